@@ -1,0 +1,1 @@
+"""The discrete space, the forms, and the linear system."""

@@ -1,0 +1,1 @@
+"""Solutions as VTK grids and pictures."""

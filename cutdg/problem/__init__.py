@@ -1,0 +1,1 @@
+"""What the user asks for: formulas, level sets, settings, and reading them from files."""

@@ -1,0 +1,127 @@
+"""Read YAML as people save it, and word the complaints about it."""
+
+import codecs
+import difflib
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from cutdg.exceptions import InputError
+
+DECIMAL_COMMA = re.compile(r"(?<![\w.])\d+,\d+")
+MAX_BYTES = 2_000_000
+MAX_VALUES = 200_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_UNDECODED = "\N{REPLACEMENT CHARACTER}"
+
+
+@contextmanager
+def blaming(culprit: object) -> Iterator[None]:
+    """Put a file's or a key's name before any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{culprit}: {error}") from None
+
+
+def quoted(value: object) -> str:
+    """Return a user's value, short and escaped, for a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:56]}...{text[-1]}"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    known = list(known)
+    close = difflib.get_close_matches(word, known, n=1)
+    return f"; did you mean '{close[0]}'?" if close else f"; choose from {', '.join(known)}"
+
+
+def canonical(name: object) -> str:
+    """Return the spelling under which a key or a name is looked up."""
+    return re.sub(r"[\s-]+", "_", str(name).strip().lower())
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    """Read a mapping whose scalars all stay text, since YAML's own typing misreads ``1e6``."""
+    try:
+        with path.open("rb") as stream:
+            raw = stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the file: {error.strerror}") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"the file is larger than the limit, {MAX_BYTES} bytes")
+    try:
+        root = yaml.compose(_decode(raw), yaml.BaseLoader)
+        if not isinstance(root, yaml.MappingNode):
+            raise InputError("expected lines of the form 'key: value'")
+        return _plain(root, iter(range(MAX_VALUES)))
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else "?"
+        raise InputError(f"line {line}: not valid YAML: {error.problem}") from None
+    except yaml.YAMLError:
+        raise InputError("not a text file") from None
+    except RecursionError:
+        raise InputError("the file nests too deeply") from None
+
+
+def _decode(raw: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
+        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    # A legacy code page does no harm in a comment; `_plain` refuses it anywhere else.
+    text = raw.decode(encoding, errors="replace").rstrip("\0\x1a")
+    return re.sub("[\t\u00a0\u2009\u202f]", " ", text).replace("\u200b", "")
+
+
+def _plain(node: yaml.Node, budget: Iterator[int]) -> Any:
+    line = node.start_mark.line + 1
+    if next(budget, None) is None:
+        raise InputError(f"the file expands to more than the limit, {MAX_VALUES} values")
+    if isinstance(node, yaml.MappingNode):
+        mapping: dict[str, Any] = {}
+        for key_node, value in node.value:
+            key = str(_plain(key_node, budget))
+            if key.lower() in map(str.lower, mapping):
+                raise InputError(f"{key}: the key is repeated on line {key_node.start_mark.line + 1}")
+            with blaming(key):
+                mapping[key] = _plain(value, budget)
+        return mapping
+    if isinstance(node, yaml.SequenceNode):
+        return _items(node, [_plain(item, budget) for item in node.value])
+    if _UNDECODED in node.value:
+        raise InputError(f"line {line} has a character of unknown encoding; save the file as UTF-8")
+    return node.value
+
+
+def _items(node: yaml.SequenceNode, values: list[Any]) -> list[Any]:
+    """Undo what commas do to formulas in ``[atan2(y, x), 1]``, and catch ``[50, 0,1]``."""
+    if not node.flow_style or not all(isinstance(value, str) for value in values):
+        return values
+    commas = [", " if b.start_mark.index > a.end_mark.index + 1 else "," for a, b in pairwise(node.value)]
+    items = values[:1]
+    for comma, value in zip(commas, values[1:], strict=True):
+        if items[-1].count("(") > items[-1].count(")"):
+            items[-1] += comma + value
+        elif comma == "," and ", " in commas and _splits_number(items[-1], value):
+            raise InputError(
+                f"{quoted(f'{items[-1]},{value}')} looks like a decimal comma; "
+                "write a decimal point, or a space after the comma"
+            )
+        else:
+            items.append(value)
+    return items
+
+
+def _splits_number(before: str, after: str) -> bool:
+    return bool(re.search(r"(?<![\w.])\d+$", before)) and after[:1].isdecimal()

@@ -1,0 +1,113 @@
+"""Quadrature on many small pieces at once."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cutdg.arrays import Floats, Ints, Mask
+from cutdg.quadrature.reference import simplex_rule
+from cutdg.threads import chunks
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Points and positive weights, piece after piece.
+
+    Attributes
+    ----------
+    owners
+        The elements that meet at each piece, (pieces, 1) or (pieces, 2).
+    counts
+        The number of points of each piece.
+    points, weights
+        (n, d) and (n,).
+    normals
+        Unit normals that point out of the first owner, (n, d); (n, 0) for a volume.
+    """
+
+    owners: Ints
+    counts: Ints
+    points: Floats
+    weights: Floats
+    normals: Floats
+
+    @classmethod
+    def from_pieces(
+        cls, owners: Ints, points: Floats, weights: Floats, normals: Floats | None = None
+    ) -> "Rule":
+        """Build from (pieces, points, ...) arrays, without the points that have no weight."""
+        if normals is None:
+            normals = np.empty((len(points), 1, 0))
+        normals = np.broadcast_to(normals, (*weights.shape, normals.shape[-1]))
+        kept = weights > 0
+        counts = kept.sum(axis=1)
+        if kept.all():
+            flat = [a.reshape(weights.size, *a.shape[2:]) for a in (points, weights, normals)]
+            return cls(owners, counts, *flat)
+        return cls(owners[counts > 0], counts[counts > 0], points[kept], weights[kept], normals[kept])
+
+    @classmethod
+    def on_simplices(
+        cls, owners: Ints, vertices: Floats, count: int, normals: Floats | None = None
+    ) -> "Rule":
+        """Return the Gauss rule of degree 2 count − 1 on flat simplices (n, vertices, d)."""
+        points, weights = simplex_rule(vertices.shape[1], count)
+        normals = None if normals is None else normals[:, None]
+        return cls.from_pieces(owners, points @ vertices, np.outer(measure(vertices), weights), normals)
+
+    @classmethod
+    def join(cls, rules: Sequence["Rule"]) -> "Rule":
+        names = ("owners", "counts", "points", "weights", "normals")
+        return cls(*(np.concatenate([getattr(rule, name) for rule in rules]) for name in names))
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def select(self, pieces: Mask) -> "Rule":
+        if pieces.all():
+            return self
+        kept = self.spread(pieces)
+        arrays = (self.points, self.weights, self.normals)
+        return Rule(self.owners[pieces], self.counts[pieces], *(array[kept] for array in arrays))
+
+    def split(self, cost: float = 1) -> list["Rule"]:
+        """Return views of consecutive pieces, small enough for one chunk of work each."""
+        parts = chunks(len(self), cost * len(self.weights) / max(len(self), 1))
+        if len(parts) == 1:
+            return [self]
+        offsets = np.append(0, self.counts.cumsum())
+        spans = [slice(offsets[part.start], offsets[part.stop]) for part in parts]
+        return [
+            Rule(self.owners[p], self.counts[p], self.points[s], self.weights[s], self.normals[s])
+            for p, s in zip(parts, spans, strict=True)
+        ]
+
+    def owned_by(self, owners: Ints) -> "Rule":
+        return replace(self, owners=owners)
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """Repeat one value for each piece at all of that piece's points."""
+        return np.repeat(values, self.counts, axis=0)
+
+    def integrate(self, values: Floats | float = 1.0) -> Floats:
+        """Integrate ``values`` (n,) or (n, m) over each piece."""
+        weighted = (self.weights * np.transpose(values)).T
+        return np.add.reduceat(weighted, self.counts.cumsum() - self.counts, axis=0)
+
+
+def measure(vertices: Floats) -> Floats:
+    """Return the length, area or volume of simplices (n, vertices, d)."""
+    edges = vertices[:, 1:] - vertices[:, :1]
+    count, dimension = edges.shape[1:]
+    if count == dimension:
+        return np.abs(np.einsum("nd,nd->n", edges[:, 0], cross(edges[:, 1:]))) / math.factorial(count)
+    return np.linalg.norm(cross(edges), axis=-1) / math.factorial(count)
+
+
+def cross(tangents: Floats) -> Floats:
+    """Return the vector N with N·v = det(v, *tangents), for tangents (..., d − 1, d)."""
+    if tangents.shape[-1] == 2:
+        return tangents[..., 0, ::-1] * [1, -1]
+    return np.cross(tangents[..., 0, :], tangents[..., 1, :])

@@ -1,0 +1,1 @@
+"""Linear solvers: PETSc, and SciPy with PyAMG in its absence."""
