@@ -1,1 +1,58 @@
+"""Stabilised cut discontinuous Galerkin methods for Poisson boundary and interface problems."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cutdg.analysis.condition import condition_number
+    from cutdg.analysis.errors import convergence_rates
+    from cutdg.assembly.system import assemble
+    from cutdg.driver import Result, solve
+    from cutdg.exceptions import CutDGWarning, InputError, SolveError
+    from cutdg.mesh.mesh import build_mesh
+    from cutdg.problem.problem import Problem
+    from cutdg.quadrature.cutting import cut_mesh
+    from cutdg.solvers.solve import solve_system
+    from cutdg.storage import load, save
+
 __version__ = "0.1.0"
+__all__ = [
+    "CutDGWarning",
+    "InputError",
+    "Problem",
+    "Result",
+    "SolveError",
+    "assemble",
+    "build_mesh",
+    "condition_number",
+    "convergence_rates",
+    "cut_mesh",
+    "load",
+    "save",
+    "solve",
+    "solve_system",
+]
+
+# Names load on first use, so that a job pays only for the stages that it runs.
+_HOMES = {
+    **dict.fromkeys(["CutDGWarning", "InputError", "SolveError"], "exceptions"),
+    **dict.fromkeys(["Result", "solve"], "driver"),
+    **dict.fromkeys(["load", "save"], "storage"),
+    "Problem": "problem.problem",
+    "assemble": "assembly.system",
+    "build_mesh": "mesh.mesh",
+    "condition_number": "analysis.condition",
+    "convergence_rates": "analysis.errors",
+    "cut_mesh": "quadrature.cutting",
+    "solve_system": "solvers.solve",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cutdg' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"cutdg.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -5,6 +5,7 @@
 set -euo pipefail
 
 python=$1
+export PATH=${python%/*}:$PATH # for patchelf, which makes the wheels relocatable
 version=3.26.1
 options=(
     --with-debugging=0 --with-fortran-bindings=0 --with-x=0

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -41,12 +41,8 @@ class Rule:
         if normals is None:
             normals = np.empty((len(points), 1, 0))
         normals = np.broadcast_to(normals, (*weights.shape, normals.shape[-1]))
-        kept = weights > 0
-        counts = kept.sum(axis=1)
-        if kept.all():
-            flat = [a.reshape(weights.size, *a.shape[2:]) for a in (points, weights, normals)]
-            return cls(owners, counts, *flat)
-        return cls(owners[counts > 0], counts[counts > 0], points[kept], weights[kept], normals[kept])
+        flat = [array.reshape(weights.size, *array.shape[2:]) for array in (points, weights, normals)]
+        return cls(owners, np.full(len(owners), weights.shape[1]), *flat).select(flat[1] > 0)
 
     @classmethod
     def on_simplices(
@@ -65,12 +61,13 @@ class Rule:
     def __len__(self) -> int:
         return len(self.counts)
 
-    def select(self, pieces: Mask) -> "Rule":
-        if pieces.all():
+    def select(self, kept: Mask) -> "Rule":
+        """Return the rule with only some of its points."""
+        if kept.all():
             return self
-        kept = self.spread(pieces)
+        counts = np.add.reduceat(kept, self.counts.cumsum() - self.counts, dtype=np.int64)
         arrays = (self.points, self.weights, self.normals)
-        return Rule(self.owners[pieces], self.counts[pieces], *(array[kept] for array in arrays))
+        return Rule(self.owners[counts > 0], counts[counts > 0], *(array[kept] for array in arrays))
 
     def split(self, cost: float = 1) -> list["Rule"]:
         """Return views of consecutive pieces, small enough for one chunk of work each."""
@@ -83,9 +80,6 @@ class Rule:
             Rule(self.owners[p], self.counts[p], self.points[s], self.weights[s], self.normals[s])
             for p, s in zip(parts, spans, strict=True)
         ]
-
-    def owned_by(self, owners: Ints) -> "Rule":
-        return replace(self, owners=owners)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Repeat one value for each piece at all of that piece's points."""

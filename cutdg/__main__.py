@@ -1,0 +1,5 @@
+import sys
+
+from cutdg.cli import main
+
+sys.exit(main())

@@ -1,0 +1,133 @@
+"""The nodal Lagrange basis of the background mesh's cells."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numba import njit
+
+from cutdg.arrays import Floats, Ints
+from cutdg.mesh.background import Background, shape_vertices
+from cutdg.quadrature.reference import multi_indices, simplex_rule
+from cutdg.quadrature.rule import Rule
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Polynomials of degree ``order`` with equispaced nodes; they extend beyond their cell."""
+
+    background: Background
+    order: int
+
+    @cached_property
+    def indices(self) -> Ints:
+        """``order`` times the nodes' barycentric coordinates, (size, d + 1)."""
+        return multi_indices(self.background.dimension + 1, self.order)
+
+    @property
+    def size(self) -> int:
+        return len(self.indices)
+
+    def nodes(self, cells: Ints) -> Floats:
+        """Return the cells' nodes, (n, size, d)."""
+        return self.in_cells(cells, self.indices / self.order)
+
+    def in_cells(self, cells: Ints, barycentric: Floats) -> Floats:
+        """Return the same barycentric points (m, d + 1) in every cell, (n, m, d)."""
+        mesh = self.background
+        offsets = barycentric @ shape_vertices(mesh.dimension) * mesh.spacing
+        points = offsets[cells % mesh.shapes]
+        points += mesh.position(mesh.cube_indices(cells))[:, None]
+        return points
+
+    def at(self, cells: Ints, counts: Ints, points: Floats, along: Floats | None = None) -> tuple[Floats, Floats]:
+        """Tabulate each cell's basis at its next ``counts`` points.
+
+        Return values (n, size), and gradients (n, d, size) or, given one direction for each
+        point, the derivatives along it (n, 1, size).
+        """
+        mesh = self.background
+        return _tabulate(
+            self.indices,
+            mesh.barycentric_gradients,
+            cells % mesh.shapes,
+            mesh.position(mesh.cube_indices(cells)),
+            counts,
+            np.ascontiguousarray(points),
+            np.empty((0, mesh.dimension)) if along is None else np.ascontiguousarray(along),
+        )
+
+    def trace(self, cells: Ints, rule: Rule) -> tuple[Floats, Floats]:
+        """Return the values and normal derivatives (n, size) on a rule with one cell per piece."""
+        values, derivatives = self.at(cells, rule.counts, rule.points, rule.normals)
+        return values, derivatives.reshape(values.shape)
+
+    def on_shapes(self, barycentric: Floats) -> tuple[Floats, Floats]:
+        """Return values (m, size), and gradients for each cell shape (d!, m, d, size)."""
+        cells, count = np.arange(self.background.shapes), len(barycentric)
+        points = self.in_cells(cells, barycentric).reshape(len(cells) * count, -1)
+        values, gradients = self.at(cells, np.full(len(cells), count), points)
+        return values[:count], gradients.reshape(len(cells), count, -1, self.size)
+
+    @cached_property
+    def mass(self) -> Floats:
+        """The mass matrix, which is the same for every cell."""
+        points, weights = simplex_rule(self.background.dimension + 1, self.order + 1)
+        values, _ = self.on_shapes(points)
+        return self.background.cell_volume * values.T @ (weights[:, None] * values)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _tabulate(
+    indices: Ints,
+    slopes: Floats,
+    shapes: Ints,
+    corners: Floats,
+    counts: Ints,
+    points: Floats,
+    along: Floats,
+) -> tuple[Floats, Floats]:
+    """Use φ_α = ∏ᵢ ℓ_{αᵢ}(λᵢ), where ℓ_m(λ) = ∏_{j<m} (kλ − j) / (j + 1)."""
+    size, vertices = indices.shape
+    order, dimension = indices[0, 0], vertices - 1
+    rows = 1 if len(along) else dimension
+    values = np.empty((len(points), size))
+    derivatives = np.empty((len(points), rows, size))
+    factor, factor_slope = np.ones((vertices, order + 1)), np.zeros((vertices, order + 1))
+    inverse = 1 / np.arange(1.0, order + 1)
+    rates = np.empty((rows, vertices))
+    stop = 0
+    for piece in range(len(counts)):
+        slope = slopes[shapes[piece]]
+        start, stop = stop, stop + counts[piece]
+        for p in range(start, stop):
+            for v in range(vertices):
+                coordinate, rate = 1.0 if v == 0 else 0.0, 0.0
+                for axis in range(dimension):
+                    coordinate += slope[v, axis] * (points[p, axis] - corners[piece, axis])
+                    if len(along):
+                        rate += slope[v, axis] * along[p, axis]
+                    else:
+                        rates[axis, v] = slope[v, axis]
+                if len(along):
+                    rates[0, v] = rate
+                if order == 1:  # the basis is λ itself
+                    values[p, v] = coordinate
+                    for row in range(rows):
+                        derivatives[p, row, v] = rates[row, v]
+                    continue
+                for j in range(order):
+                    term = (order * coordinate - j) * inverse[j]
+                    factor[v, j + 1] = factor[v, j] * term
+                    factor_slope[v, j + 1] = factor_slope[v, j] * term + factor[v, j] * order * inverse[j]
+            if order == 1:
+                continue
+            for node in range(size):
+                for row in range(rows):
+                    value, derivative = 1.0, 0.0
+                    for v in range(vertices):
+                        m = indices[node, v]
+                        derivative = derivative * factor[v, m] + value * factor_slope[v, m] * rates[row, v]
+                        value *= factor[v, m]
+                    values[p, node], derivatives[p, row, node] = value, derivative
+    return values, derivatives

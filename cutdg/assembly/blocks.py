@@ -1,0 +1,179 @@
+"""Sum local matrices straight into block CSR, with no triplets in between."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from scipy import sparse
+
+from cutdg.arrays import Floats, Ints
+from cutdg.threads import POINTS_PER_CHUNK, thread_count, thread_map
+
+
+@dataclass(frozen=True)
+class Term:
+    """Adds ``scale[i] * blocks[which[i]]`` on the unknowns of the elements ``patches[i]``.
+
+    Translates of one another share a block. If ``factored``, a block Q stands for Q Qᵀ.
+    Patches are padded at the end with −1.
+    """
+
+    patches: Ints
+    blocks: Floats
+    which: Ints
+    scale: Floats
+    factored: bool = False
+
+    @classmethod
+    def each(cls, patches: Ints, blocks: Floats) -> "Term":
+        """Return the term with its own block for each patch."""
+        return cls(patches, blocks, np.arange(len(patches)), np.ones(len(patches)))
+
+
+@dataclass(frozen=True)
+class BlockMatrix:
+    """A rank's rows of a matrix, one block row for each element; columns count over all ranks."""
+
+    data: Floats
+    indices: Ints
+    indptr: Ints
+    block_columns: int
+
+    def to_scipy(self) -> sparse.bsr_array:
+        size = self.data.shape[1]
+        shape = (len(self.indptr) - 1) * size, self.block_columns * size
+        return sparse.bsr_array((self.data, self.indices, self.indptr), shape=shape)
+
+
+def sum_terms(terms: Sequence[Term], size: int, rows: tuple[int, int], offset: int, columns: int) -> BlockMatrix:
+    """Return block rows ``rows`` of the sum, with ``offset`` added to the column indices."""
+    patches = [np.ascontiguousarray(term.patches, dtype=np.int64) for term in terms]
+    coupled = [np.arange(*rows)[:, None], *(p for p in patches if p.shape[1] > 1)]
+    indptr, indices = _sparsity(
+        np.concatenate([p.ravel() for p in coupled]),
+        np.repeat([p.shape[1] for p in coupled], [len(p) for p in coupled]),
+        *rows,
+    )
+    data = np.zeros((len(indices), size, size))
+
+    def add_rows(span: Ints) -> None:
+        for term, elements in zip(terms, patches, strict=True):
+            blocks, which = np.ascontiguousarray(term.blocks), term.which.astype(np.int64, copy=False)
+            _add(data, indices, indptr, rows[0], *span, elements, blocks, which, term.scale, term.factored)
+
+    # Each thread passes over all patches but writes only its own rows, so none needs a lock.
+    parts = thread_count() if data.size > 10 * POINTS_PER_CHUNK else 1
+    bounds = np.linspace(*rows, parts + 1).astype(np.int64)
+    thread_map(add_rows, list(np.column_stack([bounds[:-1], bounds[1:]])))
+    index_type = np.int32 if max(columns, len(indices)) < 2**31 else np.int64
+    return BlockMatrix(data, indices.astype(index_type) + offset, indptr.astype(index_type), columns)
+
+
+@njit(cache=True, nogil=True)
+def _sparsity(members: Ints, widths: Ints, first: int, last: int) -> tuple[Ints, Ints]:
+    """Couple every two elements that share a patch."""
+    ends = np.cumsum(widths)
+    starts = np.zeros(last - first + 2, dtype=np.int64)
+    for element in members:
+        if first <= element < last:
+            starts[element - first + 2] += 1
+    starts = np.cumsum(starts)
+    patches_of = np.empty(starts[-1], dtype=np.int64)
+    for patch in range(len(widths)):
+        for position in range(ends[patch] - widths[patch], ends[patch]):
+            if first <= members[position] < last:
+                patches_of[starts[members[position] - first + 1]] = patch
+                starts[members[position] - first + 1] += 1
+
+    seen_in = np.full(members.max() + 1 if len(members) else 0, -1)
+    indptr = np.zeros(last - first + 1, dtype=np.int64)
+    indices = np.empty(6 * (last - first) + len(seen_in), dtype=np.int64)
+    used = 0
+    for row in range(last - first):
+        if used + len(seen_in) > len(indices):
+            indices = np.concatenate((indices, indices))
+        for entry in range(starts[row], starts[row + 1]):
+            patch = patches_of[entry]
+            for position in range(ends[patch] - widths[patch], ends[patch]):
+                column = members[position]
+                if column >= 0 and seen_in[column] != row:
+                    seen_in[column] = row
+                    slot = used  # rows are short: insertion keeps them sorted
+                    while slot > indptr[row] and indices[slot - 1] > column:
+                        indices[slot] = indices[slot - 1]
+                        slot -= 1
+                    indices[slot] = column
+                    used += 1
+        indptr[row + 1] = used
+    return indptr, indices[:used]
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _add(
+    data: Floats,
+    indices: Ints,
+    indptr: Ints,
+    first: int,
+    start: int,
+    stop: int,
+    patches: Ints,
+    blocks: Floats,
+    which: Ints,
+    scale: Floats,
+    factored: bool,
+) -> None:
+    size = data.shape[1]
+    for patch in range(len(patches)):
+        block, factor = which[patch], scale[patch]
+        for a in range(patches.shape[1]):
+            if not start <= patches[patch, a] < stop:
+                continue
+            for b in range(patches.shape[1]):
+                if patches[patch, b] < 0:
+                    break
+                slot = indptr[patches[patch, a] - first]
+                while indices[slot] != patches[patch, b]:
+                    slot += 1
+                for i in range(size):
+                    if not factored:
+                        for j in range(size):
+                            data[slot, i, j] += factor * blocks[block, a * size + i, b * size + j]
+                        continue
+                    for j in range(size):
+                        total = 0.0
+                        for k in range(blocks.shape[2]):
+                            total += blocks[block, a * size + i, k] * blocks[block, b * size + j, k]
+                        data[slot, i, j] += factor * total
+
+
+def gram(counts: Ints, weights: Floats, left: Floats, right: Floats) -> Floats:
+    """Return Σ weight · left ⊗ right over each piece's points, for (n, size) or (n, d, size)."""
+    if left.ndim == 2:
+        left, right = left[:, None], right[:, None]
+    return _gram(counts, *map(np.ascontiguousarray, (weights, left, right)))
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _gram(counts: Ints, weights: Floats, left: Floats, right: Floats) -> Floats:
+    _, components, size = left.shape
+    blocks = np.empty((len(counts), size, size))
+    # Transposed copies put the long sum over points innermost, where it vectorises.
+    longest = components * counts.max() if len(counts) else 0
+    rows, columns = np.empty((size, longest)), np.empty((size, longest))
+    start = 0
+    for piece in range(len(counts)):
+        length = 0
+        for p in range(start, start + counts[piece]):
+            for c in range(components):
+                for i in range(size):
+                    rows[i, length], columns[i, length] = weights[p] * left[p, c, i], right[p, c, i]
+                length += 1
+        for i in range(size):
+            for j in range(size):
+                total = 0.0
+                for k in range(length):
+                    total += rows[i, k] * columns[j, k]
+                blocks[piece, i, j] = total
+        start += counts[piece]
+    return blocks

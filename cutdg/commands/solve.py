@@ -1,0 +1,158 @@
+"""``cutdg solve``: from a problem file to a summary, on one process or under mpiexec."""
+
+import json
+import logging
+import os
+import sys
+import time
+import traceback
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from cutdg.exceptions import InputError, SolveError
+
+_QUIET_SECONDS = 2
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
+_LABELS = {
+    "unknowns": "unknowns",
+    "volume": "volume",
+    "surface": "surface",
+    "integral": "integral of u",
+    "error_l2": "L2 error",
+    "error_h1": "H1 error",
+    "error_energy": "energy error",
+    "condition": "condition number",
+    "solver": "solver",
+    "iterations": "iterations",
+}
+
+
+def solve_file(options: Namespace) -> int:
+    comm = None
+    try:
+        comm = _world()
+        _run(options, comm)
+    except InputError as error:
+        return _fail(str(error), 2, comm)
+    except SolveError as error:
+        return _fail(f"{options.file}: {error}", 1, comm)
+    except MemoryError:
+        return _fail(f"{options.file}: out of memory; use fewer cells or more MPI ranks", 1, comm)
+    except OSError as error:
+        return _fail(f"{options.file}: {error}", 1, comm)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130, comm)
+    except Exception:
+        if comm is None:
+            raise
+        return _fail(traceback.format_exc(), 1, comm)
+    return 0
+
+
+def _run(options: Namespace, comm: Any) -> None:
+    # Imported late: `_world` must set the thread count first, and bad input needs no compiler.
+    from cutdg.problem.problem import Problem
+    from cutdg.problem.text import blaming
+
+    speaks = comm is None or comm.rank == 0
+    picture = Path(f"{options.file.stem}.png") if options.plot is True else options.plot
+    _check_target("--output", options.output, ".vtu")
+    _check_target("--plot", picture, ".png")
+    problem = Problem.from_file(options.file)
+
+    from cutdg.driver import solve
+
+    with blaming(options.file), _messages(speaks and not options.quiet), _stdout_to_stderr():
+        result = solve(problem, condition=options.condition, comm=comm)
+        if options.output:
+            result.write_vtu(options.output)
+        if picture:
+            result.plot(picture)
+    if speaks:
+        summary = result.summary()
+        print(json.dumps(summary) if options.json else _readable(summary, options.output, picture))
+
+
+def _world() -> Any:
+    """Return MPI's world if a launcher started several ranks."""
+    if not any(name in os.environ for name in _RANK_VARIABLES):
+        return None
+    try:
+        from mpi4py import MPI
+    except ImportError:
+        raise InputError("running under MPI needs mpi4py and petsc4py, the 'petsc' extra") from None
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # the ranks fill the cores already
+    return MPI.COMM_WORLD.Dup() if MPI.COMM_WORLD.size > 1 else None
+
+
+def _fail(message: str, status: int, comm: Any) -> int:
+    """Print the message once, and end the ranks that would otherwise wait for this one."""
+    if comm is not None:
+        from mpi4py import MPI
+
+        # The work uses a duplicate, so this barrier cannot pair with one of its collectives.
+        everyone_failed = MPI.COMM_WORLD.Ibarrier()
+        deadline = time.monotonic() + 2 + comm.rank / comm.size
+        while not everyone_failed.Test():
+            if time.monotonic() > deadline:
+                print(f"cutdg: rank {comm.rank}: {message}", file=sys.stderr, flush=True)
+                MPI.COMM_WORLD.Abort(status)
+            time.sleep(0.01)
+    if comm is None or comm.rank == 0:
+        print(f"cutdg: {message}", file=sys.stderr, flush=True)
+    return status
+
+
+def _check_target(flag: str, path: Path | None, suffix: str) -> None:
+    if path is None:
+        return
+    if path.suffix.lower() != suffix or path.is_dir():
+        raise InputError(f"{flag}: '{path}' must be a file whose name ends in {suffix}")
+    if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise InputError(f"{flag}: the folder '{path.parent}' does not exist or is not writable")
+
+
+@contextmanager
+def _messages(progress: bool) -> Iterator[None]:
+    """Show warnings plainly, and progress once the work has taken a while."""
+    start, logger, handler = time.time(), logging.getLogger("cutdg"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("cutdg: %(message)s"))
+    handler.addFilter(lambda record: progress and record.created - start > _QUIET_SECONDS)
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"cutdg: warning: {message}", file=sys.stderr)
+            yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Keep PETSc's monitors, which print from C, out of the JSON."""
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(original, 1)
+        os.close(original)
+
+
+def _readable(summary: dict[str, Any], *written: Path | None) -> str:
+    rows = {
+        label: f"{summary[key]:.6g}" if isinstance(summary[key], float) else str(summary[key])
+        for key, label in _LABELS.items()
+        if key in summary
+    }
+    if summary.get("condition_resolved") is False:
+        rows["condition number"] += " (beyond what double precision resolves)"
+    rows["seconds"] = ", ".join(f"{stage} {value:.2f}" for stage, value in summary["seconds"].items())
+    if any(written):
+        rows["written"] = ", ".join(str(path) for path in written if path)
+    return "\n".join(f"{label:<18}{value}" for label, value in rows.items())

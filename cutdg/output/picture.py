@@ -1,0 +1,48 @@
+"""Pictures of solutions, rendered off screen."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pyvista as pv
+
+from cutdg.analysis.solution import Solution
+from cutdg.output.grid import whole_domain
+from cutdg.storage import atomic
+
+
+@contextmanager
+def canvas(width: int, height: int) -> Iterator[Any]:
+    """Provide a plotter that needs no display."""
+    # VTK tries X, EGL and OSMesa in turn, and complains of each one that is missing.
+    with pv.vtk_verbosity("off"):
+        plotter = pv.Plotter(off_screen=True, window_size=[width, height])
+        plotter.set_background("white")
+        try:
+            if not plotter.render_window.SupportsOpenGL():
+                raise OSError("cannot draw: no OpenGL was found; install libegl1 or libosmesa6")
+            yield plotter
+        finally:
+            plotter.close()
+
+
+def draw_solution(solution: Solution, path: Path) -> None:
+    """Draw u on the domain. In 3D the quarter nearest the viewer is cut away."""
+    if (grid := whole_domain(solution)) is None:
+        return
+    limits = grid.get_data_range("u")
+    if solution.domain.dimension == 3:
+        far = grid.clip("x", origin=grid.center)
+        near = grid.clip("x", origin=grid.center, invert=False).clip("y", origin=grid.center)
+        grid = far.merge(near, merge_points=False)
+    with canvas(1400, 1100) as plotter, atomic(path) as scratch:
+        bar = {"title": "u\n", "vertical": True, "color": "black", "fmt": "%.3g", "n_labels": 5}
+        bar |= {"position_x": 0.88, "position_y": 0.2, "height": 0.6, "label_font_size": 24, "title_font_size": 30}
+        flat = solution.domain.dimension == 2
+        plotter.add_mesh(grid, scalars="u", clim=limits, lighting=not flat, ambient=0.3, scalar_bar_args=bar)
+        plotter.enable_parallel_projection()
+        plotter.view_xy() if flat else plotter.view_isometric()
+        plotter.camera.zoom(1.2 if flat else 1.1)
+        plotter.camera.SetWindowCenter(0.1, 0)
+        plotter.screenshot(scratch)

@@ -1,0 +1,112 @@
+"""Save and load the stages' data: frozen dataclasses of arrays, numbers and tuples.
+
+A file is a zip archive of a JSON description and the arrays' bytes. Nothing is pickled, the
+archive's checksums expose damage, and a file appears under its name only when it is complete.
+"""
+
+import dataclasses
+import importlib
+import json
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from cutdg.exceptions import InputError
+
+FORMAT_VERSION = 1
+_BYTES_PER_READ = 1 << 20
+# The only classes that a file may name, by the modules that define them.
+_MODULES = {
+    "Background": "mesh.background",
+    "Mesh": "mesh.mesh",
+    "Rule": "quadrature.rule",
+    **dict.fromkeys(["Elements", "Faces", "Geometry"], "quadrature.geometry"),
+    "BlockMatrix": "assembly.blocks",
+    "Floating": "assembly.floating",
+    "System": "assembly.system",
+    "LinearSolution": "solvers.interface",
+}
+
+
+@contextmanager
+def atomic(path: str | Path) -> Iterator[Path]:
+    """Provide a scratch path that replaces ``path`` if, and only if, the block succeeds."""
+    path = Path(path)
+    scratch = path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def save(path: str | Path, data: Any, label: str = "") -> None:
+    """Store a stage's result, or lists and dicts of them. ``label`` says what it was made from."""
+    arrays: list[np.ndarray] = []
+    description = {"version": FORMAT_VERSION, "label": label, "data": _describe(data, arrays)}
+    with atomic(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        archive.writestr(zipfile.ZipInfo("description.json"), json.dumps(description))
+        with archive.open(zipfile.ZipInfo("arrays.bin"), "w", force_zip64=True) as stream:
+            for array in arrays:
+                stream.write(array.reshape(-1).view(np.uint8).data)
+
+
+def load(path: str | Path, label: str | None = None) -> Any:
+    """Return what `save` stored. If ``label`` is given, the file must have been saved with it."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            description = json.loads(archive.read("description.json"))
+            if (version := description["version"]) != FORMAT_VERSION:
+                raise InputError(f"{path}: has format {version}; this cutdg reads {FORMAT_VERSION}")
+            if label not in (None, description["label"]):
+                raise InputError(f"{path}: was made from other settings; delete it to recompute it")
+            with archive.open("arrays.bin") as stream:
+                return _restore(description["data"], stream)
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{path}: the file does not exist") from None
+    except (zipfile.BadZipFile, OSError, EOFError, KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"{path}: is damaged ({error}); delete it to recompute it") from None
+
+
+def _describe(data: Any, arrays: list[np.ndarray]) -> Any:
+    """Return JSON in which every list starts with a tag."""
+    if isinstance(data, np.ndarray):
+        arrays.append(np.ascontiguousarray(data))
+        return ["array", data.dtype.str, *data.shape]
+    if isinstance(data, list | tuple):
+        return [type(data).__name__, *(_describe(item, arrays) for item in data)]
+    if isinstance(data, dict):
+        return {key: _describe(value, arrays) for key, value in data.items()}
+    if (name := type(data).__name__) in _MODULES:
+        fields = {field.name: getattr(data, field.name) for field in dataclasses.fields(data)}
+        return [name, _describe(fields, arrays)]
+    return data.item() if isinstance(data, np.generic) else data
+
+
+def _restore(description: Any, stream: IO[bytes]) -> Any:
+    match description:
+        case ["array", dtype, *shape]:
+            if np.dtype(dtype).kind not in "biuf":
+                raise ValueError(f"an array has the type {dtype}")
+            array = np.empty(shape, dtype)
+            raw = array.reshape(-1).view(np.uint8).data
+            for start in range(0, len(raw), _BYTES_PER_READ):
+                part = raw[start : start + _BYTES_PER_READ]
+                part[:] = stream.read(len(part))
+            return array
+        case ["list" | "tuple" as kind, *items]:
+            restored = [_restore(item, stream) for item in items]
+            return restored if kind == "list" else tuple(restored)
+        case [name, fields]:
+            module = importlib.import_module(f"cutdg.{_MODULES[name]}")
+            return getattr(module, name)(**_restore(fields, stream))
+        case dict():
+            return {key: _restore(value, stream) for key, value in description.items()}
+    return description
