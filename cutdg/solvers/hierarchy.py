@@ -1,7 +1,8 @@
 """The preconditioner's coarse spaces: continuous P_k on each active mesh, then continuous P1.
 
 The penalties make every discontinuous function expensive, so block Gauss–Seidel damps those well.
-What it leaves is continuous, and an ordinary algebraic multigrid problem.
+What it leaves is continuous, and an ordinary algebraic multigrid problem, except that above order
+1 the cut cells hold functions of very low energy. The smoother solves for those exactly.
 """
 
 import math
@@ -36,12 +37,15 @@ class Level:
         Each node's number over all ranks.
     owned
         The (start, stop) of the numbers that this rank owns.
+    band
+        The owned numbers that the smoother solves for, if it does.
     """
 
     matrix: sparse.csr_array
     prolongation: sparse.csr_array
     numbers: Ints
     owned: tuple[int, int]
+    band: Ints | None = None
 
 
 def coarse_levels(system: System, ranks: Ranks) -> list[Level]:
@@ -52,9 +56,9 @@ def coarse_levels(system: System, ranks: Ranks) -> list[Level]:
         (np.ones(len(columns)), columns, np.arange(len(columns) + 1, dtype=np.int32)),
         shape=(len(columns), len(numbers)),
     )
-    levels = [Level(_galerkin(system, nodes, embedding), embedding, numbers, owned)]
+    galerkin = _galerkin(system, nodes, embedding)
     if system.order == 1:
-        return levels
+        return [Level(galerkin, embedding, numbers, owned)]
 
     vertices, vertex_numbers, vertices_owned = _continuous_nodes(system, 1, ranks)
     _, first = np.unique(nodes, return_index=True)
@@ -65,9 +69,13 @@ def coarse_levels(system: System, ranks: Ranks) -> list[Level]:
         (weights.ravel(), (rows, vertices[elements].ravel())), shape=(len(numbers), len(vertex_numbers))
     )
     interpolation.eliminate_zeros()
-    matrix = _without_cancelled(interpolation.T @ levels[0].matrix @ interpolation)
+    matrix = _without_cancelled(interpolation.T @ galerkin @ interpolation)
     mine = slice(*np.searchsorted(numbers, owned))
-    return [*levels, Level(matrix, interpolation[mine], vertex_numbers, vertices_owned)]
+    band = np.intersect1d(numbers[nodes[system.elements.is_cut]], numbers[mine])
+    return [
+        Level(galerkin, embedding, numbers, owned, band if ranks.sum(len(band)) else None),
+        Level(matrix, interpolation[mine], vertex_numbers, vertices_owned),
+    ]
 
 
 def _continuous_nodes(system: System, order: int, ranks: Ranks) -> tuple[Ints, Ints, tuple[int, int]]:

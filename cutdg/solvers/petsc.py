@@ -36,7 +36,6 @@ _MULTILEVEL = {
     "pc_type": "mg",
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
-    "mg_levels_pc_type": "sor",
     "mg_coarse_ksp_type": "preonly",
     "mg_coarse_pc_type": "gamg",
     # Without a threshold, aggregates straddle the interface and high contrast stalls.
@@ -45,6 +44,10 @@ _MULTILEVEL = {
     "mg_coarse_pc_gamg_coarse_eq_limit": 500,
     "mg_coarse_mg_levels_ksp_type": "richardson",
     "mg_coarse_mg_levels_pc_type": "sor",
+}
+_BAND = {  # the second part of level 1's smoother, where there is a band
+    "mg_levels_1_sub_1_sub_pc_type": "cholesky",
+    "mg_levels_1_sub_1_sub_pc_factor_mat_solver_type": "mumps",
 }
 _REASONS = {
     code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()
@@ -56,7 +59,7 @@ def direct(system: System, options: str, ranks: Ranks) -> LinearSolution:
 
 
 def iterative(system: System, tolerance: float, options: str, ranks: Ranks) -> LinearSolution:
-    return _solve(system, _MULTILEVEL | {"ksp_rtol": tolerance}, options, ranks)
+    return _solve(system, _MULTILEVEL | _BAND | {"ksp_rtol": tolerance}, options, ranks)
 
 
 @contextmanager
@@ -161,11 +164,23 @@ def _set_levels(pc: Any, system: System, ranks: Ranks, keep: Callable[[Any], Any
     for index, level in enumerate(reversed(levels)):
         matrix = keep(_summed(level, ranks))
         matrix.setOption(PETSc.Mat.Option.SPD, True)
-        pc.getMGSmoother(index).setOperators(matrix)
+        smoother = pc.getMGSmoother(index)
+        smoother.setOperators(matrix)
+        if level.band is not None:
+            _add_band_solve(smoother.getPC(), keep(PETSc.IS().createGeneral(_indices(level.band), PETSc.COMM_SELF)))
         local = level.prolongation
         shape = local.shape[0], ranks.sum(level.owned[1] - level.owned[0])
         prolongation = sparse.csr_array((local.data, level.numbers[local.indices], local.indptr), shape)
         pc.setMGInterpolation(index + 1, keep(_aij(prolongation, level.owned[1] - level.owned[0], ranks)))
+
+
+def _add_band_solve(pc: Any, band: Any) -> None:
+    pc.setType("composite")
+    pc.setCompositeType(PETSc.PC.CompositeType.SYMMETRIC_MULTIPLICATIVE)
+    pc.addCompositePCType("sor")
+    pc.addCompositePCType("asm")
+    pc.getCompositePC(1).setASMOverlap(0)
+    pc.getCompositePC(1).setASMLocalSubdomains(1, [band])
 
 
 def _comm(ranks: Ranks) -> Any:

@@ -20,8 +20,7 @@ Operator = Callable[[Floats], Floats]
 
 def direct(system: System, options: str, ranks: Ranks) -> LinearSolution:
     _ignore(options)
-    with factorised(system.matrix.tocsr()) as inverse:
-        return LinearSolution(inverse(system.load), "scipy superlu", 1)
+    return LinearSolution(_inverse(system.matrix.tocsr())(system.load), "scipy superlu", 1)
 
 
 def iterative(system: System, tolerance: float, options: str, ranks: Ranks) -> LinearSolution:
@@ -48,6 +47,10 @@ def iterative(system: System, tolerance: float, options: str, ranks: Ranks) -> L
 @contextmanager
 def factorised(matrix: sparse.csr_array) -> Iterator[Operator]:
     """Provide b ↦ A⁻¹ b."""
+    yield _inverse(matrix)
+
+
+def _inverse(matrix: sparse.csr_array) -> Operator:
     # Equilibrating lets SuperLU keep to the diagonal, and so to its symmetric ordering.
     scale = 1 / np.sqrt(np.where(matrix.diagonal() == 0, 1, np.abs(matrix.diagonal())))
     scaled = sparse.csc_array(matrix * scale[:, None] * scale)
@@ -55,7 +58,7 @@ def factorised(matrix: sparse.csr_array) -> Iterator[Operator]:
         factors = splu(scaled, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
     except RuntimeError:
         raise SolveError("scipy superlu failed: the matrix is singular") from None
-    yield lambda vector: scale * factors.solve(scale * vector)
+    return lambda vector: scale * factors.solve(scale * vector)
 
 
 def _ignore(options: str) -> None:
@@ -79,12 +82,18 @@ def _multilevel(system: System, ranks: Ranks) -> Operator:
         max_coarse=500,
         coarse_solver="splu",
     ).aspreconditioner()
+    if (band := levels[0].band) is not None:
+        band_rows = matrices[1][band]
+        band_inverse = _inverse(band_rows[:, band])
 
     def smooth(depth: int, x: Floats, b: Floats) -> None:
         if depth == 0:
             block_gauss_seidel(matrices[0], x, b, sweep="symmetric", blocksize=size, Dinv=inverses)
-        else:
-            gauss_seidel(matrices[depth], x, b, sweep="symmetric")
+            return
+        gauss_seidel(matrices[1], x, b, sweep="symmetric")
+        if band is not None:
+            x[band] += band_inverse(b[band] - band_rows @ x)
+            gauss_seidel(matrices[1], x, b, sweep="symmetric")
 
     def cycle(b: Floats, depth: int = 0) -> Floats:
         if depth == len(levels):

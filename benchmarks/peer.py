@@ -1,0 +1,205 @@
+"""Solve a cutdg problem file with ngsxfem, and print JSON like ``cutdg solve --json``.
+
+Usage: peer.py FILE {direct,cg}
+
+The mesh, the level set and the forms are cutdg's. Above order 1 the ghost penalty is ngsxfem's
+patch penalty, which is its fast one. Γ must not touch the box.
+"""
+
+import json
+import math
+import sys
+import time
+from functools import reduce
+from operator import add, mul, neg, sub, truediv
+from typing import Any
+
+import ngsolve as ng
+import numpy as np
+import xfem
+from netgen import meshing
+from ngsolve.krylovspace import CGSolver
+
+from cutdg.mesh.background import Background, face_vertices, strides
+from cutdg.problem.expression import Expression, in_order
+from cutdg.problem.field import Field
+from cutdg.problem.problem import Problem
+from cutdg.threads import thread_count
+
+OPERATIONS: dict[Any, Any] = {
+    np.add: add,
+    np.subtract: sub,
+    np.multiply: mul,
+    np.divide: truediv,
+    np.negative: neg,
+    np.power: pow,
+    np.exp: ng.exp,
+    np.sin: ng.sin,
+    np.cos: ng.cos,
+}
+PATCH_WEIGHT = 10.0
+
+
+def coefficient(*expressions: Expression) -> Any:
+    built: dict[Expression, Any] = {}
+    for node in in_order(expressions):
+        if node.arguments:
+            built[node] = OPERATIONS[node.head](*(built[argument] for argument in node.arguments))
+        else:
+            built[node] = (ng.x, ng.y, ng.z)[node.head] if isinstance(node.head, int) else node.head
+    return ng.CF(tuple(built[expression] for expression in expressions)).Compile()
+
+
+def kuhn_mesh(background: Background) -> tuple[Any, np.ndarray]:
+    dimension, grid = background.dimension, tuple(n + 1 for n in background.cells)
+    points = background.position(np.indices(grid).reshape(dimension, -1).T)
+    cells = background.cells_of(np.arange(math.prod(background.cells)))
+    simplices = (background.vertex_indices(cells) @ strides(grid)).astype(np.int32)
+    rows, local = np.nonzero(background.on_wall(cells))
+    walls = simplices[rows[:, None], face_vertices(dimension + 1)[local]]
+    mesh = meshing.Mesh(dim=dimension)
+    mesh.AddPoints(np.pad(points, ((0, 0), (0, 3 - dimension))))
+    mesh.AddElements(dimension, mesh.AddRegion("box", dimension), simplices, base=0)
+    mesh.AddElements(dimension - 1, mesh.AddRegion("wall", dimension - 1), walls, base=0)
+    return ng.Mesh(mesh), points
+
+
+class Peer:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.order = problem, problem.domain.order
+        self.mesh, self.points = kuhn_mesh(Background(problem.domain.box, problem.domain.cells))
+        self.linear = ng.H1(self.mesh, order=1)
+        self.level_set = self.interpolant(problem.domain.unshifted)
+
+    def interpolant(self, field: Field) -> Any:
+        function = ng.GridFunction(self.linear)
+        function.vec.FV().NumPy()[:] = field(self.points)
+        return function
+
+    def data(self, field: Field) -> Any:
+        return self.interpolant(field) if self.problem.interpolated else coefficient(field.expression)
+
+    def cut(self) -> None:
+        info = xfem.CutInfo(self.mesh, self.level_set)
+        self.is_cut = ng.BitArray(info.GetElementsOfType(xfem.IF))
+        kinds = (xfem.HASNEG, xfem.HASPOS)[: len(self.problem.sides)]
+        self.active = [ng.BitArray(info.GetElementsOfType(kind)) for kind in kinds]
+        broken = ng.L2(self.mesh, order=self.order, dgjumps=True)
+        self.space = ng.FESpace([xfem.Restrict(broken, cells) for cells in self.active], dgjumps=True)
+
+    def measure(self, side: int, **options: Any) -> Any:
+        return xfem.dCut(self.level_set, (xfem.NEG, xfem.POS)[side], **options)
+
+    def assemble(self) -> None:
+        problem, h, beta = self.problem, self.problem.h, self.problem.beta
+        faces = [xfem.GetFacetsWithNeighborTypes(self.mesh, a=cells, b=cells) for cells in self.active]
+        self.a = xfem.RestrictedBilinearForm(
+            self.space,
+            element_restriction=reduce(ng.BitArray.__or__, self.active),
+            facet_restriction=reduce(ng.BitArray.__or__, faces),
+            check_unused=False,
+        )
+        self.f = ng.LinearForm(self.space)
+        trials, tests = self.space.TnT()
+        n = ng.specialcf.normal(self.mesh.dim)
+        for index, (side, u, v) in enumerate(zip(problem.sides, trials, tests, strict=True)):
+            kappa, cells = side.kappa.constant, self.active[index]
+            dx = self.measure(index, definedonelements=cells)
+            self.a += (kappa * ng.grad(u) * ng.grad(v)).Compile() * dx
+            self.f += (self.data(side.source) * v).Compile() * dx
+            jumps = [w - w.Other() for w in (u, v)]
+            fluxes = [kappa / 2 * (ng.grad(w) + ng.grad(w.Other())) * n for w in (u, v)]
+            on_faces = self.measure(index, skeleton=True, definedonelements=faces[index])
+            self.a += nitsche(jumps, fluxes, kappa * beta / h) * on_faces
+
+            ghosts = xfem.GetFacetsWithNeighborTypes(self.mesh, a=cells, b=self.is_cut)
+            if self.order == 1:
+                slopes = [(ng.grad(w) - ng.grad(w.Other())) * n for w in (u, v)]
+                first, second = problem.ghost_penalty.gamma
+                ghost = first / h * jumps[0] * jumps[1] + second * h * slopes[0] * slopes[1]
+                self.a += (kappa * ghost).Compile() * ng.dx(skeleton=True, definedonelements=ghosts)
+            else:
+                ghost = kappa * PATCH_WEIGHT / h**2 * jumps[0] * jumps[1]
+                self.a += ghost.Compile() * xfem.dFacetPatch(definedonelements=ghosts)
+
+        gamma = xfem.dCut(self.level_set, xfem.IF, definedonelements=self.is_cut)
+        normal = ng.Normalize(ng.grad(self.level_set))
+        if len(problem.sides) == 1:
+            self.dirichlet(trials[0], tests[0], normal, gamma)
+        else:
+            self.dirichlet(trials[1], tests[1], n, ng.ds(skeleton=True))
+            self.couple(trials, tests, normal, gamma)
+        self.a.Assemble()
+        self.f.Assemble()
+
+    def dirichlet(self, u: Any, v: Any, n: Any, ds: Any) -> None:
+        side = self.problem.sides[-1]
+        kappa = side.kappa.constant
+        penalty, fluxes = kappa * self.problem.beta / self.problem.h, [kappa * ng.grad(w) * n for w in (u, v)]
+        self.a += nitsche([u, v], fluxes, penalty) * ds
+        self.f += (self.data(side.dirichlet) * (penalty * v - fluxes[1])).Compile() * ds
+
+    def couple(self, trials: Any, tests: Any, n: Any, ds: Any) -> None:
+        problem = self.problem
+        first, second = (side.kappa.constant for side in problem.sides)
+        mean = first * second / (first + second)
+        jumps = [w[0] - w[1] for w in (trials, tests)]
+        fluxes = [mean * (ng.grad(w[0]) + ng.grad(w[1])) * n for w in (trials, tests)]
+        penalty = 2 * mean * problem.beta / problem.h
+        self.a += nitsche(jumps, fluxes, penalty) * ds
+        inner, outer = (s.kappa.constant * coefficient(*s.exact.components[1:]) for s in problem.sides)
+        dual_mean = (first * tests[0] + second * tests[1]) / (first + second)
+        load = self.data(problem.jump) * (penalty * jumps[1] - fluxes[1]) + (inner - outer) * n * dual_mean
+        self.f += load.Compile() * ds
+
+    def solve(self, method: str) -> int:
+        self.solution = ng.GridFunction(self.space)
+        if method == "direct":
+            self.solution.vec.data = self.a.mat.Inverse(inverse="sparsecholesky") * self.f.vec
+            return 1
+        size = math.comb(self.order + self.mesh.dim, self.order)
+        blocks = np.arange(self.space.ndof).reshape(-1, size).tolist()
+        smoother = self.a.mat.CreateBlockSmoother(blocks, GS=True)
+        solver = CGSolver(self.a.mat, smoother, tol=1e-8 if self.order == 1 else 1e-12, maxiter=20_000)
+        self.solution.vec.data = solver * self.f.vec
+        return solver.iterations
+
+    def errors(self) -> dict[str, float]:
+        squared = energy = 0.0
+        for index, (side, u) in enumerate(zip(self.problem.sides, self.solution.components, strict=True)):
+            dx = self.measure(index, definedonelements=self.active[index], order=2 * self.order + 2)
+            value, *gradient = side.exact.components
+            error = ng.grad(u) - coefficient(*gradient)
+            squared += ng.Integrate(((u - coefficient(value)) ** 2).Compile() * dx, self.mesh)
+            energy += side.kappa.constant * ng.Integrate((error * error).Compile() * dx, self.mesh)
+        return {"error_l2": math.sqrt(squared), "error_energy": math.sqrt(energy)}
+
+
+def nitsche(jumps: list[Any], fluxes: list[Any], penalty: float) -> Any:
+    return (penalty * jumps[0] * jumps[1] - fluxes[0] * jumps[1] - jumps[0] * fluxes[1]).Compile()
+
+
+def main(path: str, method: str) -> None:
+    seconds = {}
+
+    def timed(stage: str, work: Any, *arguments: Any) -> Any:
+        start = time.perf_counter()
+        result = work(*arguments)
+        seconds[stage] = time.perf_counter() - start
+        return result
+
+    ng.ngsglobals.msg_level = 0
+    ng.SetNumThreads(thread_count())
+    ng.SetHeapSize(100_000_000)
+    with ng.TaskManager():
+        peer = timed("mesh", Peer, Problem.from_file(path))
+        timed("quadrature", peer.cut)
+        timed("assembly", peer.assemble)
+        iterations = timed("solve", peer.solve, method)
+        errors = timed("errors", peer.errors)
+    summary = {"unknowns": peer.space.ndof, "solver": method, "iterations": iterations}
+    print(json.dumps(summary | errors | {"seconds": seconds}))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
