@@ -18,7 +18,7 @@ from cutdg.mesh.background import Background
 from cutdg.problem.expression import ONE
 from cutdg.problem.field import Field
 from cutdg.problem.problem import Problem
-from cutdg.quadrature.geometry import Elements, Geometry
+from cutdg.quadrature.geometry import Elements, Faces, Geometry
 from cutdg.ranks import SERIAL, Ranks
 
 
@@ -34,6 +34,7 @@ class System:
     background: Background
     order: int
     elements: Elements
+    faces: Faces
     floating: Floating
 
     @property
@@ -70,7 +71,7 @@ class PhysicalForms:
         space, geometry = self.space, self.space.geometry
         terms = self.terms + ghost_terms(problem, space)
         system = System(
-            space.matrix(terms), self.load.ravel(), geometry.background, geometry.order, space.elements, Floating.none()
+            space.matrix(terms), self.load.ravel(), geometry.background, geometry.order, space.elements, geometry.faces, Floating.none()
         )
         if all(condition.kind != "neumann" for condition in problem.boundary):
             return system

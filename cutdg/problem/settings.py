@@ -106,7 +106,7 @@ class SolverSettings:
             keys.get("method", one_of("auto", "direct", "cg"), "auto"),
             keys.get("library", one_of("auto", "petsc", "scipy"), "auto"),
             tolerance,
-            keys.get("options", str, ""),
+            str(keys.values.get("options", "")),
         )
 
 

@@ -5,7 +5,6 @@ What it leaves is continuous, and an ordinary algebraic multigrid problem, excep
 1 the cut cells hold functions of very low energy. The smoother solves for those exactly.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +13,9 @@ from scipy import sparse
 
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.system import System
-from cutdg.mesh.background import shape_vertices, strides
 from cutdg.quadrature.reference import multi_indices
 from cutdg.ranks import Ranks
+from cutdg.solvers.continuous import continuous_nodes
 from cutdg.threads import thread_count, thread_map
 
 # Jump terms cancel on continuous functions; what rounding leaves of them would only cost time.
@@ -50,56 +49,34 @@ class Level:
 
 def coarse_levels(system: System, ranks: Ranks) -> list[Level]:
     """Return the levels from fine to coarse."""
-    nodes, numbers, owned = _continuous_nodes(system, system.order, ranks)
-    columns = nodes[slice(*system.elements.owned)].ravel()
+    nodes = continuous_nodes(system, system.order, ranks)
+    columns = nodes.of_element[slice(*system.elements.owned)].ravel()
     embedding = sparse.csr_array(
         (np.ones(len(columns)), columns, np.arange(len(columns) + 1, dtype=np.int32)),
-        shape=(len(columns), len(numbers)),
+        shape=(len(columns), len(nodes.numbers)),
     )
-    galerkin = _galerkin(system, nodes, embedding)
+    galerkin = _galerkin(system, nodes.of_element, embedding)
     if system.order == 1:
-        return [Level(galerkin, embedding, numbers, owned)]
+        return [Level(galerkin, embedding, nodes.numbers, nodes.owned)]
 
-    vertices, vertex_numbers, vertices_owned = _continuous_nodes(system, 1, ranks)
-    _, first = np.unique(nodes, return_index=True)
-    elements, local = np.divmod(first, nodes.shape[1])
-    weights = multi_indices(vertices.shape[1], system.order)[local] / system.order
-    rows = np.arange(len(numbers)).repeat(vertices.shape[1])
+    vertices = continuous_nodes(system, 1, ranks)
+    corners = system.background.dimension + 1
+    _, first = np.unique(nodes.of_element, return_index=True)
+    elements, local = np.divmod(first, nodes.of_element.shape[1])
+    weights = multi_indices(corners, system.order)[local] / system.order
     interpolation = sparse.csr_array(
-        (weights.ravel(), (rows, vertices[elements].ravel())), shape=(len(numbers), len(vertex_numbers))
+        (weights.ravel(), vertices.of_element[elements].ravel(), np.arange(len(first) + 1) * corners),
+        shape=(len(nodes.numbers), len(vertices.numbers)),
     )
     interpolation.eliminate_zeros()
+    interpolation.sort_indices()
     matrix = _without_cancelled(interpolation.T @ galerkin @ interpolation)
-    mine = slice(*np.searchsorted(numbers, owned))
-    band = np.intersect1d(numbers[nodes[system.elements.is_cut]], numbers[mine])
+    mine = slice(*np.searchsorted(nodes.numbers, nodes.owned))
+    band = np.intersect1d(nodes.numbers[nodes.of_element[system.elements.is_cut]], nodes.numbers[mine])
     return [
-        Level(galerkin, embedding, numbers, owned, band if ranks.sum(len(band)) else None),
-        Level(matrix, interpolation[mine], vertex_numbers, vertices_owned),
+        Level(galerkin, embedding, nodes.numbers, nodes.owned, band if ranks.sum(len(band)) else None),
+        Level(matrix, interpolation[mine], vertices.numbers, vertices.owned),
     ]
-
-
-def _continuous_nodes(system: System, order: int, ranks: Ranks) -> tuple[Ints, Ints, tuple[int, int]]:
-    """Return each element's nodes, the nodes' numbers over all ranks, and this rank's share."""
-    mesh, elements = system.background, system.elements
-    steps = 2 * strides(tuple(order * n + 1 for n in mesh.cells))
-    within = multi_indices(mesh.dimension + 1, order) @ shape_vertices(mesh.dimension) @ steps
-    corners = mesh.cube_indices(elements.cells) @ (order * steps) + elements.sides
-    keys = within[elements.cells % mesh.shapes] + corners[:, None]
-
-    lowest = keys.min() if len(keys) else 0
-    present = np.zeros(keys.max(initial=lowest) - lowest + 1, dtype=bool)
-    present[keys - lowest] = True
-    nodes = (present.cumsum(dtype=np.int32) - 1)[keys - lowest]
-    unique = np.flatnonzero(present) + lowest
-
-    # A rank owns the nodes from its own lowest key up to the next rank's.
-    own = keys[slice(*elements.owned)]
-    bounds = np.minimum.accumulate(ranks.gather(own.min() if len(own) else math.inf)[::-1])[::-1]
-    requests = ranks.exchange(np.split(unique, np.searchsorted(unique, bounds[1:])))
-    mine = np.unique(np.concatenate(requests))
-    start = ranks.offset(len(mine))
-    replies = ranks.exchange([start + np.searchsorted(mine, request) for request in requests])
-    return nodes, np.concatenate(replies), (start, start + len(mine))
 
 
 def _galerkin(system: System, nodes: Ints, embedding: sparse.csr_array) -> sparse.csr_array:

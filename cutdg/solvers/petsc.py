@@ -40,7 +40,6 @@ _MULTILEVEL = {
     "mg_coarse_pc_type": "gamg",
     # Without a threshold, aggregates straddle the interface and high contrast stalls.
     "mg_coarse_pc_gamg_threshold": 0.02,
-    "mg_coarse_pc_gamg_aggressive_coarsening": 0,
     "mg_coarse_pc_gamg_coarse_eq_limit": 500,
     "mg_coarse_mg_levels_ksp_type": "richardson",
     "mg_coarse_mg_levels_pc_type": "sor",

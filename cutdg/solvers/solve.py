@@ -18,7 +18,7 @@ from cutdg.solvers.interface import IndefiniteError, Library, LinearSolution
 logger = logging.getLogger("cutdg")
 
 # Unknowns up to which factorising is about as fast as iterating, by dimension.
-DIRECT_LIMIT = {2: 50_000, 3: 5_000}
+DIRECT_LIMIT = {2: 100_000, 3: 5_000}
 
 
 def solver_library(name: str = "auto", ranks: Ranks = SERIAL) -> Library:
@@ -34,7 +34,7 @@ def solver_library(name: str = "auto", ranks: Ranks = SERIAL) -> Library:
 
 def default_tolerance(order: int) -> float:
     """Return a tolerance that leaves the errors' first four digits to the discretisation."""
-    return 1e-9 if order == 1 else 1e-13
+    return 1e-9 if order == 1 else 1e-12
 
 
 def solve_system(problem: Problem, system: System, ranks: Ranks = SERIAL) -> LinearSolution:

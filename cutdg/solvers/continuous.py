@@ -1,0 +1,94 @@
+"""Number the nodes of the continuous subspace of V_h, over all ranks.
+
+Nodes are joined across faces only. Parts of an active mesh that merely touch at a vertex or an edge
+are not coupled by the forms, so the coarse space must not couple them either.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from cutdg.arrays import Ints
+from cutdg.assembly.system import System
+from cutdg.mesh.background import shape_neighbours, shape_vertices
+from cutdg.quadrature.geometry import Elements
+from cutdg.quadrature.reference import multi_indices
+from cutdg.ranks import Ranks
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """The nodes of a rank's elements and halo.
+
+    Attributes
+    ----------
+    of_element
+        Each element's nodes, as indices into ``numbers``, (elements, size).
+    numbers
+        The nodes' numbers over all ranks, ascending.
+    owned
+        The (start, stop) of the numbers that this rank owns.
+    """
+
+    of_element: Ints
+    numbers: Ints
+    owned: tuple[int, int]
+
+
+def continuous_nodes(system: System, order: int, ranks: Ranks) -> Nodes:
+    """A node belongs to the rank that owns its lowest unknown."""
+    elements, faces = system.elements, system.faces
+    matches = _matches(system.background.dimension, order)
+    lowest = _lowest_unknowns(len(elements), faces.elements, faces.kinds, matches)
+    is_first = (lowest == np.arange(lowest.size).reshape(lowest.shape)) & elements.is_owned[:, None]
+    count = int(is_first.sum())
+    start = ranks.offset(count)
+    numbers = (start - 1 + is_first.cumsum()).reshape(lowest.shape)
+    # The lowest unknown may be in the halo, and a halo element's beyond it: ask the owners twice.
+    numbers = _with_halo(_with_halo(numbers, elements, ranks).ravel()[lowest], elements, ranks)
+
+    base = numbers.min(initial=start)
+    present = np.zeros(numbers.max(initial=base) - base + 1, dtype=bool)
+    present[numbers - base] = True
+    of_element = (present.cumsum(dtype=np.int32) - 1)[numbers - base]
+    return Nodes(of_element, np.flatnonzero(present) + base, (start, start + count))
+
+
+def _with_halo(values: Ints, elements: Elements, ranks: Ranks) -> Ints:
+    """Overwrite the halo's rows of ``values`` with their owners'."""
+    halo = np.flatnonzero(~elements.is_owned)
+    bounds = ranks.gather(elements.owned[0] + elements.offset)
+    wanted = halo + elements.offset
+    requests = ranks.exchange(np.split(wanted, np.searchsorted(wanted, bounds[1:])))
+    values[halo] = np.concatenate(ranks.exchange([values[r - elements.offset] for r in requests]))
+    return values
+
+
+def _matches(dimension: int, order: int) -> Ints:
+    """For each kind of face, the second element's node at each node of the first, or −1."""
+    nodes = multi_indices(dimension + 1, order) @ shape_vertices(dimension)
+    steps, shapes = shape_neighbours(dimension)
+    across = nodes[shapes] + order * steps[:, :, None]
+    same = (nodes[:, None, :, None] == across[:, :, None, :]).all(axis=4)
+    return np.where(same.any(axis=3), same.argmax(axis=3), -1).reshape(-1, nodes.shape[1])
+
+
+@njit(cache=True, nogil=True)
+def _lowest_unknowns(elements: int, pairs: Ints, kinds: Ints, matches: Ints) -> Ints:
+    """Return, for each unknown, the lowest one that faces join it to (union–find)."""
+    size = matches.shape[1]
+    parent = np.arange(elements * size)
+    for face in range(len(pairs)):
+        for node in range(size):
+            if matches[kinds[face], node] < 0:
+                continue
+            a, b = pairs[face, 0] * size + node, pairs[face, 1] * size + matches[kinds[face], node]
+            while parent[a] != a:
+                a = parent[a]
+            while parent[b] != b:
+                b = parent[b]
+            parent[max(a, b)] = min(a, b)
+    for unknown in range(len(parent)):
+        parent[unknown] = parent[parent[unknown]]
+    return parent.reshape(elements, size)

@@ -1,0 +1,70 @@
+"""Several ranks give what one gives, and fail together."""
+
+import importlib.util
+import json
+import os
+import shutil
+
+import pytest
+import pyvista as pv
+from conftest import BALL, DISC, run
+
+import cutdg
+
+pytestmark = [
+    pytest.mark.skipif(
+        not (shutil.which("mpiexec") and importlib.util.find_spec("petsc4py")), reason="needs MPI and PETSc"
+    ),
+    pytest.mark.filterwarnings("ignore::cutdg.CutDGWarning"),
+]
+OPEN_MPI = {"OMPI_MCA_rmaps_base_oversubscribe": "1", "OMPI_MCA_mpi_yield_when_idle": "1"}
+if os.geteuid() == 0:
+    OPEN_MPI |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+
+WAVE = {"exact": "sin(2*x + 1)*cos(3*y)", "solver": "cg"}
+INTERFACE = {"kappa": [1, 100], "exact": ["sin(2*x + 1)*cos(3*y)", "x*y^3"], "solver": "cg"}
+KINKED = "min(hypot(x - 0.31, y), hypot(x + 0.3, y - 0.1)) - 0.5"
+CASES = {
+    "linear boundary": BALL | WAVE | {"cells": 9},
+    "linear interface": BALL | INTERFACE | {"cells": 7, "ghost_penalty": "node_patch"},
+    "curved boundary": BALL | WAVE | {"cells": 6, "order": 2},
+    "curved interface": DISC | INTERFACE | {"order": 3, "level_set": KINKED, "ghost_penalty": "agglomerated"},
+    "interface on a rank's border": DISC | INTERFACE | {"level_set": "x", "order": 2},
+    "idle rank": DISC | WAVE | {"level_set": "x + 0.8", "order": 2},
+    "idle rank, direct": DISC | WAVE | {"level_set": "x + 0.8", "solver": "direct"},
+    "pure Neumann": DISC | WAVE | {"cells": 16, "boundary": "neumann"},
+}
+
+
+def mpi_solve(ranks, *arguments):
+    return run("solve", *arguments, launcher=["mpiexec", "-n", str(ranks)], env=OPEN_MPI)
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("case", CASES)
+def test_ranks_agree_with_one_process(problem_file, case, ranks):
+    path = problem_file(CASES[case])
+    serial = cutdg.solve(cutdg.Problem.from_file(path)).summary()
+    process = mpi_solve(ranks, path, "--json")
+    assert process.returncode == 0, process.stderr
+    parallel = json.loads(process.stdout)
+    assert parallel["ranks"] == ranks
+    for key in ("unknowns", "unresolved_cells", "volume", "surface", "integral", "error_l2", "error_h1"):
+        assert parallel[key] == pytest.approx(serial[key], rel=1e-6, abs=1e-8), key
+
+
+def test_ranks_write_one_whole_file(problem_file, tmp_path):
+    process = mpi_solve(2, problem_file(DISC | WAVE), "--json", "--output", tmp_path / "u.vtu")
+    assert pv.read(tmp_path / "u.vtu").area == pytest.approx(json.loads(process.stdout)["volume"])
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [({"source": "sqrt(0.4 - x)"}, "source: is not finite"), ({"level_set": "1"}, "domain is empty")],
+    ids=["on one rank", "on all ranks"],
+)
+def test_an_error_ends_all_ranks_with_one_message(problem_file, fault, cause):
+    process = mpi_solve(2, problem_file(DISC | fault))
+    assert process.returncode == 2
+    assert process.stderr.count(cause) == 1
+    assert "Traceback" not in process.stderr

@@ -1,0 +1,54 @@
+"""Stage results survive a round trip, and bad files are named."""
+
+import json
+import zipfile
+
+import numpy as np
+import pytest
+from conftest import DISC, problem
+
+import cutdg
+
+
+@pytest.fixture
+def stored(tmp_path):
+    cutdg.save(tmp_path / "mesh.zip", cutdg.build_mesh(problem(DISC).domain), label="disc")
+    return tmp_path / "mesh.zip"
+
+
+def test_stages_through_files_give_the_same_solution(tmp_path):
+    def reloaded(data):
+        cutdg.save(tmp_path / "stage.zip", data)
+        return cutdg.load(tmp_path / "stage.zip")
+
+    disc = problem(DISC, order=2, kappa=[1, 3], source=1)
+    geometry = reloaded(cutdg.cut_mesh(disc.domain, reloaded(cutdg.build_mesh(disc.domain))))
+    solution = reloaded(cutdg.solve_system(disc, reloaded(cutdg.assemble(disc, geometry))))
+    assert np.array_equal(solution.coefficients, cutdg.solve(disc).solution.coefficients)
+
+
+def test_damage_is_never_misread(stored):
+    whole, values = stored.read_bytes(), cutdg.load(stored).values
+    start = whole.index(values.tobytes())
+    flipped = whole[: start + 9] + bytes([whole[start + 9] ^ 1]) + whole[start + 10 :]
+    for damaged in (b"", whole[: len(whole) // 2], flipped):
+        stored.write_bytes(damaged)
+        with pytest.raises(cutdg.InputError, match=r"mesh\.zip: is damaged"):
+            cutdg.load(stored)
+
+
+def test_outdated_files_are_named(stored):
+    with pytest.raises(cutdg.InputError, match="other settings"):
+        cutdg.load(stored, label="ball")
+    with zipfile.ZipFile(stored, "w") as archive:
+        archive.writestr("description.json", json.dumps({"version": 2}))
+    with pytest.raises(cutdg.InputError, match="has format 2"):
+        cutdg.load(stored)
+
+
+def test_a_failed_save_keeps_the_earlier_file(stored):
+    before = stored.read_bytes()
+    with pytest.raises(TypeError):
+        cutdg.save(stored, [np.zeros(3), object()])
+    assert stored.read_bytes() == before
+    assert list(stored.parent.iterdir()) == [stored]
