@@ -77,7 +77,9 @@ class Peer:
         return function
 
     def data(self, field: Field) -> Any:
-        return self.interpolant(field) if self.problem.interpolated else coefficient(field.expression)
+        return (
+            self.interpolant(field) if self.problem.interpolated else coefficient(field.expression)
+        )
 
     def cut(self) -> None:
         info = xfem.CutInfo(self.mesh, self.level_set)
@@ -85,14 +87,18 @@ class Peer:
         kinds = (xfem.HASNEG, xfem.HASPOS)[: len(self.problem.sides)]
         self.active = [ng.BitArray(info.GetElementsOfType(kind)) for kind in kinds]
         broken = ng.L2(self.mesh, order=self.order, dgjumps=True)
-        self.space = ng.FESpace([xfem.Restrict(broken, cells) for cells in self.active], dgjumps=True)
+        self.space = ng.FESpace(
+            [xfem.Restrict(broken, cells) for cells in self.active], dgjumps=True
+        )
 
     def measure(self, side: int, **options: Any) -> Any:
         return xfem.dCut(self.level_set, (xfem.NEG, xfem.POS)[side], **options)
 
     def assemble(self) -> None:
         problem, h, beta = self.problem, self.problem.h, self.problem.beta
-        faces = [xfem.GetFacetsWithNeighborTypes(self.mesh, a=cells, b=cells) for cells in self.active]
+        faces = [
+            xfem.GetFacetsWithNeighborTypes(self.mesh, a=cells, b=cells) for cells in self.active
+        ]
         self.a = xfem.RestrictedBilinearForm(
             self.space,
             element_restriction=reduce(ng.BitArray.__or__, self.active),
@@ -135,7 +141,10 @@ class Peer:
     def dirichlet(self, u: Any, v: Any, n: Any, ds: Any) -> None:
         side = self.problem.sides[-1]
         kappa = side.kappa.constant
-        penalty, fluxes = kappa * self.problem.beta / self.problem.h, [kappa * ng.grad(w) * n for w in (u, v)]
+        penalty, fluxes = (
+            kappa * self.problem.beta / self.problem.h,
+            [kappa * ng.grad(w) * n for w in (u, v)],
+        )
         self.a += nitsche([u, v], fluxes, penalty) * ds
         self.f += (self.data(side.dirichlet) * (penalty * v - fluxes[1])).Compile() * ds
 
@@ -147,9 +156,14 @@ class Peer:
         fluxes = [mean * (ng.grad(w[0]) + ng.grad(w[1])) * n for w in (trials, tests)]
         penalty = 2 * mean * problem.beta / problem.h
         self.a += nitsche(jumps, fluxes, penalty) * ds
-        inner, outer = (s.kappa.constant * coefficient(*s.exact.components[1:]) for s in problem.sides)
+        inner, outer = (
+            s.kappa.constant * coefficient(*s.exact.components[1:]) for s in problem.sides
+        )
         dual_mean = (first * tests[0] + second * tests[1]) / (first + second)
-        load = self.data(problem.jump) * (penalty * jumps[1] - fluxes[1]) + (inner - outer) * n * dual_mean
+        load = (
+            self.data(problem.jump) * (penalty * jumps[1] - fluxes[1])
+            + (inner - outer) * n * dual_mean
+        )
         self.f += load.Compile() * ds
 
     def solve(self, method: str) -> int:
@@ -160,13 +174,17 @@ class Peer:
         size = math.comb(self.order + self.mesh.dim, self.order)
         blocks = np.arange(self.space.ndof).reshape(-1, size).tolist()
         smoother = self.a.mat.CreateBlockSmoother(blocks, GS=True)
-        solver = CGSolver(self.a.mat, smoother, tol=1e-8 if self.order == 1 else 1e-12, maxiter=20_000)
+        solver = CGSolver(
+            self.a.mat, smoother, tol=1e-8 if self.order == 1 else 1e-12, maxiter=20_000
+        )
         self.solution.vec.data = solver * self.f.vec
         return solver.iterations
 
     def errors(self) -> dict[str, float]:
         squared = energy = 0.0
-        for index, (side, u) in enumerate(zip(self.problem.sides, self.solution.components, strict=True)):
+        for index, (side, u) in enumerate(
+            zip(self.problem.sides, self.solution.components, strict=True)
+        ):
             dx = self.measure(index, definedonelements=self.active[index], order=2 * self.order + 2)
             value, *gradient = side.exact.components
             error = ng.grad(u) - coefficient(*gradient)

@@ -103,7 +103,9 @@ def solve(problem: Problem, *, condition: bool = False, comm: Any = None) -> Res
         linear = solve_system(problem, system, ranks)
     space = Space(geometry, ranks)
     with stage("errors"):
-        measured: dict[str, Any] = measure_solutions(problem, space, system.floating, linear.coefficients[None])[0]
+        measured: dict[str, Any] = measure_solutions(
+            problem, space, system.floating, linear.coefficients[None]
+        )[0]
     if condition:
         from cutdg.analysis.condition import condition_number  # ARPACK is slow to load
 

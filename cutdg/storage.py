@@ -71,7 +71,15 @@ def load(path: str | Path, label: str | None = None) -> Any:
         raise
     except FileNotFoundError:
         raise InputError(f"{path}: the file does not exist") from None
-    except (zipfile.BadZipFile, OSError, EOFError, KeyError, TypeError, ValueError, RuntimeError) as error:
+    except (
+        zipfile.BadZipFile,
+        OSError,
+        EOFError,
+        KeyError,
+        TypeError,
+        ValueError,
+        RuntimeError,
+    ) as error:
         raise InputError(f"{path}: is damaged ({error}); delete it to recompute it") from None
 
 

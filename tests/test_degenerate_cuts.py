@@ -37,14 +37,21 @@ CUTS = {
 }
 
 
-@pytest.fixture(params=[(d, g, s) for d in (2, 3) for g in ("linear", "curved") for s in (1, 2)], ids=str)
+@pytest.fixture(
+    params=[(d, g, s) for d in (2, 3) for g in ("linear", "curved") for s in (1, 2)], ids=str
+)
 def unit_box(request):
     dimension, geometry, sides = request.param
 
     def keys(level_set):
         level_set = level_set.replace("+z", "+ (z - 0.5)**2" if dimension == 3 else "")
         order = 2 if (dimension, geometry) == (2, "curved") else 1
-        box = {"box": [[0, 1]] * dimension, "cells": 8, "level_set": level_set, "geometry": geometry}
+        box = {
+            "box": [[0, 1]] * dimension,
+            "cells": 8,
+            "level_set": level_set,
+            "geometry": geometry,
+        }
         return box | polynomial_data(dimension, order, sides)
 
     return keys
@@ -73,7 +80,9 @@ def test_a_sliver_changes_neither_the_errors_nor_the_conditioning(unit_box):
 
 
 def test_scaling_the_level_set_changes_nothing(unit_box):
-    plain, scaled = (solved(unit_box(f"{s}*{ball(0.5, 0.45, 0.3)}"), exact="sin(x*y)") for s in (1, 1e-20))
+    plain, scaled = (
+        solved(unit_box(f"{s}*{ball(0.5, 0.45, 0.3)}"), exact="sin(x*y)") for s in (1, 1e-20)
+    )
     assert scaled.unknowns == plain.unknowns
     assert scaled.error_l2 == pytest.approx(plain.error_l2, rel=1e-6)
 

@@ -40,7 +40,16 @@ def test_each_function_differentiates_as_in_sympy(name):
         st.sampled_from(["x", "y", "z", "2", "0.5"]),
         lambda parts: st.builds(
             str.format,
-            st.sampled_from(["({} + {})", "({} - {})", "{}*{}", "{}/(2 + sin({}))", "(2 + cos({}))**({})", "-({})**2"]),
+            st.sampled_from(
+                [
+                    "({} + {})",
+                    "({} - {})",
+                    "{}*{}",
+                    "{}/(2 + sin({}))",
+                    "(2 + cos({}))**({})",
+                    "-({})**2",
+                ]
+            ),
             parts,
             parts,
         ),

@@ -9,11 +9,15 @@ import cutdg
 
 pytestmark = pytest.mark.filterwarnings("ignore::cutdg.CutDGWarning")
 CENTRE = np.array([0.1, -0.05, 0.0])
-TORSION = BALL | {"cells": 10, "source": 1, "level_set": "sqrt((x - 0.1)^2 + (y + 0.05)^2 + z^2) - 0.7"}
+TORSION = BALL | {
+    "cells": 10,
+    "source": 1,
+    "level_set": "sqrt((x - 0.1)^2 + (y + 0.05)^2 + z^2) - 0.7",
+}
 
 
 def sphere(radius=0.7):
-    return pv.Sphere(radius, CENTRE, theta_resolution=60, phi_resolution=60)
+    return pv.Sphere(radius=radius, center=CENTRE, theta_resolution=60, phi_resolution=60)
 
 
 def distances(*shape):
@@ -23,7 +27,9 @@ def distances(*shape):
 
 def assert_same_ball(level_set, tolerance, **keys):
     formula, other = solved(TORSION, **keys), solved(TORSION, level_set=level_set, **keys)
-    assert (other.volume, other.integral) == pytest.approx((formula.volume, formula.integral), rel=tolerance)
+    assert (other.volume, other.integral) == pytest.approx(
+        (formula.volume, formula.integral), rel=tolerance
+    )
     points = [[0.5, 0, 0], [0, 0.4, 0.2]]
     assert other.solution(points) == pytest.approx(formula.solution(points), rel=2 * tolerance)
 
@@ -35,7 +41,9 @@ def test_an_stl_ball_is_the_formula_s(tmp_path, binary, flipped):
     faces = surface.regular_faces.copy()
     rows = {"none": slice(0), "all": slice(None), "some": slice(None, None, 3)}[flipped]
     faces[rows] = faces[rows, ::-1]
-    pv.PolyData.from_regular_faces(surface.points, faces).save(tmp_path / "a ball.stl", binary=binary)
+    pv.PolyData.from_regular_faces(surface.points, faces).save(
+        tmp_path / "a ball.stl", binary=binary
+    )
     assert_same_ball(tmp_path / "a ball.stl", 0.01)
 
 
@@ -71,14 +79,18 @@ def test_an_array_ball_is_the_formula_s(tmp_path, convert, keys, tolerance):
 @pytest.mark.parametrize("on_cells", [False, True])
 def test_a_vti_ball_is_the_formula_s(tmp_path, on_cells):
     image = pv.ImageData(dimensions=(41, 51, 45), spacing=(0.06, 0.05, 0.055), origin=(-1.2,) * 3)
-    image["phi"] = np.linalg.norm((image.cell_centers() if on_cells else image).points - CENTRE, axis=1) - 0.7
+    image["phi"] = (
+        np.linalg.norm((image.cell_centers() if on_cells else image).points - CENTRE, axis=1) - 0.7
+    )
     image.save(tmp_path / "ball.vti")
     assert_same_ball(tmp_path / "ball.vti", 1e-4)
 
 
 def test_paths_are_relative_to_the_problem_file(problem_file, tmp_path):
     np.save(tmp_path / "my disc.npy", distances(40, 40))
-    result = cutdg.solve(cutdg.Problem.from_file(problem_file(DISC, level_set="my disc.npy", order=2)))
+    result = cutdg.solve(
+        cutdg.Problem.from_file(problem_file(DISC, level_set="my disc.npy", order=2))
+    )
     assert result.volume == pytest.approx(np.pi * 0.49, rel=1e-4)
 
 
@@ -89,9 +101,16 @@ def test_bad_files_are_refused_with_their_cause(tmp_path):
     np.save(tmp_path / "holes.npy", np.full((4, 4, 4), np.nan))
     for name in ("junk.stl", "junk.vti", "junk.npy"):
         (tmp_path / name).write_text("junk")
-    causes = {"open.stl": "not closed", "pickled.npy": "never loaded", "flat.npy": "box is 3D", "holes.npy": "finite"}
+    causes = {
+        "open.stl": "not closed",
+        "pickled.npy": "never loaded",
+        "flat.npy": "box is 3D",
+        "holes.npy": "finite",
+    }
     for path in tmp_path.iterdir():
-        with pytest.raises(cutdg.InputError, match=f"level_set: {path.name}: .*{causes.get(path.name, '')}"):
+        with pytest.raises(
+            cutdg.InputError, match=f"level_set: {path.name}: .*{causes.get(path.name, '')}"
+        ):
             solved(TORSION, level_set=path)
 
 

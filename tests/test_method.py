@@ -2,7 +2,18 @@
 
 import numpy as np
 import pytest
-from conftest import BALL, DISC, ROUND, STABILISING, geometry_of, polynomial_data, problem, rate, solved, system_of
+from conftest import (
+    BALL,
+    DISC,
+    ROUND,
+    STABILISING,
+    geometry_of,
+    polynomial_data,
+    problem,
+    rate,
+    solved,
+    system_of,
+)
 
 import cutdg
 from cutdg.analysis.stability import consistency_error, extension_constants, smallest_beta
@@ -36,7 +47,12 @@ def test_every_penalty_reproduces_polynomials(dimension, order, sides, kind):
         {"mesh_size": "diameter"},
         {"cells": [5, 11], "box": [[-1, 2], [-0.5, 1]]},
         {"kappa": ["2 + x", "3 - y"]},
-        {"boundary": [{"kind": "neumann", "where": "x == 1"}, {"kind": "robin", "alpha": 3, "where": "y > 0"}]},
+        {
+            "boundary": [
+                {"kind": "neumann", "where": "x == 1"},
+                {"kind": "robin", "alpha": 3, "where": "y > 0"},
+            ]
+        },
     ],
     ids=lambda keys: next(iter(keys)),
 )

@@ -13,7 +13,8 @@ import cutdg
 
 pytestmark = [
     pytest.mark.skipif(
-        not (shutil.which("mpiexec") and importlib.util.find_spec("petsc4py")), reason="needs MPI and PETSc"
+        not (shutil.which("mpiexec") and importlib.util.find_spec("petsc4py")),
+        reason="needs MPI and PETSc",
     ),
     pytest.mark.filterwarnings("ignore::cutdg.CutDGWarning"),
 ]
@@ -28,7 +29,9 @@ CASES = {
     "linear boundary": BALL | WAVE | {"cells": 9},
     "linear interface": BALL | INTERFACE | {"cells": 7, "ghost_penalty": "node_patch"},
     "curved boundary": BALL | WAVE | {"cells": 6, "order": 2},
-    "curved interface": DISC | INTERFACE | {"order": 3, "level_set": KINKED, "ghost_penalty": "agglomerated"},
+    "curved interface": DISC
+    | INTERFACE
+    | {"order": 3, "level_set": KINKED, "ghost_penalty": "agglomerated"},
     "interface on a rank's border": DISC | INTERFACE | {"level_set": "x", "order": 2},
     "idle rank": DISC | WAVE | {"level_set": "x + 0.8", "order": 2},
     "idle rank, direct": DISC | WAVE | {"level_set": "x + 0.8", "solver": "direct"},
@@ -49,7 +52,15 @@ def test_ranks_agree_with_one_process(problem_file, case, ranks):
     assert process.returncode == 0, process.stderr
     parallel = json.loads(process.stdout)
     assert parallel["ranks"] == ranks
-    for key in ("unknowns", "unresolved_cells", "volume", "surface", "integral", "error_l2", "error_h1"):
+    for key in (
+        "unknowns",
+        "unresolved_cells",
+        "volume",
+        "surface",
+        "integral",
+        "error_l2",
+        "error_h1",
+    ):
         assert parallel[key] == pytest.approx(serial[key], rel=1e-6, abs=1e-8), key
 
 
@@ -60,7 +71,10 @@ def test_ranks_write_one_whole_file(problem_file, tmp_path):
 
 @pytest.mark.parametrize(
     ("fault", "cause"),
-    [({"source": "sqrt(0.4 - x)"}, "source: is not finite"), ({"level_set": "1"}, "domain is empty")],
+    [
+        ({"source": "sqrt(0.4 - x)"}, "source: is not finite"),
+        ({"level_set": "1"}, "domain is empty"),
+    ],
     ids=["on one rank", "on all ranks"],
 )
 def test_an_error_ends_all_ranks_with_one_message(problem_file, fault, cause):

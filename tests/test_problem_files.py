@@ -40,7 +40,10 @@ def solve_text(tmp_path, content):
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_variants_give_the_clean_result(tmp_path, variant):
-    assert solve_text(tmp_path, VARIANTS[variant]).error_l2 == solve_text(tmp_path, CLEAN.encode()).error_l2
+    assert (
+        solve_text(tmp_path, VARIANTS[variant]).error_l2
+        == solve_text(tmp_path, CLEAN.encode()).error_l2
+    )
 
 
 @pytest.mark.parametrize(
@@ -52,7 +55,10 @@ def test_variants_give_the_clean_result(tmp_path, variant):
         ("kappa: x", "kappa: must be positive, but is not at"),
         ("kappa: 1,5", "kappa: '1,5' looks like a decimal comma"),
         ("ghost_penalty: {gamma: [50, 0,1]}", "gamma: '0,1' looks like a decimal comma"),
-        ("ghost_penalty: {kind: faces}", "ghost_penalty: kind: unknown choice 'faces'; did you mean"),
+        (
+            "ghost_penalty: {kind: faces}",
+            "ghost_penalty: kind: unknown choice 'faces'; did you mean",
+        ),
         ("order: 2\nghost_penalty: {gamma: [1, 1]}", "needs 3 weights at order 2"),
         ("source: z", "source: z appears in a 2D problem"),
         ("source: log(x)", "source: is not finite at"),
@@ -113,7 +119,11 @@ def test_the_vtu_follows_the_curved_domain_and_the_picture_is_drawn(problem_file
     assert "L2 error" in process.stdout, process.stderr
     grid = pv.read(tmp_path / "u.vtu")
     sizes = grid.compute_cell_sizes()
-    measure, exact = (sizes["Area"], np.pi * 0.71**2) if base is DISC else (sizes["Volume"], 4 / 3 * np.pi * 0.71**3)
+    measure, exact = (
+        (sizes["Area"], np.pi * 0.71**2)
+        if base is DISC
+        else (sizes["Volume"], 4 / 3 * np.pi * 0.71**3)
+    )
     assert measure.sum() == pytest.approx(exact, rel=0.01)
     assert grid["u"] == pytest.approx(grid.points[:, 0] ** 2 - grid.points[:, 1], abs=3e-3)
     pixels = pv.read(tmp_path / "my problem.png").active_scalars

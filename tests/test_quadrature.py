@@ -24,7 +24,10 @@ def divergence_defect(geometry, degree):
     cells = geometry.cut_cells
     inner = degree * (0.3 + cells.points @ slope) ** (degree - 1)
     np.add.at(defect, cells.owners[:, 0], cells.integrate(np.outer(inner, slope)))
-    pairs, local = faces.elements[faces.is_whole], faces.kinds[faces.is_whole] % (mesh.dimension + 1)
+    pairs, local = (
+        faces.elements[faces.is_whole],
+        faces.kinds[faces.is_whole] % (mesh.dimension + 1),
+    )
     whole = whole_face_rule(mesh, pairs, elements.cells[pairs[:, 0]], local, degree)
     for rule in (whole, geometry.cut_faces, geometry.walls, geometry.surface):
         flux = rule.integrate((0.3 + rule.points @ slope)[:, None] ** degree * rule.normals)
@@ -53,7 +56,9 @@ def check_discrete_identities(keys):
 def test_simplex_rules_integrate_monomials_exactly(vertices, count):
     points, weights = simplex_rule(vertices, count)
     for powers in multi_indices(vertices, 2 * count - 1):
-        exact = math.prod(map(math.factorial, powers)) / math.perm(sum(powers) + vertices - 1, sum(powers))
+        exact = math.prod(map(math.factorial, powers)) / math.perm(
+            sum(powers) + vertices - 1, sum(powers)
+        )
         assert weights @ (points**powers).prod(axis=1) == pytest.approx(exact, rel=1e-12)
 
 
@@ -69,7 +74,9 @@ def test_random_planes_have_exact_measures(dimension, data, geometry, order, sid
     component = st.sampled_from([-2.0, -1.0, 1.0]) | st.floats(0.2, 1)
     normal = np.array(data.draw(st.lists(component, min_size=1, max_size=dimension)))
     point = np.array([data.draw(grid_or_anywhere(0.25, 0.75)) for _ in normal])
-    level_set = " + ".join(f"{n}*({x} - {p})" for n, x, p in zip(normal, "xyz", point, strict=False))
+    level_set = " + ".join(
+        f"{n}*({x} - {p})" for n, x, p in zip(normal, "xyz", point, strict=False)
+    )
     keys = {"box": [[0, 1]] * dimension, "cells": 4, "level_set": level_set, "geometry": geometry}
     result = check_discrete_identities(keys | polynomial_data(dimension, order, sides))
 
@@ -107,7 +114,12 @@ def test_curved_measures_converge_at_order_k_plus_one(dimension, order):
     for n in cells:
         geometry = geometry_of(problem(ROUND[dimension], cells=n, order=order, geometry="curved"))
         assert geometry.unresolved == 0
-        errors.append([geometry.volumes.sum() - ball, geometry.surface.weights.sum() - dimension * ball / 0.71])
+        errors.append(
+            [
+                geometry.volumes.sum() - ball,
+                geometry.surface.weights.sum() - dimension * ball / 0.71,
+            ]
+        )
     assert (-np.polyfit(np.log(cells), np.log(np.abs(errors)), 1)[0] > order + 1).all()
 
 
@@ -123,11 +135,20 @@ def test_curved_points_and_normals_are_those_of_the_true_surface(dimension):
 def test_a_cap_between_vertices_is_kept(dimension):
     # The ball passes y = 0.75 by 0.004 around x = 0.5625, where no vertex sees it.
     squares = "(x - 0.5625)**2 + (y - 0.45)**2" + " + (z - 0.53)**2" * (dimension == 3)
-    keys = {"box": [[0, 1]] * dimension, "cells": 8, "level_set": f"sqrt({squares}) - 0.304", "order": 2}
+    keys = {
+        "box": [[0, 1]] * dimension,
+        "cells": 8,
+        "level_set": f"sqrt({squares}) - 0.304",
+        "order": 2,
+    }
     cells = geometry_of(cutdg.Problem(**keys)).cut_cells
     r, depth = 0.304, 0.004
     angle = math.acos(1 - depth / r)
-    cap = r**2 * (angle - math.sin(2 * angle) / 2) if dimension == 2 else math.pi * depth**2 * (r - depth / 3)
+    cap = (
+        r**2 * (angle - math.sin(2 * angle) / 2)
+        if dimension == 2
+        else math.pi * depth**2 * (r - depth / 3)
+    )
     assert cells.weights[cells.points[:, 1] > 0.75].sum() == pytest.approx(cap, rel=1e-2)
 
 
@@ -135,4 +156,6 @@ def test_a_kink_falls_back_with_a_warning_that_counts_cells():
     lens = "max(hypot(x - 0.31, y - 0.013), hypot(x + 0.29, y - 0.013)) - 0.6"
     with pytest.warns(cutdg.CutDGWarning, match=r"kink .* in 2 cells; after up to 10 subdivisions"):
         geometry = geometry_of(problem(ROUND[2], level_set=lens, order=3))
-    assert geometry.volumes.sum() == pytest.approx(0.36 * (2 * math.pi / 3 - math.sqrt(3) / 2), abs=1e-6)
+    assert geometry.volumes.sum() == pytest.approx(
+        0.36 * (2 * math.pi / 3 - math.sqrt(3) / 2), abs=1e-6
+    )

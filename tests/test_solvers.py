@@ -22,7 +22,15 @@ def library(request):
 @pytest.mark.parametrize("contrast", [1e-6, 1, 1e6])
 @pytest.mark.parametrize(
     ("base", "cells", "order"),
-    [(DISC, 16, 1), (DISC, 96, 1), (BALL, 12, 1), (DISC, 24, 2), (DISC, 24, 3), (BALL, 5, 2), (BALL, 4, 3)],
+    [
+        (DISC, 16, 1),
+        (DISC, 96, 1),
+        (BALL, 12, 1),
+        (DISC, 24, 2),
+        (DISC, 24, 3),
+        (BALL, 5, 2),
+        (BALL, 4, 3),
+    ],
 )
 def test_iterations_are_bounded_in_mesh_size_and_contrast(library, base, cells, order, contrast):
     solver = {"method": "cg", "library": library, "tolerance": 1e-8}
@@ -41,9 +49,16 @@ def test_parts_that_touch_at_vertices_do_not_slow_the_solver(library):
 
 @pytest.mark.parametrize(("order", "cells"), [(1, 64), (3, 48)])
 def test_the_default_tolerance_leaves_four_digits_of_the_errors(library, order, cells):
-    keys = DISC | {"cells": cells, "order": order, "kappa": [1, 1e6], "exact": ["sin(x - y)", "cos(x*y)/1e6"]}
+    keys = DISC | {
+        "cells": cells,
+        "order": order,
+        "kappa": [1, 1e6],
+        "exact": ["sin(x - y)", "cos(x*y)/1e6"],
+    }
     direct, cg = (solved(keys, solver={"method": m, "library": library}) for m in ("direct", "cg"))
-    assert (cg.error_l2, cg.error_energy) == pytest.approx((direct.error_l2, direct.error_energy), rel=5e-5)
+    assert (cg.error_l2, cg.error_energy) == pytest.approx(
+        (direct.error_l2, direct.error_energy), rel=5e-5
+    )
 
 
 def test_cg_refuses_an_indefinite_matrix_and_auto_factorises_it(library):
@@ -60,7 +75,9 @@ def test_zero_data_give_the_zero_solution(library):
 
 @needs_petsc
 def test_petsc_options_pass_through_for_one_solve_only():
-    chosen = solved(DISC | WAVE, solver={"options": "-ksp_type gmres -pc_type gamg -ksp_rtol 1e-10"})
+    chosen = solved(
+        DISC | WAVE, solver={"options": "-ksp_type gmres -pc_type gamg -ksp_rtol 1e-10"}
+    )
     default = solved(DISC | WAVE)
     assert (chosen.solver, default.solver) == ("petsc gmres+gamg", "petsc mumps")
     assert chosen.error_l2 == pytest.approx(default.error_l2, rel=1e-4)
@@ -89,7 +106,9 @@ def with_spectrum(eigenvalues):
 
 @pytest.mark.parametrize("size", [6, 120])
 @pytest.mark.parametrize(("smallest", "largest"), [(0.5, 9), (-1e-3, 9), (1e-10, -40)])
-def test_condition_numbers_of_indefinite_and_nearly_singular_matrices(library, size, smallest, largest):
+def test_condition_numbers_of_indefinite_and_nearly_singular_matrices(
+    library, size, smallest, largest
+):
     eigenvalues = np.linspace(1, 5, size) * (-1) ** np.arange(size)
     eigenvalues[:2] = smallest, largest
     estimate = cutdg.condition_number(with_spectrum(eigenvalues), library)

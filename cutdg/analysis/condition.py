@@ -9,6 +9,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from cutdg.arrays import Floats
 from cutdg.exceptions import SolveError
+from cutdg.solvers.interface import SingularError
 from cutdg.solvers.solve import solver_library
 
 # Rounding the entries moves each eigenvalue by about ε max|λ|: at this limit, 1% of the smallest.
@@ -32,9 +33,7 @@ def condition_number(matrix: sparse.sparray, library: str = "auto") -> Condition
     try:
         with solver_library(library).factorised(matrix) as inverse:
             value = largest * _largest(inverse, matrix.shape[0], basis=8)
-    except SolveError as error:
-        if "singular" not in str(error):
-            raise
+    except SingularError:
         value = float(1 / np.finfo(float).eps)
     return ConditionNumber(value, bool(value < RESOLVED_BELOW))
 

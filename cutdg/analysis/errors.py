@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.data import source_loads, sum_loads
 from cutdg.assembly.floating import Floating
 from cutdg.assembly.space import Space
+from cutdg.kernels import kernel
 from cutdg.problem.problem import Problem, Side
 from cutdg.quadrature.reference import simplex_rule
 from cutdg.quadrature.rule import Rule
@@ -27,7 +27,9 @@ def measure_solutions(
     exact = [side.exact for side in problem.sides if side.exact]
     shifts = np.zeros(solutions.shape[1])
     if exact and floating.count:
-        shifts = floating.means(sum_loads(space, source_loads(problem, space, exact)).sum(axis=1), ranks)
+        shifts = floating.means(
+            sum_loads(space, source_loads(problem, space, exact)).sum(axis=1), ranks
+        )
     sums = ranks.sum(_integrate(problem, space, np.ascontiguousarray(solutions), shifts))
 
     volume = geometry.volumes[elements.is_owned & (elements.sides == 0)].sum()
@@ -35,7 +37,11 @@ def measure_solutions(
     volume, surface = ranks.sum(np.array([volume, surface])).tolist()
     results = []
     for integral, squared, gradient_squared, energy in sums.tolist():
-        norms = {"error_l2": squared, "error_h1": squared + gradient_squared, "error_energy": energy}
+        norms = {
+            "error_l2": squared,
+            "error_h1": squared + gradient_squared,
+            "error_energy": energy,
+        }
         errors = {name: math.sqrt(value) for name, value in norms.items()} if exact else {}
         results.append({"volume": volume, "surface": surface, "integral": integral, **errors})
     return results
@@ -60,13 +66,24 @@ def _integrate(problem: Problem, space: Space, solutions: Floats, shifts: Floats
         cells = elements.cells[owners]
         exact, kappa = _exact(side, basis.in_cells(cells, points).reshape(-1, background.dimension))
         starts, counts = cells % background.shapes * len(points), np.full(len(cells), len(points))
-        return _sums(solutions, shifts, owners - first, starts, counts, table_weights, *tables, exact, kappa)
+        return _sums(
+            solutions, shifts, owners - first, starts, counts, table_weights, *tables, exact, kappa
+        )
 
     def on_cut(job: tuple[Side, Rule]) -> Floats:
         side, rule = job
         starts, owners = rule.counts.cumsum() - rule.counts, rule.owners[:, 0] - first
         tabulated = basis.at(space.cells(rule), rule.counts, rule.points)
-        return _sums(solutions, shifts, owners, starts, rule.counts, rule.weights, *tabulated, *_exact(side, rule.points))
+        return _sums(
+            solutions,
+            shifts,
+            owners,
+            starts,
+            rule.counts,
+            rule.weights,
+            *tabulated,
+            *_exact(side, rule.points),
+        )
 
     def on_cut_chunk(rule: Rule) -> Floats:
         owned, sides = elements.is_owned[rule.owners[:, 0]], space.sides(rule)
@@ -77,7 +94,9 @@ def _integrate(problem: Problem, space: Space, solutions: Floats, shifts: Floats
     for index, side in enumerate(problem.sides):
         uncut = np.flatnonzero(elements.is_owned & ~elements.is_cut & (elements.sides == index))
         jobs += [(side, uncut[chunk]) for chunk in chunks(len(uncut), len(points))]
-    parts = thread_map(on_uncut, jobs) + thread_map(on_cut_chunk, space.geometry.cut_cells.split(basis.size / 4))
+    parts = thread_map(on_uncut, jobs) + thread_map(
+        on_cut_chunk, space.geometry.cut_cells.split(basis.size / 4)
+    )
     return np.sum(parts, axis=0)
 
 
@@ -87,7 +106,7 @@ def _exact(side: Side, points: Floats) -> tuple[Floats, Floats]:
     return side.exact.all_components(points), side.kappa(points)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _sums(
     solutions: Floats,
     shifts: Floats,

@@ -32,23 +32,34 @@ class Solution:
         mesh, elements = self.space.geometry.background, self.space.elements
         points = np.asarray(points, dtype=float)
         if points.shape[-1:] != (mesh.dimension,):
-            raise InputError(f"points: expected the shape (..., {mesh.dimension}), got {points.shape}")
+            raise InputError(
+                f"points: expected the shape (..., {mesh.dimension}), got {points.shape}"
+            )
         if side not in (None, *range(self.domain.sides)):
             raise InputError(f"side: expected one of {list(range(self.domain.sides))}, got {side}")
         flat = points.reshape(-1, mesh.dimension)
         grid = (flat - mesh.lower) / mesh.spacing
         values = np.full(len(flat), np.nan)
-        pending = np.flatnonzero(((grid >= -_SLACK) & (grid <= np.add(mesh.cells, _SLACK))).all(axis=1))
+        pending = np.flatnonzero(
+            ((grid >= -_SLACK) & (grid <= np.add(mesh.cells, _SLACK))).all(axis=1)
+        )
 
         # A point on a face or a vertex lies in several cells, and only some may be active.
         for nudge in np.ndindex((2,) * mesh.dimension):
             cubes = np.floor(grid[pending] + np.where(nudge, -_SLACK, _SLACK)).astype(int)
             cubes = cubes.clip(0, np.subtract(mesh.cells, 1))
             for shape in range(mesh.shapes):
-                weights = (flat[pending] - mesh.position(cubes)) @ mesh.barycentric_gradients[shape].T
+                weights = (flat[pending] - mesh.position(cubes)) @ mesh.barycentric_gradients[
+                    shape
+                ].T
                 weights[:, 0] += 1
-                rows = np.flatnonzero((weights >= -2 * _SLACK).all(axis=1) & np.isnan(values[pending]))
-                cells, here = cubes[rows] @ strides(mesh.cells) * mesh.shapes + shape, flat[pending[rows]]
+                rows = np.flatnonzero(
+                    (weights >= -2 * _SLACK).all(axis=1) & np.isnan(values[pending])
+                )
+                cells, here = (
+                    cubes[rows] @ strides(mesh.cells) * mesh.shapes + shape,
+                    flat[pending[rows]],
+                )
                 sides = self._sides(cells, weights[rows], here) if side is None else side
                 found = elements.find(cells, sides)
                 known = (found >= elements.owned[0]) & (found < elements.owned[1])
@@ -59,10 +70,14 @@ class Solution:
     def _sides(self, cells: Ints, weights: Floats, points: Floats) -> Ints:
         """Return the side of each point, as the geometry was integrated. Γ counts as inside."""
         corners = self.domain.level_set(self.space.geometry.background.vertices(cells))
-        level = self.domain.level_set(points) if self.domain.curved else (weights * corners).sum(axis=1)
+        level = (
+            self.domain.level_set(points) if self.domain.curved else (weights * corners).sum(axis=1)
+        )
         return (level > _SLACK * np.ptp(corners, axis=1)).astype(int)
 
     def _values(self, found: Ints, points: Floats) -> Floats:
         elements = self.space.elements
-        basis, _ = self.space.basis.at(elements.cells[found], np.ones(len(found), dtype=int), points)
+        basis, _ = self.space.basis.at(
+            elements.cells[found], np.ones(len(found), dtype=int), points
+        )
         return (basis * self.coefficients[found - elements.owned[0]]).sum(axis=1)

@@ -34,7 +34,9 @@ def extension_constants(problem: Problem, geometry: Geometry) -> dict[str, float
     space = Space(geometry)
     basis, elements = space.basis, space.elements
     if (unknowns := len(elements) * basis.size) > DENSE_LIMIT:
-        raise InputError(f"cells: the constants need at most {DENSE_LIMIT} unknowns, not {unknowns}")
+        raise InputError(
+            f"cells: the constants need at most {DENSE_LIMIT} unknowns, not {unknowns}"
+        )
 
     def cut_mass(rule: Rule) -> Floats:
         values, _ = basis.at(space.cells(rule), rule.counts, rule.points)
@@ -47,7 +49,10 @@ def extension_constants(problem: Problem, geometry: Geometry) -> dict[str, float
         return space.matrix(terms).to_scipy().toarray()
 
     ghost = dense(_penalty(problem, space))
-    shapes, everything = elements.cells % geometry.background.shapes, np.arange(len(elements))[:, None]
+    shapes, everything = (
+        elements.cells % geometry.background.shapes,
+        np.arange(len(elements))[:, None],
+    )
     constants = {}
     for name, templates, on_cut in (
         ("ep1", cell_templates(basis), cut_stiffness),
@@ -72,7 +77,9 @@ def consistency_error(problem: Problem, geometry: Geometry) -> float:
     table = geometry.background.cell_volume * weights[:, None] * basis.on_shapes(points)[0]
     moments = by_side(exact, elements.sides, basis.in_cells(elements.cells, points)) @ table
     projection = np.linalg.solve(basis.mass, moments.T).T.ravel()
-    return math.sqrt(abs(projection @ (space.matrix(_penalty(problem, space)).to_scipy() @ projection)))
+    return math.sqrt(
+        abs(projection @ (space.matrix(_penalty(problem, space)).to_scipy() @ projection))
+    )
 
 
 def smallest_beta(problem: Problem, geometry: Geometry) -> float:
@@ -84,7 +91,9 @@ def smallest_beta(problem: Problem, geometry: Geometry) -> float:
         return math.inf
     while upper > 1.01 * lower:
         middle = math.sqrt(lower * upper)
-        lower, upper = (lower, middle) if _band_is_definite(base + middle * penalty) else (middle, upper)
+        lower, upper = (
+            (lower, middle) if _band_is_definite(base + middle * penalty) else (middle, upper)
+        )
     return upper
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from cutdg.arrays import Floats, Ints
+from cutdg.kernels import kernel
 from cutdg.mesh.background import Background, shape_vertices
 from cutdg.quadrature.reference import multi_indices, simplex_rule
 from cutdg.quadrature.rule import Rule
@@ -40,7 +40,9 @@ class Basis:
         points += mesh.position(mesh.cube_indices(cells))[:, None]
         return points
 
-    def at(self, cells: Ints, counts: Ints, points: Floats, along: Floats | None = None) -> tuple[Floats, Floats]:
+    def at(
+        self, cells: Ints, counts: Ints, points: Floats, along: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """Tabulate each cell's basis at its next ``counts`` points.
 
         Return values (n, size), and gradients (n, d, size) or, given one direction for each
@@ -77,7 +79,7 @@ class Basis:
         return self.background.cell_volume * values.T @ (weights[:, None] * values)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _tabulate(
     indices: Ints,
     slopes: Floats,
@@ -119,7 +121,9 @@ def _tabulate(
                 for j in range(order):
                     term = (order * coordinate - j) * inverse[j]
                     factor[v, j + 1] = factor[v, j] * term
-                    factor_slope[v, j + 1] = factor_slope[v, j] * term + factor[v, j] * order * inverse[j]
+                    factor_slope[v, j + 1] = (
+                        factor_slope[v, j] * term + factor[v, j] * order * inverse[j]
+                    )
             if order == 1:
                 continue
             for node in range(size):
@@ -127,7 +131,9 @@ def _tabulate(
                     value, derivative = 1.0, 0.0
                     for v in range(vertices):
                         m = indices[node, v]
-                        derivative = derivative * factor[v, m] + value * factor_slope[v, m] * rates[row, v]
+                        derivative = (
+                            derivative * factor[v, m] + value * factor_slope[v, m] * rates[row, v]
+                        )
                         value *= factor[v, m]
                     values[p, node], derivatives[p, row, node] = value, derivative
     return values, derivatives

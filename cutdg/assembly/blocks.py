@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from cutdg.arrays import Floats, Ints
+from cutdg.kernels import kernel
 from cutdg.threads import POINTS_PER_CHUNK, thread_count, thread_map
 
 
@@ -46,7 +46,9 @@ class BlockMatrix:
         return sparse.bsr_array((self.data, self.indices, self.indptr), shape=shape)
 
 
-def sum_terms(terms: Sequence[Term], size: int, rows: tuple[int, int], offset: int, columns: int) -> BlockMatrix:
+def sum_terms(
+    terms: Sequence[Term], size: int, rows: tuple[int, int], offset: int, columns: int
+) -> BlockMatrix:
     """Return block rows ``rows`` of the sum, with ``offset`` added to the column indices."""
     patches = [np.ascontiguousarray(term.patches, dtype=np.int64) for term in terms]
     coupled = [np.arange(*rows)[:, None], *(p for p in patches if p.shape[1] > 1)]
@@ -59,18 +61,34 @@ def sum_terms(terms: Sequence[Term], size: int, rows: tuple[int, int], offset: i
 
     def add_rows(span: Ints) -> None:
         for term, elements in zip(terms, patches, strict=True):
-            blocks, which = np.ascontiguousarray(term.blocks), term.which.astype(np.int64, copy=False)
-            _add(data, indices, indptr, rows[0], *span, elements, blocks, which, term.scale, term.factored)
+            blocks, which = (
+                np.ascontiguousarray(term.blocks),
+                term.which.astype(np.int64, copy=False),
+            )
+            _add(
+                data,
+                indices,
+                indptr,
+                rows[0],
+                *span,
+                elements,
+                blocks,
+                which,
+                term.scale,
+                term.factored,
+            )
 
     # Each thread passes over all patches but writes only its own rows, so none needs a lock.
     parts = thread_count() if data.size > 10 * POINTS_PER_CHUNK else 1
     bounds = np.linspace(*rows, parts + 1).astype(np.int64)
     thread_map(add_rows, list(np.column_stack([bounds[:-1], bounds[1:]])))
     index_type = np.int32 if max(columns, len(indices)) < 2**31 else np.int64
-    return BlockMatrix(data, indices.astype(index_type) + offset, indptr.astype(index_type), columns)
+    return BlockMatrix(
+        data, indices.astype(index_type) + offset, indptr.astype(index_type), columns
+    )
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _sparsity(members: Ints, widths: Ints, first: int, last: int) -> tuple[Ints, Ints]:
     """Couple every two elements that share a patch."""
     ends = np.cumsum(widths)
@@ -109,7 +127,7 @@ def _sparsity(members: Ints, widths: Ints, first: int, last: int) -> tuple[Ints,
     return indptr, indices[:used]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _add(
     data: Floats,
     indices: Ints,
@@ -154,7 +172,7 @@ def gram(counts: Ints, weights: Floats, left: Floats, right: Floats) -> Floats:
     return _gram(counts, *map(np.ascontiguousarray, (weights, left, right)))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _gram(counts: Ints, weights: Floats, left: Floats, right: Floats) -> Floats:
     _, components, size = left.shape
     blocks = np.empty((len(counts), size, size))

@@ -30,7 +30,9 @@ class Boundary:
 def boundary_terms(problem: Problem, space: Space) -> Boundary:
     """Give each boundary point the first condition that selects it, or else ``dirichlet``."""
     geometry = space.geometry
-    parts = {"walls": geometry.walls} | ({"surface": geometry.surface} if len(problem.sides) == 1 else {})
+    parts = {"walls": geometry.walls} | (
+        {"surface": geometry.surface} if len(problem.sides) == 1 else {}
+    )
     jobs: list[tuple[Condition, Rule]] = []
     used = np.zeros(len(problem.boundary) + 1, dtype=int)
     for part, remaining in parts.items():
@@ -42,7 +44,9 @@ def boundary_terms(problem: Problem, space: Space) -> Boundary:
                 chosen = condition.where(remaining.points) != 0
             used[number] += chosen.sum()
             if chosen.any():
-                jobs += [(condition, r) for r in remaining.select(chosen).split(space.basis.size / 8)]
+                jobs += [
+                    (condition, r) for r in remaining.select(chosen).split(space.basis.size / 8)
+                ]
             remaining = remaining.select(~chosen)
     for number in np.flatnonzero(space.ranks.sum(used[:-1]) == 0):
         raise InputError(f"boundary: condition {number + 1} selects no part of the boundary")
@@ -65,11 +69,19 @@ def _impose(problem: Problem, space: Space, condition: Condition, rule: Rule) ->
         load = data_values(problem, space, fields, rule, v)[:, None] * (penalty * v - flux)
     else:
         penalty = condition.alpha(rule.points) if condition.alpha else np.zeros(len(v))
-        flux, load = np.zeros_like(v), _natural_data(problem, space, condition, rule, penalty)[:, None] * v
-    return Term.each(rule.owners, nitsche(rule, v, flux, penalty)), (rule.owners, rule.integrate(load))
+        flux, load = (
+            np.zeros_like(v),
+            _natural_data(problem, space, condition, rule, penalty)[:, None] * v,
+        )
+    return Term.each(rule.owners, nitsche(rule, v, flux, penalty)), (
+        rule.owners,
+        rule.integrate(load),
+    )
 
 
-def _natural_data(problem: Problem, space: Space, condition: Condition, rule: Rule, alpha: Floats) -> Floats:
+def _natural_data(
+    problem: Problem, space: Space, condition: Condition, rule: Rule, alpha: Floats
+) -> Floats:
     if condition.value:
         return space.field(condition.value, rule)
     data = np.zeros(len(alpha))
@@ -77,5 +89,7 @@ def _natural_data(problem: Problem, space: Space, condition: Condition, rule: Ru
         here = rule.spread(space.sides(rule) == index)
         if side.exact:
             points = rule.points[here]
-            data[here] = exact_flux(side, points, rule.normals[here]) + alpha[here] * side.exact(points)
+            data[here] = exact_flux(side, points, rule.normals[here]) + alpha[here] * side.exact(
+                points
+            )
     return data

@@ -16,7 +16,9 @@ from cutdg.threads import chunks, thread_map
 Load = tuple[Ints, Floats]
 
 
-def data_values(problem: Problem, space: Space, fields: Sequence[Field], rule: Rule, values: Floats) -> Floats:
+def data_values(
+    problem: Problem, space: Space, fields: Sequence[Field], rule: Rule, values: Floats
+) -> Floats:
     """Return f, g or g_D, or its nodal interpolant, where the basis takes ``values``."""
     if not problem.interpolated:
         return space.field(fields, rule)
@@ -28,7 +30,9 @@ def exact_flux(side: Side, points: Floats, normals: Floats) -> Floats:
     """Return κ ∂ₙu of the exact solution, which is zero if there is none."""
     if side.exact is None:
         return np.zeros(len(points))
-    return side.kappa(points) * np.einsum("dp,pd->p", side.exact.all_components(points)[1:], normals)
+    return side.kappa(points) * np.einsum(
+        "dp,pd->p", side.exact.all_components(points)[1:], normals
+    )
 
 
 def source_loads(problem: Problem, space: Space, sources: Sequence[Field]) -> list[Load]:

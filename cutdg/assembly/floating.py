@@ -78,7 +78,9 @@ def floating_parts(space: Space, links: Ints, anchored: Ints) -> tuple[int, Ints
     same = np.flatnonzero(np.diff(keys[order]) == 0)
     joins = np.column_stack([shared_labels[order[same]], shared_labels[order[same + 1]]]) + 1
     fixed = ranks.union(labels[anchored]) + 1
-    _, merged = _components(np.vstack([joins, np.column_stack([fixed, 0 * fixed])]), ranks.sum(count) + 1)
+    _, merged = _components(
+        np.vstack([joins, np.column_stack([fixed, 0 * fixed])]), ranks.sum(count) + 1
+    )
 
     own = merged[labels[elements.is_owned] + 1]
     free = np.setdiff1d(ranks.union(np.unique(own)), merged[0])

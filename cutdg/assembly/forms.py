@@ -26,7 +26,9 @@ def stiffness(basis: Basis, cells: Ints, rule: Rule, kappa: Floats | float) -> F
     return gram(rule.counts, kappa * rule.weights, gradients, gradients)
 
 
-def interior_penalty(basis: Basis, cells: Ints, rule: Rule, kappa: Floats, penalty: float) -> Floats:
+def interior_penalty(
+    basis: Basis, cells: Ints, rule: Rule, kappa: Floats, penalty: float
+) -> Floats:
     """Return the terms of a_h on pieces of faces between the two ``cells`` (pieces, 2)."""
     (v, dn_v), (w, dn_w) = (basis.trace(side, rule) for side in cells.T)
     mean_flux = np.hstack([dn_v, dn_w])
@@ -57,11 +59,17 @@ def subdomain_terms(problem: Problem, space: Space) -> list[Term]:
         return stiffness(basis, space.cells(rule), rule, space.field(kappas, rule))
 
     def face_blocks(rule: Rule) -> Floats:
-        return interior_penalty(basis, elements.cells[rule.owners], rule, space.field(kappas, rule), penalty)
+        return interior_penalty(
+            basis, elements.cells[rule.owners], rule, space.field(kappas, rule), penalty
+        )
 
-    terms = space.term(geometry.cut_cells, cell_blocks) + space.term(geometry.cut_faces, face_blocks)
+    terms = space.term(geometry.cut_cells, cell_blocks) + space.term(
+        geometry.cut_faces, face_blocks
+    )
     uncut = np.flatnonzero(~elements.is_cut)
-    pairs, kinds = (a[geometry.faces.is_whole] for a in (geometry.faces.elements, geometry.faces.kinds))
+    pairs, kinds = (
+        a[geometry.faces.is_whole] for a in (geometry.faces.elements, geometry.faces.kinds)
+    )
 
     if all(kappa.constant for kappa in kappas):
         scale = np.array([kappa.constant for kappa in kappas])[elements.sides]
@@ -77,7 +85,10 @@ def subdomain_terms(problem: Problem, space: Space) -> list[Term]:
         return Term.each(rule.owners, cell_blocks(rule))
 
     def whole_faces(chunk: slice) -> Term:
-        cells, local = elements.cells[pairs[chunk, 0]], kinds[chunk] % (problem.domain.dimension + 1)
+        cells, local = (
+            elements.cells[pairs[chunk, 0]],
+            kinds[chunk] % (problem.domain.dimension + 1),
+        )
         rule = whole_face_rule(geometry.background, pairs[chunk], cells, local, basis.order + 2)
         return Term.each(rule.owners, face_blocks(rule))
 

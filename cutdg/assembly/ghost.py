@@ -47,7 +47,11 @@ def ghost_terms(problem: Problem, space: Space) -> list[Term]:
 
 def _element_kappa(problem: Problem, space: Space) -> Floats:
     """Return κ on each element, taken from its physical part, where it is surely positive."""
-    fields, elements, geometry = [side.kappa for side in problem.sides], space.elements, space.geometry
+    fields, elements, geometry = (
+        [side.kappa for side in problem.sides],
+        space.elements,
+        space.geometry,
+    )
     if all(field.constant for field in fields):
         return np.array([field.constant for field in fields])[elements.sides]
     points = geometry.background.vertices(elements.cells).mean(axis=1)
@@ -73,7 +77,12 @@ def _derivative_jumps(basis: Basis) -> Floats:
         v, w = (model.at(cells, rule.counts, points)[0] for cells in rule.owners.T)
         jumps.append(np.hstack([v, -w]))
     coefficients = np.tensordot(np.linalg.inv(np.vander(steps, increasing=True)), jumps, axes=1)
-    return np.array([gram(rule.counts, rule.weights, c, c) / reach ** (2 * j) for j, c in enumerate(coefficients)])
+    return np.array(
+        [
+            gram(rule.counts, rule.weights, c, c) / reach ** (2 * j)
+            for j, c in enumerate(coefficients)
+        ]
+    )
 
 
 @lru_cache(maxsize=32)

@@ -31,7 +31,9 @@ def interface_terms(problem: Problem, space: Space) -> tuple[list[Term], list[Lo
         return first / total, second / total, problem.beta * scale * kappa_1 * kappa_2 / total
 
     def couple(rule: Rule) -> tuple[Term, Load]:
-        (v_1, dn_v_1), (v_2, dn_v_2) = (space.basis.trace(space.cells(rule, i), rule) for i in (0, 1))
+        (v_1, dn_v_1), (v_2, dn_v_2) = (
+            space.basis.trace(space.cells(rule, i), rule) for i in (0, 1)
+        )
         kappa_1, kappa_2 = inner.kappa(rule.points), outer.kappa(rule.points)
         omega_1, omega_2, penalty = (a[:, None] for a in weights(rule, kappa_1, kappa_2))
         jump = np.hstack([v_1, -v_2])
@@ -42,7 +44,9 @@ def interface_terms(problem: Problem, space: Space) -> tuple[list[Term], list[Lo
         if problem.flux_jump:
             g_n = problem.flux_jump(rule.points)
         else:
-            g_n = exact_flux(inner, rule.points, rule.normals) - exact_flux(outer, rule.points, rule.normals)
+            g_n = exact_flux(inner, rule.points, rule.normals) - exact_flux(
+                outer, rule.points, rule.normals
+            )
         load = rule.integrate(g_d[:, None] * (penalty * jump - flux) + g_n[:, None] * dual_mean)
         return Term.each(rule.owners, nitsche(rule, jump, flux, penalty)), (rule.owners, load)
 

@@ -65,7 +65,9 @@ def _neighbourhoods(space: Space, centres: Ints) -> Ints:
     cells = elements.cells[centres]
     steps, shapes = (table[cells % mesh.shapes] for table in _vertex_neighbours(mesh.dimension))
     cubes = mesh.cube_indices(cells)[:, None] + steps
-    found = elements.find(cubes @ strides(mesh.cells) * mesh.shapes + shapes, elements.sides[centres, None])
+    found = elements.find(
+        cubes @ strides(mesh.cells) * mesh.shapes + shapes, elements.sides[centres, None]
+    )
     found[((cubes < 0) | (cubes >= mesh.cells)).any(axis=2)] = -1
     return np.take_along_axis(found, np.argsort(found < 0, axis=1, kind="stable"), axis=1)
 
@@ -83,7 +85,13 @@ def _projection_terms(space: Space, patches: Ints, weight: float) -> list[Term]:
     members = np.column_stack([patches[rows, 0], patches[rows, columns]])
     return [
         Term(members, mass, np.zeros(len(rows), dtype=int), scale[rows]),
-        Term(patches, _projection_factors(space.basis, cells), np.arange(len(patches)), -scale, factored=True),
+        Term(
+            patches,
+            _projection_factors(space.basis, cells),
+            np.arange(len(patches)),
+            -scale,
+            factored=True,
+        ),
     ]
 
 

@@ -64,14 +64,25 @@ class PhysicalForms:
         coupling, interface_loads = interface_terms(problem, space)
         sources = source_loads(problem, space, [side.source for side in problem.sides])
         load = sum_loads(space, sources + boundary.loads + interface_loads)
-        return cls(space, subdomain_terms(problem, space) + boundary.terms + coupling, load, boundary.anchored)
+        return cls(
+            space,
+            subdomain_terms(problem, space) + boundary.terms + coupling,
+            load,
+            boundary.anchored,
+        )
 
     def stabilised(self, problem: Problem) -> System:
         """Add the problem's ghost penalty."""
         space, geometry = self.space, self.space.geometry
         terms = self.terms + ghost_terms(problem, space)
         system = System(
-            space.matrix(terms), self.load.ravel(), geometry.background, geometry.order, space.elements, geometry.faces, Floating.none()
+            space.matrix(terms),
+            self.load.ravel(),
+            geometry.background,
+            geometry.order,
+            space.elements,
+            geometry.faces,
+            Floating.none(),
         )
         if all(condition.kind != "neumann" for condition in problem.boundary):
             return system
@@ -83,14 +94,20 @@ class PhysicalForms:
         rows = np.arange(*space.elements.owned).repeat(np.diff(blocks.indptr))
         columns = blocks.indices - space.elements.offset
         coupled = blocks.data.any(axis=(1, 2))
-        count, parts = floating_parts(space, np.column_stack([rows, columns])[coupled], self.anchored)
+        count, parts = floating_parts(
+            space, np.column_stack([rows, columns])[coupled], self.anchored
+        )
         if count == 0:
             return system
         integrals = sum_loads(space, source_loads(problem, space, [Field("1", (ONE,))]))
         floating = Floating(count, parts, integrals)
-        diagonal = np.flatnonzero((rows == columns) & np.isin(rows - start, floating.pins(space.ranks)))
+        diagonal = np.flatnonzero(
+            (rows == columns) & np.isin(rows - start, floating.pins(space.ranks))
+        )
         blocks.data[diagonal, 0, 0] *= 2
-        return replace(system, load=floating.balanced(self.load, space.ranks).ravel(), floating=floating)
+        return replace(
+            system, load=floating.balanced(self.load, space.ranks).ravel(), floating=floating
+        )
 
 
 def assemble(problem: Problem, geometry: Geometry, ranks: Ranks = SERIAL) -> System:

@@ -126,7 +126,9 @@ def _messages(progress: bool) -> Iterator[None]:
     logger.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(f"cutdg: warning: {message}", file=sys.stderr)
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"cutdg: warning: {message}", file=sys.stderr
+            )
             yield
     finally:
         logger.removeHandler(handler)
@@ -152,7 +154,9 @@ def _readable(summary: dict[str, Any], *written: Path | None) -> str:
     }
     if summary.get("condition_resolved") is False:
         rows["condition number"] += " (beyond what double precision resolves)"
-    rows["seconds"] = ", ".join(f"{stage} {value:.2f}" for stage, value in summary["seconds"].items())
+    rows["seconds"] = ", ".join(
+        f"{stage} {value:.2f}" for stage, value in summary["seconds"].items()
+    )
     if any(written):
         rows["written"] = ", ".join(str(path) for path in written if path)
     return "\n".join(f"{label:<18}{value}" for label, value in rows.items())

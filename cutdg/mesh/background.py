@@ -30,7 +30,9 @@ def shape_neighbours(dimension: int) -> tuple[Ints, Ints]:
     shapes = np.zeros((len(orders), dimension + 1), dtype=np.int64)
     for shape, axes in enumerate(orders):
         steps[shape, 0, axes[0]], steps[shape, -1, axes[-1]] = 1, -1
-        swapped = [(*axes[: i - 1], axes[i], axes[i - 1], *axes[i + 1 :]) for i in range(1, dimension)]
+        swapped = [
+            (*axes[: i - 1], axes[i], axes[i - 1], *axes[i + 1 :]) for i in range(1, dimension)
+        ]
         across = [axes[1:] + axes[:1], *swapped, axes[-1:] + axes[:-1]]
         shapes[shape] = [orders.index(order) for order in across]
     return steps, shapes

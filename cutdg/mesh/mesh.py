@@ -59,9 +59,7 @@ def build_mesh(domain: Domain, ranks: Ranks = SERIAL, halo: int = 1) -> Mesh:
             "level_set: the domain is empty on this mesh: the level set is negative at no vertex; "
             "check its sign and the box, or use more cells"
         )
-    active = any_corner(values < 0).astype(np.int8)
-    if domain.sides == 2:
-        active += any_corner(values > 0)
+    active = count_active(values, domain.sides)
     load = np.concatenate(ranks.gather(active.sum(axis=tuple(range(1, active.ndim))))).cumsum()
     elements = load[-1] * background.shapes
     check_memory(
@@ -76,6 +74,11 @@ def build_mesh(domain: Domain, ranks: Ranks = SERIAL, halo: int = 1) -> Mesh:
     if held != layers:
         values, near = _sample(domain, background, held)
     return Mesh(background, held, owned, values, near)
+
+
+def count_active(values: Floats, sides: int) -> Ints:
+    """Return, for each cube, on how many of the first ``sides`` sides it has a vertex."""
+    return any_corner(values < 0).astype(np.int8) + (sides == 2) * any_corner(values > 0)
 
 
 def any_corner(vertices: Mask) -> Mask:

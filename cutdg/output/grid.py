@@ -13,10 +13,10 @@ from cutdg.mesh.background import Background
 from cutdg.storage import atomic
 
 
-def active_grid(solution: Solution, side: int = 0) -> Any:
-    """Return u on one side's whole active mesh."""
+def active_grid(solution: Solution, side: int = 0, pieces: int = 1) -> Any:
+    """Return u on one side's whole active mesh, with each edge cut into ``pieces``."""
     elements = solution.space.elements
-    return _grid(solution, np.flatnonzero(elements.is_owned & (elements.sides == side)), solution.domain.order)
+    return _grid(solution, np.flatnonzero(elements.is_owned & (elements.sides == side)), pieces)
 
 
 def physical_grid(solution: Solution, side: int = 0) -> Any:
@@ -63,7 +63,9 @@ def merged(grids: list[Any]) -> Any:
 def simplex_grid(vertices: Floats) -> Any:
     """Return disconnected triangles or tetrahedra (n, d + 1, d) as a grid."""
     count, size, dimension = vertices.shape
-    return _from_arrays(vertices.reshape(-1, dimension), np.arange(count * size).reshape(count, size))
+    return _from_arrays(
+        vertices.reshape(-1, dimension), np.arange(count * size).reshape(count, size)
+    )
 
 
 def _from_arrays(points: Floats, simplices: Ints) -> Any:
@@ -86,7 +88,11 @@ def _subdivision(dimension: int, pieces: int) -> tuple[Floats, Ints]:
 
 
 def _grid(solution: Solution, owners: Ints, pieces: int) -> Any:
-    basis, elements, dimension = solution.space.basis, solution.space.elements, solution.domain.dimension
+    basis, elements, dimension = (
+        solution.space.basis,
+        solution.space.elements,
+        solution.domain.dimension,
+    )
     barycentric, local = _subdivision(dimension, pieces)
     # VTK wants every simplex positively oriented, and half of the Kuhn simplices are not.
     shapes = np.arange(basis.background.shapes)
@@ -94,8 +100,13 @@ def _grid(solution: Solution, owners: Ints, pieces: int) -> Any:
     inverted = np.linalg.det(corners[:, :, 1:] - corners[:, :, :1]) < 0
     oriented = np.where(inverted[..., None], local[:, [1, 0, *range(2, dimension + 1)]], local)
     cells = elements.cells[owners]
-    simplices = oriented[cells % len(shapes)] + len(barycentric) * np.arange(len(owners))[:, None, None]
-    grid = _from_arrays(basis.in_cells(cells, barycentric).reshape(-1, dimension), simplices.reshape(-1, dimension + 1))
+    simplices = (
+        oriented[cells % len(shapes)] + len(barycentric) * np.arange(len(owners))[:, None, None]
+    )
+    grid = _from_arrays(
+        basis.in_cells(cells, barycentric).reshape(-1, dimension),
+        simplices.reshape(-1, dimension + 1),
+    )
     if len(owners):
         coefficients = solution.coefficients[owners - elements.owned[0]]
         grid.cell_data["side"] = elements.sides[owners].repeat(len(local)).astype(np.int8)

@@ -38,9 +38,17 @@ def draw_solution(solution: Solution, path: Path) -> None:
         grid = far.merge(near, merge_points=False)
     with canvas(1400, 1100) as plotter, atomic(path) as scratch:
         bar = {"title": "u\n", "vertical": True, "color": "black", "fmt": "%.3g", "n_labels": 5}
-        bar |= {"position_x": 0.88, "position_y": 0.2, "height": 0.6, "label_font_size": 24, "title_font_size": 30}
+        bar |= {
+            "position_x": 0.88,
+            "position_y": 0.2,
+            "height": 0.6,
+            "label_font_size": 24,
+            "title_font_size": 30,
+        }
         flat = solution.domain.dimension == 2
-        plotter.add_mesh(grid, scalars="u", clim=limits, lighting=not flat, ambient=0.3, scalar_bar_args=bar)
+        plotter.add_mesh(
+            grid, scalars="u", clim=limits, lighting=not flat, ambient=0.3, scalar_bar_args=bar
+        )
         plotter.enable_parallel_projection()
         plotter.view_xy() if flat else plotter.view_isometric()
         plotter.camera.zoom(1.2 if flat else 1.1)

@@ -44,7 +44,9 @@ class Field:
 
     def __call__(self, points: Floats) -> Floats:
         """Evaluate a scalar at ``points`` (..., d)."""
-        return self.all_components(points.reshape(-1, points.shape[-1]))[0].reshape(points.shape[:-1])
+        return self.all_components(points.reshape(-1, points.shape[-1]))[0].reshape(
+            points.shape[:-1]
+        )
 
     def all_components(self, points: Floats) -> Floats:
         """Evaluate at ``points`` (n, d); the result has shape (components, n)."""
@@ -56,7 +58,9 @@ class Field:
         return values
 
     def _refusal(self, complaint: str, points: Floats) -> InputError:
-        return InputError(f"{self.key}: {complaint} at ({', '.join(f'{x:.6g}' for x in points[0])})")
+        return InputError(
+            f"{self.key}: {complaint} at ({', '.join(f'{x:.6g}' for x in points[0])})"
+        )
 
 
 def of_coordinates(function: Callable[..., Any], dimension: int) -> Expression:

@@ -59,12 +59,16 @@ class Problem:
         self.sides = self._read_sides(given)
         self.jump, self.flux_jump = self._read_jumps(given)
         self.boundary = given.get(
-            "boundary", lambda v: [Condition.read(c, domain.dimension, sides) for c in listed(v)], []
+            "boundary",
+            lambda v: [Condition.read(c, domain.dimension, sides) for c in listed(v)],
+            [],
         )
         self.interpolated = given.get("data", one_of("exact", "interpolated"), "exact") != "exact"
         self.beta = given.get("beta", positive, 50.0)
         with blaming("ghost_penalty"):
-            self.ghost_penalty = GhostPenalty.read(given.values.get("ghost_penalty", {}), domain.order)
+            self.ghost_penalty = GhostPenalty.read(
+                given.values.get("ghost_penalty", {}), domain.order
+            )
         self.interface_weights = given.get(
             "interface_weights", one_of("harmonic", "cut_volume"), "harmonic"
         )
@@ -96,7 +100,9 @@ class Problem:
         with blaming("kappa"):
             values = listed(given.values.get("kappa", 1))
             kappas = [Field.read("kappa", value, dimension, positive=True) for value in values]
-        return tuple(map(self._side, kappas, fields("exact"), fields("source"), fields("dirichlet")))
+        return tuple(
+            map(self._side, kappas, fields("exact"), fields("source"), fields("dirichlet"))
+        )
 
     def _side(
         self, kappa: Field, exact: Field | None, source: Field | None, dirichlet: Field | None
@@ -118,10 +124,14 @@ class Problem:
         """Return g_D and g_N. A derived g_N needs the normal, and is left to assembly."""
         for key in ("jump", "flux_jump", "interface_weights"):
             if key in given and self.domain.sides == 1:
-                raise InputError(f"{key}: only an interface problem has one; give two values of kappa")
+                raise InputError(
+                    f"{key}: only an interface problem has one; give two values of kappa"
+                )
         dimension = self.domain.dimension
         inner, outer = self.sides[0].exact, self.sides[-1].exact
-        derived = Field("exact", (inner.expression - outer.expression if inner and outer else ZERO,))
+        derived = Field(
+            "exact", (inner.expression - outer.expression if inner and outer else ZERO,)
+        )
         return (
             given.get("jump", lambda value: Field.read("jump", value, dimension), derived),
             given.get("flux_jump", lambda value: Field.read("flux_jump", value, dimension), None),

@@ -10,41 +10,38 @@ from cutdg.exceptions import InputError
 from cutdg.problem.expression import ZERO, apply
 from cutdg.problem.field import Field
 from cutdg.problem.formula import parse_condition
-from cutdg.problem.limits import MAX_ORDER
 from cutdg.problem.values import Keys, flag, listed, numbers, one_of, positive
 
-_PAPER_WEIGHTS = (50.0,) + (0.1,) * MAX_ORDER
-DEFAULT_WEIGHTS = {
-    "face": _PAPER_WEIGHTS,
-    "gradient": _PAPER_WEIGHTS,
-    "none": (),
-    # From the study `projection_weights`; see docs/method.md.
-    "face_patch": (10.0,),
-    "node_patch": (1.0,),
-    "agglomerated": (10.0,),
-}
+PENALTY_KINDS = ("face", "gradient", "none", "face_patch", "node_patch", "agglomerated")
+
+
+def default_weights(kind: str, order: int) -> tuple[float, ...]:
+    """Return the paper's γⱼ, or the least power of ten that keeps a projection penalty stable."""
+    if kind in ("face_patch", "agglomerated"):
+        return (10.0**order,)
+    return (10.0 ** (order - 1),) if kind == "node_patch" else (50.0,) + (0.1,) * order
 
 
 @dataclass(frozen=True)
 class GhostPenalty:
     """Which ghost penalty g_h to add, and its weights."""
 
-    kind: str = "face"
-    gamma: tuple[float, ...] = _PAPER_WEIGHTS
-    fat_fraction: float = 0.25
-    times_kappa: bool = True
+    kind: str
+    gamma: tuple[float, ...]
+    fat_fraction: float
+    times_kappa: bool
 
     @classmethod
     def read(cls, given: Any, order: int) -> "GhostPenalty":
         keys = Keys(_as_mapping(given, "kind"), ("kind", "gamma", "fat_fraction", "times_kappa"))
-        kind = keys.get("kind", one_of(*DEFAULT_WEIGHTS), cls.kind)
-        gamma = keys.get("gamma", numbers, DEFAULT_WEIGHTS[kind])
+        kind = keys.get("kind", one_of(*PENALTY_KINDS), "face")
+        gamma = keys.get("gamma", numbers, default_weights(kind, order))
         needed = {"face": order + 1, "gradient": 2, "none": 0}.get(kind, 1)
         if len(gamma) < needed:
             raise InputError(f"gamma: '{kind}' needs {needed} weights at order {order}")
         if min(gamma, default=0) < 0:
             raise InputError("gamma: weights must not be negative")
-        fat_fraction = keys.get("fat_fraction", positive, cls.fat_fraction)
+        fat_fraction = keys.get("fat_fraction", positive, 0.6)
         if fat_fraction >= 1:
             raise InputError("fat_fraction: must be below 1")
         return cls(kind, gamma[:needed], fat_fraction, keys.get("times_kappa", flag, True))

@@ -1,6 +1,7 @@
 """The signed distance to a closed triangulated surface."""
 
 import threading
+import warnings
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
@@ -19,9 +20,9 @@ from cutdg.problem.text import blaming
 def read_vtk(path: Path) -> Any:
     """Read any file that PyVista knows, turning its several ways of failing into one."""
     try:
-        with pv.vtk_verbosity("off"), pv.VtkErrorCatcher(raise_errors=True, send_to_logging=False):
+        with pv.vtk_verbosity("off"), warnings.catch_warnings(action="error", category=UserWarning):
             data = pv.read(path)
-    except (OSError, ValueError, RuntimeError):
+    except (OSError, ValueError, RuntimeError, UserWarning):
         raise InputError("the file is damaged, or of a format that PyVista does not read") from None
     data = data.combine() if isinstance(data, pv.MultiBlock) else data
     if data.n_cells == 0:

@@ -93,7 +93,9 @@ def _plain(node: yaml.Node, budget: Iterator[int]) -> Any:
         for key_node, value in node.value:
             key = str(_plain(key_node, budget))
             if key.lower() in map(str.lower, mapping):
-                raise InputError(f"{key}: the key is repeated on line {key_node.start_mark.line + 1}")
+                raise InputError(
+                    f"{key}: the key is repeated on line {key_node.start_mark.line + 1}"
+                )
             with blaming(key):
                 mapping[key] = _plain(value, budget)
         return mapping
@@ -108,7 +110,9 @@ def _items(node: yaml.SequenceNode, values: list[Any]) -> list[Any]:
     """Undo what commas do to formulas in ``[atan2(y, x), 1]``, and catch ``[50, 0,1]``."""
     if not node.flow_style or not all(isinstance(value, str) for value in values):
         return values
-    commas = [", " if b.start_mark.index > a.end_mark.index + 1 else "," for a, b in pairwise(node.value)]
+    commas = [
+        ", " if b.start_mark.index > a.end_mark.index + 1 else "," for a, b in pairwise(node.value)
+    ]
     items = values[:1]
     for comma, value in zip(commas, values[1:], strict=True):
         if items[-1].count("(") > items[-1].count(")"):

@@ -66,7 +66,9 @@ class Band:
 
     def midpoints(self, rows: Ints) -> Ints:
         """Return the key of the midpoint of each simplex's longest edge."""
-        return np.take_along_axis(self.keys[rows], self._longest_edges(rows), axis=1).sum(axis=1) // 2
+        return (
+            np.take_along_axis(self.keys[rows], self._longest_edges(rows), axis=1).sum(axis=1) // 2
+        )
 
     def around(self, vertices: Ints) -> Ints:
         """Return the simplices in the cubes that touch ``vertices``."""
@@ -94,7 +96,10 @@ class Band:
         order = np.concatenate([np.arange(len(self)), rows])
         names = ("cells", "keys", "values", "on_face", "level")
         band = replace(self, **{name: getattr(self, name)[order] for name in names})
-        for halves, (moved, kept) in ((rows, edges.T), (np.arange(len(self), len(band)), edges.T[::-1])):
+        for halves, (moved, kept) in (
+            (rows, edges.T),
+            (np.arange(len(self), len(band)), edges.T[::-1]),
+        ):
             band.keys[halves, moved], band.values[halves, moved] = middles, values
             band.on_face[halves, kept] = -1
             band.level[halves] += 1
@@ -108,7 +113,9 @@ class Band:
 
     def _indices(self, keys: Ints) -> Ints:
         grid = tuple(n * self.scale + 1 for n in self.background.cells)
-        return np.stack(np.unravel_index(keys.ravel(), grid), axis=-1).reshape(*keys.shape, len(grid))
+        return np.stack(np.unravel_index(keys.ravel(), grid), axis=-1).reshape(
+            *keys.shape, len(grid)
+        )
 
     def _positions(self, keys: Ints) -> Floats:
         return self.background.position(self._indices(keys) / self.scale)

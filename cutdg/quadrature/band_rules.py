@@ -37,7 +37,10 @@ class BandRules:
         keys = np.sort(self._faces(rows, local).keys, axis=1)
         order = np.lexsort(keys.T)
         twins = np.flatnonzero((keys[order[:-1]] == keys[order[1:]]).all(axis=1))
-        one, other = np.append(order[twins], order[twins + 1]), np.append(order[twins + 1], order[twins])
+        one, other = (
+            np.append(order[twins], order[twins + 1]),
+            np.append(order[twins + 1], order[twins]),
+        )
         separates = self.holds[0, rows[one]] & self.holds[1, rows[other]]
         inner, outer = one[separates], other[separates]
         self.face_holds[:, rows[inner], local[inner]] = False
@@ -62,7 +65,9 @@ class BandRules:
             whole = np.flatnonzero(~self.holds[1 - side])
             whole = whole[elements.is_cut[owners[whole, side]]]
             vertices = self.simplices.points[whole]
-            volumes.append(Rule.on_simplices(owners[whole, side, None], vertices, self.cutter.count))
+            volumes.append(
+                Rule.on_simplices(owners[whole, side, None], vertices, self.cutter.count)
+            )
 
         def integrate(group: tuple[Ints, Simplices, Pattern]) -> tuple[Rule, list[Rule]]:
             rows, simplices, shape = group
@@ -83,7 +88,10 @@ class BandRules:
         interior, walls = [], []
         for side in self.sides:
             rows, local = np.nonzero(self.face_holds[side] & (self.band.on_face >= 0))
-            owners, face = elements.find(self.band.cells, side)[rows], self.band.on_face[rows, local]
+            owners, face = (
+                elements.find(self.band.cells, side)[rows],
+                self.band.on_face[rows, local],
+            )
             broken = ~is_whole[owners, face]
             rows, local, owners, face = rows[broken], local[broken], owners[broken], face[broken]
             cells = self.band.cells[rows]
@@ -91,23 +99,35 @@ class BandRules:
             on_wall = background.on_wall(cells)[np.arange(len(cells)), face]
             neighbours = elements.find(cells + background.neighbour_offsets[kind], side)
             pairs, normals = np.column_stack([owners, neighbours]), background.face_normals[kind]
-            for rules, chosen, width in ((interior, ~on_wall & (neighbours > owners), 2), (walls, on_wall, 1)):
+            for rules, chosen, width in (
+                (interior, ~on_wall & (neighbours > owners), 2),
+                (walls, on_wall, 1),
+            ):
                 faces = self._faces(rows[chosen], local[chosen])
-                rules.extend(self._integrate_faces(faces, side, pairs[chosen, :width], normals[chosen]))
+                rules.extend(
+                    self._integrate_faces(faces, side, pairs[chosen, :width], normals[chosen])
+                )
         return Rule.join(interior), Rule.join(walls)
 
     def _faces(self, rows: Ints, local: Ints) -> Simplices:
         return self.simplices[rows[:, None], face_vertices(self.cutter.dimension + 1)[local]]
 
-    def _integrate_faces(self, faces: Simplices, side: int, owners: Ints, normals: Floats) -> list[Rule]:
+    def _integrate_faces(
+        self, faces: Simplices, side: int, owners: Ints, normals: Floats
+    ) -> list[Rule]:
         def integrate(group: tuple[Ints, Simplices, Pattern]) -> Rule:
             rows, simplices, shape = group
             points, weights = self.cutter.cut(simplices, shape).side(side)
             return Rule.from_pieces(owners[rows], points, weights, normals[rows, None])
 
         whole = ~faces.is_cut
-        flat = Rule.on_simplices(owners[whole], faces.points[whole], self.cutter.count, normals[whole])
-        return [flat, *thread_map(integrate, list(faces.by_pattern(self.cutter.degree, self.cutter.count)))]
+        flat = Rule.on_simplices(
+            owners[whole], faces.points[whole], self.cutter.count, normals[whole]
+        )
+        return [
+            flat,
+            *thread_map(integrate, list(faces.by_pattern(self.cutter.degree, self.cutter.count))),
+        ]
 
     def _surface_on_faces(self, owners: Ints) -> Rule:
         inner, local, outer = self.on_surface

@@ -46,17 +46,29 @@ def cut_mesh(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
     is_whole = ~rules.broken_faces(elements)
     on_wall = background.on_wall(elements.cells)
     owners, local = np.nonzero(is_whole & on_wall)
-    whole_walls = whole_face_rule(background, owners[:, None], elements.cells[owners], local, cutter.count)
+    whole_walls = whole_face_rule(
+        background, owners[:, None], elements.cells[owners], local, cutter.count
+    )
     cut_volumes, surface = rules.cell_rules(elements)
     cut_faces, cut_walls = rules.face_rules(elements, is_whole)
     walls = _onto_walls(background, Rule.join([whole_walls, cut_walls]))
     faces = _faces(background, elements, is_whole, on_wall)
     return Geometry(
-        background, domain.order, elements, faces, cut_volumes, cut_faces, walls, surface, unresolved
+        background,
+        domain.order,
+        elements,
+        faces,
+        cut_volumes,
+        cut_faces,
+        walls,
+        surface,
+        unresolved,
     )
 
 
-def _band(domain: Domain, mesh: Mesh, cells: Ints, cutter: Cutter, ranks: Ranks) -> tuple[Band, int]:
+def _band(
+    domain: Domain, mesh: Mesh, cells: Ints, cutter: Cutter, ranks: Ranks
+) -> tuple[Band, int]:
     if not domain.curved:
         return Band.of_cells(mesh, cells), 0
     accuracy = Accuracy.of(domain)

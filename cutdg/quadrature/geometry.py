@@ -119,7 +119,9 @@ class Geometry:
         return np.bincount(rule.owners[:, 0], rule.integrate(values), len(self.elements))
 
 
-def whole_face_rule(background: Background, owners: Ints, cells: Ints, local: Ints, count: int) -> Rule:
+def whole_face_rule(
+    background: Background, owners: Ints, cells: Ints, local: Ints, count: int
+) -> Rule:
     """Return a Gauss rule on one local face of each of ``cells``."""
     corners = face_vertices(background.dimension + 1)[local]
     vertices = np.take_along_axis(background.vertices(cells), corners[..., None], axis=1)

@@ -41,12 +41,19 @@ class Simplices:
     def is_cut(self) -> Mask:
         return np.any(self.values < 0, axis=1) & np.any(self.values > 0, axis=1)
 
+    @property
+    def sizes(self) -> Floats:
+        return np.ptp(self.points, axis=1).max(axis=1)
+
     def face(self, opposite: int) -> "Simplices":
         return self[:, np.delete(np.arange(self.keys.shape[1]), opposite)]
 
     def gradients(self) -> Floats:
         """Return the gradient of φ's linear interpolant on each cell, (n, d)."""
-        edges, rises = self.points[:, 1:] - self.points[:, :1], self.values[:, 1:] - self.values[:, :1]
+        edges, rises = (
+            self.points[:, 1:] - self.points[:, :1],
+            self.values[:, 1:] - self.values[:, :1],
+        )
         return np.linalg.solve(edges, rises[..., None])[..., 0]
 
     def by_pattern(self, degree: int, cost: int) -> Iterator[tuple[Ints, "Simplices", Pattern]]:
@@ -87,7 +94,7 @@ def patch_nodes(simplices: Simplices, shape: Pattern, level_set: LevelSet | None
     nodes[:, shape.interior] = shape.blend @ nodes[:, ~shape.interior]
     size = np.ptp(nodes, axis=1).max(axis=1)
     rows = np.flatnonzero(~simplices.flat.all(axis=1) & (size > _SHORTEST_CURVED))
-    if len(rows) and level_set is not None:
+    if len(rows) and shape.interior.any() and level_set is not None:
         moved = _onto_surface(simplices[rows], nodes[rows], shape, level_set)
         nodes[np.ix_(rows, shape.interior)] = moved
     return nodes
@@ -101,7 +108,9 @@ def _crossings(edges: Simplices, level_set: LevelSet | None) -> Floats:
     return _roots(level_set, start, edges.points[..., 1, :] - start, inner, outer)
 
 
-def _onto_surface(simplices: Simplices, nodes: Floats, shape: Pattern, level_set: LevelSet) -> Floats:
+def _onto_surface(
+    simplices: Simplices, nodes: Floats, shape: Pattern, level_set: LevelSet
+) -> Floats:
     """Move the interior nodes onto Γ along one direction, without leaving the simplex."""
     direction = _uphill(simplices, nodes, shape)
     start = nodes[:, shape.interior]

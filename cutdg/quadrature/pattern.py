@@ -56,7 +56,9 @@ class Pattern:
 
     def facets(self) -> list[tuple[int, "Pattern"]]:
         """Return each local face that Γ crosses, with its own pattern."""
-        inner = [(face, pattern(self.inner - 1, self.outer, self.degree)) for face in range(self.inner)]
+        inner = [
+            (face, pattern(self.inner - 1, self.outer, self.degree)) for face in range(self.inner)
+        ]
         outer = [
             (self.inner + face, pattern(self.inner, self.outer - 1, self.degree))
             for face in range(self.outer)

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from cutdg.arrays import Floats
+from cutdg.kernels import kernel
 from cutdg.quadrature.patches import LevelSet, Simplices, patch_nodes
 from cutdg.quadrature.pattern import Pattern, Sample, sample
 from cutdg.quadrature.reference import gauss_jacobi
@@ -87,7 +87,7 @@ class Pieces:
         return origin + frames[:, :, 0], weights, normals
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _sweep(
     vertices: Floats,
     nodes: Floats,
@@ -132,5 +132,7 @@ def _sweep(
                     - j[0, 1] * (j[1, 0] * j[2, 2] - j[1, 2] * j[2, 0])
                     + j[0, 2] * (j[1, 0] * j[2, 1] - j[1, 1] * j[2, 0])
                 )
-                weights[n, p * rays + r] = determinant * lateral_weights[p] * ray_weights[r] * scale[n]
+                weights[n, p * rays + r] = (
+                    determinant * lateral_weights[p] * ray_weights[r] * scale[n]
+                )
     return points, weights

@@ -27,9 +27,14 @@ _PROBE_DEGREE = 3
 
 @dataclass(frozen=True)
 class Accuracy:
-    """How far a patch may lie from Γ, and how often a cell may be halved to get there."""
+    """How far a patch may lie from Γ, and how often a cell may be halved to get there.
+
+    ``relative`` bounds the distance by the simplex's own size. Bisection meets that bound where
+    Γ is smooth and never at a kink, so kinks are found however small their effect.
+    """
 
     distance: float
+    relative: float
     depth: int
 
     @classmethod
@@ -37,12 +42,17 @@ class Accuracy:
         widths = np.ptp(domain.box, axis=1)
         h = float((widths / domain.cells).min())
         if domain.sampled:  # facets and voxels are not worth resolving to high order
-            return cls(0.01 * h, SAMPLED_DEPTH)
-        relative = max(0.01 * (h / widths.min()) ** domain.order, 1e-10)
-        return cls(relative * h, MAX_DEPTH[domain.dimension])
+            return cls(0.01 * h, math.inf, SAMPLED_DEPTH)
+        distance = h * max(0.01 * (h / widths.min()) ** domain.order, 1e-10)
+        return cls(distance, 2e-3, MAX_DEPTH[domain.dimension])
+
+    def within(self, simplices: Simplices) -> Floats:
+        return np.minimum(self.distance, self.relative * simplices.sizes)
 
 
-def resolve(band: Band, cutter: Cutter, accuracy: Accuracy, cells: int, ranks: Ranks) -> tuple[Band, Ints]:
+def resolve(
+    band: Band, cutter: Cutter, accuracy: Accuracy, cells: int, ranks: Ranks
+) -> tuple[Band, Ints]:
     """Return the refined band, and the cells in which Γ is still unresolved.
 
     ``cells`` counts the band's cells on all ranks. Ranks share their new vertices, so all of
@@ -65,7 +75,7 @@ def resolve(band: Band, cutter: Cutter, accuracy: Accuracy, cells: int, ranks: R
     while len(flat := np.setdiff1d(ranks.union(band.keys[rows]), band.flat)):
         band = replace(band, flat=np.union1d(band.flat, flat))
         touched = np.flatnonzero(np.isin(band.keys, flat).any(axis=1))
-        rows = touched[_misfits(band.simplices(touched), cutter, math.inf)]
+        rows = touched[_misfits(band.simplices(touched), cutter, Accuracy(math.inf, math.inf, 0))]
     return band, np.unique(band.cells[unresolved])
 
 
@@ -91,9 +101,9 @@ def _insert(
 
 def _fails(simplices: Simplices, cutter: Cutter, accuracy: Accuracy) -> Mask:
     parts = chunks(len(simplices), len(multi_indices(cutter.dimension + 1, _PROBE_DEGREE)))
-    hidden = thread_map(lambda part: _hides_cap(simplices[part], cutter, accuracy.distance), parts)
+    hidden = thread_map(lambda part: _hides_cap(simplices[part], cutter, accuracy), parts)
     failed = np.concatenate(hidden)
-    failed[~failed] = _misfits(simplices[~failed], cutter, accuracy.distance)
+    failed[~failed] = _misfits(simplices[~failed], cutter, accuracy)
     return failed
 
 
@@ -104,7 +114,7 @@ def _to_bernstein(vertices: int) -> Floats:
     return np.linalg.inv(monomials(powers / _PROBE_DEGREE, powers) * orderings)
 
 
-def _hides_cap(simplices: Simplices, cutter: Cutter, distance: float) -> Mask:
+def _hides_cap(simplices: Simplices, cutter: Cutter, accuracy: Accuracy) -> Mask:
     """Return whether φ may change sign between vertices that agree in sign.
 
     A polynomial lies within the range of its Bernstein coefficients, on every face too.
@@ -113,9 +123,10 @@ def _hides_cap(simplices: Simplices, cutter: Cutter, distance: float) -> Mask:
     powers = multi_indices(cutter.dimension + 1, _PROBE_DEGREE)
     probes = cutter.level_set(powers / _PROBE_DEGREE @ simplices.points)
     coefficients = probes @ _to_bernstein(cutter.dimension + 1).T
-    size = np.ptp(simplices.points, axis=1).max(axis=1)
-    slack = (distance * np.ptp(probes, axis=1) / size)[:, None]
-    leans_out, leans_in = ((signs @ powers.T) > 0 for signs in (simplices.values > 0, simplices.values < 0))
+    slack = (accuracy.within(simplices) * np.ptp(probes, axis=1) / simplices.sizes)[:, None]
+    leans_out, leans_in = (
+        (signs @ powers.T) > 0 for signs in (simplices.values > 0, simplices.values < 0)
+    )
     bulges, dips = ~leans_out & (coefficients > slack), ~leans_in & (coefficients < -slack)
     # With all its vertices on Γ, a simplex goes to the side of its centre: either sign will do.
     on_surface = np.all(simplices.values == 0, axis=1)
@@ -123,8 +134,8 @@ def _hides_cap(simplices: Simplices, cutter: Cutter, distance: float) -> Mask:
     return np.where(on_surface, bulging & dipping, bulging | dipping)
 
 
-def _misfits(simplices: Simplices, cutter: Cutter, distance: float) -> Mask:
-    """Return whether each simplex's patch folds over or strays more than ``distance`` from Γ."""
+def _misfits(simplices: Simplices, cutter: Cutter, accuracy: Accuracy) -> Mask:
+    """Return whether each simplex's patch folds over or strays too far from Γ."""
     failed = np.zeros(len(simplices), dtype=bool)
 
     def check(group: tuple[Ints, Simplices, Pattern]) -> None:
@@ -138,8 +149,8 @@ def _misfits(simplices: Simplices, cutter: Cutter, distance: float) -> Mask:
         probes = probes.clip(0)
         probes /= probes.sum(axis=2, keepdims=True)
         residual = np.abs(cutter.level_set(probes @ pieces.vertices)).max(axis=1)
-        slope = np.linalg.norm(sorted_simplices.gradients(), axis=1)
-        bad = (residual > distance * slope) | _folds(pieces)
+        slope = np.hypot.reduce(sorted_simplices.gradients(), axis=1)
+        bad = (residual > accuracy.within(sorted_simplices) * slope) | _folds(pieces)
         for face, facet in shape.facets() if cutter.dimension == 3 else []:
             nodes = np.delete(pieces.nodes[:, shape.nodes[:, face] == 0], face, axis=2)
             bad |= _folds(cutter.pieces(sorted_simplices.face(face), facet, nodes))

@@ -41,7 +41,9 @@ class Rule:
         if normals is None:
             normals = np.empty((len(points), 1, 0))
         normals = np.broadcast_to(normals, (*weights.shape, normals.shape[-1]))
-        flat = [array.reshape(weights.size, *array.shape[2:]) for array in (points, weights, normals)]
+        flat = [
+            array.reshape(weights.size, *array.shape[2:]) for array in (points, weights, normals)
+        ]
         return cls(owners, np.full(len(owners), weights.shape[1]), *flat).select(flat[1] > 0)
 
     @classmethod
@@ -51,7 +53,9 @@ class Rule:
         """Return the Gauss rule of degree 2 count − 1 on flat simplices (n, vertices, d)."""
         points, weights = simplex_rule(vertices.shape[1], count)
         normals = None if normals is None else normals[:, None]
-        return cls.from_pieces(owners, points @ vertices, np.outer(measure(vertices), weights), normals)
+        return cls.from_pieces(
+            owners, points @ vertices, np.outer(measure(vertices), weights), normals
+        )
 
     @classmethod
     def join(cls, rules: Sequence["Rule"]) -> "Rule":
@@ -96,7 +100,9 @@ def measure(vertices: Floats) -> Floats:
     edges = vertices[:, 1:] - vertices[:, :1]
     count, dimension = edges.shape[1:]
     if count == dimension:
-        return np.abs(np.einsum("nd,nd->n", edges[:, 0], cross(edges[:, 1:]))) / math.factorial(count)
+        return np.abs(np.einsum("nd,nd->n", edges[:, 0], cross(edges[:, 1:]))) / math.factorial(
+            count
+        )
     return np.linalg.norm(cross(edges), axis=-1) / math.factorial(count)
 
 

@@ -7,10 +7,10 @@ are not coupled by the forms, so the coarse space must not couple them either.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from cutdg.arrays import Ints
 from cutdg.assembly.system import System
+from cutdg.kernels import kernel
 from cutdg.mesh.background import shape_neighbours, shape_vertices
 from cutdg.quadrature.geometry import Elements
 from cutdg.quadrature.reference import multi_indices
@@ -74,7 +74,7 @@ def _matches(dimension: int, order: int) -> Ints:
     return np.where(same.any(axis=3), same.argmax(axis=3), -1).reshape(-1, nodes.shape[1])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _lowest_unknowns(elements: int, pairs: Ints, kinds: Ints, matches: Ints) -> Ints:
     """Return, for each unknown, the lowest one that faces join it to (union–find)."""
     size = matches.shape[1]

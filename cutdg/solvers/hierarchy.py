@@ -8,11 +8,11 @@ What it leaves is continuous, and an ordinary algebraic multigrid problem, excep
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.system import System
+from cutdg.kernels import kernel
 from cutdg.quadrature.reference import multi_indices
 from cutdg.ranks import Ranks
 from cutdg.solvers.continuous import continuous_nodes
@@ -65,16 +65,24 @@ def coarse_levels(system: System, ranks: Ranks) -> list[Level]:
     elements, local = np.divmod(first, nodes.of_element.shape[1])
     weights = multi_indices(corners, system.order)[local] / system.order
     interpolation = sparse.csr_array(
-        (weights.ravel(), vertices.of_element[elements].ravel(), np.arange(len(first) + 1) * corners),
+        (
+            weights.ravel(),
+            vertices.of_element[elements].ravel(),
+            np.arange(len(first) + 1) * corners,
+        ),
         shape=(len(nodes.numbers), len(vertices.numbers)),
     )
     interpolation.eliminate_zeros()
     interpolation.sort_indices()
     matrix = _without_cancelled(interpolation.T @ galerkin @ interpolation)
     mine = slice(*np.searchsorted(nodes.numbers, nodes.owned))
-    band = np.intersect1d(nodes.numbers[nodes.of_element[system.elements.is_cut]], nodes.numbers[mine])
+    band = np.intersect1d(
+        nodes.numbers[nodes.of_element[system.elements.is_cut]], nodes.numbers[mine]
+    )
     return [
-        Level(galerkin, embedding, nodes.numbers, nodes.owned, band if ranks.sum(len(band)) else None),
+        Level(
+            galerkin, embedding, nodes.numbers, nodes.owned, band if ranks.sum(len(band)) else None
+        ),
         Level(matrix, interpolation[mine], vertices.numbers, vertices.owned),
     ]
 
@@ -86,7 +94,9 @@ def _galerkin(system: System, nodes: Ints, embedding: sparse.csr_array) -> spars
 
     def rows(span: Ints) -> sparse.csr_array:
         starts = members.indptr[span[0] : span[1] + 1]
-        arrays = _merge_rows(blocks.data, columns, blocks.indptr, nodes, starts, members.indices, count)
+        arrays = _merge_rows(
+            blocks.data, columns, blocks.indptr, nodes, starts, members.indices, count
+        )
         return sparse.csr_array(arrays, shape=(span[1] - span[0], count))
 
     bounds = np.linspace(0, count, thread_count() + 1).astype(int)
@@ -104,7 +114,7 @@ def _without_cancelled(matrix: sparse.sparray) -> sparse.csr_array:
     return matrix
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _merge_rows(
     data: Floats, columns: Ints, indptr: Ints, nodes: Ints, starts: Ints, members: Ints, count: int
 ) -> tuple[Floats, Ints, Ints]:
@@ -118,12 +128,23 @@ def _merge_rows(
     for row in range(len(starts) - 1):
         if used + count > len(indices):
             indices, values = np.concatenate((indices, indices)), np.concatenate((values, values))
-        used = _merge_row(data, columns, indptr, nodes, members[starts[row] : starts[row + 1]], size, slot_of, indices, values, used)
+        used = _merge_row(
+            data,
+            columns,
+            indptr,
+            nodes,
+            members[starts[row] : starts[row + 1]],
+            size,
+            slot_of,
+            indices,
+            values,
+            used,
+        )
         offsets[row + 1] = used
     return values[:used], indices[:used], offsets
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _merge_row(
     data: Floats,
     columns: Ints,

@@ -19,6 +19,10 @@ class IndefiniteError(SolveError):
     """CG met a direction of negative curvature."""
 
 
+class SingularError(SolveError):
+    """A factorisation met a zero pivot."""
+
+
 @dataclass(frozen=True)
 class LinearSolution:
     """This rank's coefficients, and what computed them in how many iterations."""
@@ -31,6 +35,10 @@ class LinearSolution:
 class Library(Protocol):
     def direct(self, system: System, options: str, ranks: Ranks) -> LinearSolution: ...
 
-    def iterative(self, system: System, tolerance: float, options: str, ranks: Ranks) -> LinearSolution: ...
+    def iterative(
+        self, system: System, tolerance: float, options: str, ranks: Ranks
+    ) -> LinearSolution: ...
 
-    def factorised(self, matrix: sparse.csr_array) -> AbstractContextManager[Callable[[Floats], Floats]]: ...
+    def factorised(
+        self, matrix: sparse.csr_array
+    ) -> AbstractContextManager[Callable[[Floats], Floats]]: ...

@@ -19,9 +19,7 @@ from cutdg.assembly.system import System
 from cutdg.exceptions import CutDGWarning, InputError, SolveError
 from cutdg.ranks import SERIAL, Ranks
 from cutdg.solvers.hierarchy import Level, coarse_levels
-from cutdg.solvers.interface import MAX_ITERATIONS, IndefiniteError, LinearSolution
-
-PETSc.Sys.popErrorHandler()
+from cutdg.solvers.interface import MAX_ITERATIONS, IndefiniteError, LinearSolution, SingularError
 
 _DIRECT = {
     "ksp_type": "preonly",
@@ -48,9 +46,7 @@ _BAND = {  # the second part of level 1's smoother, where there is a band
     "mg_levels_1_sub_1_sub_pc_type": "cholesky",
     "mg_levels_1_sub_1_sub_pc_factor_mat_solver_type": "mumps",
 }
-_REASONS = {
-    code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()
-}
+_REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 
 def direct(system: System, options: str, ranks: Ranks) -> LinearSolution:
@@ -104,7 +100,9 @@ def _solve(system: System, defaults: dict[str, Any], options: str, ranks: Ranks)
 
 
 @contextmanager
-def _session(defaults: dict[str, Any], options: str, prefix: str = "") -> Iterator[Callable[[Any], Any]]:
+def _session(
+    defaults: dict[str, Any], options: str, prefix: str = ""
+) -> Iterator[Callable[[Any], Any]]:
     """Set options for one solve, and provide a function that registers objects for destruction.
 
     The problem's options come first, then PETSC_OPTIONS, then our defaults.
@@ -126,7 +124,9 @@ def _session(defaults: dict[str, Any], options: str, prefix: str = "") -> Iterat
             yield keep
             for name in given.keys() - before.keys():
                 if not database.used(name):
-                    warnings.warn(f"PETSc did not use the option -{name}", CutDGWarning, stacklevel=2)
+                    warnings.warn(
+                        f"PETSc did not use the option -{name}", CutDGWarning, stacklevel=2
+                    )
         except PETSc.Error as error:
             cause = str(error).splitlines()[-1].removeprefix("[0] ")
             if error.ierr in (62, 63, 86) and (options or before):  # a wrong value, range or type
@@ -140,14 +140,14 @@ def _session(defaults: dict[str, Any], options: str, prefix: str = "") -> Iterat
 
 
 def _require_convergence(ksp: Any) -> None:
-    reason = ksp.getConvergedReason()
-    if reason <= 0:
-        kind = IndefiniteError if "INDEFINITE" in _REASONS[reason] else SolveError
-        singular = "; the matrix is probably singular" if "PCSETUP" in _REASONS[reason] or "PC_FAILED" in _REASONS[reason] else ""
-        raise kind(
-            f"{_name(ksp)} did not converge: {_REASONS[reason]} "
-            f"after {ksp.getIterationNumber()} iterations{singular}"
-        )
+    if (code := ksp.getConvergedReason()) > 0:
+        return
+    reason = _REASONS[code]
+    message = f"{_name(ksp)} did not converge: {reason} after {ksp.getIterationNumber()} iterations"
+    if ksp.getType() == "preonly":
+        raise SingularError(f"{message}; the matrix is probably singular")
+    # The preconditioner's set-up fails where it meets a diagonal entry that is not positive.
+    raise (IndefiniteError if "INDEFINITE" in reason or "FAILED" in reason else SolveError)(message)
 
 
 def _name(ksp: Any) -> str:
@@ -166,11 +166,18 @@ def _set_levels(pc: Any, system: System, ranks: Ranks, keep: Callable[[Any], Any
         smoother = pc.getMGSmoother(index)
         smoother.setOperators(matrix)
         if level.band is not None:
-            _add_band_solve(smoother.getPC(), keep(PETSc.IS().createGeneral(_indices(level.band), PETSc.COMM_SELF)))
+            _add_band_solve(
+                smoother.getPC(),
+                keep(PETSc.IS().createGeneral(_indices(level.band), PETSc.COMM_SELF)),
+            )
         local = level.prolongation
         shape = local.shape[0], ranks.sum(level.owned[1] - level.owned[0])
-        prolongation = sparse.csr_array((local.data, level.numbers[local.indices], local.indptr), shape)
-        pc.setMGInterpolation(index + 1, keep(_aij(prolongation, level.owned[1] - level.owned[0], ranks)))
+        prolongation = sparse.csr_array(
+            (local.data, level.numbers[local.indices], local.indptr), shape
+        )
+        pc.setMGInterpolation(
+            index + 1, keep(_aij(prolongation, level.owned[1] - level.owned[0], ranks))
+        )
 
 
 def _add_band_solve(pc: Any, band: Any) -> None:
@@ -211,6 +218,8 @@ def _summed(level: Level, ranks: Ranks) -> Any:
     matrix = PETSc.Mat().create(_comm(ranks))
     matrix.setSizes((size, size))
     matrix.setType("aij")
-    matrix.setPreallocationCOO(_indices(level.numbers[entries.row]), _indices(level.numbers[entries.col]))
+    matrix.setPreallocationCOO(
+        _indices(level.numbers[entries.row]), _indices(level.numbers[entries.col])
+    )
     matrix.setValuesCOO(entries.data)
     return matrix

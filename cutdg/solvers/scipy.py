@@ -13,7 +13,7 @@ from cutdg.assembly.system import System
 from cutdg.exceptions import CutDGWarning, SolveError
 from cutdg.ranks import Ranks
 from cutdg.solvers.hierarchy import coarse_levels
-from cutdg.solvers.interface import MAX_ITERATIONS, IndefiniteError, LinearSolution
+from cutdg.solvers.interface import MAX_ITERATIONS, IndefiniteError, LinearSolution, SingularError
 
 Operator = Callable[[Floats], Floats]
 
@@ -57,7 +57,7 @@ def _inverse(matrix: sparse.csr_array) -> Operator:
     try:
         factors = splu(scaled, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
     except RuntimeError:
-        raise SolveError("scipy superlu failed: the matrix is singular") from None
+        raise SingularError("scipy superlu failed: the matrix is singular") from None
     return lambda vector: scale * factors.solve(scale * vector)
 
 

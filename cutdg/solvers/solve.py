@@ -26,10 +26,11 @@ def solver_library(name: str = "auto", ranks: Ranks = SERIAL) -> Library:
     has_petsc = importlib.util.find_spec("petsc4py") is not None
     if name == "petsc" and not has_petsc:
         raise InputError("solver: library: petsc4py is not installed")
-    name = "petsc" if has_petsc and name != "scipy" else "scipy"
-    if name == "scipy" and ranks.size > 1:
+    if has_petsc and name != "scipy":
+        return cast(Library, importlib.import_module("cutdg.solvers.petsc"))
+    if ranks.size > 1:
         raise InputError("solver: library: several MPI ranks need petsc4py")
-    return cast(Library, importlib.import_module(f"cutdg.solvers.{name}"))
+    return cast(Library, importlib.import_module("cutdg.solvers.scipy"))
 
 
 def default_tolerance(order: int) -> float:
@@ -62,7 +63,9 @@ def solve_system(problem: Problem, system: System, ranks: Ranks = SERIAL) -> Lin
 
     if ranks.sum(not np.isfinite(solution.coefficients).all()):
         raise SolveError(f"{solution.solver} returned values that are not finite")
-    logger.info("%s: %d unknowns, %d iterations", solution.solver, system.unknowns, solution.iterations)
+    logger.info(
+        "%s: %d unknowns, %d iterations", solution.solver, system.unknowns, solution.iterations
+    )
     coefficients = solution.coefficients.reshape(-1, system.blocks.data.shape[1])
     if system.floating.count:
         integrals = (coefficients * system.floating.integrals).sum(axis=1)

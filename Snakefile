@@ -1,0 +1,49 @@
+"""Recompute Gürkan and Massing, "A stabilized cut discontinuous Galerkin framework: I".
+
+problem -> mesh -> quadrature -> assembly -> solve, condition -> tables -> figures -> verdict
+"""
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/mesh.smk"
+include: "workflow/rules/quadrature.smk"
+include: "workflow/rules/assembly.smk"
+include: "workflow/rules/solve.smk"
+include: "workflow/rules/analysis.smk"
+include: "workflow/rules/tables.smk"
+include: "workflow/rules/figures.smk"
+include: "workflow/rules/verdict.smk"
+
+
+rule all:
+    """Everything, and the verdict on it."""
+    default_target: True
+    input:
+        plan.files_in(),
+        rules.report.output,
+        rules.check.output,
+
+
+rule paper:
+    """The paper's figures and tables only."""
+    input:
+        plan.files_in(""),
+
+
+rule extras:
+    """The studies that the paper does not have."""
+    input:
+        plan.files_in("extras"),
+
+
+rule studies:
+    """Your own studies."""
+    input:
+        plan.files_in("studies"),

@@ -1,0 +1,304 @@
+# The paper's checkable claims, and the criterion for each. Where the paper has only words, we read
+# "unaffected" as varying by at most a factor of 1.5 (errors) or 10 (condition numbers), "sensitive"
+# as more than that, and "optimal" as no more than 0.15 below the theory's slope.
+claims:
+  h1_rates_2d:
+    figure: fig_2_4_convergence_2d
+    statement: The H¹ error converges at order k.
+    paper: k
+    study: flower_2d
+    y: error_h1
+    each: order
+    statistic: rate
+    min: -0.15
+    plus_order: true
+    needs: {cells: 128}
+  l2_rates_2d:
+    figure: fig_2_4_convergence_2d
+    statement: The L² error converges at order k + 1.
+    paper: k + 1
+    study: flower_2d
+    y: error_l2
+    each: order
+    statistic: rate
+    min: 0.85
+    plus_order: true
+    needs: {cells: 128}
+
+  flower_3d_errors:
+    figure: table_2_1_convergence_3d
+    statement: The printed errors.
+    study: flower_3d
+    y: [error_h1, error_l2]
+    statistic: printed_value
+    min: 0.9
+    max: 1.1
+  flower_3d_rates:
+    figure: table_2_1_convergence_3d
+    statement: The printed rates.
+    study: flower_3d
+    y: [error_h1, error_l2]
+    statistic: printed_rate
+    min: -0.15
+    max: 0.15
+
+  erratic_without_penalty:
+    figure: fig_2_6_error_against_cut
+    statement: Without a ghost penalty the H¹ error is erratic under refinement.
+    paper: erratic
+    study: non_nested
+    where: {penalty: none}
+    y: error_h1
+    statistic: scatter
+    min: 1.5
+    needs: {cells: 100}
+  slope_with_penalty:
+    figure: fig_2_6_error_against_cut
+    statement: With g¹ it has the expected slope.
+    paper: "1"
+    study: non_nested
+    where: {penalty: g¹}
+    y: error_h1
+    statistic: rate
+    min: 0.85
+    needs: {cells: 100}
+  gradient_coincides:
+    figure: fig_2_6_error_against_cut
+    statement: The full-gradient penalty gives practically the same curve.
+    paper: coincide
+    study: non_nested
+    where: {penalty: full gradient}
+    against: {penalty: g¹}
+    y: error_h1
+    statistic: ratio
+    max: 1.1
+  l2_unaffected_under_refinement:
+    figure: fig_2_6_error_against_cut
+    statement: The L² curves are practically unaffected by the cut.
+    paper: unaffected
+    study: non_nested
+    y: error_l2
+    each: penalty
+    statistic: scatter
+    max: 1.5
+    needs: {cells: 100}
+  errors_insensitive:
+    figure: fig_2_6_error_against_cut
+    statement: With g¹ the errors are insensitive to the shift.
+    paper: unaffected
+    study: shifted_flower
+    where: {penalty: g¹}
+    y: [error_h1, error_l2]
+    statistic: spread
+    max: 1.5
+  errors_sensitive:
+    figure: fig_2_6_error_against_cut
+    statement: Without γ₀, γ₁ or both, the H¹ error depends much more on the shift.
+    paper: sensitive
+    study: shifted_flower
+    where: {penalty: [none, γ₀ = 0, γ₁ = 0]}
+    y: error_h1
+    each: penalty
+    statistic: spread
+    min: 1.5
+    needs: {shifts: 5000}
+
+  condition_insensitive:
+    figure: fig_2_8_condition_against_cut
+    statement: With g¹ the condition number is insensitive to the shift.
+    paper: insensitive
+    study: moving_ball
+    where: {penalty: g¹}
+    y: condition
+    statistic: spread
+    max: 10
+  condition_sensitive:
+    figure: fig_2_8_condition_against_cut
+    statement: With every other variant it is highly sensitive.
+    paper: sensitive
+    study: moving_ball
+    where: {penalty: [none, γ₀ = 0, γ₁ = 0, full gradient]}
+    y: condition
+    each: penalty
+    statistic: spread
+    min: 10
+    needs: {shifts: 500}
+  best_near_the_papers_weights:
+    figure: fig_2_8_condition_against_cut
+    statement: The condition number is least near the paper's weights.
+    paper: factor 1
+    study: rescaled_ball
+    y: condition
+    over: factor
+    statistic: best
+    min: 0.1
+    max: 10
+  large_weights_insensitive:
+    figure: fig_2_8_condition_against_cut
+    statement: Larger weights leave it insensitive to the shift.
+    paper: insensitive
+    study: rescaled_ball
+    where: {factor: [1e2, 1e4, 1e6]}
+    y: condition
+    each: factor
+    statistic: spread
+    max: 10
+
+  energy_rates_no_contrast:
+    figure: fig_3_2_interface_convergence_2d
+    statement: Without contrast the energy error converges at order k.
+    paper: k
+    study: flower_no_contrast
+    y: error_energy
+    each: order
+    statistic: rate
+    min: -0.15
+    plus_order: true
+    needs: {cells: 128}
+  l2_rates_no_contrast:
+    figure: fig_3_2_interface_convergence_2d
+    statement: Without contrast the L² error converges at order k + 1.
+    paper: k + 1
+    study: flower_no_contrast
+    y: error_l2
+    each: order
+    statistic: rate
+    min: 0.85
+    plus_order: true
+    needs: {cells: 128}
+  energy_rates_high_contrast:
+    figure: fig_3_2_interface_convergence_2d
+    statement: At contrast 10⁶ the energy error converges at order k.
+    paper: k
+    study: flower_high_contrast
+    y: error_energy
+    each: order
+    statistic: rate
+    min: -0.15
+    plus_order: true
+    needs: {cells: 128}
+  l2_rates_high_contrast:
+    figure: fig_3_2_interface_convergence_2d
+    statement: At contrast 10⁶ the L² error converges at order k + 1.
+    paper: k + 1
+    study: flower_high_contrast
+    y: error_l2
+    each: order
+    statistic: rate
+    min: 0.85
+    plus_order: true
+    needs: {cells: 128}
+
+  eight_balls_errors:
+    figure: table_3_1_interface_convergence_3d
+    statement: The printed errors for eight balls.
+    study: eight_balls
+    y: [error_energy, error_l2]
+    statistic: printed_value
+    min: 0.85
+    max: 1.15
+  eight_balls_rates:
+    figure: table_3_1_interface_convergence_3d
+    statement: The printed rates for eight balls.
+    study: eight_balls
+    y: [error_energy, error_l2]
+    statistic: printed_rate
+    min: -0.15
+    max: 0.15
+  balls_and_cylinder_errors:
+    figure: table_3_1_interface_convergence_3d
+    statement: The printed errors for balls and cylinder.
+    study: balls_and_cylinder
+    y: [error_energy, error_l2]
+    statistic: printed_value
+    min: 0.85
+    max: 1.15
+    known_difference: >-
+      They do not follow from the printed set-up. An independent code, ngsxfem, also gets energy
+      errors of 27.7 and 13.9 at N = 6 and 12, where the paper has 10.6 and 5.20.
+  balls_and_cylinder_rates:
+    figure: table_3_1_interface_convergence_3d
+    statement: The printed rates for balls and cylinder.
+    study: balls_and_cylinder
+    y: [error_energy, error_l2]
+    statistic: printed_rate
+    min: -0.15
+    max: 0.15
+  balls_and_cylinder_energy_order:
+    figure: table_3_1_interface_convergence_3d
+    statement: The energy error for balls and cylinder converges optimally.
+    paper: "1"
+    study: balls_and_cylinder
+    y: error_energy
+    statistic: rate
+    min: 0.85
+    needs: {cells: 48}
+  balls_and_cylinder_l2_order:
+    figure: table_3_1_interface_convergence_3d
+    statement: The L² error for balls and cylinder converges optimally.
+    paper: "2"
+    study: balls_and_cylinder
+    y: error_l2
+    statistic: rate
+    min: 1.85
+    needs: {cells: 48}
+
+  condition_bound:
+    figure: extras/condition_against_h
+    statement: The condition number grows no faster than h⁻².
+    paper: "−2"
+    study: condition_scaling
+    y: condition
+    each: order
+    statistic: rate
+    min: -2.15
+    needs: {cells: 128}
+  constants_bounded:
+    figure: extras/assumption_constants
+    statement: The face and projection penalties satisfy EP1, EP3 and EP4.
+    paper: bounded
+    study: constants
+    where: {penalty: [face, face patch, node patch, agglomerated]}
+    y: [ep1, ep3, ep4]
+    each: penalty
+    statistic: spread
+    max: 10
+  gradient_satisfies_the_rest:
+    figure: extras/assumption_constants
+    statement: The full-gradient penalty satisfies EP1 and EP4.
+    paper: bounded
+    study: constants
+    where: {penalty: gradient}
+    y: [ep1, ep4]
+    statistic: spread
+    max: 10
+  gradient_fails_ep3:
+    figure: extras/assumption_constants
+    statement: The full-gradient penalty fails EP3.
+    paper: unbounded
+    study: constants
+    where: {penalty: gradient}
+    y: ep3
+    statistic: spread
+    min: 10
+    needs: {shifts: 100}
+  weak_consistency:
+    figure: extras/assumption_constants
+    statement: Every penalty satisfies EP2.
+    paper: k
+    study: consistency
+    y: ep2
+    each: [penalty, order]
+    statistic: rate
+    min: -0.15
+    plus_order: true
+    needs: {cells: 64}
+  beta_suffices:
+    figure: extras/smallest_beta
+    statement: β = 50 with the paper's γ keeps the matrix definite.
+    paper: "50"
+    study: smallest_beta
+    y: smallest_beta
+    each: [domain, order]
+    statistic: largest
+    max: 50

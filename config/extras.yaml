@@ -1,0 +1,191 @@
+# Studies that the paper does not have.
+studies:
+  true_boundary:
+    problem: problems/disc.yaml
+    set: {dirichlet: 0}
+    cells: [8, 16, 32, 64, 128]
+    orders: [1, 2, 3]
+    vary:
+      geometry:
+        curved: {geometry: curved}
+        linear: {geometry: linear}
+  penalties:
+    problem: problems/disc.yaml
+    orders: [1, 2, 3]
+    shifts: 20
+    measure: [errors, iterations, condition]
+    vary: &five_penalties
+      penalty:
+        face: {ghost_penalty: face}
+        gradient: {ghost_penalty: gradient}
+        face patch: {ghost_penalty: face_patch}
+        node patch: {ghost_penalty: node_patch}
+        agglomerated: {ghost_penalty: agglomerated}
+  projection_weights:
+    problem: problems/disc.yaml
+    orders: [1, 2, 3]
+    shifts: 5
+    measure: [errors, smallest_beta]
+    vary:
+      penalty:
+        face patch: {ghost_penalty: {kind: face_patch}}
+        node patch: {ghost_penalty: {kind: node_patch}}
+        agglomerated: {ghost_penalty: {kind: agglomerated}}
+      gamma:
+        0.1: {ghost_penalty: {gamma: 0.1}}
+        1: {ghost_penalty: {gamma: 1}}
+        10: {ghost_penalty: {gamma: 10}}
+        100: {ghost_penalty: {gamma: 100}}
+        1e3: {ghost_penalty: {gamma: 1e3}}
+        1e4: {ghost_penalty: {gamma: 1e4}}
+        1e5: {ghost_penalty: {gamma: 1e5}}
+  condition_scaling:
+    problem: problems/disc.yaml
+    cells: [8, 16, 32, 64, 128]
+    orders: [1, 2, 3]
+    shifts: 3
+    measure: condition
+  constants:
+    problem: problems/disc.yaml
+    set: {cells: 9}
+    shifts: 100
+    measure: constants
+    vary: *five_penalties
+  consistency:
+    problem: problems/disc.yaml
+    cells: [8, 16, 32, 64]
+    orders: [1, 2, 3]
+    measure: consistency
+    vary: *five_penalties
+  contrast_and_sliver:
+    problem: problems/disc.yaml
+    set: {box: [[0, 1], [0, 1]], cells: 8, exact: sin(2*x + y)}
+    measure: [errors, condition]
+    vary:
+      weights:
+        harmonic: {interface_weights: harmonic}
+        cut volume: {interface_weights: cut_volume}
+      sliver:
+        sliver 10⁻² h: {level_set: x - 1/2 - 1e-2/8}
+        sliver 10⁻⁵ h: {level_set: x - 1/2 - 1e-5/8}
+        sliver 10⁻⁸ h: {level_set: x - 1/2 - 1e-8/8}
+      contrast:
+        1e-8: {kappa: [1, 1e-8]}
+        1e-6: {kappa: [1, 1e-6]}
+        1e-4: {kappa: [1, 1e-4]}
+        1e-2: {kappa: [1, 1e-2]}
+        1: {kappa: [1, 1]}
+        1e2: {kappa: [1, 1e2]}
+        1e4: {kappa: [1, 1e4]}
+        1e6: {kappa: [1, 1e6]}
+        1e8: {kappa: [1, 1e8]}
+  smallest_beta:
+    problem: problems/flower_2d.yaml
+    orders: [1, 2, 3]
+    shifts: 6
+    measure: smallest_beta
+    vary:
+      domain:
+        2D flower: {cells: 16}
+        3D ball:
+          box: [[-1, 1], [-1, 1], [-1, 1]]
+          cells: 5
+          level_set: x**2 + y**2 + z**2 - 0.3
+  readings_3d:
+    problem: problems/flower_3d.yaml
+    cells: [6, 12, 24]
+    vary:
+      reading:
+        ours: {}
+        h = diameter: {mesh_size: diameter}
+        exact data: {data: exact}
+  readings_flower:
+    problem: problems/flower_2d.yaml
+    cells: [8, 16, 32, 64]
+    vary:
+      reading:
+        ours: {}
+        no petals: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(atan2(y, x))"}
+  readings_contrast:
+    problem: problems/flower_high_contrast.yaml
+    cells: [8, 16, 32, 64]
+    vary:
+      reading:
+        ours: {}
+        g without κ: {ghost_penalty: {times_kappa: false}, solver: direct}
+        u₂ over κ₁: {exact: [sin(pi*(x - y))*cos(pi*(x + y)), sin(pi*(x + y)/2)*cos(pi*(x + y)/2)]}
+
+figures:
+  extras/linear_against_curved:
+    title: Linear against curved geometry
+    caption: >-
+      A disc with u = 0 on the true circle. A polygonal boundary holds the L² error to second order;
+      curved geometry restores the elements' order.
+    panels:
+      - {study: true_boundary, y: error_h1, hue: order, style: geometry, slopes: [1, 2, 3]}
+      - {study: true_boundary, y: error_l2, hue: order, style: geometry, slopes: [2, 3, 4]}
+  extras/five_penalties:
+    title: The five ghost penalties
+    caption: >-
+      A disc on 12 cells an axis, with default weights. Lines are medians over shifts, and bands the
+      whole range. Iterations are to 1e-8, and count only the positions at which CG converged; the
+      CSV has an empty field for the others.
+    panels:
+      - {study: penalties, x: order, y: error_h1, hue: penalty}
+      - {study: penalties, x: order, y: condition, hue: penalty}
+      - {study: penalties, x: order, y: entries, hue: penalty}
+      - {study: penalties, x: order, y: cg_iterations, hue: penalty}
+  extras/projection_weights:
+    title: Weights of the projection penalties
+    caption: >-
+      A disc on 12 cells an axis; medians and ranges over shifts. Too small a weight needs more than
+      the paper's β = 50 (dotted), and too large a weight costs accuracy.
+    columns: 3
+    panels:
+      - {study: projection_weights, title: face patch, where: {penalty: face patch}, x: gamma, y: smallest_beta, hue: order, mark: 50}
+      - {study: projection_weights, title: node patch, where: {penalty: node patch}, x: gamma, y: smallest_beta, hue: order, mark: 50}
+      - {study: projection_weights, title: agglomerated, where: {penalty: agglomerated}, x: gamma, y: smallest_beta, hue: order, mark: 50}
+      - {study: projection_weights, where: {penalty: face patch}, x: gamma, y: error_h1, hue: order}
+      - {study: projection_weights, where: {penalty: node patch}, x: gamma, y: error_h1, hue: order}
+      - {study: projection_weights, where: {penalty: agglomerated}, x: gamma, y: error_h1, hue: order}
+  extras/condition_against_h:
+    title: Condition number against h
+    caption: >-
+      A disc with the face penalty; medians and ranges over shifts. At higher orders the cut cells
+      set a floor that does not depend on h, and h⁻² takes over only on finer meshes.
+    panels: {study: condition_scaling, y: condition, hue: order, slopes: -2}
+  extras/assumption_constants:
+    title: The constants of EP1 to EP4
+    caption: >-
+      A disc. The best constants in the squared inequalities EP1, EP3 and EP4 at order 1, over
+      shifts; and the seminorm of EP2 for orders 1 to 3, from top to bottom.
+    panels:
+      - {study: constants, x: shift, y: ep1, hue: penalty}
+      - {study: consistency, y: ep2, hue: penalty, style: order}
+      - {study: constants, x: shift, y: ep3, hue: penalty}
+      - {study: constants, x: shift, y: ep4, hue: penalty}
+  extras/contrast_and_sliver:
+    title: Contrast with a vanishing sliver
+    caption: >-
+      A straight interface that leaves Ω₁ a sliver in one column of cells, with the face penalty and
+      both kinds of interface weights. Curves that coincide hide one another.
+    panels:
+      - {study: contrast_and_sliver, x: contrast, y: error_h1, hue: weights, style: sliver}
+      - {study: contrast_and_sliver, x: contrast, y: condition, hue: weights, style: sliver}
+  extras/smallest_beta:
+    title: The smallest stable β
+    caption: >-
+      The least β for which the matrix is positive definite with the paper's γ; medians and ranges
+      over shifts. The paper's β = 50 is dotted.
+    panels: {study: smallest_beta, x: order, y: smallest_beta, hue: domain, mark: 50}
+  extras/readings:
+    title: What our readings change
+    caption: Order 1 with our reading of the paper, and with each alternative as printed.
+    columns: 3
+    panels:
+      - {study: readings_3d, title: 3D flower, y: error_h1, hue: reading}
+      - {study: readings_flower, title: 2D flower, y: error_h1, hue: reading}
+      - {study: readings_contrast, title: high contrast, y: error_energy, hue: reading}
+      - {study: readings_3d, y: error_l2, hue: reading}
+      - {study: readings_flower, y: error_l2, hue: reading}
+      - {study: readings_contrast, y: error_l2, hue: reading}

@@ -1,0 +1,24 @@
+# Coarse sizes that run every rule. The profile `smoke` applies them.
+results: results/smoke
+output: results/smoke/figures
+studies:
+  flower_2d: {cells: [8, 16]}
+  flower_3d: {cells: [6, 12]}
+  non_nested: {cells: [5, 10, 15]}
+  shifted_flower: {shifts: 20}
+  moving_ball: {shifts: 4}
+  rescaled_ball: {shifts: 4}
+  flower_no_contrast: {cells: [8, 16]}
+  flower_high_contrast: {cells: [8, 16]}
+  eight_balls: {cells: [6, 9]}
+  balls_and_cylinder: {cells: [6, 9]}
+  true_boundary: {cells: [8, 16]}
+  penalties: {shifts: 2}
+  projection_weights: {shifts: 1, orders: [1, 2]}
+  condition_scaling: {cells: [8, 16], shifts: 1}
+  constants: {shifts: 4}
+  consistency: {cells: [8, 16]}
+  smallest_beta: {shifts: 1, orders: [1, 2]}
+  readings_3d: {cells: [6, 12]}
+  readings_flower: {cells: [8, 16]}
+  readings_contrast: {cells: [8, 16]}

@@ -1,0 +1,21 @@
+rule assembly:
+    """Assemble the linear systems. They are large and quick to make, so they are not kept."""
+    input:
+        geometries=rules.quadrature.output.geometries,
+        code=sources("assembly"),
+    output:
+        systems=temp(batch_file("assembly", "zip")),
+    log:
+        batch_file("logs/assembly", "log"),
+    benchmark:
+        batch_file("benchmarks/assembly", "tsv")
+    conda:
+        ENVIRONMENT
+    threads: threads_of("assembly")
+    resources:
+        mem_mb=memory_of("assembly"),
+        runtime=runtime_of("assembly"),
+    params:
+        batch=cases_of,
+    script:
+        "../scripts/assembly.py"

@@ -1,0 +1,89 @@
+import json
+import sys
+from pathlib import Path
+
+ROOT = Path(workflow.basedir)
+sys.path.insert(0, str(ROOT / "workflow" / "scripts"))
+
+from cutdg.exceptions import InputError
+from pipeline import resources as requests
+from pipeline.configuration import load_settings
+from pipeline.plan import Plan
+from pipeline.sources import sources
+
+# The files are read again, by the reader of problem files, which knows where each one lies.
+try:
+    given = workflow.config_settings
+    plan = Plan(load_settings(ROOT / "config/config.yaml", given.configfiles, given.config))
+except InputError as error:
+    print(f"cutdg: {error}", file=sys.stderr)
+    sys.exit(2)
+
+RESULTS, OUTPUT = plan.results, plan.output
+ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
+
+
+wildcard_constraints:
+    study="[a-z0-9_]+",
+    batch="[a-z0-9_]+",
+
+
+onstart:
+    Path(RESULTS).mkdir(parents=True, exist_ok=True)
+    Path(RESULTS, "started").touch()
+
+
+def batch_file(stage, suffix):
+    return f"{RESULTS}/{stage}/{{study}}/{{batch}}.{suffix}"
+
+
+def geometry_of(wildcards):
+    """The parameters of a batch without β, γ or data, which therefore do not rerun it."""
+    return plan.batch(wildcards).geometry.to_json()
+
+
+def cases_of(wildcards):
+    return plan.batch(wildcards).to_json()
+
+
+def figure_of(wildcards):
+    return json.dumps(plan.figures[wildcards.name])
+
+
+def threads_of(stage):
+    return lambda wildcards: requests.threads(stage, plan.studies[wildcards.study], wildcards.batch)
+
+
+def memory_of(stage, ranks=1):
+    return lambda wildcards, attempt: requests.memory_mb(
+        stage, plan.studies[wildcards.study], wildcards.batch, attempt, ranks
+    )
+
+
+def runtime_of(stage):
+    return lambda wildcards, attempt: requests.runtime_minutes(
+        stage, plan.studies[wildcards.study], wildcards.batch, attempt
+    )
+
+
+def doubling(first):
+    return lambda wildcards, attempt: first * 2 ** (attempt - 1)
+
+
+def reported(path):
+    """Mark a figure's file for `snakemake --report`."""
+    return report(
+        path,
+        caption="../report/figure.rst",
+        category=lambda wildcards: (wildcards.name.rpartition("/")[0] or "paper").capitalize(),
+        labels=lambda wildcards: {"item": plan.figures[wildcards.name]["title"]},
+    )
+
+
+def layout_of(wildcards):
+    batches = plan.studies[wildcards.study].batches.values()
+    return json.dumps([(b.shifts, [case["columns"] for case in b.cases]) for b in batches])
+
+
+def tables_of(wildcards):
+    return plan.tables(plan.figures[wildcards.name]["panels"])

@@ -1,0 +1,57 @@
+# The figures are committed. Their `made` markers are not, so a fresh clone still computes them.
+
+
+rule plot:
+    """Draw curves from studies' tables."""
+    input:
+        tables=tables_of,
+        code=sources("plot"),
+    output:
+        pdf=f"{OUTPUT}/{{name}}.pdf",
+        png=reported(f"{OUTPUT}/{{name}}.png"),
+        csv=f"{OUTPUT}/{{name}}.csv",
+        made=touch(f"{RESULTS}/made/{{name}}"),
+    log:
+        f"{RESULTS}/logs/plot/{{name}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/plot/{{name}}.tsv"
+    wildcard_constraints:
+        name=plan.pattern("plot"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        figure=figure_of,
+        caption=lambda wildcards: plan.caption_rst(wildcards.name),
+    script:
+        "../scripts/plot.py"
+
+
+rule picture:
+    """Draw meshes or solutions, with the script that the figure's `kind` names."""
+    input:
+        geometries=lambda wildcards: plan.solution_files(wildcards.name, "quadrature"),
+        solutions=lambda wildcards: plan.solution_files(wildcards.name, "solve"),
+        code=lambda wildcards: sources(plan.figures[wildcards.name]["kind"]),
+    output:
+        pdf=f"{OUTPUT}/{{name}}.pdf",
+        png=reported(f"{OUTPUT}/{{name}}.png"),
+        made=touch(f"{RESULTS}/made/{{name}}"),
+    log:
+        f"{RESULTS}/logs/picture/{{name}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/picture/{{name}}.tsv"
+    wildcard_constraints:
+        name=plan.pattern("picture"),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=doubling(2000),
+        runtime=doubling(5),
+    params:
+        figure=figure_of,
+        kind=lambda wildcards: plan.figures[wildcards.name]["kind"],
+        caption=lambda wildcards: plan.caption_rst(wildcards.name),
+    script:
+        "../scripts/{params.kind}.py"

@@ -1,0 +1,21 @@
+rule mesh:
+    """Sample the level set on the background meshes."""
+    input:
+        level_sets=plan.level_set_files,
+        code=sources("mesh"),
+    output:
+        meshes=batch_file("mesh", "zip"),
+    log:
+        batch_file("logs/mesh", "log"),
+    benchmark:
+        batch_file("benchmarks/mesh", "tsv")
+    conda:
+        ENVIRONMENT
+    threads: threads_of("mesh")
+    resources:
+        mem_mb=memory_of("mesh"),
+        runtime=runtime_of("mesh"),
+    params:
+        batch=geometry_of,
+    script:
+        "../scripts/mesh.py"

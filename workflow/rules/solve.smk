@@ -1,0 +1,69 @@
+rule solve:
+    """Solve the systems, and measure the errors."""
+    input:
+        geometries=rules.quadrature.output.geometries,
+        systems=rules.assembly.output.systems,
+        code=sources("solve"),
+    output:
+        solutions=batch_file("solve", "zip"),
+        measurements=batch_file("solve", "json"),
+    log:
+        batch_file("logs/solve", "log"),
+    benchmark:
+        batch_file("benchmarks/solve", "tsv")
+    conda:
+        ENVIRONMENT
+    threads: threads_of("solve")
+    resources:
+        mem_mb=memory_of("solve"),
+        runtime=runtime_of("solve"),
+    params:
+        batch=cases_of,
+        count_iterations=lambda wildcards: "iterations" in plan.studies[wildcards.study].measure,
+    script:
+        "../scripts/solve.py"
+
+
+rule problem_file:
+    input:
+        code=sources("problem_file"),
+    output:
+        problem=batch_file("problems", "yaml"),
+    log:
+        batch_file("logs/problem_file", "log"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        batch=cases_of,
+    script:
+        "../scripts/problem_file.py"
+
+
+rule distributed:
+    """Run every stage of one large case on MPI ranks, none of which holds all of it."""
+    input:
+        problem=rules.problem_file.output.problem,
+        level_sets=plan.level_set_files,
+        code=sources("mesh") + sources("quadrature") + sources("solve"),
+    output:
+        measurements=batch_file("distributed", "json"),
+    log:
+        batch_file("logs/distributed", "log"),
+    benchmark:
+        batch_file("benchmarks/distributed", "tsv")
+    conda:
+        ENVIRONMENT
+    threads: plan.settings["ranks"]
+    resources:
+        mpi=plan.settings["mpi_launcher"],
+        tasks=plan.settings["ranks"],
+        cpus_per_task=1,
+        mem_mb=memory_of("solve", plan.settings["ranks"]),
+        runtime=runtime_of("solve"),
+    params:
+        python=sys.executable,
+    shell:
+        "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 {resources.mpi} -n {resources.tasks}"
+        " {params.python:q} -m cutdg solve --json {input.problem:q}"
+        " > {output.measurements:q} 2> {log:q}"

@@ -1,0 +1,41 @@
+rule collect:
+    """Join a study's batches into one table."""
+    input:
+        measurements=lambda wildcards: plan.measurements(wildcards.study),
+        code=sources("collect"),
+    output:
+        table=f"{RESULTS}/tables/{{study}}.csv",
+    log:
+        f"{RESULTS}/logs/collect/{{study}}.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        layout=layout_of,
+        stages=lambda wildcards: len(plan.studies[wildcards.study].stages),
+    script:
+        "../scripts/collect.py"
+
+
+rule table:
+    """Set a table, with the paper's values beside ours."""
+    input:
+        tables=tables_of,
+        printed=lambda wildcards: plan.figures[wildcards.name].get("printed", []),
+        code=sources("table"),
+    output:
+        csv=reported(f"{OUTPUT}/{{name}}.csv"),
+        tex=f"{OUTPUT}/{{name}}.tex",
+        made=touch(f"{RESULTS}/made/{{name}}"),
+    log:
+        f"{RESULTS}/logs/table/{{name}}.log",
+    wildcard_constraints:
+        name=plan.pattern("table"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        figure=figure_of,
+        caption=lambda wildcards: plan.caption_rst(wildcards.name),
+    script:
+        "../scripts/table.py"

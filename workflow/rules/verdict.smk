@@ -1,0 +1,59 @@
+rule judge:
+    """Hold each claim against its criterion."""
+    input:
+        tables=plan.tables([{"study": name} for name in plan.studies]),
+        printed=sorted({f["printed"] for f in plan.figures.values() if "printed" in f}),
+        code=sources("judge"),
+    output:
+        verdicts=f"{RESULTS}/verdicts.json",
+    log:
+        f"{RESULTS}/logs/judge.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        claims=lambda wildcards: json.dumps(plan.claims),
+        figures=lambda wildcards: json.dumps(plan.figures),
+    script:
+        "../scripts/judge.py"
+
+
+rule report:
+    """Write the verdict with every figure and table."""
+    input:
+        verdicts=rules.judge.output.verdicts,
+        figures=plan.files_in(),
+        readme=ROOT / "workflow/report/readme.md.jinja",
+        page=ROOT / "workflow/report/page.html.jinja",
+        code=sources("report"),
+    output:
+        readme=f"{OUTPUT}/README.md",
+        page=report(f"{OUTPUT}/index.html", caption="../report/verdict.rst", category="Verdict"),
+    log:
+        f"{RESULTS}/logs/report.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        figures=lambda wildcards: json.dumps(plan.figures),
+        root=lambda wildcards: str(ROOT),
+    script:
+        "../scripts/report.py"
+
+
+rule check:
+    """Fail on an unexpected difference, once the report is there to explain it."""
+    input:
+        verdicts=rules.judge.output.verdicts,
+        page=rules.report.output.page,
+        code=sources("check"),
+    output:
+        touch(f"{RESULTS}/checked"),
+    log:
+        f"{RESULTS}/logs/check.log",
+    retries: 0
+    localrule: True
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/check.py"

@@ -1,0 +1,43 @@
+"""Join a study's measurements into one table, with a row for each case at each shift."""
+
+import csv
+import io
+import json
+from itertools import islice
+from typing import Any
+
+from pipeline.jobs import read_json, run, write_text
+
+from cutdg.exceptions import InputError
+
+
+def main(job: Any) -> None:
+    paths, rows = iter(job.input.measurements), []
+    for shifts, cases in json.loads(job.params.layout):
+        batch = [columns | {"shift": shift} for shift in shifts for columns in cases]
+        for path in islice(paths, job.params.stages):
+            measured = read_json(path)
+            if isinstance(measured, dict):  # from `cutdg solve --json`
+                measured = [
+                    {
+                        key: value
+                        for key, value in measured.items()
+                        if key not in ("version", "seconds")
+                    }
+                ]
+            if len(measured) != len(batch):
+                raise InputError(f"{path}: was made from other settings; delete it to recompute it")
+            batch = [row | values for row, values in zip(batch, measured, strict=True)]
+        rows += batch
+    rows.sort(key=lambda row: (row["order"], row["cells"]))
+
+    text = io.StringIO()
+    writer = csv.DictWriter(
+        text, list({key: None for row in rows for key in row}), lineterminator="\n"
+    )
+    writer.writeheader()
+    writer.writerows(rows)
+    write_text(job.output.table, text.getvalue())
+
+
+run(main, globals())

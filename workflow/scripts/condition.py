@@ -1,0 +1,29 @@
+"""Estimate the condition number of each system of a batch."""
+
+from typing import Any
+
+from pipeline.batch import Batch
+from pipeline.jobs import run, write_json
+
+from cutdg.analysis.condition import condition_number
+from cutdg.problem.problem import Problem
+from cutdg.storage import load
+
+
+def main(job: Any) -> None:
+    batch = Batch.of(job)
+    libraries = [Problem(**case["keys"]).solver.library for case in batch.cases]
+    rows = []
+    for (_, case), system in zip(batch.runs(), load(job.input.systems, batch.label), strict=True):
+        estimate = condition_number(system.matrix, libraries[case])
+        rows.append(
+            {
+                "unknowns": system.unknowns,
+                "condition": estimate.value,
+                "condition_resolved": estimate.resolved,
+            }
+        )
+    write_json(job.output.measurements, rows)
+
+
+run(main, globals())

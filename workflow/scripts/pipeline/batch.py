@@ -1,0 +1,75 @@
+"""The work of one chain of jobs, as plain data that passes through Snakemake's ``params``."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cutdg.problem.domain import DOMAIN_KEYS, Domain
+from cutdg.problem.values import Keys
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Every case at every shift. Files hold them shift by shift, and then in the order here.
+
+    Attributes
+    ----------
+    domains
+        The distinct geometries: the keys that fix one, and ``sides``.
+    shifts
+        δ for each position; the level set moves by δ times a cube's diagonal.
+    cases
+        For each case the index of its ``domain``, its problem's ``keys``, and its ``columns``.
+    """
+
+    domains: list[dict[str, Any]]
+    shifts: list[float]
+    cases: list[dict[str, Any]]
+
+    @classmethod
+    def of(cls, job: Any) -> "Batch":
+        return cls(**json.loads(job.params.batch))
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @property
+    def geometry(self) -> "Batch":
+        """The part that meshes and quadrature depend on."""
+        return replace(self, cases=[])
+
+    @property
+    def label(self) -> str:
+        """What a stage's file is stamped with, so that an outdated one is noticed."""
+        return hashlib.sha256(self.to_json().encode()).hexdigest()
+
+    def shifted_domains(self) -> list[Domain]:
+        domains = [read_domain(keys) for keys in self.domains]
+        return [
+            replace(
+                domain,
+                shift=tuple(domain.shift + shift * np.ptp(domain.box, axis=1) / domain.cells),
+            )
+            for shift in self.shifts
+            for domain in domains
+        ]
+
+    def runs(self) -> Iterator[tuple[int, int]]:
+        """Yield the index of the shifted domain and of the case, for each case at each shift."""
+        for position in range(len(self.shifts)):
+            for index, case in enumerate(self.cases):
+                yield position * len(self.domains) + case["domain"], index
+
+    def families(self) -> list[int]:
+        """Return, for each case, the first that differs from it in its ghost penalty at most."""
+        rest = [case["keys"] | {"ghost_penalty": None} for case in self.cases]
+        return [rest.index(keys) for keys in rest]
+
+
+def read_domain(keys: dict[str, Any]) -> Domain:
+    return Domain.read(Keys(keys, (*DOMAIN_KEYS, "sides")), keys["sides"], Path())

@@ -1,0 +1,66 @@
+"""Studies' tables as data frames."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cutdg.exceptions import InputError
+from pipeline.jobs import write_text
+
+
+def read_tables(paths: list[str]) -> dict[str, pd.DataFrame]:
+    """Return each study's table by name. Only an empty field is missing; "None" may be a label."""
+    return {
+        Path(path).stem: pd.read_csv(path, keep_default_na=False, na_values=[""]) for path in paths
+    }
+
+
+def write_csv(path: str, frame: pd.DataFrame) -> None:
+    # Six digits are all that the solver's tolerance vouches for, and keep reruns byte for byte.
+    write_text(path, frame.to_csv(index=False, float_format="%.6g", lineterminator="\n"))
+
+
+def matches(frame: pd.DataFrame, where: dict[str, list[str]]) -> pd.Series:
+    """Return which rows have, in each column of ``where``, one of its values."""
+    chosen = pd.Series(True, index=frame.index)
+    for column, values in where.items():
+        numeric = pd.api.types.is_numeric_dtype(frame[column])
+        chosen &= frame[column].isin(pd.to_numeric(values, errors="coerce") if numeric else values)
+    return chosen
+
+
+def selected(frame: pd.DataFrame, where: dict[str, list[str]]) -> pd.DataFrame:
+    if not (chosen := matches(frame, where)).any():
+        raise InputError(f"where: no row has {where}")
+    return frame[chosen]
+
+
+def variant_columns(frame: pd.DataFrame) -> list[str]:
+    """Return the columns of the study's ``vary``, which stand before ``order``."""
+    return list(frame.columns[: list(frame.columns).index("order")])
+
+
+def with_rates(frame: pd.DataFrame, quantities: list[str]) -> pd.DataFrame:
+    """Add ``rate_<quantity>``, the order of convergence from the next coarser mesh."""
+    series = [frame[column] for column in (*variant_columns(frame), "order", "shift")]
+
+    def steps(column: str) -> Any:
+        return np.log(frame[column]).groupby(series).diff()
+
+    return frame.assign(**{rate_column(y): steps(y) / steps("h") for y in quantities})
+
+
+def rate_column(quantity: str) -> str:
+    return f"rate_{quantity.removeprefix('error_')}"
+
+
+def beside_printed(
+    frame: pd.DataFrame, study: str, printed: str, quantities: list[str]
+) -> pd.DataFrame:
+    """Add the rates, and the paper's values and rates as ``paper_<column>``, on all its meshes."""
+    paper = pd.read_csv(printed, comment="#").query("case == @study").set_index("cells")
+    columns = [column for y in quantities for column in (y, rate_column(y))]
+    paper = paper[columns].add_prefix("paper_").reset_index()
+    return with_rates(frame, quantities).merge(paper, on="cells", how="outer")

@@ -1,0 +1,46 @@
+"""What every script does around its own work."""
+
+import json
+import logging
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from cutdg.exceptions import InputError, SolveError
+from cutdg.storage import atomic
+
+
+def run(main: Callable[[Any], None], script_globals: dict[str, Any]) -> None:
+    """Call ``main`` on the job that Snakemake put among the globals, with output to its log."""
+    job = script_globals["snakemake"]
+    with Path(job.log[0]).open("w", encoding="utf-8") as log, os.fdopen(os.dup(2), "w") as terminal:
+        for descriptor in (1, 2):
+            os.dup2(log.fileno(), descriptor)
+        logging.getLogger("cutdg").addHandler(logging.StreamHandler())
+        logging.getLogger("cutdg").setLevel(logging.INFO)
+        try:
+            main(job)
+        except (InputError, SolveError, OSError, MemoryError) as error:
+            message = (
+                f"cutdg: {' '.join([job.rule, *job.wildcards])}: {str(error) or 'out of memory'}"
+            )
+            print(message, file=terminal, flush=True)
+            sys.exit(message)
+
+
+def write_text(path: str, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def write_json(path: str, data: Any) -> None:
+    write_text(path, json.dumps(data))
+
+
+def read_json(path: str) -> Any:
+    try:
+        return json.loads(Path(path).read_text(encoding="utf-8"))
+    except ValueError:
+        raise InputError(f"{path}: is damaged; delete it to recompute it") from None

@@ -1,0 +1,65 @@
+"""Each job's threads, memory and time, from the size of its batch.
+
+`benchmarks/resources.py` compares these requests with what Snakemake's benchmark files record.
+"""
+
+import math
+
+from cutdg.problem.limits import solve_bytes
+from pipeline.studies import Size, Study
+
+_INTERPRETER_MB = 450
+_MARGIN = 1.3
+_THREADED = ("quadrature", "assembly")
+# Seconds for each unknown on one core here; requests allow for a node several times slower.
+_SECONDS = {
+    "mesh": 1e-7,
+    "quadrature": 1e-6,
+    "assembly": 2e-6,
+    "solve": 6e-6,
+    "condition": 3e-5,
+    "stability": 3e-4,
+}
+_SLOWDOWN = 4
+
+
+def threads(stage: str, study: Study, batch: str) -> int:
+    largest = max(size.unknowns for size in study.sizes[batch])
+    return min(1 + int(largest / 1e6), 16) if stage in _THREADED else 1
+
+
+def memory_mb(stage: str, study: Study, batch: str, attempt: int, ranks: int = 1) -> int:
+    sizes, spec = study.sizes[batch], study.batches[batch]
+    cases = [sizes[case["domain"]] for case in spec.cases]
+    points = len(spec.shifts) * sum(60 * size.cut_points + 100 * size.elements for size in sizes)
+    matrices = len(spec.shifts) * sum(map(_matrix_bytes, cases))
+    solving = max(solve_bytes(size.elements, size.dimension, size.order) for size in cases)
+    factors = max(map(_factor_bytes, cases))
+    needed = {
+        "mesh": points / 4,
+        "quadrature": 2 * points,
+        "assembly": 2 * points + matrices + solving / 3,
+        "solve": points + matrices + solving + factors * any(size.order > 1 for size in cases) / 4,
+        "condition": matrices + solving + factors,
+        "stability": points + max(60 * size.unknowns**2 for size in cases),
+    }[stage]
+    return math.ceil(2 ** (attempt - 1) * _MARGIN * (ranks * _INTERPRETER_MB + needed / 1e6))
+
+
+def runtime_minutes(stage: str, study: Study, batch: str, attempt: int) -> int:
+    sizes, spec = study.sizes[batch], study.batches[batch]
+    own = [sizes[case["domain"]] for case in spec.cases]
+    work = len(spec.shifts) * sum(
+        size.unknowns * size.order**2 + size.cut_points / 4 + 2_000 for size in own
+    )
+    return 2 ** (attempt - 1) * math.ceil(3 + _SLOWDOWN * _SECONDS[stage] * work / 60)
+
+
+def _matrix_bytes(size: Size) -> float:
+    return 8 * (size.dimension + 3) * size.unknowns**2 / size.elements
+
+
+def _factor_bytes(size: Size) -> float:
+    """The fill of nested dissection."""
+    fill = 10 * math.log2(size.unknowns) if size.dimension == 2 else 20 * size.unknowns ** (1 / 3)
+    return 8 * size.unknowns * fill

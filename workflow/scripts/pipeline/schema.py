@@ -1,0 +1,85 @@
+"""Give a config file's text the types and spellings of the schema, and validate it."""
+
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jsonschema
+import yaml
+
+from cutdg.exceptions import InputError
+from cutdg.problem.domain import level_set_file
+from cutdg.problem.problem import PROBLEM_KEYS
+from cutdg.problem.text import blaming, canonical, quoted
+from cutdg.problem.values import Keys, flag, listed, number, one_of
+
+SCHEMA = Path(__file__).parents[2] / "schemas" / "config.schema.yaml"
+
+
+def conform(given: Any, folder: Path) -> dict[str, Any]:
+    """Return one file's settings, typed, with the paths of its inputs made absolute."""
+    settings = _typed(given, _schema(), folder)
+    for error in jsonschema.Draft202012Validator(_schema()).iter_errors(settings):
+        raise InputError(": ".join([*map(str, error.absolute_path), error.message]))
+    return settings
+
+
+def problem_keys(given: Any, folder: Path) -> dict[str, Any]:
+    """Return some keys of a problem, with the path of a level set's file made absolute."""
+    keys = Keys(given or {}, PROBLEM_KEYS).values
+    if source := level_set_file(keys.get("level_set")):
+        for kind in source.keys() & {"surface", "image"}:
+            source[kind] = _absolute(source[kind], folder)
+        keys["level_set"] = source
+    return keys
+
+
+@cache
+def _schema() -> dict[str, Any]:
+    return yaml.safe_load(SCHEMA.read_text(encoding="utf-8"))
+
+
+def _absolute(name: Any, folder: Path) -> str:
+    return str((folder / Path(str(name).replace("\\", "/")).expanduser()).resolve())
+
+
+def _typed(value: Any, schema: dict[str, Any], folder: Path) -> Any:
+    match schema.get("format") or schema["type"]:
+        case "object":
+            return _typed_mapping(value, schema, folder)
+        case "array":
+            return [_typed(item, schema["items"], folder) for item in listed(value)]
+        case "integer" | "number":
+            return int(result) if (result := number(value)).is_integer() else result
+        case "boolean":
+            return flag(value)
+        case "problem":
+            return problem_keys(value, folder)
+    if isinstance(value, dict | list):
+        raise InputError(f"expected text, got {quoted(value)}")
+    match schema.get("format"):
+        case "path":
+            return _absolute(value, folder)
+        case "name":
+            return canonical(value)
+        case "folder" if not re.fullmatch(r"[^{}]+", str(value)):
+            raise InputError("expected a folder's name, without braces")
+        case "folder":
+            return str(Path(str(value)).expanduser())
+    return one_of(*schema["enum"])(value) if "enum" in schema else " ".join(str(value).split())
+
+
+def _typed_mapping(value: Any, schema: dict[str, Any], folder: Path) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"expected 'key: value' pairs, got {quoted(value)}")
+    if "properties" in schema:
+        value = Keys(value, schema["properties"]).values
+    elif "propertyNames" in schema:
+        value = Keys(value, set(map(canonical, value))).values
+    typed = {}
+    for key, item in value.items():
+        with blaming(key):
+            item_schema = schema.get("properties", {}).get(key) or schema["additionalProperties"]
+            typed[str(key)] = _typed(item, item_schema, folder)
+    return typed

@@ -1,0 +1,160 @@
+"""Expand a study into its cases, and pack them into batches worth a job each."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from cutdg.exceptions import InputError
+from cutdg.mesh.mesh import build_mesh, count_active
+from cutdg.problem.domain import DOMAIN_KEYS, Domain
+from cutdg.problem.problem import Problem
+from pipeline.batch import Batch, read_domain
+from pipeline.configuration import Settings, overridden, problem_of
+
+# In unknowns: what setting up one geometry costs, and the work that fills a batch.
+_OVERHEAD, _BATCH_WORK = 2_000, 1_500_000
+_SURVEY_CELLS = 24
+
+# The stage that takes each measurement, and the columns that it adds to a study's table.
+MEASURES = {
+    "errors": (
+        "solve",
+        ["error_l2", "error_h1", "error_energy", "integral", "volume", "surface", "entries"],
+    ),
+    "iterations": ("solve", ["cg_iterations"]),
+    "condition": ("condition", ["condition"]),
+    "constants": ("stability", ["ep1", "ep3", "ep4"]),
+    "consistency": ("stability", ["ep2"]),
+    "smallest_beta": ("stability", ["smallest_beta"]),
+}
+
+
+@dataclass(frozen=True)
+class Size:
+    """Estimated counts of a geometry, from a coarse survey of its level set."""
+
+    dimension: int
+    order: int
+    elements: float
+    cut_points: float
+
+    @property
+    def unknowns(self) -> float:
+        return self.elements * math.comb(self.order + self.dimension, self.order)
+
+
+@dataclass(frozen=True)
+class Study:
+    """A study's batches by name, with the size of each of their domains."""
+
+    measure: list[str]
+    columns: list[str]
+    batches: dict[str, Batch]
+    sizes: dict[str, list[Size]]
+    distributed: set[str]
+
+    @property
+    def stages(self) -> list[str]:
+        return list(dict.fromkeys(MEASURES[name][0] for name in self.measure))
+
+
+def plan_study(entry: Settings, large: int, ranks: int) -> Study:
+    """A geometry with more than ``large`` unknowns gets jobs of its own, on ``ranks`` ranks."""
+    measure, count = entry.get("measure", ["errors"]), entry.get("shifts", 0)
+    shifts = [k / count for k in range(1, count + 1)] or [0.0]
+    domains: list[Settings] = []
+    cases, has_exact = [], True
+    for columns, keys in _cases(entry):
+        problem = Problem(**keys)
+        has_exact &= problem.sides[0].exact is not None
+        domain = {key: keys[key] for key in DOMAIN_KEYS if key in keys} | {
+            "sides": len(problem.sides)
+        }
+        domains += [domain] * (domain not in domains)
+        width = problem.domain.box[0][1] - problem.domain.box[0][0]
+        columns |= {
+            "order": problem.domain.order,
+            "cells": problem.domain.cells[0],
+            "h": width / problem.domain.cells[0],
+        }
+        cases.append({"domain": domains.index(domain), "keys": keys, "columns": columns})
+    sizes = [_size(read_domain(domain)) for domain in domains]
+
+    groups = [[i] for i, size in enumerate(sizes) if size.unknowns > large]
+    groups += filter(None, [[i for i, size in enumerate(sizes) if size.unknowns <= large]])
+    known = [
+        *cases[0]["columns"],
+        "shift",
+        "unknowns",
+        *(c for name in measure for c in MEASURES[name][1]),
+    ]
+    study = Study(
+        measure, [c for c in known if has_exact or not c.startswith("error")], {}, {}, set()
+    )
+    for group in groups:
+        own = [
+            case | {"domain": group.index(case["domain"])}
+            for case in cases
+            if case["domain"] in group
+        ]
+        work = len(shifts) * sum(sizes[i].unknowns + _OVERHEAD for i in group)
+        is_large = sizes[group[0]].unknowns > large
+        stem = "n{cells}_k{order}_{}".format(group[0], **own[0]["columns"]) if is_large else "small"
+        parts = np.array_split(shifts, min(math.ceil(work / _BATCH_WORK), len(shifts)))
+        for number, part in enumerate(parts):
+            name = f"{stem}_{number}" if len(parts) > 1 else stem
+            study.batches[name] = Batch([domains[i] for i in group], part.tolist(), own)
+            study.sizes[name] = [sizes[i] for i in group]
+            if ranks > 1 and is_large and len(own) == 1 and not count and measure == ["errors"]:
+                study.distributed.add(name)
+    return study
+
+
+def _cases(entry: Settings) -> list[tuple[Settings, Settings]]:
+    base, vary = problem_of(entry), entry.get("vary", {})
+    reserved = {"order", "cells", "h", "shift", "unknowns", "solver", "iterations"}
+    for name in vary.keys() & reserved.union(*(columns for _, columns in MEASURES.values())):
+        raise InputError(f"vary: '{name}' is the name of a measured column; choose another")
+    axes: list[list[tuple[Any, Settings]]] = [list(variants.items()) for variants in vary.values()]
+    for plural, key in (("orders", "order"), ("cells", "cells")):
+        axes += (
+            [[(None, {key: value}) for value in sorted(entry[plural])]] if plural in entry else []
+        )
+    cases = []
+    for choices in product(*axes):
+        keys = base
+        for _, changes in choices:
+            keys = overridden(keys, changes)
+        cases.append(({name: label for name, (label, _) in zip(vary, choices, strict=False)}, keys))
+    return cases
+
+
+def _size(domain: Domain) -> Size:
+    survey = replace(
+        domain, cells=tuple(min(n, _SURVEY_CELLS) for n in domain.cells), order=1, curved=False
+    )
+    try:
+        active, cut = _survey(survey)
+    except InputError:
+        if survey.cells == domain.cells:
+            raise
+        active, cut = math.prod(survey.cells), 0  # too fine a feature to see: assume the whole box
+    d, refinement = domain.dimension, math.prod(domain.cells) / math.prod(survey.cells)
+    cut_cells = cut * refinement ** (1 - 1 / d)
+    elements = math.factorial(d) * (
+        (active - domain.sides * cut / 2) * refinement + domain.sides * cut_cells / 2
+    )
+    lateral = (2 * domain.order + 1) * (domain.order + 1) / 2 if domain.curved else domain.order + 2
+    points = math.factorial(d) * cut_cells * domain.sides * lateral ** (d - 1) * (domain.order + 2)
+    return Size(d, domain.order, elements, points)
+
+
+@cache
+def _survey(domain: Domain) -> tuple[int, int]:
+    """Return how many cubes are active, counted on each side, and how many are cut."""
+    values = build_mesh(domain).values
+    return int(count_active(values, domain.sides).sum()), int((count_active(values, 2) == 2).sum())

@@ -1,0 +1,89 @@
+"""Write the verdict, with every figure and table, as Markdown and as one HTML file."""
+
+import base64
+import json
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from pipeline.claims import DIFFERS, NOT_CHECKED, REPRODUCED
+from pipeline.jobs import read_json, run, write_text
+from pipeline.provenance import provenance
+from pipeline.table_text import cell, heading
+
+# From worst to best: a claim or a figure is as good as its worst check.
+OUTCOMES = {
+    "unexpected": "differs, unexpectedly",
+    "known": "differs, as known",
+    "reproduced": REPRODUCED,
+    "unchecked": NOT_CHECKED,
+}
+
+
+def outcome(check: dict[str, str]) -> str:
+    if check["verdict"] == DIFFERS:
+        return "known" if check["known"] else "unexpected"
+    return "reproduced" if check["verdict"] == REPRODUCED else "unchecked"
+
+
+def tally(checks: list[dict[str, str]]) -> dict[str, int]:
+    counts = Counter(check["outcome"] for check in checks)
+    return {name: counts[name] for name in OUTCOMES if counts[name]}
+
+
+def section(
+    name: str, figure: dict[str, Any], claims: list[dict[str, Any]], folder: Path
+) -> dict[str, Any]:
+    own = [claim for claim in claims if claim["figure"] == name]
+    entry = figure | {"name": name, "anchor": name.replace("/", "-"), "claims": own}
+    entry["tally"] = tally([check for claim in own for check in claim["checks"]])
+    if figure["kind"] != "table":
+        return entry | {"image": base64.b64encode((folder / f"{name}.png").read_bytes()).decode()}
+    table = pd.read_csv(folder / f"{name}.csv", keep_default_na=False, na_values=[""])
+    rows = [list(map(cell, table.columns, row)) for row in table.itertuples(index=False)]
+    return entry | {"headings": [heading(column) for column in table.columns], "rows": rows}
+
+
+def main(job: Any) -> None:
+    verdicts, folder = read_json(job.input.verdicts), Path(job.output.page).parent
+    claims = verdicts["claims"]
+    for claim in claims:
+        for check in claim["checks"]:
+            check["outcome"] = outcome(check)
+        claim["tally"] = tally(claim["checks"])
+        claim["reason"] = max(check["known"] for check in claim["checks"])
+    context = {
+        "outcomes": OUTCOMES,
+        "tally": tally([check for claim in claims for check in claim["checks"]]),
+        "differing": [claim for claim in claims if claim["tally"].keys() & {"known", "unexpected"}],
+        "sections": {
+            name: section(name, figure, claims, folder)
+            for name, figure in json.loads(job.params.figures).items()
+        },
+        "provenance": provenance(
+            Path(job.params.root), Path(job.input.verdicts).parent, verdicts["solvers"]
+        ),
+    }
+    options: dict[str, Any] = {
+        "trim_blocks": True,
+        "lstrip_blocks": True,
+        "undefined": jinja2.StrictUndefined,
+    }
+    html = jinja2.Environment(autoescape=True, **options)
+    markdown = jinja2.Environment(
+        finalize=lambda value: re.sub(r"([\\`*\[\]<>|$&]|\b_)", r"\\\1", str(value)), **options
+    )
+    for environment, template, path in (
+        (html, job.input.page, job.output.page),
+        (markdown, job.input.readme, job.output.readme),
+    ):
+        write_text(
+            path,
+            environment.from_string(Path(template).read_text(encoding="utf-8")).render(context),
+        )
+
+
+run(main, globals())

@@ -1,0 +1,94 @@
+"""Figures 2.5, 3.3 and 3.4: stored solutions on their active meshes and physical domains."""
+
+import json
+from typing import Any
+
+import numpy as np
+from drawing.scenes import EDGES, SURFACE, colour_bar, scene
+from drawing.style import PALETTE, WIDTH, literal, new_figure, save_figure
+from pipeline.jobs import run
+
+from cutdg.analysis.solution import Solution
+from cutdg.assembly.space import Space
+from cutdg.output.grid import active_grid, physical_grid, simplex_grid
+from cutdg.problem.problem import Problem
+from cutdg.storage import load
+
+
+def centres(solution: Solution, grid: Any) -> Any:
+    """Return the centre of the cube that each of a grid's cells lies in."""
+    mesh = solution.space.geometry.background
+    return mesh.position(mesh.cube_indices(solution.space.elements.cells[grid["element"]]) + 0.5)
+
+
+def planar(plotter: Any, solution: Solution, side: int, colours: dict[str, Any]) -> None:
+    elements, mesh = solution.space.elements, solution.space.geometry.background
+    plotter.add_mesh(active_grid(solution, side, pieces=6), **colours, lighting=False)
+    cells = simplex_grid(mesh.vertices(elements.cells[elements.sides == side]))
+    plotter.add_mesh(cells.extract_all_edges().translate((0, 0, 1e-3)), **EDGES)
+    outline = (
+        physical_grid(solution, side)
+        .clean(tolerance=1e-9)
+        .extract_feature_edges(
+            boundary_edges=True, feature_edges=False, manifold_edges=False, non_manifold_edges=False
+        )
+    )
+    plotter.add_mesh(
+        outline.translate((0, 0, 2e-3)), color=PALETTE[1], line_width=6, lighting=False
+    )
+
+
+def one_side(plotter: Any, solution: Solution, side: int, colours: dict[str, Any]) -> None:
+    """Show the active mesh on the far half of the box, and Ω emerging from it on the near half."""
+    middle = np.mean(solution.domain.box, axis=1)
+    active = active_grid(solution, side)
+    far = active.extract_cells(centres(solution, active)[:, 1] < middle[1])
+    plotter.add_mesh(far, **colours, show_edges=True, edge_color=EDGES["color"], line_width=1)
+    physical = physical_grid(solution, side)
+    plotter.add_mesh(
+        physical.extract_cells(centres(solution, physical)[:, 1] > middle[1]), **colours
+    )
+
+
+def both_sides(plotter: Any, solution: Solution, colours: dict[str, Any]) -> None:
+    """Show all of Ω₁, and Ω₂ below the plane that halves Ω₁'s lower half."""
+    inner, outer = (physical_grid(solution, side) for side in (0, 1))
+    height = inner.points[inner.points[:, 2] < inner.center[2], 2].mean()
+    plotter.add_mesh(inner, **colours)
+    plotter.add_mesh(outer.clip("z", origin=(0, 0, height)), **colours)
+    plotter.add_mesh(outer.outline(), **EDGES)
+
+
+def main(job: Any) -> None:
+    panels = json.loads(job.params.figure)["panels"]
+    figure, all_axes = new_figure(
+        1, len(panels), *((3.0,) if len(panels) > 1 else (3.6, 0.65 * WIDTH))
+    )
+    for axes, panel, geometries, solutions in zip(
+        all_axes, panels, job.input.geometries, job.input.solutions, strict=True
+    ):
+        domain = Problem(**panel["keys"]).domain
+        solution = Solution(
+            domain, Space(load(geometries)[panel["domain"]]), load(solutions)[panel["case"]]
+        )
+        sides = [side - 1 for side in panel.get("sides", range(1, domain.sides + 1))]
+        shown = solution.coefficients[np.isin(solution.space.elements.sides, sides)]
+        colours = SURFACE | {"scalars": "u", "clim": (shown.min(), shown.max())}
+        with scene(axes, domain.dimension) as plotter:
+            if domain.dimension == 2:
+                for side in sides:
+                    planar(plotter, solution, side, colours)
+            elif len(sides) == 2:
+                both_sides(plotter, solution, colours)
+            else:
+                one_side(plotter, solution, sides[0], colours)
+        colour_bar(
+            axes,
+            colours["clim"],
+            f"$u_{{h,{sides[0] + 1}}}$" if len(sides) < domain.sides else "$u_h$",
+        )
+        axes.set_title(literal(panel.get("title", "")))
+    save_figure(figure, job)
+
+
+run(main, globals())

@@ -1,0 +1,32 @@
+"""Compute the constants of the paper's assumptions, and the smallest stable β."""
+
+from typing import Any
+
+from pipeline.batch import Batch
+from pipeline.jobs import run, write_json
+
+from cutdg.analysis.stability import consistency_error, extension_constants, smallest_beta
+from cutdg.assembly.space import Space
+from cutdg.problem.problem import Problem
+from cutdg.storage import load
+
+
+def main(job: Any) -> None:
+    batch = Batch.of(job)
+    geometries = load(job.input.geometries, batch.geometry.label)
+    problems = [Problem(**case["keys"]) for case in batch.cases]
+    rows = []
+    for domain, case in batch.runs():
+        problem, geometry = problems[case], geometries[domain]
+        row: dict[str, float] = {"unknowns": len(geometry.elements) * Space(geometry).basis.size}
+        if "constants" in job.params.measure:
+            row |= extension_constants(problem, geometry)
+        if "consistency" in job.params.measure:
+            row["ep2"] = consistency_error(problem, geometry)
+        if "smallest_beta" in job.params.measure:
+            row["smallest_beta"] = smallest_beta(problem, geometry)
+        rows.append(row)
+    write_json(job.output.measurements, rows)
+
+
+run(main, globals())

@@ -1,0 +1,54 @@
+"""Write a table as CSV and as LaTeX, with rates and the paper's values beside ours."""
+
+import json
+from typing import Any
+
+import pandas as pd
+from pipeline.frames import (
+    beside_printed,
+    rate_column,
+    read_tables,
+    selected,
+    variant_columns,
+    with_rates,
+    write_csv,
+)
+from pipeline.jobs import run, write_text
+from pipeline.table_text import latex_table
+
+
+def panel_table(panel: dict[str, Any], frame: pd.DataFrame, printed: str | None) -> pd.DataFrame:
+    frame, quantities = selected(frame, panel.get("where", {})), panel["y"]
+    keys = [*variant_columns(frame), *["order"] * (frame["order"].nunique() > 1), "cells"]
+    if frame["shift"].nunique() > 1:
+        summary = frame.groupby(keys, sort=False)[quantities].agg(["min", "median", "max"])
+        return summary.set_axis(
+            [f"{stat}_{y}" for y, stat in summary.columns], axis=1
+        ).reset_index()
+    if printed:
+        frame = beside_printed(frame, panel["study"], printed, quantities).dropna(subset="h")
+        frame = frame.assign(**{f"ratio_{y}": frame[y] / frame[f"paper_{y}"] for y in quantities})
+    else:
+        frame = with_rates(frame, [y for y in quantities if y != "integral"])
+    wanted = [
+        c
+        for y in quantities
+        for c in (y, f"paper_{y}", f"ratio_{y}", rate_column(y), f"paper_{rate_column(y)}")
+    ]
+    frame = frame.sort_values(keys).astype({"unknowns": int})
+    return frame[[*keys, "unknowns", *(column for column in wanted if column in frame)]]
+
+
+def main(job: Any) -> None:
+    figure, studies = json.loads(job.params.figure), read_tables(job.input.tables)
+    parts = []
+    for panel in figure["panels"]:
+        parts.append(panel_table(panel, studies[panel["study"]], figure.get("printed")))
+        if len(figure["panels"]) > 1:
+            parts[-1].insert(0, "case", panel["study"])
+    table = pd.concat(parts, ignore_index=True)
+    write_csv(job.output.csv, table)
+    write_text(job.output.tex, latex_table(table))
+
+
+run(main, globals())
