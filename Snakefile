@@ -1,7 +1,6 @@
-"""Recompute Gürkan and Massing, "A stabilized cut discontinuous Galerkin framework: I".
-
-problem -> mesh -> quadrature -> assembly -> solve, condition -> tables -> figures -> verdict
-"""
+# Recompute Gürkan and Massing, "A stabilized cut discontinuous Galerkin framework: I".
+#
+# problem -> mesh -> quadrature -> assembly -> solve, condition -> tables -> figures -> verdict
 
 from snakemake.utils import min_version
 

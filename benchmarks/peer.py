@@ -173,7 +173,7 @@ class Peer:
             return 1
         size = math.comb(self.order + self.mesh.dim, self.order)
         blocks = np.arange(self.space.ndof).reshape(-1, size).tolist()
-        smoother = self.a.mat.CreateBlockSmoother(blocks, GS=True)
+        smoother = self.a.mat.CreateBlockSmoother(blocks, GS=False)
         solver = CGSolver(
             self.a.mat, smoother, tol=1e-8 if self.order == 1 else 1e-12, maxiter=20_000
         )

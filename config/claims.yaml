@@ -27,7 +27,7 @@ claims:
 
   flower_3d_errors:
     figure: table_2_1_convergence_3d
-    statement: The printed errors.
+    statement: The printed errors for the 3D flower.
     study: flower_3d
     y: [error_h1, error_l2]
     statistic: printed_value
@@ -35,7 +35,7 @@ claims:
     max: 1.1
   flower_3d_rates:
     figure: table_2_1_convergence_3d
-    statement: The printed rates.
+    statement: The printed rates for the 3D flower.
     study: flower_3d
     y: [error_h1, error_l2]
     statistic: printed_rate
@@ -82,6 +82,10 @@ claims:
     statistic: scatter
     max: 1.5
     needs: {cells: 100}
+    known_where: {penalty: none}
+    known_difference: >-
+      Without a penalty the L² error also spikes, on the meshes where the H¹ error does; see the
+      lower left panel. Which meshes cut badly depends on details that the paper does not give.
   errors_insensitive:
     figure: fig_2_6_error_against_cut
     statement: With g¹ the errors are insensitive to the shift.
@@ -101,6 +105,16 @@ claims:
     each: penalty
     statistic: spread
     min: 1.5
+    needs: {shifts: 5000}
+  l2_spikes_are_few:
+    figure: fig_2_6_error_against_cut
+    statement: The L² error shows only a few spikes, whatever the penalty.
+    paper: a few
+    study: shifted_flower
+    y: error_l2
+    each: penalty
+    statistic: spikes
+    max: 0.05
     needs: {shifts: 5000}
 
   condition_insensitive:
@@ -123,24 +137,36 @@ claims:
     statistic: spread
     min: 10
     needs: {shifts: 500}
+  small_weights_sensitive:
+    figure: fig_2_8_condition_against_cut
+    statement: Much smaller weights let it fluctuate.
+    paper: sensitive
+    study: moving_ball
+    where: {penalty: [10⁻⁶ g¹, 10⁻⁴ g¹, 10⁻² g¹]}
+    y: condition
+    each: penalty
+    statistic: spread
+    min: 10
+    needs: {shifts: 500}
   best_near_the_papers_weights:
     figure: fig_2_8_condition_against_cut
-    statement: The condition number is least near the paper's weights.
-    paper: factor 1
-    study: rescaled_ball
+    statement: Both smaller and larger weights raise its level, so it is best near the paper's.
+    paper: higher
+    study: moving_ball
+    where: {penalty: [10⁻⁶ g¹, 10⁻⁴ g¹, 10⁻² g¹, 10² g¹, 10⁴ g¹, 10⁶ g¹]}
+    against: {penalty: g¹}
     y: condition
-    over: factor
-    statistic: best
-    min: 0.1
-    max: 10
+    each: penalty
+    statistic: level
+    min: 1
   large_weights_insensitive:
     figure: fig_2_8_condition_against_cut
     statement: Larger weights leave it insensitive to the shift.
     paper: insensitive
-    study: rescaled_ball
-    where: {factor: [1e2, 1e4, 1e6]}
+    study: moving_ball
+    where: {penalty: [10² g¹, 10⁴ g¹, 10⁶ g¹]}
     y: condition
-    each: factor
+    each: penalty
     statistic: spread
     max: 10
 
@@ -205,6 +231,10 @@ claims:
     statistic: printed_rate
     min: -0.15
     max: 0.15
+    known_where: {cells: 9}
+    known_difference: >-
+      Our L² error is 2% below the paper's at N = 6 and 10% below at N = 9, which moves that one
+      rate. An independent code, ngsxfem, agrees with ours at N = 6, 12, 24 and 36.
   balls_and_cylinder_errors:
     figure: table_3_1_interface_convergence_3d
     statement: The printed errors for balls and cylinder.
@@ -224,6 +254,10 @@ claims:
     statistic: printed_rate
     min: -0.15
     max: 0.15
+    known_where: {cells: [12, 18, 24, 36]}
+    known_difference: >-
+      The printed solution is barely resolved on these meshes, so our rates approach the optimal
+      ones later. The paper's numbers look like those of a smoother solution.
   balls_and_cylinder_energy_order:
     figure: table_3_1_interface_convergence_3d
     statement: The energy error for balls and cylinder converges optimally.

@@ -21,12 +21,10 @@ studies:
         face patch: {ghost_penalty: face_patch}
         node patch: {ghost_penalty: node_patch}
         agglomerated: {ghost_penalty: agglomerated}
-  projection_weights:
+  projection_accuracy:
     problem: problems/disc.yaml
     orders: [1, 2, 3]
-    shifts: 5
-    measure: [errors, smallest_beta]
-    vary:
+    vary: &projection_weights
       penalty:
         face patch: {ghost_penalty: {kind: face_patch}}
         node patch: {ghost_penalty: {kind: node_patch}}
@@ -39,6 +37,13 @@ studies:
         1e3: {ghost_penalty: {gamma: 1e3}}
         1e4: {ghost_penalty: {gamma: 1e4}}
         1e5: {ghost_penalty: {gamma: 1e5}}
+  projection_weights:
+    problem: problems/disc.yaml
+    # A straight sliver is the cut that asks most of a ghost penalty.
+    set: {cells: 4, level_set: x - 1e-6}
+    orders: [1, 2, 3]
+    measure: smallest_beta
+    vary: *projection_weights
   condition_scaling:
     problem: problems/disc.yaml
     cells: [8, 16, 32, 64, 128]
@@ -91,6 +96,8 @@ studies:
           box: [[-1, 1], [-1, 1], [-1, 1]]
           cells: 5
           level_set: x**2 + y**2 + z**2 - 0.3
+        2D plane: {box: [[-1, 1], [-1, 1]], cells: 4, level_set: x + 0.5 - 1e-6}
+        3D plane: {box: [[-1, 1], [-1, 1], [-1, 1]], cells: 3, level_set: x + 1/3 - 1e-6}
   readings_3d:
     problem: problems/flower_3d.yaml
     cells: [6, 12, 24]
@@ -138,16 +145,16 @@ figures:
   extras/projection_weights:
     title: Weights of the projection penalties
     caption: >-
-      A disc on 12 cells an axis; medians and ranges over shifts. Too small a weight needs more than
-      the paper's β = 50 (dotted), and too large a weight costs accuracy.
+      Top: on a straight sliver, too small a weight needs more than the paper's β = 50 (dotted).
+      Bottom: on a disc, too large a weight costs accuracy.
     columns: 3
     panels:
       - {study: projection_weights, title: face patch, where: {penalty: face patch}, x: gamma, y: smallest_beta, hue: order, mark: 50}
       - {study: projection_weights, title: node patch, where: {penalty: node patch}, x: gamma, y: smallest_beta, hue: order, mark: 50}
       - {study: projection_weights, title: agglomerated, where: {penalty: agglomerated}, x: gamma, y: smallest_beta, hue: order, mark: 50}
-      - {study: projection_weights, where: {penalty: face patch}, x: gamma, y: error_h1, hue: order}
-      - {study: projection_weights, where: {penalty: node patch}, x: gamma, y: error_h1, hue: order}
-      - {study: projection_weights, where: {penalty: agglomerated}, x: gamma, y: error_h1, hue: order}
+      - {study: projection_accuracy, where: {penalty: face patch}, x: gamma, y: error_h1, hue: order}
+      - {study: projection_accuracy, where: {penalty: node patch}, x: gamma, y: error_h1, hue: order}
+      - {study: projection_accuracy, where: {penalty: agglomerated}, x: gamma, y: error_h1, hue: order}
   extras/condition_against_h:
     title: Condition number against h
     caption: >-
@@ -168,15 +175,17 @@ figures:
     title: Contrast with a vanishing sliver
     caption: >-
       A straight interface that leaves Ω₁ a sliver in one column of cells, with the face penalty and
-      both kinds of interface weights. Curves that coincide hide one another.
+      both kinds of interface weights. The curves for the three widths nearly coincide.
     panels:
-      - {study: contrast_and_sliver, x: contrast, y: error_h1, hue: weights, style: sliver}
-      - {study: contrast_and_sliver, x: contrast, y: condition, hue: weights, style: sliver}
+      - {study: contrast_and_sliver, title: harmonic weights, where: {weights: harmonic}, x: contrast, y: error_h1, hue: sliver}
+      - {study: contrast_and_sliver, title: cut volume weights, where: {weights: cut volume}, x: contrast, y: error_h1, hue: sliver}
+      - {study: contrast_and_sliver, where: {weights: harmonic}, x: contrast, y: condition, hue: sliver}
+      - {study: contrast_and_sliver, where: {weights: cut volume}, x: contrast, y: condition, hue: sliver}
   extras/smallest_beta:
     title: The smallest stable β
     caption: >-
       The least β for which the matrix is positive definite with the paper's γ; medians and ranges
-      over shifts. The paper's β = 50 is dotted.
+      over shifts, of which the planes' last leaves a sliver. The paper's β = 50 is dotted.
     panels: {study: smallest_beta, x: order, y: smallest_beta, hue: domain, mark: 50}
   extras/readings:
     title: What our readings change
@@ -189,3 +198,11 @@ figures:
       - {study: readings_3d, y: error_l2, hue: reading}
       - {study: readings_flower, y: error_l2, hue: reading}
       - {study: readings_contrast, y: error_l2, hue: reading}
+  extras/readings_table:
+    title: What our readings change, in numbers
+    caption: The errors of the figure above.
+    kind: table
+    panels:
+      - {study: readings_3d, y: [error_energy, error_l2]}
+      - {study: readings_flower, y: [error_energy, error_l2]}
+      - {study: readings_contrast, y: [error_energy, error_l2]}

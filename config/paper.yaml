@@ -40,19 +40,12 @@ studies:
         γ₀ = 0: {ghost_penalty: {gamma: [0, 0.1]}}
         γ₁ = 0: {ghost_penalty: {gamma: [50, 0]}}
         full gradient: {ghost_penalty: gradient}
-  rescaled_ball:
-    problem: problems/moving_ball.yaml
-    shifts: 500
-    measure: condition
-    vary:
-      factor:
-        1: {}
-        1e-6: {ghost_penalty: {gamma: [50e-6, 0.1e-6]}}
-        1e-4: {ghost_penalty: {gamma: [50e-4, 0.1e-4]}}
-        1e-2: {ghost_penalty: {gamma: [50e-2, 0.1e-2]}}
-        1e2: {ghost_penalty: {gamma: [50e2, 0.1e2]}}
-        1e4: {ghost_penalty: {gamma: [50e4, 0.1e4]}}
-        1e6: {ghost_penalty: {gamma: [50e6, 0.1e6]}}
+        10⁻⁶ g¹: {ghost_penalty: {gamma: [50e-6, 0.1e-6]}}
+        10⁻⁴ g¹: {ghost_penalty: {gamma: [50e-4, 0.1e-4]}}
+        10⁻² g¹: {ghost_penalty: {gamma: [50e-2, 0.1e-2]}}
+        10² g¹: {ghost_penalty: {gamma: [50e2, 0.1e2]}}
+        10⁴ g¹: {ghost_penalty: {gamma: [50e4, 0.1e4]}}
+        10⁶ g¹: {ghost_penalty: {gamma: [50e6, 0.1e6]}}
   flower_no_contrast:
     problem: problems/flower_no_contrast.yaml
     cells: [8, 16, 32, 64, 128]
@@ -115,10 +108,12 @@ figures:
     title: "Figure 2.6: error against the cut"
     caption: >-
       The 2D flower at order 1. Left: twenty meshes that are not nested. Right: one mesh with h = 0.2,
-      and the domain shifted by δ(h, h).
+      and the domain shifted by δ(h, h). The paper leaves out the lower left panel.
     panels:
       - {study: non_nested, y: error_h1, hue: penalty, slopes: 1}
-      - {study: shifted_flower, x: shift, y: [error_h1, error_l2], hue: penalty}
+      - {study: shifted_flower, x: shift, y: error_h1, hue: penalty}
+      - {study: non_nested, y: error_l2, hue: penalty, slopes: 2}
+      - {study: shifted_flower, x: shift, y: error_l2, hue: penalty}
   fig_2_7_moving_ball:
     title: "Figure 2.7: the moving ball"
     caption: >-
@@ -133,8 +128,16 @@ figures:
       The moving ball on ten cells an axis. Left: the face penalty g¹, parts of it, and the
       full-gradient penalty. Right: g¹ with both weights multiplied by a factor.
     panels:
-      - {study: moving_ball, x: shift, y: condition, hue: penalty}
-      - {study: rescaled_ball, x: shift, y: condition, hue: factor}
+      - study: moving_ball
+        where: {penalty: [g¹, none, γ₀ = 0, γ₁ = 0, full gradient]}
+        x: shift
+        y: condition
+        hue: penalty
+      - study: moving_ball
+        where: {penalty: [g¹, 10⁻⁶ g¹, 10⁻⁴ g¹, 10⁻² g¹, 10² g¹, 10⁴ g¹, 10⁶ g¹]}
+        x: shift
+        y: condition
+        hue: penalty
   fig_3_1_interface_meshes:
     title: "Figure 3.1: the meshes of an interface problem"
     caption: The background mesh, and each side's active mesh with its ghost faces.
@@ -153,7 +156,7 @@ figures:
     title: "Figure 3.3: eight balls"
     caption: The solution on the eight balls and on the lower part of the box around them; κ = (1, 1).
     kind: solutions
-    panels: {study: eight_balls, cells: 48}
+    panels: {study: eight_balls, cells: 36}
   fig_3_4_balls_and_cylinder:
     title: "Figure 3.4: balls and cylinder"
     caption: >-
@@ -161,8 +164,8 @@ figures:
       the other; κ = (1, 10).
     kind: solutions
     panels:
-      - {study: balls_and_cylinder, cells: 36, sides: 1}
-      - {study: balls_and_cylinder, cells: 36, sides: 2}
+      - {study: balls_and_cylinder, cells: 24, sides: 1}
+      - {study: balls_and_cylinder, cells: 24, sides: 2}
   table_3_1_interface_convergence_3d:
     title: "Table 3.1: interface convergence in 3D"
     caption: Errors and rates for both 3D interface problems at order 1, each followed by the paper's value.

@@ -7,14 +7,14 @@ studies:
   non_nested: {cells: [5, 10, 15]}
   shifted_flower: {shifts: 20}
   moving_ball: {shifts: 4}
-  rescaled_ball: {shifts: 4}
   flower_no_contrast: {cells: [8, 16]}
   flower_high_contrast: {cells: [8, 16]}
   eight_balls: {cells: [6, 9]}
   balls_and_cylinder: {cells: [6, 9]}
   true_boundary: {cells: [8, 16]}
   penalties: {shifts: 2}
-  projection_weights: {shifts: 1, orders: [1, 2]}
+  projection_weights: {orders: [1, 2]}
+  projection_accuracy: {orders: [1, 2]}
   condition_scaling: {cells: [8, 16], shifts: 1}
   constants: {shifts: 4}
   consistency: {cells: [8, 16]}

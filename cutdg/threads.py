@@ -1,11 +1,14 @@
 """Run chunks of array work on the job's threads. NumPy and our kernels release the GIL."""
 
 import os
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -28,8 +31,19 @@ def thread_map(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Val
     """Return ``[work(item) for item in items]``, computed in parallel."""
     if len(items) < 2 or thread_count() == 1:
         return [work(item) for item in items]
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(thread_count()) as pool:
+    with serial_blas(), ThreadPoolExecutor(thread_count()) as pool:
         return list(pool.map(work, items))
+
+
+def serial_blas() -> AbstractContextManager[Any]:
+    """Keep BLAS to one thread, so that its threads do not multiply with ours or spin beside them."""
+    return _libraries("petsc4py.PETSc" in sys.modules).limit(limits=1, user_api="blas")
+
+
+@cache
+def _libraries(with_petsc: bool) -> ThreadpoolController:
+    """Find the loaded BLAS libraries. The search is slow, so repeat it only for PETSc's own."""
+    return ThreadpoolController()
 
 
 def chunks(count: int, points_each: float = 1) -> list[slice]:

@@ -108,7 +108,8 @@ def test_a_failed_solve_exits_with_1_and_keeps_an_earlier_output(problem_file, t
 def test_json_is_the_only_output_and_has_the_promised_keys(problem_file):
     path = problem_file(DISC, exact="x*y")
     process = run("solve", path, "--json", "--condition", env={"PETSC_OPTIONS": "-ksp_view"})
-    promised = "unknowns volume surface integral error_l2 error_h1 error_energy condition solver iterations seconds"
+    promised = "unknowns volume surface integral error_l2 error_h1 error_energy condition"
+    promised += " solver iterations seconds"
     assert json.loads(process.stdout).keys() >= set(promised.split())
 
 

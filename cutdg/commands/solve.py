@@ -1,5 +1,6 @@
 """``cutdg solve``: from a problem file to a summary, on one process or under mpiexec."""
 
+import gc
 import json
 import logging
 import os
@@ -32,6 +33,9 @@ _LABELS = {
 
 
 def solve_file(options: Namespace) -> int:
+    # Three BLAS libraries would each start threads that spin; the imports make no garbage.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)
     comm = None
     try:
         comm = _world()

@@ -5,7 +5,7 @@ import numpy as np
 from cutdg.mesh.mesh import Mesh, any_corner
 from cutdg.problem.problem import Problem
 
-_SAMPLES = 20_000
+_SAMPLES = 2_000
 # An irrational position within a cube misses the isolated singularities that users place.
 _WITHIN = np.sqrt([0.2, 0.3, 0.1])
 

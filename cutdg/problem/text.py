@@ -89,6 +89,8 @@ def _plain(node: yaml.Node, budget: Iterator[int]) -> Any:
     if next(budget, None) is None:
         raise InputError(f"the file expands to more than the limit, {MAX_VALUES} values")
     if isinstance(node, yaml.MappingNode):
+        if node.flow_style:
+            _refuse_split_value(node)
         mapping: dict[str, Any] = {}
         for key_node, value in node.value:
             key = str(_plain(key_node, budget))
@@ -104,6 +106,18 @@ def _plain(node: yaml.Node, budget: Iterator[int]) -> Any:
     if _UNDECODED in node.value:
         raise InputError(f"line {line} has a character of unknown encoding; save the file as UTF-8")
     return node.value
+
+
+def _refuse_split_value(node: yaml.MappingNode) -> None:
+    """In ``{source: 0,5}`` YAML ends the value at the comma, and takes the rest for a key."""
+    for (key, value), (rest, nothing) in pairwise(node.value):
+        if nothing.value == "" and isinstance(value.value, str) and isinstance(rest.value, str):
+            if value.value.count("(") > value.value.count(")"):
+                raise InputError(f"{key.value}: inside braces, put a formula with commas in quotes")
+            if _splits_number(value.value, rest.value):
+                raise InputError(
+                    f"{key.value}: {quoted(f'{value.value},{rest.value}')} looks like a decimal comma"
+                )
 
 
 def _items(node: yaml.SequenceNode, values: list[Any]) -> list[Any]:

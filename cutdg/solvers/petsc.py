@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from cutdg.exceptions import CutDGWarning, InputError, SolveError
 from cutdg.ranks import SERIAL, Ranks
 from cutdg.solvers.hierarchy import Level, coarse_levels
 from cutdg.solvers.interface import MAX_ITERATIONS, IndefiniteError, LinearSolution, SingularError
+from cutdg.solvers.smoother import BlockGaussSeidel
 
 _DIRECT = {
     "ksp_type": "preonly",
@@ -156,10 +158,21 @@ def _name(ksp: Any) -> str:
     return f"petsc {method}" if ksp.getType() == "preonly" else f"petsc {ksp.getType()}+{method}"
 
 
+@dataclass(frozen=True)
+class _Smoother:
+    sweep: BlockGaussSeidel
+
+    def apply(self, pc: Any, residual: Any, correction: Any) -> None:
+        self.sweep(residual.array_r, correction.array_w)
+
+
 def _set_levels(pc: Any, system: System, ranks: Ranks, keep: Callable[[Any], Any]) -> None:
     levels = coarse_levels(system, ranks)
     pc.setType("mg")
     pc.setMGLevels(len(levels) + 1)
+    finest = pc.getMGSmoother(len(levels)).getPC()
+    finest.setType("python")
+    finest.setPythonContext(_Smoother(BlockGaussSeidel(system, ranks)))
     for index, level in enumerate(reversed(levels)):
         matrix = keep(_summed(level, ranks))
         matrix.setOption(PETSc.Mat.Option.SPD, True)

@@ -14,6 +14,7 @@ from cutdg.exceptions import CutDGWarning, SolveError
 from cutdg.ranks import Ranks
 from cutdg.solvers.hierarchy import coarse_levels
 from cutdg.solvers.interface import MAX_ITERATIONS, IndefiniteError, LinearSolution, SingularError
+from cutdg.solvers.smoother import BlockGaussSeidel
 
 Operator = Callable[[Floats], Floats]
 
@@ -68,13 +69,11 @@ def _ignore(options: str) -> None:
 
 def _multilevel(system: System, ranks: Ranks) -> Operator:
     import pyamg
-    from pyamg.relaxation.relaxation import block_gauss_seidel, gauss_seidel
+    from pyamg.relaxation.relaxation import gauss_seidel
 
     levels = coarse_levels(system, ranks)
     matrices = [system.matrix, *(_with_int32(level.matrix) for level in levels)]
-    size = system.blocks.data.shape[1]
-    rows = np.arange(len(system.blocks.indptr) - 1).repeat(np.diff(system.blocks.indptr))
-    inverses = np.linalg.inv(system.blocks.data[system.blocks.indices == rows])
+    sweep = BlockGaussSeidel(system, ranks)
     algebraic = pyamg.smoothed_aggregation_solver(
         matrices[-1],
         strength=("symmetric", {"theta": 0.02}),
@@ -88,7 +87,7 @@ def _multilevel(system: System, ranks: Ranks) -> Operator:
 
     def smooth(depth: int, x: Floats, b: Floats) -> None:
         if depth == 0:
-            block_gauss_seidel(matrices[0], x, b, sweep="symmetric", blocksize=size, Dinv=inverses)
+            x += sweep(b - matrices[0] @ x if x.any() else b, np.empty_like(b))
             return
         gauss_seidel(matrices[1], x, b, sweep="symmetric")
         if band is not None:

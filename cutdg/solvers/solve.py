@@ -14,6 +14,7 @@ from cutdg.exceptions import CutDGWarning, InputError, SolveError
 from cutdg.problem.problem import Problem
 from cutdg.ranks import SERIAL, Ranks
 from cutdg.solvers.interface import IndefiniteError, Library, LinearSolution
+from cutdg.threads import serial_blas
 
 logger = logging.getLogger("cutdg")
 
@@ -52,7 +53,8 @@ def solve_system(problem: Problem, system: System, ranks: Ranks = SERIAL) -> Lin
     else:
         try:
             tolerance = settings.tolerance or default_tolerance(system.order)
-            solution = library.iterative(system, tolerance, settings.options, ranks)
+            with serial_blas():
+                solution = library.iterative(system, tolerance, settings.options, ranks)
         except IndefiniteError as error:
             if settings.method == "cg":
                 raise SolveError(f"{error}; raise beta or gamma, or use 'solver: direct'") from None

@@ -86,9 +86,8 @@ properties:
         where: *where
         each: *names
         y: *names
-        statistic: {type: string, enum: [printed_value, printed_rate, rate, spread, scatter, ratio, largest, best]}
+        statistic: {type: string, enum: [printed_value, printed_rate, rate, spread, scatter, ratio, level, spikes, largest]}
         against: *where
-        over: *name
         min: {type: number}
         max: {type: number}
         plus_order: {type: boolean}

@@ -49,9 +49,9 @@ def main(job: Any) -> None:
     touching = np.isclose(dotting.triangles(small), (x, y)).all(axis=2).any(axis=1)
     dotting.fill(small[touching], **highlight)
     axes[1].plot(x, y, "o", color="0.1", ms=3.5, zorder=6)
-    dotting.text((x - 0.22 * h, y - 0.1 * h), "$x$")
+    dotting.text((x - 0.3 * h, y - 0.12 * h), "$x$")
     dotting.text((x + 0.7 * h, y + 0.3 * h), "$T_x$")
-    dotting.text((x - 1.6 * h, y + 0.4 * h), r"$\Gamma$", color=GAMMA["color"])
+    dotting.text((x - 0.8 * h, y + 0.66 * h), r"$\Gamma$", color=GAMMA["color"])
     for sketch in (sliver, dotting):
         sketch.text((x - 0.7 * h, y - 1.3 * h), r"$\Omega$", size=12)
     save_figure(figure, job)

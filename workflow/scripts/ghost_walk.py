@@ -1,6 +1,7 @@
 """Figure 2.3: two cells that share a face, and a walk over ghost faces to a fat cell."""
 
 import json
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -56,9 +57,9 @@ def draw_pair(sketch: Sketch) -> None:
     sketch.text(foot - 0.09 * size * normal, "$x_F$")
     base = 0.35 * near + 0.65 * far
     sketch.arrow(base, base + 0.16 * size * normal)
-    sketch.text(base + 0.21 * size * normal, "$n_F$")
-    sketch.text(0.25 * near + 0.75 * far - 0.07 * size * normal, "$F$")
-    sketch.text(0.75 * tip + 0.2 * near + 0.05 * far + 0.1 * (near - far), "$T_1$")
+    sketch.text(base + 0.24 * size * normal, "$n_F$")
+    sketch.text(0.15 * near + 0.85 * far - 0.07 * size * normal, "$F$")
+    sketch.text(0.55 * tip + 0.45 * near + 0.06 * (near - far), "$T_1$")
     sketch.text(0.55 * near + 0.12 * far + 0.33 * corner, "$T_1^r$")
     sketch.text(0.45 * tips[1 - first] + 0.275 * (a + b), "$T_2$")
     (left, bottom), (right, top) = pair.min(axis=(0, 1)), pair.max(axis=(0, 1))
@@ -79,7 +80,7 @@ def main(job: Any) -> None:
     centres = sketch.triangles(np.array(walk)).mean(axis=1)
     for index, centre in enumerate(centres):
         sketch.text(centre, f"$T_{index}$")
-    for start, end in zip(centres, centres[1:], strict=False):
+    for start, end in pairwise(centres):
         sketch.arrow(0.72 * start + 0.28 * end, 0.28 * start + 0.72 * end)
     (x, y), reach = centres.mean(axis=0), 1.7 * problem.h
     sketch.look_at(x - reach, x + reach, y - reach, y + reach)

@@ -26,8 +26,10 @@ def main(job: Any) -> None:
     )
     ball = fine.contour([0], domain.unshifted(np.asarray(fine.points)))
     cells = mesh.cells_of(np.arange(np.prod(mesh.cells)))
-    walls = simplex_grid(mesh.vertices(cells[(mesh.cube_indices(cells) == 0).any(axis=1)]))
-    with scene(axes[0]) as plotter:
+    cubes = mesh.cube_indices(cells)
+    behind = (cubes[:, 0] == 0) | (cubes[:, 1] == mesh.cells[1] - 1) | (cubes[:, 2] == 0)
+    walls = simplex_grid(mesh.vertices(cells[behind]))
+    with scene(axes[0], view=(1, -0.75, 0.45)) as plotter:
         plotter.add_mesh(walls, color="#e8e8e8", show_edges=True, edge_color="#707070", **SURFACE)
         plotter.add_mesh(fine.outline(), **EDGES)
         plotter.add_mesh(ball, color=PALETTE[0], smooth_shading=True, **SURFACE)

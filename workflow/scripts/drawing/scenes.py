@@ -10,13 +10,15 @@ from matplotlib.colors import Normalize
 
 from cutdg.output.picture import canvas
 
-PIXELS = 1300
-SURFACE: dict[str, Any] = {"show_scalar_bar": False, "ambient": 0.35, "diffuse": 0.7}
+PIXELS = 1100
+SURFACE: dict[str, Any] = {"show_scalar_bar": False, "ambient": 0.45, "diffuse": 0.65}
 EDGES: dict[str, Any] = {"color": "#303030", "line_width": 1.2, "lighting": False}
 
 
 @contextmanager
-def scene(axes: Any, dimension: int = 3) -> Iterator[Any]:
+def scene(
+    axes: Any, dimension: int = 3, view: tuple[float, ...] = (1.0, 0.62, 0.55)
+) -> Iterator[Any]:
     """Provide a plotter whose picture, cropped, ends up on ``axes``."""
     with canvas(PIXELS, PIXELS) as plotter:
         yield plotter
@@ -24,7 +26,7 @@ def scene(axes: Any, dimension: int = 3) -> Iterator[Any]:
         if dimension == 2:
             plotter.view_xy()
         else:
-            plotter.view_vector((1.0, 0.62, 0.55), viewup=(0, 0, 1))
+            plotter.view_vector(view, viewup=(0, 0, 1))
         image = plotter.screenshot(return_img=True)
     rows, columns = np.nonzero((image < 255).any(axis=2))
     axes.imshow(image[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1])

@@ -49,7 +49,7 @@ class Batch:
         return hashlib.sha256(self.to_json().encode()).hexdigest()
 
     def shifted_domains(self) -> list[Domain]:
-        domains = [read_domain(keys) for keys in self.domains]
+        domains = [_read_domain(keys) for keys in self.domains]
         return [
             replace(
                 domain,
@@ -71,5 +71,5 @@ class Batch:
         return [rest.index(keys) for keys in rest]
 
 
-def read_domain(keys: dict[str, Any]) -> Domain:
+def _read_domain(keys: dict[str, Any]) -> Domain:
     return Domain.read(Keys(keys, (*DOMAIN_KEYS, "sides")), keys["sides"], Path())

@@ -20,7 +20,8 @@ _STATISTICS = {
     "scatter": "largest factor off the fitted power of h",
     "ratio": "largest factor between the two",
     "largest": "largest value",
-    "best": "place of the least median",
+    "level": "ratio of the medians",
+    "spikes": "share of shifts above 1.5 times the median",
 }
 _RATE_MESHES = 3
 
@@ -109,8 +110,10 @@ def _statistic(claim: dict[str, Any], group: pd.DataFrame, table: pd.DataFrame, 
         case "ratio":
             pairs = group.merge(selected(table, claim["against"]), on=["order", "cells", "shift"])
             return np.exp(np.abs(np.log(pairs[f"{y}_x"] / pairs[f"{y}_y"])).max(skipna=False))
-        case "best":
-            return group.groupby(claim["over"])[y].median().idxmin()
+        case "level":
+            return group[y].median() / selected(table, claim["against"])[y].median()
+        case "spikes":
+            return (group[y] > 1.5 * group[y].median()).mean()
     return group[y].max(skipna=False)
 
 

@@ -93,7 +93,7 @@ class Plan:
         if (name := entry.get("study", "")) not in self.studies:
             raise InputError(f"study: no study is named '{name}'{suggestion(name, self.studies)}")
         study = self.studies[name]
-        named = [entry[key] for key in ("x", "hue", "style", "over") if key in entry]
+        named = [entry[key] for key in ("x", "hue", "style") if key in entry]
         for column in named + [
             c for key in ("y", "each", "where", "against") for c in entry.get(key, [])
         ]:
@@ -157,7 +157,7 @@ class Plan:
 
     def _check_claim(self, claim: Settings) -> None:
         self._study(claim)
-        extra = {"ratio": ["against"], "best": ["over"]}.get(claim.get("statistic", ""), [])
+        extra = ["against"] * (claim.get("statistic") in ("ratio", "level"))
         for key in ("figure", "statement", "statistic", "y", *extra):
             if key not in claim:
                 raise InputError(f"{key}: this key is required")

@@ -10,7 +10,7 @@ from pipeline.studies import Size, Study
 
 _INTERPRETER_MB = 450
 _MARGIN = 1.3
-_THREADED = ("quadrature", "assembly")
+_THREADED = ("quadrature", "assembly", "solve")
 # Seconds for each unknown on one core here; requests allow for a node several times slower.
 _SECONDS = {
     "mesh": 1e-7,
@@ -24,8 +24,9 @@ _SLOWDOWN = 4
 
 
 def threads(stage: str, study: Study, batch: str) -> int:
+    """Below millions of unknowns, cores do more good running jobs side by side."""
     largest = max(size.unknowns for size in study.sizes[batch])
-    return min(1 + int(largest / 1e6), 16) if stage in _THREADED else 1
+    return min(1 + int(largest / 4e6), 16) if stage in _THREADED else 1
 
 
 def memory_mb(stage: str, study: Study, batch: str, attempt: int, ranks: int = 1) -> int:

@@ -10,14 +10,16 @@ import numpy as np
 
 from cutdg.exceptions import InputError
 from cutdg.mesh.mesh import build_mesh, count_active
-from cutdg.problem.domain import DOMAIN_KEYS, Domain
+from cutdg.mesh.screening import screen_data
+from cutdg.problem.domain import DOMAIN_KEYS
 from cutdg.problem.problem import Problem
-from pipeline.batch import Batch, read_domain
+from pipeline.batch import Batch
 from pipeline.configuration import Settings, overridden, problem_of
 
 # In unknowns: what setting up one geometry costs, and the work that fills a batch.
 _OVERHEAD, _BATCH_WORK = 2_000, 1_500_000
 _SURVEY_CELLS = 24
+_survey = cache(build_mesh)
 
 # The stage that takes each measurement, and the columns that it adds to a study's table.
 MEASURES = {
@@ -67,6 +69,7 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
     measure, count = entry.get("measure", ["errors"]), entry.get("shifts", 0)
     shifts = [k / count for k in range(1, count + 1)] or [0.0]
     domains: list[Settings] = []
+    sizes: list[Size] = []
     cases, has_exact = [], True
     for columns, keys in _cases(entry):
         problem = Problem(**keys)
@@ -74,7 +77,9 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
         domain = {key: keys[key] for key in DOMAIN_KEYS if key in keys} | {
             "sides": len(problem.sides)
         }
-        domains += [domain] * (domain not in domains)
+        if domain not in domains:
+            domains.append(domain)
+            sizes.append(_size(problem))
         width = problem.domain.box[0][1] - problem.domain.box[0][0]
         columns |= {
             "order": problem.domain.order,
@@ -82,7 +87,6 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
             "h": width / problem.domain.cells[0],
         }
         cases.append({"domain": domains.index(domain), "keys": keys, "columns": columns})
-    sizes = [_size(read_domain(domain)) for domain in domains]
 
     groups = [[i] for i, size in enumerate(sizes) if size.unknowns > large]
     groups += filter(None, [[i for i, size in enumerate(sizes) if size.unknowns <= large]])
@@ -133,16 +137,22 @@ def _cases(entry: Settings) -> list[tuple[Settings, Settings]]:
     return cases
 
 
-def _size(domain: Domain) -> Size:
+def _size(problem: Problem) -> Size:
+    """Survey a coarse mesh, which also finds an empty domain or bad data before any job runs."""
+    domain = problem.domain
     survey = replace(
         domain, cells=tuple(min(n, _SURVEY_CELLS) for n in domain.cells), order=1, curved=False
     )
     try:
-        active, cut = _survey(survey)
+        mesh = _survey(survey)
     except InputError:
         if survey.cells == domain.cells:
             raise
         active, cut = math.prod(survey.cells), 0  # too fine a feature to see: assume the whole box
+    else:
+        screen_data(problem, mesh)
+        active = int(count_active(mesh.values, domain.sides).sum())
+        cut = int((count_active(mesh.values, 2) == 2).sum())
     d, refinement = domain.dimension, math.prod(domain.cells) / math.prod(survey.cells)
     cut_cells = cut * refinement ** (1 - 1 / d)
     elements = math.factorial(d) * (
@@ -151,10 +161,3 @@ def _size(domain: Domain) -> Size:
     lateral = (2 * domain.order + 1) * (domain.order + 1) / 2 if domain.curved else domain.order + 2
     points = math.factorial(d) * cut_cells * domain.sides * lateral ** (d - 1) * (domain.order + 2)
     return Size(d, domain.order, elements, points)
-
-
-@cache
-def _survey(domain: Domain) -> tuple[int, int]:
-    """Return how many cubes are active, counted on each side, and how many are cut."""
-    values = build_mesh(domain).values
-    return int(count_active(values, domain.sides).sum()), int((count_active(values, 2) == 2).sum())

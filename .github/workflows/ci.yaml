@@ -1,0 +1,20 @@
+name: CI
+on: [push, pull_request]
+permissions:
+  contents: read
+jobs:
+  check:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+          cache: pip
+          cache-dependency-path: envs/requirements.txt
+      - uses: actions/cache@v4
+        with:
+          path: ~/.cache/cutdg
+          key: petsc-ubuntu-24.04-${{ hashFiles('envs/build_petsc.sh') }}
+      - run: .ci/run

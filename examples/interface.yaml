@@ -1,0 +1,13 @@
+# A conducting disc in a uniform field, which has a closed-form solution. Run:
+#   cutdg solve interface.yaml --plot
+box: [[-1, 1], [-1, 1]]
+cells: 24
+order: 2
+level_set: hypot(x, y) - 0.5
+kappa: [9, 1]
+source: 0
+jump: 0
+flux_jump: 0
+exact: # gives the values on the walls, and the errors
+  - 0.2*x
+  - x - 0.2*x/(x^2 + y^2)

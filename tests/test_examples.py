@@ -1,0 +1,42 @@
+"""The examples give the answers that theory expects."""
+
+import runpy
+
+import numpy as np
+import pytest
+from conftest import ROOT
+
+import cutdg
+
+EXAMPLES = ROOT / "examples"
+
+
+@pytest.fixture
+def printed(tmp_path, monkeypatch, capsys):
+    def run(name):
+        monkeypatch.chdir(tmp_path)
+        runpy.run_path(str(EXAMPLES / name))
+        return [float(line.split("=")[-1]) for line in capsys.readouterr().out.splitlines()]
+
+    return run
+
+
+def test_poisson(printed):
+    assert printed("poisson.py") == pytest.approx([0.7**2 / 4], rel=1e-5)
+
+
+def test_interface():
+    assert cutdg.solve(cutdg.Problem.from_file(EXAMPLES / "interface.yaml")).error_l2 < 1e-4
+
+
+def test_stl_part(printed):
+    volume, temperature = printed("stl_part.py")
+    assert volume == pytest.approx(2 * np.pi**2 * 0.6 * 0.25**2, rel=0.04)
+    # A thin fin of this section, between the held arc and the far side, loses this much.
+    length = 0.6 * (np.pi - np.arccos(0.7 / 0.85) / 2)
+    assert temperature == pytest.approx(1 / np.cosh(np.sqrt(2 * 0.1 / 0.25) * length), rel=0.15)
+
+
+def test_image(printed):
+    holes = np.pi / 16  # Rayleigh's formula for a square array of insulating discs
+    assert printed("image.py") == pytest.approx([(1 - holes) / (1 + holes)], rel=0.01)

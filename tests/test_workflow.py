@@ -1,0 +1,163 @@
+"""The real workflow, on a copy of the checkout: what reruns, what resumes, and the verdict."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+from conftest import ROOT, run
+
+import cutdg
+
+LABEL = "<b>50% & $x$</b>"
+CONFIG = f"""\
+paper: false
+studies:
+  ball:
+    problem: checkout/config/problems/flower_3d.yaml
+    set: {{beta: 50}}
+    cells: [6, 12]
+    vary: {{label: {{"{LABEL}": {{}}}}}}
+  sweep:
+    problem: checkout/config/problems/disc.yaml
+    set: {{ghost_penalty: face}}
+    shifts: 10
+    measure: condition
+figures:
+  errors: {{kind: table, panels: {{study: ball, y: error_l2}}}}
+  conditions: {{title: "{LABEL}", panels: {{study: sweep, x: shift, y: condition}}}}
+claims:
+  second_order: {{figure: errors, statement: s, study: ball, y: error_l2, statistic: rate, min: 1.5}}
+  robust: {{figure: conditions, statement: s, study: sweep, y: condition, statistic: spread, max: 10}}
+  later: {{figure: errors, statement: s, study: ball, y: error_h1, statistic: rate, min: 9, needs: {{cells: 96}}}}
+"""
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder, self.checkout = folder, folder / "checkout"
+        # Copies keep their times, so that the compiled kernels stay valid.
+        for name in ("cutdg", "workflow", "config", "envs"):
+            shutil.copytree(ROOT / name, self.checkout / name)
+        shutil.copy2(ROOT / "Snakefile", self.checkout)
+        (folder / "my config.yaml").write_text(CONFIG, encoding="utf-16")
+        self.arguments = "--configfile", "my config.yaml", "--cores", "2"
+        self.env = {"PYTHONPATH": str(self.checkout)}
+
+    def run(self, *arguments):
+        return run("reproduce", *arguments, *self.arguments, cwd=self.folder, env=self.env)
+
+    def planned(self):
+        """The rules that would run now."""
+        process = self.run("--dry-run")
+        assert process.returncode == 0, process.stderr
+        return set(re.findall(r"^(?:local)?rule (\w+):", process.stdout, re.MULTILINE)) - {"all"}
+
+    def configure(self, old, new):
+        (self.folder / "my config.yaml").write_text(CONFIG.replace(old, new))
+
+    def edit(self, name, old, new):
+        """Change a source file, and return a function that restores it."""
+        path = self.checkout / name
+        text, times = path.read_text(), path.stat()
+        assert old in text
+        path.write_text(text.replace(old, new))
+
+        def restore():
+            path.write_text(text)
+            os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
+
+        return restore
+
+    def verdicts(self):
+        claims = json.loads((self.folder / "results/verdicts.json").read_text())["claims"]
+        return {claim["name"]: claim["checks"][0]["verdict"] for claim in claims}
+
+
+@pytest.fixture
+def project(tmp_path):
+    cutdg.solve(cutdg.Problem.from_file(ROOT / "config/problems/flower_3d.yaml").replace(cells=12))
+    return Project(tmp_path)
+
+
+def test_a_killed_run_resumes_and_then_only_what_changed_reruns(project):
+    command = [sys.executable, "-m", "cutdg", "reproduce", *project.arguments]
+    options = {"cwd": project.folder, "env": os.environ | project.env, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, start_new_session=True, **options) as process:
+        while process.poll() is None and not list(project.folder.glob("results/logs/assembly/*/*")):
+            time.sleep(0.02)
+        os.killpg(process.pid, signal.SIGKILL)
+    meshes = {path: path.stat().st_mtime_ns for path in project.folder.glob("results/mesh/*/*.zip")}
+    resumed = project.run()
+    assert resumed.returncode == 0, resumed.stderr
+    assert any(path.stat().st_mtime_ns == made for path, made in meshes.items())
+    table = pd.read_csv(project.folder / "figures/errors.csv")
+    assert table["error_l2"].tolist() == pytest.approx([5.864e-2, 1.770e-2], rel=5e-3)  # ngsxfem's
+    assert project.verdicts() == {
+        "second_order": "reproduced",
+        "robust": "reproduced",
+        "later": "not checked at this size",
+    }
+    for name in ("index.html", "README.md", "errors.tex"):
+        text = (project.folder / "figures" / name).read_text()
+        assert "50" in text
+        assert LABEL not in text
+    assert project.planned() == set()
+
+    pages, solved = {"report", "check"}, {"assembly", "solve", "collect", "table", "judge"}
+    project.configure("beta: 50", "beta: 60")
+    assert project.planned() == solved | pages
+    project.configure("", "")
+    for name, expected in {
+        "workflow/scripts/plot.py": {"plot"},
+        "cutdg/analysis/errors.py": solved,
+        "cutdg/quadrature/cutting.py": solved | {"quadrature", "condition", "plot"},
+    }.items():
+        restore = project.edit(name, "import numpy", "import  numpy")
+        assert project.planned() == expected | pages, name
+        restore()
+
+    geometry = project.folder / "results/quadrature/ball/small.zip"
+    times = geometry.stat()
+    geometry.write_bytes(geometry.read_bytes()[:-100])
+    os.utime(geometry, ns=(times.st_atime_ns, times.st_mtime_ns))
+    damaged = project.run("--forcerun", "assembly")
+    assert damaged.returncode != 0
+    assert "results/quadrature/ball/small.zip: is damaged" in damaged.stderr
+
+
+def test_a_broken_method_changes_the_verdict_and_fails_the_run(project):
+    project.configure("ghost_penalty: face", "ghost_penalty: none")
+    project.edit("cutdg/assembly/forms.py", "np.hstack([v, -w])", "np.hstack([v, w])")
+    process = project.run()
+    assert process.returncode != 0
+    assert "unexpected differences" in process.stderr
+    assert project.verdicts().items() >= {"second_order": "differs", "robust": "differs"}.items()
+    assert "2 differs, unexpectedly" in (project.folder / "figures/index.html").read_text()
+
+
+def test_the_example_studies_get_figures_and_tables(tmp_path):
+    process = run(
+        "reproduce", "studies", "--configfile", ROOT / "examples/study.yaml", cwd=tmp_path
+    )
+    assert process.returncode == 0, process.stderr
+    folder = tmp_path / "figures/studies"
+    finest = pd.read_csv(folder / "convergence_table.csv").query("cells == 32")
+    assert (finest["rate_l2"] > finest["order"] + 0.7).all()
+    worst = pd.read_csv(folder / "conditioning_table.csv").set_index("penalty")["max_condition"]
+    assert worst["none"] > 100 * worst["face"]
+    assert {path.name for path in folder.glob("*.pdf")} == {"convergence.pdf", "conditioning.pdf"}
+
+
+def test_bad_configuration_exits_with_2(tmp_path):
+    (tmp_path / "bad.yaml").write_text("studys: {}")
+    process = run("reproduce", "--configfile", "bad.yaml", cwd=tmp_path)
+    assert process.returncode == 2
+    assert "bad.yaml: unknown key 'studys'; did you mean 'studies'?" in process.stderr
+    assert "Traceback" not in process.stderr
