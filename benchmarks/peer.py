@@ -2,6 +2,7 @@
 
 Usage: peer.py FILE {direct,cg}
 
+Its CG uses block Jacobi, which is twice as fast here as its block Gauss–Seidel.
 The mesh, the level set and the forms are cutdg's. Above order 1 the ghost penalty is ngsxfem's
 patch penalty, which is its fast one. Γ must not touch the box.
 """
@@ -65,7 +66,7 @@ def kuhn_mesh(background: Background) -> tuple[Any, np.ndarray]:
 
 
 class Peer:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Any) -> None:
         self.problem, self.order = problem, problem.domain.order
         self.mesh, self.points = kuhn_mesh(Background(problem.domain.box, problem.domain.cells))
         self.linear = ng.H1(self.mesh, order=1)

@@ -36,7 +36,7 @@ def thread_map(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Val
 
 
 def serial_blas() -> AbstractContextManager[Any]:
-    """Keep BLAS to one thread, so that its threads do not multiply with ours or spin beside them."""
+    """Keep BLAS to one thread, so that its threads neither multiply with ours nor spin."""
     return _libraries("petsc4py.PETSc" in sys.modules).limit(limits=1, user_api="blas")
 
 

@@ -1,4 +1,4 @@
-"""Heat flows through a ring that is given as an STL file: held at 1 on the left, cooled elsewhere."""
+"""Heat flows through a ring from an STL file: held at 1 on the left, and cooled elsewhere."""
 
 import pyvista as pv
 

@@ -72,8 +72,8 @@ def test_rates_are_optimal(order, data, kind):
 @pytest.mark.parametrize("kind", STABILISING)
 def test_rates_are_optimal_in_3d(kind):
     keys = BALL | {"exact": "sin(x + y - z)", "ghost_penalty": kind}
-    assert rate(keys, [8, 16], "error_h1") > 0.85
-    assert rate(keys, [8, 16], "error_l2") > 1.8
+    assert rate(keys, [12, 24], "error_h1") > 0.85
+    assert rate(keys, [12, 24], "error_l2") > 1.8
 
 
 def vanishing_on(level_set):

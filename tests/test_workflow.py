@@ -33,9 +33,13 @@ figures:
   errors: {{kind: table, panels: {{study: ball, y: error_l2}}}}
   conditions: {{title: "{LABEL}", panels: {{study: sweep, x: shift, y: condition}}}}
 claims:
-  second_order: {{figure: errors, statement: s, study: ball, y: error_l2, statistic: rate, min: 1.5}}
-  robust: {{figure: conditions, statement: s, study: sweep, y: condition, statistic: spread, max: 10}}
-  later: {{figure: errors, statement: s, study: ball, y: error_h1, statistic: rate, min: 9, needs: {{cells: 96}}}}
+  second_order:
+    {{figure: errors, statement: s, study: ball, y: error_l2, statistic: rate, min: 1.5}}
+  robust:
+    {{figure: conditions, statement: s, study: sweep, y: condition, statistic: spread, max: 10}}
+  later:
+    {{figure: errors, statement: s, study: ball, y: error_h1, statistic: rate, min: 9,
+    needs: {{cells: 96}}}}
 """
 
 

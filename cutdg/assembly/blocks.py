@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -59,7 +61,7 @@ def sum_terms(
     )
     data = np.zeros((len(indices), size, size))
 
-    def add_rows(span: Ints) -> None:
+    def add_rows(span: tuple[int, int]) -> None:
         for term, elements in zip(terms, patches, strict=True):
             blocks, which = (
                 np.ascontiguousarray(term.blocks),
@@ -80,9 +82,9 @@ def sum_terms(
 
     # Each thread passes over all patches but writes only its own rows, so none needs a lock.
     parts = thread_count() if data.size > 10 * POINTS_PER_CHUNK else 1
-    bounds = np.linspace(*rows, parts + 1).astype(np.int64)
-    thread_map(add_rows, list(np.column_stack([bounds[:-1], bounds[1:]])))
-    index_type = np.int32 if max(columns, len(indices)) < 2**31 else np.int64
+    bounds = np.linspace(*rows, parts + 1).astype(int).tolist()
+    thread_map(add_rows, list(pairwise(bounds)))
+    index_type: Any = np.int32 if max(columns, len(indices)) < 2**31 else np.int64
     return BlockMatrix(
         data, indices.astype(index_type) + offset, indptr.astype(index_type), columns
     )

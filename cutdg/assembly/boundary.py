@@ -48,8 +48,8 @@ def boundary_terms(problem: Problem, space: Space) -> Boundary:
                     (condition, r) for r in remaining.select(chosen).split(space.basis.size / 8)
                 ]
             remaining = remaining.select(~chosen)
-    for number in np.flatnonzero(space.ranks.sum(used[:-1]) == 0):
-        raise InputError(f"boundary: condition {number + 1} selects no part of the boundary")
+    if len(unused := np.flatnonzero(space.ranks.sum(used[:-1]) == 0)):
+        raise InputError(f"boundary: condition {unused[0] + 1} selects no part of the boundary")
 
     results = thread_map(lambda job: _impose(problem, space, *job), jobs)
     anchored = [rule.owners[:, 0] for condition, rule in jobs if condition.kind != "neumann"]

@@ -22,7 +22,7 @@ def interface_terms(problem: Problem, space: Space) -> tuple[list[Term], list[Lo
     def weights(rule: Rule, kappa_1: Floats, kappa_2: Floats) -> tuple[Floats, Floats, Floats]:
         """Return ω₁, ω₂ and the penalty."""
         if problem.interface_weights == "harmonic":
-            first, second, scale = kappa_2, kappa_1, 2 / problem.h
+            first, second, scale = kappa_2, kappa_1, np.full(len(kappa_1), 2 / problem.h)
         else:
             volume_1, volume_2 = rule.spread(geometry.volumes[rule.owners]).T
             first, second = kappa_2 * volume_1, kappa_1 * volume_2

@@ -58,7 +58,7 @@ class Problem:
         self.domain = domain = Domain.read(given, sides, self._folder)
         self.sides = self._read_sides(given)
         self.jump, self.flux_jump = self._read_jumps(given)
-        self.boundary = given.get(
+        self.boundary: list[Condition] = given.get(
             "boundary",
             lambda v: [Condition.read(c, domain.dimension, sides) for c in listed(v)],
             [],

@@ -115,9 +115,8 @@ def _refuse_split_value(node: yaml.MappingNode) -> None:
             if value.value.count("(") > value.value.count(")"):
                 raise InputError(f"{key.value}: inside braces, put a formula with commas in quotes")
             if _splits_number(value.value, rest.value):
-                raise InputError(
-                    f"{key.value}: {quoted(f'{value.value},{rest.value}')} looks like a decimal comma"
-                )
+                number = quoted(f"{value.value},{rest.value}")
+                raise InputError(f"{key.value}: {number} looks like a decimal comma")
 
 
 def _items(node: yaml.SequenceNode, values: list[Any]) -> list[Any]:

@@ -1,7 +1,6 @@
 """Checked conversions from what a file or a caller gave to what a key needs."""
 
 from collections.abc import Callable, Collection, Mapping
-from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
@@ -57,7 +56,11 @@ def number(value: Any) -> float:
     result = None
     if isinstance(value, str):
         result = parse_formula(value, 3).value
-    elif isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e308:
+    elif (
+        isinstance(value, int | float | np.integer | np.floating)
+        and not isinstance(value, bool)
+        and -1e308 < value < 1e308
+    ):
         result = float(value)
     if result is None:
         raise InputError(f"expected a finite number, got {quoted(value)}")

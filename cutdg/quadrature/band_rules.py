@@ -26,7 +26,7 @@ class BandRules:
         self.simplices = band.simplices()
         signs = np.array([band.values < 0, band.values > 0])
         # holds[side, simplex] and face_holds[side, simplex, face]: whether it has measure there.
-        self.holds = signs.any(axis=2)
+        self.holds: Mask = np.any(signs, axis=2)
         self.face_holds = signs.sum(axis=2, keepdims=True, dtype=np.int8) > signs
         if (undecided := ~self.holds.any(axis=0)).any():
             inside = domain.level_set(self.simplices.points[undecided].mean(axis=1)) < 0
@@ -85,7 +85,8 @@ class BandRules:
     def face_rules(self, elements: Elements, is_whole: Mask) -> tuple[Rule, Rule]:
         """Return the rules on the broken faces: between elements, and on the walls."""
         background = self.band.background
-        interior, walls = [], []
+        interior: list[Rule] = []
+        walls: list[Rule] = []
         for side in self.sides:
             rows, local = np.nonzero(self.face_holds[side] & (self.band.on_face >= 0))
             owners, face = (

@@ -116,7 +116,9 @@ class Geometry:
 
     def total(self, rule: Rule, values: Floats | float = 1.0) -> Floats:
         """Integrate over a rule's pieces, and sum by first owner."""
-        return np.bincount(rule.owners[:, 0], rule.integrate(values), len(self.elements))
+        return np.bincount(rule.owners[:, 0], rule.integrate(values), len(self.elements)).astype(
+            float
+        )
 
 
 def whole_face_rule(

@@ -163,7 +163,6 @@ def _roots(level_set: LevelSet, start: Floats, step: Floats, first: Floats, last
         at_old = np.where(crossed, at_new, at_old * np.where(damping > 0, damping, 0.5))
         old = np.where(crossed, new, old)
         busy = (np.abs(value) > noise) & (np.abs(guess - new) > _ROOT_TOLERANCE)
-        rows, old, new, at_old, at_new, noise = (
-            array[busy] for array in (rows, old, guess, at_old, value, noise)
-        )
+        rows, old, new = rows[busy], old[busy], guess[busy]
+        at_old, at_new, noise = at_old[busy], value[busy], noise[busy]
     return roots.reshape(first.shape)

@@ -40,7 +40,7 @@ def multi_indices(vertices: int, degree: int) -> Ints:
 @cache
 def lobatto_lattice(vertices: int, degree: int) -> Floats:
     """Return interpolation nodes with Gauss–Lobatto points on the edges; faces share theirs."""
-    inner = np.polynomial.Legendre.basis(degree).deriv().roots()
+    inner = np.polynomial.Legendre.basis(degree).deriv().roots().astype(float)
     line = np.concatenate([[0], (inner - inner[::-1]) / 4 + 0.5, [1]])
     nodes = line[multi_indices(vertices, degree)]
     return nodes / nodes.sum(axis=1, keepdims=True)

@@ -59,7 +59,7 @@ def resolve(
     them refine a cell that they hold in the same way.
     """
     deepest = accuracy.depth * cutter.dimension
-    vertices = np.empty(0, dtype=np.int64)
+    vertices: Ints = np.empty(0, dtype=np.int64)
     failed = _fails(band.simplices(), cutter, accuracy)
     while len(vertices) < _SPARE_VERTICES + _VERTICES_PER_CELL * cells:
         wanted = ranks.union(band.midpoints(np.flatnonzero(failed & (band.level < deepest))))

@@ -6,6 +6,7 @@ What it leaves is continuous, and an ordinary algebraic multigrid problem, excep
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -92,7 +93,7 @@ def _galerkin(system: System, nodes: Ints, embedding: sparse.csr_array) -> spars
     members = embedding.T.tocsr()
     columns = blocks.indices - system.elements.offset
 
-    def rows(span: Ints) -> sparse.csr_array:
+    def rows(span: tuple[int, int]) -> sparse.csr_array:
         starts = members.indptr[span[0] : span[1] + 1]
         arrays = _merge_rows(
             blocks.data, columns, blocks.indptr, nodes, starts, members.indices, count
@@ -100,7 +101,7 @@ def _galerkin(system: System, nodes: Ints, embedding: sparse.csr_array) -> spars
         return sparse.csr_array(arrays, shape=(span[1] - span[0], count))
 
     bounds = np.linspace(0, count, thread_count() + 1).astype(int)
-    parts = thread_map(rows, list(np.column_stack([bounds[:-1], bounds[1:]])))
+    parts = thread_map(rows, list(pairwise(bounds)))
     return _without_cancelled(sparse.vstack(parts, format="csr"))
 
 

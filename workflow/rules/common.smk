@@ -75,7 +75,7 @@ def reported(path):
     return report(
         path,
         caption="../report/figure.rst",
-        category=lambda wildcards: (wildcards.name.rpartition("/")[0] or "paper").capitalize(),
+        category=lambda wildcards: plan.category(wildcards.name),
         labels=lambda wildcards: {"item": plan.figures[wildcards.name]["title"]},
     )
 

@@ -10,7 +10,7 @@ from cutdg.exceptions import InputError
 
 def main(job: Any) -> None:
     unexpected = [
-        f"\n  {claim['name']}: {check['subject']}: got {check['ours']}, expected {check['criterion']}"
+        "\n  {}: {subject}: got {ours}, expected {criterion}".format(claim["name"], **check)
         for claim in read_json(job.input.verdicts)["claims"]
         for check in claim["checks"]
         if check["verdict"] == DIFFERS and not check["known"]

@@ -11,6 +11,11 @@ from pipeline.jobs import read_json, run, write_text
 from cutdg.exceptions import InputError
 
 
+def variant_of(row: dict[str, Any]) -> tuple[str, ...]:
+    """Return the labels of the study's ``vary``, which stand before ``order``."""
+    return tuple(row.values())[: list(row).index("order")]
+
+
 def main(job: Any) -> None:
     paths, rows = iter(job.input.measurements), []
     for shifts, cases in json.loads(job.params.layout):
@@ -29,7 +34,8 @@ def main(job: Any) -> None:
                 raise InputError(f"{path}: was made from other settings; delete it to recompute it")
             batch = [row | values for row, values in zip(batch, measured, strict=True)]
         rows += batch
-    rows.sort(key=lambda row: (row["order"], row["cells"]))
+    rank = {variant: index for index, variant in enumerate(dict.fromkeys(map(variant_of, rows)))}
+    rows.sort(key=lambda row: (rank[variant_of(row)], row["order"], row["cells"]))
 
     text = io.StringIO()
     writer = csv.DictWriter(

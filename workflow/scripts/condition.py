@@ -5,7 +5,7 @@ from typing import Any
 from pipeline.batch import Batch
 from pipeline.jobs import run, write_json
 
-from cutdg.analysis.condition import condition_number
+from cutdg.analysis.condition import RESOLVED_BELOW, condition_number
 from cutdg.problem.problem import Problem
 from cutdg.storage import load
 
@@ -21,6 +21,7 @@ def main(job: Any) -> None:
                 "unknowns": system.unknowns,
                 "condition": estimate.value,
                 "condition_resolved": estimate.resolved,
+                "condition_limit": RESOLVED_BELOW,
             }
         )
     write_json(job.output.measurements, rows)

@@ -46,7 +46,7 @@ def main(job: Any) -> None:
     offset = (radius - DEPTH * h) / np.sqrt(2)
     disc = f"hypot(x - {x - offset}, y - {y - offset}) - {radius}"
     dotting, small = cut_sketch(axes[1], problem.replace(level_set=disc), "dotting")
-    touching = np.isclose(dotting.triangles(small), (x, y)).all(axis=2).any(axis=1)
+    touching = np.any(np.all(np.isclose(dotting.triangles(small), (x, y)), axis=2), axis=1)
     dotting.fill(small[touching], **highlight)
     axes[1].plot(x, y, "o", color="0.1", ms=3.5, zorder=6)
     dotting.text((x - 0.3 * h, y - 0.12 * h), "$x$")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from drawing.scenes import EDGES, SURFACE, colour_bar, scene
-from drawing.style import PALETTE, WIDTH, literal, new_figure, save_figure
+from drawing.style import WIDTH, literal, new_figure, save_figure
 from pipeline.jobs import run
 
 from cutdg.analysis.solution import Solution
@@ -23,19 +23,13 @@ def centres(solution: Solution, grid: Any) -> Any:
 
 def planar(plotter: Any, solution: Solution, side: int, colours: dict[str, Any]) -> None:
     elements, mesh = solution.space.elements, solution.space.geometry.background
-    plotter.add_mesh(active_grid(solution, side, pieces=6), **colours, lighting=False)
+    grid = active_grid(solution, side, pieces=4)
+    plotter.add_mesh(grid.copy(), **colours, lighting=False)
     cells = simplex_grid(mesh.vertices(elements.cells[elements.sides == side]))
     plotter.add_mesh(cells.extract_all_edges().translate((0, 0, 1e-3)), **EDGES)
-    outline = (
-        physical_grid(solution, side)
-        .clean(tolerance=1e-9)
-        .extract_feature_edges(
-            boundary_edges=True, feature_edges=False, manifold_edges=False, non_manifold_edges=False
-        )
-    )
-    plotter.add_mesh(
-        outline.translate((0, 0, 2e-3)), color=PALETTE[1], line_width=6, lighting=False
-    )
+    grid.point_data["level"] = solution.domain.level_set(np.asarray(grid.points)[:, :2])
+    outline = grid.contour([0], "level").translate((0, 0, 2e-3))
+    plotter.add_mesh(outline, color="#d62728", line_width=5, lighting=False)
 
 
 def one_side(plotter: Any, solution: Solution, side: int, colours: dict[str, Any]) -> None:

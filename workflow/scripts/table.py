@@ -35,7 +35,7 @@ def panel_table(panel: dict[str, Any], frame: pd.DataFrame, printed: str | None)
         for y in quantities
         for c in (y, f"paper_{y}", f"ratio_{y}", rate_column(y), f"paper_{rate_column(y)}")
     ]
-    frame = frame.sort_values(keys).astype({"unknowns": int})
+    frame = frame.astype({"unknowns": int})
     return frame[[*keys, "unknowns", *(column for column in wanted if column in frame)]]
 
 

@@ -49,7 +49,9 @@ class Sketch:
         )
 
     def fill(self, elements: Any, **style: Any) -> None:
-        self.axes.add_collection(PolyCollection(self.triangles(elements), **style), autolim=False)
+        self.axes.add_collection(
+            PolyCollection(list(self.triangles(elements)), **style), autolim=False
+        )
 
     def lines(self, segments: Any, **style: Any) -> None:
         self.axes.add_collection(LineCollection(segments, zorder=3, **style), autolim=False)
@@ -72,7 +74,7 @@ class Sketch:
 
     def subdomain(self, side: int = 0) -> None:
         """Shade one side, and draw Γ."""
-        grid = np.meshgrid(*(np.linspace(*interval, 400) for interval in self.domain.box))
+        grid = np.meshgrid(*(np.linspace(lower, upper, 400) for lower, upper in self.domain.box))
         level = self.domain.level_set(np.stack(grid, axis=-1))
         self.axes.contourf(
             *grid,
@@ -90,7 +92,7 @@ class Sketch:
         cells = self.mesh.cells_of(np.arange(np.prod(self.mesh.cells)))
         self.axes.add_collection(
             PolyCollection(
-                self.mesh.vertices(cells),
+                list(self.mesh.vertices(cells)),
                 fc="none",
                 ec=BACKGROUND["color"],
                 lw=BACKGROUND["lw"],

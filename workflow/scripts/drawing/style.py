@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from cutdg.storage import atomic
 
 WIDTH = 6.8  # inches: a journal's full text width
-PALETTE = [sns.color_palette("colorblind")[index] for index in (0, 3, 2, 4, 1, 9, 5, 7, 6, 8)]
+PALETTE = [sns.color_palette("colorblind")[index] for index in (0, 3, 2, 4, 1, 9, 5, 7)]
+PALETTE += [(0.35, 0.16, 0.55), (0.55, 0.0, 0.15), (0.1, 0.1, 0.1)]
 
 sns.set_theme(
     context="paper",

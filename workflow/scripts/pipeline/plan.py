@@ -51,9 +51,9 @@ class Plan:
         """Return a study's files of measurements, batch by batch."""
         study = self.studies[study_name]
         return [
-            f"{self.results}/{'distributed' if batch in study.distributed else stage}/{study_name}/{batch}.json"
+            f"{self.results}/{stage}/{study_name}/{batch}.json"
             for batch in study.batches
-            for stage in study.stages
+            for stage in (["distributed"] if batch in study.distributed else study.stages)
         ]
 
     def tables(self, entries: list[Settings]) -> list[str]:
@@ -77,7 +77,7 @@ class Plan:
         return [path for name in names for path in self.files(name)]
 
     def pattern(self, kind: str) -> str:
-        """Return a regular expression for the names of the plots, the tables, or else the pictures."""
+        """Return a pattern for the names of the plots, the tables, or else the pictures."""
         wanted = kind if kind in _FORMATS else None
         names = [
             n
@@ -85,6 +85,9 @@ class Plan:
             if wanted == (f["kind"] if f["kind"] in _FORMATS else None)
         ]
         return "|".join(names) or "(?!)"
+
+    def category(self, figure: str) -> str:
+        return (figure.rpartition("/")[0] or "paper").capitalize()
 
     def caption_rst(self, figure: str) -> str:
         return re.sub(r"([^\w\s]|_)", r"\\\1", self.figures[figure]["caption"])
@@ -99,7 +102,7 @@ class Plan:
         ]:
             if column not in study.columns:
                 raise InputError(
-                    f"the study '{name}' has no column '{column}'{suggestion(column, study.columns)}"
+                    f"{name} has no column '{column}'{suggestion(column, study.columns)}"
                 )
         return study
 
@@ -163,12 +166,7 @@ class Plan:
                 raise InputError(f"{key}: this key is required")
         if not claim.keys() & {"min", "max"}:
             raise InputError("a claim needs a criterion: min, max or both")
-        if claim["figure"] not in self.figures:
-            raise InputError(
-                f"figure: unknown name '{claim['figure']}'{suggestion(claim['figure'], self.figures)}"
-            )
-        if (
-            claim["statistic"].startswith("printed")
-            and "printed" not in self.figures[claim["figure"]]
-        ):
+        if (name := claim["figure"]) not in self.figures:
+            raise InputError(f"figure: unknown name '{name}'{suggestion(name, self.figures)}")
+        if claim["statistic"].startswith("printed") and "printed" not in self.figures[name]:
             raise InputError("figure: it has no printed values to compare with")

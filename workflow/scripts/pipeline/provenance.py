@@ -41,7 +41,8 @@ def provenance(root: Path, results: Path, solvers: list[str]) -> dict[str, str]:
         ),
         "Solvers": ", ".join(solvers),
         "Hardware": hardware(),
-        "Run time": f"{elapsed:.0f} s for the run that wrote this page; {sum(jobs):.0f} s in {len(jobs)} timed jobs",
+        "Run time": f"{elapsed:.0f} s for the run that wrote this page; "
+        f"{sum(jobs):.0f} s in {len(jobs)} timed jobs",
     }
 
 

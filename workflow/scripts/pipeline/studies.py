@@ -70,7 +70,8 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
     shifts = [k / count for k in range(1, count + 1)] or [0.0]
     domains: list[Settings] = []
     sizes: list[Size] = []
-    cases, has_exact = [], True
+    cases: list[Settings] = []
+    has_exact = True
     for columns, keys in _cases(entry):
         problem = Problem(**keys)
         has_exact &= problem.sides[0].exact is not None

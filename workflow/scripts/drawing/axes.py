@@ -1,0 +1,74 @@
+"""Scales, reference slopes and the legend of a figure of curves."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import LogLocator, NullFormatter
+
+
+def set_scales(axes: Any, x: str, data: pd.DataFrame) -> None:
+    if x == "order":
+        axes.set_xticks(data["x"].unique())
+    elif x != "shift" and pd.api.types.is_numeric_dtype(data["x"]) and data["x"].min() > 0:
+        axes.set_xscale("log")
+        _log_ticks(axes.xaxis, data["x"])
+    lowest, highest = data["y"].min(), data["y"].max()
+    if lowest > 0 and highest > (1.5 if x == "h" else 4) * lowest:
+        axes.set_yscale("log")
+        _log_ticks(axes.yaxis, data["y"])
+    elif lowest > 0:
+        axes.set_ylim(0, 1.15 * highest)
+    axes.grid(visible=True)
+
+
+def _log_ticks(axis: Any, values: pd.Series) -> None:
+    """Label 1, 2 and 5 where the powers of ten alone would be too few."""
+    if values.max() < 50 * values.min():
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
+def draw_slopes(axes: Any, slopes: list[float], data: pd.DataFrame) -> None:
+    """Draw each reference slope below the fine end of the lowest curve of its series."""
+    series = [group for _, group in data.groupby("hue", sort=False)] if len(slopes) > 1 else [data]
+    for slope, group in zip(slopes, series, strict=False):
+        h = group["x"].min()
+        ends = np.array([h, 2 * h])
+        values = 0.45 * group.loc[group["x"] == h, "y"].min() * (ends / h) ** slope
+        axes.plot(ends, values, color="0.25", lw=0.7, ls="--")
+        place = {
+            "xytext": (3, -2) if slope > 0 else (-12, -6),
+            "textcoords": "offset points",
+            "va": "top",
+            "size": 7,
+        }
+        axes.annotate(f"$h^{{{slope:g}}}$", (math.sqrt(2) * h, math.sqrt(values.prod())), **place)
+
+
+def place_legend(figure: Any, panels: list[Any]) -> None:
+    """Gather the panels' series in one legend under the figure, colours before line styles."""
+    entries: dict[str, dict[str, Any]] = {"hue": {}, "style": {}}
+    for axes in panels:
+        role = "hue"
+        for handle, text in zip(*axes.get_legend_handles_labels(), strict=True):
+            if text in entries:
+                role = text
+            else:
+                entries[role].setdefault(text, handle)
+        if axes.get_legend():
+            axes.get_legend().remove()
+    if series := entries["hue"] | entries["style"]:
+        rows = math.ceil(len(series) / (6 if len(panels) > 1 else 4))
+        columns = math.ceil(len(series) / rows)
+        legend = figure.legend(
+            series.values(),
+            series.keys(),
+            loc="outside lower center",
+            ncols=columns,
+            columnspacing=1.2,
+        )
+        for line in legend.get_lines():
+            line.set_linewidth(1.3)
