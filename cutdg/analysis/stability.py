@@ -59,7 +59,7 @@ def extension_constants(problem: Problem, geometry: Geometry) -> dict[str, float
         ("ep3", np.array([basis.mass] * geometry.background.shapes), cut_mass),
     ):
         active = dense([Term(everything, templates, shapes, np.ones(len(elements)))])
-        uncut = Term(everything, templates, shapes, 1.0 - elements.is_cut)
+        uncut = Term(everything, templates, shapes, np.where(elements.is_cut, 0.0, 1.0))
         physical = dense([uncut, *space.term(geometry.cut_cells, on_cut)])
         floor = _REGULARISATION * max(active.max(), ghost.max()) * np.eye(unknowns)
         constants[name] = _largest_quotient(active, physical + ghost + floor)

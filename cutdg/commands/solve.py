@@ -17,7 +17,6 @@ from typing import Any
 from cutdg.exceptions import InputError, SolveError
 
 _QUIET_SECONDS = 2
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
 _LABELS = {
     "unknowns": "unknowns",
     "volume": "volume",
@@ -58,7 +57,7 @@ def solve_file(options: Namespace) -> int:
 
 
 def _run(options: Namespace, comm: Any) -> None:
-    # Imported late: `_world` must set the thread count first, and bad input needs no compiler.
+    # Imported late, so that bad input is refused before Numba loads.
     from cutdg.problem.problem import Problem
     from cutdg.problem.text import blaming
 
@@ -83,14 +82,18 @@ def _run(options: Namespace, comm: Any) -> None:
 
 def _world() -> Any:
     """Return MPI's world if a launcher started several ranks."""
-    if not any(name in os.environ for name in _RANK_VARIABLES):
+    from cutdg.ranks import under_launcher  # NumPy must load after its threads are set
+
+    if not under_launcher():
         return None
     try:
         from mpi4py import MPI
     except ImportError:
         raise InputError("running under MPI needs mpi4py and petsc4py, the 'petsc' extra") from None
+    if MPI.COMM_WORLD.size == 1:
+        return None
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # the ranks fill the cores already
-    return MPI.COMM_WORLD.Dup() if MPI.COMM_WORLD.size > 1 else None
+    return MPI.COMM_WORLD.Dup()
 
 
 def _fail(message: str, status: int, comm: Any) -> int:

@@ -1,5 +1,7 @@
 """Collect the quadrature of the band's simplices by the elements and faces that they lie in."""
 
+from itertools import chain
+
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
@@ -69,15 +71,18 @@ class BandRules:
                 Rule.on_simplices(owners[whole, side, None], vertices, self.cutter.count)
             )
 
-        def integrate(group: tuple[Ints, Simplices, Pattern]) -> tuple[Rule, list[Rule]]:
-            rows, simplices, shape = group
-            pieces = self.cutter.cut(simplices, shape)
-            sides = [Rule.from_pieces(owners[rows, s, None], *pieces.side(s)) for s in self.sides]
-            return Rule.from_pieces(owners[rows], *pieces.surface()), sides
+        def integrate(group: tuple[Ints, Simplices, Pattern]) -> list[list[Rule]]:
+            return [
+                [
+                    Rule.from_pieces(owners[rows], *pieces.surface()),
+                    *(Rule.from_pieces(owners[rows, s, None], *pieces.side(s)) for s in self.sides),
+                ]
+                for rows, pieces in self.cutter.cut(*group)
+            ]
 
         groups = list(self.simplices.by_pattern(self.cutter.degree, self.cutter.cost // 4))
         surfaces = [self._surface_on_faces(owners)]
-        for surface, sides in thread_map(integrate, groups):
+        for surface, *sides in chain(*thread_map(integrate, groups)):
             surfaces.append(surface)
             volumes.extend(sides)
         return Rule.join(volumes), Rule.join(surfaces)
@@ -116,19 +121,18 @@ class BandRules:
     def _integrate_faces(
         self, faces: Simplices, side: int, owners: Ints, normals: Floats
     ) -> list[Rule]:
-        def integrate(group: tuple[Ints, Simplices, Pattern]) -> Rule:
-            rows, simplices, shape = group
-            points, weights = self.cutter.cut(simplices, shape).side(side)
-            return Rule.from_pieces(owners[rows], points, weights, normals[rows, None])
+        def integrate(group: tuple[Ints, Simplices, Pattern]) -> list[Rule]:
+            return [
+                Rule.from_pieces(owners[rows], *pieces.side(side), normals[rows, None])
+                for rows, pieces in self.cutter.cut(*group)
+            ]
 
         whole = ~faces.is_cut
         flat = Rule.on_simplices(
             owners[whole], faces.points[whole], self.cutter.count, normals[whole]
         )
-        return [
-            flat,
-            *thread_map(integrate, list(faces.by_pattern(self.cutter.degree, self.cutter.count))),
-        ]
+        groups = list(faces.by_pattern(self.cutter.degree, self.cutter.count))
+        return [flat, *chain(*thread_map(integrate, groups))]
 
     def _surface_on_faces(self, owners: Ints) -> Rule:
         inner, local, outer = self.on_surface

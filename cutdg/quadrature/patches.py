@@ -54,7 +54,7 @@ class Simplices:
             self.points[:, 1:] - self.points[:, :1],
             self.values[:, 1:] - self.values[:, :1],
         )
-        return np.linalg.solve(edges, rises[..., None])[..., 0]
+        return np.linalg.solve(edges, rises[..., None])[..., 0].astype(float)
 
     def by_pattern(self, degree: int, cost: int) -> Iterator[tuple[Ints, "Simplices", Pattern]]:
         """Yield the cut simplices in chunks of one pattern: rows, sorted simplices, pattern.

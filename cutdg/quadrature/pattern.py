@@ -80,6 +80,16 @@ class Pattern:
                 chosen.append(column)
         return table[self.interior][:, chosen] @ np.linalg.inv(boundary[:, chosen])
 
+    @cached_property
+    def bulge(self) -> Floats:
+        """The map from the nodes to their offsets from the flat patch with the same corners."""
+        corners = np.flatnonzero((self.nodes == 1).sum(axis=1) == 2)
+        identity = np.eye(len(self.nodes))
+        return (
+            identity
+            - pattern(self.inner, self.outer, 1).basis(self.nodes)[:, 0] @ identity[corners]
+        )
+
     def basis(self, weights: Floats) -> Floats:
         """Return the nodal basis and its derivatives at points given like `nodes`."""
         parameters, powers = self._parameters(weights), self._powers

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutdg.arrays import Floats
+from cutdg.arrays import Floats, Ints
 from cutdg.kernels import kernel
 from cutdg.quadrature.patches import LevelSet, Simplices, patch_nodes
 from cutdg.quadrature.pattern import Pattern, Sample, sample
 from cutdg.quadrature.reference import gauss_jacobi
 from cutdg.quadrature.rule import cross, measure
+
+# A bulge below this, in barycentric coordinates, is the rounding of the roots.
+_PLANE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -40,12 +43,29 @@ class Cutter:
         """Gauss points along a patch, enough to integrate v ∂ₙw over it exactly."""
         return max(self.count, math.ceil((2 * self.order + self.dimension - 2) * degree / 2))
 
-    def cut(self, simplices: Simplices, shape: Pattern) -> "Pieces":
-        return self.pieces(simplices, shape, patch_nodes(simplices, shape, self.level_set))
+    def cut(self, rows: Ints, simplices: Simplices, shape: Pattern) -> list[tuple[Ints, "Pieces"]]:
+        """Return the pieces with their ``rows``: those with curved patches, and the plane ones."""
+        nodes = patch_nodes(simplices, shape, self.level_set)
+        return self.pieces(rows, simplices, shape, nodes)
 
-    def pieces(self, simplices: Simplices, shape: Pattern, nodes: Floats) -> "Pieces":
-        tables = sample(shape, self.lateral_count(shape.degree))
-        return Pieces(simplices.points, np.ascontiguousarray(nodes), tables, self.count)
+    def pieces(
+        self, rows: Ints, simplices: Simplices, shape: Pattern, nodes: Floats
+    ) -> list[tuple[Ints, "Pieces"]]:
+        # A plane patch needs a fraction of the points, and boxes and half spaces have no others.
+        is_plane = np.ones(len(nodes), dtype=bool)
+        if shape.degree > 1:
+            is_plane = np.abs(shape.bulge @ nodes).max(axis=(1, 2)) < _PLANE
+        return [
+            (
+                rows[chosen],
+                Pieces(simplices.points[chosen], nodes[chosen], sample(shape, count), self.count),
+            )
+            for chosen, count in (
+                (is_plane, self.count),
+                (~is_plane, self.lateral_count(shape.degree)),
+            )
+            if chosen.any()
+        ]
 
 
 @dataclass(frozen=True)
@@ -65,7 +85,7 @@ class Pieces:
         scale = measure(self.vertices) * math.factorial(self.vertices.shape[1] - 1)
         return _sweep(
             np.ascontiguousarray(self.vertices),
-            self.nodes,
+            np.ascontiguousarray(self.nodes),
             self.sample.basis,
             self.sample.bases[side],
             self.sample.weights,

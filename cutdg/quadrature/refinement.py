@@ -9,7 +9,7 @@ import numpy as np
 from cutdg.arrays import Floats, Ints, Mask
 from cutdg.problem.domain import Domain
 from cutdg.quadrature.band import Band
-from cutdg.quadrature.patches import Simplices
+from cutdg.quadrature.patches import Simplices, patch_nodes
 from cutdg.quadrature.pattern import Pattern, sample
 from cutdg.quadrature.pieces import Cutter, Pieces
 from cutdg.quadrature.reference import monomials, multi_indices
@@ -111,7 +111,7 @@ def _fails(simplices: Simplices, cutter: Cutter, accuracy: Accuracy) -> Mask:
 def _to_bernstein(vertices: int) -> Floats:
     powers = multi_indices(vertices, _PROBE_DEGREE)
     orderings = [math.factorial(_PROBE_DEGREE) / math.prod(map(math.factorial, p)) for p in powers]
-    return np.linalg.inv(monomials(powers / _PROBE_DEGREE, powers) * orderings)
+    return np.linalg.inv(monomials(powers / _PROBE_DEGREE, powers) * orderings).astype(float)
 
 
 def _hides_cap(simplices: Simplices, cutter: Cutter, accuracy: Accuracy) -> Mask:
@@ -143,18 +143,20 @@ def _misfits(simplices: Simplices, cutter: Cutter, accuracy: Accuracy) -> Mask:
         if shape.degree == 1:  # flat patches never fold
             return
         assert cutter.level_set is not None
-        pieces = cutter.cut(sorted_simplices, shape)
-        probes = sample(shape, shape.degree + 1).basis[:, 0] @ pieces.nodes
+        nodes = patch_nodes(sorted_simplices, shape, cutter.level_set)
         # A patch that leaves its simplex fails anyway; do not ask φ about points outside the box.
-        probes = probes.clip(0)
+        probes = (sample(shape, shape.degree + 1).basis[:, 0] @ nodes).clip(0)
         probes /= probes.sum(axis=2, keepdims=True)
-        residual = np.abs(cutter.level_set(probes @ pieces.vertices)).max(axis=1)
+        residual = np.abs(cutter.level_set(probes @ sorted_simplices.points)).max(axis=1)
         slope = np.hypot.reduce(sorted_simplices.gradients(), axis=1)
-        bad = (residual > accuracy.within(sorted_simplices) * slope) | _folds(pieces)
+        failed[rows] = residual > accuracy.within(sorted_simplices) * slope
+
+        parts = cutter.pieces(rows, sorted_simplices, shape, nodes)
         for face, facet in shape.facets() if cutter.dimension == 3 else []:
-            nodes = np.delete(pieces.nodes[:, shape.nodes[:, face] == 0], face, axis=2)
-            bad |= _folds(cutter.pieces(sorted_simplices.face(face), facet, nodes))
-        failed[rows] = bad
+            on_face = np.delete(nodes[:, shape.nodes[:, face] == 0], face, axis=2)
+            parts += cutter.pieces(rows, sorted_simplices.face(face), facet, on_face)
+        for part_rows, pieces in parts:
+            failed[part_rows] |= _folds(pieces)
 
     thread_map(check, list(simplices.by_pattern(cutter.degree, cutter.cost // 8)))
     return failed

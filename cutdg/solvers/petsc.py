@@ -1,6 +1,5 @@
 """Solve with PETSc: multilevel CG, or MUMPS."""
 
-import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -10,11 +9,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-# A process that is not under mpiexec needs no Open MPI daemon, which takes 0.2 s to start.
-os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
-
-from petsc4py import PETSc
-
 from cutdg.arrays import Floats
 from cutdg.assembly.system import System
 from cutdg.exceptions import CutDGWarning, InputError, SolveError
@@ -22,6 +16,9 @@ from cutdg.ranks import SERIAL, Ranks
 from cutdg.solvers.hierarchy import Level, coarse_levels
 from cutdg.solvers.interface import MAX_ITERATIONS, IndefiniteError, LinearSolution, SingularError
 from cutdg.solvers.smoother import BlockGaussSeidel
+from cutdg.solvers.startup import start_petsc
+
+PETSc = start_petsc()
 
 _DIRECT = {
     "ksp_type": "preonly",

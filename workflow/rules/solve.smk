@@ -45,6 +45,7 @@ rule distributed:
     input:
         problem=rules.problem_file.output.problem,
         level_sets=plan.level_set_files,
+        launch=ROOT / "workflow/scripts/launch.sh",
         code=sources("mesh") + sources("quadrature") + sources("solve"),
     output:
         measurements=batch_file("distributed", "json"),
@@ -64,6 +65,6 @@ rule distributed:
     params:
         python=sys.executable,
     shell:
-        "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 {resources.mpi} -n {resources.tasks}"
+        "bash {input.launch:q} {resources.mpi} {resources.tasks}"
         " {params.python:q} -m cutdg solve --json {input.problem:q}"
         " > {output.measurements:q} 2> {log:q}"

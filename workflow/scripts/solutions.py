@@ -18,7 +18,10 @@ from cutdg.storage import load
 def centres(solution: Solution, grid: Any) -> Any:
     """Return the centre of the cube that each of a grid's cells lies in."""
     mesh = solution.space.geometry.background
-    return mesh.position(mesh.cube_indices(solution.space.elements.cells[grid["element"]]) + 0.5)
+    return (
+        mesh.position(mesh.cube_indices(solution.space.elements.cells[grid["element"]]))
+        + mesh.spacing / 2
+    )
 
 
 def planar(plotter: Any, solution: Solution, side: int, colours: dict[str, Any]) -> None:

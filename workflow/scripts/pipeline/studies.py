@@ -101,7 +101,7 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
         measure, [c for c in known if has_exact or not c.startswith("error")], {}, {}, set()
     )
     for group in groups:
-        own = [
+        own: list[Settings] = [
             case | {"domain": group.index(case["domain"])}
             for case in cases
             if case["domain"] in group

@@ -1,0 +1,12 @@
+#!/usr/bin/env bash
+# Start single-threaded MPI ranks. Usage: launch.sh LAUNCHER RANKS COMMAND...
+set -euo pipefail
+launcher=$1 ranks=$2
+
+# Snakemake's Slurm plugin keeps the job's number and drops its nodes, which mpiexec needs.
+if [[ $launcher != srun && ${SLURM_JOB_ID-} && ! ${SLURM_NODELIST-} ]]; then
+    nodes=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%N)
+    tasks=$(srun --ntasks="$ranks" printenv SLURM_NODEID | sort -n | uniq -c | awk '{print $1}' | paste -sd,)
+    export SLURM_NODELIST=$nodes SLURM_TASKS_PER_NODE=$tasks
+fi
+OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 exec "$launcher" -n "$ranks" "${@:3}"
