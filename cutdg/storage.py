@@ -7,7 +7,6 @@ archive's checksums expose damage, and a file appears under its name only when i
 import dataclasses
 import importlib
 import json
-import os
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -37,7 +36,8 @@ _MODULES = {
 def atomic(path: str | Path) -> Iterator[Path]:
     """Provide a scratch path that replaces ``path`` if, and only if, the block succeeds."""
     path = Path(path)
-    scratch = path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
+    # A fixed name, so that the next attempt overwrites what a killed one left.
+    scratch = path.with_name(f".{path.stem}.partial{path.suffix}")
     try:
         yield scratch
         scratch.replace(path)

@@ -70,6 +70,8 @@ def test_variants_give_the_clean_result(tmp_path, variant):
         ("level_set: missing.npy", "missing.npy' does not exist"),
         ("cells: 10000000", "GB of memory"),
         ("box: [[0, 1], [0, 1], [0, 1]]\ncells: 20000", "GB of memory"),
+        ("cells: 20000\norder: 3", "GB of memory"),
+        ("boundary: {kind: neumann, value: 0,5}", "value: '0,5' looks like a decimal comma"),
         ("cells: 2.5", "cells: must be a whole number"),
         ("order: 40", "order: the limit is 5"),
         ("box: [[1, -1], [0, 1]]", "box: the interval [1, -1] is empty"),

@@ -5,7 +5,7 @@ import zipfile
 
 import numpy as np
 import pytest
-from conftest import DISC, problem
+from conftest import DISC, ROOT, problem
 
 import cutdg
 
@@ -25,6 +25,16 @@ def test_stages_through_files_give_the_same_solution(tmp_path):
     geometry = reloaded(cutdg.cut_mesh(disc.domain, reloaded(cutdg.build_mesh(disc.domain))))
     solution = reloaded(cutdg.solve_system(disc, reloaded(cutdg.assemble(disc, geometry))))
     assert np.array_equal(solution.coefficients, cutdg.solve(disc).solution.coefficients)
+
+
+def test_files_of_format_1_still_open_and_solve():
+    mesh, geometry, system, solution = cutdg.load(ROOT / "tests" / "stored" / "format_1.zip")
+    plane = problem(DISC, cells=2, level_set="x - 0.3", exact="x + y")
+    for matrix in (
+        cutdg.assemble(plane, g).matrix for g in (geometry, cutdg.cut_mesh(plane.domain, mesh))
+    ):
+        assert matrix @ solution.coefficients.ravel() == pytest.approx(system.load)
+    assert cutdg.solve_system(plane, system).coefficients == pytest.approx(solution.coefficients)
 
 
 def test_damage_is_never_misread(stored):

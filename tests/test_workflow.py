@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import resource
 import shutil
 import signal
 import subprocess
@@ -57,6 +58,22 @@ class Project:
     def run(self, *arguments):
         return run("reproduce", *arguments, *self.arguments, cwd=self.folder, env=self.env)
 
+    def start(self, **options):
+        command = [sys.executable, "-m", "cutdg", "reproduce", *self.arguments]
+        options |= {"cwd": self.folder, "env": os.environ | self.env, "stderr": subprocess.DEVNULL}
+        return subprocess.Popen(command, start_new_session=True, **options)
+
+    def kill_during(self, stage):
+        with self.start() as process:
+            while process.poll() is None and not list(
+                self.folder.glob(f"results/logs/{stage}/**/*.log")
+            ):
+                time.sleep(0.01)
+            os.killpg(process.pid, signal.SIGKILL)
+
+    def tables(self):
+        return {path.name: path.read_bytes() for path in self.folder.glob("figures/*.csv")}
+
     def planned(self):
         """The rules that would run now."""
         process = self.run("--dry-run")
@@ -91,12 +108,7 @@ def project(tmp_path):
 
 
 def test_a_killed_run_resumes_and_then_only_what_changed_reruns(project):
-    command = [sys.executable, "-m", "cutdg", "reproduce", *project.arguments]
-    options = {"cwd": project.folder, "env": os.environ | project.env, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(command, start_new_session=True, **options) as process:
-        while process.poll() is None and not list(project.folder.glob("results/logs/assembly/*/*")):
-            time.sleep(0.02)
-        os.killpg(process.pid, signal.SIGKILL)
+    project.kill_during("assembly")
     meshes = {path: path.stat().st_mtime_ns for path in project.folder.glob("results/mesh/*/*.zip")}
     resumed = project.run()
     assert resumed.returncode == 0, resumed.stderr
@@ -136,6 +148,33 @@ def test_a_killed_run_resumes_and_then_only_what_changed_reruns(project):
     assert "results/quadrature/ball/small.zip: is damaged" in damaged.stderr
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "fault",
+    ["mesh", "quadrature", "solve", "condition", "collect", "plot", "report", "disk", "memory"],
+)
+def test_the_run_after_a_failure_gives_the_same_tables(project, undisturbed_tables, fault):
+    limits = {
+        "disk": (resource.RLIMIT_FSIZE, 1_000_000),
+        "memory": (resource.RLIMIT_AS, 450_000_000),
+    }
+    if fault in limits:
+        kind, size = limits[fault]
+        assert project.start(preexec_fn=lambda: resource.setrlimit(kind, (size, size))).wait() != 0
+    else:
+        project.kill_during(fault)
+    assert project.run().returncode == 0
+    assert project.tables() == undisturbed_tables
+
+
+@pytest.fixture(scope="module")
+def undisturbed_tables(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("undisturbed"))
+    assert project.run().returncode == 0
+    assert len(project.tables()) == 2
+    return project.tables()
+
+
 def test_a_broken_method_changes_the_verdict_and_fails_the_run(project):
     project.configure("ghost_penalty: face", "ghost_penalty: none")
     project.edit("cutdg/assembly/forms.py", "np.hstack([v, -w])", "np.hstack([v, w])")
@@ -143,7 +182,7 @@ def test_a_broken_method_changes_the_verdict_and_fails_the_run(project):
     assert process.returncode != 0
     assert "unexpected differences" in process.stderr
     assert project.verdicts().items() >= {"second_order": "differs", "robust": "differs"}.items()
-    assert "2 differs, unexpectedly" in (project.folder / "figures/index.html").read_text()
+    assert "differs, unexpectedly: 2" in (project.folder / "figures/index.html").read_text()
 
 
 def test_the_example_studies_get_figures_and_tables(tmp_path):

@@ -5,12 +5,14 @@ import json
 import logging
 import os
 import sys
+import threading
 import time
 import traceback
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from logging.handlers import MemoryHandler
 from pathlib import Path
 from typing import Any
 
@@ -126,11 +128,19 @@ def _check_target(flag: str, path: Path | None, suffix: str) -> None:
 @contextmanager
 def _messages(progress: bool) -> Iterator[None]:
     """Show warnings plainly, and progress once the work has taken a while."""
-    start, logger, handler = time.time(), logging.getLogger("cutdg"), logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("cutdg: %(message)s"))
-    handler.addFilter(lambda record: progress and record.created - start > _QUIET_SECONDS)
-    logger.addHandler(handler)
+    stream = logging.StreamHandler()
+    stream.setFormatter(logging.Formatter("cutdg: %(message)s"))
+    held_back = MemoryHandler(1000, target=stream, flushOnClose=False)
+
+    def release() -> None:
+        held_back.flushLevel = logging.INFO
+        held_back.flush()
+
+    logger, timer = logging.getLogger("cutdg"), threading.Timer(_QUIET_SECONDS, release)
+    logger.addHandler(held_back)
     logger.setLevel(logging.INFO)
+    if progress:
+        timer.start()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(
@@ -138,7 +148,9 @@ def _messages(progress: bool) -> Iterator[None]:
             )
             yield
     finally:
-        logger.removeHandler(handler)
+        timer.cancel()
+        logger.removeHandler(held_back)
+        held_back.close()
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The mesh stage: sample the level set on one rank's slab of the background mesh."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from cutdg.threads import chunks, thread_map
 
 # A vertex this many roundings of a coordinate from Γ, or fewer, lies on it.
 _SNAP_ROUNDINGS = 16
+_SURELY_FITS, _SURVEY_CELLS = 5e8, 24
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Mesh:
 def build_mesh(domain: Domain, ranks: Ranks = SERIAL, halo: int = 1) -> Mesh:
     """Give each rank a slab with about as many active cells as the others, and a halo."""
     background = Background(domain.box, domain.cells)
-    check_memory(grid_bytes(domain.cells) / ranks.size, "the background mesh")
+    _check_size(domain, ranks)
     depth = domain.cells[0]
     even = np.linspace(0, depth, ranks.size + 1).astype(int)
     layers = int(even[ranks.rank]), int(even[ranks.rank + 1])
@@ -61,11 +63,6 @@ def build_mesh(domain: Domain, ranks: Ranks = SERIAL, halo: int = 1) -> Mesh:
         )
     active = count_active(values, domain.sides)
     load = np.concatenate(ranks.gather(active.sum(axis=tuple(range(1, active.ndim))))).cumsum()
-    elements = load[-1] * background.shapes
-    check_memory(
-        solve_bytes(elements / ranks.size, domain.dimension, domain.order),
-        f"{elements:.3g} active cells of order {domain.order}",
-    )
 
     shares = load[-1] * np.arange(1, ranks.size) / ranks.size
     cuts = [0, *(int(np.abs(load - share).argmin()) + 1 for share in shares), depth]
@@ -74,6 +71,19 @@ def build_mesh(domain: Domain, ranks: Ranks = SERIAL, halo: int = 1) -> Mesh:
     if held != layers:
         values, near = _sample(domain, background, held)
     return Mesh(background, held, owned, values, near)
+
+
+def _check_size(domain: Domain, ranks: Ranks) -> None:
+    """Refuse a mesh that cannot fit, judging its active share from a coarse sample."""
+    elements = math.factorial(domain.dimension) * math.prod(map(float, domain.cells))
+    if solve_bytes(elements, domain.dimension, domain.order) < _SURELY_FITS:
+        return
+    if domain.sides == 1:
+        coarse = Background(domain.box, tuple(min(n, _SURVEY_CELLS) for n in domain.cells))
+        indices = np.indices([n + 1 for n in coarse.cells]).reshape(domain.dimension, -1).T
+        elements *= float((domain.level_set(coarse.position(indices)) < 0).mean())
+    needed = max(grid_bytes(domain.cells), solve_bytes(elements, domain.dimension, domain.order))
+    check_memory(needed / ranks.size, f"this mesh at order {domain.order}")
 
 
 def count_active(values: Floats, sides: int) -> Ints:

@@ -143,6 +143,8 @@ def _require_convergence(ksp: Any) -> None:
         return
     reason = _REASONS[code]
     message = f"{_name(ksp)} did not converge: {reason} after {ksp.getIterationNumber()} iterations"
+    if ksp.getPC().getFailedReason() == PETSc.PC.FailedReason.FACTOR_OUTMEMORY:
+        raise SolveError(f"{message}; the factorisation ran out of memory")
     if ksp.getType() == "preonly":
         raise SingularError(f"{message}; the matrix is probably singular")
     # The preconditioner's set-up fails where it meets a diagonal entry that is not positive.

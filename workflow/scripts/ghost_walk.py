@@ -57,9 +57,9 @@ def draw_pair(sketch: Sketch) -> None:
     sketch.text(foot - 0.09 * size * normal, "$x_F$")
     base = 0.35 * near + 0.65 * far
     sketch.arrow(base, base + 0.16 * size * normal)
-    sketch.text(base + 0.24 * size * normal, "$n_F$")
+    sketch.text(base + 0.1 * size * normal + 0.06 * (near - far), "$n_F$")
     sketch.text(0.15 * near + 0.85 * far - 0.07 * size * normal, "$F$")
-    sketch.text(0.55 * tip + 0.45 * near + 0.06 * (near - far), "$T_1$")
+    sketch.text(0.55 * tip + 0.45 * near + 0.08 * (near - far), "$T_1$")
     sketch.text(0.55 * near + 0.12 * far + 0.33 * corner, "$T_1^r$")
     sketch.text(0.45 * tips[1 - first] + 0.275 * (a + b), "$T_2$")
     (left, bottom), (right, top) = pair.min(axis=(0, 1)), pair.max(axis=(0, 1))

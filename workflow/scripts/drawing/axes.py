@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 
 def set_scales(axes: Any, x: str, data: pd.DataFrame) -> None:
@@ -24,9 +24,11 @@ def set_scales(axes: Any, x: str, data: pd.DataFrame) -> None:
 
 
 def _log_ticks(axis: Any, values: pd.Series) -> None:
-    """Label 1, 2 and 5 where the powers of ten alone would be too few."""
+    """Label more places where the powers of ten alone would be too few."""
     if values.max() < 50 * values.min():
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_locator(
+            LogLocator(subs=(1, 2, 5)) if values.max() > 3 * values.min() else MaxNLocator(3)
+        )
         axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
 
