@@ -65,11 +65,13 @@ class Project:
 
     def kill_during(self, stage):
         with self.start() as process:
-            while process.poll() is None and not list(
-                self.folder.glob(f"results/logs/{stage}/**/*.log")
-            ):
+            while process.poll() is None and not self.has_started(stage):
                 time.sleep(0.01)
             os.killpg(process.pid, signal.SIGKILL)
+
+    def has_started(self, stage):
+        logs = self.folder / "results" / "logs"
+        return any(logs.glob(f"{stage}/**/*.log")) or (logs / f"{stage}.log").exists()
 
     def tables(self):
         return {path.name: path.read_bytes() for path in self.folder.glob("figures/*.csv")}
@@ -161,6 +163,7 @@ def test_the_run_after_a_failure_gives_the_same_tables(project, undisturbed_tabl
     if fault in limits:
         kind, size = limits[fault]
         assert project.start(preexec_fn=lambda: resource.setrlimit(kind, (size, size))).wait() != 0
+        assert project.has_started("mesh")  # so it was a job that failed
     else:
         project.kill_during(fault)
     assert project.run().returncode == 0

@@ -1,6 +1,5 @@
 """``cutdg solve``: from a problem file to a summary, on one process or under mpiexec."""
 
-import gc
 import json
 import logging
 import os
@@ -17,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from cutdg.exceptions import InputError, SolveError
+from cutdg.lifetime import collect_rarely
 
 _QUIET_SECONDS = 2
 _LABELS = {
@@ -34,9 +34,9 @@ _LABELS = {
 
 
 def solve_file(options: Namespace) -> int:
-    # Three BLAS libraries would each start threads that spin; the imports make no garbage.
+    # Three BLAS libraries would each start threads that spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(200_000)
+    collect_rarely()
     comm = None
     try:
         comm = _world()

@@ -6,10 +6,13 @@ ROOT = Path(workflow.basedir)
 sys.path.insert(0, str(ROOT / "workflow" / "scripts"))
 
 from cutdg.exceptions import InputError
+from cutdg.lifetime import collect_rarely
 from pipeline import resources as requests
 from pipeline.configuration import load_settings
 from pipeline.plan import Plan
 from pipeline.sources import sources
+
+collect_rarely()
 
 # The files are read again, by the reader of problem files, which knows where each one lies.
 try:
