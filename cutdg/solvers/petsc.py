@@ -39,6 +39,7 @@ _MULTILEVEL = {
     "mg_coarse_pc_gamg_threshold": 0.02,
     "mg_coarse_pc_gamg_coarse_eq_limit": 500,
     "mg_coarse_mg_levels_ksp_type": "richardson",
+    "mg_coarse_mg_levels_ksp_max_it": 4,  # cheap beside a sweep over V_h, and saves iterations
     "mg_coarse_mg_levels_pc_type": "sor",
 }
 _BAND = {  # the second part of level 1's smoother, where there is a band
