@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from drawing.planar import FACE, GAMMA, Sketch
-from drawing.style import PALETTE, new_figure, save_figure
+from drawing.style import HIGHLIGHT, new_figure, save_figure
 from pipeline.jobs import run
 
 from cutdg.problem.problem import Problem
@@ -28,7 +28,7 @@ def main(job: Any) -> None:
     problem = Problem(**json.loads(job.params.figure)["keys"])
     (x, y), h = np.mean(problem.domain.box, axis=1), problem.h
     figure, axes = new_figure(1, 2, 3.5)
-    highlight = {"fc": (*PALETTE[4], 0.35), "ec": FACE["color"], "lw": FACE["lw"]}
+    highlight = {"fc": HIGHLIGHT, "ec": FACE["color"], "lw": FACE["lw"]}
 
     sliver, small = cut_sketch(axes[0], problem.replace(level_set=f"y - {y + DEPTH * h}"), "sliver")
     centres = sliver.triangles(small).mean(axis=1)

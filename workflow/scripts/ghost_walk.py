@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from drawing.planar import FACE, GHOST, Sketch, mesh_legend
-from drawing.style import PALETTE, new_figure, save_figure
+from drawing.style import HIGHLIGHT, new_figure, save_figure
 from pipeline.jobs import run
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
@@ -45,7 +45,7 @@ def draw_pair(sketch: Sketch) -> None:
     corner = far + (tip - far) * ((near - far) @ along) / ((tip - far) @ along)
     for triangle in pair:
         sketch.axes.fill(*triangle.T, fc="0.92", ec=FACE["color"], lw=FACE["lw"])
-    sketch.axes.fill(*np.array([near, far, corner]).T, fc=(*PALETTE[4], 0.35), ec="none")
+    sketch.axes.fill(*np.array([near, far, corner]).T, fc=HIGHLIGHT, ec="none")
     sketch.lines([[a, b]], color="0.1", lw=2)
 
     point = 0.3 * near + 0.3 * far + 0.4 * corner
@@ -75,7 +75,7 @@ def main(job: Any) -> None:
     walk = longest_walk(sketch)
     sketch.background()
     sketch.active_mesh()
-    sketch.fill(walk, fc=(*PALETTE[4], 0.35), ec="none")
+    sketch.fill(walk, fc=HIGHLIGHT, ec="none")
     sketch.subdomain()
     centres = sketch.triangles(np.array(walk)).mean(axis=1)
     for index, centre in enumerate(centres):

@@ -27,7 +27,7 @@ def _log_ticks(axis: Any, values: pd.Series) -> None:
     """Label more places where the powers of ten alone would be too few."""
     if values.max() < 50 * values.min():
         axis.set_major_locator(
-            LogLocator(subs=(1, 2, 5)) if values.max() > 3 * values.min() else MaxNLocator(3)
+            LogLocator(subs=(1, 2, 5)) if values.max() > 4.5 * values.min() else MaxNLocator(3)
         )
         axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
