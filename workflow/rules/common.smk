@@ -1,4 +1,6 @@
 import json
+import os
+import shlex
 import sys
 from pathlib import Path
 
@@ -13,6 +15,11 @@ from pipeline.plan import Plan
 from pipeline.sources import sources
 
 collect_rarely()
+
+# Snakemake starts scripts with the interpreter's path unquoted, which a space in it breaks.
+if shlex.quote(sys.executable) != sys.executable:
+    folder, sys.executable = os.path.split(sys.executable)
+    os.environ["PATH"] = os.pathsep.join([folder, os.environ["PATH"]])
 
 # The files are read again, by the reader of problem files, which knows where each one lies.
 try:
