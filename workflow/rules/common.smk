@@ -1,6 +1,4 @@
 import json
-import os
-import shlex
 import sys
 from pathlib import Path
 
@@ -11,15 +9,12 @@ from cutdg.exceptions import InputError
 from cutdg.lifetime import collect_rarely
 from pipeline import resources as requests
 from pipeline.configuration import load_settings
+from pipeline.interpreter import make_shell_safe
 from pipeline.plan import Plan
 from pipeline.sources import sources
 
 collect_rarely()
-
-# Snakemake starts scripts with the interpreter's path unquoted, which a space in it breaks.
-if shlex.quote(sys.executable) != sys.executable:
-    folder, sys.executable = os.path.split(sys.executable)
-    os.environ["PATH"] = os.pathsep.join([folder, os.environ["PATH"]])
+make_shell_safe()
 
 # The files are read again, by the reader of problem files, which knows where each one lies.
 try:
