@@ -47,7 +47,12 @@ def draw_solution(solution: Solution, path: Path) -> None:
         }
         flat = solution.domain.dimension == 2
         plotter.add_mesh(
-            grid, scalars="u", clim=limits, lighting=not flat, ambient=0.3, scalar_bar_args=bar
+            grid,
+            scalars="u",
+            clim=limits,
+            lighting=not flat,
+            ambient=0 if flat else 0.3,
+            scalar_bar_args=bar,
         )
         plotter.enable_parallel_projection()
         plotter.view_xy() if flat else plotter.view_isometric()

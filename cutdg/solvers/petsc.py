@@ -60,7 +60,7 @@ def iterative(system: System, tolerance: float, options: str, ranks: Ranks) -> L
 @contextmanager
 def factorised(matrix: sparse.csr_array) -> Iterator[Callable[[Floats], Floats]]:
     """Provide b ↦ A⁻¹ b."""
-    with _session(_DIRECT, "", prefix="factor_") as keep:
+    with _one_solve(_DIRECT, "", prefix="factor_") as keep:
         ksp = keep(PETSc.KSP().create(PETSc.COMM_SELF))
         ksp.setOptionsPrefix("factor_")
         ksp.setOperators(operator := keep(_aij(matrix, matrix.shape[1], SERIAL)))
@@ -77,7 +77,7 @@ def factorised(matrix: sparse.csr_array) -> Iterator[Callable[[Floats], Floats]]
 
 
 def _solve(system: System, defaults: dict[str, Any], options: str, ranks: Ranks) -> LinearSolution:
-    with _session(defaults, options) as keep:
+    with _one_solve(defaults, options) as keep:
         ksp = keep(PETSc.KSP().create(_comm(ranks)))
         if PETSc.Options().getString("pc_type") == "mg":
             operator = keep(_baij(system, ranks))
@@ -100,7 +100,7 @@ def _solve(system: System, defaults: dict[str, Any], options: str, ranks: Ranks)
 
 
 @contextmanager
-def _session(
+def _one_solve(
     defaults: dict[str, Any], options: str, prefix: str = ""
 ) -> Iterator[Callable[[Any], Any]]:
     """Set options for one solve, and provide a function that registers objects for destruction.
