@@ -67,7 +67,7 @@ class Problem:
         self.beta = given.get("beta", positive, 50.0)
         with blaming("ghost_penalty"):
             self.ghost_penalty = GhostPenalty.read(
-                given.values.get("ghost_penalty", {}), domain.order
+                given.values.get("ghost_penalty", {}), domain.order, domain.dimension
             )
         self.interface_weights = given.get(
             "interface_weights", one_of("harmonic", "cut_volume"), "harmonic"

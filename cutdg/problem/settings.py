@@ -15,11 +15,13 @@ from cutdg.problem.values import Keys, flag, listed, numbers, one_of, positive
 PENALTY_KINDS = ("face", "gradient", "none", "face_patch", "node_patch", "agglomerated")
 
 
-def default_weights(kind: str, order: int) -> tuple[float, ...]:
-    """Return the paper's γⱼ, or the least power of ten that keeps a projection penalty stable."""
+def default_weights(kind: str, order: int, dimension: int) -> tuple[float, ...]:
+    """Return the paper's γⱼ, or a small weight that keeps a projection penalty stable."""
     if kind in ("face_patch", "agglomerated"):
         return (10.0**order,)
-    return (10.0 ** (order - 1),) if kind == "node_patch" else (50.0,) + (0.1,) * order
+    if kind == "node_patch":  # in 3D a cell lies in many more patches
+        return (10.0 ** (order - 1) / (3 if dimension == 3 else 1),)
+    return (50.0,) + (0.1,) * order
 
 
 @dataclass(frozen=True)
@@ -32,10 +34,10 @@ class GhostPenalty:
     times_kappa: bool
 
     @classmethod
-    def read(cls, given: Any, order: int) -> "GhostPenalty":
+    def read(cls, given: Any, order: int, dimension: int) -> "GhostPenalty":
         keys = Keys(_as_mapping(given, "kind"), ("kind", "gamma", "fat_fraction", "times_kappa"))
         kind = keys.get("kind", one_of(*PENALTY_KINDS), "face")
-        gamma = keys.get("gamma", numbers, default_weights(kind, order))
+        gamma = keys.get("gamma", numbers, default_weights(kind, order, dimension))
         needed = {"face": order + 1, "gradient": 2, "none": 0}.get(kind, 1)
         if len(gamma) < needed:
             raise InputError(f"gamma: '{kind}' needs {needed} weights at order {order}")
