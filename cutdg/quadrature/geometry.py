@@ -114,11 +114,9 @@ class Geometry:
         """Which faces belong to a cut element: the paper's ℱ_h^g."""
         return np.any(self.elements.is_cut[self.faces.elements], axis=1)
 
-    def total(self, rule: Rule, values: Floats | float = 1.0) -> Floats:
-        """Integrate over a rule's pieces, and sum by first owner."""
-        return np.bincount(rule.owners[:, 0], rule.integrate(values), len(self.elements)).astype(
-            float
-        )
+    def total(self, rule: Rule) -> Floats:
+        """Return the measure of a rule's pieces, summed by first owner."""
+        return np.bincount(rule.owners[:, 0], rule.integrate(), len(self.elements)).astype(float)
 
 
 def whole_face_rule(

@@ -1,4 +1,4 @@
-"""Solve without PETSc, on one rank: the same preconditioner from PyAMG's parts, or SuperLU."""
+"""Solve without PETSc, on one rank: the same cycle with PyAMG at its bottom, or SuperLU."""
 
 import warnings
 from collections.abc import Callable, Iterator
