@@ -12,16 +12,19 @@ from cutdg.exceptions import InputError
 from cutdg.problem.field import Field, of_coordinates
 from cutdg.problem.limits import check_grid, check_order
 from cutdg.problem.text import canonical
-from cutdg.problem.values import Keys, count, intervals, listed, numbers, one_of
+from cutdg.problem.values import Keys, count, flag, intervals, listed, numbers, one_of
 
-DOMAIN_KEYS = ("box", "cells", "level_set", "shift", "order", "geometry")
+DOMAIN_KEYS = ("box", "cells", "level_set", "shift", "order", "geometry", "safeguards")
 IMAGE_SUFFIXES = (".npy", ".vti")
 SURFACE_SUFFIXES = (".stl", ".ply", ".obj", ".vtp", ".vtk", ".vtu")
 
 
 @dataclass(frozen=True)
 class Domain:
-    """A box, its mesh size, and the level set that cuts it into one or two ``sides``."""
+    """A box, its mesh size, and the level set that cuts it into one or two ``sides``.
+
+    ``geometry`` is "linear", "curved", or "auto": linear unless that would lose a feature.
+    """
 
     box: tuple[tuple[float, ...], ...]
     cells: tuple[int, ...]
@@ -29,7 +32,8 @@ class Domain:
     shift: tuple[float, ...]
     sampled: bool
     order: int
-    curved: bool
+    geometry: str
+    safeguards: bool
     sides: int
 
     @classmethod
@@ -38,18 +42,24 @@ class Domain:
         dimension = len(box)
         cells = keys.need("cells", lambda value: _cells(value, dimension))
         order = keys.get("order", lambda value: check_order(count(value)), 1)
-        default = "curved" if order > 1 else "linear"
-        curved = keys.get("geometry", one_of("linear", "curved"), default) == "curved"
+        safeguards = keys.get("safeguards", flag, True)
+        geometry = keys.get("geometry", one_of("auto", "linear", "curved"), "auto")
+        if geometry == "auto" and (order > 1 or not safeguards):
+            geometry = "curved" if order > 1 else "linear"
         shift = keys.get("shift", numbers, (0.0,) * dimension)
         if len(shift) != dimension:
             raise InputError(f"shift: expected {dimension} numbers, one for each axis")
         level_set = keys.need("level_set", lambda value: _level_set(value, box, folder))
         sampled = level_set_file(keys.values["level_set"]) is not None
-        return cls(box, cells, level_set, shift, sampled, order, curved, sides)
+        return cls(box, cells, level_set, shift, sampled, order, geometry, safeguards, sides)
 
     @property
     def dimension(self) -> int:
         return len(self.box)
+
+    @property
+    def curved(self) -> bool:
+        return self.geometry == "curved"
 
     def level_set(self, points: Floats) -> Floats:
         """Evaluate φ at ``points`` (..., d)."""

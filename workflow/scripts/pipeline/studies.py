@@ -141,9 +141,8 @@ def _cases(entry: Settings) -> list[tuple[Settings, Settings]]:
 def _size(problem: Problem) -> Size:
     """Survey a coarse mesh, which also finds an empty domain or bad data before any job runs."""
     domain = problem.domain
-    survey = replace(
-        domain, cells=tuple(min(n, _SURVEY_CELLS) for n in domain.cells), order=1, curved=False
-    )
+    cells = tuple(min(n, _SURVEY_CELLS) for n in domain.cells)
+    survey = replace(domain, cells=cells, order=1, geometry="linear")
     try:
         mesh = _survey(survey)
     except InputError:

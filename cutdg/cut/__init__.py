@@ -1,0 +1,1 @@
+"""Which pieces of material each cell holds, and which of them touch."""

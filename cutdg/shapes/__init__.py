@@ -1,0 +1,1 @@
+"""Shapes: formulas, their unions and intersections, surfaces and images."""
