@@ -8,13 +8,12 @@ import dataclasses
 import importlib
 import json
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
+from cutdg.atomic import atomic
 from cutdg.exceptions import InputError
 
 FORMAT_VERSION = 1
@@ -30,19 +29,6 @@ _MODULES = {
     "System": "assembly.system",
     "LinearSolution": "solvers.interface",
 }
-
-
-@contextmanager
-def atomic(path: str | Path) -> Iterator[Path]:
-    """Provide a scratch path that replaces ``path`` if, and only if, the block succeeds."""
-    path = Path(path)
-    # A fixed name, so that the next attempt overwrites what a killed one left.
-    scratch = path.with_name(f".{path.stem}.partial{path.suffix}")
-    try:
-        yield scratch
-        scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 def save(path: str | Path, data: Any, label: str = "") -> None:
