@@ -6,13 +6,16 @@ channels:
 dependencies:
   - python >=3.11
   - filelock
+  - imagecodecs
   - jinja2
   - jsonschema
   - mpi4py
+  - nibabel >=5
   - numba >=0.60
   - numpy >=2
   - pandas >=2.2
   - petsc4py
+  - pillow >=10
   - pip
   - psutil
   - pyamg >=5.2
@@ -24,3 +27,4 @@ dependencies:
   - snakemake-executor-plugin-slurm >=2.8
   - snakemake-minimal >=9.27
   - threadpoolctl
+  - tifffile >=2024.1

@@ -1,6 +1,5 @@
 """The part of a problem that fixes its mesh and its cut quadrature."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,14 +8,14 @@ import numpy as np
 
 from cutdg.arrays import Floats
 from cutdg.exceptions import InputError
-from cutdg.problem.field import Field, of_coordinates
+from cutdg.problem.field import Field
 from cutdg.problem.limits import check_grid, check_order
-from cutdg.problem.text import canonical
 from cutdg.problem.values import Keys, count, flag, intervals, listed, numbers, one_of
+from cutdg.shapes.fitting import DEFAULT_CELLS, cubic_cells, fitted_box
+from cutdg.shapes.shape import Box, Shape, read_shape
+from cutdg.shapes.sources import level_set_file
 
 DOMAIN_KEYS = ("box", "cells", "level_set", "shift", "order", "geometry", "safeguards")
-IMAGE_SUFFIXES = (".npy", ".vti")
-SURFACE_SUFFIXES = (".stl", ".ply", ".obj", ".vtp", ".vtk", ".vtu")
 
 
 @dataclass(frozen=True)
@@ -26,11 +25,10 @@ class Domain:
     ``geometry`` is "linear", "curved", or "auto": linear unless that would lose a feature.
     """
 
-    box: tuple[tuple[float, ...], ...]
+    box: Box
     cells: tuple[int, ...]
-    unshifted: Field
+    shape: Shape
     shift: tuple[float, ...]
-    sampled: bool
     order: int
     geometry: str
     safeguards: bool
@@ -38,9 +36,8 @@ class Domain:
 
     @classmethod
     def read(cls, keys: Keys, sides: int, folder: Path) -> "Domain":
-        box = keys.need("box", intervals)
+        shape, box, cells = _read_grid(keys, folder)
         dimension = len(box)
-        cells = keys.need("cells", lambda value: _cells(value, dimension))
         order = keys.get("order", lambda value: check_order(count(value)), 1)
         safeguards = keys.get("safeguards", flag, True)
         geometry = keys.get("geometry", one_of("auto", "linear", "curved"), "auto")
@@ -49,9 +46,15 @@ class Domain:
         shift = keys.get("shift", numbers, (0.0,) * dimension)
         if len(shift) != dimension:
             raise InputError(f"shift: expected {dimension} numbers, one for each axis")
-        level_set = keys.need("level_set", lambda value: _level_set(value, box, folder))
-        sampled = level_set_file(keys.values["level_set"]) is not None
-        return cls(box, cells, level_set, shift, sampled, order, geometry, safeguards, sides)
+        return cls(box, cells, shape, shift, order, geometry, safeguards, sides)
+
+    @property
+    def unshifted(self) -> Field:
+        return self.shape.level_set
+
+    @property
+    def sampled(self) -> bool:
+        return self.shape.body is not None
 
     @property
     def dimension(self) -> int:
@@ -66,48 +69,26 @@ class Domain:
         return self.unshifted(points - np.array(self.shift) if any(self.shift) else points)
 
 
-def level_set_file(given: Any) -> dict[str, Any] | None:
-    """Return a level set from a file as ``{"surface" or "image": path, ...}``, or else ``None``."""
-    if isinstance(given, Mapping):
-        return {canonical(key): value for key, value in given.items()}
-    if isinstance(given, str | Path):
-        name = str(given).strip()
-        if name.lower().endswith(IMAGE_SUFFIXES):
-            return {"image": name}
-        if isinstance(given, Path) or name.lower().endswith(SURFACE_SUFFIXES):
-            return {"surface": name}
-    return None
-
-
-def _cells(value: Any, dimension: int) -> tuple[int, ...]:
-    cells = tuple(count(item) for item in listed(value))
-    if len(cells) not in (1, dimension):
-        raise InputError(f"expected one number or {dimension}, got {len(cells)}")
-    return check_grid(cells * (dimension // len(cells)))
-
-
-def _level_set(given: Any, box: tuple[tuple[float, ...], ...], folder: Path) -> Field:
-    source = level_set_file(given)
-    if source is None:
-        return Field.read("level_set", given, len(box))
-    # The readers are imported here because VTK and scipy.ndimage are slow to load.
-    if "surface" in source:
-        from cutdg.problem.surface import surface_distance
-
-        if len(box) != 3:
-            raise InputError("a closed surface needs a 3D box")
-        path = Keys(source, ["surface"]).need("surface", lambda name: _existing(name, folder))
-        function = surface_distance(path)
+def _read_grid(keys: Keys, folder: Path) -> tuple[Shape, Box, tuple[int, ...]]:
+    """Read the shape, and the box and the cells, which a file may leave out."""
+    is_file = level_set_file(keys.values.get("level_set"), folder) is not None
+    given = keys.get("box", intervals, None) if is_file else keys.need("box", intervals)
+    shape = keys.need("level_set", lambda value: read_shape("level_set", value, given, folder))
+    box = shape.body.box if shape.body else keys.need("box", intervals)
+    if is_file and "cells" not in keys:
+        cells = cubic_cells(box, DEFAULT_CELLS[len(box)])
     else:
-        from cutdg.problem.image import IMAGE_KEYS, image_level_set
+        cells = keys.need("cells", lambda value: _cells(value, box, given is None))
+    if shape.body and given is None and len(listed(keys.values.get("cells"))) == 1:
+        box = fitted_box(shape.body, cells)
+    return shape, box, cells
 
-        keys = Keys(source, (*IMAGE_KEYS, "surface"))
-        function = image_level_set(keys.need("image", lambda n: _existing(n, folder)), keys, box)
-    return Field("level_set", (of_coordinates(function, len(box)),))
 
-
-def _existing(name: Any, folder: Path) -> Path:
-    path = folder / Path(str(name).replace("\\", "/")).expanduser()
-    if not path.is_file():
-        raise InputError(f"the file '{path}' does not exist")
-    return path
+def _cells(value: Any, box: Box, is_fitted: bool) -> tuple[int, ...]:
+    """One number serves every axis of a given box, and the longest side of a fitted one."""
+    cells = tuple(count(item) for item in listed(value))
+    if len(cells) not in (1, len(box)):
+        raise InputError(f"expected one number or {len(box)}, got {len(cells)}")
+    if is_fitted and len(cells) == 1:
+        return check_grid(cubic_cells(box, cells[0]))
+    return check_grid(cells * (len(box) // len(cells)))

@@ -1,0 +1,33 @@
+"""Refuse, from its header, a file that is too large to use."""
+
+import math
+from collections.abc import Sequence
+
+import psutil
+
+from cutdg.exceptions import InputError
+
+MAX_TRIANGLES = 10_000_000
+MAX_VOXELS = 1024**3
+
+
+def check_triangles(count: int, what: str = "triangles") -> None:
+    if count > MAX_TRIANGLES:
+        raise InputError(
+            f"the file has {count:,} {what}, and the limit is {MAX_TRIANGLES:,} triangles; "
+            "export it more coarsely, or decimate it"
+        )
+
+
+def check_voxels(shape: Sequence[int], bytes_each: int = 1) -> None:
+    count = math.prod(map(int, shape))
+    size = " × ".join(map(str, shape))
+    if count > MAX_VOXELS:
+        raise InputError(
+            f"the image has {size} voxels, and the limit is {MAX_VOXELS:,}; crop it or bin it"
+        )
+    if (needed := count * bytes_each) > (available := psutil.virtual_memory().total):
+        raise InputError(
+            f"its {size} voxels would need about {needed / 1e9:.3g} GB of memory, and this "
+            f"machine has {available / 1e9:.3g} GB; crop it or bin it"
+        )

@@ -1,0 +1,123 @@
+"""A shape, whether a formula, a callable or a file gives it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cutdg.arrays import Floats, Mask
+from cutdg.exceptions import InputError
+from cutdg.problem.field import Field, of_coordinates
+from cutdg.problem.text import blaming
+from cutdg.problem.values import Keys
+from cutdg.shapes.sources import level_set_file, locate
+
+Box = tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class Measures:
+    """What a file itself says of its shape; ``None`` where it does not say."""
+
+    volume: float | None
+    area: float | None
+
+
+class Body(ABC):
+    """A shape from a file.
+
+    Attributes
+    ----------
+    name
+        The file's name, for messages.
+    bounds
+        The intervals that a surface spans, or an image's extent, (d, 2).
+    box
+        The box that was given, or else the one that suits the file.
+    can_grow
+        Whether a larger box holds the same shape, as it does around a closed surface.
+    facets
+        Triangles or segments (n, d, d) that hold the whole boundary, and perhaps more. Smooth
+        samples of a level set have none.
+    """
+
+    name: str
+    bounds: Floats
+    box: Box
+    can_grow: bool = False
+    facets: Floats | None = None
+
+    @abstractmethod
+    def level_set(self, points: Floats) -> Floats:
+        """Return φ at ``points`` (n, d): negative inside."""
+
+    @abstractmethod
+    def measures(self, box: Floats) -> Measures:
+        """Return what integrating over the shape in ``box`` (d, 2) should give."""
+
+    def contains(self, points: Floats) -> Mask:
+        """Return which of ``points`` (n, d) are inside. This is cheaper than `level_set`."""
+        return self.level_set(points) < 0
+
+    def coarseness(self, box: Floats, spacing: Floats) -> str | None:
+        """Return a warning if cells of this size cannot hold the shape's features."""
+        return None
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The set where ``level_set`` is negative. A shape from a file also has a ``body``."""
+
+    level_set: Field
+    body: Body | None = None
+
+
+def read_shape(key: str, given: Any, box: Box | None, folder: Path) -> Shape:
+    """Read the value of ``key``: a formula, a callable, a path, or a mapping with a path.
+
+    Without a ``box`` the value must name a file, whose ``body.box`` then serves.
+    """
+    source = level_set_file(given, folder)
+    if source is None:
+        if box is None:
+            raise InputError("a formula needs the key 'box'")
+        return Shape(Field.read(key, given, len(box)))
+    body = _read_body(source, box, folder)
+
+    def level_set(*coordinates: Floats) -> Floats:
+        points = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
+        return body.level_set(points.reshape(-1, len(coordinates))).reshape(points.shape[:-1])
+
+    return Shape(Field(key, (of_coordinates(level_set, len(body.box)),)), body)
+
+
+def as_box(bounds: Floats) -> Box:
+    return tuple(map(tuple, bounds.tolist()))
+
+
+def _read_body(source: dict[str, Any], box: Box | None, folder: Path) -> Body:
+    # The readers are imported here because VTK and SciPy's modules are slow to load.
+    from cutdg.shapes.image import IMAGE_KEYS, read_image
+    from cutdg.shapes.surface import read_surface
+    from cutdg.shapes.vtk_files import is_legacy_image
+
+    keys = Keys(source, (*IMAGE_KEYS, "surface"))
+    kind = "surface" if "surface" in keys and "image" not in keys else "image"
+    path = keys.need(kind, lambda name: _existing(name, folder))
+    if kind == "image" or is_legacy_image(path):
+        Keys(source, (kind, *IMAGE_KEYS[1:]))
+        return read_image(path, keys, box)
+    Keys(source, ["surface"])
+    if box is not None and len(box) != 3:
+        raise InputError("a closed surface needs a 3D box")
+    with blaming(path.name):
+        return read_surface(path, box)
+
+
+def _existing(name: Any, folder: Path) -> Path:
+    path = locate(name, folder)
+    if not path.exists():
+        raise InputError(f"the file '{path}' does not exist")
+    return path
