@@ -1,6 +1,5 @@
 """The few collective operations that the stages need, with or without MPI."""
 
-import os
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -46,8 +45,3 @@ class Ranks:
 
 
 SERIAL = Ranks()
-
-
-def under_launcher() -> bool:
-    """Return whether mpiexec, or srun with a process manager, started this process."""
-    return any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK"))

@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from cutdg.machine import usable_cores
+
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
@@ -22,9 +24,7 @@ def thread_count() -> int:
     requested = os.environ.get("OMP_NUM_THREADS", "")
     if requested.isdecimal() and int(requested) > 0:
         return int(requested)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return usable_cores()
 
 
 def thread_map(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:

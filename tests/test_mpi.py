@@ -4,10 +4,12 @@ import importlib.util
 import json
 import os
 import shutil
+import subprocess
+import sys
 
 import pytest
 import pyvista as pv
-from conftest import BALL, DISC, run
+from conftest import BALL, DISC, ROOT, run
 
 import cutdg
 
@@ -43,8 +45,37 @@ def mpi_solve(ranks, *arguments):
     return run("solve", *arguments, launcher=["mpiexec", "-n", str(ranks)], env=OPEN_MPI)
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(("ranks", "count"), [(4, 4), pytest.param(7, 100, marks=pytest.mark.slow)])
+def test_problems_with_several_algebraic_levels_have_the_serial_errors(ranks, count):
+    script = [sys.executable, "-m", "mpi4py", ROOT / "tests/mpi_cases.py", "0", str(count)]
+    process = subprocess.run(
+        ["mpiexec", "-n", str(ranks), *script],
+        env=os.environ | OPEN_MPI | {"OMP_NUM_THREADS": "1"},
+        capture_output=True,
+        text=True,
+        timeout=600 + 30 * count,
+        check=False,
+    )
+    assert process.returncode == 0, process.stderr
+    cases = [json.loads(line) for line in process.stdout.splitlines()]
+    print(*cases, sep="\n")
+    assert len(cases) == count
+    assert max(case["shared"]["levels"] for case in cases) >= 3
+    for case in cases:
+        shared, serial = case["shared"], case["serial"]
+        assert shared["levels"] >= 2, case
+        assert shared["unmirrored"] == 0, case
+        assert {key: shared[key] for key in serial} == pytest.approx(serial, rel=1e-5), case
+
+
+@pytest.mark.parametrize(
+    ("case", "ranks"),
+    [
+        pytest.param(case, ranks, marks=[pytest.mark.slow] * (ranks == 2))
+        for case in CASES
+        for ranks in (2, 3)
+    ],
+)
 def test_ranks_agree_with_one_process(problem_file, case, ranks):
     path = problem_file(CASES[case])
     serial = cutdg.solve(cutdg.Problem.from_file(path)).summary()

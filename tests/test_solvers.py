@@ -1,13 +1,18 @@
 """Iteration counts, failures, and condition numbers."""
 
 import importlib.util
+import warnings
 
 import numpy as np
 import pytest
-from conftest import BALL, DISC, problem, solved
+from conftest import BALL, DISC, problem, solved, system_of
 from scipy import sparse
 
 import cutdg
+from cutdg.problem import limits
+from cutdg.ranks import SERIAL
+from cutdg.solvers.hierarchy import coarse_levels
+from cutdg.solvers.solve import solver_library, with_solver
 
 needs_petsc = pytest.mark.skipif(not importlib.util.find_spec("petsc4py"), reason="needs petsc4py")
 pytestmark = pytest.mark.filterwarnings("error::cutdg.CutDGWarning")
@@ -62,11 +67,63 @@ def test_the_default_tolerance_leaves_four_digits_of_the_errors(library, order, 
 
 
 def test_cg_refuses_an_indefinite_matrix_and_auto_factorises_it(library):
-    keys = BALL | {"cells": 10, "exact": "x - y", "beta": 1}
+    keys = BALL | {"cells": 10, "exact": "x - y", "beta": 1, "safeguards": False}
     with pytest.raises(cutdg.SolveError, match="did not converge"):
         solved(keys, solver={"method": "cg", "library": library})
     with pytest.warns(cutdg.CutDGWarning, match="indefinite"):
         assert solved(keys, solver={"library": library}).error_h1 < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("keys", "remedy"),
+    [
+        ({"beta": 1}, "raise beta"),
+        ({"beta": 3, "ghost_penalty": "none"}, "penalty that stabilises"),
+    ],
+)
+def test_a_direct_solve_counts_the_negative_eigenvalues(library, keys, remedy):
+    unstable = problem(DISC | WAVE | keys, safeguards=False, solver={"library": library})
+    system = system_of(unstable)
+    negative = (np.linalg.eigvalsh(system.matrix.toarray()) < 0).sum()
+    with pytest.warns(
+        cutdg.CutDGWarning, match=f": {negative} of its .* negative.*{remedy}"
+    ) as seen:
+        solution = cutdg.solve_system(unstable, system)
+    assert solution.warnings == tuple(str(warning.message) for warning in seen)
+    assert system.matrix @ solution.coefficients.ravel() == pytest.approx(system.load, abs=1e-9)
+
+
+@pytest.mark.parametrize("keys", [{"beta": 1}, {"beta": 1, "ghost_penalty": "none"}])
+def test_only_a_factorisation_that_was_asked_for_may_exceed_the_memory(library, keys, monkeypatch):
+    unstable = problem(BALL | WAVE | keys, cells=10, safeguards=False, solver={"library": library})
+    system = system_of(unstable)
+    monkeypatch.setattr(limits, "memory_limits", lambda: {"node": system.blocks.data.nbytes * 3})
+    with pytest.raises(cutdg.SolveError, match=r"GB of memory.*'solver: direct'"):
+        cutdg.solve_system(unstable, system)
+    with pytest.warns(cutdg.CutDGWarning, match="indefinite"):
+        cutdg.solve_system(
+            unstable.replace(solver={"method": "direct", "library": library}), system
+        )
+
+
+@pytest.mark.parametrize("method", ["direct", "cg"])
+def test_one_set_up_serves_several_loads(library, method):
+    disc = problem(DISC, solver={"method": method, "library": library})
+    system = system_of(disc)
+    wanted = np.random.default_rng(0).standard_normal((3, system.unknowns))
+
+    def solve_all(solver):
+        return [solver.solve(system.matrix @ u, 1e-12).coefficients for u in wanted]
+
+    assert np.array(with_solver(disc, system, SERIAL, solve_all)) == pytest.approx(wanted, abs=1e-8)
+
+
+@pytest.mark.parametrize(("base", "order"), [(DISC, 3), (BALL, 1), (BALL, 2)])
+def test_coarse_matrices_are_exactly_symmetric(base, order):
+    system = system_of(problem(base, order=order, geometry="linear", kappa=[1, 1e6]))
+    for level in coarse_levels(system, SERIAL):
+        assert level.matrix.data.all()
+        assert (level.matrix != level.matrix.T).nnz == 0
 
 
 def test_zero_data_give_the_zero_solution(library):
@@ -84,10 +141,61 @@ def test_petsc_options_pass_through_for_one_solve_only():
 
 
 @needs_petsc
-@pytest.mark.parametrize("options", ["-ksp_type cg -pc_type none -ksp_max_it 2", "-pc_type jacobi"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        "-ksp_type cg -pc_type none -ksp_max_it 2",
+        "-ksp_type preonly -pc_type jacobi",
+        "-ksp_type richardson -ksp_norm_type none -ksp_max_it 2 -pc_type sor",
+    ],
+)
 def test_an_unconverged_solve_is_an_error(options):
     with pytest.raises(cutdg.SolveError):
         solved(DISC | WAVE, solver={"options": options})
+
+
+@needs_petsc
+@pytest.mark.parametrize(
+    ("options", "name"),
+    [
+        ("-ksp_type cg -pc_type gamg", "cg+gamg"),
+        ("-ksp_type gmres -pc_type ilu", "gmres+ilu"),
+        ("-pc_type jacobi", "cg+jacobi"),
+        ("-pc_type mg", "cg+mg"),
+        ("-pc_type mg -mg_levels_pc_type jacobi", "cg+mg"),
+        ("-pc_type lu", "petsc"),
+    ],
+)
+@pytest.mark.parametrize("method", ["direct", "cg"])  # what auto picks for small and for large
+def test_a_chosen_solver_meets_the_tolerance_with_none_of_our_defaults(method, options, name):
+    disc = problem(DISC | WAVE, cells=16)
+    system = system_of(disc)
+    chosen = disc.replace(solver={"method": method, "tolerance": 1e-12, "options": options})
+    solution = cutdg.solve_system(chosen, system)
+    assert solution.solver == f"petsc {name}"
+    exact = cutdg.solve_system(disc, system).coefficients
+    assert solution.coefficients == pytest.approx(exact, abs=1e-8)
+
+
+@needs_petsc
+def test_a_chosen_solver_that_breaks_down_is_not_replaced():
+    keys = BALL | {"cells": 10, "exact": "x - y", "beta": 1, "safeguards": False}
+    with pytest.raises(cutdg.SolveError, match="without the PETSc options"):
+        solved(keys, solver={"options": "-ksp_type cg -pc_type jacobi"})
+
+
+@needs_petsc
+@pytest.mark.parametrize(("method", "name"), [("direct", "scipy superlu"), ("cg", "petsc cg+mg")])
+def test_a_petsc_without_mumps_solves_too(monkeypatch, capfd, method, name):
+    keys = DISC | WAVE | {"order": 2}
+    expected = cutdg.solve(problem(keys), condition=True)
+    monkeypatch.setattr(solver_library("petsc"), "HAS_MUMPS", False)
+    solver = {"method": method, "options": "-ksp_view" * (method == "cg")}
+    result = cutdg.solve(problem(keys, solver=solver), condition=True)
+    assert result.solver == name
+    assert "mumps" not in capfd.readouterr().out
+    assert result.error_l2 == pytest.approx(expected.error_l2, rel=1e-6)
+    assert result.condition == pytest.approx(expected.condition, rel=1e-4)
 
 
 @needs_petsc
@@ -121,4 +229,5 @@ def test_conditions_beyond_double_precision_say_so(library):
     for matrix in (singular, with_spectrum(np.arange(80.0))):
         assert not cutdg.condition_number(matrix, library).resolved
     dot = problem(DISC, level_set="x + y - 1e-9", ghost_penalty="none", solver={"library": library})
-    assert cutdg.solve(dot, condition=True).summary()["condition_resolved"] is False
+    with warnings.catch_warnings(action="ignore"):  # rounding decides the smallest pivots' signs
+        assert cutdg.solve(dot, condition=True).summary()["condition_resolved"] is False

@@ -1,5 +1,6 @@
 """``cutdg solve``: from a problem file to a summary, on one process or under mpiexec."""
 
+import atexit
 import json
 import logging
 import os
@@ -10,12 +11,14 @@ import traceback
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from logging.handlers import MemoryHandler
 from pathlib import Path
 from typing import Any
 
 from cutdg.exceptions import InputError, SolveError
+from cutdg.launchers import world
 from cutdg.lifetime import collect_rarely
 
 _QUIET_SECONDS = 2
@@ -24,6 +27,7 @@ _LABELS = {
     "volume": "volume",
     "surface": "surface",
     "integral": "integral of u",
+    "energy": "energy",
     "error_l2": "L2 error",
     "error_h1": "H1 error",
     "error_energy": "energy error",
@@ -39,7 +43,7 @@ def solve_file(options: Namespace) -> int:
     collect_rarely()
     comm = None
     try:
-        comm = _world()
+        comm = world()
         _run(options, comm)
     except InputError as error:
         return _fail(str(error), 2, comm)
@@ -82,22 +86,6 @@ def _run(options: Namespace, comm: Any) -> None:
         print(json.dumps(summary) if options.json else _readable(summary, options.output, picture))
 
 
-def _world() -> Any:
-    """Return MPI's world if a launcher started several ranks."""
-    from cutdg.ranks import under_launcher  # NumPy must load after its threads are set
-
-    if not under_launcher():
-        return None
-    try:
-        from mpi4py import MPI
-    except ImportError:
-        raise InputError("running under MPI needs mpi4py and petsc4py, the 'petsc' extra") from None
-    if MPI.COMM_WORLD.size == 1:
-        return None
-    os.environ.setdefault("OMP_NUM_THREADS", "1")  # the ranks fill the cores already
-    return MPI.COMM_WORLD.Dup()
-
-
 def _fail(message: str, status: int, comm: Any) -> int:
     """Print the message once, and end the ranks that would otherwise wait for this one."""
     if comm is not None:
@@ -136,6 +124,10 @@ def _messages(progress: bool) -> Iterator[None]:
         held_back.flushLevel = logging.INFO
         held_back.flush()
 
+    @cache
+    def show_once(warning: str) -> None:
+        print(f"cutdg: warning: {warning}", file=sys.stderr)
+
     logger, timer = logging.getLogger("cutdg"), threading.Timer(_QUIET_SECONDS, release)
     logger.addHandler(held_back)
     logger.setLevel(logging.INFO)
@@ -143,9 +135,7 @@ def _messages(progress: bool) -> Iterator[None]:
         timer.start()
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(
-                f"cutdg: warning: {message}", file=sys.stderr
-            )
+            warnings.showwarning = lambda message, *_, **__: show_once(str(message))
             yield
     finally:
         timer.cancel()
@@ -156,6 +146,7 @@ def _messages(progress: bool) -> Iterator[None]:
 @contextmanager
 def _stdout_to_stderr() -> Iterator[None]:
     """Keep PETSc's monitors, which print from C, out of the JSON."""
+    atexit.register(_leave_stdout)
     original = os.dup(1)
     os.dup2(2, 1)
     try:
@@ -163,6 +154,13 @@ def _stdout_to_stderr() -> Iterator[None]:
     finally:
         os.dup2(original, 1)
         os.close(original)
+
+
+def _leave_stdout() -> None:
+    """PETSc prints ``-log_view`` as the process ends, after Python's own exit handlers."""
+    with suppress(OSError, ValueError):  # a closed stream has nothing left to protect
+        sys.stdout.flush()
+        os.dup2(2, 1)
 
 
 def _readable(summary: dict[str, Any], *written: Path | None) -> str:

@@ -1,11 +1,11 @@
 """Refuse at once what this machine cannot hold."""
 
 import math
-from pathlib import Path
-
-import psutil
+from collections import defaultdict
 
 from cutdg.exceptions import InputError
+from cutdg.machine import memory_limits
+from cutdg.ranks import SERIAL, Ranks
 
 MAX_ORDER = 5
 MAX_CELLS_PER_AXIS = 100_000
@@ -39,13 +39,36 @@ def solve_bytes(elements: float, dimension: int, order: int) -> float:
     return elements * (2.5 * matrix + 150 * size + 200)
 
 
-def check_memory(needed: float, what: str) -> None:
-    available = float(psutil.virtual_memory().total)
-    container_limit = Path("/sys/fs/cgroup/memory.max")
-    if container_limit.is_file() and (text := container_limit.read_text().strip()).isdecimal():
-        available = min(available, float(text))
-    if needed > available:
+def factor_bytes(elements: float, dimension: int, order: int) -> float:
+    """Estimate the peak memory of a solve with MUMPS, from the fill of nested dissection.
+
+    The constants are measured on domains that fill their box; thin ones need less.
+    """
+    size = math.comb(order + dimension, dimension)
+    fill = 2 * math.log2(elements + 1) if dimension == 2 else 4 * elements ** (1 / 3)
+    return solve_bytes(elements, dimension, order) + 8 * size**2 * elements * fill
+
+
+def memory_shortage(needed: float, ranks: Ranks = SERIAL) -> str | None:
+    """Word what is lacking, if the bytes that each rank needs exceed a limit that some share."""
+    limits: dict[str, float] = {}
+    demands: defaultdict[str, float] = defaultdict(float)
+    for its_need, its_limits in ranks.gather((needed, memory_limits())):
+        limits |= its_limits
+        for name in its_limits:
+            demands[name] += its_need
+    tightest = max(limits, key=lambda name: demands[name] / limits[name])
+    if demands[tightest] <= limits[tightest]:
+        return None
+    return (
+        f"would need about {demands[tightest] / 1e9:.3g} GB of memory on a machine "
+        f"that allows {limits[tightest] / 1e9:.3g} GB"
+    )
+
+
+def check_memory(needed: float, what: str, ranks: Ranks = SERIAL) -> None:
+    """Refuse work for which this rank needs ``needed`` bytes. Every rank must call this."""
+    if shortage := memory_shortage(needed, ranks):
         raise InputError(
-            f"cells: {what} would need about {needed / 1e9:.3g} GB of memory, and this machine has "
-            f"{available / 1e9:.3g} GB; use fewer cells, a lower order, or MPI ranks on more nodes"
+            f"cells: {what} {shortage}; use fewer cells, a lower order, or MPI ranks on more nodes"
         )

@@ -30,7 +30,7 @@ class Level:
     Attributes
     ----------
     matrix
-        This rank's summand of the Galerkin matrix.
+        This rank's summand of the Galerkin matrix, symmetric in its values and its pattern.
     prolongation
         To the unknowns of the next finer level that this rank owns.
     numbers
@@ -106,11 +106,19 @@ def _galerkin(system: System, nodes: Ints, embedding: sparse.csr_array) -> spars
 
 
 def _without_cancelled(matrix: sparse.sparray) -> sparse.csr_array:
+    """Return the symmetric part of a rank's summand, without the entries that cancel.
+
+    A rank sums only its own elements' rows, and rounding leaves some entries whose mirror images
+    cancel exactly. PETSc trusts a symmetric matrix's pattern, and its orderings overrun their
+    arrays on any other. The symmetric parts have the same sum as the summands.
+    """
     matrix = sparse.csr_array(matrix)
     scale = np.sqrt(np.abs(matrix.diagonal()))
     threshold = _CANCELLED * scale.repeat(np.diff(matrix.indptr)) * scale[matrix.indices]
     matrix.data[np.abs(matrix.data) < threshold] = 0
     matrix.eliminate_zeros()
+    matrix.data /= 2
+    matrix = sparse.csr_array(matrix + matrix.T)
     matrix.sort_indices()
     return matrix
 

@@ -25,19 +25,43 @@ class SingularError(SolveError):
 
 @dataclass(frozen=True)
 class LinearSolution:
-    """This rank's coefficients, and what computed them in how many iterations."""
+    """This rank's coefficients, what computed them in how many iterations, and its warnings."""
 
     coefficients: Floats
     solver: str
     iterations: int
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A factorisation or a preconditioner, set up once for any number of loads.
+
+    Attributes
+    ----------
+    solve
+        Takes this rank's part of a load and a relative tolerance; every rank must call it.
+    negative_pivots
+        The number of negative eigenvalues, if a symmetric factorisation has counted them.
+    """
+
+    solve: Callable[[Floats, float], LinearSolution]
+    negative_pivots: int = 0
 
 
 class Library(Protocol):
-    def direct(self, system: System, options: str, ranks: Ranks) -> LinearSolution: ...
+    """PETSc's options are global, so only `factorised` may be used inside another's block."""
+
+    def direct(
+        self, system: System, options: str, ranks: Ranks
+    ) -> AbstractContextManager[Solver]: ...
 
     def iterative(
-        self, system: System, tolerance: float, options: str, ranks: Ranks
-    ) -> LinearSolution: ...
+        self, system: System, options: str, ranks: Ranks
+    ) -> AbstractContextManager[Solver]: ...
+
+    def factor_share(self, options: str, ranks: Ranks) -> float:
+        """Return the memory that `direct` takes on one rank, in units of `factor_bytes`."""
 
     def factorised(
         self, matrix: sparse.csr_array

@@ -1,34 +1,64 @@
 """Solve without PETSc, on one rank: the same cycle with PyAMG at its bottom, or SuperLU."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from cutdg.arrays import Floats
 from cutdg.assembly.system import System
-from cutdg.exceptions import CutDGWarning, SolveError
+from cutdg.exceptions import SolveError
+from cutdg.notices import warn
 from cutdg.ranks import Ranks
 from cutdg.solvers.hierarchy import coarse_levels
-from cutdg.solvers.interface import MAX_ITERATIONS, IndefiniteError, LinearSolution, SingularError
+from cutdg.solvers.interface import (
+    MAX_ITERATIONS,
+    IndefiniteError,
+    LinearSolution,
+    SingularError,
+    Solver,
+)
 from cutdg.solvers.smoother import BlockGaussSeidel
 
 Operator = Callable[[Floats], Floats]
 
 
-def direct(system: System, options: str, ranks: Ranks) -> LinearSolution:
-    _ignore(options)
-    return LinearSolution(_inverse(system.matrix.tocsr())(system.load), "scipy superlu", 1)
+_SUPERLU_OVER_MUMPS = 5  # in memory: it stores both triangles, and orders them less well
 
 
-def iterative(system: System, tolerance: float, options: str, ranks: Ranks) -> LinearSolution:
+@contextmanager
+def direct(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
+    """Factorise. Several ranks, whose PETSc lacks MUMPS, each factorise the whole matrix."""
+    _ignore(options, ranks)
+    matrix = sparse.vstack(ranks.gather(system.matrix.tocsr()), format="csr")
+    inverse, negative_pivots = _inverse_and_inertia(matrix)
+    start = ranks.offset(len(system.load))
+
+    def solve(load: Floats, tolerance: float) -> LinearSolution:
+        whole = inverse(np.concatenate(ranks.gather(load)))
+        return LinearSolution(whole[start : start + len(load)], "scipy superlu", 1)
+
+    yield Solver(solve, negative_pivots)
+
+
+@contextmanager
+def iterative(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
+    _ignore(options, ranks)
+    yield Solver(partial(_conjugate_gradients, system.matrix, _multilevel(system, ranks)))
+
+
+def factor_share(options: str, ranks: Ranks) -> float:
+    return _SUPERLU_OVER_MUMPS
+
+
+def _conjugate_gradients(
+    matrix: sparse.sparray, precondition: Operator, load: Floats, tolerance: float
+) -> LinearSolution:
     """Run CG. SciPy's own neither stops on the preconditioned residual nor reports breakdown."""
-    _ignore(options)
-    matrix, precondition = system.matrix, _multilevel(system, ranks)
-    solution, residual = np.zeros_like(system.load), system.load.copy()
+    solution, residual = np.zeros_like(load), load.copy()
     direction = correction = precondition(residual)
     goal, product = tolerance * np.linalg.norm(correction), residual @ correction
     for iteration in range(MAX_ITERATIONS):
@@ -52,19 +82,37 @@ def factorised(matrix: sparse.csr_array) -> Iterator[Operator]:
 
 
 def _inverse(matrix: sparse.csr_array) -> Operator:
+    return _factorise(matrix, pivot_threshold=0.01)[0]
+
+
+def _inverse_and_inertia(matrix: sparse.csr_array) -> tuple[Operator, int]:
+    """Return b ↦ A⁻¹ b and the number of negative eigenvalues.
+
+    Pivots from the diagonal have the eigenvalues' signs, but are safe only if all are positive.
+    """
+    inverse, factors = _factorise(matrix, pivot_threshold=0)
+    met_zero = bool((factors.perm_r != factors.perm_c).any())
+    negative = max(int((factors.U.diagonal() < 0).sum()), int(met_zero))
+    if negative == 0:
+        return inverse, 0
+    del inverse, factors  # make room for the next
+    return _inverse(matrix), negative
+
+
+def _factorise(matrix: sparse.csr_array, pivot_threshold: float) -> tuple[Operator, SuperLU]:
     # Equilibrating lets SuperLU keep to the diagonal, and so to its symmetric ordering.
     scale = 1 / np.sqrt(np.where(matrix.diagonal() == 0, 1, np.abs(matrix.diagonal())))
     scaled = sparse.csc_array(matrix * scale[:, None] * scale)
     try:
-        factors = splu(scaled, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+        factors = splu(scaled, "MMD_AT_PLUS_A", pivot_threshold, options={"SymmetricMode": True})
     except RuntimeError:
         raise SingularError("scipy superlu failed: the matrix is singular") from None
-    return lambda vector: scale * factors.solve(scale * vector)
+    return lambda vector: scale * factors.solve(scale * vector), factors
 
 
-def _ignore(options: str) -> None:
+def _ignore(options: str, ranks: Ranks) -> None:
     if options:
-        warnings.warn("PETSc options have no effect on SciPy's solver", CutDGWarning, stacklevel=2)
+        warn("PETSc options have no effect on SciPy's solver", ranks)
 
 
 def _multilevel(system: System, ranks: Ranks) -> Operator:

@@ -1,37 +1,28 @@
 """The solve stage: choose a library and a method, and return only converged solutions."""
 
-import importlib
-import importlib.util
 import logging
-import warnings
+from collections.abc import Callable
 from dataclasses import replace
-from typing import cast
+from typing import TypeVar
 
 import numpy as np
 
 from cutdg.assembly.system import System
-from cutdg.exceptions import CutDGWarning, InputError, SolveError
+from cutdg.exceptions import SolveError
+from cutdg.notices import collected, warn
+from cutdg.problem.limits import factor_bytes, memory_shortage
 from cutdg.problem.problem import Problem
 from cutdg.ranks import SERIAL, Ranks
-from cutdg.solvers.interface import IndefiniteError, Library, LinearSolution
+from cutdg.solvers.interface import IndefiniteError, Library, LinearSolution, Solver
+from cutdg.solvers.libraries import solver_library
 from cutdg.threads import serial_blas
+
+Value = TypeVar("Value")
 
 logger = logging.getLogger("cutdg")
 
 # Unknowns up to which factorising is about as fast as iterating, by dimension.
 DIRECT_LIMIT = {2: 100_000, 3: 5_000}
-
-
-def solver_library(name: str = "auto", ranks: Ranks = SERIAL) -> Library:
-    """Return PETSc if it is installed and not declined, and otherwise SciPy."""
-    has_petsc = importlib.util.find_spec("petsc4py") is not None
-    if name == "petsc" and not has_petsc:
-        raise InputError("solver: library: petsc4py is not installed")
-    if has_petsc and name != "scipy":
-        return cast(Library, importlib.import_module("cutdg.solvers.petsc"))
-    if ranks.size > 1:
-        raise InputError("solver: library: several MPI ranks need petsc4py")
-    return cast(Library, importlib.import_module("cutdg.solvers.scipy"))
 
 
 def default_tolerance(order: int) -> float:
@@ -41,27 +32,9 @@ def default_tolerance(order: int) -> float:
 
 def solve_system(problem: Problem, system: System, ranks: Ranks = SERIAL) -> LinearSolution:
     """Solve A u = b as the problem's ``solver`` key asks, or raise `SolveError`."""
-    settings = problem.solver
-    library = solver_library(settings.library, ranks)
-    small = system.unknowns <= DIRECT_LIMIT[system.background.dimension]
-    method = settings.method
-    if method == "auto":
-        method = "direct" if small or not problem.ghost_penalty.stabilises else "cg"
-
-    if method == "direct":
-        solution = library.direct(system, settings.options, ranks)
-    else:
-        try:
-            tolerance = settings.tolerance or default_tolerance(system.order)
-            with serial_blas():
-                solution = library.iterative(system, tolerance, settings.options, ranks)
-        except IndefiniteError as error:
-            if settings.method == "cg":
-                raise SolveError(f"{error}; raise beta or gamma, or use 'solver: direct'") from None
-            if ranks.rank == 0:
-                message = "the matrix is indefinite, so it was factorised; raise beta or gamma"
-                warnings.warn(message, CutDGWarning, stacklevel=2)
-            solution = library.direct(system, settings.options, ranks)
+    tolerance = problem.solver.tolerance or default_tolerance(system.order)
+    with collected() as warnings:
+        solution = with_solver(problem, system, ranks, lambda s: s.solve(system.load, tolerance))
 
     if ranks.sum(not np.isfinite(solution.coefficients).all()):
         raise SolveError(f"{solution.solver} returned values that are not finite")
@@ -72,4 +45,56 @@ def solve_system(problem: Problem, system: System, ranks: Ranks = SERIAL) -> Lin
     if system.floating.count:
         integrals = (coefficients * system.floating.integrals).sum(axis=1)
         coefficients = coefficients - system.floating.means(integrals, ranks)[:, None]
-    return replace(solution, coefficients=coefficients)
+    return replace(solution, coefficients=coefficients, warnings=tuple(warnings))
+
+
+def with_solver(
+    problem: Problem, system: System, ranks: Ranks, work: Callable[[Solver], Value]
+) -> Value:
+    """Set up the solver that the problem asks for, and return ``work(solver)``.
+
+    If ``auto`` chose CG and that breaks down, ``work`` starts again with a factorisation.
+    """
+    settings = problem.solver
+    library = solver_library(settings.library, ranks)
+    is_large = system.unknowns > DIRECT_LIMIT[system.background.dimension]
+    prefers_cg = settings.method == "auto" and is_large and problem.ghost_penalty.stabilises
+    if settings.method == "cg" or prefers_cg:
+        try:
+            with serial_blas(), library.iterative(system, settings.options, ranks) as solver:
+                return work(solver)
+        except IndefiniteError as error:
+            if settings.method == "cg":
+                raise SolveError(f"{error}; {_remedy(problem)}, or use 'solver: direct'") from None
+
+    if settings.method == "auto" and is_large:
+        _require_room(problem, system, library, ranks)
+    with library.direct(system, settings.options, ranks) as solver:
+        if solver.negative_pivots:
+            warn(
+                "the matrix is indefinite, so the solution may be far off: "
+                f"{solver.negative_pivots} of its {system.unknowns} pivots are negative; "
+                f"{_remedy(problem)}",
+                ranks,
+            )
+        elif prefers_cg:
+            warn("CG broke down on a nearly singular matrix, so it was factorised", ranks)
+        return work(solver)
+
+
+def _require_room(problem: Problem, system: System, library: Library, ranks: Ranks) -> None:
+    """Refuse a factorisation that nobody asked for, unless it fits the memory."""
+    needed = factor_bytes(system.blocks.block_columns, system.background.dimension, system.order)
+    share = library.factor_share(problem.solver.options, ranks)
+    if shortage := memory_shortage(share * needed, ranks):
+        verdict = "is" if problem.ghost_penalty.stabilises else "may be"
+        raise SolveError(
+            f"the matrix {verdict} indefinite, and factorising it {shortage}; {_remedy(problem)}, "
+            "use fewer cells, or insist with 'solver: direct'"
+        )
+
+
+def _remedy(problem: Problem) -> str:
+    if problem.ghost_penalty.stabilises:
+        return "raise beta or gamma"
+    return "choose a ghost penalty that stabilises, such as 'face' with its default weights"

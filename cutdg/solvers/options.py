@@ -1,0 +1,88 @@
+"""Our PETSc options, and how they give way to a user's."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cutdg.solvers.interface import MAX_ITERATIONS
+
+Options = Mapping[str, Any]
+FACTORISATIONS = ("lu", "cholesky", "qr", "svd")
+
+
+@dataclass(frozen=True)
+class Part:
+    """A part of a solver: options that only suit one another, and the parts inside it.
+
+    A user who sets one of ``choices`` to something else gets PETSc's defaults for the whole part.
+    """
+
+    choices: tuple[str, ...]
+    options: Options
+    parts: tuple["Part", ...] = ()
+
+    def is_replaced(self, given: Options) -> bool:
+        return any(name in given and given[name] != self.options.get(name) for name in self.choices)
+
+    def defaults(self, given: Options) -> dict[str, Any]:
+        if self.is_replaced(given):
+            return {}
+        options = dict(self.options)
+        for part in self.parts:
+            options |= part.defaults(given)
+        return options
+
+
+FACTORISATION = Part(
+    ("pc_type",),
+    {
+        "pc_type": "cholesky",  # for MUMPS this is a pivoted LDLᵀ, so it may be indefinite
+        "pc_factor_mat_solver_type": "mumps",
+        "mat_mumps_icntl_13": 1,  # ScaLAPACK would not count its share of the negative pivots
+        "mat_mumps_icntl_14": 200,  # room for the pivots that tiny cuts delay
+    },
+)
+_SMOOTHER = Part(
+    ("mg_levels_ksp_type", "mg_levels_pc_type"),
+    {"mg_levels_ksp_type": "richardson", "mg_levels_ksp_max_it": 1},
+)
+_ALGEBRAIC_SMOOTHER = Part(
+    ("mg_coarse_mg_levels_ksp_type", "mg_coarse_mg_levels_pc_type"),
+    {
+        "mg_coarse_mg_levels_ksp_type": "richardson",
+        "mg_coarse_mg_levels_ksp_max_it": 4,  # cheap beside a sweep over V_h, and saves iterations
+        "mg_coarse_mg_levels_pc_type": "sor",
+    },
+)
+_ALGEBRAIC = Part(
+    ("mg_coarse_pc_type",),
+    {
+        "mg_coarse_pc_type": "gamg",
+        # Without a threshold, aggregates straddle the interface and high contrast stalls.
+        "mg_coarse_pc_gamg_threshold": 0.02,
+        "mg_coarse_pc_gamg_coarse_eq_limit": 500,
+    },
+    (_ALGEBRAIC_SMOOTHER,),
+)
+
+
+def multilevel(has_mumps: bool) -> Part:
+    band = "mg_levels_1_sub_1_sub_"  # the second part of level 1's smoother, where there is a band
+    band_solve = {
+        f"{band}pc_type": "cholesky",
+        f"{band}pc_factor_mat_solver_type": "mumps" if has_mumps else "petsc",
+        **({} if has_mumps else {f"{band}pc_factor_mat_ordering_type": "nd"}),
+    }
+    return Part(
+        ("pc_type",),
+        {"pc_type": "mg", "mg_coarse_ksp_type": "preonly", "ksp_max_it": MAX_ITERATIONS},
+        (_SMOOTHER, _ALGEBRAIC, Part((f"{band}pc_type",), band_solve)),
+    )
+
+
+def solver_defaults(preconditioners: tuple[Part, ...], given: Options) -> dict[str, Any]:
+    """Complete a user's options, with the first of our preconditioners that they leave in place."""
+    ours = next(filter(None, (part.defaults(given) for part in preconditioners)), {})
+    is_exact = given.get("pc_type", ours.get("pc_type")) in FACTORISATIONS
+    defaults = {"ksp_type": "preonly" if is_exact else "cg", "ksp_atol": 0} | ours
+    return {name: value for name, value in defaults.items() if name not in given}
