@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import pyvista as pv
+import yaml
 from conftest import BALL, DISC, run
 
 import cutdg
@@ -29,6 +30,9 @@ VARIANTS = {
     "upper case": CLEAN.upper().encode(),
     "tabs and hard spaces": CLEAN.replace(": ", ":\t").replace(", ", ",\u00a0").encode(),
     "comma inside a listed formula": CLEAN.replace("'", "").encode(),
+    "null": f"{CLEAN}beta: null\nsource: ~\nsolver: {{options: NULL}}".encode(),
+    "on": CLEAN.replace("face_patch", "face_patch, times_kappa: on").encode(),
+    "merged": f"<<: [{{Cells: 4, beta: 50}}, {{beta: 9}}]\n{CLEAN}".encode(),
     "versioned": f"version: 1\n{CLEAN}".encode(),
 }
 
@@ -64,6 +68,9 @@ def test_variants_give_the_clean_result(tmp_path, variant):
         ("source: log(x)", "source: is not finite at"),
         ("dirichlet: sqrt(x)", "dirichlet: is not finite at"),
         ("source:", "source: the value is missing"),
+        ("source: 'null'", "unknown name"),
+        ("level_set: null", "level_set: this key is required"),
+        ("<<: 1", "<<: expected a mapping"),
         ("source: [1, 2]", "source: got 2 values"),
         ("jump: 1", "jump: only an interface problem"),
         ("level_set: 1 + x^2", "level_set: the domain is empty"),
@@ -93,6 +100,13 @@ def test_bad_input_exits_with_2_and_names_file_key_and_cause(tmp_path, capfd, li
     assert list(tmp_path.iterdir()) == [path]
 
 
+def test_anchors_merge_and_off_is_false(tmp_path):
+    conditions = "[&hot {kind: dirichlet, value: 1, where: x > 0}, {<<: *hot, where: x <= 0}]"
+    text = f"{yaml.safe_dump(DISC)}boundary: {conditions}\nsafeguards: Off"
+    assert solve_text(tmp_path, text.encode()).solution.coefficients == pytest.approx(1)
+    assert cutdg.Problem.from_file(tmp_path / "p.yaml").domain.safeguards is False
+
+
 def test_a_missing_file_or_folder_exits_with_2(problem_file, tmp_path, capfd):
     assert main(["solve", str(tmp_path / "none.yaml")]) == 2
     assert main(["solve", str(problem_file(DISC)), "--output", str(tmp_path / "no" / "u.vtu")]) == 2
@@ -109,10 +123,13 @@ def test_a_failed_solve_exits_with_1_and_keeps_an_earlier_output(problem_file, t
 
 def test_json_is_the_only_output_and_has_the_promised_keys(problem_file):
     path = problem_file(DISC, exact="x*y")
-    process = run("solve", path, "--json", "--condition", env={"PETSC_OPTIONS": "-ksp_view"})
+    process = run(
+        "solve", path, "--json", "--condition", env={"PETSC_OPTIONS": "-ksp_view -log_view"}
+    )
     promised = "unknowns volume surface integral error_l2 error_h1 error_energy condition"
     promised += " solver iterations seconds"
     assert json.loads(process.stdout).keys() >= set(promised.split())
+    assert "PETSc Performance Summary" in process.stderr or "scipy" in process.stdout
 
 
 @pytest.mark.parametrize("base", [DISC, BALL], ids=["2d", "3d"])

@@ -23,6 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NULLS = ("null", "Null", "NULL", "~")
 _UNDECODED = "\N{REPLACEMENT CHARACTER}"
 
 
@@ -53,7 +54,7 @@ def canonical(name: object) -> str:
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
-    """Read a mapping whose scalars all stay text, since YAML's own typing misreads ``1e6``."""
+    """Read a mapping whose scalars, but for null, stay text: YAML's typing misreads ``1e6``."""
     try:
         with path.open("rb") as stream:
             raw = stream.read(MAX_BYTES + 1)
@@ -89,23 +90,46 @@ def _plain(node: yaml.Node, budget: Iterator[int]) -> Any:
     if next(budget, None) is None:
         raise InputError(f"the file expands to more than the limit, {MAX_VALUES} values")
     if isinstance(node, yaml.MappingNode):
-        if node.flow_style:
-            _refuse_split_value(node)
-        mapping: dict[str, Any] = {}
-        for key_node, value in node.value:
-            key = str(_plain(key_node, budget))
-            if key.lower() in map(str.lower, mapping):
-                raise InputError(
-                    f"{key}: the key is repeated on line {key_node.start_mark.line + 1}"
-                )
-            with blaming(key):
-                mapping[key] = _plain(value, budget)
-        return mapping
+        return _mapping(node, budget)
     if isinstance(node, yaml.SequenceNode):
         return _items(node, [_plain(item, budget) for item in node.value])
     if _UNDECODED in node.value:
         raise InputError(f"line {line} has a character of unknown encoding; save the file as UTF-8")
     return node.value
+
+
+def _mapping(node: yaml.MappingNode, budget: Iterator[int]) -> dict[str, Any]:
+    if node.flow_style:
+        _refuse_split_value(node)
+    own: dict[str, Any] = {}
+    merged: list[Any] = []
+    for key_node, value_node in node.value:
+        key = str(_plain(key_node, budget))
+        if key.lower() in map(str.lower, own):
+            raise InputError(f"{key}: the key is repeated on line {key_node.start_mark.line + 1}")
+        with blaming(key):
+            value = None if _is_bare(value_node, *_NULLS) else _plain(value_node, budget)
+        if _is_bare(key_node, "<<"):
+            merged += value if isinstance(value, list) else [value]
+        else:
+            own[key] = value
+    return _with_merged(own, merged)
+
+
+def _is_bare(node: yaml.Node, *words: str) -> bool:
+    """Whether a node is one of YAML's special words, which quotes turn back into text."""
+    return isinstance(node, yaml.ScalarNode) and not node.style and node.value in words
+
+
+def _with_merged(own: dict[str, Any], merged: list[Any]) -> dict[str, Any]:
+    """Apply ``<<``: a mapping's own keys win, in any spelling, and then the earlier mappings'."""
+    inherited: dict[str, Any] = {}
+    for mapping in merged:
+        if not isinstance(mapping, dict):
+            raise InputError(f"<<: expected a mapping to merge, got {quoted(mapping)}")
+        taken = set(map(canonical, own | inherited))
+        inherited |= {key: value for key, value in mapping.items() if canonical(key) not in taken}
+    return inherited | own
 
 
 def _refuse_split_value(node: yaml.MappingNode) -> None:

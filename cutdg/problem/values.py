@@ -93,7 +93,7 @@ def one_of(*names: str) -> Callable[[Any], str]:
 
 
 def flag(value: Any) -> bool:
-    return one_of("true", "false", "yes", "no")(value) in ("true", "yes")
+    return one_of("true", "false", "yes", "no", "on", "off")(value) in ("true", "yes", "on")
 
 
 def intervals(value: Any) -> tuple[tuple[float, ...], ...]:
