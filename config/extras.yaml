@@ -121,6 +121,16 @@ studies:
         ours: {}
         g without κ: {ghost_penalty: {times_kappa: false}, solver: direct}
         u₂ over κ₁: {exact: [sin(pi*(x - y))*cos(pi*(x + y)), sin(pi*(x + y)/2)*cos(pi*(x + y)/2)]}
+  readings_balls:
+    problem: problems/balls_and_cylinder.yaml
+    cells: [6, 9, 12, 18, 24]
+    vary:
+      reading:
+        ours: {}
+        # Found by search, not read from the paper: see docs/departures.md.
+        conjecture:
+          kappa: [10, 1]
+          exact: [sin(pi*x) + sin(pi*y) + sin(pi*z), cos(pi*x) + cos(pi*y) + cos(pi*z)]
 
 figures:
   extras/linear_against_curved:
@@ -206,3 +216,4 @@ figures:
       - {study: readings_3d, y: [error_energy, error_l2]}
       - {study: readings_flower, y: [error_energy, error_l2]}
       - {study: readings_contrast, y: [error_energy, error_l2]}
+      - {study: readings_balls, y: [error_energy, error_l2]}

@@ -1,5 +1,6 @@
 # The paper's experiments. Unless a key says otherwise they use cutdg's defaults, which are the
 # paper's: order 1, β = γ₀ = 50, γ₁ = γ₂ = γ₃ = 0.1. docs/departures.md lists our readings.
+# Every problem file sets `safeguards: false`, which leaves the method exactly the paper's.
 studies:
   flower_2d:
     problem: problems/flower_2d.yaml

@@ -22,3 +22,4 @@ studies:
   readings_3d: {cells: [6, 12]}
   readings_flower: {cells: [8, 16]}
   readings_contrast: {cells: [8, 16]}
+  readings_balls: {cells: [6, 9]}

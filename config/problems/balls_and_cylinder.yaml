@@ -11,3 +11,4 @@ exact:
   - (cos(3*pi*x) + cos(3*pi*y) + cos(3*pi*z))/10
 geometry: linear
 data: interpolated
+safeguards: false

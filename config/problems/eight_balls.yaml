@@ -6,3 +6,4 @@ kappa: [1, 1]
 exact: sin(3*pi*x) + sin(3*pi*y) + sin(3*pi*z)
 geometry: linear
 data: interpolated
+safeguards: false

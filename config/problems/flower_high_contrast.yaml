@@ -7,3 +7,4 @@ exact:
   - sin(pi*(x - y))*cos(pi*(x + y))
   - sin(pi*(x + y)/2)*cos(pi*(x + y)/2)/1e6
 geometry: linear
+safeguards: false

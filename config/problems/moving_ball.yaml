@@ -4,3 +4,4 @@ cells: 10
 level_set: x**2 + y**2 + z**2 - 0.25**2
 source: 1
 geometry: linear
+safeguards: false
