@@ -1,0 +1,52 @@
+"""How well any function of the discrete space can approximate the exact solution."""
+
+import math
+
+import numpy as np
+
+from cutdg.arrays import Floats, Ints
+from cutdg.assembly.space import Space
+from cutdg.exceptions import InputError
+from cutdg.problem.field import Field
+from cutdg.problem.problem import Problem
+from cutdg.quadrature.geometry import Geometry
+from cutdg.quadrature.reference import monomials, multi_indices, simplex_rule
+from cutdg.threads import chunks, thread_map
+
+
+def energy_lower_bound(problem: Problem, geometry: Geometry) -> float:
+    """Return a number that ‖κ^½ ∇(u − v)‖ cannot fall below, for any v in V_h.
+
+    On a cell ∇v is a vector of polynomials of degree k − 1, so it is no nearer to ∇u than the
+    best such vector. Only uncut cells are summed: the bound then depends on no penalty, no
+    treatment of the data and no cut quadrature.
+    """
+    space = Space(geometry)
+    elements, vertices = space.elements, problem.domain.dimension + 1
+    points, weights = simplex_rule(vertices, geometry.order + 3)
+    # In barycentric coordinates one table spans the polynomials of every cell.
+    polynomials = monomials(points, multi_indices(vertices, geometry.order - 1))
+    volumes = geometry.volumes
+
+    def squared_distance(job: tuple[Field, Field, Ints]) -> float:
+        exact, kappa, owners = job
+        places = space.basis.in_cells(elements.cells[owners], points)
+        gradient = exact.all_components(places.reshape(-1, vertices - 1))[1:]
+        gradient = gradient.T.reshape(places.shape)
+        measure = volumes[owners, None] * weights * kappa(places)
+        return _least_squares_residual(gradient, polynomials, measure)
+
+    jobs = []
+    for index, side in enumerate(problem.sides):
+        if side.exact is None:
+            raise InputError("exact: the lower bound needs an exact solution")
+        uncut = np.flatnonzero(~elements.is_cut & (elements.sides == index))
+        jobs += [(side.exact, side.kappa, uncut[part]) for part in chunks(len(uncut), len(points))]
+    return math.sqrt(sum(thread_map(squared_distance, jobs)))
+
+
+def _least_squares_residual(values: Floats, table: Floats, weights: Floats) -> float:
+    """Fit ``values`` (cells, points, d) by ``table``'s columns; return Σ weights |residual|²."""
+    weighted = table.T * weights[:, None, :]
+    residual = values - table @ np.linalg.solve(weighted @ table, weighted @ values)
+    return float(np.einsum("cp,cpd,cpd->", weights, residual, residual))
