@@ -1,0 +1,25 @@
+# cutdg with PETSc, MPI and Mesa. The image runs `./run` in the folder that you mount at /data:
+#   podman build --tag cutdg --file Containerfile .
+#   podman run --rm --volume "$PWD:/data" cutdg --profile smoke
+ARG BASE=debian:12-slim
+FROM ${BASE}
+
+ENV LANG=C.UTF-8
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends ca-certificates python3 \
+    && rm -rf /var/lib/apt/lists/*
+
+COPY . /opt/cutdg
+# `./run setup` would go on without PETSc; an image should not.
+RUN PIP_NO_CACHE_DIR=1 /opt/cutdg/run setup \
+    && /opt/cutdg/.venv/bin/python -c "import petsc4py" \
+    && rm -rf /var/lib/apt/lists/*
+
+# Any user can run the image: caches go to the mounted folder, and Open MPI accepts root.
+ENV USER=cutdg \
+    HOME=/data/.snakemake/home \
+    NUMBA_CACHE_DIR=/data/.snakemake/numba \
+    OMPI_ALLOW_RUN_AS_ROOT=1 \
+    OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+WORKDIR /data
+ENTRYPOINT ["/opt/cutdg/run"]
