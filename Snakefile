@@ -1,6 +1,6 @@
 # Recompute Gürkan and Massing, "A stabilized cut discontinuous Galerkin framework: I".
 #
-# problem -> mesh -> quadrature -> assembly -> solve, condition -> tables -> figures -> verdict
+# problem -> mesh -> quadrature -> assembly -> solve, condition -> tables -> figures -> drift, verdict
 
 from snakemake.utils import min_version
 
@@ -18,6 +18,7 @@ include: "workflow/rules/solve.smk"
 include: "workflow/rules/analysis.smk"
 include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
+include: "workflow/rules/drift.smk"
 include: "workflow/rules/verdict.smk"
 
 
@@ -33,16 +34,25 @@ rule all:
 rule paper:
     """The paper's figures and tables only."""
     input:
-        plan.files_in(""),
+        plan.files_for("paper"),
+        f"{RESULTS}/summary/paper.txt",
 
 
 rule extras:
     """The studies that the paper does not have."""
     input:
-        plan.files_in("extras"),
+        plan.files_for("extras"),
+        f"{RESULTS}/summary/extras.txt",
 
 
 rule studies:
     """Your own studies."""
     input:
-        plan.files_in("studies"),
+        plan.files_for("studies"),
+        f"{RESULTS}/summary/studies.txt",
+
+
+rule drift:
+    """Every study's numbers against the accepted ones, with no figures."""
+    input:
+        f"{RESULTS}/summary/drift.txt",

@@ -244,8 +244,9 @@ claims:
     min: 0.85
     max: 1.15
     known_difference: >-
-      They do not follow from the printed set-up. An independent code, ngsxfem, also gets energy
-      errors of 27.7 and 13.9 at N = 6 and 12, where the paper has 10.6 and 5.20.
+      They cannot belong to the printed set-up: the energy errors lie below a lower bound that
+      holds for every piecewise linear function (extras/table_3_1_lower_bound). An independent
+      code, ngsxfem, agrees with ours at N = 6 and 12.
   balls_and_cylinder_rates:
     figure: table_3_1_interface_convergence_3d
     statement: The printed rates for balls and cylinder.
@@ -257,7 +258,7 @@ claims:
     known_where: {cells: [12, 18, 24, 36]}
     known_difference: >-
       The printed solution is barely resolved on these meshes, so our rates approach the optimal
-      ones later. The paper's numbers look like those of a smoother solution.
+      ones later. A smoother one tracks the paper's numbers (extras/readings_conjecture).
   balls_and_cylinder_energy_order:
     figure: table_3_1_interface_convergence_3d
     statement: The energy error for balls and cylinder converges optimally.
@@ -276,6 +277,23 @@ claims:
     statistic: rate
     min: 1.85
     needs: {cells: 48}
+  eight_balls_attainable:
+    figure: extras/table_3_1_lower_bound
+    statement: Piecewise linear functions can have the printed energy errors for eight balls.
+    study: eight_balls
+    y: lower_bound
+    statistic: printed_over_bound
+    min: 1
+  balls_and_cylinder_attainable:
+    figure: extras/table_3_1_lower_bound
+    statement: Piecewise linear functions can have the printed energy errors for balls and cylinder.
+    study: balls_and_cylinder
+    y: lower_bound
+    statistic: printed_over_bound
+    min: 1
+    known_difference: >-
+      None can: the best piecewise constant approximation of ∇u is already worse, on the uncut
+      cells alone. The printed errors must come from another solution or other coefficients.
 
   condition_bound:
     figure: extras/condition_against_h

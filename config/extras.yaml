@@ -199,15 +199,21 @@ figures:
     panels: {study: smallest_beta, x: order, y: smallest_beta, hue: domain, mark: 50}
   extras/readings:
     title: What our readings change
-    caption: Order 1 with our reading of the paper, and with each alternative as printed.
-    columns: 3
+    caption: >-
+      Order 1 with our reading of the paper, and with each alternative as printed. The last column
+      is no reading but a conjecture, found by searching 72 set-ups for one that tracks the right
+      half of Table 3.1: frequency π, κ = (10, 1), and u not divided by κ.
+    columns: 4
+    printed: printed_tables.csv
     panels:
       - {study: readings_3d, title: 3D flower, y: error_h1, hue: reading}
       - {study: readings_flower, title: 2D flower, y: error_h1, hue: reading}
       - {study: readings_contrast, title: high contrast, y: error_energy, hue: reading}
+      - {study: readings_balls, title: balls and cylinder, y: error_energy, hue: reading, case: balls_and_cylinder}
       - {study: readings_3d, y: error_l2, hue: reading}
       - {study: readings_flower, y: error_l2, hue: reading}
       - {study: readings_contrast, y: error_l2, hue: reading}
+      - {study: readings_balls, y: error_l2, hue: reading, case: balls_and_cylinder}
   extras/readings_table:
     title: What our readings change, in numbers
     caption: The errors of the figure above.
@@ -217,3 +223,21 @@ figures:
       - {study: readings_flower, y: [error_energy, error_l2]}
       - {study: readings_contrast, y: [error_energy, error_l2]}
       - {study: readings_balls, y: [error_energy, error_l2]}
+  extras/readings_conjecture:
+    title: A conjecture for the right half of Table 3.1
+    caption: >-
+      Frequency π, κ = (10, 1), u not divided by κ, and interpolated data, beside the printed
+      errors. A search found this set-up, so the agreement suggests it and proves nothing.
+    kind: table
+    printed: printed_tables.csv
+    panels: {study: readings_balls, where: {reading: conjecture}, case: balls_and_cylinder, y: [error_energy, error_l2]}
+  extras/table_3_1_lower_bound:
+    title: A lower bound for Table 3.1
+    caption: >-
+      The distance from ∇u to the piecewise constants, on the uncut cells alone. No piecewise linear
+      function has a smaller energy error, so a printed error below it belongs to another set-up.
+    kind: table
+    printed: printed_tables.csv
+    panels:
+      - {study: eight_balls, y: [lower_bound, error_energy]}
+      - {study: balls_and_cylinder, y: [lower_bound, error_energy]}

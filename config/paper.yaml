@@ -58,10 +58,26 @@ studies:
     orders: [1, 2, 3]
   eight_balls:
     problem: problems/eight_balls.yaml
+    measure: [errors, lower_bound]
     cells: [6, 9, 12, 18, 24, 36, 48]
   balls_and_cylinder:
     problem: problems/balls_and_cylinder.yaml
+    measure: [errors, lower_bound]
     cells: [6, 9, 12, 18, 24, 36, 48]
+
+colours:
+  # The extras' names for two of the paper's penalties.
+  g¹: &face "#0173b2"
+  face: *face
+  full gradient: &gradient "#029e73"
+  gradient: *gradient
+  # Multiples of g¹ run from light to dark, through its own blue.
+  10⁻⁶ g¹: "#d9c828"
+  10⁻⁴ g¹: "#78c850"
+  10⁻² g¹: "#22aca8"
+  10² g¹: "#5a48b8"
+  10⁴ g¹: "#5c1a70"
+  10⁶ g¹: "#200820"
 
 figures:
   fig_2_1_domain_and_meshes:
@@ -135,7 +151,7 @@ figures:
         y: condition
         hue: penalty
       - study: moving_ball
-        where: {penalty: [g¹, 10⁻⁶ g¹, 10⁻⁴ g¹, 10⁻² g¹, 10² g¹, 10⁴ g¹, 10⁶ g¹]}
+        where: {penalty: [10⁻⁶ g¹, 10⁻⁴ g¹, 10⁻² g¹, g¹, 10² g¹, 10⁴ g¹, 10⁶ g¹]}
         x: shift
         y: condition
         hue: penalty

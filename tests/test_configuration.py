@@ -73,6 +73,8 @@ def test_variants_give_the_clean_plan(tmp_path, content):
             "figures: {f: {panels: {study: mine, y: eror_l2}}}",
             "did you mean 'error_l2'",
         ),
+        ("condition]\n    set: {exact: x**2 - pi}", "lower_bound]", "needs the problem's key"),
+        ("paper: false", "colours: {a: red}", "colours: a: 'red' does not match"),
         ("paper: false", "include: mine.yaml", "includes itself"),
     ],
 )
@@ -103,3 +105,9 @@ def test_only_large_single_cases_go_to_mpi_ranks(tmp_path):
         for name, batch in study.batches.items()
         if name in study.distributed
     ] == [32]
+
+
+def test_the_lower_bound_keeps_no_case_from_mpi_ranks(tmp_path):
+    text = CLEAN.replace("condition]", "lower_bound]").replace("[4, 8]", "[32]")
+    files = plan_of(tmp_path, text.encode(), ranks=2, large=1000).measurements("mine")
+    assert [path.split("/")[1] for path in files] == ["distributed", "approximation"]

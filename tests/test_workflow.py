@@ -16,7 +16,7 @@ from conftest import ROOT, run
 
 import cutdg
 
-LABEL = "<b>50% & $x$</b>"
+LABEL = "=<b>50% & $x$</b>"
 CONFIG = f"""\
 paper: false
 studies:
@@ -125,10 +125,14 @@ def test_a_killed_run_resumes_and_then_only_what_changed_reruns(project):
     for name in ("index.html", "README.md", "errors.tex"):
         text = (project.folder / "figures" / name).read_text()
         assert "50" in text
-        assert LABEL not in text
+        assert "<b>50% & $x$" not in text
+    for name in ("figures/errors.csv", "results/tables/ball.csv"):
+        assert set(pd.read_csv(project.folder / name)["label"]) == {f"'{LABEL}"}
+    assert resumed.stderr.endswith("not compared: ball, sweep\nOpen figures/index.html\n")
     assert project.planned() == set()
 
-    pages, solved = {"report", "check"}, {"assembly", "solve", "collect", "table", "judge"}
+    pages = {"report", "check"}
+    solved = {"assembly", "solve", "collect", "table", "judge", "comparison"}
     project.configure("beta: 50", "beta: 60")
     assert project.planned() == solved | pages
     project.configure("", "")
@@ -188,10 +192,12 @@ def test_a_broken_method_changes_the_verdict_and_fails_the_run(project):
     assert "differs, unexpectedly: 2" in (project.folder / "figures/index.html").read_text()
 
 
-def test_the_example_studies_get_figures_and_tables(tmp_path):
-    process = run(
-        "reproduce", "studies", "--configfile", ROOT / "examples/study.yaml", cwd=tmp_path
-    )
+def test_the_example_studies_get_figures_tables_and_a_guard(tmp_path):
+    def reproduce(*arguments):
+        example = ROOT / "examples/study.yaml"
+        return run("reproduce", *arguments, "--configfile", example, cwd=tmp_path)
+
+    process = reproduce("studies", "accept")
     assert process.returncode == 0, process.stderr
     folder = tmp_path / "figures/studies"
     finest = pd.read_csv(folder / "convergence_table.csv").query("cells == 32")
@@ -199,6 +205,12 @@ def test_the_example_studies_get_figures_and_tables(tmp_path):
     worst = pd.read_csv(folder / "conditioning_table.csv").set_index("penalty")["max_condition"]
     assert worst["none"] > 100 * worst["face"]
     assert {path.name for path in folder.glob("*.pdf")} == {"convergence.pdf", "conditioning.pdf"}
+
+    accepted = tmp_path / "accepted/convergence.csv"
+    accepted.write_text(accepted.read_text().replace("\n1,8,0.0,", "\n1,8,0.0,1"))
+    drifted = reproduce("studies")
+    assert drifted.returncode != 0
+    assert "Drift: in 1 of 2 studies.\n  convergence: unknowns: 1 of 6" in drifted.stderr
 
 
 def test_bad_configuration_exits_with_2(tmp_path):

@@ -3,17 +3,22 @@
 import argparse
 import hashlib
 import importlib.util
+import io
 import json
 import os
 import re
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from cutdg.commands.progress import LOGGER, SHOWS_LOGS, Progress
+
 _STATE = Path(".snakemake/cutdg")
 _NEEDED = ("snakemake", "pandas", "seaborn")
+_OUTPUT_OPTIONS = ("verbose", "printshellcmds", "dryrun", "debug_dag", "logger", "debug")
 
 
 def workflow_root() -> Path:
@@ -29,8 +34,7 @@ def reproduce(arguments: list[str]) -> int:
             file=sys.stderr,
         )
         return 2
-    from snakemake.cli import main as snakemake
-
+    sys.path.append(str(workflow_root() / "workflow" / "plugins"))
     _STATE.mkdir(parents=True, exist_ok=True)
     arguments = snakemake_arguments(arguments)
     # Cluster jobs and helper programs are found beside this interpreter, activated or not.
@@ -47,11 +51,48 @@ def reproduce(arguments: list[str]) -> int:
             subprocess.run(command, capture_output=True, check=False)
         running.touch()
         try:
-            snakemake(arguments)
-        except SystemExit as stop:
-            return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
+            return _run(arguments)
         finally:
             running.unlink()
+
+
+def _run(arguments: list[str]) -> int:
+    """Run Snakemake behind a progress display, unless the arguments choose its output."""
+    if (targets := _displayed_targets(arguments)) is None:
+        return _snakemake(arguments)
+    progress = Progress()
+    LOGGER.addHandler(progress)
+    os.environ[SHOWS_LOGS] = "1"
+    status = 1
+    try:
+        status = _snakemake(["--logger", "cutdg", *arguments])
+    finally:
+        progress.finish(status == 0, targets)
+        LOGGER.removeHandler(progress)
+        del os.environ[SHOWS_LOGS]
+    return status
+
+
+def _displayed_targets(arguments: list[str]) -> list[str] | None:
+    from snakemake.cli import parse_args
+
+    try:
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            _, options = parse_args(arguments)
+    except (Exception, SystemExit):  # Snakemake will say why
+        return None
+    if options.quiet is not None or any(getattr(options, name) for name in _OUTPUT_OPTIONS):
+        return None
+    return list(options.targets) or ["all"]
+
+
+def _snakemake(arguments: list[str]) -> int:
+    from snakemake.cli import main
+
+    try:
+        main(arguments)
+    except SystemExit as stop:
+        return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
     return 0
 
 

@@ -43,3 +43,27 @@ rule stability:
         measure=lambda wildcards: plan.studies[wildcards.study].measure,
     script:
         "../scripts/stability.py"
+
+
+rule approximation:
+    """Bound the energy error from below, by the best approximation of the exact gradient."""
+    input:
+        geometries=rules.quadrature.output.geometries,
+        code=sources("approximation"),
+    output:
+        measurements=batch_file("approximation", "json"),
+    log:
+        batch_file("logs/approximation", "log"),
+    benchmark:
+        batch_file("benchmarks/approximation", "tsv")
+    conda:
+        ENVIRONMENT
+    # It reads the same geometries as assembly, and keeps less.
+    threads: threads_of("assembly")
+    resources:
+        mem_mb=memory_of("assembly"),
+        runtime=runtime_of("assembly"),
+    params:
+        batch=cases_of,
+    script:
+        "../scripts/approximation.py"

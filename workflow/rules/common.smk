@@ -1,5 +1,6 @@
 import json
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 ROOT = Path(workflow.basedir)
@@ -10,6 +11,7 @@ from cutdg.lifetime import collect_rarely
 from pipeline import resources as requests
 from pipeline.configuration import load_settings
 from pipeline.interpreter import make_shell_safe
+from pipeline.loose_tables import guard_loose_tables
 from pipeline.plan import Plan
 from pipeline.sources import sources
 
@@ -26,16 +28,23 @@ except InputError as error:
 
 RESULTS, OUTPUT = plan.results, plan.output
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
+# The progress display of `cutdg reproduce` ends on the targets' files in this folder.
+logger.info(f"Results go to {RESULTS}", extra={"summaries": Path(RESULTS, "summary").resolve()})
 
 
 wildcard_constraints:
     study="[a-z0-9_]+",
     batch="[a-z0-9_]+",
+    scope="all|paper|extras|studies|drift",
 
 
 onstart:
     Path(RESULTS).mkdir(parents=True, exist_ok=True)
     Path(RESULTS, "started").touch()
+
+
+onsuccess:
+    guard_loose_tables(plan)
 
 
 def batch_file(stage, suffix):
@@ -92,3 +101,16 @@ def layout_of(wildcards):
 
 def tables_of(wildcards):
     return plan.tables(plan.figures[wildcards.name]["panels"])
+
+
+def tables_in(scope):
+    return [plan.table(name) for name in plan.studies_for(scope)]
+
+
+def references_in(scope):
+    return json.dumps({name: asdict(plan.reference(name)) for name in plan.studies_for(scope)})
+
+
+def accepted_files_of(wildcards):
+    references = map(plan.reference, plan.studies_for(wildcards.scope))
+    return [path for reference in references for path in reference.existing]

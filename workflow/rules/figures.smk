@@ -5,6 +5,7 @@ rule plot:
     """Draw curves from studies' tables."""
     input:
         tables=tables_of,
+        printed=lambda wildcards: plan.figures[wildcards.name].get("printed", []),
         code=sources("plot"),
     output:
         pdf=f"{OUTPUT}/{{name}}.pdf",
@@ -28,11 +29,12 @@ rule plot:
 
 
 rule picture:
-    """Draw meshes or solutions, with the script that the figure's `kind` names."""
+    """Draw meshes or solutions, with the module that the figure's `kind` names."""
     input:
         geometries=lambda wildcards: plan.solution_files(wildcards.name, "quadrature"),
         solutions=lambda wildcards: plan.solution_files(wildcards.name, "solve"),
-        code=lambda wildcards: sources(plan.figures[wildcards.name]["kind"]),
+        code=sources("picture"),
+        drawing=lambda wildcards: sources(f"pictures/{plan.figures[wildcards.name]['kind']}"),
     output:
         pdf=f"{OUTPUT}/{{name}}.pdf",
         png=reported(f"{OUTPUT}/{{name}}.png"),
@@ -54,4 +56,4 @@ rule picture:
         kind=lambda wildcards: plan.figures[wildcards.name]["kind"],
         caption=lambda wildcards: plan.caption_rst(wildcards.name),
     script:
-        "../scripts/{params.kind}.py"
+        "../scripts/picture.py"

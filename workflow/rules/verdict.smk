@@ -22,6 +22,7 @@ rule report:
     """Write the verdict with every figure and table."""
     input:
         verdicts=rules.judge.output.verdicts,
+        drift=f"{RESULTS}/drift/all.json",
         figures=plan.files_in(),
         readme=ROOT / "workflow/report/readme.md.jinja",
         page=ROOT / "workflow/report/page.html.jinja",
@@ -42,18 +43,22 @@ rule report:
 
 
 rule check:
-    """Fail on an unexpected difference, once the report is there to explain it."""
+    """Fail on drift or an unexpected difference, once the report is there to explain it."""
     input:
         verdicts=rules.judge.output.verdicts,
+        drift=rules.report.input.drift,
         page=rules.report.output.page,
         code=sources("check"),
     output:
         touch(f"{RESULTS}/checked"),
+        summary=f"{RESULTS}/summary/all.txt",
     log:
         f"{RESULTS}/logs/check.log",
     retries: 0
     localrule: True
     conda:
         ENVIRONMENT
+    params:
+        pointer=lambda wildcards: plan.pointer("all"),
     script:
         "../scripts/check.py"

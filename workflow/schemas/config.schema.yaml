@@ -8,9 +8,13 @@ properties:
   paper: {type: boolean}
   results: {type: string, format: folder}
   output: {type: string, format: folder}
+  accepted: {type: string, format: path}
   ranks: {type: integer, minimum: 1}
   mpi_launcher: {type: string, enum: [mpiexec, mpirun, srun]}
   large: {type: integer, minimum: 1}
+  colours:
+    type: object
+    additionalProperties: {type: string, pattern: "^#[0-9a-fA-F]{6}$"}
   studies:
     type: object
     propertyNames: {pattern: "^[a-z0-9_]+$"}
@@ -32,7 +36,7 @@ properties:
           minItems: 1
           items:
             type: string
-            enum: [errors, iterations, condition, constants, consistency, smallest_beta]
+            enum: [errors, iterations, condition, constants, consistency, smallest_beta, lower_bound]
   figures:
     type: object
     propertyNames: {pattern: "^([a-z0-9_]+/)?[a-z0-9_]+$"}
@@ -59,6 +63,7 @@ properties:
             properties:
               study: &name {type: string, format: name}
               title: *text
+              case: *name
               where: &where
                 type: object
                 propertyNames: {pattern: "^[a-z0-9_]+$"}
@@ -86,7 +91,7 @@ properties:
         where: *where
         each: *names
         y: *names
-        statistic: {type: string, enum: [printed_value, printed_rate, rate, spread, scatter, ratio, level, spikes, largest]}
+        statistic: {type: string, enum: [printed_value, printed_rate, printed_over_bound, rate, spread, scatter, ratio, level, spikes, largest]}
         against: *where
         min: {type: number}
         max: {type: number}

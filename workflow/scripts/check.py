@@ -1,24 +1,27 @@
-"""Fail if a claim differs for no known reason."""
+"""Sum up a run, and fail if a number drifted or a claim differs for no known reason."""
 
 from typing import Any
 
-from pipeline.claims import DIFFERS
-from pipeline.jobs import read_json, run
+from pipeline.jobs import read_json, run, write_text
+from pipeline.summary import DRIFTED, drift_lines, tally, verdict_lines, with_status
 
 from cutdg.exceptions import InputError
 
 
 def main(job: Any) -> None:
-    unexpected = [
-        "\n  {}: {subject}: got {ours}, expected {criterion}".format(claim["name"], **check)
-        for claim in read_json(job.input.verdicts)["claims"]
-        for check in claim["checks"]
-        if check["verdict"] == DIFFERS and not check["known"]
-    ]
-    if unexpected:
-        raise InputError(
-            f"unexpected differences from the paper; see {job.input.page}{''.join(unexpected)}"
-        )
+    claims = (
+        read_json(job.input.verdicts)["claims"] if "verdicts" in dict(job.input.items()) else []
+    )
+    studies = read_json(job.input.drift)["studies"]
+    summary = "\n".join([*verdict_lines(claims), *drift_lines(studies), job.params.pointer])
+    faults = []
+    if any("unexpected" in tally(claim["checks"]) for claim in claims):
+        faults.append("unexpected differences from the paper")
+    if with_status(studies, DRIFTED):
+        faults.append("numbers drifted from the accepted ones")
+    if faults:
+        raise InputError(f"{', and '.join(faults)}\n{summary}")
+    write_text(job.output.summary, f"{summary}\n")
 
 
 run(main, globals())

@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 
 from pipeline.jobs import read_json, run, write_text
+from pipeline.spreadsheet import guarded
 
 from cutdg.exceptions import InputError
 
@@ -42,7 +43,7 @@ def main(job: Any) -> None:
         text, list({key: None for row in rows for key in row}), lineterminator="\n"
     )
     writer.writeheader()
-    writer.writerows(rows)
+    writer.writerows({key: guarded(value) for key, value in row.items()} for row in rows)
     write_text(job.output.table, text.getvalue())
 
 

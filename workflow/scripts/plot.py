@@ -2,15 +2,17 @@
 
 import json
 import math
-from itertools import chain
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import seaborn as sns
-from drawing.axes import draw_slopes, place_legend, set_scales
-from drawing.style import PALETTE, WIDTH, literal, new_figure, save_figure
-from pipeline.frames import read_tables, selected, variant_columns, write_csv
+from drawing.axes import draw_slopes, set_scales
+from drawing.legends import place_legends
+from drawing.style import WIDTH, literal, new_figure, save_figure
+from pipeline.colours import PALETTE, assign_colours, series_name
+from pipeline.frames import printed_rows, read_tables, selected, variant_columns, write_csv
 from pipeline.jobs import run
 from pipeline.names import plain, typeset
 
@@ -38,23 +40,33 @@ def long_form(panel: dict[str, Any], frame: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def draw(axes: Any, panel: dict[str, Any], frame: pd.DataFrame, ranks: dict[str, int]) -> None:
-    """``ranks`` numbers the series of the whole figure, so that each keeps its colour."""
+def series_of(panel: dict[str, Any], frame: pd.DataFrame) -> dict[str, str]:
+    """Return the name of each of a panel's series, by its text, in the order of its `where`."""
+    if (hue := panel.get("hue")) is None:
+        return {}
+    listed = [series_name(hue, value) for value in panel.get("where", {}).get(hue, [])]
+    series = [(label(hue, value), series_name(hue, value)) for value in frame[hue].unique()]
+    return dict(sorted(series, key=lambda pair: listed.index(pair[1]) if pair[1] in listed else 0))
+
+
+def marker_of(colour: str) -> str:
+    return _MARKERS[PALETTE.index(colour) % len(_MARKERS)] if colour in PALETTE else "o"
+
+
+def draw(axes: Any, panel: dict[str, Any], frame: pd.DataFrame, colours: dict[str, str]) -> None:
     data, x = long_form(panel, frame), panel.get("x", "h")
     dense = data["x"].nunique() > 25
     options: dict[str, Any] = {role: role for role in ("hue", "style") if role in data}
-    if "hue" in data:
-        options["palette"] = {
-            level: PALETTE[ranks[level] % len(PALETTE)] for level in data["hue"].unique()
-        }
+    palette = {text: colours[name] for text, name in series_of(panel, frame).items()}
+    if palette:
+        options |= {"palette": palette, "hue_order": list(palette)}
     if "style" in data or "hue" in data:
         column = options.setdefault("style", "hue")
-        numbers = (
-            ranks
-            if column == "hue"
-            else {level: i for i, level in enumerate(data[column].unique())}
-        )
-        markers = {level: _MARKERS[number % len(_MARKERS)] for level, number in numbers.items()}
+        if column == "hue":
+            options["style_order"] = list(palette)
+            markers = {text: marker_of(colour) for text, colour in palette.items()}
+        else:
+            markers = dict(zip(data["style"].unique(), cycle(_MARKERS)))
         options |= {"markers": not dense and markers, "dashes": column == "style"}
     elif not dense:
         options["marker"] = "o"
@@ -86,6 +98,16 @@ def draw(axes: Any, panel: dict[str, Any], frame: pd.DataFrame, ranks: dict[str,
         draw_slopes(axes, panel["slopes"], data)
 
 
+def draw_printed(axes: Any, panel: dict[str, Any], frame: pd.DataFrame, printed: str) -> None:
+    """Mark the paper's values, on the meshes that the panel shows."""
+    paper = printed_rows(printed, panel["case"])
+    x = panel.get("x", "h")
+    places = frame.drop_duplicates("cells").set_index("cells", drop=False)[x]
+    for y in (y for y in panel["y"] if y in paper):
+        values = paper[y].reindex(places.index)
+        axes.plot(places, values, "x", color="black", ms=4.5, mew=0.9, zorder=4, label="paper")
+
+
 def main(job: Any) -> None:
     spec, studies = json.loads(job.params.figure), read_tables(job.input.tables)
     count = len(spec["panels"])
@@ -94,11 +116,14 @@ def main(job: Any) -> None:
     height = rows * (2.0 if columns > 2 else 2.65 if rows == 1 else 2.4) + 0.45
     figure, all_axes = new_figure(rows, columns, height, WIDTH if columns > 1 else 0.6 * WIDTH)
     frames = [selected(studies[panel["study"]], panel.get("where", {})) for panel in spec["panels"]]
-    series = [long_form(*pair).get("hue", []) for pair in zip(spec["panels"], frames, strict=True)]
-    ranks = {level: rank for rank, level in enumerate(dict.fromkeys(chain(*series)))}
+    # The plan has coloured all series but those that a measured column tells apart.
+    series = [name for one in map(series_of, spec["panels"], frames) for name in one.values()]
+    colours = assign_colours([series], spec["colours"])
     numbers = []
     for axes, panel, frame in zip(all_axes, spec["panels"], frames, strict=False):
-        draw(axes, panel, frame, ranks)
+        draw(axes, panel, frame, colours)
+        if "case" in panel:
+            draw_printed(axes, panel, frame, spec["printed"])
         keys = [*variant_columns(frame), "order", "cells", "h", "shift"]
         flags = ["condition_resolved"] * ("condition" in panel["y"])
         numbers.append(
@@ -108,7 +133,7 @@ def main(job: Any) -> None:
         )
     for axes in all_axes[count:]:
         axes.remove()
-    place_legend(figure, all_axes[:count])
+    place_legends(figure, all_axes[:count], columns)
     save_figure(figure, job)
     table = pd.concat(numbers).groupby(level=[1, 0], sort=False).first()
     write_csv(job.output.csv, table.reset_index("study"))

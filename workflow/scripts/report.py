@@ -3,35 +3,15 @@
 import base64
 import json
 import re
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import pandas as pd
-from pipeline.claims import DIFFERS, NOT_CHECKED, REPRODUCED
+from pipeline.frames import read_csv
 from pipeline.jobs import read_json, run, write_text
 from pipeline.provenance import provenance
+from pipeline.summary import OUTCOMES, drift_lines, outcome, tally
 from pipeline.table_text import cell, heading
-
-# From worst to best: a claim or a figure is as good as its worst check.
-OUTCOMES = {
-    "unexpected": "differs, unexpectedly",
-    "known": "differs, as known",
-    "reproduced": REPRODUCED,
-    "unchecked": NOT_CHECKED,
-}
-
-
-def outcome(check: dict[str, str]) -> str:
-    if check["verdict"] == DIFFERS:
-        return "known" if check["known"] else "unexpected"
-    return "reproduced" if check["verdict"] == REPRODUCED else "unchecked"
-
-
-def tally(checks: list[dict[str, str]]) -> dict[str, int]:
-    counts = Counter(check["outcome"] for check in checks)
-    return {name: counts[name] for name in OUTCOMES if counts[name]}
 
 
 def section(
@@ -39,10 +19,12 @@ def section(
 ) -> dict[str, Any]:
     own = [claim for claim in claims if claim["figure"] == name]
     entry = figure | {"name": name, "anchor": name.replace("/", "-"), "claims": own}
+    is_picture = figure["kind"] not in ("plot", "table")
+    entry["script"] = f"workflow/scripts/{'pictures/' * is_picture}{figure['kind']}.py"
     entry["tally"] = tally([check for claim in own for check in claim["checks"]])
     if figure["kind"] != "table":
         return entry | {"image": base64.b64encode((folder / f"{name}.png").read_bytes()).decode()}
-    table = pd.read_csv(folder / f"{name}.csv", keep_default_na=False, na_values=[""])
+    table = read_csv(folder / f"{name}.csv")
     rows = [list(map(cell, table.columns, row)) for row in table.itertuples(index=False)]
     return entry | {"headings": [heading(column) for column in table.columns], "rows": rows}
 
@@ -58,6 +40,7 @@ def main(job: Any) -> None:
     context = {
         "outcomes": OUTCOMES,
         "tally": tally([check for claim in claims for check in claim["checks"]]),
+        "drift": [line.strip() for line in drift_lines(read_json(job.input.drift)["studies"])],
         "differing": [claim for claim in claims if claim["tally"].keys() & {"known", "unexpected"}],
         "sections": {
             name: section(name, figure, claims, folder)

@@ -26,8 +26,10 @@ def panel_table(panel: dict[str, Any], frame: pd.DataFrame, printed: str | None)
             [f"{stat}_{y}" for y, stat in summary.columns], axis=1
         ).reset_index()
     if printed:
-        frame = beside_printed(frame, panel["study"], printed, quantities).dropna(subset="h")
-        frame = frame.assign(**{f"ratio_{y}": frame[y] / frame[f"paper_{y}"] for y in quantities})
+        case = panel.get("case", panel["study"])
+        frame = beside_printed(frame, case, printed, quantities).dropna(subset="h")
+        compared = [y for y in quantities if f"paper_{y}" in frame]
+        frame = frame.assign(**{f"ratio_{y}": frame[y] / frame[f"paper_{y}"] for y in compared})
     else:
         frame = with_rates(frame, [y for y in quantities if y != "integral"])
     wanted = [

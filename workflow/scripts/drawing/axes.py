@@ -1,4 +1,4 @@
-"""Scales, reference slopes and the legend of a figure of curves."""
+"""Scales and reference slopes of a figure of curves."""
 
 import math
 from typing import Any
@@ -48,29 +48,3 @@ def draw_slopes(axes: Any, slopes: list[float], data: pd.DataFrame) -> None:
             "size": 7,
         }
         axes.annotate(f"$h^{{{slope:g}}}$", (math.sqrt(2) * h, math.sqrt(values.prod())), **place)
-
-
-def place_legend(figure: Any, panels: list[Any]) -> None:
-    """Gather the panels' series in one legend under the figure, colours before line styles."""
-    entries: dict[str, dict[str, Any]] = {"hue": {}, "style": {}}
-    for axes in panels:
-        role = "hue"
-        for handle, text in zip(*axes.get_legend_handles_labels(), strict=True):
-            if text in entries:
-                role = text
-            else:
-                entries[role].setdefault(text, handle)
-        if axes.get_legend():
-            axes.get_legend().remove()
-    if series := entries["hue"] | entries["style"]:
-        rows = math.ceil(len(series) / (6 if len(panels) > 1 else 4))
-        columns = math.ceil(len(series) / rows)
-        legend = figure.legend(
-            series.values(),
-            series.keys(),
-            loc="outside lower center",
-            ncols=columns,
-            columnspacing=1.2,
-        )
-        for line in legend.get_lines():
-            line.set_linewidth(1.3)

@@ -8,14 +8,12 @@ mpl.use("agg")
 
 import seaborn as sns
 from matplotlib.figure import Figure
+from pipeline.colours import PALETTE
 
 from cutdg.storage import atomic
 
 WIDTH = 6.8  # inches: a journal's full text width
-_COLOURS = sns.color_palette("colorblind")
-HIGHLIGHT = (*_COLOURS[1], 0.35)
-PALETTE = [_COLOURS[0], _COLOURS[3], _COLOURS[2], _COLOURS[4], (0.1, 0.1, 0.1), _COLOURS[9]]
-PALETTE += [_COLOURS[1], _COLOURS[7], (0.35, 0.16, 0.55), (0.55, 0.0, 0.15), (0.45, 0.55, 0.1)]
+HIGHLIGHT = (*sns.color_palette("colorblind")[1], 0.35)
 
 sns.set_theme(
     context="paper",

@@ -10,11 +10,12 @@ import pandas as pd
 
 from pipeline.frames import beside_printed, matches, rate_column, selected
 from pipeline.names import plain
+from pipeline.summary import DIFFERS, NOT_CHECKED, REPRODUCED
 
-REPRODUCED, DIFFERS, NOT_CHECKED = "reproduced", "differs", "not checked at this size"
 _STATISTICS = {
     "printed_value": "ours / paper",
     "printed_rate": "ours − paper",
+    "printed_over_bound": "paper / lower bound",
     "rate": "slope against h",
     "spread": "max / min over shifts",
     "scatter": "largest factor off the fitted power of h",
@@ -41,6 +42,8 @@ class Check:
 def judge(claim: dict[str, Any], table: pd.DataFrame, printed: str | None) -> list[Check]:
     if claim["statistic"].startswith("printed"):
         assert printed is not None
+        if claim["statistic"] == "printed_over_bound":
+            return list(_against_bound(claim, table, printed))
         return list(_against_printed(claim, table, printed))
     needs = claim.get("needs", {})
     large_enough = table["cells"].max() >= needs.get("cells", 0) and table[
@@ -93,6 +96,17 @@ def _against_printed(claim: dict[str, Any], table: pd.DataFrame, printed: str) -
                 text,
                 value,
             )
+
+
+def _against_bound(claim: dict[str, Any], table: pd.DataFrame, printed: str) -> Iterator[Check]:
+    """Could any discrete function have the printed energy errors?"""
+    frame = beside_printed(table, claim["study"], printed, ["error_energy"])
+    for index, row in frame.dropna(subset="paper_error_energy").iterrows():
+        bound, paper = row["lower_bound"], row["paper_error_energy"]
+        value = paper / bound if bound > 0 else None
+        text = "–" if value is None else f"at least {bound:.2e} ({value:.3f})"
+        subject = f"energy error, N = {row['cells']}"
+        yield _check(claim, frame.loc[[index]], subject, f"{paper:.2e}", text, value)
 
 
 def _statistic(claim: dict[str, Any], group: pd.DataFrame, table: pd.DataFrame, y: str) -> float:

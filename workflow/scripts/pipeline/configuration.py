@@ -19,16 +19,29 @@ def load_settings(packaged: Path, files: Iterable[Path], overrides: Settings) ->
         own += _with_includes(conform(overrides, Path.cwd()), ())
     with_paper = ([True] + [layer["paper"] for _, layer in own if "paper" in layer])[-1]
 
-    settings: Settings = {section: {} for section in _SECTIONS} | {"origins": {}}
+    settings: Settings = {section: {} for section in _SECTIONS} | {"origins": {}, "colours": {}}
     defaults = _layers(packaged.resolve())
-    paper_files = {origin for origin, _ in defaults} | {packaged.resolve().with_name("smoke.yaml")}
+    smoke = packaged.resolve().with_name("smoke.yaml")
+    paper_files = {origin for origin, _ in defaults} | {smoke}
     for origin, layer in defaults + own:
-        settings |= {key: value for key, value in layer.items() if key not in _SECTIONS}
-        for section in _SECTIONS if with_paper or origin not in paper_files else ():
+        settings |= {key: layer[key] for key in layer.keys() - {*_SECTIONS, "colours"}}
+        if origin in paper_files and not with_paper:
+            continue
+        settings["colours"] |= layer.get("colours", {})
+        for section in _SECTIONS:
             for name, entry in layer.get(section, {}).items():
                 settings[section][name] = settings[section].get(name, {}) | entry
                 settings["origins"][section, name] = f"{origin}: {section}: {name}"
     settings.setdefault("output", "paper_figures" if with_paper else "figures")
+    settings.setdefault("accepted", "accepted")
+    size = "smoke" if any(origin == smoke for origin, _ in own) else "full"
+    settings["packaged_accepted"] = [str(smoke.parent / "accepted" / size)] * with_paper
+    settings["own_studies"] = {
+        name
+        for origin, layer in own
+        if origin not in paper_files
+        for name in layer.get("studies", {})
+    }
     return settings
 
 

@@ -1,5 +1,6 @@
 """Studies' tables as data frames."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,18 +9,34 @@ import pandas as pd
 
 from cutdg.exceptions import InputError
 from pipeline.jobs import write_text
+from pipeline.spreadsheet import guarded, unguarded
+
+
+def read_csv(path: str | Path) -> pd.DataFrame:
+    """Only an empty field is missing; "None" may be a label."""
+    return _map_text(pd.read_csv(path, keep_default_na=False, na_values=[""]), unguarded)
 
 
 def read_tables(paths: list[str]) -> dict[str, pd.DataFrame]:
-    """Return each study's table by name. Only an empty field is missing; "None" may be a label."""
-    return {
-        Path(path).stem: pd.read_csv(path, keep_default_na=False, na_values=[""]) for path in paths
-    }
+    """Return each study's table by name."""
+    return {Path(path).stem: read_csv(path) for path in paths}
+
+
+def csv_text(frame: pd.DataFrame, digits: int) -> str:
+    frame = _map_text(frame, guarded)
+    return frame.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n")
 
 
 def write_csv(path: str, frame: pd.DataFrame) -> None:
     # Six digits are all that the solver's tolerance vouches for, and keep reruns byte for byte.
-    write_text(path, frame.to_csv(index=False, float_format="%.6g", lineterminator="\n"))
+    write_text(path, csv_text(frame, digits=6))
+
+
+def _map_text(frame: pd.DataFrame, change: Callable[[Any], Any]) -> pd.DataFrame:
+    text = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
+    # Built as objects, since `map` would turn a column's integers into floats.
+    changed = {name: pd.Series(map(change, frame[name]), frame.index, object) for name in text}
+    return frame.assign(**changed)
 
 
 def matches(frame: pd.DataFrame, where: dict[str, list[str]]) -> pd.Series:
@@ -56,11 +73,17 @@ def rate_column(quantity: str) -> str:
     return f"rate_{quantity.removeprefix('error_')}"
 
 
+def printed_rows(printed: str, case: str) -> pd.DataFrame:
+    """Return the paper's values for one case, by the number of cells."""
+    paper = pd.read_csv(printed, comment="#")
+    return paper[paper["case"] == case].set_index("cells")
+
+
 def beside_printed(
-    frame: pd.DataFrame, study: str, printed: str, quantities: list[str]
+    frame: pd.DataFrame, case: str, printed: str, quantities: list[str]
 ) -> pd.DataFrame:
     """Add the rates, and the paper's values and rates as ``paper_<column>``, on all its meshes."""
-    paper = pd.read_csv(printed, comment="#").query("case == @study").set_index("cells")
-    columns = [column for y in quantities for column in (y, rate_column(y))]
+    paper = printed_rows(printed, case)
+    columns = [column for y in quantities for column in (y, rate_column(y)) if column in paper]
     paper = paper[columns].add_prefix("paper_").reset_index()
     return with_rates(frame, quantities).merge(paper, on="cells", how="outer")

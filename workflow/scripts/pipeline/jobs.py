@@ -28,7 +28,8 @@ def run(main: Callable[[Any], None], script_globals: dict[str, Any]) -> None:
             message = (
                 f"cutdg: {' '.join([job.rule, *job.wildcards])}: {str(error) or 'out of memory'}"
             )
-            print(message, file=terminal, flush=True)
+            if "CUTDG_SHOWS_LOGS" not in os.environ:  # as `cutdg reproduce` does
+                print(message, file=terminal, flush=True)
             sys.exit(message)
 
 

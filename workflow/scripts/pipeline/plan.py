@@ -7,12 +7,17 @@ from typing import Any
 from cutdg.exceptions import InputError
 from cutdg.problem.problem import Problem
 from cutdg.problem.text import blaming, suggestion
+from cutdg.shapes.sources import shape_files
+from pipeline.accepted import Reference, fingerprint
 from pipeline.batch import Batch
+from pipeline.colours import assign_colours, series_name
 from pipeline.configuration import Settings, problem_of
 from pipeline.studies import Study, plan_study
 
 _DATA_KINDS = ("plot", "table", "solutions")
 _FORMATS = {"plot": ("pdf", "png", "csv"), "table": ("csv", "tex")}
+# The folder of the output that each of the partial targets fills.
+_FOLDERS = {"paper": "", "extras": "extras", "studies": "studies"}
 
 
 class Plan:
@@ -24,6 +29,7 @@ class Plan:
         self.studies: dict[str, Study] = {}
         for name, entry in settings["studies"].items():
             with blaming(settings["origins"]["studies", name]):
+                entry = _with_shown_bound(name, entry, settings["figures"])
                 self.studies[name] = plan_study(entry, settings["large"], settings["ranks"])
         self.figures: dict[str, Settings] = {}
         for name, entry in settings["figures"].items():
@@ -35,6 +41,7 @@ class Plan:
         for name in self.studies:
             if name not in shown:
                 self.figures |= self._default_figures(name)
+        self._colour_series()
         self.claims: dict[str, Settings] = settings["claims"]
         for name, claim in self.claims.items():
             with blaming(settings["origins"]["claims", name]):
@@ -45,19 +52,33 @@ class Plan:
 
     def level_set_files(self, wildcards: Any) -> list[str]:
         sources = [keys["level_set"] for keys in self.batch(wildcards).domains]
-        return sorted({s.get("surface") or s["image"] for s in sources if isinstance(s, dict)})
+        return sorted({str(path) for source in sources for path in shape_files(source)})
 
     def measurements(self, study_name: str) -> list[str]:
         """Return a study's files of measurements, batch by batch."""
         study = self.studies[study_name]
         return [
-            f"{self.results}/{stage}/{study_name}/{batch}.json"
+            f"{self.results}/{rule}/{study_name}/{batch}.json"
             for batch in study.batches
-            for stage in (["distributed"] if batch in study.distributed else study.stages)
+            for rule in study.rules(batch)
         ]
 
+    def table(self, study_name: str) -> str:
+        return f"{self.results}/tables/{study_name}.csv"
+
     def tables(self, entries: list[Settings]) -> list[str]:
-        return sorted({f"{self.results}/tables/{entry['study']}.csv" for entry in entries})
+        return sorted({self.table(entry["study"]) for entry in entries})
+
+    def reference(self, name: str) -> Reference:
+        """A study's numbers are accepted into the package only if the package alone defines it."""
+        study = self.studies[name]
+        folders = [self.settings["accepted"], *self.settings["packaged_accepted"]]
+        files = [f"{folder}/{name}.csv" for folder in folders]
+        if name not in self.settings["own_studies"]:
+            files = files[1:]
+        return Reference(
+            self.table(name), study.columns, fingerprint(study), files, files[0], study.unstabilised
+        )
 
     def solution_files(self, figure: str, stage: str) -> list[str]:
         panels = self.figures[figure]["panels"]
@@ -75,6 +96,29 @@ class Plan:
         """Return the files of all figures, or of those in one folder of the output."""
         names = [name for name in self.figures if folder in (None, name.rpartition("/")[0])]
         return [path for name in names for path in self.files(name)]
+
+    def files_for(self, target: str) -> list[str]:
+        return self.files_in(_FOLDERS[target]) if target in _FOLDERS else []
+
+    def studies_for(self, target: str) -> list[str]:
+        """Return the studies that a target computes."""
+        if target not in _FOLDERS:
+            return list(self.studies)
+        shown = {
+            panel["study"]
+            for name, figure in self.figures.items()
+            if name.rpartition("/")[0] == _FOLDERS[target]
+            for panel in figure["panels"]
+        }
+        return [name for name in self.studies if name in shown]
+
+    def pointer(self, target: str) -> str:
+        """Return the line that tells where to look after a run."""
+        if target in _FOLDERS:
+            return f"The figures and tables are in {Path(self.output, _FOLDERS[target])}/"
+        if target == "all":
+            return f"Open {self.output}/index.html"
+        return f"The numbers are in {self.results}/tables/"
 
     def pattern(self, kind: str) -> str:
         """Return a pattern for the names of the plots, the tables, or else the pictures."""
@@ -119,11 +163,32 @@ class Plan:
             self._study(panel)
             if figure["kind"] != "solutions" and "y" not in panel:
                 raise InputError("panels: y: this key is required")
+            if "case" in panel and "printed" not in figure:
+                raise InputError("panels: case: the figure has no printed values to choose from")
         if figure["kind"] == "solutions":
             return figure | {
                 "panels": [panel | self._nearest_case(panel) for panel in figure["panels"]]
             }
         return figure
+
+    def _colour_series(self) -> None:
+        plots = [figure for figure in self.figures.values() if figure["kind"] == "plot"]
+        series = [
+            [name for panel in plot["panels"] for name in self._series(panel)] for plot in plots
+        ]
+        colours = assign_colours(series, self.settings["colours"])
+        for plot, names in zip(plots, series, strict=True):
+            plot["colours"] = {name: colours[name] for name in names}
+
+    def _series(self, panel: Settings) -> list[str]:
+        hue = panel.get("hue", "")
+        cases = [case for b in self.studies[panel["study"]].batches.values() for case in b.cases]
+        values = dict.fromkeys(case["columns"][hue] for case in cases if hue in case["columns"])
+        # The order of the cases depends on the batches; that of the configuration does not.
+        configured = self.settings["studies"][panel["study"]].get("vary", {})
+        names = [series_name(hue, value) for value in configured.get(hue) or sorted(values)]
+        wanted = [series_name(hue, value) for value in panel.get("where", {}).get(hue, [])]
+        return [name for name in names if name in wanted or not wanted]
 
     def _nearest_case(self, panel: Settings) -> Settings:
         """Find the stored solution whose order, and then mesh, is nearest to a panel's."""
@@ -145,6 +210,7 @@ class Plan:
         entry, columns = self.settings["studies"][name], self.studies[name].columns
         quantities = ["error_h1", "error_l2"] if "error_l2" in columns else ["integral"]
         quantities += ["cg_iterations", "condition", "ep1", "ep2", "ep3", "ep4", "smallest_beta"]
+        quantities += ["error_energy", "lower_bound"] * ("lower_bound" in columns)
         quantities = [column for column in quantities if column in columns]
         x = "shift" if entry.get("shifts") else "h"
         groups = [*entry.get("vary", {}), *["order"] * ("orders" in entry)]
@@ -170,3 +236,13 @@ class Plan:
             raise InputError(f"figure: unknown name '{name}'{suggestion(name, self.figures)}")
         if claim["statistic"].startswith("printed") and "printed" not in self.figures[name]:
             raise InputError("figure: it has no printed values to compare with")
+        if claim["statistic"] == "printed_over_bound" and claim["y"] != ["lower_bound"]:
+            raise InputError("y: this statistic is of the column lower_bound")
+
+
+def _with_shown_bound(name: str, study: Settings, figures: Settings) -> Settings:
+    """Measure the lower bound if a figure shows it, so that replacing `measure` cannot lose it."""
+    panels = [panel for figure in figures.values() for panel in figure.get("panels", [])]
+    if any(panel["study"] == name and "lower_bound" in panel.get("y", []) for panel in panels):
+        return study | {"measure": [*study.get("measure", ["errors"]), "lower_bound"]}
+    return study

@@ -9,10 +9,10 @@ import jsonschema
 import yaml
 
 from cutdg.exceptions import InputError
-from cutdg.problem.domain import level_set_file
 from cutdg.problem.problem import PROBLEM_KEYS
 from cutdg.problem.text import blaming, canonical, quoted
 from cutdg.problem.values import Keys, flag, listed, number, one_of
+from cutdg.shapes.sources import with_absolute_paths
 
 SCHEMA = Path(__file__).parents[2] / "schemas" / "config.schema.yaml"
 
@@ -28,10 +28,8 @@ def conform(given: Any, folder: Path) -> dict[str, Any]:
 def problem_keys(given: Any, folder: Path) -> dict[str, Any]:
     """Return some keys of a problem, with the path of a level set's file made absolute."""
     keys = Keys(given or {}, PROBLEM_KEYS).values
-    if source := level_set_file(keys.get("level_set")):
-        for kind in source.keys() & {"surface", "image"}:
-            source[kind] = _absolute(source[kind], folder)
-        keys["level_set"] = source
+    if "level_set" in keys:
+        keys["level_set"] = with_absolute_paths(keys["level_set"], folder)
     return keys
 
 

@@ -32,6 +32,7 @@ MEASURES = {
     "constants": ("stability", ["ep1", "ep3", "ep4"]),
     "consistency": ("stability", ["ep2"]),
     "smallest_beta": ("stability", ["smallest_beta"]),
+    "lower_bound": ("approximation", ["lower_bound"]),
 }
 
 
@@ -58,19 +59,26 @@ class Study:
     batches: dict[str, Batch]
     sizes: dict[str, list[Size]]
     distributed: set[str]
+    unstabilised: list[list[str]]
 
     @property
     def stages(self) -> list[str]:
         return list(dict.fromkeys(MEASURES[name][0] for name in self.measure))
 
+    def rules(self, batch: str) -> list[str]:
+        """Return the rule that measures each of the stages for a batch."""
+        on_ranks = batch in self.distributed
+        return ["distributed" if on_ranks and stage == "solve" else stage for stage in self.stages]
+
 
 def plan_study(entry: Settings, large: int, ranks: int) -> Study:
     """A geometry with more than ``large`` unknowns gets jobs of its own, on ``ranks`` ranks."""
-    measure, count = entry.get("measure", ["errors"]), entry.get("shifts", 0)
+    measure, count = list(dict.fromkeys(entry.get("measure", ["errors"]))), entry.get("shifts", 0)
     shifts = [k / count for k in range(1, count + 1)] or [0.0]
     domains: list[Settings] = []
     sizes: list[Size] = []
     cases: list[Settings] = []
+    unstabilised = []
     has_exact = True
     for columns, keys in _cases(entry):
         problem = Problem(**keys)
@@ -81,6 +89,9 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
         if domain not in domains:
             domains.append(domain)
             sizes.append(_size(problem))
+        if not problem.ghost_penalty.stabilises:
+            case = *columns.values(), problem.domain.order, problem.domain.cells[0]
+            unstabilised.append(list(map(str, case)))
         width = problem.domain.box[0][1] - problem.domain.box[0][0]
         columns |= {
             "order": problem.domain.order,
@@ -88,7 +99,10 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
             "h": width / problem.domain.cells[0],
         }
         cases.append({"domain": domains.index(domain), "keys": keys, "columns": columns})
+    if "lower_bound" in measure and not has_exact:
+        raise InputError("measure: the lower bound needs the problem's key 'exact'")
 
+    distributable = ranks > 1 and not count and set(measure) - {"lower_bound"} == {"errors"}
     groups = [[i] for i, size in enumerate(sizes) if size.unknowns > large]
     groups += filter(None, [[i for i, size in enumerate(sizes) if size.unknowns <= large]])
     known = [
@@ -97,9 +111,8 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
         "unknowns",
         *(c for name in measure for c in MEASURES[name][1]),
     ]
-    study = Study(
-        measure, [c for c in known if has_exact or not c.startswith("error")], {}, {}, set()
-    )
+    known = [column for column in known if has_exact or not column.startswith("error")]
+    study = Study(measure, known, {}, {}, set(), unstabilised)
     for group in groups:
         own: list[Settings] = [
             case | {"domain": group.index(case["domain"])}
@@ -114,7 +127,7 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
             name = f"{stem}_{number}" if len(parts) > 1 else stem
             study.batches[name] = Batch([domains[i] for i in group], part.tolist(), own)
             study.sizes[name] = [sizes[i] for i in group]
-            if ranks > 1 and is_large and len(own) == 1 and not count and measure == ["errors"]:
+            if distributable and is_large and len(own) == 1:
                 study.distributed.add(name)
     return study
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from drawing.planar import FACE, GHOST, Sketch, mesh_legend
 from drawing.style import HIGHLIGHT, new_figure, save_figure
-from pipeline.jobs import run
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
@@ -86,6 +85,3 @@ def main(job: Any) -> None:
     sketch.look_at(x - reach, x + reach, y - reach, y + reach)
     mesh_legend(figure)
     save_figure(figure, job)
-
-
-run(main, globals())

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from drawing.scenes import EDGES, SURFACE, colour_bar, scene
 from drawing.style import WIDTH, literal, new_figure, save_figure
-from pipeline.jobs import run
 
 from cutdg.analysis.solution import Solution
 from cutdg.assembly.space import Space
@@ -86,6 +85,3 @@ def main(job: Any) -> None:
         )
         axes.set_title(literal(panel.get("title", "")))
     save_figure(figure, job)
-
-
-run(main, globals())

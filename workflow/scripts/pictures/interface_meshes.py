@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from drawing.planar import Sketch, mesh_legend
 from drawing.style import new_figure, save_figure
-from pipeline.jobs import run
 
 from cutdg.problem.problem import Problem
 
@@ -30,6 +29,3 @@ def main(job: Any) -> None:
         )
     mesh_legend(figure)
     save_figure(figure, job)
-
-
-run(main, globals())

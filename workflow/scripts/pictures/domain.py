@@ -5,7 +5,6 @@ from typing import Any
 
 from drawing.planar import GAMMA, Sketch, mesh_legend
 from drawing.style import new_figure, save_figure
-from pipeline.jobs import run
 
 from cutdg.problem.problem import Problem
 
@@ -26,6 +25,3 @@ def main(job: Any) -> None:
     meshes.subdomain()
     mesh_legend(figure)
     save_figure(figure, job)
-
-
-run(main, globals())

@@ -7,7 +7,6 @@ import numpy as np
 import pyvista as pv
 from drawing.scenes import EDGES, SURFACE, colour_bar, scene
 from drawing.style import PALETTE, new_figure, save_figure
-from pipeline.jobs import run
 
 from cutdg.mesh.mesh import build_mesh
 from cutdg.output.grid import simplex_grid
@@ -70,6 +69,3 @@ def main(job: Any) -> None:
     )
     axes[1].set_title(rf"cut cells at $\delta = {domain.shift[0] / mesh.spacing[0]:.3g}$")
     save_figure(figure, job)
-
-
-run(main, globals())

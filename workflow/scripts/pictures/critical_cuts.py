@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from drawing.planar import FACE, GAMMA, Sketch
 from drawing.style import HIGHLIGHT, new_figure, save_figure
-from pipeline.jobs import run
 
 from cutdg.problem.problem import Problem
 
@@ -55,6 +54,3 @@ def main(job: Any) -> None:
     for sketch in (sliver, dotting):
         sketch.text((x - 0.7 * h, y - 1.3 * h), r"$\Omega$", size=12)
     save_figure(figure, job)
-
-
-run(main, globals())

@@ -1,0 +1,110 @@
+"""Where a study's accepted numbers are kept, and which settings they belong to."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from cutdg.exceptions import InputError
+from cutdg.problem.text import canonical
+from cutdg.shapes.sources import PATH_KEYS, shape_files
+from pipeline.studies import Study
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Reference:
+    """What comparing a study with its accepted numbers needs, as plain data.
+
+    Attributes
+    ----------
+    table, columns
+        The study's table in this run, and the columns that it must have.
+    settings
+        The study's `fingerprint`.
+    files
+        Where accepted numbers may be, in order of precedence.
+    destination
+        Where newly accepted ones go.
+    unstabilised
+        The labels, order and cells of each case whose ghost penalty does not bound its
+        condition number.
+    """
+
+    table: str
+    columns: list[str]
+    settings: str
+    files: list[str]
+    destination: str
+    unstabilised: list[list[str]]
+
+    @property
+    def heading(self) -> str:
+        """The first line of a file of numbers for these settings."""
+        return f"# format {FORMAT_VERSION}, settings {self.settings}"
+
+    @property
+    def existing(self) -> list[str]:
+        return [path for path in self.files if Path(path).is_file()]
+
+    def matching_file(self) -> str | None:
+        """Return the first file that was accepted with the same settings."""
+        for path in self.existing:
+            with Path(path).open(encoding="utf-8-sig", errors="replace") as stream:
+                heading = stream.readline().strip()
+            if heading == self.heading:
+                return path
+            if not heading.startswith(f"# format {FORMAT_VERSION}, settings "):
+                raise InputError(
+                    f"{path}: is damaged, or from a later cutdg; restore it, or accept new numbers"
+                )
+        return None
+
+
+def fingerprint(study: Study) -> str:
+    """Hash the cases as they are configured, however they are batched, solved or located.
+
+    The keys are those written, not their defaults: a changed default must show as drift.
+    """
+    cases = {
+        json.dumps([case["columns"], _spelling(_without_library(case["keys"]))], sort_keys=True)
+        for batch in study.batches.values()
+        for case in batch.cases
+    }
+    shifts = {shift for batch in study.batches.values() for shift in batch.shifts}
+    return hashlib.sha256(json.dumps([sorted(cases), sorted(shifts)]).encode()).hexdigest()[:16]
+
+
+def _without_library(keys: dict[str, Any]) -> dict[str, Any]:
+    solver = keys.get("solver", {})
+    solver = solver if isinstance(solver, dict) else {"method": solver}
+    return keys | {"solver": {k: v for k, v in solver.items() if canonical(k) != "library"}}
+
+
+def _spelling(value: Any, key: str = "") -> Any:
+    """Spell alike what differs only in spaces, a key's case, a number's format or a file's path."""
+    if key in PATH_KEYS:
+        return list(map(_digest, shape_files({key: value})))
+    if isinstance(value, dict):
+        return {canonical(name): _spelling(item, canonical(name)) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_spelling, value))
+    text = "".join(str(value).split())
+    try:
+        return repr(float(text))
+    except ValueError:
+        return text.lower() if text.lower() in ("true", "false") else text
+
+
+def _digest(path: Path) -> str:
+    return _digest_as_of(path, path.stat().st_mtime_ns)
+
+
+@cache
+def _digest_as_of(path: Path, modified: int) -> str:
+    """Every case of a study names the same file, which may be large."""
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()

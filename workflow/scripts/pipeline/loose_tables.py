@@ -1,0 +1,35 @@
+"""Guard the tables of a run that asked for single files, and so had no `comparison` job."""
+
+import json
+import sys
+from pathlib import Path
+
+from cutdg.exceptions import InputError
+from pipeline.plan import Plan
+from pipeline.summary import DRIFTED, drift_lines, with_status
+
+
+def guard_loose_tables(plan: Plan) -> None:
+    """Compare the tables that this run made and nothing compared; exit if one drifted."""
+    results = Path(plan.results)
+    started = (results / "started").stat().st_mtime
+
+    def is_new(path: Path) -> bool:
+        return path.exists() and path.stat().st_mtime >= started
+
+    loose = [name for name in plan.studies if is_new(Path(plan.table(name)))]
+    for path in filter(is_new, results.glob("drift/*.json")):
+        compared = json.loads(path.read_text(encoding="utf-8"))["studies"]
+        loose = [name for name in loose if name not in compared]
+    if not loose or is_new(results / "summary" / "accept.txt"):
+        return
+    from pipeline.drift import compare_all  # pandas is slow to load
+
+    try:
+        studies = compare_all({name: plan.reference(name) for name in loose})
+    except InputError as error:
+        print(f"cutdg: {error}", file=sys.stderr)
+        sys.exit(2)
+    print("\n".join(drift_lines(studies)), file=sys.stderr)
+    if with_status(studies, DRIFTED):
+        sys.exit(1)

@@ -1,0 +1,35 @@
+"""How far a number may move with the BLAS, the solver library or the number of ranks."""
+
+import numpy as np
+import pandas as pd
+
+from cutdg.analysis.condition import RESOLVED_BELOW
+
+RELATIVE, UNSTABILISED = 1e-5, 1e-3
+# What rounding and CG leave in a solution of size one. They move an integral that cancels to
+# zero by more than they move an error's norm.
+ABSOLUTE, ABSOLUTE_IN_INTEGRALS = 1e-10, 1e-7
+_COUNTS = ("unknowns", "entries")
+_QUOTIENTS = ("condition", "ep1", "ep3", "ep4")
+
+
+def agrees(column: str, ours: pd.Series, accepted: pd.Series, unstabilised: pd.Series) -> pd.Series:
+    """Return which values are within the column's tolerance of the accepted ones."""
+    same = (ours == accepted) | (ours.isna() & accepted.isna())
+    distance = (ours - accepted).abs()
+    size = accepted.abs().replace(np.inf, np.nan)  # nothing finite is near infinity
+    if column in _COUNTS:
+        return same
+    if column == "cg_iterations":
+        # The libraries' coarse solvers differ. On an indefinite matrix CG ends or not by luck.
+        return same | (distance <= 2 + size / 4) | unstabilised
+    if column == "smallest_beta":
+        return same | (distance <= 0.015 * size)  # one step of its bisection
+    if column in _QUOTIENTS:
+        # Rounding moves the smallest eigenvalue by a multiple of ε times the largest.
+        rounding = (100 * np.finfo(float).eps * size).clip(upper=0.9)
+        unresolved = (accepted >= RESOLVED_BELOW) & (ours >= RESOLVED_BELOW / 10)
+        return same | (distance <= (RELATIVE + rounding) * size) | unresolved
+    relative = np.where(unstabilised, UNSTABILISED, RELATIVE)
+    absolute = ABSOLUTE_IN_INTEGRALS if column == "integral" else ABSOLUTE
+    return same | (distance <= absolute + relative * size)
