@@ -1,25 +1,69 @@
 #!/usr/bin/env bash
 # Install PETSc and petsc4py, with the system's MPI and MUMPS, into the environment of PYTHON.
 # PyPI has only their sources, so the wheels are built once and kept in a per-user cache.
-# Usage: build_petsc.sh PYTHON
+# Usage: build_petsc.sh PYTHON [--plan]    With --plan, only print the options and the cache's folder.
 set -euo pipefail
 
 python=$1
 export PATH=${python%/*}:$PATH # for patchelf, which makes the wheels relocatable
+unset PETSC_DIR PETSC_ARCH PYTHONPATH # they would put another PETSc in the place of this one
 version=3.26.1
-options=(
-    --with-debugging=0 --with-fortran-bindings=0 --with-x=0
-    COPTFLAGS=-O2 CXXOPTFLAGS=-O2 FOPTFLAGS=-O2
-    --with-blaslapack-lib=-lopenblas --with-scalapack-lib=-lscalapack-openmpi
-    --with-mumps=1 --with-mumps-include=/usr/include
-    "--with-mumps-lib=[-ldmumps,-lmumps_common,-lpord]"
-)
-export PETSC_CONFIGURE_OPTIONS=${PETSC_CONFIGURE_OPTIONS:-${options[*]}}
+probes=$(mktemp -d)
+trap 'rm -rf "$probes"' EXIT
 
-# A wheel serves one interpreter, one set of options and the system libraries it was linked to.
+# Usage: mpi_behind SYMBOL [LIBRARY...]. Link a call of SYMBOL, and print the MPI libraries it loads.
+mpi_behind() {
+    echo "char MPI_Init(), $1(); int main() { return MPI_Init() + $1(); }" >"$probes/probe.c"
+    mpicc "$probes/probe.c" -o "$probes/probe" "${@:2}" &>/dev/null || return
+    ldd "$probes/probe" | awk '$1 ~ /^libmpi(ch)?\.so/ {print $3}' | xargs --no-run-if-empty realpath | sort -u
+}
+
+# Usage: first_library SYMBOL CANDIDATE... Print the first that has it, and brings no second MPI.
+first_library() {
+    local candidate libraries found
+    for candidate in "${@:2}"; do
+        IFS=, read -ra libraries <<<"$candidate"
+        if found=$(mpi_behind "$1" "${libraries[@]}") && [[ $found == "$mpi" ]]; then
+            echo "$candidate"
+            return
+        fi
+    done
+}
+
+mumps_headers() {
+    echo '#include <dmumps_c.h>' | mpicc -I/usr/include/{MUMPS,mumps} -M -x c - 2>/dev/null |
+        grep -o '[^ ]*/dmumps_c\.h' | xargs --no-run-if-empty dirname || true
+}
+
+mpi=$(mpi_behind MPI_Finalize) || { echo "mpicc cannot link a program." >&2 && exit 1; }
+if [[ ! ${PETSC_CONFIGURE_OPTIONS-} ]]; then
+    options=(--with-debugging=0 --with-fortran-bindings=0 --with-x=0 {C,CXX,F}OPTFLAGS=-O2)
+    blas=$(first_library dgetrf_ -lopenblas -lflexiblas)
+    [[ ! $blas ]] || options+=("--with-blaslapack-lib=$blas") # otherwise PETSc searches
+    scalapack=$(first_library pdgetrf_ -lscalapack{-openmpi,-mpich,})
+    mumps=$(first_library dmumps_c -ldmumps,-lmumps_common,-lpord -ldmumps,-lmumps_common)
+    headers=$(mumps_headers)
+    if [[ $scalapack && $mumps && $headers ]]; then
+        options+=("--with-scalapack-lib=$scalapack" --with-mumps=1)
+        options+=("--with-mumps-include=$headers" "--with-mumps-lib=[$mumps]")
+    else
+        echo "No MUMPS and ScaLAPACK were found for this mpicc, so SciPy's SuperLU will factorise."
+    fi
+    export PETSC_CONFIGURE_OPTIONS=${options[*]}
+fi
+
+# A wheel serves one interpreter, one set of options, and the MPI and system that it was linked to.
 tag=$("$python" -c 'import sysconfig; print(sysconfig.get_config_var("SOABI"))')
-key=$({ echo "$PETSC_CONFIGURE_OPTIONS"; cat /etc/os-release 2>/dev/null || true; } | cksum | cut -d' ' -f1)
+key=$({
+    echo "$PETSC_CONFIGURE_OPTIONS" "$mpi"
+    mpicc -show 2>/dev/null || true
+    cat /etc/os-release 2>/dev/null || true
+} | cksum | cut -d' ' -f1)
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/cutdg/petsc-$version-$tag-$key
+if [[ ${2-} == --plan ]]; then
+    printf '%s\n' "$PETSC_CONFIGURE_OPTIONS" "$cache"
+    exit
+fi
 mkdir -p "$cache"
 
 install() {
@@ -42,7 +86,8 @@ install() {
         mv "$scratch"/*.whl "$cache"
         rmdir "$scratch"
     fi
-    "$python" -m pip install --quiet --no-deps "$cache/$name-$version"-*.whl
+    # A wheel from another of the cache's folders has the same version.
+    "$python" -m pip install --quiet --no-deps --no-compile --force-reinstall "$cache/$name-$version"-*.whl
 }
 
 install petsc "6 minutes"

@@ -1,28 +1,70 @@
 #!/usr/bin/env bash
-# Make the checkout's .venv, with PETSc where it can be built. Does nothing when it is up to date.
+# Make the checkout's .venv, with PETSc where it can be had. Does nothing when it is up to date.
 set -euo pipefail
 
 envs=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 root=${envs%/*}
 venv=$root/.venv
-stamp=$({ cat "$envs"/{requirements.txt,setup.sh,build_petsc.sh} "$root/pyproject.toml"; echo "$root"; } | cksum)
+installer=uv==0.13.15
+
+step() { echo "==> $*" >&2; }
+fail() { echo "cutdg: $*" >&2 && exit 1; }
+
+# Print the program behind an interpreter's links, wrappers and environment; nothing, if it does not run.
+identity() { "$1" -I -S -c 'import os, sys; print(os.path.realpath(sys._base_executable))' 2>/dev/null || true; }
+
+# Usage: locate PACKAGE PYTHON [FLAG...]. Print its folder, unless that is our own or there is none.
+locate() {
+    "${@:2}" -P -c '
+import importlib.util, pathlib, sys
+spec, venv = importlib.util.find_spec(sys.argv[1]), pathlib.Path(sys.argv[2]).resolve()
+if spec and spec.origin and not pathlib.Path(spec.origin).resolve().is_relative_to(venv):
+    print(pathlib.Path(spec.origin).parent.absolute())' "$1" "$venv"
+}
+
+# PYTHON, or else the interpreter of the last set-up, or else python3.
+current=$(identity "$venv/bin/python")
+python=$current
+if [[ ${PYTHON-} || ! $current ]]; then
+    python=$(identity "${PYTHON:-python3}")
+    [[ $python ]] || fail "'${PYTHON:-python3}' is not a Python interpreter that runs; name one with PYTHON="
+    "$python" -I -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+        fail "'${PYTHON:-python3}' is older than Python 3.11; name another, as in PYTHON=python3.12 ./run"
+fi
+
+# A petsc4py on PYTHONPATH, or among PYTHON's packages, or else the one of the last set-up.
+searcher=("$python" -S)
+[[ ! ${PYTHON-} ]] || searcher=("$PYTHON")
+petsc4py=
+[[ ! ${PYTHON-}${PYTHONPATH-} ]] || petsc4py=$(locate petsc4py "${searcher[@]}")
+if [[ $petsc4py ]]; then
+    mpi4py=$(locate mpi4py "${searcher[@]}")
+elif [[ $python == "$current" && -e $venv/borrowed/petsc4py ]]; then
+    petsc4py=$(readlink "$venv/borrowed/petsc4py")
+    mpi4py=$(readlink "$venv/borrowed/mpi4py") || mpi4py=
+fi
+
+stamp=$({
+    cat "$envs"/{requirements.txt,setup.sh,build_petsc.sh} "$root/pyproject.toml"
+    echo "$root" "$python" "$petsc4py"
+} | cksum)
 if [[ -f $venv/ready && $(<"$venv/ready") == "$stamp" ]]; then
-    [[ ! -f $venv/no-petsc ]] || echo "Running without PETSc. To try its build again, delete .venv/ready." >&2
+    [[ ! -f $venv/no-petsc ]] || echo "Running without PETSc. To try again, delete .venv/ready." >&2
     exit 0
 fi
 
-step() { echo "==> $*" >&2; }
-
-# Compilers, MPI and MUMPS for PETSc; Mesa for pictures without a display.
-packages=(
-    build-essential gfortran libopenblas-dev libopenmpi-dev openmpi-bin libmumps-dev
-    libscalapack-openmpi-dev libegl1 libgl1 libgl1-mesa-dri libosmesa6
-)
-python=$(command -v "${PYTHON:-python3}") || python=/usr/bin/python3
-[[ $python != /usr/bin/python3 ]] || packages+=(python3-dev python3-venv)
-
-install_packages() {
-    local missing=() package as_root=()
+install_system_packages() {
+    # Mesa for pictures without a display; compilers, MPI and MUMPS for a PETSc of our own.
+    local packages=(libegl1 libgl1 libgl1-mesa-dri libosmesa6) missing=() package as_root=()
+    [[ $petsc4py ]] || packages+=(
+        build-essential gfortran libopenblas-dev libopenmpi-dev openmpi-bin libmumps-dev
+        libscalapack-openmpi-dev
+    )
+    [[ $python != /usr/bin/python3* ]] || packages+=("${python##*/}"-{dev,venv})
+    if ! command -v apt-get >/dev/null; then
+        step "This is not Debian or Ubuntu. cutdg uses the equivalents of: ${packages[*]}"
+        return
+    fi
     for package in "${packages[@]}"; do
         [[ $(dpkg-query --show --showformat='${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
             missing+=("$package")
@@ -35,29 +77,69 @@ install_packages() {
             "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq --yes "${missing[@]}" >/dev/null &&
             return 0
     fi
-    step "System packages are missing. Install them with:"
+    step "System packages are missing. Going on without them; an administrator can run:"
     echo "    sudo apt-get update && sudo apt-get install ${missing[*]}" >&2
 }
 
-if command -v apt-get >/dev/null; then
-    install_packages
-else
-    step "This is not Debian or Ubuntu. PETSc and the pictures need the equivalents of: ${packages[*]}"
-fi
+# pip fetches the wheels, once, since it knows the site's index; uv links their files into .venv.
+install_python_packages() (
+    unset PYTHONPATH # what is found there must not pass for installed
+    pip=("$venv/bin/python" -m pip --quiet --disable-pip-version-check)
+    wheels=$XDG_CACHE_HOME/cutdg/wheels
+    wanted=(--requirement "$envs/requirements.txt")
+    link_wheels() {
+        "${pip[@]}" install --no-index --find-links "$wheels" "$installer" &&
+            "$venv/bin/uv" pip install --quiet --no-config --offline --no-index --find-links "$wheels" \
+                --cache-dir "$XDG_CACHE_HOME/cutdg/unpacked" --python "$venv/bin/python" "${wanted[@]}"
+    }
+    if ! link_wheels 2>/dev/null; then
+        scratch=$(mktemp -d "$wheels.XXXXXX") # so that the cache never holds half a wheel
+        trap 'rm -rf "$scratch"' EXIT
+        "${pip[@]}" wheel --find-links "$wheels" --wheel-dir "$scratch" "${wanted[@]}" "$installer"
+        mv "$scratch"/*.whl "$wheels"
+        link_wheels
+    fi
+    "${pip[@]}" install --no-deps --editable "$root"
+)
 
-if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
-    echo "cutdg needs Python 3.11 or later; name one with PYTHON=python3.12 ./run" >&2
-    exit 1
-fi
-step "Installing Python packages into .venv"
-rm -f "$venv/ready" "$venv/no-petsc"
-"$python" -m venv "$venv"
-"$venv/bin/python" -m pip install --quiet --requirement "$envs/requirements.txt"
-"$venv/bin/python" -m pip install --quiet --no-deps --editable "$root"
+# Link the user's packages, and nothing that lies beside them, ahead of .venv's own.
+borrow_petsc() {
+    mkdir "$venv/borrowed"
+    ln -s "$petsc4py" ${mpi4py:+"$mpi4py"} "$venv/borrowed"
+    echo "import os, sys; sys.path.insert(0, os.path.join(sys.prefix, 'borrowed'))" \
+        >"$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/borrowed.pth"
+    petsc_loads && return
+    rm -r "$venv/borrowed"
+    return 1
+}
 
-step "Installing PETSc"
-if ! command -v mpicc >/dev/null || ! "$envs/build_petsc.sh" "$venv/bin/python" >&2; then
-    step "PETSc cannot be built here. Going on with SciPy and PyAMG; delete .venv/ready to try again."
+petsc_loads() {
+    "$venv/bin/python" -P -c '
+from cutdg.solvers.libraries import petsc_fault
+raise SystemExit(petsc_fault())'
+}
+
+export XDG_CACHE_HOME=${XDG_CACHE_HOME:-$HOME/.cache}
+{ mkdir -p "$XDG_CACHE_HOME/cutdg" && [[ -w $XDG_CACHE_HOME/cutdg ]]; } 2>/dev/null || XDG_CACHE_HOME=$venv/cache
+install_system_packages
+
+step "Installing Python packages into .venv, for $python"
+rm -rf "$venv"/{ready,no-petsc,borrowed}
+[[ $python == "$current" && -x $venv/bin/pip ]] && "$venv/bin/pip" --version &>/dev/null ||
+    "$python" -I -m venv --clear "$venv"
+mkdir -p "$XDG_CACHE_HOME/cutdg/wheels"
+install_python_packages
+
+if [[ $petsc4py ]] && borrow_petsc; then
+    step "Using $petsc4py"
+elif [[ $petsc4py && $(locate petsc4py "$python" -S) ]]; then
+    step "$petsc4py does not work, and would hide any other. Going on with SciPy and PyAMG."
     touch "$venv/no-petsc"
+else
+    step "Installing PETSc"
+    if ! command -v mpicc >/dev/null || ! "$envs/build_petsc.sh" "$venv/bin/python" >&2 || ! petsc_loads; then
+        step "PETSc cannot be built here. Going on with SciPy and PyAMG; delete .venv/ready to try again."
+        touch "$venv/no-petsc"
+    fi
 fi
 echo "$stamp" >"$venv/ready"

@@ -1,0 +1,106 @@
+"""``./run setup``, with interpreters, MPI and PETSc as clusters have them."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from conftest import ROOT
+
+needs_mpicc = pytest.mark.skipif(not shutil.which("mpicc"), reason="needs MPI's compiler")
+AMBIENT = ("PYTHON", "PYTHONPATH", "PETSC_CONFIGURE_OPTIONS")
+
+
+def call(*command, **variables):
+    env = {name: value for name, value in os.environ.items() if name not in AMBIENT}
+    env |= {name: str(value) for name, value in variables.items()}
+    return subprocess.run(command, env=env, capture_output=True, text=True, check=False)
+
+
+def script(path, text):
+    path.write_text(f"#!/bin/sh\n{text}\n")
+    path.chmod(0o755)
+    return path
+
+
+@pytest.fixture
+def clone(tmp_path):
+    folder = tmp_path / "a clone"
+    for name in ("cutdg", "config", "envs", "workflow"):
+        shutil.copytree(ROOT / name, folder / name)
+    for name in ("run", "Snakefile", "pyproject.toml", "README.md"):
+        shutil.copy2(ROOT / name, folder)
+    return folder
+
+
+def test_an_unknown_interpreter_is_refused_and_the_environment_kept(clone):
+    (clone / ".venv/bin").mkdir(parents=True)
+    (clone / ".venv/bin/python").symlink_to(sys.executable)
+    process = call(clone / "run", "setup", PYTHON="python2.99")
+    assert process.returncode == 1
+    assert "'python2.99' is not a Python interpreter" in process.stderr
+    assert (clone / ".venv/bin/python").exists()
+
+
+@needs_mpicc
+def test_another_mpi_gets_its_own_wheels_and_not_the_systems_mumps(tmp_path):
+    (tmp_path / "mpi.c").write_text("int MPI_Init() { return 0; } int MPI_Finalize() { return 0; }")
+    library = tmp_path / "libmpi.so"
+    assert call("cc", "-shared", "-fPIC", tmp_path / "mpi.c", "-o", library).returncode == 0
+    script(tmp_path / "mpicc", f'exec cc "$@" -L{tmp_path} -Wl,-rpath,{tmp_path} -lmpi')
+    plan = ROOT / "envs/build_petsc.sh", sys.executable, "--plan"
+    path = f"{tmp_path}:{os.environ['PATH']}"
+    assert "No MUMPS" in call(*plan, PATH=path).stdout
+    ours, theirs = (
+        call(*plan, PATH=folders, PETSC_CONFIGURE_OPTIONS="--same").stdout.splitlines()
+        for folders in (os.environ["PATH"], path)
+    )
+    assert ours[0] == theirs[0] == "--same"
+    assert ours[1] != theirs[1]
+
+
+@needs_mpicc
+def test_the_build_does_not_inherit_another_petsc(tmp_path):
+    python = script(tmp_path / "python", f'[ "$1" = -c ] || {{ env > {tmp_path}/seen; exit 1; }}')
+    settings = {"XDG_CACHE_HOME": tmp_path, "PETSC_CONFIGURE_OPTIONS": "--ours"}
+    call(
+        ROOT / "envs/build_petsc.sh", python, PETSC_DIR="/opt/other", PETSC_ARCH="other", **settings
+    )
+    lines = (tmp_path / "seen").read_text().splitlines()
+    assert [line for line in lines if line.startswith("PETSC_") and "OPTIONS=" not in line] == []
+    assert "PETSC_CONFIGURE_OPTIONS=--ours" in lines
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not importlib.util.find_spec("petsc4py"), reason="needs petsc4py")
+def test_set_up_follows_the_users_petsc4py_and_interpreter(clone, tmp_path):
+    def set_up(**variables):
+        process = call(clone / "run", "setup", **variables)
+        assert process.returncode == 0, process.stderr
+        return process.stderr
+
+    def real_path(expression):
+        code = f"import sys, petsc4py; print({expression})"
+        return Path(call(clone / ".venv/bin/python", "-c", code).stdout.strip()).resolve()
+
+    (broken := tmp_path / "broken/petsc4py").mkdir(parents=True)
+    (broken / "__init__.py").write_text("raise ImportError('libpetsc.so is missing')")
+    messages = set_up(PYTHONPATH=broken.parent)
+    assert "libpetsc.so is missing" in messages
+    assert "Going on with SciPy" in messages
+    assert "Traceback" not in messages
+
+    working = Path(importlib.util.find_spec("petsc4py").origin).resolve()
+    assert "Installing PETSc" not in set_up(PYTHON=sys.executable)
+    assert set_up() == ""  # the choice is remembered
+    assert real_path("petsc4py.__file__") == working
+
+    (other := tmp_path / "other/bin/python3").parent.mkdir(parents=True)
+    shutil.copy(sys.executable, other)
+    (tmp_path / "other/lib").symlink_to(Path(sys.base_prefix, "lib"))
+    set_up(PYTHON=other, PYTHONPATH=working.parent.parent)
+    assert real_path("sys.executable") == other.resolve()
+    assert real_path("petsc4py.__file__") == working
