@@ -10,7 +10,7 @@ sys.path.insert(0, str(ROOT / "workflow" / "scripts"))
 
 from pipeline.configuration import load_settings  # noqa: E402
 from pipeline.plan import Plan  # noqa: E402
-from pipeline.resources import memory_mb, runtime_minutes  # noqa: E402
+from pipeline.resources import SNAKEMAKE_MB, memory_mb, runtime_minutes  # noqa: E402
 
 
 def main() -> None:
@@ -19,7 +19,9 @@ def main() -> None:
     for stage in ("mesh", "quadrature", "assembly", "solve", "condition", "stability"):
         for path in Path(plan.results, "benchmarks", stage).glob("*/*.tsv"):
             study, used = plan.studies[path.parent.name], pd.read_csv(path, sep="\t").iloc[0]
-            memory = used["max_rss"] / memory_mb(stage, study, path.stem, attempt=1)
+            memory = (used["max_rss"] + SNAKEMAKE_MB) / memory_mb(
+                stage, study, path.stem, attempt=1
+            )
             time = used["s"] / 60 / runtime_minutes(stage, study, path.stem, attempt=1)
             rows.append({"stage": stage, "memory": memory, "time": time})
     shares = pd.DataFrame(rows).groupby("stage", sort=False).agg(["median", "max"])

@@ -10,10 +10,12 @@ from cutdg.exceptions import InputError
 from cutdg.lifetime import collect_rarely
 from pipeline import resources as requests
 from pipeline.configuration import load_settings
+from pipeline.contents import problem_files, tracked
 from pipeline.interpreter import make_shell_safe
 from pipeline.loose_tables import guard_loose_tables
 from pipeline.plan import Plan
-from pipeline.sources import sources
+from pipeline.scheduler import cancel_leftover_jobs, quote_status_command
+from pipeline.sources import sources as script_sources
 
 collect_rarely()
 make_shell_safe()
@@ -41,10 +43,28 @@ wildcard_constraints:
 onstart:
     Path(RESULTS).mkdir(parents=True, exist_ok=True)
     Path(RESULTS, "started").touch()
+    quote_status_command(workflow)
+    cancel_leftover_jobs(workflow)
 
 
 onsuccess:
     guard_loose_tables(plan)
+
+
+def sources(script, *templates):
+    return tracked([*script_sources(script), *templates])
+
+
+def level_sets_of(wildcards):
+    return tracked(plan.level_set_files(wildcards))
+
+
+def figure_files_of(wildcards):
+    """What a figure reads besides results: printed values, or its own problem's level set."""
+    figure = plan.figures[wildcards.name]
+    return tracked(
+        [figure["printed"]] if "printed" in figure else problem_files(figure.get("keys"))
+    )
 
 
 def batch_file(stage, suffix):
@@ -113,4 +133,4 @@ def references_in(scope):
 
 def accepted_files_of(wildcards):
     references = map(plan.reference, plan.studies_for(wildcards.scope))
-    return [path for reference in references for path in reference.existing]
+    return tracked(path for reference in references for path in reference.existing)

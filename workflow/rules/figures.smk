@@ -6,6 +6,7 @@ rule plot:
     input:
         tables=tables_of,
         printed=lambda wildcards: plan.figures[wildcards.name].get("printed", []),
+        contents=figure_files_of,
         code=sources("plot"),
     output:
         pdf=f"{OUTPUT}/{{name}}.pdf",
@@ -33,6 +34,7 @@ rule picture:
     input:
         geometries=lambda wildcards: plan.solution_files(wildcards.name, "quadrature"),
         solutions=lambda wildcards: plan.solution_files(wildcards.name, "solve"),
+        contents=figure_files_of,
         code=sources("picture"),
         drawing=lambda wildcards: sources(f"pictures/{plan.figures[wildcards.name]['kind']}"),
     output:

@@ -1,7 +1,7 @@
 rule mesh:
     """Sample the level set on the background meshes."""
     input:
-        level_sets=plan.level_set_files,
+        level_sets=level_sets_of,
         code=sources("mesh"),
     output:
         meshes=batch_file("mesh", "zip"),

@@ -2,7 +2,7 @@ rule quadrature:
     """Find the active meshes, and integrate over what Γ cuts."""
     input:
         meshes=rules.mesh.output.meshes,
-        level_sets=plan.level_set_files,
+        level_sets=level_sets_of,
         code=sources("quadrature"),
     output:
         geometries=batch_file("quadrature", "zip"),

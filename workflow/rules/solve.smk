@@ -1,3 +1,6 @@
+LAUNCH = ROOT / "workflow/scripts/launch.sh"
+
+
 rule solve:
     """Solve the systems, and measure the errors."""
     input:
@@ -44,9 +47,9 @@ rule distributed:
     """Run every stage of one large case on MPI ranks, none of which holds all of it."""
     input:
         problem=rules.problem_file.output.problem,
-        level_sets=plan.level_set_files,
-        launch=ROOT / "workflow/scripts/launch.sh",
-        code=sources("mesh") + sources("quadrature") + sources("solve"),
+        level_sets=level_sets_of,
+        launch=LAUNCH,
+        code=sources("mesh") + sources("quadrature") + sources("solve", LAUNCH),
     output:
         measurements=batch_file("distributed", "json"),
     log:
@@ -61,6 +64,10 @@ rule distributed:
         tasks=plan.settings["ranks"],
         cpus_per_task=1,
         mem_mb=memory_of("solve", plan.settings["ranks"]),
+        # Slurm's executor prefers this one. It would ask for mem_mb on every node.
+        mem_mb_per_cpu=lambda wildcards, attempt: requests.rank_memory_mb(
+            plan.studies[wildcards.study], wildcards.batch, attempt, plan.settings["ranks"]
+        ),
         runtime=runtime_of("solve"),
     params:
         python=sys.executable,

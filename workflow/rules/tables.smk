@@ -22,6 +22,7 @@ rule table:
     input:
         tables=tables_of,
         printed=lambda wildcards: plan.figures[wildcards.name].get("printed", []),
+        contents=figure_files_of,
         code=sources("table"),
     output:
         csv=reported(f"{OUTPUT}/{{name}}.csv"),

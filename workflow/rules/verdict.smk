@@ -2,7 +2,7 @@ rule judge:
     """Hold each claim against its criterion."""
     input:
         tables=plan.tables([{"study": name} for name in plan.studies]),
-        printed=sorted({f["printed"] for f in plan.figures.values() if "printed" in f}),
+        printed=tracked(sorted({f["printed"] for f in plan.figures.values() if "printed" in f})),
         code=sources("judge"),
     output:
         verdicts=f"{RESULTS}/verdicts.json",
@@ -26,7 +26,7 @@ rule report:
         figures=plan.files_in(),
         readme=ROOT / "workflow/report/readme.md.jinja",
         page=ROOT / "workflow/report/page.html.jinja",
-        code=sources("report"),
+        code=sources("report", *sorted(ROOT.glob("workflow/report/*.jinja"))),
     output:
         readme=f"{OUTPUT}/README.md",
         page=report(f"{OUTPUT}/index.html", caption="../report/verdict.rst", category="Verdict"),

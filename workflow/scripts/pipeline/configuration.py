@@ -55,12 +55,12 @@ def problem_of(entry: Settings) -> Settings:
 
 
 def overridden(keys: Settings, changes: Settings) -> Settings:
-    """Replace keys; two mappings for the ghost penalty or the solver combine."""
+    """Replace keys, or drop them for None; two mappings of the ghost penalty or solver combine."""
     merged = keys | changes
     for key in ("ghost_penalty", "solver"):
         if isinstance(keys.get(key), dict) and isinstance(changes.get(key), dict):
             merged[key] = keys[key] | changes[key]
-    return merged
+    return {key: value for key, value in merged.items() if value is not None}
 
 
 def _layers(path: Path, parents: tuple[Path, ...] = ()) -> list[tuple[Path, Settings]]:

@@ -7,11 +7,11 @@ from typing import Any
 from cutdg.exceptions import InputError
 from cutdg.problem.problem import Problem
 from cutdg.problem.text import blaming, suggestion
-from cutdg.shapes.sources import shape_files
 from pipeline.accepted import Reference, fingerprint
 from pipeline.batch import Batch
 from pipeline.colours import assign_colours, series_name
 from pipeline.configuration import Settings, problem_of
+from pipeline.contents import problem_files
 from pipeline.studies import Study, plan_study
 
 _DATA_KINDS = ("plot", "table", "solutions")
@@ -51,8 +51,7 @@ class Plan:
         return self.studies[wildcards.study].batches[wildcards.batch]
 
     def level_set_files(self, wildcards: Any) -> list[str]:
-        sources = [keys["level_set"] for keys in self.batch(wildcards).domains]
-        return sorted({str(path) for source in sources for path in shape_files(source)})
+        return problem_files(self.batch(wildcards).domains)
 
     def measurements(self, study_name: str) -> list[str]:
         """Return a study's files of measurements, batch by batch."""

@@ -9,6 +9,7 @@ from cutdg.problem.limits import solve_bytes
 from pipeline.studies import Size, Study
 
 _INTERPRETER_MB = 450
+SNAKEMAKE_MB = 260  # its two processes in each cluster job, which the benchmark files leave out
 _MARGIN = 1.3
 _THREADED = ("quadrature", "assembly", "solve")
 # Seconds for each unknown on one core here; requests allow for a node several times slower.
@@ -30,6 +31,7 @@ def threads(stage: str, study: Study, batch: str) -> int:
 
 
 def memory_mb(stage: str, study: Study, batch: str, attempt: int, ranks: int = 1) -> int:
+    """Return the memory of a whole job."""
     sizes, spec = study.sizes[batch], study.batches[batch]
     cases = [sizes[case["domain"]] for case in spec.cases]
     points = len(spec.shifts) * sum(60 * size.cut_points + 100 * size.elements for size in sizes)
@@ -44,7 +46,14 @@ def memory_mb(stage: str, study: Study, batch: str, attempt: int, ranks: int = 1
         "condition": matrices + solving + factors,
         "stability": points + max(60 * size.unknowns**2 for size in cases),
     }[stage]
-    return math.ceil(2 ** (attempt - 1) * _MARGIN * (ranks * _INTERPRETER_MB + needed / 1e6))
+    own = _MARGIN * (ranks * _INTERPRETER_MB + needed / 1e6)
+    return math.ceil(2 ** (attempt - 1) * own) + SNAKEMAKE_MB
+
+
+def rank_memory_mb(study: Study, batch: str, attempt: int, ranks: int) -> int:
+    """Return the memory of each task of an MPI job. One may share its node with only Snakemake."""
+    shared = memory_mb("solve", study, batch, attempt, ranks) - SNAKEMAKE_MB
+    return math.ceil(shared / ranks) + SNAKEMAKE_MB
 
 
 def runtime_minutes(stage: str, study: Study, batch: str, attempt: int) -> int:

@@ -30,7 +30,8 @@ def problem_keys(given: Any, folder: Path) -> dict[str, Any]:
     keys = Keys(given or {}, PROBLEM_KEYS).values
     if "level_set" in keys:
         keys["level_set"] = with_absolute_paths(keys["level_set"], folder)
-    return keys
+    # A null stays, to undo the key of the problem file that these are laid over.
+    return keys | {canonical(key): None for key, value in (given or {}).items() if value is None}
 
 
 @cache

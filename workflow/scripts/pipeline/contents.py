@@ -1,0 +1,49 @@
+"""Make jobs depend on what their input files hold.
+
+Snakemake looks at a file's content only if its date is newer than the output's, which `mv`,
+`cp -p` and `rsync` defeat. It does rerun a job whose list of inputs has changed.
+"""
+
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from cutdg.shapes.sources import PATH_KEYS, shape_files
+
+_STAMPS = Path(".snakemake/cutdg/contents")
+
+
+def tracked(paths: Iterable[str | Path]) -> list[str]:
+    """Return the paths, and an empty file that is named after their contents."""
+    names = list(map(str, paths))
+    if not names:
+        return []
+    stamp = _STAMPS / hashlib.sha256(b"".join(map(_digest, names))).hexdigest()[:32]
+    if not stamp.exists():
+        _STAMPS.mkdir(parents=True, exist_ok=True)
+        stamp.touch()
+        os.utime(stamp, (0, 0))  # only its name counts, so making it again reruns nothing
+    return [*names, str(stamp)]
+
+
+def problem_files(keys: Any) -> list[str]:
+    """Return the files that some problems read, wherever among their keys a shape stands."""
+    if isinstance(keys, Mapping):
+        if any(isinstance(keys.get(name), str) for name in PATH_KEYS):
+            return list(map(str, shape_files(keys)))
+        keys = list(keys.values())
+    if isinstance(keys, list):
+        return sorted({path for value in keys for path in problem_files(value)})
+    return []
+
+
+@cache
+def _digest(name: str) -> bytes:
+    try:
+        with Path(name).open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").digest()
+    except OSError:  # Snakemake, or the job, says what is wrong with the file
+        return b""
