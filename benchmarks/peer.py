@@ -21,7 +21,8 @@ import xfem
 from netgen import meshing
 from ngsolve.krylovspace import CGSolver
 
-from cutdg.mesh.background import Background, face_vertices, strides
+from cutdg.mesh.background import Background, strides
+from cutdg.mesh.simplices import face_vertices
 from cutdg.problem.expression import Expression, in_order
 from cutdg.problem.field import Field
 from cutdg.problem.problem import Problem
@@ -70,7 +71,8 @@ class Peer:
         self.problem, self.order = problem, problem.domain.order
         self.mesh, self.points = kuhn_mesh(Background(problem.domain.box, problem.domain.cells))
         self.linear = ng.H1(self.mesh, order=1)
-        self.level_set = self.interpolant(problem.domain.unshifted)
+        assert problem.domain.shape is not None
+        self.level_set = self.interpolant(problem.domain.shape.level_set)
 
     def interpolant(self, field: Field) -> Any:
         function = ng.GridFunction(self.linear)
@@ -161,8 +163,9 @@ class Peer:
             s.kappa.constant * coefficient(*s.exact.components[1:]) for s in problem.sides
         )
         dual_mean = (first * tests[0] + second * tests[1]) / (first + second)
+        exact = [side.exact.expression for side in problem.sides if side.exact]
         load = (
-            self.data(problem.jump) * (penalty * jumps[1] - fluxes[1])
+            self.data(Field("jump", (exact[0] - exact[1],))) * (penalty * jumps[1] - fluxes[1])
             + (inner - outer) * n * dual_mean
         )
         self.f += load.Compile() * ds

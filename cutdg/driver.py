@@ -4,17 +4,19 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from cutdg.analysis.errors import measure_solutions
+from cutdg.analysis.answers import measure_solutions
 from cutdg.analysis.solution import Solution
 from cutdg.assembly.space import Space
 from cutdg.assembly.system import assemble
 from cutdg.exceptions import InputError
 from cutdg.mesh.mesh import build_mesh
 from cutdg.mesh.screening import screen_data
+from cutdg.notices import collected
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.cutting import cut_mesh
 from cutdg.ranks import Ranks
@@ -44,11 +46,24 @@ class Result:
     error_energy: float | None = None
     condition: float | None = None
     condition_resolved: bool | None = None
+    energy: float | None = None
+    minimum: float | None = None
+    maximum: float | None = None
+    fluxes: dict[str, float] = field(default_factory=dict)
+    probes: list[float | None] = field(default_factory=list)
+    materials: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     def summary(self) -> dict[str, Any]:
         """Return what ``cutdg solve --json`` prints."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        values = {key.name: getattr(self, key.name) for key in fields(self)[1:]}
         return {"version": RESULT_VERSION} | {k: v for k, v in values.items() if v is not None}
+
+    def save(self, path: str | Path) -> None:
+        """Store the result with its solution; `cutdg.load` returns it."""
+        from cutdg.storage import save
+
+        save(path, self)
 
     def write_vtu(self, path: str | Path) -> None:
         """Write the solution on the physical domain, for ParaView."""
@@ -94,7 +109,8 @@ def solve(problem: Problem, *, condition: bool = False, comm: Any = None) -> Res
     with stage("mesh"):
         mesh = build_mesh(problem.domain, ranks, problem.ghost_penalty.reach)
         screen_data(problem, mesh)
-    solver_library(problem.solver.library, ranks)  # if it is missing, say so before the work
+    with collected() as early:
+        solver_library(problem.solver.library, ranks)  # if it is missing, say so before the work
     with stage("quadrature"):
         geometry = cut_mesh(problem.domain, mesh, ranks)
     with stage("assembly"):
@@ -103,9 +119,9 @@ def solve(problem: Problem, *, condition: bool = False, comm: Any = None) -> Res
         linear = solve_system(problem, system, ranks)
     space = Space(geometry, ranks)
     with stage("errors"):
-        measured: dict[str, Any] = measure_solutions(
-            problem, space, system.floating, linear.coefficients[None]
-        )[0]
+        measured = measure_solutions(problem, space, [system], linear.coefficients[None])[0]
+    warnings = problem.warnings, early, geometry.warnings, system.warnings, linear.warnings
+    measured["warnings"] = list(dict.fromkeys(chain(*warnings, measured["warnings"])))
     if condition:
         from cutdg.analysis.condition import condition_number  # ARPACK is slow to load
 
@@ -113,7 +129,7 @@ def solve(problem: Problem, *, condition: bool = False, comm: Any = None) -> Res
             estimate = condition_number(system.matrix, problem.solver.library)
         measured |= {"condition": estimate.value, "condition_resolved": estimate.resolved}
     return Result(
-        Solution(problem.domain, space, linear.coefficients),
+        Solution.of(problem, space, linear.coefficients),
         system.unknowns,
         solver=linear.solver,
         iterations=linear.iterations,

@@ -16,18 +16,29 @@ import numpy as np
 from cutdg.atomic import atomic
 from cutdg.exceptions import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _BYTES_PER_READ = 1 << 20
 # The only classes that a file may name, by the modules that define them.
 _MODULES = {
+    "Ranks": "ranks",
     "Background": "mesh.background",
+    "Unstructured": "mesh.unstructured",
     "Mesh": "mesh.mesh",
+    "Elements": "cut.pieces",
+    "Faces": "cut.faces",
     "Rule": "quadrature.rule",
-    **dict.fromkeys(["Elements", "Faces", "Geometry"], "quadrature.geometry"),
+    "Geometry": "quadrature.geometry",
+    "Space": "assembly.space",
     "BlockMatrix": "assembly.blocks",
+    "Outflow": "assembly.boundary",
+    "Parts": "assembly.parts",
     "Floating": "assembly.floating",
+    "Conductors": "assembly.conductors",
     "System": "assembly.system",
     "LinearSolution": "solvers.interface",
+    "Tiles": "analysis.tiles",
+    "Solution": "analysis.solution",
+    "Result": "driver",
 }
 
 
@@ -47,12 +58,14 @@ def load(path: str | Path, label: str | None = None) -> Any:
     try:
         with zipfile.ZipFile(path) as archive:
             description = json.loads(archive.read("description.json"))
-            if (version := description["version"]) != FORMAT_VERSION:
-                raise InputError(f"{path}: has format {version}; this cutdg reads {FORMAT_VERSION}")
+            if (version := description["version"]) not in range(1, FORMAT_VERSION + 1):
+                raise InputError(
+                    f"{path}: has format {version}; this cutdg reads 1 to {FORMAT_VERSION}"
+                )
             if label not in (None, description["label"]):
                 raise InputError(f"{path}: was made from other settings; delete it to recompute it")
             with archive.open("arrays.bin") as stream:
-                return _restore(description["data"], stream)
+                return _restore(description["data"], stream, version)
     except InputError:
         raise
     except FileNotFoundError:
@@ -79,12 +92,13 @@ def _describe(data: Any, arrays: list[np.ndarray]) -> Any:
     if isinstance(data, dict):
         return {key: _describe(value, arrays) for key, value in data.items()}
     if (name := type(data).__name__) in _MODULES:
+        data = data.storable() if hasattr(data, "storable") else data
         fields = {field.name: getattr(data, field.name) for field in dataclasses.fields(data)}
         return [name, _describe(fields, arrays)]
     return data.item() if isinstance(data, np.generic) else data
 
 
-def _restore(description: Any, stream: IO[bytes]) -> Any:
+def _restore(description: Any, stream: IO[bytes], version: int) -> Any:
     match description:
         case ["array", dtype, *shape]:
             if np.dtype(dtype).kind not in "biuf":
@@ -96,11 +110,14 @@ def _restore(description: Any, stream: IO[bytes]) -> Any:
                 part[:] = stream.read(len(part))
             return array
         case ["list" | "tuple" as kind, *items]:
-            restored = [_restore(item, stream) for item in items]
+            restored = [_restore(item, stream, version) for item in items]
             return restored if kind == "list" else tuple(restored)
         case [name, fields]:
             module = importlib.import_module(f"cutdg.{_MODULES[name]}")
-            return getattr(module, name)(**_restore(fields, stream))
+            values = _restore(fields, stream, version)
+            if version < FORMAT_VERSION:
+                values = importlib.import_module("cutdg.released").upgraded(name, values)
+            return getattr(module, name)(**values)
         case dict():
-            return {key: _restore(value, stream) for key, value in description.items()}
+            return {key: _restore(value, stream, version) for key, value in description.items()}
     return description

@@ -94,7 +94,7 @@ def test_an_interface_on_faces_couples_neighbouring_cells(unit_box):
     assert (geometry.surface.normals[:, 0] == 1).all()
 
 
-@pytest.mark.parametrize("level_set", ["1", "0", "abs(x - 0.5)", ball(0.56, 0.56, 0.03)])
+@pytest.mark.parametrize("level_set", ["1", "0", "abs(x - 0.5)"])
 def test_an_empty_domain_is_an_error(unit_box, level_set):
     with pytest.raises(cutdg.InputError, match="the domain is empty on this mesh"):
         solved(unit_box(level_set))

@@ -9,8 +9,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import cutdg
+from cutdg.mesh.reference import multi_indices, simplex_rule
 from cutdg.quadrature.geometry import whole_face_rule
-from cutdg.quadrature.reference import multi_indices, simplex_rule
 
 pytestmark = pytest.mark.filterwarnings("ignore::cutdg.CutDGWarning")
 GEOMETRIES = st.sampled_from(["linear", "curved"])

@@ -38,7 +38,7 @@ def test_files_of_format_1_still_open_and_solve():
 
 
 def test_damage_is_never_misread(stored):
-    whole, values = stored.read_bytes(), cutdg.load(stored).values
+    whole, values = stored.read_bytes(), cutdg.load(stored).materials
     start = whole.index(values.tobytes())
     flipped = whole[: start + 9] + bytes([whole[start + 9] ^ 1]) + whole[start + 10 :]
     for damaged in (b"", whole[: len(whole) // 2], flipped):
@@ -51,8 +51,8 @@ def test_outdated_files_are_named(stored):
     with pytest.raises(cutdg.InputError, match="other settings"):
         cutdg.load(stored, label="ball")
     with zipfile.ZipFile(stored, "w") as archive:
-        archive.writestr("description.json", json.dumps({"version": 2}))
-    with pytest.raises(cutdg.InputError, match="has format 2"):
+        archive.writestr("description.json", json.dumps({"version": 3}))
+    with pytest.raises(cutdg.InputError, match="has format 3"):
         cutdg.load(stored)
 
 

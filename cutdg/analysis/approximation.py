@@ -7,10 +7,10 @@ import numpy as np
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.space import Space
 from cutdg.exceptions import InputError
+from cutdg.mesh.reference import monomials, multi_indices, simplex_rule
 from cutdg.problem.field import Field
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.geometry import Geometry
-from cutdg.quadrature.reference import monomials, multi_indices, simplex_rule
 from cutdg.threads import chunks, thread_map
 
 

@@ -15,9 +15,9 @@ from cutdg.assembly.ghost import PENALTIES
 from cutdg.assembly.space import Space, by_side
 from cutdg.assembly.system import assemble
 from cutdg.exceptions import InputError
+from cutdg.mesh.reference import simplex_rule
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.geometry import Geometry
-from cutdg.quadrature.reference import simplex_rule
 from cutdg.quadrature.rule import Rule
 
 DENSE_LIMIT = 8_000
@@ -49,14 +49,12 @@ def extension_constants(problem: Problem, geometry: Geometry) -> dict[str, float
         return space.matrix(terms).to_scipy().toarray()
 
     ghost = dense(_penalty(problem, space))
-    shapes, everything = (
-        elements.cells % geometry.background.shapes,
-        np.arange(len(elements))[:, None],
-    )
+    shapes, everything = space.shapes, np.arange(len(elements))[:, None]
+    masses = geometry.background.shape_volumes[:, None, None] * basis.unit_mass
     constants = {}
     for name, templates, on_cut in (
         ("ep1", cell_templates(basis), cut_stiffness),
-        ("ep3", np.array([basis.mass] * geometry.background.shapes), cut_mass),
+        ("ep3", masses, cut_mass),
     ):
         active = dense([Term(everything, templates, shapes, np.ones(len(elements)))])
         uncut = Term(everything, templates, shapes, np.where(elements.is_cut, 0.0, 1.0))
@@ -74,9 +72,9 @@ def consistency_error(problem: Problem, geometry: Geometry) -> float:
     if not exact:
         raise InputError("exact: the consistency error needs an exact solution")
     points, weights = simplex_rule(geometry.background.dimension + 1, basis.order + 3)
-    table = geometry.background.cell_volume * weights[:, None] * basis.on_shapes(points)[0]
+    table = weights[:, None] * basis.on_shapes(points)[0]
     moments = by_side(exact, elements.sides, basis.in_cells(elements.cells, points)) @ table
-    projection = np.linalg.solve(basis.mass, moments.T).T.ravel()
+    projection = np.linalg.solve(basis.unit_mass, moments.T).T.ravel()
     return math.sqrt(
         abs(projection @ (space.matrix(_penalty(problem, space)).to_scipy() @ projection))
     )

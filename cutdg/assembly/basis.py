@@ -7,8 +7,8 @@ import numpy as np
 
 from cutdg.arrays import Floats, Ints
 from cutdg.kernels import kernel
-from cutdg.mesh.background import Background, shape_vertices
-from cutdg.quadrature.reference import multi_indices, simplex_rule
+from cutdg.mesh.reference import multi_indices, simplex_rule
+from cutdg.mesh.simplices import SimplexMesh
 from cutdg.quadrature.rule import Rule
 
 
@@ -16,7 +16,7 @@ from cutdg.quadrature.rule import Rule
 class Basis:
     """Polynomials of degree ``order`` with equispaced nodes; they extend beyond their cell."""
 
-    background: Background
+    background: SimplexMesh
     order: int
 
     @cached_property
@@ -35,9 +35,8 @@ class Basis:
     def in_cells(self, cells: Ints, barycentric: Floats) -> Floats:
         """Return the same barycentric points (m, d + 1) in every cell, (n, m, d)."""
         mesh = self.background
-        offsets = barycentric @ shape_vertices(mesh.dimension) * mesh.spacing
-        points = offsets[cells % mesh.shapes]
-        points += mesh.position(mesh.cube_indices(cells))[:, None]
+        points = (barycentric @ mesh.shape_corners)[mesh.shape_of(cells)]
+        points += mesh.origins(cells)[:, None]
         return points
 
     def at(
@@ -52,8 +51,8 @@ class Basis:
         return _tabulate(
             self.indices,
             mesh.barycentric_gradients,
-            cells % mesh.shapes,
-            mesh.position(mesh.cube_indices(cells)),
+            mesh.shape_of(cells),
+            mesh.origins(cells),
             counts,
             np.ascontiguousarray(points),
             np.empty((0, mesh.dimension)) if along is None else np.ascontiguousarray(along),
@@ -65,18 +64,33 @@ class Basis:
         return values, derivatives.reshape(values.shape)
 
     def on_shapes(self, barycentric: Floats) -> tuple[Floats, Floats]:
-        """Return values (m, size), and gradients for each cell shape (d!, m, d, size)."""
-        cells, count = np.arange(self.background.shapes), len(barycentric)
-        points = self.in_cells(cells, barycentric).reshape(len(cells) * count, -1)
-        values, gradients = self.at(cells, np.full(len(cells), count), points)
-        return values[:count], gradients.reshape(len(cells), count, -1, self.size)
+        """Return values (m, size), and gradients for each cell shape (shapes, m, d, size)."""
+        dimension = self.background.dimension
+        slopes = np.vstack([-np.ones(dimension), np.eye(dimension)])[None]
+        values, derivatives = _tabulate(
+            self.indices,
+            slopes,
+            np.zeros(1, dtype=np.int64),
+            np.zeros((1, dimension)),
+            np.array([len(barycentric)]),
+            np.ascontiguousarray(barycentric[:, 1:]),
+            np.empty((0, dimension)),
+        )
+        gradients = self.background.barycentric_gradients[:, None, 1:].swapaxes(2, 3)
+        return values, gradients @ derivatives
+
+    def extension(self, cells: Ints, onto: Ints) -> Floats:
+        """Return the maps from each cell's coefficients to the same polynomial's on another."""
+        nodes = self.nodes(onto).reshape(-1, self.background.dimension)
+        values, _ = self.at(cells, np.full(len(cells), self.size), nodes)
+        return values.reshape(-1, self.size, self.size)
 
     @cached_property
-    def mass(self) -> Floats:
-        """The mass matrix, which is the same for every cell."""
+    def unit_mass(self) -> Floats:
+        """The mass matrix of any cell, over the cell's volume."""
         points, weights = simplex_rule(self.background.dimension + 1, self.order + 1)
         values, _ = self.on_shapes(points)
-        return self.background.cell_volume * values.T @ (weights[:, None] * values)
+        return values.T @ (weights[:, None] * values)
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cutdg.arrays import Floats, Ints
+from cutdg.arrays import Floats, Ints, Mask
 from cutdg.kernels import kernel
 from cutdg.threads import POINTS_PER_CHUNK, thread_count, thread_map
 
@@ -32,6 +32,11 @@ class Term:
         """Return the term with its own block for each patch."""
         return cls(patches, blocks, np.arange(len(patches)), np.ones(len(patches)))
 
+    def __getitem__(self, chosen: Mask) -> "Term":
+        """Return the term on only some of its patches."""
+        arrays = self.patches[chosen], self.blocks, self.which[chosen], self.scale[chosen]
+        return Term(*arrays, self.factored)
+
 
 @dataclass(frozen=True)
 class BlockMatrix:
@@ -41,6 +46,15 @@ class BlockMatrix:
     indices: Ints
     indptr: Ints
     block_columns: int
+
+    @property
+    def rows(self) -> Ints:
+        """The block row of each block, counted from this rank's first."""
+        return np.arange(len(self.indptr) - 1).repeat(np.diff(self.indptr))
+
+    def diagonal(self, first: int) -> Ints:
+        """Return where each diagonal block is stored, if ``first`` is the first row's number."""
+        return np.flatnonzero(self.indices == self.rows + first)
 
     def to_scipy(self) -> sparse.bsr_array:
         size = self.data.shape[1]

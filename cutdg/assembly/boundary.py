@@ -10,12 +10,30 @@ from cutdg.assembly.data import Load, data_values, exact_flux
 from cutdg.assembly.forms import nitsche
 from cutdg.assembly.space import Space
 from cutdg.exceptions import InputError
+from cutdg.notices import warn
+from cutdg.problem.conditions import REST, Condition
 from cutdg.problem.problem import Problem
-from cutdg.problem.settings import Condition
 from cutdg.quadrature.rule import Rule
 from cutdg.threads import thread_map
 
-_DEFAULT = Condition("dirichlet", "all", None, None, None)
+# Each condition with a part of the boundary that it holds on. A condition may come several times.
+Portions = list[tuple[Condition, Rule]]
+
+
+@dataclass(frozen=True)
+class Outflow:
+    """∫ κ ∂ₙu over one rank's share of a condition's part, as the method sees it.
+
+    It is what the condition's terms leave of the equation for v = 1, so all fluxes balance ∫ f.
+    """
+
+    name: str
+    constant: float
+    elements: Ints
+    weights: Floats
+
+    def __call__(self, coefficients: Floats) -> float:
+        return self.constant - float((self.weights * coefficients[self.elements]).sum())
 
 
 @dataclass(frozen=True)
@@ -25,58 +43,73 @@ class Boundary:
     terms: list[Term]
     loads: list[Load]
     anchored: Ints
+    outflows: list[Outflow]
 
 
-def boundary_terms(problem: Problem, space: Space) -> Boundary:
+def boundary_portions(problem: Problem, space: Space) -> Portions:
     """Give each boundary point the first condition that selects it, or else ``dirichlet``."""
-    geometry = space.geometry
-    parts = {"walls": geometry.walls} | (
-        {"surface": geometry.surface} if len(problem.sides) == 1 else {}
-    )
-    jobs: list[tuple[Condition, Rule]] = []
-    used = np.zeros(len(problem.boundary) + 1, dtype=int)
-    for part, remaining in parts.items():
-        for number, condition in enumerate([*problem.boundary, _DEFAULT]):
-            if condition.part not in ("all", part) or not len(remaining):
-                continue
-            chosen = np.ones(len(remaining.weights), dtype=bool)
-            if condition.where:
-                chosen = condition.where(remaining.points) != 0
-            used[number] += chosen.sum()
-            if chosen.any():
-                jobs += [
-                    (condition, r) for r in remaining.select(chosen).split(space.basis.size / 8)
-                ]
-            remaining = remaining.select(~chosen)
-    if len(unused := np.flatnonzero(space.ranks.sum(used[:-1]) == 0)):
-        raise InputError(f"boundary: condition {unused[0] + 1} selects no part of the boundary")
+    geometry, conditions = space.geometry, [*problem.boundary, REST]
+    portions: Portions = []
+    rules = {"walls": geometry.walls, "surface": geometry.boundary}
+    used = np.zeros(len(conditions), dtype=int)
+    for part, remaining in rules.items():
+        for number, condition in enumerate(conditions):
+            if (chosen := condition.selects(part, remaining.points)).any():
+                used[number] += 1
+                split = remaining.select(chosen).split(space.basis.size / 8)
+                portions += [(condition, rule) for rule in split]
+                remaining = remaining.select(~chosen)
+    for number in np.flatnonzero(space.ranks.sum(used[:-1]) == 0).tolist():
+        _report_idle(conditions[number], number + 1, rules, space)
+    return portions
 
-    results = thread_map(lambda job: _impose(problem, space, *job), jobs)
-    anchored = [rule.owners[:, 0] for condition, rule in jobs if condition.kind != "neumann"]
+
+def _report_idle(condition: Condition, number: int, rules: dict[str, Rule], space: Space) -> None:
+    """A condition that the domain happens not to reach is no mistake; one that never holds is."""
+    complaint = f"boundary: condition {number} selects no part of the boundary"
+    is_shadowed = any(condition.selects(part, rule.points).any() for part, rule in rules.items())
+    if space.ranks.sum(is_shadowed):
+        raise InputError(f"{complaint} that an earlier one has not taken")
+    if not condition.may_hold(np.array(space.geometry.background.box)):
+        raise InputError(complaint)
+    warn(
+        f"{complaint}, since the domain does not reach where it holds; it has no effect",
+        space.ranks,
+    )
+
+
+def boundary_terms(problem: Problem, space: Space, portions: Portions, raised: Floats) -> Boundary:
+    results = thread_map(lambda portion: _impose(problem, space, *portion, raised), portions)
+    anchored = [rule.owners[:, 0] for condition, rule in portions if condition.kind != "neumann"]
     return Boundary(
         [term for term, _ in results],
         [load for _, load in results],
         np.concatenate([np.empty(0, dtype=int), *anchored]),
+        [
+            _outflow(space, condition.name, *result)
+            for (condition, _), result in zip(portions, results, strict=True)
+        ],
     )
 
 
-def _impose(problem: Problem, space: Space, condition: Condition, rule: Rule) -> tuple[Term, Load]:
+def _impose(
+    problem: Problem, space: Space, condition: Condition, rule: Rule, raised: Floats
+) -> tuple[Term, Load]:
     v, dn_v = space.basis.trace(space.cells(rule), rule)
     if condition.kind == "dirichlet":
         kappa = space.field([side.kappa for side in problem.sides], rule)[:, None]
-        flux, penalty = kappa * dn_v, problem.beta / problem.h * kappa
+        factor = rule.spread(raised[rule.owners] / space.scales[rule.owners])
+        flux, penalty = kappa * dn_v, problem.beta / problem.h * factor * kappa
         fields = condition.value or [side.dirichlet for side in problem.sides]
-        load = data_values(problem, space, fields, rule, v)[:, None] * (penalty * v - flux)
+        load = data_values(space, fields, problem.interpolated, rule, v)[:, None] * (
+            penalty * v - flux
+        )
     else:
         penalty = condition.alpha(rule.points) if condition.alpha else np.zeros(len(v))
-        flux, load = (
-            np.zeros_like(v),
-            _natural_data(problem, space, condition, rule, penalty)[:, None] * v,
-        )
-    return Term.each(rule.owners, nitsche(rule, v, flux, penalty)), (
-        rule.owners,
-        rule.integrate(load),
-    )
+        flux = np.zeros_like(v)
+        load = _natural_data(problem, space, condition, rule, penalty)[:, None] * v
+    term = Term.each(rule.owners, nitsche(rule, v, flux, penalty))
+    return term, (rule.owners, rule.integrate(load))
 
 
 def _natural_data(
@@ -84,12 +117,14 @@ def _natural_data(
 ) -> Floats:
     if condition.value:
         return space.field(condition.value, rule)
-    data = np.zeros(len(alpha))
-    for index, side in enumerate(problem.sides):
-        here = rule.spread(space.sides(rule) == index)
-        if side.exact:
-            points = rule.points[here]
-            data[here] = exact_flux(side, points, rule.normals[here]) + alpha[here] * side.exact(
-                points
-            )
-    return data
+    exact = [side.exact for side in problem.sides if side.exact]
+    if not exact:
+        return np.zeros(len(alpha))
+    return exact_flux(problem, space, rule) + alpha * space.field(exact, rule)
+
+
+def _outflow(space: Space, name: str, term: Term, load: Load) -> Outflow:
+    owners = term.patches[:, 0]
+    is_own = space.elements.is_owned[owners]
+    elements = owners[is_own] - space.elements.owned[0]
+    return Outflow(name, float(load[1][is_own].sum()), elements, term.blocks[is_own].sum(axis=1))

@@ -6,9 +6,9 @@ import numpy as np
 
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.space import Space, by_side
+from cutdg.mesh.reference import simplex_rule
 from cutdg.problem.field import Field
-from cutdg.problem.problem import Problem, Side
-from cutdg.quadrature.reference import simplex_rule
+from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
 from cutdg.threads import chunks, thread_map
 
@@ -17,42 +17,52 @@ Load = tuple[Ints, Floats]
 
 
 def data_values(
-    problem: Problem, space: Space, fields: Sequence[Field], rule: Rule, values: Floats
+    space: Space,
+    fields: Sequence[Field],
+    interpolated: bool,
+    rule: Rule,
+    values: Floats,
+    owner: int = 0,
 ) -> Floats:
-    """Return f, g or g_D, or its nodal interpolant, where the basis takes ``values``."""
-    if not problem.interpolated:
-        return space.field(fields, rule)
-    nodal = by_side(fields, space.sides(rule), space.basis.nodes(space.cells(rule)))
+    """Return f, g or g_D, or its nodal interpolant, where the first owner's basis has ``values``.
+
+    The field is that of the ``owner``'s material.
+    """
+    if not interpolated:
+        return space.field(fields, rule, owner)
+    nodal = by_side(fields, space.sides(rule, owner), space.basis.nodes(space.cells(rule)))
     return np.einsum("pn,pn->p", rule.spread(nodal), values)
 
 
-def exact_flux(side: Side, points: Floats, normals: Floats) -> Floats:
-    """Return κ ∂ₙu of the exact solution, which is zero if there is none."""
-    if side.exact is None:
-        return np.zeros(len(points))
-    return side.kappa(points) * np.einsum(
-        "dp,pd->p", side.exact.all_components(points)[1:], normals
-    )
+def exact_flux(problem: Problem, space: Space, rule: Rule, owner: int = 0) -> Floats:
+    """Return κ ∂ₙu of the exact solution in an owner's material, or zero if there is none."""
+    flux, sides = np.zeros(len(rule.weights)), rule.spread(space.sides(rule, owner))
+    for index, side in enumerate(problem.sides):
+        if side.exact and (here := sides == index).any():
+            gradients = side.exact.all_components(rule.points[here])[1:]
+            slopes = np.einsum("dp,pd->p", gradients, rule.normals[here])
+            flux[here] = side.kappa(rule.points[here]) * slopes
+    return flux
 
 
-def source_loads(problem: Problem, space: Space, sources: Sequence[Field]) -> list[Load]:
+def source_loads(space: Space, sources: Sequence[Field], interpolated: bool) -> list[Load]:
     """Return (f, v) on the owned elements."""
     basis, elements, background = space.basis, space.elements, space.geometry.background
-    if problem.interpolated:
-        points, table = basis.indices / basis.order, basis.mass
+    if interpolated:
+        points, table = basis.indices / basis.order, basis.unit_mass
     else:
         points, weights = simplex_rule(background.dimension + 1, basis.order + 2)
-        table = background.cell_volume * weights[:, None] * basis.on_shapes(points)[0]
+        table = weights[:, None] * basis.on_shapes(points)[0]
     uncut = np.flatnonzero(~elements.is_cut & elements.is_owned)
 
     def on_uncut(chunk: slice) -> Load:
         owners = uncut[chunk]
         f = by_side(sources, elements.sides[owners], basis.in_cells(elements.cells[owners], points))
-        return owners[:, None], f @ table
+        return owners[:, None], f @ table * space.geometry.cell_volumes[owners, None]
 
     def on_cut(rule: Rule) -> Load:
         values, _ = basis.at(space.cells(rule), rule.counts, rule.points)
-        f = data_values(problem, space, sources, rule, values)
+        f = data_values(space, sources, interpolated, rule, values)
         return rule.owners, rule.integrate(f[:, None] * values)
 
     loads = thread_map(on_uncut, chunks(len(uncut), len(points)))

@@ -7,9 +7,9 @@ import numpy as np
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.basis import Basis
 from cutdg.assembly.blocks import Term, gram
-from cutdg.assembly.space import Space, model_faces
+from cutdg.assembly.space import Space, face_scales, model_faces
+from cutdg.mesh.reference import simplex_rule
 from cutdg.problem.problem import Problem
-from cutdg.quadrature.geometry import whole_face_rule
 from cutdg.quadrature.rule import Rule
 from cutdg.threads import chunks, thread_map
 
@@ -27,71 +27,72 @@ def stiffness(basis: Basis, cells: Ints, rule: Rule, kappa: Floats | float) -> F
 
 
 def interior_penalty(
-    basis: Basis, cells: Ints, rule: Rule, kappa: Floats, penalty: float
+    basis: Basis, cells: Ints, rule: Rule, kappa: Floats, penalty: Floats
 ) -> Floats:
-    """Return the terms of a_h on pieces of faces between the two ``cells`` (pieces, 2)."""
+    """Return the terms of a_h on pieces of faces, each with two ``cells`` and a ``penalty``."""
     (v, dn_v), (w, dn_w) = (basis.trace(side, rule) for side in cells.T)
     mean_flux = np.hstack([dn_v, dn_w])
     mean_flux *= kappa[:, None] / 2
-    return nitsche(rule, np.hstack([v, -w]), mean_flux, penalty * kappa)
+    return nitsche(rule, np.hstack([v, -w]), mean_flux, rule.spread(penalty) * kappa)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=8)
 def cell_templates(basis: Basis) -> Floats:
     """Return the stiffness matrix of each cell shape, for κ = 1."""
-    cells = np.arange(basis.background.shapes)
-    rule = Rule.on_simplices(cells[:, None], basis.background.vertices(cells), basis.order)
-    return stiffness(basis, cells, rule, 1.0)
+    points, weights = simplex_rule(basis.background.dimension + 1, basis.order)
+    _, gradients = basis.on_shapes(points)
+    volumes = basis.background.shape_volumes
+    return np.einsum("s,p,spdi,spdj->sij", volumes, weights, gradients, gradients, optimize=True)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=8)
 def _face_templates(basis: Basis, penalty: float) -> Floats:
     model, rule = model_faces(basis)
-    return interior_penalty(model, rule.owners, rule, np.ones(len(rule.weights)), penalty)
+    kappa = np.ones(len(rule.weights))
+    return interior_penalty(model, rule.owners, rule, kappa, penalty / face_scales(basis))
 
 
-def subdomain_terms(problem: Problem, space: Space) -> list[Term]:
-    """Return the cell and interior face terms of a_h."""
-    geometry, elements, basis = space.geometry, space.elements, space.basis
+def subdomain_terms(problem: Problem, space: Space, raised: Floats) -> list[Term]:
+    """Return the cell and interior face terms of a_h. An element's β is ``raised`` by a factor."""
+    geometry, elements, basis, faces = (
+        space.geometry,
+        space.elements,
+        space.basis,
+        space.geometry.faces,
+    )
     kappas, penalty = [side.kappa for side in problem.sides], problem.beta / problem.h
 
     def cell_blocks(rule: Rule) -> Floats:
         return stiffness(basis, space.cells(rule), rule, space.field(kappas, rule))
 
     def face_blocks(rule: Rule) -> Floats:
-        return interior_penalty(
-            basis, elements.cells[rule.owners], rule, space.field(kappas, rule), penalty
-        )
+        penalties = penalty * (raised[rule.owners] / space.scales[rule.owners]).max(axis=1)
+        cells = elements.cells[rule.owners]
+        return interior_penalty(basis, cells, rule, space.field(kappas, rule), penalties)
+
+    def whole_cells(chosen: Ints) -> Term:
+        rule = space.whole_cell_rule(chosen)
+        return Term.each(rule.owners, cell_blocks(rule))
+
+    def whole_faces(chosen: Ints) -> Term:
+        rule = space.whole_face_rule(chosen)
+        return Term.each(rule.owners, face_blocks(rule))
 
     terms = space.term(geometry.cut_cells, cell_blocks) + space.term(
         geometry.cut_faces, face_blocks
     )
-    uncut = np.flatnonzero(~elements.is_cut)
-    pairs, kinds = (
-        a[geometry.faces.is_whole] for a in (geometry.faces.elements, geometry.faces.kinds)
-    )
-
+    uncut, whole = np.flatnonzero(~elements.is_cut), np.flatnonzero(faces.is_whole)
     if all(kappa.constant for kappa in kappas):
-        scale = np.array([kappa.constant for kappa in kappas])[elements.sides]
-        shapes = elements.cells[uncut] % geometry.background.shapes
-        return [
-            *terms,
-            Term(uncut[:, None], cell_templates(basis), shapes, scale[uncut]),
-            Term(pairs, _face_templates(basis, penalty), kinds, scale[pairs[:, 0]]),
-        ]
-
-    def whole_cells(chunk: slice) -> Term:
-        rule = space.whole_cell_rule(uncut[chunk])
-        return Term.each(rule.owners, cell_blocks(rule))
-
-    def whole_faces(chunk: slice) -> Term:
-        cells, local = (
-            elements.cells[pairs[chunk, 0]],
-            kinds[chunk] % (problem.domain.dimension + 1),
-        )
-        rule = whole_face_rule(geometry.background, pairs[chunk], cells, local, basis.order + 2)
-        return Term.each(rule.owners, face_blocks(rule))
+        kappa = space.element_values(kappas)
+        is_raised = np.any((raised > 1)[faces.elements[whole]], axis=1)
+        plain, whole = faces[whole[~is_raised]], whole[is_raised]
+        templates = _face_templates(basis, penalty)
+        terms.append(Term(uncut[:, None], cell_templates(basis), space.shapes[uncut], kappa[uncut]))
+        terms.append(Term(plain.elements, templates, plain.kinds, kappa[plain.elements[:, 0]]))
+        uncut = uncut[:0]
 
     cost = (basis.order + 2) ** problem.domain.dimension * basis.size / 8
-    terms += thread_map(whole_cells, chunks(len(uncut), cost))
-    return terms + thread_map(whole_faces, chunks(len(pairs), cost))
+    for work, items in ((whole_cells, uncut), (whole_faces, whole)):
+        if len(items):
+            terms += thread_map(work, [items[chunk] for chunk in chunks(len(items), cost)])
+    return terms

@@ -9,14 +9,16 @@ import numpy as np
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.basis import Basis
 from cutdg.assembly.blocks import BlockMatrix, Term, sum_terms
-from cutdg.mesh.background import Background
+from cutdg.cut.pieces import Elements
+from cutdg.mesh.simplices import ELSEWHERE
+from cutdg.mesh.unstructured import Unstructured
 from cutdg.problem.field import Field
-from cutdg.quadrature.geometry import Elements, Geometry, whole_face_rule
+from cutdg.quadrature.geometry import Geometry, whole_face_rule
 from cutdg.quadrature.rule import Rule
 from cutdg.ranks import SERIAL, Ranks
 from cutdg.threads import thread_map
 
-_shared_basis = lru_cache(maxsize=32)(Basis)
+_shared_basis = lru_cache(maxsize=8)(Basis)
 
 
 @dataclass(frozen=True)
@@ -37,12 +39,36 @@ class Space:
     def cells(self, rule: Rule, owner: int = 0) -> Ints:
         return self.elements.cells[rule.owners[:, owner]]
 
-    def sides(self, rule: Rule) -> Ints:
-        return self.elements.sides[rule.owners[:, 0]]
+    def sides(self, rule: Rule, owner: int = 0) -> Ints:
+        return self.elements.sides[rule.owners[:, owner]]
 
-    def field(self, fields: Sequence[Field], rule: Rule) -> Floats:
-        """Evaluate, at each point, the field of the side that the point's first owner is on."""
-        return by_side(fields, rule.spread(self.sides(rule)), rule.points)
+    def field(self, fields: Sequence[Field], rule: Rule, owner: int = 0) -> Floats:
+        """Evaluate, at each point, the field of the material that one of its owners is of."""
+        return by_side(fields, rule.spread(self.sides(rule, owner)), rule.points)
+
+    def element_values(self, fields: Sequence[Field]) -> Floats:
+        """Evaluate a field once for each element, at a point of its physical part."""
+        if all(field.constant is not None for field in fields):
+            return np.array([field.constant for field in fields])[self.elements.sides]
+        return by_side(fields, self.elements.sides, self.inner_points)
+
+    @cached_property
+    def inner_points(self) -> Floats:
+        """A point in each element's physical part."""
+        rule = self.geometry.cut_cells
+        points = self.geometry.background.vertices(self.elements.cells).mean(axis=1)
+        points[rule.owners[:, 0]] = rule.points[rule.counts.cumsum() - 1 - rule.counts // 2]
+        return points
+
+    @cached_property
+    def shapes(self) -> Ints:
+        """The shape of each element's cell."""
+        return self.geometry.background.shape_of(self.elements.cells)
+
+    @cached_property
+    def scales(self) -> Floats:
+        """Each element's h, over that of the box's cells."""
+        return self.geometry.background.shape_scales[self.shapes]
 
     def term(self, rule: Rule, blocks: Callable[[Rule], Floats]) -> list[Term]:
         """Integrate local matrices over a rule's pieces, in parallel chunks."""
@@ -60,6 +86,13 @@ class Space:
         vertices = self.geometry.background.vertices(self.elements.cells[elements])
         return Rule.on_simplices(elements[:, None], vertices, self.basis.order + 2)
 
+    def whole_face_rule(self, faces: Ints) -> Rule:
+        """Return a rule on all of some interior faces, physical or not."""
+        mesh, pairs = self.geometry.background, self.geometry.faces.elements[faces]
+        local = mesh.kinds.local[self.geometry.faces.kinds[faces]]
+        cells = self.elements.cells[pairs[:, 0]]
+        return whole_face_rule(mesh, pairs, cells, local, self.basis.order + 2)
+
 
 def by_side(fields: Sequence[Field], sides: Ints, points: Floats) -> Floats:
     """Evaluate ``fields[sides[i]]`` at ``points[i]``, which is one point or several."""
@@ -71,15 +104,24 @@ def by_side(fields: Sequence[Field], sides: Ints, points: Floats) -> Floats:
     return values
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=8)
 def model_faces(basis: Basis) -> tuple[Basis, Rule]:
-    """Return a basis on a small mesh like ``basis``'s, and a rule on a face of each kind.
+    """Return a basis on one pair of cells for each kind of face, and a rule on those faces.
 
-    The rule's owners are cells of that mesh.
+    The pairs lie at the origin, where their coordinates are least rounded.
     """
-    spacing = basis.background.spacing
-    mesh = Background(tuple((-h, 2 * h) for h in spacing), (3,) * len(spacing))
-    shapes, local = np.indices(mesh.neighbour_offsets.shape).reshape(2, -1)
-    cells = 3**mesh.dimension // 2 * mesh.shapes + shapes
-    pairs = np.column_stack([cells, cells + mesh.neighbour_offsets.ravel()])
-    return Basis(mesh, basis.order), whole_face_rule(mesh, pairs, cells, local, basis.order + 1)
+    mesh, kinds = basis.background, basis.background.kinds
+    corners = mesh.shape_corners[kinds.shapes]
+    corners[:, 1] += kinds.offsets[:, None]
+    corners = corners.reshape(-1, *corners.shape[2:])
+    keys = np.arange(corners[..., 0].size).reshape(corners.shape[:2])
+    model = Unstructured(mesh.box, mesh.spacing, corners, keys, np.full(keys.shape, ELSEWHERE))
+    pairs = np.arange(len(corners)).reshape(-1, 2)
+    rule = whole_face_rule(model, pairs, pairs[:, 0], kinds.local, basis.order + 1)
+    return Basis(model, basis.order), rule
+
+
+def face_scales(basis: Basis) -> Floats:
+    """Return h on each kind of face, over that of the box's cells: that of the smaller cell."""
+    mesh = basis.background
+    return mesh.shape_scales[mesh.kinds.shapes].min(axis=1)

@@ -1,5 +1,6 @@
 """The assembly stage: from a problem and its geometry to a linear system."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,35 +8,45 @@ from scipy import sparse
 
 from cutdg.arrays import Floats
 from cutdg.assembly.blocks import BlockMatrix, Term
-from cutdg.assembly.boundary import boundary_terms
+from cutdg.assembly.boundary import Boundary, Outflow, Portions, boundary_portions, boundary_terms
+from cutdg.assembly.conductors import ALIKE, Conductors, find_conductors
 from cutdg.assembly.data import source_loads, sum_loads
-from cutdg.assembly.floating import Floating, floating_parts
+from cutdg.assembly.floating import Floating, unanchored
 from cutdg.assembly.forms import subdomain_terms
 from cutdg.assembly.ghost import ghost_terms
 from cutdg.assembly.interface import interface_terms
+from cutdg.assembly.jumps import check_kappa
+from cutdg.assembly.parts import Parts, coupled_pairs
 from cutdg.assembly.space import Space
-from cutdg.mesh.background import Background
+from cutdg.assembly.traces import safeguards
+from cutdg.cut.faces import Faces
+from cutdg.cut.pieces import Elements
+from cutdg.mesh.simplices import SimplexMesh
+from cutdg.notices import collected
 from cutdg.problem.expression import ONE
 from cutdg.problem.field import Field
 from cutdg.problem.problem import Problem
-from cutdg.quadrature.geometry import Elements, Faces, Geometry
+from cutdg.quadrature.geometry import Geometry
 from cutdg.ranks import SERIAL, Ranks
 
 
 @dataclass(frozen=True)
 class System:
-    """One rank's rows of A u = b, with what the preconditioner needs to know of the space.
+    """One rank's rows of A u = b, with what the later stages need to know of the space.
 
     A floating part's matrix is made definite by a penalty on one of its unknowns.
     """
 
     blocks: BlockMatrix
     load: Floats
-    background: Background
+    background: SimplexMesh
     order: int
     elements: Elements
     faces: Faces
     floating: Floating
+    conductors: Conductors | None = None
+    outflows: tuple[Outflow, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def matrix(self) -> sparse.bsr_array:
@@ -49,67 +60,99 @@ class System:
 
 
 @dataclass(frozen=True)
-class PhysicalForms:
-    """a_h and l_h, which problems that differ only in their ghost penalty share."""
+class _PhysicalForms:
+    """a_h and l_h. ``coupling`` is a_h on the interfaces."""
 
-    space: Space
-    terms: list[Term]
+    subdomains: list[Term]
+    coupling: list[Term]
+    boundary: Boundary
     load: Floats
-    anchored: np.ndarray
 
     @classmethod
-    def of(cls, problem: Problem, geometry: Geometry, ranks: Ranks = SERIAL) -> "PhysicalForms":
-        space = Space(geometry, ranks)
-        boundary = boundary_terms(problem, space)
-        coupling, interface_loads = interface_terms(problem, space)
-        sources = source_loads(problem, space, [side.source for side in problem.sides])
+    def of(
+        cls, problem: Problem, space: Space, portions: Portions, raised: Floats
+    ) -> "_PhysicalForms":
+        boundary = boundary_terms(problem, space, portions, raised)
+        coupling, interface_loads = interface_terms(problem, space, raised)
+        sources = source_loads(space, [side.source for side in problem.sides], problem.interpolated)
         load = sum_loads(space, sources + boundary.loads + interface_loads)
-        return cls(
-            space,
-            subdomain_terms(problem, space) + boundary.terms + coupling,
-            load,
-            boundary.anchored,
-        )
-
-    def stabilised(self, problem: Problem) -> System:
-        """Add the problem's ghost penalty."""
-        space, geometry = self.space, self.space.geometry
-        terms = self.terms + ghost_terms(problem, space)
-        system = System(
-            space.matrix(terms),
-            self.load.ravel(),
-            geometry.background,
-            geometry.order,
-            space.elements,
-            geometry.faces,
-            Floating.none(),
-        )
-        if all(condition.kind != "neumann" for condition in problem.boundary):
-            return system
-        return self._pinned(problem, system)
-
-    def _pinned(self, problem: Problem, system: System) -> System:
-        space, blocks = self.space, system.blocks
-        start = space.elements.owned[0]
-        rows = np.arange(*space.elements.owned).repeat(np.diff(blocks.indptr))
-        columns = blocks.indices - space.elements.offset
-        coupled = blocks.data.any(axis=(1, 2))
-        count, parts = floating_parts(
-            space, np.column_stack([rows, columns])[coupled], self.anchored
-        )
-        if count == 0:
-            return system
-        integrals = sum_loads(space, source_loads(problem, space, [Field("1", (ONE,))]))
-        floating = Floating(count, parts, integrals)
-        diagonal = np.flatnonzero(
-            (rows == columns) & np.isin(rows - start, floating.pins(space.ranks))
-        )
-        blocks.data[diagonal, 0, 0] *= 2
-        return replace(
-            system, load=floating.balanced(self.load, space.ranks).ravel(), floating=floating
-        )
+        return cls(subdomain_terms(problem, space, raised), coupling, boundary, load)
 
 
 def assemble(problem: Problem, geometry: Geometry, ranks: Ranks = SERIAL) -> System:
     """Assemble A_h = a_h + g_h and l_h."""
-    return PhysicalForms.of(problem, geometry, ranks).stabilised(problem)
+    return assemble_family([problem], geometry, ranks)[0]
+
+
+def assemble_family(
+    problems: Sequence[Problem], geometry: Geometry, ranks: Ranks = SERIAL
+) -> list[System]:
+    """Assemble problems that differ only in their ghost penalty, and so can mostly share a_h."""
+    space = Space(geometry, ranks)
+    with collected() as common:
+        portions = boundary_portions(problems[0], space)
+        check_kappa(problems[0], space)
+    systems, forms, raised = [], None, np.empty(0)
+    for problem in problems:
+        guards = safeguards(problem, space, portions)
+        if forms is None or not np.array_equal(guards.raised, raised):
+            raised = guards.raised
+            forms = _PhysicalForms.of(problem, space, portions, raised)
+        with collected() as own:
+            system = _system(problem, space, forms, ghost_terms(problem, space) + guards.terms)
+        systems.append(replace(system, warnings=(*common, *own)))
+    return systems
+
+
+def _system(problem: Problem, space: Space, forms: _PhysicalForms, ghost: list[Term]) -> System:
+    geometry, outer = space.geometry, forms.boundary.terms + forms.coupling
+    blocks = space.matrix(forms.subdomains + outer + ghost)
+    load, floating, conductors = forms.load, Floating.none(), None
+    kinds, kappas = {c.kind for c in problem.boundary}, [side.kappa for side in problem.sides]
+    if "neumann" in kinds and (floating := _floating(space, blocks, forms.boundary)).count:
+        kappa = space.element_values(kappas)[slice(*space.elements.owned)]
+        load = floating.balanced(load, kappa, space.ranks)
+        outer = [*outer, _pin(space, blocks, floating.parts, kappa)]
+    if problem.domain.safeguards and ("robin" in kinds or _may_contrast(kappas)):
+        conductors = find_conductors(space, blocks, space.element_values(kappas), outer)
+    return System(
+        blocks,
+        load.ravel(),
+        geometry.background,
+        geometry.order,
+        space.elements,
+        geometry.faces,
+        floating,
+        conductors,
+        tuple(forms.boundary.outflows),
+    )
+
+
+def _may_contrast(kappas: list[Field]) -> bool:
+    values = [kappa.constant for kappa in kappas if kappa.constant]
+    return len(kappas) > 1 and (len(values) < len(kappas) or max(values) >= ALIKE * min(values))
+
+
+def _floating(space: Space, blocks: BlockMatrix, boundary: Boundary) -> Floating:
+    elements = space.elements
+    parts = Parts.connected(elements, coupled_pairs(blocks, elements), space.ranks)
+    anchored = boundary.anchored[elements.is_owned[boundary.anchored]] - elements.owned[0]
+    if (parts := unanchored(parts, anchored, space.ranks)).count == 0:
+        return Floating.none()
+    integrals = source_loads(space, [Field("1", (ONE,))], interpolated=False)
+    return Floating(parts, sum_loads(space, integrals))
+
+
+def _pin(space: Space, blocks: BlockMatrix, parts: Parts, kappa: Floats) -> Term:
+    """Double one diagonal entry in each part, and return what that added.
+
+    It is where the part conducts best, since a weak pin would be lost in the rounding there.
+    """
+    elements, geometry = space.elements, space.geometry
+    fractions = (geometry.volumes / geometry.cell_volumes)[slice(*elements.owned)]
+    pins = parts.leaders(kappa * fractions.round(6).clip(min=1e-6), space.ranks)
+    slots = blocks.diagonal(elements.owned[0] + elements.offset)[pins]
+    added = np.zeros_like(blocks.data[slots])
+    added[:, 0, 0] = blocks.data[slots, 0, 0]
+    blocks.data[slots] += added
+    return Term.each(pins[:, None] + elements.owned[0], added)

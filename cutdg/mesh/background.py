@@ -8,11 +8,15 @@ local face i lies opposite vertex i.
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
+from cutdg.mesh.simplices import WALL, FaceKinds, SimplexMesh
+
+# In cells: how far outside a cube rounding may put a point.
+_SLACK = 1e-9
 
 
 @cache
@@ -38,22 +42,12 @@ def shape_neighbours(dimension: int) -> tuple[Ints, Ints]:
     return steps, shapes
 
 
-@cache
-def face_vertices(vertices: int) -> Ints:
-    """Return the local vertices of each local face of a simplex, (vertices, vertices - 1)."""
-    return np.array([np.delete(np.arange(vertices), face) for face in range(vertices)])
-
-
 @dataclass(frozen=True)
-class Background:
+class Background(SimplexMesh):
     """A box with ``cells`` cubes along each axis. Cubes are numbered with x slowest."""
 
     box: tuple[tuple[float, ...], ...]
     cells: tuple[int, ...]
-
-    @property
-    def dimension(self) -> int:
-        return len(self.cells)
 
     @property
     def shapes(self) -> int:
@@ -64,25 +58,19 @@ class Background:
         return np.array(self.box)[:, 0]
 
     @cached_property
-    def spacing(self) -> Floats:
+    def spacing(self) -> Floats:  # type: ignore[override]
         return (np.array(self.box)[:, 1] - self.lower) / self.cells
 
-    @property
-    def cell_volume(self) -> float:
-        return float(self.spacing.prod() / self.shapes)
+    @cached_property
+    def shape_corners(self) -> Floats:  # type: ignore[override]
+        return shape_vertices(self.dimension) * self.spacing
 
     @cached_property
-    def barycentric_gradients(self) -> Floats:
-        """∇λᵢ for each shape, (d!, d + 1, d)."""
-        edges = shape_vertices(self.dimension)[:, 1:] * self.spacing
-        gradients = np.linalg.inv(edges).transpose(0, 2, 1)
-        return np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)
-
-    @cached_property
-    def face_normals(self) -> Floats:
-        """The outward unit normal of each local face of each shape, (d!, d + 1, d)."""
-        gradients = self.barycentric_gradients
-        return -gradients / np.linalg.norm(gradients, axis=2, keepdims=True)
+    def kinds(self) -> FaceKinds:  # type: ignore[override]
+        steps, across = shape_neighbours(self.dimension)
+        shapes, local = np.indices(across.shape).reshape(2, -1)
+        offsets = steps.reshape(-1, self.dimension) * self.spacing
+        return FaceKinds(np.column_stack([shapes, across.ravel()]), local, offsets)
 
     @cached_property
     def neighbour_offsets(self) -> Ints:
@@ -104,6 +92,34 @@ class Background:
 
     def vertices(self, cells: Ints) -> Floats:
         return self.position(self.vertex_indices(cells))
+
+    def shape_of(self, cells: Ints) -> Ints:
+        return cells % self.shapes
+
+    def origins(self, cells: Ints) -> Floats:
+        return self.position(self.cube_indices(cells))
+
+    def vertex_keys(self, cells: Ints) -> Ints:
+        steps = strides(tuple(n + 1 for n in self.cells))
+        corners = shape_vertices(self.dimension) @ steps
+        return (self.cube_indices(cells) @ steps)[:, None] + corners[cells % self.shapes]
+
+    def neighbours(self, cells: Ints) -> Ints:
+        across = cells[:, None] + self.neighbour_offsets[cells % self.shapes]
+        across[self.on_wall(cells)] = WALL
+        return across
+
+    def face_kinds(self, cells: Ints, local: Ints) -> Ints:
+        return (cells % self.shapes * (self.dimension + 1) + local).astype(np.int8)
+
+    def cells_near(self, points: Floats) -> tuple[Ints, Ints]:
+        grid = (points - self.lower) / self.spacing
+        rows = np.flatnonzero(np.all((grid > -1) & (grid < np.add(self.cells, 1)), axis=1))
+        nudges = np.array(list(product((-_SLACK, _SLACK), repeat=self.dimension)))
+        indices = np.floor(grid[rows, None] + nudges).astype(np.int64)
+        cubes = np.sort(indices.clip(0, np.subtract(self.cells, 1)) @ strides(self.cells), axis=1)
+        which, column = np.nonzero(np.diff(cubes, prepend=-1))
+        return rows[which].repeat(self.shapes), self.cells_of(cubes[which, column])
 
     def on_wall(self, cells: Ints) -> Mask:
         """Return whether each local face lies on the box's boundary, (n, d + 1)."""

@@ -1,6 +1,5 @@
 """A solution as a VTK grid, subdivided so that curved boundaries and high orders look smooth."""
 
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -8,39 +7,38 @@ import numpy as np
 import pyvista as pv
 
 from cutdg.analysis.solution import Solution
+from cutdg.analysis.tiles import lattice
 from cutdg.arrays import Floats, Ints
-from cutdg.mesh.background import Background
-from cutdg.storage import atomic
+from cutdg.atomic import atomic
+from cutdg.mesh.simplices import determinant
+from cutdg.threads import chunks
 
 
 def active_grid(solution: Solution, side: int = 0, pieces: int = 1) -> Any:
     """Return u on one side's whole active mesh, with each edge cut into ``pieces``."""
     elements = solution.space.elements
-    return _grid(solution, np.flatnonzero(elements.is_owned & (elements.sides == side)), pieces)
+    owners = np.flatnonzero(elements.is_owned & (elements.sides == side))
+    return _grid(solution, owners, *_whole_cells(solution, owners, pieces), physical=False)
 
 
 def physical_grid(solution: Solution, side: int = 0) -> Any:
-    """Return u on one side's physical domain, with the cell arrays ``side`` and ``element``."""
-    domain, elements = solution.domain, solution.space.elements
+    """Return u and its flux on one material, with the cell arrays ``material`` and ``element``."""
+    geometry, elements = solution.space.geometry, solution.space.elements
     chosen = elements.is_owned & (elements.sides == side)
-    pieces = 1 if domain.order == 1 else (5 - domain.dimension) * domain.order
-    uncut = _grid(solution, np.flatnonzero(chosen & ~elements.is_cut), pieces)
-    owners = np.flatnonzero(chosen & elements.is_cut)
-    if not len(owners):
-        return uncut
-    pieces = max(pieces, 4) if domain.curved else pieces
-    cut = _grid(solution, owners, pieces)
-    if domain.curved:
-        level = domain.level_set(np.asarray(cut.points)[:, : domain.dimension])
-    else:
-        corners = solution.space.geometry.background.vertices(elements.cells[owners])
-        level = domain.level_set(corners) @ _subdivision(domain.dimension, pieces)[0].T
-    return merged([uncut, _clipped(cut, (-level if side else level).ravel())])
+    dimension = geometry.background.dimension
+    pieces = 1 if geometry.order == 1 else (5 - dimension) * geometry.order
+    uncut = np.flatnonzero(chosen & ~elements.is_cut)
+    whole = _grid(solution, uncut, *_whole_cells(solution, uncut, pieces))
+    pieces = max(pieces, 6 - dimension) if geometry.curved else pieces
+    tiles = solution.tiles(np.flatnonzero(chosen & elements.is_cut), pieces)
+    return merged(
+        [whole, _grid(solution, tiles.owners, tiles.vertices, np.arange(dimension + 1)[None])]
+    )
 
 
 def whole_domain(solution: Solution) -> Any:
     """Return the physical grids of all sides and ranks as one, on rank 0; elsewhere ``None``."""
-    grid = merged([physical_grid(solution, side) for side in range(solution.domain.sides)])
+    grid = merged([physical_grid(solution, side) for side in range(len(solution.names))])
     comm = solution.space.ranks.comm
     grids = [grid] if comm is None else comm.gather(grid)
     return merged(grids) if grids else None
@@ -48,6 +46,9 @@ def whole_domain(solution: Solution) -> Any:
 
 def write_vtu(solution: Solution, path: Path) -> None:
     if (grid := whole_domain(solution)) is not None:
+        grid.field_data["materials"] = [
+            name.encode("ascii", "backslashreplace").decode() for name in solution.names
+        ]
         with atomic(path) as scratch, pv.VtkErrorCatcher() as catcher:
             grid.save(scratch)
             if catcher.events or not scratch.is_file():
@@ -75,51 +76,40 @@ def _from_arrays(points: Floats, simplices: Ints) -> Any:
     return pv.UnstructuredGrid(cells, np.full(len(simplices), kind, dtype=np.uint8), padded)
 
 
-@cache
-def _subdivision(dimension: int, pieces: int) -> tuple[Floats, Ints]:
-    """Return the barycentric points and the simplices of a simplex cut ``pieces`` times an edge."""
-    # A fine Kuhn mesh of the unit cube fills the simplex x ≥ y ≥ z exactly.
-    cube = Background(((0.0, 1.0),) * dimension, (pieces,) * dimension)
-    vertices = cube.vertex_indices(cube.cells_of(np.arange(pieces**dimension)))
-    vertices = vertices[(np.diff(vertices, axis=2) <= 0).all(axis=(1, 2))]
-    points, simplices = np.unique(vertices.reshape(-1, dimension), axis=0, return_inverse=True)
-    bounded = np.pad(points / pieces, ((0, 0), (1, 1)), constant_values=(1, 0))
-    return -np.diff(bounded, axis=1), simplices.reshape(-1, dimension + 1)
+def _whole_cells(solution: Solution, owners: Ints, pieces: int) -> tuple[Floats, Ints]:
+    weights, local = lattice(solution.space.geometry.background.dimension, pieces)
+    return solution.space.basis.in_cells(solution.space.elements.cells[owners], weights), local
 
 
-def _grid(solution: Solution, owners: Ints, pieces: int) -> Any:
-    basis, elements, dimension = (
-        solution.space.basis,
-        solution.space.elements,
-        solution.domain.dimension,
-    )
-    barycentric, local = _subdivision(dimension, pieces)
-    # VTK wants every simplex positively oriented, and half of the Kuhn simplices are not.
-    shapes = np.arange(basis.background.shapes)
-    corners = basis.in_cells(shapes, barycentric)[:, local]
-    inverted = np.linalg.det(corners[:, :, 1:] - corners[:, :, :1]) < 0
-    oriented = np.where(inverted[..., None], local[:, [1, 0, *range(2, dimension + 1)]], local)
-    cells = elements.cells[owners]
-    simplices = (
-        oriented[cells % len(shapes)] + len(barycentric) * np.arange(len(owners))[:, None, None]
-    )
-    grid = _from_arrays(
-        basis.in_cells(cells, barycentric).reshape(-1, dimension),
-        simplices.reshape(-1, dimension + 1),
-    )
-    if len(owners):
-        coefficients = solution.coefficients[owners - elements.owned[0]]
-        grid.cell_data["side"] = elements.sides[owners].repeat(len(local)).astype(np.int8)
-        grid.cell_data["element"] = (owners + elements.offset).repeat(len(local))
-        grid.point_data["u"] = (coefficients @ basis.on_shapes(barycentric)[0].T).ravel()
-        grid.set_active_scalars("u")
+def _grid(
+    solution: Solution, owners: Ints, points: Floats, local: Ints, physical: bool = True
+) -> Any:
+    """Each owner has its own ``points`` (n, m, d), which the same ``local`` simplices join."""
+    elements, (count, each, dimension) = solution.space.elements, points.shape
+    flat = points.reshape(-1, dimension)
+    simplices = (local + each * np.arange(count)[:, None, None]).reshape(-1, dimension + 1)
+    # VTK wants every simplex positively oriented.
+    for part in chunks(len(simplices)):
+        own = simplices[part]
+        inverted = determinant(flat[own[:, 1:]] - flat[own[:, :1]]) < 0
+        own[inverted, :2] = own[inverted, 1::-1]
+    grid = _from_arrays(flat, simplices)
+    if not count:
+        return grid
+
+    values, fluxes = np.empty((count, each)), np.zeros((count, each, 3))
+    for part in chunks(count, each):
+        values[part], gradients = solution.in_elements(owners[part], points[part])
+        if physical:  # κ need not be defined on the boundary itself
+            inner = points[part] + 1e-6 * (points[part].mean(axis=1, keepdims=True) - points[part])
+            fluxes[part, :, :dimension] = (
+                -solution.kappa_in(owners[part], inner)[..., None] * gradients
+            )
+    grid.cell_data["side"] = elements.sides[owners].repeat(len(local)).astype(np.int8)
+    grid.cell_data["material"] = grid.cell_data["side"].copy()
+    grid.cell_data["element"] = (owners + elements.offset).repeat(len(local))
+    if physical:
+        grid.point_data["flux"] = fluxes.reshape(-1, 3)
+    grid.point_data["u"] = values.ravel()
+    grid.set_active_scalars("u")
     return grid
-
-
-def _clipped(grid: Any, level: Floats) -> Any:
-    grid.point_data["level"] = level / np.abs(level).max()
-    inside = grid.clip_scalar(scalars="level", value=0.0, invert=True)
-    if inside.n_cells:
-        del inside.point_data["level"]
-        inside.set_active_scalars("u")
-    return inside

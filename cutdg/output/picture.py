@@ -32,7 +32,7 @@ def draw_solution(solution: Solution, path: Path) -> None:
     if (grid := whole_domain(solution)) is None:
         return
     limits = grid.get_data_range("u")
-    if solution.domain.dimension == 3:
+    if solution.space.geometry.background.dimension == 3:
         far = grid.clip("x", origin=grid.center)
         near = grid.clip("x", origin=grid.center, invert=False).clip("y", origin=grid.center)
         grid = far.merge(near, merge_points=False)
@@ -45,7 +45,7 @@ def draw_solution(solution: Solution, path: Path) -> None:
             "label_font_size": 24,
             "title_font_size": 30,
         }
-        flat = solution.domain.dimension == 2
+        flat = solution.space.geometry.background.dimension == 2
         plotter.add_mesh(
             grid,
             scalars="u",

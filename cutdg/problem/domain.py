@@ -1,6 +1,8 @@
 """The part of a problem that fixes its mesh and its cut quadrature."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,24 +12,39 @@ from cutdg.arrays import Floats
 from cutdg.exceptions import InputError
 from cutdg.problem.field import Field
 from cutdg.problem.limits import check_grid, check_order
+from cutdg.problem.selection import read_selection
+from cutdg.problem.text import blaming, canonical
 from cutdg.problem.values import Keys, count, flag, intervals, listed, numbers, one_of
 from cutdg.shapes.fitting import DEFAULT_CELLS, cubic_cells, fitted_box
-from cutdg.shapes.shape import Box, Shape, read_shape
+from cutdg.shapes.layout import MOST_MATERIALS, Claim, Layout
+from cutdg.shapes.shape import Body, Box, Shape, as_box, read_shape
 from cutdg.shapes.sources import level_set_file
 
 DOMAIN_KEYS = ("box", "cells", "level_set", "shift", "order", "geometry", "safeguards")
+MATERIAL_KEYS = ("name", "level_set", "kappa", "source", "exact")
 
 
 @dataclass(frozen=True)
 class Domain:
-    """A box, its mesh size, and the level set that cuts it into one or two ``sides``.
+    """A box, its mesh size, and the shapes that divide it among some ``sides``: the materials.
 
-    ``geometry`` is "linear", "curved", or "auto": linear unless that would lose a feature.
+    Attributes
+    ----------
+    shape
+        The outer boundary; or the interface, if there are two sides and no ``materials``.
+    materials
+        The shape of each listed material, of which the last may have none and take the rest.
+    selections
+        The ``where`` of the boundary conditions, whose edges are cut too.
+    geometry
+        "linear", "curved", or "auto": linear unless that would lose a feature.
     """
 
     box: Box
     cells: tuple[int, ...]
-    shape: Shape
+    shape: Shape | None
+    materials: tuple[Shape | None, ...]
+    selections: tuple[Field, ...]
     shift: tuple[float, ...]
     order: int
     geometry: str
@@ -35,53 +52,136 @@ class Domain:
     sides: int
 
     @classmethod
-    def read(cls, keys: Keys, sides: int, folder: Path) -> "Domain":
-        shape, box, cells = _read_grid(keys, folder)
-        dimension = len(box)
+    def read(cls, given: Mapping[str, Any], folder: Path) -> "Domain":
+        """Read what `domain_keys` returns."""
+        keys = Keys(given, (*DOMAIN_KEYS, "sides", "shapes", "selections"))
+        shape, materials, box, cells = _read_shapes(keys, folder)
         order = keys.get("order", lambda value: check_order(count(value)), 1)
         safeguards = keys.get("safeguards", flag, True)
         geometry = keys.get("geometry", one_of("auto", "linear", "curved"), "auto")
         if geometry == "auto" and (order > 1 or not safeguards):
             geometry = "curved" if order > 1 else "linear"
-        shift = keys.get("shift", numbers, (0.0,) * dimension)
-        if len(shift) != dimension:
-            raise InputError(f"shift: expected {dimension} numbers, one for each axis")
-        return cls(box, cells, shape, shift, order, geometry, safeguards, sides)
-
-    @property
-    def unshifted(self) -> Field:
-        return self.shape.level_set
-
-    @property
-    def sampled(self) -> bool:
-        return self.shape.body is not None
+        shift = keys.get("shift", numbers, (0.0,) * len(box))
+        if len(shift) != len(box):
+            raise InputError(f"shift: expected {len(box)} numbers, one for each axis")
+        with blaming("boundary: where"):
+            selections = tuple(read_selection(w, len(box)) for w in given.get("selections", []))
+        sides = keys.need("sides", count)
+        return cls(
+            box, cells, shape, materials, selections, shift, order, geometry, safeguards, sides
+        )
 
     @property
     def dimension(self) -> int:
         return len(self.box)
 
     @property
-    def curved(self) -> bool:
-        return self.geometry == "curved"
+    def bodies(self) -> list[Body]:
+        """The shapes that come from files."""
+        return [shape.body for shape in (self.shape, *self.materials) if shape and shape.body]
+
+    @property
+    def inner_materials(self) -> int:
+        """How many of the materials, from the first on, lie where the level set is negative."""
+        return len(self.materials) or 1
+
+    @cached_property
+    def layout(self) -> Layout:
+        void = self.sides
+        claims = [Claim(index, s.level_set) for index, s in enumerate(self.materials) if s]
+        if self.shape:
+            outer = self.shape.level_set
+            claims.insert(0, Claim(void, outer, sign=1) if self.materials else Claim(0, outer))
+        has_rest = self.materials[-1] is None if self.materials else self.sides == 2
+        rest = self.sides - 1 if has_rest else void
+        box, shift, take_apart = np.array(self.box), np.array(self.shift), self.geometry != "linear"
+        return Layout.of(claims, rest, void, self.selections, box, shift, take_apart)
 
     def level_set(self, points: Floats) -> Floats:
-        """Evaluate φ at ``points`` (..., d)."""
-        return self.unshifted(points - np.array(self.shift) if any(self.shift) else points)
+        """Evaluate φ at ``points`` (..., d). Materials need not have one; it is then −1."""
+        if self.shape is None:
+            return np.full(points.shape[:-1], -1.0)
+        return self.shape.level_set(points - np.array(self.shift) if any(self.shift) else points)
 
 
-def _read_grid(keys: Keys, folder: Path) -> tuple[Shape, Box, tuple[int, ...]]:
-    """Read the shape, and the box and the cells, which a file may leave out."""
-    is_file = level_set_file(keys.values.get("level_set"), folder) is not None
-    given = keys.get("box", intervals, None) if is_file else keys.need("box", intervals)
-    shape = keys.need("level_set", lambda value: read_shape("level_set", value, given, folder))
-    box = shape.body.box if shape.body else keys.need("box", intervals)
-    if is_file and "cells" not in keys:
+def domain_keys(problem: Mapping[str, Any]) -> dict[str, Any]:
+    """Return all that a problem's keys say of its domain, and none of its data."""
+    keys = {key: problem[key] for key in DOMAIN_KEYS if key in problem}
+    keys["sides"] = len(listed(problem.get("kappa", 1)))
+    if keys["sides"] not in (1, 2):
+        raise InputError(
+            f"kappa: expected one value, or two for an interface; got {keys['sides']}; "
+            "give more as 'materials'"
+        )
+    if "materials" in problem:
+        if keys["sides"] == 2:
+            raise InputError("kappa: give each of the materials its own, in place of two values")
+        keys["shapes"] = Keys({"materials": problem["materials"]}, ["materials"]).need(
+            "materials", _shapes_of
+        )
+        keys["sides"] = len(keys["shapes"])
+    conditions = [c for c in listed(problem.get("boundary", [])) if isinstance(c, Mapping)]
+    wheres = [value for c in conditions for key, value in c.items() if canonical(key) == "where"]
+    if selections := [where for where in wheres if isinstance(where, str) and where.strip()]:
+        keys["selections"] = selections
+    return keys
+
+
+def _shapes_of(materials: Any) -> list[Any]:
+    shapes = []
+    for number, entry in enumerate(listed(materials), 1):
+        with blaming(number):
+            shapes.append(Keys(entry, MATERIAL_KEYS).values.get("level_set"))
+    if not 0 < len(shapes) <= MOST_MATERIALS:
+        raise InputError(f"expected 1 to {MOST_MATERIALS} of them, got {len(shapes)}")
+    for number, shape in enumerate(shapes[:-1], 1):
+        if shape is None:
+            raise InputError(f"{number}: has no level_set and so takes all the rest; list it last")
+    return shapes
+
+
+def _read_shapes(
+    keys: Keys, folder: Path
+) -> tuple[Shape | None, tuple[Shape | None, ...], Box, tuple[int, ...]]:
+    """Read the shapes, and the box and the cells, which files may leave out."""
+    materials = keys.values.get("shapes", [])
+    if not materials:
+        keys.need("level_set", lambda value: value)
+    values = {"level_set": keys.values.get("level_set")}
+    values |= {f"materials: {n}: level_set": value for n, value in enumerate(materials, 1)}
+    files = [key for key, value in values.items() if level_set_file(value, folder)]
+    given = keys.get("box", intervals, None) if files else keys.need("box", intervals)
+
+    def read(key: str, box: Box | None) -> Shape:
+        with blaming(key):
+            return read_shape(key, values[key], box, folder)
+
+    shapes = {key: read(key, given) for key in files}
+    bodies = [shape.body for key, shape in shapes.items() if shape.body]
+    box, cells = _grid(keys, given, bodies[:1] if "level_set" in shapes else bodies)
+    shapes |= {
+        key: read(key, box) for key, v in values.items() if v is not None and key not in files
+    }
+    outer, *listed_shapes = (shapes.get(key) for key in values)
+    return outer, tuple(listed_shapes), box, cells
+
+
+def _grid(keys: Keys, given: Box | None, bodies: list[Body]) -> tuple[Box, tuple[int, ...]]:
+    """Return the box and the cells: as given, or else to suit the bodies."""
+    if len({len(body.box) for body in bodies}) > 1:
+        raise InputError("materials: some of the files are 2D and some 3D")
+    box = given or _around(bodies)
+    if bodies and "cells" not in keys:
         cells = cubic_cells(box, DEFAULT_CELLS[len(box)])
     else:
         cells = keys.need("cells", lambda value: _cells(value, box, given is None))
-    if shape.body and given is None and len(listed(keys.values.get("cells"))) == 1:
-        box = fitted_box(shape.body, cells)
-    return shape, box, cells
+    is_free = given is None and len(listed(keys.values.get("cells"))) == 1
+    return fitted_box(bodies[0], cells) if is_free and len(bodies) == 1 else box, cells
+
+
+def _around(bodies: list[Body]) -> Box:
+    ends = np.array([body.box for body in bodies])
+    return as_box(np.column_stack([ends[:, :, 0].min(axis=0), ends[:, :, 1].max(axis=0)]))
 
 
 def _cells(value: Any, box: Box, is_fitted: bool) -> tuple[int, ...]:

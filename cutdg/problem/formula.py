@@ -68,6 +68,8 @@ class _Parser:
         self.dimension = dimension
 
     def parse(self, as_condition: bool) -> Expression:
+        if not self.text:
+            raise InputError("the value is missing")
         if "#" in self.text:
             raise InputError(f"'#' is not allowed in the formula {quoted(self.text)}")
         try:

@@ -1,37 +1,31 @@
 """A Poisson boundary or interface problem, with everything that fixes its discretisation."""
 
 import math
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from cutdg.arrays import Floats
 from cutdg.exceptions import InputError
-from cutdg.problem.derivative import derivative
-from cutdg.problem.domain import DOMAIN_KEYS, Domain
-from cutdg.problem.expression import ZERO, Expression
+from cutdg.notices import collected
+from cutdg.problem.conditions import Condition, read_conditions
+from cutdg.problem.domain import DOMAIN_KEYS, Domain, domain_keys
 from cutdg.problem.field import Field
-from cutdg.problem.settings import Condition, GhostPenalty, SolverSettings, per_side
+from cutdg.problem.materials import read_sides
+from cutdg.problem.settings import GhostPenalty, SolverSettings
 from cutdg.problem.text import blaming, read_yaml
-from cutdg.problem.values import Keys, count, listed, one_of, positive
+from cutdg.problem.values import Keys, count, is_list, listed, numbers, one_of, positive
 
 FORMAT_VERSION = 1
-_DATA_KEYS = ("kappa", "exact", "source", "dirichlet", "jump", "flux_jump", "boundary", "data")
-_METHOD_KEYS = ("beta", "ghost_penalty", "interface_weights", "mesh_size", "solver")
-PROBLEM_KEYS = ("version", *DOMAIN_KEYS, *_DATA_KEYS, *_METHOD_KEYS)
-
-
-@dataclass(frozen=True)
-class Side:
-    """The coefficient and data of one subdomain. ``exact`` holds u and then its gradient."""
-
-    kappa: Field
-    source: Field
-    dirichlet: Field
-    exact: Field | None
+PAPERS_BETA = 50.0
+_DATA_KEYS = ("materials", "kappa", "exact", "source", "dirichlet", "jump", "flux_jump", "boundary")
+_METHOD_KEYS = ("data", "beta", "ghost_penalty", "interface_weights", "mesh_size", "solver")
+PROBLEM_KEYS = ("version", *DOMAIN_KEYS, *_DATA_KEYS, *_METHOD_KEYS, "probes")
 
 
 class Problem:
-    """−∇·(κ∇u) = f where the level set is negative, or on both its sides if κ has two values.
+    """−∇·(κ∇u) = f where the level set is negative, on both its sides, or in several materials.
 
     Parameters
     ----------
@@ -52,22 +46,21 @@ class Problem:
         self._given, self._folder = given.values, Path(folder)
         if (version := given.get("version", count, FORMAT_VERSION)) > FORMAT_VERSION:
             raise InputError(f"version: this cutdg reads format {FORMAT_VERSION}, not {version}")
-        sides = len(listed(given.values.get("kappa", 1)))
-        if sides not in (1, 2):
-            raise InputError(f"kappa: expected one value, or two for an interface; got {sides}")
-        self.domain = domain = Domain.read(given, sides, self._folder)
-        self.sides = self._read_sides(given)
-        self.jump, self.flux_jump = self._read_jumps(given)
+        with collected() as warnings:
+            self.domain = domain = Domain.read(domain_keys(given.values), self._folder)
+        self.warnings = tuple(warnings)
+        self.sides = read_sides(given, domain)
+        self.jump, self.flux_jump = _read_jumps(given, domain)
         self.boundary: list[Condition] = given.get(
-            "boundary",
-            lambda v: [Condition.read(c, domain.dimension, sides) for c in listed(v)],
-            [],
+            "boundary", lambda value: read_conditions(value, domain), []
         )
+        self.probes = given.get("probes", lambda value: _points(value, domain.dimension), None)
         self.interpolated = given.get("data", one_of("exact", "interpolated"), "exact") != "exact"
-        self.beta = given.get("beta", positive, 50.0)
+        self.beta = given.get("beta", positive, PAPERS_BETA)
         with blaming("ghost_penalty"):
+            penalty = given.values.get("ghost_penalty", {})
             self.ghost_penalty = GhostPenalty.read(
-                given.values.get("ghost_penalty", {}), domain.order, domain.dimension
+                penalty, domain.order, domain.dimension, domain.safeguards
             )
         self.interface_weights = given.get(
             "interface_weights", one_of("harmonic", "cut_volume"), "harmonic"
@@ -91,48 +84,24 @@ class Problem:
     def __repr__(self) -> str:
         return f"Problem({', '.join(f'{key}={value!r}' for key, value in self._given.items())})"
 
-    def _read_sides(self, given: Keys) -> tuple[Side, ...]:
-        dimension, sides = self.domain.dimension, self.domain.sides
 
-        def fields(key: str) -> tuple[Field | None, ...]:
-            return given.get(key, lambda v: per_side(key, v, dimension, sides), (None,) * sides)
+def _read_jumps(given: Keys, domain: Domain) -> tuple[Field | None, Field | None]:
+    """Return g_D and g_N where they are stated. Assembly derives the others."""
+    for key in ("jump", "flux_jump", "interface_weights"):
+        if key in given and domain.sides == 1:
+            raise InputError(f"{key}: only an interface problem has one; give two values of kappa")
+        if key in given and domain.materials and key != "interface_weights":
+            raise InputError(f"{key}: u and its flux are continuous between materials")
+    return (
+        given.get("jump", lambda value: Field.read("jump", value, domain.dimension), None),
+        given.get("flux_jump", lambda v: Field.read("flux_jump", v, domain.dimension), None),
+    )
 
-        with blaming("kappa"):
-            values = listed(given.values.get("kappa", 1))
-            kappas = [Field.read("kappa", value, dimension, positive=True) for value in values]
-        return tuple(
-            map(self._side, kappas, fields("exact"), fields("source"), fields("dirichlet"))
-        )
 
-    def _side(
-        self, kappa: Field, exact: Field | None, source: Field | None, dirichlet: Field | None
-    ) -> Side:
-        """Derive what was not stated from the exact solution; without one it is zero."""
-        u = exact.expression if exact else ZERO
-        gradient = [self._derivative(u, axis) for axis in range(self.domain.dimension)]
-        if source is None:
-            terms = [self._derivative(kappa.expression * g, a) for a, g in enumerate(gradient)]
-            source = Field("exact (the source derived from it)", (-sum(terms, ZERO),))
-        exact_with_gradient = Field("exact", (u, *gradient)) if exact else None
-        return Side(kappa, source, dirichlet or Field("exact", (u,)), exact_with_gradient)
-
-    def _derivative(self, expression: Expression, axis: int) -> Expression:
-        lower, upper = self.domain.box[axis]
-        return derivative(expression, axis, 5e-4 * (upper - lower))
-
-    def _read_jumps(self, given: Keys) -> tuple[Field, Field | None]:
-        """Return g_D and g_N. A derived g_N needs the normal, and is left to assembly."""
-        for key in ("jump", "flux_jump", "interface_weights"):
-            if key in given and self.domain.sides == 1:
-                raise InputError(
-                    f"{key}: only an interface problem has one; give two values of kappa"
-                )
-        dimension = self.domain.dimension
-        inner, outer = self.sides[0].exact, self.sides[-1].exact
-        derived = Field(
-            "exact", (inner.expression - outer.expression if inner and outer else ZERO,)
-        )
-        return (
-            given.get("jump", lambda value: Field.read("jump", value, dimension), derived),
-            given.get("flux_jump", lambda value: Field.read("flux_jump", value, dimension), None),
-        )
+def _points(given: Any, dimension: int) -> Floats:
+    items = listed(given)
+    points = [numbers(item) for item in (items if not items or is_list(items[0]) else [items])]
+    for number, point in enumerate(points, 1):
+        if len(point) != dimension:
+            raise InputError(f"point {number} has {len(point)} coordinates, not {dimension}")
+    return np.array(points, dtype=float).reshape(-1, dimension)

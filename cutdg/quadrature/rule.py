@@ -1,19 +1,22 @@
 """Quadrature on many small pieces at once."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
-from cutdg.quadrature.reference import simplex_rule
+from cutdg.mesh.reference import simplex_rule
+from cutdg.mesh.simplices import measure
 from cutdg.threads import chunks
 
 
 @dataclass(frozen=True)
 class Rule:
-    """Points and positive weights, piece after piece.
+    """Points and weights, piece after piece.
+
+    Weights are positive, except where curved surfaces meet in a cell: there slivers may overlap,
+    and cancel.
 
     Attributes
     ----------
@@ -35,16 +38,25 @@ class Rule:
 
     @classmethod
     def from_pieces(
-        cls, owners: Ints, points: Floats, weights: Floats, normals: Floats | None = None
+        cls,
+        owners: Ints,
+        points: Floats,
+        weights: Floats,
+        normals: Floats | None = None,
+        signed: bool = False,
     ) -> "Rule":
-        """Build from (pieces, points, ...) arrays, without the points that have no weight."""
+        """Build from (pieces, points, ...) arrays, without the points that have no weight.
+
+        Unless the rule is ``signed``, a negative weight is the rounding of none.
+        """
         if normals is None:
             normals = np.empty((len(points), 1, 0))
         normals = np.broadcast_to(normals, (*weights.shape, normals.shape[-1]))
         flat = [
             array.reshape(weights.size, *array.shape[2:]) for array in (points, weights, normals)
         ]
-        return cls(owners, np.full(len(owners), weights.shape[1]), *flat).select(flat[1] > 0)
+        rule = cls(owners, np.full(len(owners), weights.shape[1]), *flat)
+        return rule.select(rule.weights != 0 if signed else rule.weights > 0)
 
     @classmethod
     def on_simplices(
@@ -73,6 +85,10 @@ class Rule:
         arrays = (self.points, self.weights, self.normals)
         return Rule(self.owners[counts > 0], counts[counts > 0], *(array[kept] for array in arrays))
 
+    def of_pieces(self, kept: Mask) -> "Rule":
+        """Return the rule on only some of its pieces."""
+        return self.select(self.spread(kept))
+
     def split(self, cost: float = 1) -> list["Rule"]:
         """Return views of consecutive pieces, small enough for one chunk of work each."""
         parts = chunks(len(self), cost * len(self.weights) / max(len(self), 1))
@@ -93,21 +109,3 @@ class Rule:
         """Integrate ``values`` (n,) or (n, m) over each piece."""
         weighted = (self.weights * np.transpose(values)).T
         return np.add.reduceat(weighted, self.counts.cumsum() - self.counts, axis=0)
-
-
-def measure(vertices: Floats) -> Floats:
-    """Return the length, area or volume of simplices (n, vertices, d)."""
-    edges = vertices[:, 1:] - vertices[:, :1]
-    count, dimension = edges.shape[1:]
-    if count == dimension:
-        return np.abs(np.einsum("nd,nd->n", edges[:, 0], cross(edges[:, 1:]))) / math.factorial(
-            count
-        )
-    return np.linalg.norm(cross(edges), axis=-1) / math.factorial(count)
-
-
-def cross(tangents: Floats) -> Floats:
-    """Return the vector N with N·v = det(v, *tangents), for tangents (..., d − 1, d)."""
-    if tangents.shape[-1] == 2:
-        return tangents[..., 0, ::-1] * [1, -1]
-    return np.cross(tangents[..., 0, :], tangents[..., 1, :])

@@ -11,9 +11,8 @@ import numpy as np
 from cutdg.arrays import Ints
 from cutdg.assembly.system import System
 from cutdg.kernels import kernel
-from cutdg.mesh.background import shape_neighbours, shape_vertices
-from cutdg.quadrature.geometry import Elements
-from cutdg.quadrature.reference import multi_indices
+from cutdg.mesh.reference import multi_indices
+from cutdg.mesh.simplices import SimplexMesh
 from cutdg.ranks import Ranks
 
 
@@ -39,14 +38,14 @@ class Nodes:
 def continuous_nodes(system: System, order: int, ranks: Ranks) -> Nodes:
     """A node belongs to the rank that owns its lowest unknown."""
     elements, faces = system.elements, system.faces
-    matches = _matches(system.background.dimension, order)
+    matches = _matches(system.background, order)
     lowest = _lowest_unknowns(len(elements), faces.elements, faces.kinds, matches)
     is_first = (lowest == np.arange(lowest.size).reshape(lowest.shape)) & elements.is_owned[:, None]
     count = int(is_first.sum())
     start = ranks.offset(count)
     numbers = (start - 1 + is_first.cumsum()).reshape(lowest.shape)
     # The lowest unknown may be in the halo, and a halo element's beyond it: ask the owners twice.
-    numbers = _with_halo(_with_halo(numbers, elements, ranks).ravel()[lowest], elements, ranks)
+    numbers = elements.with_halo(elements.with_halo(numbers, ranks).ravel()[lowest], ranks)
 
     base = numbers.min(initial=start)
     present = np.zeros(numbers.max(initial=base) - base + 1, dtype=bool)
@@ -55,23 +54,14 @@ def continuous_nodes(system: System, order: int, ranks: Ranks) -> Nodes:
     return Nodes(of_element, np.flatnonzero(present) + base, (start, start + count))
 
 
-def _with_halo(values: Ints, elements: Elements, ranks: Ranks) -> Ints:
-    """Overwrite the halo's rows of ``values`` with their owners'."""
-    halo = np.flatnonzero(~elements.is_owned)
-    bounds = ranks.gather(elements.owned[0] + elements.offset)
-    wanted = halo + elements.offset
-    requests = ranks.exchange(np.split(wanted, np.searchsorted(wanted, bounds[1:])))
-    values[halo] = np.concatenate(ranks.exchange([values[r - elements.offset] for r in requests]))
-    return values
-
-
-def _matches(dimension: int, order: int) -> Ints:
+def _matches(mesh: SimplexMesh, order: int) -> Ints:
     """For each kind of face, the second element's node at each node of the first, or −1."""
-    nodes = multi_indices(dimension + 1, order) @ shape_vertices(dimension)
-    steps, shapes = shape_neighbours(dimension)
-    across = nodes[shapes] + order * steps[:, :, None]
-    same = (nodes[:, None, :, None] == across[:, :, None, :]).all(axis=4)
-    return np.where(same.any(axis=3), same.argmax(axis=3), -1).reshape(-1, nodes.shape[1])
+    kinds, indices = mesh.kinds, multi_indices(mesh.dimension + 1, order)
+    nodes = indices @ mesh.shape_corners[kinds.shapes[:, 0]] - order * kinds.offsets[:, None]
+    across = nodes @ mesh.barycentric_gradients[kinds.shapes[:, 1]].transpose(0, 2, 1)
+    across[..., 0] += order
+    same = np.all(np.abs(across[:, :, None] - indices) < 1e-3, axis=3)
+    return np.where(same.any(axis=2), same.argmax(axis=2), -1)
 
 
 @kernel

@@ -14,7 +14,7 @@ from scipy import sparse
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.system import System
 from cutdg.kernels import kernel
-from cutdg.quadrature.reference import multi_indices
+from cutdg.mesh.reference import multi_indices
 from cutdg.ranks import Ranks
 from cutdg.solvers.continuous import continuous_nodes
 from cutdg.threads import thread_count, thread_map

@@ -13,6 +13,7 @@ from cutdg.notices import collected, warn
 from cutdg.problem.limits import factor_bytes, memory_shortage
 from cutdg.problem.problem import Problem
 from cutdg.ranks import SERIAL, Ranks
+from cutdg.solvers.conductors import moderated, refined
 from cutdg.solvers.interface import IndefiniteError, Library, LinearSolution, Solver
 from cutdg.solvers.libraries import solver_library
 from cutdg.threads import serial_blas
@@ -34,7 +35,15 @@ def solve_system(problem: Problem, system: System, ranks: Ranks = SERIAL) -> Lin
     """Solve A u = b as the problem's ``solver`` key asks, or raise `SolveError`."""
     tolerance = problem.solver.tolerance or default_tolerance(system.order)
     with collected() as warnings:
-        solution = with_solver(problem, system, ranks, lambda s: s.solve(system.load, tolerance))
+        if conductors := system.conductors:
+            milder = moderated(system, conductors)
+            solution = with_solver(
+                problem, milder, ranks, lambda s: refined(system, conductors, s, tolerance, ranks)
+            )
+        else:
+            solution = with_solver(
+                problem, system, ranks, lambda s: s.solve(system.load, tolerance)
+            )
 
     if ranks.sum(not np.isfinite(solution.coefficients).all()):
         raise SolveError(f"{solution.solver} returned values that are not finite")

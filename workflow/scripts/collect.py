@@ -17,6 +17,18 @@ def variant_of(row: dict[str, Any]) -> tuple[str, ...]:
     return tuple(row.values())[: list(row).index("order")]
 
 
+def columns_of(measured: dict[str, Any]) -> dict[str, Any]:
+    """Give each flux, probe and material columns of its own."""
+    columns = dict(measured)
+    columns |= {f"flux_{name}": flux for name, flux in columns.pop("fluxes", {}).items()}
+    columns |= {f"probe_{n}": value for n, value in enumerate(columns.pop("probes", []), 1)}
+    for name, values in columns.pop("materials", {}).items():
+        columns |= {f"{key}_{name}": value for key, value in values.items()}
+    if "warnings" in columns:
+        columns["warnings"] = " | ".join(columns.pop("warnings"))
+    return columns
+
+
 def main(job: Any) -> None:
     paths, rows = iter(job.input.measurements), []
     for shifts, cases in json.loads(job.params.layout):
@@ -33,7 +45,7 @@ def main(job: Any) -> None:
                 ]
             if len(measured) != len(batch):
                 raise InputError(f"{path}: was made from other settings; delete it to recompute it")
-            batch = [row | values for row, values in zip(batch, measured, strict=True)]
+            batch = [row | columns_of(values) for row, values in zip(batch, measured, strict=True)]
         rows += batch
     rank = {variant: index for index, variant in enumerate(dict.fromkeys(map(variant_of, rows)))}
     rows.sort(key=lambda row: (rank[variant_of(row)], row["order"], row["cells"]))

@@ -1,13 +1,12 @@
 """Solve each system of a batch, and measure the solutions."""
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
 from pipeline.batch import Batch
 from pipeline.jobs import run, write_json
 
-from cutdg.analysis.errors import measure_solutions
+from cutdg.analysis.answers import measure_solutions
 from cutdg.assembly.space import Space
 from cutdg.assembly.system import System
 from cutdg.exceptions import SolveError
@@ -29,30 +28,29 @@ def main(job: Any) -> None:
     batch = Batch.of(job)
     geometries = load(job.input.geometries, batch.geometry.label)
     systems = load(job.input.systems, batch.label)
-    problems, families = [Problem(**case["keys"]) for case in batch.cases], batch.families()
+    problems = [Problem(**case["keys"]) for case in batch.cases]
     rows: list[dict[str, Any]] = []
-    solutions, related = [], defaultdict(list)
+    solutions = []
     for (domain, case), system in zip(batch.runs(), systems, strict=True):
         solution = solve_system(problems[case], system)
-        related[domain, families[case]].append(len(rows))
         solutions.append(solution.coefficients)
+        stages = problems[case], geometries[domain], system, solution
         rows.append(
             {
                 "unknowns": system.unknowns,
                 "entries": system.blocks.data.size,
                 "solver": solution.solver,
+                "warnings": [text for stage in stages for text in stage.warnings],
             }
         )
         if job.params.count_iterations:
             rows[-1]["cg_iterations"] = cg_iterations(problems[case], system)
 
-    for (domain, case), indices in related.items():
-        stacked = np.array([solutions[index] for index in indices])
-        measured = measure_solutions(
-            problems[case], Space(geometries[domain]), systems[indices[0]].floating, stacked
-        )
-        for index, values in zip(indices, measured, strict=True):
-            rows[index] |= values
+    for (domain, case), runs in batch.related_runs().items():
+        own, stacked = [systems[run] for run in runs], np.array([solutions[run] for run in runs])
+        measured = measure_solutions(problems[case], Space(geometries[domain]), own, stacked)
+        for index, values in zip(runs, measured, strict=True):
+            rows[index] |= values | {"warnings": rows[index].pop("warnings") + values["warnings"]}
     save(job.output.solutions, solutions, batch.label)
     write_json(job.output.measurements, rows)
 

@@ -8,8 +8,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cutdg.arrays import Floats, Ints
-from cutdg.mesh.background import face_vertices
+from cutdg.mesh.background import Background
 from cutdg.mesh.mesh import build_mesh
+from cutdg.mesh.simplices import face_vertices
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.cutting import cut_mesh
 from drawing.style import PALETTE
@@ -43,7 +44,7 @@ class Sketch:
 
     def edges(self, faces: Any) -> Floats:
         """Return the ends of some interior faces, (n, 2, 2)."""
-        corners = face_vertices(3)[self.geometry.faces.kinds[faces] % 3]
+        corners = face_vertices(3)[self.mesh.kinds.local[self.geometry.faces.kinds[faces]]]
         return np.take_along_axis(
             self.triangles(self.geometry.faces.elements[faces, 0]), corners[..., None], axis=1
         )
@@ -89,10 +90,11 @@ class Sketch:
         )
 
     def background(self) -> None:
-        cells = self.mesh.cells_of(np.arange(np.prod(self.mesh.cells)))
+        box = Background(self.domain.box, self.domain.cells)
+        cells = box.cells_of(np.arange(np.prod(box.cells)))
         self.axes.add_collection(
             PolyCollection(
-                list(self.mesh.vertices(cells)),
+                list(box.vertices(cells)),
                 fc="none",
                 ec=BACKGROUND["color"],
                 lw=BACKGROUND["lw"],

@@ -17,7 +17,7 @@ def cut_sketch(axes: Any, problem: Problem, title: str) -> tuple[Sketch, Any]:
     sketch = Sketch(axes, problem)
     sketch.background()
     sketch.fill(np.arange(len(sketch.elements)), fc="0.95", ec=FACE["color"], lw=FACE["lw"])
-    small = np.flatnonzero(sketch.geometry.volumes < 2 * DEPTH * sketch.mesh.cell_volume)
+    small = np.flatnonzero(sketch.geometry.volumes < 2 * DEPTH * sketch.geometry.cell_volumes)
     sketch.subdomain()
     axes.set_title(title)
     return sketch, small

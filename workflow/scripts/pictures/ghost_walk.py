@@ -21,7 +21,7 @@ def longest_walk(sketch: Sketch) -> list[int]:
     pairs = geometry.faces.elements[geometry.ghost_faces]
     graph = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
     steps, previous = shortest_path(graph, directed=False, return_predecessors=True)
-    fractions = geometry.volumes / geometry.background.cell_volume
+    fractions = geometry.volumes / geometry.cell_volumes
     steps[:, fractions < FAT] = np.inf
     start = (steps.min(axis=1) - fractions).argmax()
     walk = [steps[start].argmin()]

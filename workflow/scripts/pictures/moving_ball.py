@@ -8,6 +8,7 @@ import pyvista as pv
 from drawing.scenes import EDGES, SURFACE, colour_bar, scene
 from drawing.style import PALETTE, new_figure, save_figure
 
+from cutdg.mesh.background import Background
 from cutdg.mesh.mesh import build_mesh
 from cutdg.output.grid import simplex_grid
 from cutdg.problem.problem import Problem
@@ -17,13 +18,13 @@ from cutdg.quadrature.cutting import cut_mesh
 def main(job: Any) -> None:
     domain = Problem(**json.loads(job.params.figure)["keys"]).domain
     geometry = cut_mesh(domain, build_mesh(domain))
-    mesh, elements = geometry.background, geometry.elements
+    mesh, elements = Background(domain.box, domain.cells), geometry.elements
     figure, axes = new_figure(1, 2, 3.2)
 
     fine = pv.ImageData(
         dimensions=(81,) * 3, origin=mesh.lower, spacing=np.ptp(mesh.box, axis=1) / 80
     )
-    ball = fine.contour([0], domain.unshifted(np.asarray(fine.points)))
+    ball = fine.contour([0], domain.level_set(fine.points + np.array(domain.shift)))
     cells = mesh.cells_of(np.arange(np.prod(mesh.cells)))
     cubes = mesh.cube_indices(cells)
     behind = (cubes[:, 0] == 0) | (cubes[:, 1] == mesh.cells[1] - 1) | (cubes[:, 2] == 0)
@@ -52,7 +53,7 @@ def main(job: Any) -> None:
 
     share = np.log10(geometry.total(geometry.surface)[elements.is_cut] / (mesh.spacing**2).sum())
     with scene(axes[1]) as plotter:
-        cut = simplex_grid(mesh.vertices(elements.cells[elements.is_cut]))
+        cut = simplex_grid(geometry.background.vertices(elements.cells[elements.is_cut]))
         plotter.add_mesh(
             cut,
             scalars=share,

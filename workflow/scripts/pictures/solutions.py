@@ -10,6 +10,7 @@ from drawing.style import WIDTH, literal, new_figure, save_figure
 from cutdg.analysis.solution import Solution
 from cutdg.assembly.space import Space
 from cutdg.output.grid import active_grid, physical_grid, simplex_grid
+from cutdg.problem.domain import Domain
 from cutdg.problem.problem import Problem
 from cutdg.storage import load
 
@@ -17,26 +18,26 @@ from cutdg.storage import load
 def centres(solution: Solution, grid: Any) -> Any:
     """Return the centre of the cube that each of a grid's cells lies in."""
     mesh = solution.space.geometry.background
-    return (
-        mesh.position(mesh.cube_indices(solution.space.elements.cells[grid["element"]]))
-        + mesh.spacing / 2
-    )
+    vertices = mesh.vertices(solution.space.elements.cells[grid["element"]])
+    return (vertices.min(axis=1) + vertices.max(axis=1)) / 2
 
 
-def planar(plotter: Any, solution: Solution, side: int, colours: dict[str, Any]) -> None:
+def planar(
+    plotter: Any, solution: Solution, domain: Domain, side: int, colours: dict[str, Any]
+) -> None:
     elements, mesh = solution.space.elements, solution.space.geometry.background
     grid = active_grid(solution, side, pieces=4)
     plotter.add_mesh(grid.copy(), **colours, lighting=False)
     cells = simplex_grid(mesh.vertices(elements.cells[elements.sides == side]))
     plotter.add_mesh(cells.extract_all_edges().translate((0, 0, 1e-3)), **EDGES)
-    grid.point_data["level"] = solution.domain.level_set(np.asarray(grid.points)[:, :2])
+    grid.point_data["level"] = domain.level_set(np.asarray(grid.points)[:, :2])
     outline = grid.contour([0], "level").translate((0, 0, 2e-3))
     plotter.add_mesh(outline, color="#d62728", line_width=5, lighting=False)
 
 
 def one_side(plotter: Any, solution: Solution, side: int, colours: dict[str, Any]) -> None:
     """Show the active mesh on the far half of the box, and Ω emerging from it on the near half."""
-    middle = np.mean(solution.domain.box, axis=1)
+    middle = np.mean(solution.space.geometry.background.box, axis=1)
     active = active_grid(solution, side)
     far = active.extract_cells(centres(solution, active)[:, 1] < middle[1])
     plotter.add_mesh(far, **colours, show_edges=True, edge_color=EDGES["color"], line_width=1)
@@ -63,9 +64,10 @@ def main(job: Any) -> None:
     for axes, panel, geometries, solutions in zip(
         all_axes, panels, job.input.geometries, job.input.solutions, strict=True
     ):
-        domain = Problem(**panel["keys"]).domain
-        solution = Solution(
-            domain, Space(load(geometries)[panel["domain"]]), load(solutions)[panel["case"]]
+        problem = Problem(**panel["keys"])
+        domain = problem.domain
+        solution = Solution.of(
+            problem, Space(load(geometries)[panel["domain"]]), load(solutions)[panel["case"]]
         )
         sides = [side - 1 for side in panel.get("sides", range(1, domain.sides + 1))]
         shown = solution.coefficients[np.isin(solution.space.elements.sides, sides)]
@@ -73,7 +75,7 @@ def main(job: Any) -> None:
         with scene(axes, domain.dimension) as plotter:
             if domain.dimension == 2:
                 for side in sides:
-                    planar(plotter, solution, side, colours)
+                    planar(plotter, solution, domain, side, colours)
             elif len(sides) == 2:
                 both_sides(plotter, solution, colours)
             else:

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.problem.domain import DOMAIN_KEYS, Domain
-from cutdg.problem.values import Keys
+from cutdg.problem.domain import Domain
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,7 @@ class Batch:
     Attributes
     ----------
     domains
-        The distinct geometries: the keys that fix one, and ``sides``.
+        The distinct geometries: the keys that fix one.
     shifts
         δ for each position; the level set moves by δ times a cube's diagonal.
     cases
@@ -49,7 +48,7 @@ class Batch:
         return hashlib.sha256(self.to_json().encode()).hexdigest()
 
     def shifted_domains(self) -> list[Domain]:
-        domains = [_read_domain(keys) for keys in self.domains]
+        domains = [Domain.read(keys, Path()) for keys in self.domains]
         return [
             replace(
                 domain,
@@ -65,11 +64,14 @@ class Batch:
             for index, case in enumerate(self.cases):
                 yield position * len(self.domains) + case["domain"], index
 
-    def families(self) -> list[int]:
-        """Return, for each case, the first that differs from it in its ghost penalty at most."""
+    def related_runs(self) -> dict[tuple[int, int], dict[int, int]]:
+        """Group the runs that differ in their ghost penalty at most.
+
+        A group's key is its shifted domain and its first case. It maps each run to its case.
+        """
         rest = [case["keys"] | {"ghost_penalty": None} for case in self.cases]
-        return [rest.index(keys) for keys in rest]
-
-
-def _read_domain(keys: dict[str, Any]) -> Domain:
-    return Domain.read(Keys(keys, (*DOMAIN_KEYS, "sides")), keys["sides"], Path())
+        families = [rest.index(keys) for keys in rest]
+        groups: dict[tuple[int, int], dict[int, int]] = {}
+        for run, (domain, case) in enumerate(self.runs()):
+            groups.setdefault((domain, families[case]), {})[run] = case
+        return groups

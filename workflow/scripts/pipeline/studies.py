@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from cutdg.exceptions import InputError
-from cutdg.mesh.mesh import build_mesh, count_active
+from cutdg.mesh.mesh import build_mesh
 from cutdg.mesh.screening import screen_data
-from cutdg.problem.domain import DOMAIN_KEYS
+from cutdg.problem.domain import domain_keys
 from cutdg.problem.problem import Problem
+from cutdg.shapes.layout import UNDECIDED
 from pipeline.batch import Batch
 from pipeline.configuration import Settings, overridden, problem_of
 
@@ -83,9 +84,7 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
     for columns, keys in _cases(entry):
         problem = Problem(**keys)
         has_exact &= problem.sides[0].exact is not None
-        domain = {key: keys[key] for key in DOMAIN_KEYS if key in keys} | {
-            "sides": len(problem.sides)
-        }
+        domain = domain_keys(keys)
         if domain not in domains:
             domains.append(domain)
             sizes.append(_size(problem))
@@ -164,13 +163,13 @@ def _size(problem: Problem) -> Size:
         active, cut = math.prod(survey.cells), 0  # too fine a feature to see: assume the whole box
     else:
         screen_data(problem, mesh)
-        active = int(count_active(mesh.values, domain.sides).sum())
-        cut = int((count_active(mesh.values, 2) == 2).sum())
+        cubes = mesh.materials.reshape(math.prod(survey.cells), -1)[:, 0]
+        active, cut = int((cubes != domain.sides).sum()), int((cubes == UNDECIDED).sum())
     d, refinement = domain.dimension, math.prod(domain.cells) / math.prod(survey.cells)
     cut_cells = cut * refinement ** (1 - 1 / d)
-    elements = math.factorial(d) * (
-        (active - domain.sides * cut / 2) * refinement + domain.sides * cut_cells / 2
-    )
-    lateral = (2 * domain.order + 1) * (domain.order + 1) / 2 if domain.curved else domain.order + 2
-    points = math.factorial(d) * cut_cells * domain.sides * lateral ** (d - 1) * (domain.order + 2)
+    sides = min(domain.sides, 2)
+    elements = math.factorial(d) * ((active - (2 - sides) * cut / 2) * refinement + cut_cells / 2)
+    is_curved = domain.geometry == "curved"
+    lateral = (2 * domain.order + 1) * (domain.order + 1) / 2 if is_curved else domain.order + 2
+    points = math.factorial(d) * cut_cells * sides * lateral ** (d - 1) * (domain.order + 2)
     return Size(d, domain.order, elements, points)

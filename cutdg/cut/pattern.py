@@ -15,7 +15,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
-from cutdg.quadrature.reference import lobatto_lattice, monomials, multi_indices, simplex_rule
+from cutdg.mesh.reference import lobatto_lattice, monomials, multi_indices, simplex_rule
 
 
 @dataclass(frozen=True)

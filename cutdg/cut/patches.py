@@ -10,15 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
-from cutdg.quadrature.pattern import Pattern, pattern
+from cutdg.cut.pattern import Pattern, pattern
 from cutdg.threads import chunks
 
-LevelSet = Callable[[Floats], Floats]
+Function = Callable[[Floats], Floats]
 
 _ROOT_TOLERANCE = 1e-15
 _ROOT_STEPS = 60
 # Across a patch this small, relative to its simplex, curvature is lost in rounding.
-_SHORTEST_CURVED = 1e-6
+SHORTEST_CURVED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Simplices:
                     yield rows, self[rows[:, None], order], pattern(count, size - count, own_degree)
 
 
-def patch_nodes(simplices: Simplices, shape: Pattern, level_set: LevelSet | None) -> Floats:
+def patch_nodes(simplices: Simplices, shape: Pattern, level_set: Function | None) -> Floats:
     """Return the nodes' barycentric coordinates, (simplices, nodes, vertices).
 
     They lie on the zero set of ``level_set``, or without one on that of the linear interpolant.
@@ -93,23 +93,23 @@ def patch_nodes(simplices: Simplices, shape: Pattern, level_set: LevelSet | None
         nodes[:, shape.nodes[:, face] == 0] = np.insert(on_face, face, 0, axis=2)
     nodes[:, shape.interior] = shape.blend @ nodes[:, ~shape.interior]
     size = np.ptp(nodes, axis=1).max(axis=1)
-    rows = np.flatnonzero(~simplices.flat.all(axis=1) & (size > _SHORTEST_CURVED))
+    rows = np.flatnonzero(~simplices.flat.all(axis=1) & (size > SHORTEST_CURVED))
     if len(rows) and shape.interior.any() and level_set is not None:
         moved = _onto_surface(simplices[rows], nodes[rows], shape, level_set)
         nodes[np.ix_(rows, shape.interior)] = moved
     return nodes
 
 
-def _crossings(edges: Simplices, level_set: LevelSet | None) -> Floats:
+def _crossings(edges: Simplices, level_set: Function | None) -> Floats:
     inner, outer = edges.values[..., 0], edges.values[..., 1]
     if level_set is None:
         return inner / (inner - outer)
     start = edges.points[..., 0, :]
-    return _roots(level_set, start, edges.points[..., 1, :] - start, inner, outer)
+    return roots_along(level_set, start, edges.points[..., 1, :] - start, inner, outer)
 
 
 def _onto_surface(
-    simplices: Simplices, nodes: Floats, shape: Pattern, level_set: LevelSet
+    simplices: Simplices, nodes: Floats, shape: Pattern, level_set: Function
 ) -> Floats:
     """Move the interior nodes onto Γ along one direction, without leaving the simplex."""
     direction = _uphill(simplices, nodes, shape)
@@ -121,7 +121,9 @@ def _onto_surface(
     reach = np.ptp(nodes, axis=1).max(axis=1)[:, None]
     step *= np.clip(to_exit, 0, reach)[..., None]
     there = level_set((start + step) @ simplices.points)
-    fraction = _roots(level_set, start @ simplices.points, step @ simplices.points, here, there)
+    fraction = roots_along(
+        level_set, start @ simplices.points, step @ simplices.points, here, there
+    )
     return start + fraction[..., None] * step
 
 
@@ -141,7 +143,9 @@ def _uphill(simplices: Simplices, nodes: Floats, shape: Pattern) -> Floats:
     return direction / np.abs(direction).max(axis=1, keepdims=True)
 
 
-def _roots(level_set: LevelSet, start: Floats, step: Floats, first: Floats, last: Floats) -> Floats:
+def roots_along(
+    level_set: Function, start: Floats, step: Floats, first: Floats, last: Floats
+) -> Floats:
     """Find t in [0, 1] with φ(start + t step) = 0, given φ at both ends; 0 if none is bracketed.
 
     This is the Anderson–Björck variant of false position. Each root's iterates are independent
@@ -149,7 +153,7 @@ def _roots(level_set: LevelSet, start: Floats, step: Floats, first: Floats, last
     """
     roots = np.where((last == 0) & (first != 0), 1.0, 0.0).ravel()
     rows = np.flatnonzero(np.sign(first) * np.sign(last) < 0)
-    start, step = start.reshape(len(roots), -1), step.reshape(len(roots), -1)
+    start, step = start.reshape(-1, start.shape[-1]), step.reshape(-1, step.shape[-1])
     old, new = np.zeros(len(rows)), np.ones(len(rows))
     at_old, at_new = first.ravel()[rows], last.ravel()[rows]
     noise = _ROOT_TOLERANCE * np.abs(at_new - at_old)

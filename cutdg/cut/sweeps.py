@@ -1,16 +1,16 @@
-"""Gauss rules on the patch of a cut simplex, and on the piece to either side of it."""
+"""A simplex that one level set cuts: its patch, and what rays sweep out to either side."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg.arrays import Floats, Ints, Mask
+from cutdg.cut.patches import Function, Simplices, patch_nodes
+from cutdg.cut.pattern import Pattern, Sample, sample
 from cutdg.kernels import kernel
-from cutdg.quadrature.patches import LevelSet, Simplices, patch_nodes
-from cutdg.quadrature.pattern import Pattern, Sample, sample
-from cutdg.quadrature.reference import gauss_jacobi
-from cutdg.quadrature.rule import cross, measure
+from cutdg.mesh.reference import gauss_jacobi
+from cutdg.mesh.simplices import cross, determinant, measure
 
 # A bulge below this, in barycentric coordinates, is the rounding of the roots.
 _PLANE = 1e-12
@@ -22,7 +22,7 @@ class Cutter:
 
     order: int
     dimension: int
-    level_set: LevelSet | None
+    level_set: Function | None
 
     @property
     def degree(self) -> int:
@@ -43,14 +43,14 @@ class Cutter:
         """Gauss points along a patch, enough to integrate v ∂ₙw over it exactly."""
         return max(self.count, math.ceil((2 * self.order + self.dimension - 2) * degree / 2))
 
-    def cut(self, rows: Ints, simplices: Simplices, shape: Pattern) -> list[tuple[Ints, "Pieces"]]:
+    def cut(self, rows: Ints, simplices: Simplices, shape: Pattern) -> list[tuple[Ints, "Sweeps"]]:
         """Return the pieces with their ``rows``: those with curved patches, and the plane ones."""
         nodes = patch_nodes(simplices, shape, self.level_set)
-        return self.pieces(rows, simplices, shape, nodes)
+        return self.sweeps(rows, simplices, shape, nodes)
 
-    def pieces(
+    def sweeps(
         self, rows: Ints, simplices: Simplices, shape: Pattern, nodes: Floats
-    ) -> list[tuple[Ints, "Pieces"]]:
+    ) -> list[tuple[Ints, "Sweeps"]]:
         # A plane patch needs a fraction of the points, and boxes and half spaces have no others.
         is_plane = np.ones(len(nodes), dtype=bool)
         if shape.degree > 1:
@@ -58,7 +58,7 @@ class Cutter:
         return [
             (
                 rows[chosen],
-                Pieces(simplices.points[chosen], nodes[chosen], sample(shape, count), self.count),
+                Sweeps(simplices.points[chosen], nodes[chosen], sample(shape, count), self.count),
             )
             for chosen, count in (
                 (is_plane, self.count),
@@ -69,13 +69,16 @@ class Cutter:
 
 
 @dataclass(frozen=True)
-class Pieces:
+class Sweeps:
     """Cut simplices of one pattern, with their patches."""
 
     vertices: Floats
     nodes: Floats
     sample: Sample
     ray_count: int
+
+    def __getitem__(self, chosen: Mask) -> "Sweeps":
+        return Sweeps(self.vertices[chosen], self.nodes[chosen], self.sample, self.ray_count)
 
     def side(self, side: int) -> tuple[Floats, Floats]:
         """Return points (n, m, d) and weights (n, m) on the inner (0) or outer (1) piece.
@@ -100,7 +103,7 @@ class Pieces:
         count, rows, nodes = self.sample.basis.shape
         frames = self.sample.basis.reshape(-1, nodes) @ (self.nodes[..., 1:] @ edges)
         frames = frames.reshape(len(edges), count, rows, -1)
-        orientation = np.sign((edges[:, 0] * cross(edges[:, 1:])).sum(axis=1))
+        orientation = np.sign(determinant(edges))
         areas = cross(frames[:, :, 1:]) * np.outer(orientation, self.sample.weights)[..., None]
         weights = np.sqrt(np.einsum("npd,npd->np", areas, areas))
         normals = areas / np.where(weights > 0, weights, 1)[..., None]

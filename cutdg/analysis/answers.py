@@ -1,0 +1,149 @@
+"""The numbers that are reported of a solution."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cutdg.analysis.errors import Integrals, integrate
+from cutdg.analysis.solution import Solution
+from cutdg.arrays import Floats
+from cutdg.assembly.space import Space
+from cutdg.assembly.system import System
+from cutdg.notices import collected, warn
+from cutdg.problem.problem import Problem
+
+# The elements that are searched for each extreme, and the parts that their edges are cut into.
+_CANDIDATES, _SEARCH_PIECES = 12, {2: 24, 3: 8}
+_SUSPECT_IMBALANCE = 1e-3
+
+
+def measure_solutions(
+    problem: Problem, space: Space, systems: Sequence[System], solutions: Floats
+) -> list[dict[str, Any]]:
+    """Return the answers for systems that differ in their ghost penalty at most.
+
+    ``solutions`` is (systems, owned elements, size). The ``warnings`` are this stage's own.
+    """
+    integrals = integrate(problem.sides, space, systems[0].floating, solutions)
+    functions = [Solution.of(problem, space, coefficients) for coefficients in solutions]
+    extremes = _extremes(functions, integrals.ranges)
+    measures, volumes = _measures(problem, space)
+    answers = []
+    for index, (system, solution) in enumerate(zip(systems, functions, strict=True)):
+        totals = integrals.u[:, index].tolist()
+        own = measures | _norms(problem, integrals, index) | extremes[index]
+        own["integral"] = sum(totals)
+        own["materials"] = {
+            side.name: {"volume": volume, "mean": total / volume if volume else None}
+            for side, volume, total in zip(problem.sides, volumes, totals, strict=True)
+        }
+        own["fluxes"] = _fluxes(problem, system, solution)
+        own["probes"] = _probes(problem, solution)
+        with collected() as warnings:
+            _check_materials(problem, space, volumes)
+            if problem.domain.safeguards and problem.ghost_penalty.stabilises:
+                _check_balance(system, solution, own)
+        answers.append(own | {"warnings": warnings})
+    return answers
+
+
+def _measures(problem: Problem, space: Space) -> tuple[dict[str, Any], list[float]]:
+    """Return the volume and the surface, and each material's volume."""
+    geometry, is_owned, ranks = space.geometry, space.elements.is_owned, space.ranks
+    volumes = ranks.sum(
+        np.bincount(space.elements.sides[is_owned], geometry.volumes[is_owned], len(problem.sides))
+    ).tolist()
+    areas = geometry.total(geometry.boundary) + geometry.total(geometry.interface)
+    volume = sum(volumes[: problem.domain.inner_materials])
+    return {"volume": volume, "surface": ranks.sum(float(areas[is_owned].sum()))}, volumes
+
+
+def _norms(problem: Problem, integrals: Integrals, index: int) -> dict[str, float]:
+    # Where weights cancel, so may a sum of squares that is zero to rounding.
+    energy, error, gradient, weighted = (
+        abs(float(sums[:, index].sum()))
+        for sums in (
+            integrals.energy,
+            integrals.error,
+            integrals.error_gradient,
+            integrals.error_energy,
+        )
+    )
+    if problem.sides[0].exact is None:
+        return {"energy": energy}
+    squares = {"error_l2": error, "error_h1": error + gradient, "error_energy": weighted}
+    return {"energy": energy} | {name: math.sqrt(value) for name, value in squares.items()}
+
+
+def _extremes(solutions: list[Solution], ranges: Floats) -> list[dict[str, float]]:
+    """Search the elements with the most extreme samples, up to their edges and corners."""
+    space = solutions[0].space
+    first, is_cut = space.elements.owned[0], space.elements.is_cut[slice(*space.elements.owned)]
+    for own, solution in zip(ranges, solutions, strict=True):
+        at_nodes = solution.coefficients[~is_cut]
+        own[~is_cut, 0] = np.minimum(own[~is_cut, 0], at_nodes.min(axis=1))
+        own[~is_cut, 1] = np.maximum(own[~is_cut, 1], at_nodes.max(axis=1))
+    candidates = [
+        group[np.argsort(scores[group], kind="stable")[:_CANDIDATES]]
+        for group in (np.flatnonzero(is_cut), np.flatnonzero(~is_cut))
+        for own in ranges
+        for scores in (own[:, 0], -own[:, 1])
+    ]
+    geometry = space.geometry
+    is_flat = geometry.order == 1 and not geometry.curved
+    pieces = 1 if is_flat else _SEARCH_PIECES[geometry.background.dimension]
+    tiles = solutions[0].tiles(np.unique(np.concatenate(candidates)) + first, pieces)
+    extremes = []
+    for own, solution in zip(ranges, solutions, strict=True):
+        values, _ = solution.in_elements(tiles.owners, tiles.vertices)
+        least = min(own[:, 0].min(initial=np.inf), values.min(initial=np.inf))
+        greatest = max(own[:, 1].max(initial=-np.inf), values.max(initial=-np.inf))
+        lows, highs = zip(*space.ranks.gather((float(least), float(greatest))), strict=True)
+        extremes.append({"minimum": min(lows), "maximum": max(highs)})
+    return extremes
+
+
+def _fluxes(problem: Problem, system: System, solution: Solution) -> dict[str, float]:
+    """Every condition has a flux, and the rest of the boundary if there is any."""
+    own: dict[str, float] = dict.fromkeys((condition.name for condition in problem.boundary), 0.0)
+    shares = [(outflow.name, outflow(solution.coefficients)) for outflow in system.outflows]
+    for rank in solution.space.ranks.gather(shares):
+        for name, flux in rank:
+            own[name] = own.get(name, 0.0) + flux
+    return own
+
+
+def _probes(problem: Problem, solution: Solution) -> list[float | None]:
+    if problem.probes is None:
+        return []
+    values = np.array(solution.space.ranks.gather(solution(problem.probes))).T
+    return [next((v for v in point.tolist() if not math.isnan(v)), None) for point in values]
+
+
+def _check_materials(problem: Problem, space: Space, volumes: list[float]) -> None:
+    for side, volume in zip(problem.sides, volumes, strict=True):
+        if problem.domain.materials and not volume:
+            warn(
+                f"the material '{side.name}' has no volume; check its level set's sign, the box, "
+                "and whether an earlier material covers it",
+                space.ranks,
+            )
+
+
+def _check_balance(system: System, solution: Solution, answers: dict[str, Any]) -> None:
+    """A flux is a small difference times κ / h, and shows a solver's error long before u does."""
+    space, fluxes = solution.space, list(answers["fluxes"].values())
+    made = space.ranks.sum(float(system.load.sum()) - sum(o.constant for o in system.outflows))
+    imbalance, gross = abs(made + sum(fluxes)), abs(made) + sum(map(abs, fluxes))
+    mesh = space.geometry.background
+    poorest = min(space.ranks.gather(float(solution.element_kappa.min(initial=np.inf))))
+    size = max(abs(answers["minimum"]), abs(answers["maximum"]))
+    typical = poorest * size * np.ptp(mesh.box, axis=1).max() ** (mesh.dimension - 2)
+    if imbalance > _SUSPECT_IMBALANCE * max(gross, typical):
+        warn(
+            f"the fluxes and the source miss their balance by {imbalance:.3g}, so the fluxes are "
+            "no more accurate than that; lower the solver's tolerance, or the contrast in kappa",
+            space.ranks,
+        )

@@ -1,0 +1,96 @@
+"""Find the material, and the piece of it, that a point lies in."""
+
+import numpy as np
+
+from cutdg.arrays import Floats, Ints, Mask
+from cutdg.kernels import kernel
+from cutdg.mesh.simplices import SimplexMesh
+from cutdg.quadrature.geometry import Geometry
+from cutdg.shapes.layout import Layout
+
+# As a share of a cell: how far outside a cell, or a material, rounding may put a point. It
+# allows for surfaces that were stored in single precision.
+SLACK = 1e-6
+# As a share of a cell: how far a curved Γ may lie from its nearest tangent plane.
+_ON_SURFACE = 0.02
+
+
+def cells_holding(mesh: SimplexMesh, points: Floats) -> tuple[Ints, Ints]:
+    """Return pairs of a point's row and a cell. A point on a face lies in several."""
+    rows, cells = mesh.cells_near(points)
+    is_within = np.all(mesh.barycentric(cells, points[rows]) >= -SLACK, axis=1)
+    return rows[is_within], cells[is_within]
+
+
+def materials_in(
+    layout: Layout, mesh: SimplexMesh, curved: bool, cells: Ints, points: Floats
+) -> Ints:
+    """Return the material at one point in each cell, as it was integrated; `UNDECIDED` on Γ."""
+    signs = np.ones((len(layout.level_sets), len(points)), dtype=np.int8)
+    vertices, weights = mesh.vertices(cells), mesh.barycentric(cells, points)
+    for index in np.flatnonzero(layout.shapes):
+        level_set = layout.level_sets[index]
+        corners = level_set(vertices)
+        values = (
+            level_set(points.clip(*level_set.box.T)) if curved else (weights * corners).sum(axis=1)
+        )
+        signs[index] = np.sign(values) * (np.abs(values) > SLACK * np.ptp(corners, axis=1))
+    return layout.materials(signs)
+
+
+def deepest(geometry: Geometry, rows: Ints, elements: Ints, points: Floats) -> Ints:
+    """Of the pairs of a point's row and an element, return for each point the one that holds it."""
+    is_contested = np.bincount(rows, minlength=len(points))[rows] > 1
+    heights = np.zeros(len(rows))
+    chosen = np.flatnonzero(is_contested & geometry.elements.is_cut[elements])
+    if len(chosen):
+        heights[chosen] = _distances(geometry, elements[chosen], points[rows[chosen]])
+    # On Γ itself, the lower material is to answer.
+    outside = heights * (heights > _ON_SURFACE * geometry.background.spacing.min())
+    sides = geometry.elements.sides[elements]
+    return first_of_each(rows, elements, heights, sides, outside)
+
+
+def first_of_each(rows: Ints, *criteria: np.ndarray) -> Ints:
+    """Return one position for each distinct row: the least by the last criterion, and so on."""
+    order = np.lexsort((*criteria, rows))
+    return order[np.diff(rows[order], prepend=-1) > 0]
+
+
+def _distances(geometry: Geometry, elements: Ints, points: Floats) -> Floats:
+    """Return each point's height above the nearest tangent plane of an element's part of Γ."""
+    wanted: Mask = np.zeros(len(geometry.elements), dtype=bool)
+    wanted[elements] = True
+    owners, feet, normals = [], [], []
+    for rule in (geometry.boundary, geometry.interface):
+        for column, sign in zip(rule.owners.T, (1, -1), strict=False):
+            kept = rule.spread(wanted[column])
+            owners.append(rule.spread(column)[kept])
+            feet.append(rule.points[kept])
+            normals.append(sign * rule.normals[kept])
+    order = np.argsort(all_owners := np.concatenate(owners), kind="stable")
+    starts, stops = (
+        np.searchsorted(all_owners[order], elements, side) for side in ("left", "right")
+    )
+    arrays = (
+        np.concatenate(feet)[order],
+        np.concatenate(normals)[order],
+        np.ascontiguousarray(points),
+    )
+    return _heights(starts, stops, *arrays)
+
+
+@kernel
+def _heights(starts: Ints, stops: Ints, feet: Floats, normals: Floats, points: Floats) -> Floats:
+    heights = np.zeros(len(points))
+    for row in range(len(points)):
+        nearest = np.inf
+        for foot in range(starts[row], stops[row]):
+            squared = height = 0.0
+            for axis in range(points.shape[1]):
+                offset = points[row, axis] - feet[foot, axis]
+                squared += offset**2
+                height += offset * normals[foot, axis]
+            if squared < nearest:
+                nearest, heights[row] = squared, height
+    return heights

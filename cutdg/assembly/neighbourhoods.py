@@ -1,0 +1,56 @@
+"""ω(T): the elements of one material whose cells share a vertex with a given one's."""
+
+import numpy as np
+from scipy import sparse
+
+from cutdg.arrays import Ints
+from cutdg.assembly.space import Space
+
+
+def neighbourhoods(space: Space, centres: Ints, guarded: bool) -> Ints:
+    """Return ω(T) for each of ``centres``: itself first, then outwards, padded with −1.
+
+    If ``guarded``, each cell gives only the piece that the material joins nearest to the centre.
+    """
+    rows, members = _touching(space, centres)
+    if guarded:
+        rows, members = _joined(space, centres, rows, members)
+
+    mesh, cells = space.geometry.background, space.elements.cells
+    middles = mesh.shape_corners.mean(axis=1)
+    offsets = mesh.origins(cells[members]) - mesh.origins(cells[centres])[rows]
+    offsets += middles[space.shapes[members]] - middles[space.shapes[centres]][rows]
+    distances = ((offsets / mesh.spacing) ** 2).sum(axis=1) / space.scales[centres][rows] ** 2
+    order = np.lexsort((members, distances.round(6), rows))
+    rows, members = rows[order], members[order]
+
+    columns = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    patches = np.full((len(centres), columns.max(initial=1) + 1), -1)
+    patches[rows, columns] = members
+    return patches
+
+
+def _touching(space: Space, centres: Ints) -> tuple[Ints, Ints]:
+    """Return pairs of a position in ``centres`` and an element that touches it."""
+    elements = space.elements
+    keys = space.geometry.background.vertex_keys(elements.cells)
+    wanted = np.unique(keys[centres])
+    rows, corners = np.nonzero(np.isin(keys, wanted))
+    entries = (
+        np.ones(len(rows), dtype=np.int8),
+        (rows, np.searchsorted(wanted, keys[rows, corners])),
+    )
+    incidence = sparse.csr_array(entries, shape=(len(elements), len(wanted)))
+    rows, members = (incidence[centres] @ incidence.T).nonzero()
+    is_alike = elements.sides[members] == elements.sides[centres[rows]]
+    return rows[is_alike], members[is_alike]
+
+
+def _joined(space: Space, centres: Ints, rows: Ints, members: Ints) -> tuple[Ints, Ints]:
+    geometry, pairs = space.geometry, np.column_stack([centres[rows], members])
+    hops = geometry.faces.hops(space.elements, pairs, geometry.background.dimension)
+    rows, members, hops = rows[hops >= 0], members[hops >= 0], hops[hops >= 0]
+    cells = space.elements.cells[members]
+    order = np.lexsort((members, hops, cells, rows))
+    is_first = (np.diff(rows[order], prepend=-1) != 0) | (np.diff(cells[order], prepend=-1) != 0)
+    return rows[order[is_first]], members[order[is_first]]

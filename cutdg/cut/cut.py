@@ -1,0 +1,145 @@
+"""The cut stage: from a mesh to its elements, and the faces between them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cutdg.arrays import Floats, Ints
+from cutdg.cut.band import Band, Cutting
+from cutdg.cut.contacts import Contacts, find_contacts
+from cutdg.cut.dissection import Dissection
+from cutdg.cut.faces import Faces, find_faces
+from cutdg.cut.features import SMALL_RADIUS, graded, small_features
+from cutdg.cut.fidelity import is_misdrawn
+from cutdg.cut.pieces import Elements, find_pieces
+from cutdg.cut.resolution import Accuracy, resolve
+from cutdg.mesh.bisection import Subdivision
+from cutdg.mesh.mesh import Mesh, require_domain
+from cutdg.notices import place, warn
+from cutdg.problem.domain import Domain
+from cutdg.ranks import Ranks
+from cutdg.shapes.layout import UNDECIDED
+
+
+@dataclass(frozen=True)
+class Cut:
+    """What exists, before any of it is integrated.
+
+    Attributes
+    ----------
+    mesh
+        The mesh that the elements lie in. Its undecided cells are those that were dissected.
+    of_fragment
+        The element that each of the dissection's fragments belongs to.
+    curved
+        Whether Γ is the level sets' own, rather than their interpolants'.
+    unresolved
+        In how many cells, on all ranks, curved geometry fell back to flat patches.
+    """
+
+    mesh: Mesh
+    dissection: Dissection
+    elements: Elements
+    of_fragment: Ints
+    contacts: Contacts
+    faces: Faces
+    curved: bool
+    unresolved: int
+
+
+def cut(domain: Domain, mesh: Mesh, ranks: Ranks) -> Cut:
+    band, unresolved = _linear_band(domain, mesh, ranks), 0
+    if band is None:
+        mesh, band, unresolved = _curved_band(domain, mesh, ranks)
+    mesh, band = _without_whole_cells(mesh, band)
+    dissection = Dissection.of(band)
+
+    fragments, void = dissection.fragments, domain.layout.void
+    elements, of_fragment = find_pieces(mesh, fragments, void, domain.safeguards, ranks)
+    require_domain(ranks.sum(bool((elements.sides < domain.inner_materials).any())))
+    contacts = find_contacts(mesh, fragments, elements, of_fragment)
+    faces = find_faces(mesh.background, elements, contacts, domain.safeguards)
+    curved = band.cutting.curved
+    return Cut(mesh, dissection, elements, of_fragment, contacts, faces, curved, unresolved)
+
+
+def _linear_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> Band | None:
+    """Cut along the interpolants if they were asked for, or may be chosen and lose nothing."""
+    if domain.geometry == "curved":
+        return None
+    cutting = Cutting(mesh.background, domain.layout, domain.order, curved=False)
+    band = cutting.band(
+        Subdivision.of_cells(mesh.background, mesh.cells(mesh.materials == UNDECIDED))
+    )
+    if not domain.safeguards:
+        return band
+    if domain.geometry == "auto":
+        meeting = np.append(domain.layout.shapes, False)[band.crossings.cutters].sum(axis=1) > 1
+        if ranks.sum(bool(meeting.any())) or len(small_features(band, mesh, ranks).radii):
+            return None
+    misdrawn = is_misdrawn(band, Accuracy.of(domain).depth) | band.crossings.crowded
+    count, where = _count_cells(band.simplices[misdrawn], mesh, ranks)
+    if count and domain.geometry == "auto":
+        return None
+    if count:
+        warn(
+            f"the linear geometry loses or joins thin features in {_cells(count)}, such as near "
+            f"{where}; leave out 'geometry: linear', or use more cells",
+            ranks,
+        )
+    return band
+
+
+def _curved_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, int]:
+    accuracy = Accuracy.of(domain)
+    band, failed = _resolved(domain, mesh, accuracy, ranks)
+    grades = domain.safeguards and not domain.bodies
+    if grades and len((features := small_features(band, mesh, ranks)).radii):
+        mesh, left = graded(mesh, features, domain.order, domain.layout.void, ranks)
+        band, failed = _resolved(domain, mesh, accuracy, ranks)
+        if len(left := np.concatenate(ranks.gather(left[:1]))):
+            cells = np.ceil(SMALL_RADIUS * mesh.background.spacing.min() / features.radii.min())
+            warn(
+                "there are too many holes or inclusions smaller than a cell to grade the mesh "
+                f"around all, such as near {place(left[0])}; use up to {cells:.0f} times the cells",
+                ranks,
+            )
+
+    count, where = _count_cells(failed, mesh, ranks)
+    if count:
+        warn(
+            f"Γ has a kink or is under-resolved in {_cells(count)}; after up to {accuracy.depth} "
+            f"subdivisions, the linear rule is used around it, such as near {where}; use more "
+            "cells, or write edges with min, max and abs of smooth formulas",
+            ranks,
+        )
+    return mesh, band, count
+
+
+def _resolved(
+    domain: Domain, mesh: Mesh, accuracy: Accuracy, ranks: Ranks
+) -> tuple[Band, Subdivision]:
+    cutting = Cutting(mesh.background, domain.layout, domain.order, curved=True)
+    cells = mesh.cells(mesh.materials == UNDECIDED)
+    return resolve(cutting, cells, accuracy, ranks.sum(int(mesh.owns(cells).sum())), ranks)
+
+
+def _without_whole_cells(mesh: Mesh, band: Band) -> tuple[Mesh, Band]:
+    """Decide the cells that Γ neither cuts nor runs along, which are most of a band."""
+    held, crossings = band.simplices.cells - mesh.first, band.crossings
+    materials = mesh.materials.copy()
+    materials[held] = crossings.table[:, 0]
+    materials[held[(crossings.counts > 0) | crossings.touched]] = UNDECIDED
+    return replace(mesh, materials=materials), band[materials[held] == UNDECIDED]
+
+
+def _count_cells(simplices: Subdivision, mesh: Mesh, ranks: Ranks) -> tuple[int, str]:
+    """Return how many cells on all ranks hold some simplices, and where the first one is."""
+    own = simplices[mesh.owns(simplices.cells)]
+    first: Floats = own.points[np.argsort(own.cells, kind="stable")[:1]].mean(axis=1)
+    centres = np.concatenate(ranks.gather(first))
+    return ranks.sum(len(np.unique(own.cells))), place(centres[0]) if len(centres) else ""
+
+
+def _cells(count: int) -> str:
+    return f"{count} cell{'s' * (count > 1)}"

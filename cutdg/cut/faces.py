@@ -1,0 +1,97 @@
+"""The faces across which elements of one material are coupled."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from cutdg.arrays import Ints, Mask
+from cutdg.cut.contacts import CUT_FACE, WHOLE_FACE, Contacts
+from cutdg.cut.pieces import VOID, Elements
+from cutdg.graphs import hops_between
+from cutdg.mesh.simplices import SimplexMesh
+from cutdg.threads import chunks, thread_map
+
+# Two pieces are joined *nearby* if a walk through their material, this many cubes long, connects
+# them. That goes round the bottom of a notch, but not round the end of a slit.
+_NEARBY_CUBES = 4
+
+
+@dataclass(frozen=True)
+class Faces:
+    """The interior faces of the active meshes.
+
+    Attributes
+    ----------
+    elements
+        The two elements that share each face, the lower one first, (n, 2).
+    kinds
+        Each face's kind in the mesh.
+    is_whole, is_physical
+        Whether its elements touch on all of it, and whether on any of it.
+    """
+
+    elements: Ints
+    kinds: Ints
+    is_whole: Mask
+    is_physical: Mask
+
+    def __getitem__(self, chosen: Ints | Mask) -> "Faces":
+        return Faces(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def hops(self, elements: Elements, pairs: Ints, dimension: int) -> Ints:
+        """Return how many faces lie between ``pairs`` of elements; −1 unless joined nearby."""
+        limit = _NEARBY_CUBES * dimension
+        hops = hops_between(len(elements), self.elements[self.is_physical], pairs, limit)
+        return np.where(hops > limit, -1, hops)
+
+
+def find_faces(mesh: SimplexMesh, elements: Elements, contacts: Contacts, guarded: bool) -> Faces:
+    """List the faces with a physical part, and the empty ones that a ghost penalty may use.
+
+    If ``guarded``, those are the ones whose elements the material joins nearby; else all.
+    """
+    adjacent = _adjacent(mesh, elements)
+    is_cut = np.any(elements.is_cut[adjacent.elements], axis=1)
+    touching = _touching(mesh, elements, contacts)
+    physical = _join(adjacent[~is_cut], touching)
+
+    empty = adjacent[is_cut]
+    names, taken = (faces.elements @ [len(elements), 1] for faces in (empty, touching))
+    empty = empty[~np.isin(names, taken)]
+    if guarded:
+        empty = empty[np.all(elements.is_alone[empty.elements], axis=1)]
+        empty = empty[physical.hops(elements, empty.elements, mesh.dimension) >= 0]
+    nowhere = np.zeros(len(empty.kinds), dtype=bool)
+    return _join(physical, Faces(empty.elements, empty.kinds, nowhere, nowhere))
+
+
+def _adjacent(mesh: SimplexMesh, elements: Elements) -> Faces:
+    """Pair each element with the first of its material in each higher cell beside it."""
+
+    def faces_of(chunk: slice) -> Faces:
+        cells = elements.cells[chunk]
+        across = mesh.neighbours(cells)
+        rows, local = np.nonzero(across > cells[:, None])
+        second = elements.find(across[rows, local], elements.sides[chunk][rows])
+        rows, local, second = (array[second != VOID] for array in (rows, local, second))
+        everywhere = np.ones(len(rows), dtype=bool)
+        pairs = np.column_stack([rows + chunk.start, second])
+        return Faces(pairs, mesh.face_kinds(cells[rows], local), everywhere, everywhere)
+
+    return _join(*thread_map(faces_of, chunks(len(elements))))
+
+
+def _touching(mesh: SimplexMesh, elements: Elements, contacts: Contacts) -> Faces:
+    """Return the faces of cut elements that have a physical part."""
+    chosen = np.flatnonzero((contacts.roles == CUT_FACE) | (contacts.roles == WHOLE_FACE))
+    chosen = chosen[np.any(elements.is_cut[contacts.elements[chosen]], axis=1)]
+    chosen = chosen[np.unique(contacts.elements[chosen] @ [len(elements), 1], return_index=True)[1]]
+    pairs = contacts.elements[chosen]
+    first, second = elements.cells[pairs.T]
+    local = (mesh.neighbours(first) == second[:, None]).argmax(axis=1)
+    is_whole = contacts.roles[chosen] == WHOLE_FACE
+    return Faces(pairs, mesh.face_kinds(first, local), is_whole, np.ones(len(pairs), dtype=bool))
+
+
+def _join(*parts: Faces) -> Faces:
+    return Faces(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Faces)))

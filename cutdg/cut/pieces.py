@@ -1,0 +1,128 @@
+"""Join fragments into elements: the connected pieces of one material in one cell."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cutdg.arrays import Ints, Mask
+from cutdg.cut.fragments import INSIDE, Fragments
+from cutdg.graphs import components
+from cutdg.mesh.mesh import Mesh
+from cutdg.ranks import Ranks
+from cutdg.shapes.layout import MOST_MATERIALS, UNDECIDED
+
+# In place of an element.
+VOID = -1
+
+
+@dataclass(frozen=True)
+class Elements:
+    """The elements that a rank holds, by ascending cell and then material.
+
+    Attributes
+    ----------
+    cells, sides
+        Each one's cell and material.
+    is_cut
+        Whether it has less than its whole cell.
+    owned
+        The (start, stop) of this rank's own elements; the others are its halo.
+    offset
+        What turns an index here into the index over all ranks.
+    """
+
+    cells: Ints
+    sides: Ints
+    is_cut: Mask
+    owned: tuple[int, int]
+    offset: int
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @cached_property
+    def is_owned(self) -> Mask:
+        mask = np.zeros(len(self), dtype=bool)
+        mask[slice(*self.owned)] = True
+        return mask
+
+    @cached_property
+    def is_alone(self) -> Mask:
+        """Whether each is the only piece of its material in its cell."""
+        differs = np.diff(self._keys, prepend=-1, append=-1) != 0
+        return differs[:-1] & differs[1:]
+
+    def find(self, cells: Ints, sides: Ints | int) -> Ints:
+        """Return the first piece of a material in each cell, or `VOID` where there is none."""
+        wanted = _key(cells, sides)
+        if not len(self):
+            return np.full(wanted.shape, VOID)
+        found = np.searchsorted(self._keys, wanted).clip(max=len(self) - 1)
+        return np.where(self._keys[found] == wanted, found, VOID)
+
+    def pieces_in(self, cells: Ints, sides: Ints | int) -> tuple[Ints, Ints]:
+        """Return all pieces of a material in each cell: positions in ``cells``, and elements."""
+        wanted = _key(cells, sides)
+        starts, stops = (np.searchsorted(self._keys, wanted, side) for side in ("left", "right"))
+        rows = np.arange(len(cells)).repeat(stops - starts)
+        return rows, starts[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)
+
+    def with_halo(self, values: np.ndarray, ranks: Ranks) -> np.ndarray:
+        """Overwrite the halo's rows of ``values`` with their owners'."""
+        halo = np.flatnonzero(~self.is_owned)
+        bounds = ranks.gather(self.owned[0] + self.offset)
+        wanted = halo + self.offset
+        requests = ranks.exchange(np.split(wanted, np.searchsorted(wanted, bounds[1:])))
+        values[halo] = np.concatenate(ranks.exchange([values[r - self.offset] for r in requests]))
+        return values
+
+    @cached_property
+    def _keys(self) -> Ints:
+        return _key(self.cells, self.sides)
+
+
+def find_pieces(
+    mesh: Mesh, fragments: Fragments, void: int, connected: bool, ranks: Ranks
+) -> tuple[Elements, Ints]:
+    """Return the elements, and the one that each fragment belongs to.
+
+    The fragments fill the mesh's undecided cells. Unless pieces are to be ``connected``, all of a
+    material in a cell is one element, as in the paper.
+    """
+    is_cut = _in_mixed_cell(fragments)
+    solid = np.flatnonzero(fragments.materials != void)
+    keys = _key(fragments.cells, fragments.materials)[solid]
+    labels = (_joined(fragments) * (is_cut & connected))[solid]
+    order = np.lexsort((labels, keys))
+    is_new = (np.diff(keys[order], prepend=-1) != 0) | (np.diff(labels[order], prepend=-1) != 0)
+    leaders = solid[order[is_new]]
+
+    whole = mesh.cells((mesh.materials != UNDECIDED) & (mesh.materials != void))
+    slots = np.searchsorted(whole, fragments.cells[leaders])
+    cells = np.insert(whole, slots, fragments.cells[leaders])
+    sides = np.insert(mesh.materials[whole - mesh.first], slots, fragments.materials[leaders])
+    cut = np.insert(np.zeros(len(whole), dtype=bool), slots, is_cut[leaders])
+    start, stop = np.searchsorted(cells, mesh.owned).tolist()
+    elements = Elements(cells, sides, cut, (start, stop), ranks.offset(stop - start) - start)
+
+    of_fragment = np.full(len(fragments.cells), VOID)
+    of_fragment[solid[order]] = (slots + np.arange(len(slots)))[is_new.cumsum() - 1]
+    return elements, of_fragment
+
+
+def _key(cells: Ints, sides: Ints | int) -> Ints:
+    return cells * (MOST_MATERIALS + 1) + sides
+
+
+def _in_mixed_cell(fragments: Fragments) -> Mask:
+    _, first, cell = np.unique(fragments.cells, return_index=True, return_inverse=True)
+    is_mixed = np.zeros(len(first), dtype=bool)
+    is_mixed[cell[fragments.materials != fragments.materials[first][cell]]] = True
+    return is_mixed[cell]
+
+
+def _joined(fragments: Fragments) -> Ints:
+    links = fragments.contacts[fragments.faces == INSIDE]
+    first, second = fragments.materials[links.T]
+    return components(len(fragments.cells), links[first == second])

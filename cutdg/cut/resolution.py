@@ -1,0 +1,182 @@
+"""Bisect the band until curved patches resolve Γ; flatten them where it stays unresolved."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from cutdg.arrays import Floats, Ints, Mask
+from cutdg.cut.band import Band, Cutting
+from cutdg.cut.crossings import mattering, vertex_signs, vertex_values
+from cutdg.cut.curving import curved, is_bent
+from cutdg.cut.patches import Simplices, patch_nodes
+from cutdg.cut.pattern import Pattern, sample
+from cutdg.cut.probes import Probes, probe_weights, to_bernstein
+from cutdg.cut.sweeps import Cutter, Sweeps
+from cutdg.mesh.bisection import Bisection, Subdivision
+from cutdg.mesh.reference import simplex_rule
+from cutdg.mesh.simplices import measure
+from cutdg.problem.domain import Domain
+from cutdg.ranks import Ranks
+from cutdg.threads import chunks, thread_map
+
+# How often a cell may be halved. A kink is a point in 2D, but in 3D a curve that doubles the work.
+MAX_DEPTH = {2: 10, 3: 4}
+SAMPLED_DEPTH = 2
+# A level set that is rough everywhere would fill the memory long before the depth is reached.
+_VERTICES_PER_CELL, _SPARE_VERTICES = 2, 50_000
+# In barycentric coordinates: a facet further outside its simplex has lost its way.
+_STRAYED = 0.25
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """How far a patch may lie from Γ, and how often a cell may be halved to get there.
+
+    ``relative`` bounds the distance by the simplex's own size. Bisection meets that bound where
+    Γ is smooth and never at a kink, so kinks are found however small their effect.
+    """
+
+    distance: float
+    relative: float
+    depth: int
+
+    @classmethod
+    def of(cls, domain: Domain) -> "Accuracy":
+        widths = np.ptp(domain.box, axis=1)
+        h = float((widths / domain.cells).min())
+        if domain.bodies:  # facets and voxels are not worth resolving to high order
+            return cls(0.01 * h, math.inf, SAMPLED_DEPTH)
+        distance = h * max(0.01 * (h / widths.min()) ** domain.order, 1e-10)
+        return cls(distance, 2e-3, MAX_DEPTH[domain.dimension])
+
+    def within(self, sizes: Floats) -> Floats:
+        return np.minimum(self.distance, self.relative * sizes)
+
+
+def resolve(
+    cutting: Cutting, cells: Ints, accuracy: Accuracy, count: int, ranks: Ranks
+) -> tuple[Band, Subdivision]:
+    """Return the band of some ``cells``, and its simplices in which Γ is still unresolved.
+
+    ``count`` is the number of such cells on all ranks.
+    """
+    deepest = accuracy.depth * cutting.mesh.dimension
+    bisection = Bisection.of_cells(cutting.mesh, cells, ranks)
+    failed = _fails(bisection.simplices, cutting, accuracy)
+    while len(bisection.added) < _SPARE_VERTICES + _VERTICES_PER_CELL * count:
+        rows = np.flatnonzero(failed & (bisection.simplices.level < deepest))
+        if not ranks.sum(len(rows)):
+            break
+        bisection, changed = bisection.refined(rows)
+        failed = np.pad(failed, (0, len(bisection.simplices) - len(failed)))
+        failed[changed] = _fails(bisection.simplices[changed], cutting, accuracy)
+
+    # Flattening a face changes its other cell's patch, which may then fold in its turn.
+    simplices, rows = bisection.simplices, np.flatnonzero(failed)
+    flat: Ints = np.empty(0, dtype=np.int64)
+    while len(new := np.setdiff1d(ranks.union(simplices.keys[rows]), flat)):
+        flat = np.union1d(flat, new)
+        touched = np.flatnonzero(np.isin(simplices.keys, new).any(axis=1))
+        band = cutting.band(simplices[touched], flat)
+        rows = touched[_patches_misfit(band, Accuracy(math.inf, math.inf, 0))]
+    return cutting.band(simplices, flat), simplices[failed]
+
+
+def _fails(simplices: Subdivision, cutting: Cutting, accuracy: Accuracy) -> Mask:
+    parts = chunks(len(simplices), 4 + len(cutting.layout.level_sets) / 4)
+    hidden = thread_map(lambda part: _hides(simplices[part], cutting, accuracy), parts)
+    failed = np.concatenate(hidden)
+    band = cutting.band(simplices[~failed])
+    misfits = _patches_misfit(band, accuracy)
+    for part in chunks(len(band.several), 20):
+        rows = band.several[part]
+        misfits[rows] = _shards_misfit(band[rows], accuracy)
+    failed[~failed] = misfits | band.crossings.crowded
+    return failed
+
+
+def _hides(simplices: Subdivision, cutting: Cutting, accuracy: Accuracy) -> Mask:
+    """Return whether a level set that matters may do more than its vertices show."""
+    layout, sizes = cutting.layout, simplices.sizes
+    values = vertex_values(simplices, layout)
+    suspect = np.zeros(values.shape[:2], dtype=bool)
+    for index, level_set in enumerate(layout.level_sets):
+        if not level_set.is_plane:
+            probes = Probes.of(level_set, simplices.points, values[index])
+            depths = (accuracy.within(sizes) / sizes)[probes.rows]
+            suspect[index, probes.rows] = probes.hides_cap(depths) | probes.may_turn_back()
+    signs = vertex_signs(simplices, layout, values) * ~suspect
+    return np.any(mattering(simplices, layout, cutting.mesh, signs) & suspect, axis=0)
+
+
+def _patches_misfit(band: Band, accuracy: Accuracy) -> Mask:
+    """Return whether the patch of a single level set folds over or strays too far from Γ."""
+    failed = np.zeros(len(band), dtype=bool)
+    for cutter, chosen, simplices in band.by_cutter(band.single):
+        # Flat patches never fold.
+        groups = simplices.by_pattern(cutter.degree, cutter.cost // 8)
+        bent = [group for group in groups if group[2].degree > 1]
+        for rows, misfit in thread_map(partial(_patch_misfit, cutter, accuracy), bent):
+            failed[band.single[chosen[rows]]] = misfit
+    return failed
+
+
+def _patch_misfit(
+    cutter: Cutter, accuracy: Accuracy, group: tuple[Ints, Simplices, Pattern]
+) -> tuple[Ints, Mask]:
+    rows, simplices, shape = group
+    assert cutter.level_set is not None
+    nodes = patch_nodes(simplices, shape, cutter.level_set)
+    # A patch that leaves its simplex fails anyway; do not ask φ about points outside the box.
+    probes = (sample(shape, shape.degree + 1).basis[:, 0] @ nodes).clip(0)
+    probes /= probes.sum(axis=2, keepdims=True)
+    residual = np.abs(cutter.level_set(probes @ simplices.points)).max(axis=1)
+    slope = np.hypot.reduce(simplices.gradients(), axis=1)
+    failed = residual > accuracy.within(simplices.sizes) * slope
+
+    own = np.arange(len(rows))
+    parts = cutter.sweeps(own, simplices, shape, nodes)
+    for face, facet in shape.facets() if cutter.dimension == 3 else []:
+        on_face = np.delete(nodes[:, shape.nodes[:, face] == 0], face, axis=2)
+        parts += cutter.sweeps(own, simplices.face(face), facet, on_face)
+    for chosen, sweeps in parts:
+        failed[chosen] |= _folds(sweeps)
+    return rows, failed
+
+
+def _folds(sweeps: Sweeps) -> Mask:
+    rounding = 1e-15 * measure(sweeps.vertices)
+    return np.any([sweeps.side(side)[1].min(axis=1) < -rounding for side in (0, 1)], axis=0)
+
+
+def _shards_misfit(band: Band, accuracy: Accuracy) -> Mask:
+    """Return whether a facet strays from its level set, or meets another between its vertices."""
+    failed = np.zeros(len(band), dtype=bool)
+    if not band.frames(band.several, band.crossings.cutters).bending.any():
+        return failed
+    frames, _, facets = band.shattered()
+    size, degree = facets.keys.shape[1], band.cutting.order + 1
+    lattice = probe_weights(size)
+    facets, maps = curved(
+        facets, frames, degree, np.vstack([lattice, simplex_rule(size, degree)[0]])
+    )
+    rows, points = facets.rows, maps[:, :, 0]
+    strayed = frames.barycentric(rows, points).min(axis=(1, 2)) < -_STRAYED
+    failed[rows[strayed & is_bent(facets, frames)]] = True
+
+    tolerance = accuracy.within(frames.sizes)[rows]
+    lies_on = np.bitwise_and.reduce(facets.on, axis=1)
+    # For each frame and zero set: the slots whose zero sets a vertex of its facets lies on.
+    met = np.zeros((len(band), 1 << frames.cutters.shape[1]), dtype=int)
+    np.bitwise_or.at(met, (rows, lies_on), np.bitwise_or.reduce(facets.on, axis=1))
+    for slot in range(frames.cutters.shape[1]):
+        slack = tolerance * np.hypot.reduce(frames.slopes[rows, slot], axis=1)
+        values = frames.values(rows, slot, points)
+        is_off = np.abs(values).max(axis=1) > slack
+        sign = np.where(facets.codes[:, :1] >> slot & 1, 1, -1)
+        dips = (sign * values[:, : len(lattice)] @ to_bernstein(size)).min(axis=1) < -slack
+        is_unseen = (met[rows, lies_on] >> slot & 1 == 0) & (slot < band.crossings.counts[rows])
+        failed[rows[np.where(lies_on >> slot & 1, is_off, dips & is_unseen)]] = True
+    return failed

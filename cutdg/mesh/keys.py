@@ -1,0 +1,39 @@
+"""Names for vertices and faces that depend on nothing but what they were made from.
+
+Ranks, and neighbouring simplices, thus agree on a name without talking to each other.
+"""
+
+from functools import reduce
+
+import numpy as np
+
+from cutdg.arrays import Ints
+
+
+def joint_key(*keys: Ints) -> Ints:
+    """Return a 63-bit hash of some keys, in whichever order they come."""
+    total = reduce(np.add, (_scrambled(key.astype(np.uint64)) for key in keys))
+    return (_scrambled(total) >> np.uint64(1)).astype(np.int64)
+
+
+def twin_faces(keys: Ints) -> Ints:
+    """Return, for each local face of simplices (n, v), the same face of another, or −1.
+
+    Local face i of simplex s has the number s v + i.
+    """
+    scrambled = _scrambled(keys.astype(np.uint64))
+    names = (scrambled.sum(axis=1, keepdims=True) - scrambled).ravel()
+    order = np.argsort(names)
+    pairs = np.flatnonzero(names[order[:-1]] == names[order[1:]])
+    twins = np.full(len(names), -1)
+    twins[order[pairs]] = order[pairs + 1]
+    twins[order[pairs + 1]] = order[pairs]
+    return twins.reshape(keys.shape)
+
+
+def _scrambled(values: np.ndarray) -> np.ndarray:
+    """The output function of Steele, Lea and Flood's SplitMix64."""
+    values = values + np.uint64(0x9E3779B97F4A7C15)
+    values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    values = (values ^ (values >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return values ^ (values >> np.uint64(31))

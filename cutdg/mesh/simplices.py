@@ -1,0 +1,151 @@
+"""What later stages may ask of a mesh, whether it is the implicit box or a list of cells."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from cutdg.arrays import Floats, Ints
+
+# In place of a neighbour: the mesh's boundary, and a cell that this rank does not hold.
+WALL, ELSEWHERE = -1, -2
+
+
+@cache
+def face_vertices(vertices: int) -> Ints:
+    """Return the local vertices of each local face of a simplex, (vertices, vertices - 1)."""
+    return np.array([np.delete(np.arange(vertices), face) for face in range(vertices)])
+
+
+@dataclass(frozen=True)
+class FaceKinds:
+    """The ways in which two cells meet. Faces of one kind are translates, with their cells.
+
+    Attributes
+    ----------
+    shapes
+        The shapes of the first and the second cell, (kinds, 2).
+    local
+        The first cell's local face.
+    offsets
+        From the first cell's vertex 0 to the second's, (kinds, d).
+    """
+
+    shapes: Ints
+    local: Ints
+    offsets: Floats
+
+
+class SimplexMesh(ABC):
+    """Conforming triangles or tetrahedra. Local face i of a cell lies opposite its vertex i.
+
+    Each cell names its *shape*. Cells of one shape are translates, and so share their matrices.
+
+    Attributes
+    ----------
+    box
+        The bounding intervals.
+    spacing
+        The unit of length along each axis, in which the cells are well shaped.
+    shape_corners
+        Each shape's vertices, from its vertex 0, (shapes, d + 1, d).
+    kinds
+        What `face_kinds` refers to.
+    """
+
+    box: tuple[tuple[float, ...], ...]
+    spacing: Floats
+    shape_corners: Floats
+    kinds: FaceKinds
+
+    @abstractmethod
+    def shape_of(self, cells: Ints) -> Ints: ...
+
+    @abstractmethod
+    def origins(self, cells: Ints) -> Floats:
+        """Return each cell's vertex 0, (n, d)."""
+
+    @abstractmethod
+    def vertices(self, cells: Ints) -> Floats:
+        """Return the cells' vertices, (n, d + 1, d)."""
+
+    @abstractmethod
+    def vertex_keys(self, cells: Ints) -> Ints:
+        """Return numbers that name the cells' vertices alike on all ranks, (n, d + 1)."""
+
+    @abstractmethod
+    def neighbours(self, cells: Ints) -> Ints:
+        """Return the cell across each local face, `WALL` or `ELSEWHERE`, (n, d + 1)."""
+
+    @abstractmethod
+    def face_kinds(self, cells: Ints, local: Ints) -> Ints:
+        """Return the kind of one interior face of each cell."""
+
+    @abstractmethod
+    def cells_near(self, points: Floats) -> tuple[Ints, Ints]:
+        """Return pairs of a point's row and a cell; among them are all cells that hold it."""
+
+    @property
+    def dimension(self) -> int:
+        return len(self.box)
+
+    @cached_property
+    def barycentric_gradients(self) -> Floats:
+        """∇λᵢ for each shape, (shapes, d + 1, d)."""
+        return barycentric_gradients(self.shape_corners)
+
+    @cached_property
+    def face_normals(self) -> Floats:
+        """The outward unit normal of each local face of each shape, (shapes, d + 1, d)."""
+        gradients = self.barycentric_gradients
+        return -gradients / np.linalg.norm(gradients, axis=2, keepdims=True)
+
+    @cached_property
+    def shape_scales(self) -> Floats:
+        """Each shape's size in units of ``spacing``. It is one for the cells of a box."""
+        cubes = np.abs(np.linalg.det(self.shape_corners[:, 1:] / self.spacing))
+        return cubes ** (1 / self.dimension)
+
+    @cached_property
+    def shape_volumes(self) -> Floats:
+        unit = self.spacing.prod() / math.factorial(self.dimension)
+        return unit * self.shape_scales**self.dimension
+
+    def volumes(self, cells: Ints) -> Floats:
+        return self.shape_volumes[self.shape_of(cells)]
+
+    def barycentric(self, cells: Ints, points: Floats) -> Floats:
+        """Return one point's barycentric coordinates in each cell, (n, d + 1)."""
+        gradients = self.barycentric_gradients[self.shape_of(cells)]
+        weights = np.einsum("nvd,nd->nv", gradients, points - self.origins(cells))
+        weights[:, 0] += 1
+        return weights
+
+
+def barycentric_gradients(vertices: Floats) -> Floats:
+    """Return ∇λᵢ on simplices (n, d + 1, d)."""
+    gradients = np.linalg.inv(vertices[:, 1:] - vertices[:, :1]).transpose(0, 2, 1)
+    return np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)
+
+
+def measure(vertices: Floats) -> Floats:
+    """Return the length, area or volume of simplices (n, vertices, d)."""
+    edges = vertices[:, 1:] - vertices[:, :1]
+    count, dimension = edges.shape[1:]
+    if count == dimension:
+        return np.abs(determinant(edges)) / math.factorial(count)
+    return np.linalg.norm(cross(edges), axis=-1) / math.factorial(count)
+
+
+def determinant(rows: Floats) -> Floats:
+    """Return the determinants of matrices (..., d, d), faster than LAPACK does."""
+    return np.einsum("...d,...d->...", rows[..., 0, :], cross(rows[..., 1:, :]))
+
+
+def cross(tangents: Floats) -> Floats:
+    """Return the vector N with N·v = det(v, *tangents), for tangents (..., d − 1, d)."""
+    if tangents.shape[-1] == 2:
+        return tangents[..., 0, ::-1] * [1, -1]
+    return np.cross(tangents[..., 0, :], tangents[..., 1, :])

@@ -1,0 +1,93 @@
+"""Find the cubes of the box that one material fills."""
+
+import numpy as np
+
+from cutdg.arrays import Floats, Ints, Mask
+from cutdg.mesh.background import Background
+from cutdg.shapes.layout import UNDECIDED, Layout
+from cutdg.shapes.level_set import LevelSet
+from cutdg.threads import chunks, thread_map
+
+# Cubes along the edge of a block. Most blocks are far from Γ, and are decided as a whole.
+_BLOCK = 4
+# In cells: a cube this near to Γ touches it.
+_TOUCHING = 1e-6
+
+
+def cube_materials(layout: Layout, background: Background, layers: tuple[int, int]) -> Ints:
+    """Return the material of each cube in some layers along x, or `UNDECIDED`."""
+    shape = (layers[1] - layers[0], *background.cells[1:])
+    start = np.array([layers[0], *[0] * (len(shape) - 1)])
+    sampled = {
+        index: _sampled_signs(level_set, background, layers)
+        for index, level_set in enumerate(layout.level_sets)
+        if not level_set.has_bounds
+    }
+
+    def decide(lower: Ints, width: int) -> Ints:
+        upper = np.minimum(lower + width, shape)
+        margins = start + lower - _TOUCHING, start + upper + _TOUCHING
+        ends = [background.position(end.clip(0, background.cells)) for end in margins]
+        signs = np.empty((len(layout.level_sets), len(lower)), dtype=np.int8)
+        for index, level_set in enumerate(layout.level_sets):
+            is_sampled = index in sampled and width == 1
+            signs[index] = (
+                sampled[index][tuple(lower.T)] if is_sampled else level_set.sign_within(*ends)
+            )
+        materials = layout.materials(signs)
+        at_wall = np.any((start + lower == 0) | (start + upper == background.cells), axis=1)
+        is_marked = at_wall & (signs[layout.markers] == 0).any(axis=0)
+        materials[is_marked & (materials != layout.void)] = UNDECIDED
+        return materials
+
+    def decide_all(lower: Ints, width: int) -> Ints:
+        parts = chunks(len(lower), 1 + len(layout.level_sets) / 8)
+        return np.concatenate(thread_map(lambda part: decide(lower[part], width), parts))
+
+    blocks = tuple(-(-n // _BLOCK) for n in shape)
+    corners = _BLOCK * np.indices(blocks).reshape(len(shape), -1).T
+    by_block = decide_all(corners, _BLOCK).reshape(blocks)
+    materials = by_block[np.ix_(*(np.arange(n) // _BLOCK for n in shape))]
+    undecided = materials == UNDECIDED
+    materials[undecided] = decide_all(np.argwhere(undecided), 1)
+    return materials
+
+
+def any_corner(vertices: Mask) -> Mask:
+    """Return, for each cube, whether one of its corners is selected."""
+    for axis in range(vertices.ndim):
+        along = vertices.swapaxes(0, axis)
+        vertices = (along[:-1] | along[1:]).swapaxes(0, axis)
+    return vertices
+
+
+def _sampled_signs(level_set: LevelSet, background: Background, layers: tuple[int, int]) -> Ints:
+    """Return each cube's sign, or zero if φ at its local slope could vanish in the cube."""
+    # One more plane on each side makes the slopes the same on whichever rank computes them.
+    start, stop = max(layers[0] - 1, 0), min(layers[1] + 1, background.cells[0])
+    shape = (stop - start + 1, *(n + 1 for n in background.cells[1:]))
+    values = np.empty(shape)
+
+    def fill(chunk: slice) -> None:
+        indices = np.stack(np.unravel_index(np.arange(chunk.start, chunk.stop), shape), axis=-1)
+        indices[:, 0] += start
+        values.reshape(-1)[chunk] = level_set(background.position(indices))
+
+    thread_map(fill, chunks(values.size))
+    reach = len(shape) / 2 * _steepest_steps(values)
+    kept = slice(layers[0] - start, layers[1] - start + 1)
+    may_be_out, may_be_in = (
+        any_corner((values >= -reach)[kept]),
+        any_corner((values <= reach)[kept]),
+    )
+    return may_be_out.astype(np.int8) - may_be_in
+
+
+def _steepest_steps(values: Floats) -> Floats:
+    """Return, at each vertex, the largest change along one of its edges of the grid."""
+    slope = np.zeros(values.shape)
+    for axis in range(values.ndim):
+        steps, along = np.abs(np.diff(values.swapaxes(0, axis), axis=0)), slope.swapaxes(0, axis)
+        np.maximum(along[:-1], steps, out=along[:-1])
+        np.maximum(along[1:], steps, out=along[1:])
+    return slope

@@ -1,0 +1,75 @@
+"""Boundary conditions, and the parts of the boundary that they select."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cutdg.arrays import Floats, Mask
+from cutdg.exceptions import InputError
+from cutdg.problem.domain import Domain
+from cutdg.problem.expression import evaluate
+from cutdg.problem.field import Field
+from cutdg.problem.names import distinct, read_name
+from cutdg.problem.selection import read_selection
+from cutdg.problem.settings import as_mapping, per_side
+from cutdg.problem.values import Keys, listed, one_of
+
+_SAMPLES = 20_000
+
+
+@dataclass(frozen=True)
+class Condition:
+    """u = value, κ ∂ₙu = value, or κ ∂ₙu + alpha u = value on a part of the boundary."""
+
+    name: str
+    kind: str
+    part: str = "all"
+    where: Field | None = None
+    value: tuple[Field, ...] | None = None
+    alpha: Field | None = None
+
+    def selects(self, part: str, points: Floats) -> Mask:
+        """Return which ``points`` it holds at, on the "walls" or on the "surface"."""
+        if self.part not in ("all", part) or not len(points):
+            return np.zeros(len(points), dtype=bool)
+        return self.where(points) != 0 if self.where else np.ones(len(points), dtype=bool)
+
+    def may_hold(self, box: Floats) -> bool:
+        """Return whether it holds at any of many points in a box, or on its walls."""
+        if self.where is None:
+            return True
+        inside = box[:, 0] + np.random.default_rng(0).random((_SAMPLES, len(box))) * np.ptp(
+            box, axis=1
+        )
+        samples = [] if self.part == "walls" else [inside]
+        for axis, end in np.ndindex(box.shape):
+            samples.append(np.where(np.arange(len(box)) == axis, box[axis, end], inside))
+        return bool((evaluate(self.where.components, np.concatenate(samples)) == 1).any())
+
+
+# What holds where no condition does.
+REST = Condition("rest", "dirichlet")
+
+
+def read_conditions(given: Any, domain: Domain) -> list[Condition]:
+    conditions = [_read(item, number, domain) for number, item in enumerate(listed(given), 1)]
+    distinct([REST.name, *(condition.name for condition in conditions)])
+    return conditions
+
+
+def _read(given: Any, number: int, domain: Domain) -> Condition:
+    keys = Keys(as_mapping(given, "kind"), ("kind", "name", "part", "where", "value", "alpha"))
+    dimension, sides = domain.dimension, domain.sides
+    kind = keys.need("kind", one_of("dirichlet", "neumann", "robin"))
+    part = keys.get("part", one_of("all", "surface", "walls"), "all")
+    if part == "surface" and sides == 2 and not domain.materials:
+        raise InputError("part: Γ is an interface here; it takes jump and flux_jump")
+    if kind != "robin" and "alpha" in keys:
+        raise InputError("alpha: only a Robin condition has one")
+    where = keys.get("where", lambda value: read_selection(value, dimension), None)
+    value = keys.get("value", lambda v: per_side("boundary: value", v, dimension, sides), None)
+    alpha = None
+    if kind == "robin":
+        alpha = keys.need("alpha", lambda v: Field.read("boundary: alpha", v, dimension, True))
+    return Condition(keys.get("name", read_name, str(number)), kind, part, where, value, alpha)

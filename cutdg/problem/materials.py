@@ -1,0 +1,82 @@
+"""Each material's coefficient and data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cutdg.exceptions import InputError
+from cutdg.problem.derivative import derivative
+from cutdg.problem.domain import MATERIAL_KEYS, Domain
+from cutdg.problem.expression import ZERO, Expression
+from cutdg.problem.field import Field
+from cutdg.problem.names import distinct, read_name
+from cutdg.problem.settings import per_side
+from cutdg.problem.text import blaming
+from cutdg.problem.values import Keys, listed
+
+
+@dataclass(frozen=True)
+class Side:
+    """The coefficient and data of one material. ``exact`` holds u and then its gradient."""
+
+    name: str
+    kappa: Field
+    source: Field
+    dirichlet: Field
+    exact: Field | None
+
+
+def read_sides(given: Keys, domain: Domain) -> tuple[Side, ...]:
+    """A material's own keys come before the problem's."""
+    dimension, count = domain.dimension, domain.sides
+    with blaming("kappa"):
+        values = listed(given.values.get("kappa", 1))
+        kappas = [Field.read("kappa", value, dimension, positive=True) for value in values]
+    common: dict[str, Any] = {"kappa": kappas * (count // len(kappas))}
+    for key in ("exact", "source", "dirichlet"):
+        common[key] = [None] * count
+        if key in given:
+            common[key] = given.need(key, lambda v, key=key: per_side(key, v, dimension, count))  # type: ignore[misc]
+
+    sides = []
+    for index, entry in enumerate(listed(given.values.get("materials", [{}] * count))):
+        fields = {key: values[index] for key, values in common.items()}
+        with blaming(f"materials: {index + 1}"):
+            keys = Keys(entry, MATERIAL_KEYS)
+            name = keys.get("name", read_name, str(index + 1))
+            for key in fields.keys() & keys.values.keys():
+                fields[key] = _own_field(keys, key, name, dimension)
+        sides.append(_side(name, domain, **fields))
+
+    with blaming("materials"):
+        distinct(side.name for side in sides)
+        if len({side.exact is None for side in sides}) > 1:
+            raise InputError("exact: give it for every material, or for none")
+    return tuple(sides)
+
+
+def _own_field(keys: Keys, key: str, name: str, dimension: int) -> Field:
+    label = f"materials: {name}: {key}"
+    return keys.need(key, lambda value: Field.read(label, value, dimension, key == "kappa"))
+
+
+def _side(
+    name: str,
+    domain: Domain,
+    kappa: Field,
+    exact: Field | None,
+    source: Field | None,
+    dirichlet: Field | None,
+) -> Side:
+    """Derive what was not stated from the exact solution; without one it is zero."""
+
+    def slope(expression: Expression, axis: int) -> Expression:
+        lower, upper = domain.box[axis]
+        return derivative(expression, axis, 5e-4 * (upper - lower))
+
+    u, key = (exact.expression, exact.key) if exact else (ZERO, "exact")
+    gradient = [slope(u, axis) for axis in range(domain.dimension)]
+    if source is None:
+        terms = [slope(kappa.expression * part, axis) for axis, part in enumerate(gradient)]
+        source = Field(f"{key} (the source derived from it)", (-sum(terms, ZERO),))
+    exact_with_gradient = Field(key, (u, *gradient)) if exact else None
+    return Side(name, kappa, source, dirichlet or Field(key, (u,)), exact_with_gradient)

@@ -1,0 +1,23 @@
+"""The names that users give to materials and conditions, and get their answers under."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from cutdg.exceptions import InputError
+from cutdg.problem.text import quoted
+
+MAX_LENGTH = 100
+
+
+def read_name(given: Any) -> str:
+    name = " ".join(str(given).split())
+    if not isinstance(given, str | int) or not name.isprintable() or len(name) > MAX_LENGTH:
+        raise InputError(f"expected up to {MAX_LENGTH} printable characters, got {quoted(given)}")
+    return name
+
+
+def distinct(names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"name: {quoted(name)} is taken; choose another")

@@ -1,0 +1,67 @@
+"""One of the functions whose zero sets cut the mesh."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cutdg.arrays import Floats, Ints
+from cutdg.problem.field import Field
+from cutdg.shapes.intervals import bounds, has_bounds
+
+# A point this many roundings of a coordinate from the zero set, or fewer, lies on it.
+SNAP_ROUNDINGS = 16
+# As a share of the box: the step of difference quotients.
+_STEP = 2.0**-24
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSet:
+    """``field``, moved by ``shift``. It is asked only about points in the ``box``."""
+
+    field: Field
+    is_plane: bool
+    box: Floats
+    shift: Floats
+
+    def __call__(self, points: Floats) -> Floats:
+        """Evaluate at ``points`` (..., d)."""
+        return self.field(points - self.shift if self.shift.any() else points)
+
+    @cached_property
+    def has_bounds(self) -> bool:
+        return has_bounds(self.field.expression)
+
+    def sign_within(self, lower: Floats, upper: Floats) -> Ints:
+        """Return the sign that it is known to keep in each box (n, d), or else zero."""
+        if not self.has_bounds:
+            return np.zeros(len(lower), dtype=np.int8)
+        low, high = bounds(self.field.expression, lower - self.shift, upper - self.shift)
+        return (low >= 0).astype(np.int8) - ((high <= 0) & (low < 0))
+
+    def gradient(self, points: Floats, values: Floats) -> Floats:
+        """Return difference quotients (n, d), with steps towards the middle of the box."""
+        steps = _STEP * np.ptp(self.box, axis=1)
+        steps = np.where(points < self.box.mean(axis=1), steps, -steps)
+        moved = points[:, None] + steps[:, None] * np.eye(points.shape[1])
+        return (self(moved) - values[:, None]) / (np.einsum("ndd->nd", moved) - points)
+
+    def snapped(self, points: Floats, roundings: float = SNAP_ROUNDINGS) -> Floats:
+        """Evaluate at ``points`` (n, d), with exactly zero where rounding hides the sign.
+
+        The answer depends on the point alone, so all cells and ranks that share it agree.
+        """
+        values = self(points)
+        small = np.flatnonzero((np.abs(values) <= self._small) & (values != 0))
+        if len(small):
+            rounding = np.finfo(float).eps * np.abs(self.box).max(axis=1)
+            noise = (np.abs(self.gradient(points[small], values[small])) * rounding).max(axis=1)
+            values[small[np.abs(values[small]) <= roundings * noise]] = 0
+        return values
+
+    @cached_property
+    def _small(self) -> float:
+        """A value far above rounding, and far below most others."""
+        shares = np.random.default_rng(0).random((16, len(self.box)))
+        samples = self(self.box[:, 0] + shares * np.ptp(self.box, axis=1))
+        return 1e-4 * float(np.abs(samples).max())
