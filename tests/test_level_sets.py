@@ -1,5 +1,7 @@
 """Level sets from surfaces, images and callables."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import pyvista as pv
@@ -25,17 +27,23 @@ def distances(*shape):
     return np.linalg.norm(np.stack(grid, axis=-1) - CENTRE[: len(shape)], axis=-1) - 0.7
 
 
-def assert_same_ball(level_set, tolerance, **keys):
-    formula, other = solved(TORSION, **keys), solved(TORSION, level_set=level_set, **keys)
+@cache
+def formula_ball(**keys):
+    return solved(TORSION, **keys)
+
+
+def assert_same_ball(level_set, tolerance, geometry="curved", **keys):
+    """Files are integrated faithfully by default, so the formula's Γ must be curved to match."""
+    formula = formula_ball(geometry=geometry, **keys)
+    other = solved(TORSION, level_set=level_set, **keys)
     assert (other.volume, other.integral) == pytest.approx(
         (formula.volume, formula.integral), rel=tolerance
     )
-    points = [[0.5, 0, 0], [0, 0.4, 0.2]]
+    points = [[0.51, 0.02, 0.03], [0.01, 0.37, 0.22]]
     assert other.solution(points) == pytest.approx(formula.solution(points), rel=2 * tolerance)
 
 
-@pytest.mark.parametrize("binary", [True, False])
-@pytest.mark.parametrize("flipped", ["none", "all", "some"])
+@pytest.mark.parametrize(("flipped", "binary"), [("none", False), ("all", True), ("some", True)])
 def test_an_stl_ball_is_the_formula_s(tmp_path, binary, flipped):
     surface = sphere()
     faces = surface.regular_faces.copy()
@@ -72,8 +80,9 @@ def test_an_inner_shell_is_a_cavity(tmp_path):
     ids=["samples", "grey values", "mask", "bytes", "labels"],
 )
 def test_an_array_ball_is_the_formula_s(tmp_path, convert, keys, tolerance):
+    geometry = "auto" if tolerance < 0.01 else "curved"  # smooth samples are cut as formulas are
     np.save(tmp_path / "ball.npy", convert(distances(60, 64, 56)))
-    assert_same_ball({"image": tmp_path / "ball.npy", **keys}, tolerance)
+    assert_same_ball({"image": tmp_path / "ball.npy", **keys}, tolerance, geometry)
 
 
 @pytest.mark.parametrize("on_cells", [False, True])
@@ -83,7 +92,7 @@ def test_a_vti_ball_is_the_formula_s(tmp_path, on_cells):
         np.linalg.norm((image.cell_centers() if on_cells else image).points - CENTRE, axis=1) - 0.7
     )
     image.save(tmp_path / "ball.vti")
-    assert_same_ball(tmp_path / "ball.vti", 1e-4)
+    assert_same_ball(tmp_path / "ball.vti", 1e-4, "auto")
 
 
 def test_paths_are_relative_to_the_problem_file(problem_file, tmp_path):

@@ -8,6 +8,9 @@ import numpy as np
 from cutdg.analysis.locating import deepest
 from cutdg.arrays import Floats, Ints
 from cutdg.cut.band import Cutting
+from cutdg.cut.cones import simplices_of
+from cutdg.cut.faceting import clip_cells, has_facets
+from cutdg.cut.pieces import elements_of
 from cutdg.cut.shards import Shards, split_volumes
 from cutdg.mesh.background import Background
 from cutdg.mesh.bisection import Subdivision
@@ -62,6 +65,21 @@ def tile(layout: Layout, geometry: Geometry, curved: bool, elements: Ints, piece
     """Fill some elements with simplices whose edges are about 1 / ``pieces`` of their cells'."""
     mesh, held = geometry.background, geometry.elements
     uncut, cut = elements[~held.is_cut[elements]], elements[held.is_cut[elements]]
+    if curved and has_facets(layout):
+        tiles = _clipped(layout, geometry, cut)
+    else:
+        tiles = _dissected(layout, geometry, curved, cut, pieces)
+    parts = (
+        _finer(tiles, 1 if curved else pieces),
+        _finer(Tiles(uncut, mesh.vertices(held.cells[uncut])), pieces),
+    )
+    owners = np.concatenate([part.owners for part in parts])
+    order = np.argsort(owners, kind="stable")
+    return Tiles(owners[order], np.concatenate([part.vertices for part in parts])[order])
+
+
+def _dissected(layout: Layout, geometry: Geometry, curved: bool, cut: Ints, pieces: int) -> Tiles:
+    mesh, held = geometry.background, geometry.elements
     whole = Subdivision.of_cells(mesh, np.unique(held.cells[cut]))
     cutting = Cutting(mesh, layout, geometry.order, curved)
     # A curved Γ is followed better by smaller simplices, but the interpolant is the whole cell's.
@@ -70,15 +88,15 @@ def tile(layout: Layout, geometry: Geometry, curved: bool, elements: Ints, piece
     best = deepest(geometry, rows, owners, vertices.mean(axis=1))
     rows, owners = rows[best], owners[best]
     kept = np.isin(owners, cut)
-    tiles = Tiles(owners[kept], vertices[rows[kept]])
+    return Tiles(owners[kept], vertices[rows[kept]])
 
-    parts = (
-        _finer(tiles, 1 if curved else pieces),
-        _finer(Tiles(uncut, mesh.vertices(held.cells[uncut])), pieces),
-    )
-    owners = np.concatenate([part.owners for part in parts])
-    order = np.argsort(owners, kind="stable")
-    return Tiles(owners[order], np.concatenate([part.vertices for part in parts])[order])
+
+def _clipped(layout: Layout, geometry: Geometry, cut: Ints) -> Tiles:
+    held = geometry.elements
+    clipping = clip_cells(layout, geometry.background, np.unique(held.cells[cut]))
+    owners = elements_of(held, clipping.fragments)
+    fragments, vertices = simplices_of(clipping, np.isin(owners, cut))
+    return Tiles(owners[fragments], vertices)
 
 
 def _finer(tiles: Tiles, pieces: int) -> Tiles:

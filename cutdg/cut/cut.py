@@ -6,9 +6,11 @@ import numpy as np
 
 from cutdg.arrays import Floats, Ints
 from cutdg.cut.band import Band, Cutting
+from cutdg.cut.clipping import Clipping
 from cutdg.cut.contacts import Contacts, find_contacts
 from cutdg.cut.dissection import Dissection
 from cutdg.cut.faces import Faces, find_faces
+from cutdg.cut.faceting import clip_mesh, has_facets
 from cutdg.cut.features import SMALL_RADIUS, graded, small_features
 from cutdg.cut.fidelity import is_misdrawn
 from cutdg.cut.pieces import Elements, find_pieces
@@ -38,7 +40,7 @@ class Cut:
     """
 
     mesh: Mesh
-    dissection: Dissection
+    dissection: Dissection | Clipping
     elements: Elements
     of_fragment: Ints
     contacts: Contacts
@@ -48,19 +50,26 @@ class Cut:
 
 
 def cut(domain: Domain, mesh: Mesh, ranks: Ranks) -> Cut:
-    band, unresolved = _linear_band(domain, mesh, ranks), 0
-    if band is None:
-        mesh, band, unresolved = _curved_band(domain, mesh, ranks)
-    mesh, band = _without_whole_cells(mesh, band)
-    dissection = Dissection.of(band)
-
+    mesh, dissection, curved, unresolved = _dissect(domain, mesh, ranks)
     fragments, void = dissection.fragments, domain.layout.void
     elements, of_fragment = find_pieces(mesh, fragments, void, domain.safeguards, ranks)
     require_domain(ranks.sum(bool((elements.sides < domain.inner_materials).any())))
     contacts = find_contacts(mesh, fragments, elements, of_fragment)
     faces = find_faces(mesh.background, elements, contacts, domain.safeguards)
-    curved = band.cutting.curved
     return Cut(mesh, dissection, elements, of_fragment, contacts, faces, curved, unresolved)
+
+
+def _dissect(
+    domain: Domain, mesh: Mesh, ranks: Ranks
+) -> tuple[Mesh, Dissection | Clipping, bool, int]:
+    """Return the mesh, its fragments, whether Γ is curved, and the unresolved cells' number."""
+    if domain.geometry != "linear" and has_facets(domain.layout):
+        return *clip_mesh(domain.layout, mesh), True, 0
+    band, unresolved = _linear_band(domain, mesh, ranks), 0
+    if band is None:
+        mesh, band, unresolved = _curved_band(domain, mesh, ranks)
+    mesh, band = _without_whole_cells(mesh, band)
+    return mesh, Dissection.of(band), band.cutting.curved, unresolved
 
 
 def _linear_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> Band | None:

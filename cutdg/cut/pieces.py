@@ -111,6 +111,15 @@ def find_pieces(
     return elements, of_fragment
 
 
+def elements_of(elements: Elements, fragments: Fragments) -> Ints:
+    """Return the element that `find_pieces` made of each fragment of some cut cells."""
+    keys, labels = _key(fragments.cells, fragments.materials), _joined(fragments)
+    pieces, numbers = np.unique(np.column_stack([keys, labels]), axis=0, return_inverse=True)
+    earlier = numbers - np.searchsorted(pieces[:, 0], keys)
+    first = elements.find(fragments.cells, fragments.materials)
+    return np.where(first == VOID, VOID, first + earlier * ~elements.is_alone[first])
+
+
 def _key(cells: Ints, sides: Ints | int) -> Ints:
     return cells * (MOST_MATERIALS + 1) + sides
 

@@ -21,7 +21,7 @@ def cube_materials(layout: Layout, background: Background, layers: tuple[int, in
     sampled = {
         index: _sampled_signs(level_set, background, layers)
         for index, level_set in enumerate(layout.level_sets)
-        if not level_set.has_bounds
+        if not (level_set.has_bounds or level_set.faceted)
     }
 
     def decide(lower: Ints, width: int) -> Ints:

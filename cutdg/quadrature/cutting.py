@@ -1,9 +1,13 @@
 """The quadrature stage: cut a mesh, and lay rules on all that is not a whole cell or face."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from cutdg.arrays import Mask
+from cutdg.cut.clipping import Clipping
 from cutdg.cut.contacts import BOUNDARY, CUT_FACE, INTERFACE, ON_WALL
 from cutdg.cut.cut import Cut, cut
 from cutdg.mesh.mesh import Mesh
@@ -11,6 +15,8 @@ from cutdg.mesh.simplices import WALL, SimplexMesh
 from cutdg.notices import collected
 from cutdg.problem.domain import Domain
 from cutdg.problem.limits import check_memory
+from cutdg.quadrature import clipped_rules
+from cutdg.quadrature.audit import audit_files
 from cutdg.quadrature.band_rules import contact_rule, rule_bytes, volume_rule
 from cutdg.quadrature.geometry import Geometry, whole_face_rule
 from cutdg.quadrature.rule import Rule
@@ -18,38 +24,63 @@ from cutdg.ranks import SERIAL, Ranks
 from cutdg.shapes.layout import UNDECIDED
 
 
+@dataclass(frozen=True)
+class _Rules:
+    """How to lay rules on some of the fragments and of the contacts, and what all would take."""
+
+    volume: Callable[[Mask], Rule]
+    contact: Callable[[Mask], Rule]
+    bytes: float
+
+
 def cut_mesh(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
     """Cut a mesh along the level sets."""
     with collected() as warnings:
         pieces = cut(domain, mesh, ranks)
-    check_memory(rule_bytes(pieces.dissection), "the cut quadrature", ranks)
+    rules = _rules(pieces, domain.order)
+    check_memory(rules.bytes, "the cut quadrature", ranks)
     background = pieces.mesh.background
-    walls = Rule.join([_whole_walls(pieces, domain.order + 2), _on_contacts(pieces, ON_WALL, 1)])
-    return Geometry(
+    walls = Rule.join(
+        [_whole_walls(pieces, domain.order + 2), _on_contacts(pieces, rules, ON_WALL, 1)]
+    )
+    geometry = Geometry(
         background,
         domain.order,
         pieces.elements,
         pieces.faces,
-        cut_cells=_on_cut_cells(pieces),
-        cut_faces=_on_contacts(pieces, CUT_FACE, 2),
+        cut_cells=_on_cut_cells(pieces, rules),
+        cut_faces=_on_contacts(pieces, rules, CUT_FACE, 2),
         walls=_onto_box(background, walls),
-        boundary=_on_contacts(pieces, BOUNDARY, 1),
-        interface=_on_contacts(pieces, INTERFACE, 2),
+        boundary=_on_contacts(pieces, rules, BOUNDARY, 1),
+        interface=_on_contacts(pieces, rules, INTERFACE, 2),
         curved=pieces.curved,
         unresolved=pieces.unresolved,
-        warnings=tuple(warnings),
     )
+    with collected() as audited:
+        audit_files(domain, geometry, ranks)
+    return replace(geometry, warnings=(*warnings, *audited))
 
 
-def _on_cut_cells(pieces: Cut) -> Rule:
+def _rules(pieces: Cut, order: int) -> _Rules:
+    parts = pieces.dissection
+    if isinstance(parts, Clipping):
+        return _Rules(
+            partial(clipped_rules.volume_rule, parts, order=order),
+            partial(clipped_rules.contact_rule, parts, order=order),
+            clipped_rules.rule_bytes(parts, order),
+        )
+    return _Rules(partial(volume_rule, parts), partial(contact_rule, parts), rule_bytes(parts))
+
+
+def _on_cut_cells(pieces: Cut, rules: _Rules) -> Rule:
     is_cut = np.append(pieces.elements.is_cut, False)[pieces.of_fragment]
-    rule = volume_rule(pieces.dissection, is_cut)
+    rule = rules.volume(is_cut)
     return replace(rule, owners=pieces.of_fragment[rule.owners])
 
 
-def _on_contacts(pieces: Cut, role: int, owners: int) -> Rule:
+def _on_contacts(pieces: Cut, rules: _Rules, role: int, owners: int) -> Rule:
     contacts = pieces.contacts
-    rule = contact_rule(pieces.dissection, contacts.roles == role)
+    rule = rules.contact(contacts.roles == role)
     which = rule.owners[:, 0]
     if contacts.is_turned[which].any():
         rule.normals[rule.spread(contacts.is_turned[which])] *= -1

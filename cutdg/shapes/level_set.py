@@ -8,6 +8,7 @@ import numpy as np
 from cutdg.arrays import Floats, Ints
 from cutdg.problem.field import Field
 from cutdg.shapes.intervals import bounds, has_bounds
+from cutdg.shapes.shape import Faceted
 
 # A point this many roundings of a coordinate from the zero set, or fewer, lies on it.
 SNAP_ROUNDINGS = 16
@@ -32,8 +33,16 @@ class LevelSet:
     def has_bounds(self) -> bool:
         return has_bounds(self.field.expression)
 
+    @property
+    def faceted(self) -> Faceted | None:
+        """The file whose facets are the zero set, if there is one."""
+        head = self.field.expression.head
+        return head if isinstance(head, Faceted) else None
+
     def sign_within(self, lower: Floats, upper: Floats) -> Ints:
         """Return the sign that it is known to keep in each box (n, d), or else zero."""
+        if self.faceted:
+            return self.faceted.sign_within(lower - self.shift, upper - self.shift)
         if not self.has_bounds:
             return np.zeros(len(lower), dtype=np.int8)
         low, high = bounds(self.field.expression, lower - self.shift, upper - self.shift)

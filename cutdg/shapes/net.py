@@ -2,7 +2,7 @@
 
 The faces between voxels of different phases form a net (Gibson's surface nets). Its vertices relax,
 but each stays between the centres of the voxels around it, so no voxel changes sides and no wall
-opens. After each step the net is moved along its normals to give back the volume that it swept.
+opens. After each round the net is moved along its normals to give back the volume that it swept.
 Everything here is in voxels: sample i lies at i.
 """
 
@@ -19,9 +19,10 @@ from cutdg.arrays import Floats, Ints, Mask
 MAX_MOVE = 0.45
 # The outer voxels continue this many times the image's size.
 REACH = 100
-_STEPS = 8
-# Over how many edges the swept volume is spread before it is given back.
-_SPREADING = 3
+# Steps of smoothing in each round. The last round only gives back what the bounds withheld.
+_ROUNDS = (2, 2, 2, 2, 0)
+# Steps of diffusion that spread the swept volume before it is given back. Fewer restore the stairs.
+_SPREADING = 12
 
 
 @dataclass(frozen=True)
@@ -116,15 +117,17 @@ def _relaxed(start: Floats, faces: Ints, is_free: Mask) -> Floats:
     first_normals = shares @ _area_vectors(start, faces)
 
     moves = np.zeros_like(start)
-    for step in range(_STEPS + 1):
-        if step < _STEPS:  # the last step gives back what the bounds withheld
+    for steps in _ROUNDS:
+        for _ in range(steps):
             moves += 0.7 * is_free * (averaging @ (start + moves) - start - moves)
             moves = moves.clip(-MAX_MOVE, MAX_MOVE)
         normals = shares @ _area_vectors(start + moves, faces)
         halfway = shares @ _area_vectors(start + moves / 2, faces)
         swept = (moves * (first_normals + 4 * halfway + normals)).sum(axis=1) / 6  # Simpson
         areas = np.linalg.norm(normals * is_free, axis=1)
-        spread = np.column_stack([swept, areas])
+        # A shrunken feature regains area as it grows, so its present area would overshoot.
+        slopes = np.maximum(areas, np.linalg.norm(halfway * is_free, axis=1))
+        spread = np.column_stack([swept, slopes])
         for _ in range(_SPREADING):
             spread = spreading @ spread
         heights = spread[:, 0] / (spread[:, 1] * areas).clip(min=1e-12)

@@ -3,16 +3,19 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cutdg.arrays import Floats, Mask
+from cutdg.arrays import Floats, Ints, Mask
 from cutdg.exceptions import InputError
 from cutdg.problem.field import Field, of_coordinates
 from cutdg.problem.text import blaming
 from cutdg.problem.values import Keys
 from cutdg.shapes.sources import level_set_file, locate
+
+if TYPE_CHECKING:
+    from cutdg.shapes.tree import Tree
 
 Box = tuple[tuple[float, ...], ...]
 
@@ -38,16 +41,16 @@ class Body(ABC):
         The box that was given, or else the one that suits the file.
     can_grow
         Whether a larger box holds the same shape, as it does around a closed surface.
-    facets
-        Triangles or segments (n, d, d) that hold the whole boundary, and perhaps more. Smooth
-        samples of a level set have none.
+    parts, doubt
+        For messages: what gives its own measures, and why an exact integral might differ.
     """
 
     name: str
     bounds: Floats
     box: Box
     can_grow: bool = False
-    facets: Floats | None = None
+    parts: str = "its samples"
+    doubt: str = "use more cells"
 
     @abstractmethod
     def level_set(self, points: Floats) -> Floats:
@@ -57,13 +60,42 @@ class Body(ABC):
     def measures(self, box: Floats) -> Measures:
         """Return what integrating over the shape in ``box`` (d, 2) should give."""
 
-    def contains(self, points: Floats) -> Mask:
-        """Return which of ``points`` (n, d) are inside. This is cheaper than `level_set`."""
-        return self.level_set(points) < 0
+    def __call__(self, *coordinates: Floats) -> Floats:
+        points = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
+        return self.level_set(points.reshape(-1, len(coordinates))).reshape(points.shape[:-1])
 
     def coarseness(self, box: Floats, spacing: Floats) -> str | None:
         """Return a warning if cells of this size cannot hold the shape's features."""
         return None
+
+
+class Faceted(Body):
+    """A shape that triangles bound, or in 2D segments.
+
+    Attributes
+    ----------
+    tree
+        Facets that hold the whole boundary, and perhaps more; ``None`` if it has no boundary.
+    precision
+        How far the facets may be from where they were meant to be.
+    """
+
+    tree: "Tree | None"
+    precision: float
+
+    @abstractmethod
+    def contains(self, points: Floats) -> Mask:
+        """Return which of ``points`` (n, d) are inside. This is cheaper than `level_set`."""
+
+    def sign_within(self, lower: Floats, upper: Floats) -> Ints:
+        """Return the sign that φ is known to keep in each box (n, d), or else zero."""
+        is_clear = np.ones(len(lower), dtype=bool)
+        if self.tree:
+            margin = 2 * self.precision
+            is_clear[self.tree.meeting(lower - margin, upper + margin)[0]] = False
+        signs = np.zeros(len(lower), dtype=np.int8)
+        signs[is_clear] = np.where(self.contains((lower + upper)[is_clear] / 2), -1, 1)
+        return signs
 
 
 @dataclass(frozen=True)
@@ -85,12 +117,7 @@ def read_shape(key: str, given: Any, box: Box | None, folder: Path) -> Shape:
             raise InputError("a formula needs the key 'box'")
         return Shape(Field.read(key, given, len(box)))
     body = _read_body(source, box, folder)
-
-    def level_set(*coordinates: Floats) -> Floats:
-        points = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
-        return body.level_set(points.reshape(-1, len(coordinates))).reshape(points.shape[:-1])
-
-    return Shape(Field(key, (of_coordinates(level_set, len(body.box)),)), body)
+    return Shape(Field(key, (of_coordinates(body, len(body.box)),)), body)
 
 
 def as_box(bounds: Floats) -> Box:

@@ -10,7 +10,7 @@ from cutdg.arrays import Floats, Mask
 from cutdg.exceptions import InputError
 from cutdg.notices import warn
 from cutdg.shapes.seams import rounding, stitch
-from cutdg.shapes.shape import Body, Box, Measures, as_box
+from cutdg.shapes.shape import Box, Faceted, Measures, as_box
 from cutdg.shapes.shells import area_vectors, closed_shells
 from cutdg.shapes.solid import Solid
 from cutdg.shapes.sources import stamp
@@ -21,16 +21,20 @@ from cutdg.shapes.tree import Tree
 MARGIN = 0.0213
 # Of the diagonal: surfaces closer than this touch.
 _CONTACT = 1e-6
+_ROUNDINGS = 4
 
 
-class Surface(Body):
+class Surface(Faceted):
     """A solid, with the signed distance to its triangles as the level set."""
 
     can_grow = True
+    parts = "its triangles"
+    doubt = "the surface may pass through itself, or have walls as thin as its rounding"
 
     def __init__(self, name: str, solid: Solid, box: Box | None) -> None:
         self.name, self.solid = name, solid
-        self.facets = corners = solid.shells.corners
+        self.tree, self.precision = solid.tree, solid.contact
+        corners = solid.shells.corners
         self.bounds = np.column_stack([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))])
         margin = MARGIN * np.ptp(self.bounds, axis=1).max()
         self.box = box or as_box(self.bounds + margin * np.array([-1, 1]))
@@ -67,14 +71,26 @@ def _solid(path: Path, version: object, box: Box | None) -> Solid:
     corners = read_triangles(path)
     shells = closed_shells(*stitch(corners))
     diagonal = float(np.linalg.norm(np.ptp(corners, axis=(0, 1))))
-    contact = max(_CONTACT * diagonal, 64 * float(np.spacing(np.abs(corners).max())))
-    if box:
-        shells = replace(shells, corners=_onto_walls(shells.corners, box, rounding(corners)))
+    rounded = rounding(corners)
+    # Far from the origin the rounding is coarse, but walls much thinner than the part are real.
+    contact = max(_CONTACT * diagonal, min(_ROUNDINGS * rounded, 10 * _CONTACT * diagonal))
+    contact = max(contact, 64 * float(np.spacing(np.abs(corners).max())))
+    meant = _as_meant(shells.corners)
+    shells = replace(shells, corners=_onto_walls(meant, box, rounded) if box else meant)
     solid = Solid(shells, Tree.of(shells.corners), contact)
     volume, area = solid.measures.volume, solid.measures.area
     if volume is not None and area is not None and volume <= 1e-3 * contact * area:
         raise InputError("the surface bounds nothing: it is flat, or its sides coincide")
     return solid
+
+
+def _as_meant(corners: Floats) -> Floats:
+    """Give back their short decimal form to numbers that single precision rounded, such as 0.7."""
+    sizes = np.abs(corners).clip(1e-15, 1e6)
+    scales = 10 ** (5 - np.floor(np.log10(sizes)))
+    short = np.round(corners * scales) / scales
+    with np.errstate(over="ignore"):
+        return np.where(short.astype(np.float32) == corners, short, corners)
 
 
 def _onto_walls(corners: Floats, box: Box, rounded: float) -> Floats:

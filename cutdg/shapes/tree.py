@@ -6,6 +6,7 @@ import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
 from cutdg.kernels import kernel
+from cutdg.routines import routine
 from cutdg.shapes.vectors import Vector, along, cross, dot, minus, row
 
 _LEAF = 4
@@ -79,6 +80,17 @@ class Tree:
             count = _cast(self.corners, self.members, self.boxes, starts, steps, found, grazing)
             if count <= capacity:
                 return Hits(found[:count, 0], found[:count, 1], found[:count, 2], grazing)
+            capacity = count
+
+    def meeting(self, lower: Floats, upper: Floats) -> tuple[Ints, Ints]:
+        """Return pairs of a box (n, d) and a triangle; among them are all that meet."""
+        middles, halves = _in_space((lower + upper) / 2), _in_space((upper - lower) / 2)
+        capacity = 16 * len(middles)
+        while True:
+            found = np.empty((capacity, 2), dtype=np.int64)
+            count = _gather(self.corners, self.members, self.boxes, middles, halves, found)
+            if count <= capacity:
+                return found[:count, 0], found[:count, 1]
             capacity = count
 
     def nearest(self, points: Floats) -> tuple[Floats, Ints]:
@@ -160,7 +172,7 @@ def _cast(
     return count
 
 
-@kernel
+@routine
 def passage(a: Vector, b: Vector, c: Vector, step: Vector) -> tuple[int, bool]:
     """Return how the segment from 0 to ``step`` crosses a triangle, and whether it grazes it."""
     u, v, w = dot(step, cross(b, c)), dot(step, cross(c, a)), dot(step, cross(a, b))
@@ -175,6 +187,55 @@ def passage(a: Vector, b: Vector, c: Vector, step: Vector) -> tuple[int, bool]:
     if least <= doubt and most >= -doubt:
         return 0, True
     return (1 if rise > 0 else -1), False
+
+
+@kernel
+def _gather(
+    corners: Floats, members: Ints, boxes: Floats, middles: Floats, halves: Floats, found: Ints
+) -> int:
+    count = 0
+    stack = np.empty(_DEEPEST, dtype=np.int64)
+    for box in range(len(middles)):
+        middle, half = row(middles, box), row(halves, box)
+        stack[0], depth = 1, 1
+        while depth:
+            depth -= 1
+            node = stack[depth]
+            is_apart = False
+            for axis in range(3):
+                is_apart |= boxes[node, 0, axis] > middles[box, axis] + halves[box, axis]
+                is_apart |= boxes[node, 1, axis] < middles[box, axis] - halves[box, axis]
+            if is_apart:
+                continue
+            if node < len(members):
+                stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1
+                depth += 2
+                continue
+            for slot in range(members.shape[1]):
+                triangle = members[node - len(members), slot]
+                if triangle < 0:
+                    continue
+                a = minus(row(corners, 3 * triangle), middle)
+                b = minus(row(corners, 3 * triangle + 1), middle)
+                c = minus(row(corners, 3 * triangle + 2), middle)
+                if not (
+                    _parts((1.0, 0.0, 0.0), a, b, c, half)
+                    or _parts((0.0, 1.0, 0.0), a, b, c, half)
+                    or _parts((0.0, 0.0, 1.0), a, b, c, half)
+                    or _parts(cross(minus(b, a), minus(c, a)), a, b, c, half)
+                ):
+                    if count < len(found):
+                        found[count, 0], found[count, 1] = box, triangle
+                    count += 1
+    return count
+
+
+@routine
+def _parts(axis: Vector, a: Vector, b: Vector, c: Vector, half: Vector) -> bool:
+    """Return whether an axis separates a triangle from a box around the origin."""
+    radius = abs(axis[0]) * half[0] + abs(axis[1]) * half[1] + abs(axis[2]) * half[2]
+    u, v, w = dot(axis, a), dot(axis, b), dot(axis, c)
+    return min(u, v, w) > radius or max(u, v, w) < -radius
 
 
 @kernel
@@ -210,7 +271,7 @@ def _nearest(corners: Floats, members: Ints, boxes: Floats, points: Floats) -> t
     return distances, nearest
 
 
-@kernel
+@routine
 def _to_box(boxes: Floats, node: int, point: Vector) -> float:
     x = max(boxes[node, 0, 0] - point[0], point[0] - boxes[node, 1, 0], 0.0)
     y = max(boxes[node, 0, 1] - point[1], point[1] - boxes[node, 1, 1], 0.0)
@@ -218,7 +279,7 @@ def _to_box(boxes: Floats, node: int, point: Vector) -> float:
     return x * x + y * y + z * z
 
 
-@kernel
+@routine
 def _to_triangle(a: Vector, b: Vector, c: Vector) -> float:
     """Return the squared distance from the origin."""
     ab, bc, ca = minus(b, a), minus(c, b), minus(a, c)
@@ -230,7 +291,7 @@ def _to_triangle(a: Vector, b: Vector, c: Vector) -> float:
     return min(_to_edge(a, ab), _to_edge(b, bc), _to_edge(c, ca))
 
 
-@kernel
+@routine
 def _to_edge(start: Vector, edge: Vector) -> float:
     t = min(max(-dot(start, edge) / max(dot(edge, edge), 1e-300), 0.0), 1.0)
     foot = along(start, t, edge)

@@ -12,7 +12,7 @@ from cutdg.arrays import Floats, Ints, Mask
 from cutdg.notices import warn
 from cutdg.shapes.limits import check_voxels
 from cutdg.shapes.net import MAX_MOVE, REACH, Net, count_faces, surface_net
-from cutdg.shapes.shape import Body, Box, Measures
+from cutdg.shapes.shape import Body, Box, Faceted, Measures
 from cutdg.shapes.tree import Tree
 
 # A segmentation with more faces between its phases is binned.
@@ -70,12 +70,15 @@ class Samples(Body):
         return Measures(None, None)
 
 
-class Segmentation(Body):
+class Segmentation(Faceted):
     """The voxels whose ``phases`` are among ``marked``, bounded by their surface net."""
+
+    parts = "its voxels"
+    doubt = "it has features of a voxel or two; resample the image more finely"
 
     def __init__(self, name: str, phases: np.ndarray, marked: Ints, grid: Grid, box: Box) -> None:
         self.name, self.grid, self.bounds, self.box = name, grid, grid.extent, box
-        self.marked = marked
+        self.marked, self.precision = marked, 1e-6 * float(grid.spacing.min())
         self.voxels = self._select(phases)
         self.phases, self.net_grid = phases, grid
         factor = 1
@@ -89,13 +92,13 @@ class Segmentation(Body):
             )
 
     @cached_property
-    def facets(self) -> Floats:  # type: ignore[override]
+    def facets(self) -> Floats:
         corners = _net(self.phases).around(self.marked)
         return self.net_grid.origin + self.net_grid.spacing * corners
 
     @cached_property
-    def tree(self) -> Tree:
-        return Tree.of(self.facets)
+    def tree(self) -> Tree | None:  # type: ignore[override]
+        return Tree.of(self.facets) if len(self.facets) else None
 
     def contains(self, points: Floats) -> Mask:
         """Count the crossings on the way to the nearest voxel's centre, whose side is known."""
@@ -106,9 +109,9 @@ class Segmentation(Body):
         depths = self._select(self.phases[tuple(nearest.T)]).astype(float)
         centres = np.where(np.abs(indices - centres) > 0.5, indices, centres)
         starts = grid.origin + grid.spacing * indices
-        pending = np.arange(len(points) if len(self.facets) else 0)
+        pending = np.arange(len(points))
         for target in _TARGETS[:, : len(grid.shape)]:
-            if not len(pending):
+            if not (self.tree and len(pending)):
                 break
             steps = (centres[pending] + target - indices[pending]) * grid.spacing
             hits = self.tree.hits(starts[pending], steps)
@@ -117,7 +120,7 @@ class Segmentation(Body):
         return depths > 0
 
     def level_set(self, points: Floats) -> Floats:
-        distances = self.tree.nearest(points)[0] if len(self.facets) else np.ones(len(points))
+        distances = self.tree.nearest(points)[0] if self.tree else np.ones(len(points))
         return np.where(self.contains(points), -distances, distances)
 
     def measures(self, box: Floats) -> Measures:

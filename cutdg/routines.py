@@ -1,0 +1,19 @@
+"""Small functions that kernels call."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def routine(function: Function) -> Function:
+    """Compile a function into the kernels that call it. It must not allocate arrays.
+
+    Unlike a kernel it gets no Python wrapper and counts no references, which makes it several
+    times quicker to compile and to call. Numba notices a change only in a kernel's own file, so
+    delete its cache after editing a routine that other files use.
+    """
+    options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "_nrt": False}
+    return register_jitable(no_cfunc_wrapper=True, **options)(function)
