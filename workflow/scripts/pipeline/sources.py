@@ -8,10 +8,10 @@ import cutdg
 
 SCRIPTS = Path(__file__).parent.parent
 _ROOTS = {"cutdg": Path(cutdg.__file__).parent.parent, "pipeline": SCRIPTS, "drawing": SCRIPTS}
-# The last form is how the solver libraries are loaded.
 _IMPORT = re.compile(
-    r"^\s*from ((?:cutdg|pipeline|drawing)\.[\w.]+) import|\"(cutdg\.solvers\.\w+)\"", re.MULTILINE
+    r"^\s*from ((?:cutdg|pipeline|drawing)\.[\w.]+) import (\([^)]*|.*)", re.MULTILINE
 )
+_SOLVER_LIBRARY = re.compile(r"\"(cutdg\.solvers\.\w+)\"")  # which is loaded by its name
 
 
 @cache
@@ -27,7 +27,14 @@ def sources(script: str) -> list[str]:
 
 @cache
 def _imports(path: Path) -> list[Path]:
-    modules = [
-        "".join(match).split(".") for match in _IMPORT.findall(path.read_text(encoding="utf-8"))
-    ]
-    return [_ROOTS[parts[0]].joinpath(*parts).with_suffix(".py") for parts in modules]
+    text = path.read_text(encoding="utf-8")
+    modules = _SOLVER_LIBRARY.findall(text)
+    for module, names in _IMPORT.findall(text):
+        # What is imported from a package may itself be a module.
+        modules += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", names))]
+    return [file for file in map(_file, modules) if file.is_file()]
+
+
+def _file(module: str) -> Path:
+    parts = module.split(".")
+    return _ROOTS[parts[0]].joinpath(*parts).with_suffix(".py")
