@@ -98,7 +98,8 @@ def test_random_spheres_are_watertight(dimension, data, geometry, sides, sign):
     squares = " + ".join(f"({x} - {c})**2" for x, c in zip("xyz", centre, strict=False))
     order = data.draw(st.integers(1, 5 - dimension))
     keys = {"box": [[0, 1]] * dimension, "cells": 16 // 2 ** (dimension - 1), "geometry": geometry}
-    keys |= {"level_set": f"{sign}*(sqrt({squares}) - {radius})"}
+    # Safeguards would grade the mesh around so small a ball, which only takes time here.
+    keys |= {"level_set": f"{sign}*(sqrt({squares}) - {radius})", "safeguards": dimension == 2}
     result = check_discrete_identities(keys | polynomial_data(dimension, order, sides))
     if geometry == "curved":
         ball = math.pi * radius**dimension * (1 if dimension == 2 else 4 / 3)

@@ -12,7 +12,7 @@ from conftest import STABILISING
 
 import cutdg
 
-KINDS = ["layer", "shell", "slit", "bodies", "wall", "wedge"]
+KINDS = ["layer", "shell", "slit", "bodies", "wall", "wedge", "fin"]
 
 
 def dot(factors, centre):
@@ -28,7 +28,7 @@ def distance(centre):
 def draw(seed):
     """Return a problem's keys, and a formula that is negative in one of two separate bodies."""
     rng = np.random.default_rng(seed)
-    dimension, order = 2 if rng.random() < 0.85 else 3, int(rng.integers(1, 4))
+    dimension, order = 2 if rng.random() < 0.9 else 3, int(rng.integers(1, 4))
     cells = np.full(dimension, rng.integers(6, 13) if dimension == 2 else 6 - order + (order == 3))
     if rng.random() < 0.3:
         cells[0] = 2 if dimension == 3 else rng.integers(2, 5)
@@ -60,7 +60,9 @@ def draw(seed):
         thin = f"{radius} - min({distance(centre + offset)}, {distance(centre - offset)})"
         one_body = across
     elif kind == "wall":
-        thin = f"min(x - {width}, y - {rng.uniform(0.1, 0.6)})"
+        thin = f"min(x - {width}, {rng.uniform(0.05, 0.3)} - abs(y - {centre[1]}))"
+    elif kind == "fin":
+        thin = f"min(abs({across}) - {width / 2}, abs({along}) - 0.2)"
     else:
         thin = f"abs({across}) - {width}*({along})*3"
 

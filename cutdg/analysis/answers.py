@@ -15,7 +15,7 @@ from cutdg.notices import collected, warn
 from cutdg.problem.problem import Problem
 
 # The elements that are searched for each extreme, and the parts that their edges are cut into.
-_CANDIDATES, _SEARCH_PIECES = 12, {2: 24, 3: 8}
+_CANDIDATES, _SEARCH_PIECES = 8, {2: 12, 3: 6}
 _SUSPECT_IMBALANCE = 1e-3
 
 

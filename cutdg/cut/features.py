@@ -4,6 +4,7 @@ Around a wire or a grain of radius R the solution varies like log r or 1 / r, ov
 R. Polynomials on larger cells miss that, however well the geometry is integrated.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,19 +18,22 @@ from cutdg.shapes.level_set import LevelSet
 
 # In cells, at order 1: the radius below which a wire's capacitance is more than 1.5% off.
 SMALL_RADIUS = 1.25
-# At order 1: a cell's size over its distance from the centre, which keeps that accuracy.
-_GRADING = 0.25
+# At order 1: a cell's size over its distance from the centre, for an error of about 1.5% at most.
+# It is by dimension, and then by whether the feature is round in one direction or in two.
+_GRADING = {2: (0.25, 0.25), 3: (0.32, 0.18)}
+_CELLS_PER_VERTEX = {2: 2, 3: 6}
 _SMALLEST_RADIUS = 2.0**-12
 # In unknowns: what grading may add to any mesh, beside doubling it.
-_SPARE_UNKNOWNS = 1_000_000
+_SPARE_UNKNOWNS = 1_500_000
 
 
 @dataclass(frozen=True)
 class Features:
-    """Points on the surfaces of small holes and inclusions, with the radii of curvature there."""
+    """Points on the surfaces of small holes and inclusions, their radii, and their `_GRADING`."""
 
     points: Floats
     radii: Floats
+    gradings: Floats
 
 
 def small_features(band: Band, mesh: Mesh, ranks: Ranks) -> Features:
@@ -37,26 +41,28 @@ def small_features(band: Band, mesh: Mesh, ranks: Ranks) -> Features:
     cutting, crossings = band.cutting, band.crossings
     h, dimension = float(mesh.background.spacing.min()), mesh.background.dimension
     largest = SMALL_RADIUS * h / cutting.order
-    found = [np.empty((0, dimension + 1))]
+    found = [np.empty((0, dimension + 2))]
     is_own = mesh.owns(band.simplices.cells)
     for index in np.flatnonzero(cutting.layout.shapes):
         if (level_set := cutting.layout.level_sets[index]).is_plane:
             continue
         rows = np.flatnonzero(is_own & (crossings.cutters == index).any(axis=1))
-        points, normals, radii = _closing(level_set, band.simplices.points[rows], largest)
+        points, normals, bends = _closing(level_set, band.simplices.points[rows], largest)
+        radii = 1 / bends[:, -1]
+        gradings = np.take(_GRADING[dimension], bends[:, -2] > bends[:, -1] / 3)
         around = (points - 0.5 * radii[:, None] * normals).clip(*level_set.box.T)
         # A small body on its own has a small solution, and needs no more than its true shape.
         is_embedded = cutting.layout.materials_at(around) != cutting.layout.void
         within = (points + 0.5 * radii[:, None] * normals).clip(*level_set.box.T)
         is_embedded &= cutting.layout.materials_at(within) != cutting.layout.materials_at(around)
-        found.append(np.column_stack([points, radii])[is_embedded])
+        found.append(np.column_stack([points, radii, gradings])[is_embedded])
 
-    table = np.concatenate(found)
-    radii = 2 ** (np.round(2 * np.log2((table[:, -1:] / h).clip(min=_SMALLEST_RADIUS))) / 2) * h
+    points, radii, gradings = np.split(np.concatenate(found), [dimension, dimension + 1], axis=1)
+    radii = 2 ** (np.round(4 * np.log2((radii / h).clip(min=_SMALLEST_RADIUS))) / 4) * h
     lower = np.array(mesh.background.box)[:, 0]
-    points = lower + np.round((table[:, :-1] - lower) / (radii / 4)) * (radii / 4)
-    table = np.unique(np.concatenate(ranks.gather(np.hstack([points, radii]))), axis=0)
-    return Features(table[:, :-1], table[:, -1])
+    points = lower + np.round((points - lower) / (radii / 4)) * (radii / 4)
+    table = np.unique(np.concatenate(ranks.gather(np.hstack([points, radii, gradings]))), axis=0)
+    return Features(table[:, :-2], table[:, -2], table[:, -1])
 
 
 def graded(
@@ -71,13 +77,13 @@ def graded(
     def too_large(rows: Ints | slice) -> Mask:
         simplices = bisection.simplices[rows]
         distances, nearest = tree.query(simplices.points.mean(axis=1))
-        wanted = _GRADING * order * (features.radii[nearest] + distances)
+        wanted = order * features.gradings[nearest] * (features.radii[nearest] + distances)
         return h * 0.5 ** (simplices.level / dimension) > wanted
 
     bisection = Bisection.of_cells(background, mesh.cells(mesh.materials != void), ranks)
     cells = ranks.sum(int(mesh.owns(bisection.simplices.cells).sum()))
-    per_vertex = 2 * (2 * dimension - 3) * np.prod(1 + order / np.arange(1, dimension + 1))
-    budget = _SPARE_UNKNOWNS / per_vertex + cells / (2 * (2 * dimension - 3))
+    unknowns = _CELLS_PER_VERTEX[dimension] * math.comb(order + dimension, order)
+    budget = _SPARE_UNKNOWNS / unknowns + cells / _CELLS_PER_VERTEX[dimension]
     coarse = too_large(slice(None))
     # One sweep at most doubles what the last one added.
     while ranks.sum(int(coarse.sum())) and 2 * len(bisection.added) < budget:
@@ -91,7 +97,10 @@ def graded(
 
 
 def _closing(level_set: LevelSet, simplices: Floats, largest: float) -> tuple[Floats, ...]:
-    """Return points where Γ closes around something small, normals into it, and radii."""
+    """Return points where Γ closes around something small, normals into it, and curvatures.
+
+    The curvatures ascend, and are positive around the feature, (n, d).
+    """
     values = level_set(simplices)
     rows, low, high = np.arange(len(values)), values.argmin(axis=1), values.argmax(axis=1)
     shares = values[rows, low] / (values[rows, low] - values[rows, high])
@@ -114,10 +123,11 @@ def _closing(level_set: LevelSet, simplices: Floats, largest: float) -> tuple[Fl
     curvatures = np.linalg.eigvalsh(shape + shape.transpose(0, 2, 1)) / 2
     # The level set is negative inside a feature around which its normals spread.
     spreading, gathering = curvatures[:, -1] * returns[:, 0], -curvatures[:, 0] * returns[:, 1]
-    inwards = np.where((spreading > gathering)[:, None], -normals, normals)
-    curvature = np.maximum(spreading, gathering)
-    is_small = curvature * largest > 1
-    return points[is_small], inwards[is_small], 1 / curvature[is_small]
+    is_negative = (spreading > gathering)[:, None]
+    inwards = np.where(is_negative, -normals, normals)
+    curvatures = np.where(is_negative, curvatures, -curvatures[:, ::-1])
+    is_small = np.maximum(spreading, gathering) * largest > 1
+    return points[is_small], inwards[is_small], curvatures[is_small]
 
 
 def _normals(level_set: LevelSet, points: Floats) -> Floats:

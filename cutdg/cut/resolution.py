@@ -19,10 +19,12 @@ from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import measure
 from cutdg.problem.domain import Domain
 from cutdg.ranks import Ranks
+from cutdg.shapes.operands import is_smooth
 from cutdg.threads import chunks, thread_map
 
-# How often a cell may be halved. A kink is a point in 2D, but in 3D a curve that doubles the work.
-MAX_DEPTH = {2: 10, 3: 4}
+# How often a cell may be halved. A kink is a point in 2D, but in 3D a curve that doubles the work
+# each time; a smooth Γ needs halving only at the points where it grazes an edge.
+MAX_DEPTH, SMOOTH_DEPTH = {2: 10, 3: 4}, {2: 10, 3: 7}
 SAMPLED_DEPTH = 2
 # A level set that is rough everywhere would fill the memory long before the depth is reached.
 _VERTICES_PER_CELL, _SPARE_VERTICES = 2, 50_000
@@ -49,7 +51,11 @@ class Accuracy:
         if domain.bodies:  # facets and voxels are not worth resolving to high order
             return cls(0.01 * h, math.inf, SAMPLED_DEPTH)
         distance = h * max(0.01 * (h / widths.min()) ** domain.order, 1e-10)
-        return cls(distance, 2e-3, MAX_DEPTH[domain.dimension])
+        smooth = all(
+            level_set.has_bounds and is_smooth(level_set.field.expression)
+            for level_set in domain.layout.level_sets
+        )
+        return cls(distance, 2e-3, (SMOOTH_DEPTH if smooth else MAX_DEPTH)[domain.dimension])
 
     def within(self, sizes: Floats) -> Floats:
         return np.minimum(self.distance, self.relative * sizes)
