@@ -15,13 +15,6 @@ SLACK = 1e-6
 _ON_SURFACE = 0.02
 
 
-def cells_holding(mesh: SimplexMesh, points: Floats) -> tuple[Ints, Ints]:
-    """Return pairs of a point's row and a cell. A point on a face lies in several."""
-    rows, cells = mesh.cells_near(points)
-    is_within = np.all(mesh.barycentric(cells, points[rows]) >= -SLACK, axis=1)
-    return rows[is_within], cells[is_within]
-
-
 def materials_in(
     layout: Layout, mesh: SimplexMesh, curved: bool, cells: Ints, points: Floats
 ) -> Ints:

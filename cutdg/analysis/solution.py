@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cutdg.analysis.locating import cells_holding, deepest, first_of_each, materials_in
+from cutdg.analysis.locating import SLACK, deepest, first_of_each, materials_in
 from cutdg.analysis.tiles import Tiles, tile
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.space import Space, by_side
@@ -117,7 +117,7 @@ class Solution:
     def _locate(self, points: Floats, side: int | None) -> tuple[Ints, Ints]:
         """Return the rows of the points that lie in owned elements, and those elements."""
         geometry, held = self.space.geometry, self.space.elements
-        rows, cells = cells_holding(geometry.background, points)
+        rows, cells = geometry.background.cells_holding(points, SLACK)
         pairs = [
             held.pieces_in(cells, s) for s in (range(len(self.names)) if side is None else [side])
         ]

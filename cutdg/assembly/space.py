@@ -57,7 +57,7 @@ class Space:
         """A point in each element's physical part."""
         rule = self.geometry.cut_cells
         points = self.geometry.background.vertices(self.elements.cells).mean(axis=1)
-        points[rule.owners[:, 0]] = rule.points[rule.counts.cumsum() - 1 - rule.counts // 2]
+        points[rule.owners[:, 0]] = rule.points[rule.middles]
         return points
 
     @cached_property

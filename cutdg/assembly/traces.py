@@ -17,22 +17,17 @@ import numpy as np
 from cutdg.arrays import Floats, Ints, Mask
 from cutdg.assembly.blocks import Term, gram
 from cutdg.assembly.boundary import Portions
+from cutdg.assembly.exposure import exposed_elements
 from cutdg.assembly.forms import cell_templates, stiffness
 from cutdg.assembly.ghost import face_templates
 from cutdg.assembly.interface import interface_weights
 from cutdg.assembly.projection import agglomerates
 from cutdg.assembly.space import Space
-from cutdg.graphs import within_hops
 from cutdg.problem.problem import PAPERS_BETA, Problem
 from cutdg.quadrature.rule import Rule
 from cutdg.threads import chunks, thread_map
 
-# Beside a resolved Γ, every cut cell is this many faces from one that is this full, by dimension.
-_FAT, _HOPS_TO_FAT = 0.9, {2: 3, 3: 6}
-# In h^(d − 1): more of Γ than one smooth sheet can put into a cell, by dimension.
-_MOST_SURFACE = {2: 1.6, 3: 0.9}
-# The ghost penalty weighs all directions with the shortest side, so is weak in a longer one.
-_MOST_STRETCH = 1.3
+# The share of its energy that an element lends, and the factor between the penalty and C.
 _LENT, _MARGIN = 0.25, 2
 # As a share of a cell's stiffness: less energy than this is lost in the rounding of the penalties.
 _ROUNDING = 1e-12
@@ -50,7 +45,7 @@ def safeguards(problem: Problem, space: Space, boundary: Portions) -> Safeguards
     raised, floors = np.ones(len(space.elements)), np.zeros(len(space.elements))
     if not (problem.domain.safeguards and problem.ghost_penalty.stabilises):
         return Safeguards(raised, [])
-    is_exposed = _is_exposed(space) & space.elements.is_owned
+    is_exposed = exposed_elements(space) & space.elements.is_owned
     if len(exposed := np.flatnonzero(is_exposed)):
         energies = _energies(problem, space, is_exposed)
         traces = _traces(problem, space, boundary, is_exposed)
@@ -70,24 +65,6 @@ def safeguards(problem: Problem, space: Space, boundary: Portions) -> Safeguards
     deviation = np.eye(space.basis.size) - 1 / space.basis.size
     term = Term(faint[:, None], deviation[None], 0 * faint, (kappa * floors)[faint])
     return Safeguards(space.elements.with_halo(raised, space.ranks), [term] if len(faint) else [])
-
-
-def _is_exposed(space: Space) -> Mask:
-    """Return the cut elements that the paper's assumptions may not cover."""
-    geometry, elements, mesh = space.geometry, space.elements, space.geometry.background
-    if mesh.spacing.max() > _MOST_STRETCH * mesh.spacing.min():
-        return elements.is_cut
-    is_fat = geometry.volumes > _FAT * geometry.cell_volumes
-    links = geometry.faces.elements[geometry.ghost_faces & geometry.faces.is_physical]
-    is_supported = within_hops(is_fat, links, _HOPS_TO_FAT[mesh.dimension])
-
-    areas = geometry.total(geometry.boundary)
-    for owners in geometry.interface.owners.T:
-        areas += np.bincount(owners, geometry.interface.integrate(), len(elements))
-    sheet = _MOST_SURFACE[mesh.dimension] * (mesh.spacing.max() * space.scales) ** (
-        mesh.dimension - 1
-    )
-    return elements.is_cut & (~is_supported | (areas > sheet))
 
 
 def _constants(traces: Floats, energies: Floats, units: Floats) -> tuple[Floats, Mask]:

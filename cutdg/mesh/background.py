@@ -16,7 +16,7 @@ from cutdg.arrays import Floats, Ints, Mask
 from cutdg.mesh.simplices import WALL, FaceKinds, SimplexMesh
 
 # In cells: how far outside a cube rounding may put a point.
-_SLACK = 1e-9
+_SLACK = 1e-6
 
 
 @cache

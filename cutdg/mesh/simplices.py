@@ -116,6 +116,12 @@ class SimplexMesh(ABC):
     def volumes(self, cells: Ints) -> Floats:
         return self.shape_volumes[self.shape_of(cells)]
 
+    def cells_holding(self, points: Floats, slack: float) -> tuple[Ints, Ints]:
+        """Return pairs of a point's row and a cell that holds it, give or take a share of one."""
+        rows, cells = self.cells_near(points)
+        is_within = np.all(self.barycentric(cells, points[rows]) >= -slack, axis=1)
+        return rows[is_within], cells[is_within]
+
     def barycentric(self, cells: Ints, points: Floats) -> Floats:
         """Return one point's barycentric coordinates in each cell, (n, d + 1)."""
         gradients = self.barycentric_gradients[self.shape_of(cells)]

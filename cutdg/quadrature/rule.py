@@ -77,6 +77,11 @@ class Rule:
     def __len__(self) -> int:
         return len(self.counts)
 
+    @property
+    def middles(self) -> Ints:
+        """The index of one point well inside each piece."""
+        return self.counts.cumsum() - 1 - self.counts // 2
+
     def select(self, kept: Mask) -> "Rule":
         """Return the rule with only some of its points."""
         if kept.all():
