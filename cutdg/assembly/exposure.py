@@ -19,7 +19,7 @@ _MOST_STRETCH = 1.3
 def exposed_elements(space: Space) -> Mask:
     geometry, elements, mesh = space.geometry, space.elements, space.geometry.background
     if mesh.spacing.max() > _MOST_STRETCH * mesh.spacing.min():
-        return elements.is_cut
+        return elements.is_cut.copy()
     is_fat = geometry.volumes > _FAT * geometry.cell_volumes
     links = geometry.faces.elements[geometry.ghost_faces & geometry.faces.is_physical]
     is_exposed = ~within_hops(is_fat, links, _HOPS_TO_FAT[mesh.dimension])

@@ -27,8 +27,11 @@ from cutdg.problem.problem import PAPERS_BETA, Problem
 from cutdg.quadrature.rule import Rule
 from cutdg.threads import chunks, thread_map
 
-# The share of its energy that an element lends, and the factor between the penalty and C.
-_LENT, _MARGIN = 0.25, 2
+# The share of its energy that an element lends. One that is not exposed has more to spare, the
+# lower the order: it lends `_SPARE` over the order.
+_LENT, _SPARE = 0.25, 0.75
+# The paper's penalty stays if it is the first of these times C, and else becomes the second.
+_ENOUGH, _MARGIN = 1.25, 2
 # As a share of a cell's stiffness: less energy than this is lost in the rounding of the penalties.
 _ROUNDING = 1e-12
 
@@ -45,17 +48,19 @@ def safeguards(problem: Problem, space: Space, boundary: Portions) -> Safeguards
     raised, floors = np.ones(len(space.elements)), np.zeros(len(space.elements))
     if not (problem.domain.safeguards and problem.ghost_penalty.stabilises):
         return Safeguards(raised, [])
-    is_exposed = exposed_elements(space) & space.elements.is_owned
+    is_exposed = space.elements.with_halo(exposed_elements(space), space.ranks)
+    shares = np.where(is_exposed, _LENT, _SPARE / space.basis.order)
+    is_exposed = is_exposed & space.elements.is_owned
     if len(exposed := np.flatnonzero(is_exposed)):
-        energies = _energies(problem, space, is_exposed)
+        energies = _energies(problem, space, is_exposed, shares)
         traces = _traces(problem, space, boundary, is_exposed)
         units = np.einsum("sii->s", cell_templates(space.basis))[space.shapes[exposed]]
         units /= space.basis.size
         parts = chunks(len(exposed), space.basis.size)
         found = thread_map(lambda p: _constants(traces[p], energies[p], units[p]), parts)
         constants, is_faint = map(np.concatenate, zip(*found, strict=True))
-        needed = _MARGIN * constants * problem.h * space.scales[exposed]
-        raised[exposed] = np.maximum(needed / PAPERS_BETA, 1)
+        needed = constants * problem.h * space.scales[exposed] / PAPERS_BETA
+        raised[exposed] = np.where(_ENOUGH * needed > 1, _MARGIN * needed, 1)
         # A raised penalty brings its own, larger rounding.
         largest = np.einsum("eii->e", traces) * constants * (problem.h * space.scales[exposed]) ** 2
         floors[exposed] = is_faint * _ROUNDING * np.maximum(units, 1e-4 * largest)
@@ -97,8 +102,8 @@ def _traces(problem: Problem, space: Space, boundary: Portions, wanted: Mask) ->
     return total
 
 
-def _energies(problem: Problem, space: Space, wanted: Mask) -> Floats:
-    """Return S for the wanted elements."""
+def _energies(problem: Problem, space: Space, wanted: Mask, shares: Floats) -> Floats:
+    """Return S for the wanted elements. Each element lends one of ``shares`` of its energy."""
     basis, cells = space.basis, space.elements.cells
     pairs, kinds = _ghost_links(problem, space)
     lenders = np.bincount(pairs[:, 1], minlength=len(wanted))
@@ -111,7 +116,7 @@ def _energies(problem: Problem, space: Space, wanted: Mask) -> Floats:
     for part in chunks(len(pairs), 4 * basis.size):
         borrower, lender = pairs[part].T
         extension = basis.extension(cells[borrower], cells[lender])
-        lent = _LENT / lenders[lender, None, None] * own[position[lender]]
+        lent = (shares[lender] / lenders[lender])[:, None, None] * own[position[lender]]
         lent = extension.transpose(0, 2, 1) @ lent @ extension
         ghost = _ghost_blocks(problem, space, pairs[part], kinds[part], extension)
         np.add.at(total, slots[borrower], _in_series(ghost, lent))
