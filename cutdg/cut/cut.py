@@ -4,17 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg.arrays import Floats, Ints, Mask
 from cutdg.cut.band import Band, Cutting
 from cutdg.cut.clipping import Clipping
 from cutdg.cut.contacts import Contacts, find_contacts
 from cutdg.cut.dissection import Dissection
 from cutdg.cut.faces import Faces, find_faces
 from cutdg.cut.faceting import clip_mesh, has_facets
-from cutdg.cut.features import SMALL_RADIUS, graded, small_features
+from cutdg.cut.features import SMALL_RADIUS, Features, small_features
 from cutdg.cut.fidelity import is_misdrawn
+from cutdg.cut.grading import graded
 from cutdg.cut.pieces import Elements, find_pieces
 from cutdg.cut.resolution import Accuracy, resolve
+from cutdg.cut.sheets import grazed_cells
 from cutdg.mesh.bisection import Subdivision
 from cutdg.mesh.mesh import Mesh, require_domain
 from cutdg.notices import place, warn
@@ -51,11 +53,22 @@ class Cut:
 
 def cut(domain: Domain, mesh: Mesh, ranks: Ranks) -> Cut:
     mesh, dissection, curved, unresolved = _dissect(domain, mesh, ranks)
-    fragments, void = dissection.fragments, domain.layout.void
-    elements, of_fragment = find_pieces(mesh, fragments, void, domain.safeguards, ranks)
+    fragments = dissection.fragments
+
+    def join(undivided: Mask) -> tuple[Elements, Ints, Contacts, Faces]:
+        elements, of_fragment = find_pieces(mesh, fragments, domain.layout.void, undivided, ranks)
+        contacts = find_contacts(mesh, fragments, elements, of_fragment)
+        faces = find_faces(mesh.background, elements, contacts, domain.safeguards)
+        return elements, of_fragment, contacts, faces
+
+    elements, of_fragment, contacts, faces = join(
+        np.full(len(fragments.cells), not domain.safeguards)
+    )
     require_domain(ranks.sum(bool((elements.sides < domain.inner_materials).any())))
-    contacts = find_contacts(mesh, fragments, elements, of_fragment)
-    faces = find_faces(mesh.background, elements, contacts, domain.safeguards)
+    if isinstance(dissection, Dissection) and ranks.sum(not elements.is_alone.all()):
+        grazed = grazed_cells(mesh, domain.layout, elements, faces, ranks)
+        if ranks.sum(len(grazed)):
+            elements, of_fragment, contacts, faces = join(np.isin(fragments.cells, grazed))
     return Cut(mesh, dissection, elements, of_fragment, contacts, faces, curved, unresolved)
 
 
@@ -84,7 +97,7 @@ def _linear_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> Band | None:
         return band
     if domain.geometry == "auto":
         meeting = np.append(domain.layout.shapes, False)[band.crossings.cutters].sum(axis=1) > 1
-        if ranks.sum(bool(meeting.any())) or len(small_features(band, mesh, ranks).radii):
+        if ranks.sum(bool(meeting.any())) or len(_features(band, mesh, ranks).radii):
             return None
     misdrawn = is_misdrawn(band, Accuracy.of(domain).depth) | band.crossings.crowded
     count, where = _count_cells(band.simplices[misdrawn], mesh, ranks)
@@ -103,14 +116,15 @@ def _curved_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, 
     accuracy = Accuracy.of(domain)
     band, failed = _resolved(domain, mesh, accuracy, ranks)
     grades = domain.safeguards and not domain.bodies
-    if grades and len((features := small_features(band, mesh, ranks)).radii):
+    if grades and len((features := _features(band, mesh, ranks)).radii):
         mesh, left = graded(mesh, features, domain.order, domain.layout.void, ranks)
         band, failed = _resolved(domain, mesh, accuracy, ranks)
         if len(left := np.concatenate(ranks.gather(left[:1]))):
             cells = np.ceil(SMALL_RADIUS * mesh.background.spacing.min() / features.radii.min())
             warn(
-                "there are too many holes or inclusions smaller than a cell to grade the mesh "
-                f"around all, such as near {place(left[0])}; use up to {cells:.0f} times the cells",
+                "holes or inclusions are smaller than the cells, and grading the mesh around them "
+                f"stopped at its limit of size, such as near {place(left[0])}; raise the order, or "
+                f"use up to {cells:.0f} times the cells along each axis",
                 ranks,
             )
 
@@ -123,6 +137,10 @@ def _curved_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, 
             ranks,
         )
     return mesh, band, count
+
+
+def _features(band: Band, mesh: Mesh, ranks: Ranks) -> Features:
+    return small_features(band, mesh.owns(band.simplices.cells), ranks)
 
 
 def _resolved(

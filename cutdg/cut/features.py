@@ -1,135 +1,133 @@
-"""Grade the mesh around holes and inclusions that are smaller than its cells.
+"""Find holes and inclusions that are about as small as a cell, in two directions or in three."""
 
-Around a wire or a grain of radius R the solution varies like log r or 1 / r, over distances like
-R. Polynomials on larger cells miss that, however well the geometry is integrated.
-"""
-
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
 from cutdg.cut.band import Band
-from cutdg.mesh.bisection import Bisection
-from cutdg.mesh.mesh import Mesh
+from cutdg.cut.curving import curved
+from cutdg.cut.patches import roots_along
+from cutdg.cut.shards import fronts
 from cutdg.ranks import Ranks
-from cutdg.shapes.level_set import LevelSet
+from cutdg.shapes.layout import Layout
+from cutdg.threads import chunks, thread_map
 
 # In cells, at order 1: the radius below which a wire's capacitance is more than 1.5% off.
 SMALL_RADIUS = 1.25
-# At order 1: a cell's size over its distance from the centre, for an error of about 1.5% at most.
-# It is by dimension, and then by whether the feature is round in one direction or in two.
-_GRADING = {2: (0.25, 0.25), 3: (0.32, 0.18)}
-_CELLS_PER_VERTEX = {2: 2, 3: 6}
-_SMALLEST_RADIUS = 2.0**-12
-# In unknowns: what grading may add to any mesh, beside doubling it.
-_SPARE_UNKNOWNS = 1_500_000
+# As shares of the largest diameter: where to ask whether a feature has ended.
+_SCREEN, _LADDER = np.array([1 / 3, 2 / 3, 1]), 2.0 ** np.arange(-10, 0.1, 0.5)
+# In diameters: how far from its centre a feature must have ended sideways.
+_SIDEWAYS = 1.6
+_DIRECTIONS = 6
 
 
 @dataclass(frozen=True)
 class Features:
-    """Points on the surfaces of small holes and inclusions, their radii, and their `_GRADING`."""
+    """Points on the axes of wires and at the centres of grains, with their radii."""
 
-    points: Floats
+    centres: Floats
     radii: Floats
-    gradings: Floats
+    is_grain: Mask
 
 
-def small_features(band: Band, mesh: Mesh, ranks: Ranks) -> Features:
-    """Return the features of all ranks, thinned to about one point for each radius of length."""
-    cutting, crossings = band.cutting, band.crossings
-    h, dimension = float(mesh.background.spacing.min()), mesh.background.dimension
-    largest = SMALL_RADIUS * h / cutting.order
-    found = [np.empty((0, dimension + 2))]
-    is_own = mesh.owns(band.simplices.cells)
-    for index in np.flatnonzero(cutting.layout.shapes):
-        if (level_set := cutting.layout.level_sets[index]).is_plane:
-            continue
-        rows = np.flatnonzero(is_own & (crossings.cutters == index).any(axis=1))
-        points, normals, bends = _closing(level_set, band.simplices.points[rows], largest)
-        radii = 1 / bends[:, -1]
-        gradings = np.take(_GRADING[dimension], bends[:, -2] > bends[:, -1] / 3)
-        around = (points - 0.5 * radii[:, None] * normals).clip(*level_set.box.T)
-        # A small body on its own has a small solution, and needs no more than its true shape.
-        is_embedded = cutting.layout.materials_at(around) != cutting.layout.void
-        within = (points + 0.5 * radii[:, None] * normals).clip(*level_set.box.T)
-        is_embedded &= cutting.layout.materials_at(within) != cutting.layout.materials_at(around)
-        found.append(np.column_stack([points, radii, gradings])[is_embedded])
+def small_features(band: Band, owned: Mask, ranks: Ranks) -> Features:
+    """Return the features that all ranks find in their ``owned`` simplices.
 
-    points, radii, gradings = np.split(np.concatenate(found), [dimension, dimension + 1], axis=1)
-    radii = 2 ** (np.round(4 * np.log2((radii / h).clip(min=_SMALLEST_RADIUS))) / 4) * h
-    lower = np.array(mesh.background.box)[:, 0]
-    points = lower + np.round((points - lower) / (radii / 4)) * (radii / 4)
-    table = np.unique(np.concatenate(ranks.gather(np.hstack([points, radii, gradings]))), axis=0)
-    return Features(table[:, :-2], table[:, -2], table[:, -1])
-
-
-def graded(
-    mesh: Mesh, features: Features, order: int, void: int, ranks: Ranks
-) -> tuple[Mesh, Floats]:
-    """Return a finer mesh, and the centres of this rank's cells that are still too large."""
-    from scipy.spatial import KDTree  # slow to load
-
-    background, tree = mesh.background, KDTree(features.points)
-    h, dimension = background.spacing.min(), background.dimension
-
-    def too_large(rows: Ints | slice) -> Mask:
-        simplices = bisection.simplices[rows]
-        distances, nearest = tree.query(simplices.points.mean(axis=1))
-        wanted = order * features.gradings[nearest] * (features.radii[nearest] + distances)
-        return h * 0.5 ** (simplices.level / dimension) > wanted
-
-    bisection = Bisection.of_cells(background, mesh.cells(mesh.materials != void), ranks)
-    cells = ranks.sum(int(mesh.owns(bisection.simplices.cells).sum()))
-    unknowns = _CELLS_PER_VERTEX[dimension] * math.comb(order + dimension, order)
-    budget = _SPARE_UNKNOWNS / unknowns + cells / _CELLS_PER_VERTEX[dimension]
-    coarse = too_large(slice(None))
-    # One sweep at most doubles what the last one added.
-    while ranks.sum(int(coarse.sum())) and 2 * len(bisection.added) < budget:
-        bisection, changed = bisection.refined(np.flatnonzero(coarse))
-        coarse = np.pad(coarse, (0, len(bisection.simplices) - len(coarse)))
-        coarse[changed] = too_large(changed)
-
-    simplices = bisection.simplices
-    left = simplices.points[coarse & mesh.owns(simplices.cells)].mean(axis=1)
-    return mesh.subdivided(simplices), left
-
-
-def _closing(level_set: LevelSet, simplices: Floats, largest: float) -> tuple[Floats, ...]:
-    """Return points where Γ closes around something small, normals into it, and curvatures.
-
-    The curvatures ascend, and are positive around the feature, (n, d).
+    A small body on its own is none: it has no surroundings in which u could vary steeply.
     """
-    values = level_set(simplices)
-    rows, low, high = np.arange(len(values)), values.argmin(axis=1), values.argmax(axis=1)
-    shares = values[rows, low] / (values[rows, low] - values[rows, high])
-    points = simplices[rows, low] + shares[:, None] * (simplices[rows, high] - simplices[rows, low])
-    normals = _normals(level_set, points)
+    mesh, layout = band.cutting.mesh, band.cutting.layout
+    h, box = float(mesh.spacing.min()), np.array(mesh.box)
+    points, normals, materials = _surface_points(band[owned & (band.crossings.counts > 0)])
+    # Look into the material on either side.
+    inside, outside = materials.T.ravel(), materials[:, ::-1].T.ravel()
+    rows = np.flatnonzero((inside != outside) & (outside != layout.void))
+    points, inwards = np.tile(points, (2, 1)), np.vstack([-normals, normals])
+    look = _Lookout(layout, box, 2 * SMALL_RADIUS * h / band.cutting.order)
+    parts = [rows[part] for part in chunks(len(rows), len(_SCREEN))]
+    table = np.concatenate(
+        thread_map(lambda r: look.closed(points[r], inwards[r], inside[r]), parts)
+    )
 
-    # Past a small feature the sign comes back. That is cheap to ask, and rules out most points.
-    steps = largest * np.array([-2.1, -1.4, -0.7, 0.7, 1.4, 2.1])
-    line = (points[:, None] + steps[:, None] * normals[:, None]).clip(*level_set.box.T)
-    returns = (level_set(line) * steps < 0).reshape(-1, 2, 3).any(axis=2)
-    rows = np.flatnonzero(returns.any(axis=1))
-    points, normals, returns = points[rows], normals[rows], returns[rows]
-
-    step = 1e-3 * np.ptp(simplices[rows], axis=1).max(axis=1)[:, None, None]
-    dimension = points.shape[1]
-    tangents = np.eye(dimension) - normals[:, :, None] * normals[:, None]
-    moved = (points[:, None] + step * tangents).clip(*level_set.box.T)
-    turned = _normals(level_set, moved.reshape(-1, dimension)).reshape(moved.shape)
-    shape = (turned - normals[:, None]) / step @ tangents
-    curvatures = np.linalg.eigvalsh(shape + shape.transpose(0, 2, 1)) / 2
-    # The level set is negative inside a feature around which its normals spread.
-    spreading, gathering = curvatures[:, -1] * returns[:, 0], -curvatures[:, 0] * returns[:, 1]
-    is_negative = (spreading > gathering)[:, None]
-    inwards = np.where(is_negative, -normals, normals)
-    curvatures = np.where(is_negative, curvatures, -curvatures[:, ::-1])
-    is_small = np.maximum(spreading, gathering) * largest > 1
-    return points[is_small], inwards[is_small], curvatures[is_small]
+    # Rounding leaves a few points for each radius of length, and the same ones on all ranks.
+    table[:, -2] = h * 2 ** (np.round(4 * np.log2(table[:, -2] / h)) / 4)
+    steps = table[:, -2:-1] / 4
+    table[:, :-2] = box[:, 0] + steps * np.round((table[:, :-2] - box[:, 0]) / steps)
+    table = np.unique(np.concatenate(ranks.gather(table)), axis=0)
+    return Features(table[:, :-2], table[:, -2], table[:, -1] > 0)
 
 
-def _normals(level_set: LevelSet, points: Floats) -> Floats:
-    gradients = level_set.gradient(points, level_set(points))
-    return gradients / np.hypot.reduce(gradients, axis=1).clip(min=np.finfo(float).tiny)[:, None]
+@dataclass(frozen=True)
+class _Lookout:
+    """Asks which material lies along rays. The walls are mirrors, as planes of symmetry are."""
+
+    layout: Layout
+    box: Floats
+    widest: float
+
+    def closed(self, points: Floats, inwards: Floats, materials: Ints) -> Floats:
+        """Return the centre, the radius and whether it is a grain, of each feature that is hit."""
+        rows = np.any(self._has_left(points, inwards, self.widest * _SCREEN, materials), axis=1)
+        points, inwards, materials = points[rows], inwards[rows], materials[rows]
+        diameters = self._depths(points, inwards, materials)
+        centres = points + diameters[:, None] / 2 * inwards
+        reach = _SIDEWAYS * np.outer(diameters, [-1, 1])
+        ended = [
+            np.all(self._has_left(centres, tangents, reach, materials), axis=1)
+            for tangents in _tangents(inwards)
+        ]
+        is_grain = np.all(ended, axis=0) & (len(self.box) == 3)
+        is_small = np.any(ended, axis=0) & (diameters > self.widest * _LADDER[0])
+        return np.column_stack([centres, diameters / 2, is_grain])[is_small]
+
+    def _depths(self, points: Floats, inwards: Floats, materials: Ints) -> Floats:
+        """Return how far each ray runs in its material, to a few percent."""
+        ladder = self.widest * np.union1d(_LADDER, _SCREEN)
+        rungs = self._has_left(points, inwards, ladder, materials).argmax(axis=1)
+        near, far = ladder[(rungs - 1).clip(0)], ladder[rungs]
+        for _ in range(3):
+            middle = (near + far) / 2
+            has_left = self._has_left(points, inwards, middle[:, None], materials)[:, 0]
+            near, far = np.where(has_left, near, middle), np.where(has_left, middle, far)
+        return (near + far) / 2
+
+    def _has_left(
+        self, starts: Floats, directions: Floats, distances: Floats, materials: Ints
+    ) -> Mask:
+        points = starts[:, None] + distances[..., None] * directions[:, None]
+        lower, upper = self.box.T
+        mirrored = (upper - np.abs(upper - lower - np.abs(points - lower))).clip(lower, upper)
+        found = self.layout.materials_at(mirrored.reshape(-1, len(lower)))
+        return found.reshape(points.shape[:2]) != materials[:, None]
+
+
+def _tangents(normals: Floats) -> list[Floats]:
+    if normals.shape[1] == 2:
+        return [normals[:, ::-1] * [1, -1]]
+    # An oblique reference keeps the tangents from running exactly along a straight edge.
+    first = _unit(np.cross(normals, np.sqrt([2, 3, 7])))
+    angles = np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
+    return [np.cos(angle) * first + np.sin(angle) * np.cross(normals, first) for angle in angles]
+
+
+def _surface_points(band: Band) -> tuple[Floats, Floats, Ints]:
+    """Return points of Γ, unit normals, and the materials behind and in front of each."""
+    frames, _, facets = band.shattered()
+    size = facets.keys.shape[1]
+    facets, maps = curved(facets, frames, 3, np.full((1, size), 1 / size))
+    points, normals = [maps[:, 0, 0]], [fronts(facets, frames)]
+    materials = [band.crossings.table[band.several[facets.rows, None], facets.codes]]
+    for _, chosen, simplices in band.by_cutter(band.single):
+        rows = band.single[chosen]
+        level_set = band.cutting.layout.level_sets[band.crossings.cutters[rows[0], 0]]
+        order = np.argsort(simplices.values, axis=1)[:, [0, -1]]
+        edges = simplices[np.arange(len(rows))[:, None], order]
+        start, step = edges.points[:, 0], edges.points[:, 1] - edges.points[:, 0]
+        points.append(start + roots_along(level_set, start, step, *edges.values.T)[:, None] * step)
+        normals.append(level_set.gradient(points[-1], level_set(points[-1])))
+        materials.append(band.crossings.table[rows, :2])
+    return np.concatenate(points), _unit(np.concatenate(normals)), np.concatenate(materials)
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.hypot.reduce(vectors, axis=1).clip(min=np.finfo(float).tiny)[:, None]

@@ -83,17 +83,17 @@ class Elements:
 
 
 def find_pieces(
-    mesh: Mesh, fragments: Fragments, void: int, connected: bool, ranks: Ranks
+    mesh: Mesh, fragments: Fragments, void: int, undivided: Mask, ranks: Ranks
 ) -> tuple[Elements, Ints]:
     """Return the elements, and the one that each fragment belongs to.
 
-    The fragments fill the mesh's undecided cells. Unless pieces are to be ``connected``, all of a
-    material in a cell is one element, as in the paper.
+    The fragments fill the mesh's undecided cells. In a cell whose fragments are ``undivided``, all
+    of a material is one element, as in the paper.
     """
     is_cut = _in_mixed_cell(fragments)
     solid = np.flatnonzero(fragments.materials != void)
     keys = _key(fragments.cells, fragments.materials)[solid]
-    labels = (_joined(fragments) * (is_cut & connected))[solid]
+    labels = (_joined(fragments) * (is_cut & ~undivided))[solid]
     order = np.lexsort((labels, keys))
     is_new = (np.diff(keys[order], prepend=-1) != 0) | (np.diff(labels[order], prepend=-1) != 0)
     leaders = solid[order[is_new]]

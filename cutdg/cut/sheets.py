@@ -18,7 +18,9 @@ from cutdg.ranks import Ranks
 from cutdg.shapes.layout import Layout
 
 
-def grazed_cells(mesh: Mesh, layout: Layout, elements: Elements, faces: Faces, ranks: Ranks) -> Ints:
+def grazed_cells(
+    mesh: Mesh, layout: Layout, elements: Elements, faces: Faces, ranks: Ranks
+) -> Ints:
     """Return the cells whose several pieces of a material are joined nearby, under one sheet."""
     parted = np.flatnonzero(~elements.is_alone)
     pairs = np.column_stack([elements.find(elements.cells[parted], elements.sides[parted]), parted])
