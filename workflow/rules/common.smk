@@ -48,7 +48,7 @@ onstart:
 
 
 onsuccess:
-    guard_loose_tables(plan)
+    guard_loose_tables(plan, logger)
 
 
 def sources(script, *templates):

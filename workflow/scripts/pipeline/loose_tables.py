@@ -2,6 +2,7 @@
 
 import json
 import sys
+from logging import Logger
 from pathlib import Path
 
 from cutdg.exceptions import InputError
@@ -9,7 +10,7 @@ from pipeline.plan import Plan
 from pipeline.summary import DRIFTED, drift_lines, with_status
 
 
-def guard_loose_tables(plan: Plan) -> None:
+def guard_loose_tables(plan: Plan, logger: Logger) -> None:
     """Compare the tables that this run made and nothing compared; exit if one drifted."""
     results = Path(plan.results)
     started = (results / "started").stat().st_mtime
@@ -28,8 +29,10 @@ def guard_loose_tables(plan: Plan) -> None:
     try:
         studies = compare_all({name: plan.reference(name) for name in loose})
     except InputError as error:
-        print(f"cutdg: {error}", file=sys.stderr)
+        logger.error(f"cutdg: {error}")
         sys.exit(2)
-    print("\n".join(drift_lines(studies)), file=sys.stderr)
+    summary = "\n".join(drift_lines(studies))
     if with_status(studies, DRIFTED):
+        logger.error(summary)
         sys.exit(1)
+    logger.warning(summary)  # the progress display passes on nothing below a warning
