@@ -11,7 +11,9 @@ RUN apt-get update \
 
 COPY . /opt/cutdg
 # `./run setup` would go on without PETSc; an image should not.
-RUN PIP_NO_CACHE_DIR=1 /opt/cutdg/run setup \
+# The cache keeps PETSc's wheels for the next build, and out of the image.
+RUN --mount=type=cache,target=/root/.cache \
+    UV_LINK_MODE=copy /opt/cutdg/run setup \
     && /opt/cutdg/.venv/bin/python -c "import petsc4py" \
     && rm -rf /var/lib/apt/lists/*
 
