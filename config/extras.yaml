@@ -131,6 +131,23 @@ studies:
         conjecture:
           kappa: [10, 1]
           exact: [sin(pi*x) + sin(pi*y) + sin(pi*z), cos(pi*x) + cos(pi*y) + cos(pi*z)]
+  thin_layer:
+    problem: problems/insulating_layer.yaml
+    orders: [1, 2]
+    vary:
+      method:
+        with safeguards: {safeguards: true}
+        without safeguards: {safeguards: false}
+      thickness_in_cells:
+        0.1: {level_set: abs(x - 1/2) - 0.1/64, dirichlet: x*(1 + 9999*0.1/32)}
+        0.2: {level_set: abs(x - 1/2) - 0.2/64, dirichlet: x*(1 + 9999*0.2/32)}
+        0.4: {level_set: abs(x - 1/2) - 0.4/64, dirichlet: x*(1 + 9999*0.4/32)}
+        0.8: {level_set: abs(x - 1/2) - 0.8/64, dirichlet: x*(1 + 9999*0.8/32)}
+        1.6: {level_set: abs(x - 1/2) - 1.6/64, dirichlet: x*(1 + 9999*1.6/32)}
+        1.95: {level_set: abs(x - 1/2) - 1.95/64, dirichlet: x*(1 + 9999*1.95/32)}
+        2.05: {level_set: abs(x - 1/2) - 2.05/64, dirichlet: x*(1 + 9999*2.05/32)}
+        3.2: {level_set: abs(x - 1/2) - 3.2/64, dirichlet: x*(1 + 9999*3.2/32)}
+        6.4: {level_set: abs(x - 1/2) - 6.4/64, dirichlet: x*(1 + 9999*6.4/32)}
 
 figures:
   extras/linear_against_curved:
@@ -197,6 +214,13 @@ figures:
       The least β for which the matrix is positive definite with the paper's γ; medians and ranges
       over shifts, of which the planes' last leaves a sliver. The paper's β = 50 is dotted.
     panels: {study: smallest_beta, x: order, y: smallest_beta, hue: domain, mark: 50}
+  extras/thin_layer:
+    title: The flux through a thin layer
+    caption: >-
+      A layer with κ = 10⁻⁴ crosses a square with κ = 1, along a line of a mesh of 32 cells an
+      axis. The boundary values make the exact flux 1 (dotted) at every thickness. Below two
+      cells the paper's method joins the layer's two sides, and the heat passes almost unhindered.
+    panels: {study: thin_layer, x: thickness_in_cells, y: flux_through_the_layer, hue: method, style: order, mark: 1}
   extras/readings:
     title: What our readings change
     caption: >-

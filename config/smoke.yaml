@@ -23,3 +23,4 @@ studies:
   readings_flower: {cells: [8, 16]}
   readings_contrast: {cells: [8, 16]}
   readings_balls: {cells: [6, 9]}
+  thin_layer: {orders: 1}

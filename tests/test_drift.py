@@ -100,6 +100,7 @@ def test_a_users_numbers_never_replace_the_packaged_ones():
         ("error_l2", 1e-2, False, [1.000001e-2], [1.0001e-2, math.nan, math.inf]),
         ("error_l2", 1e-2, True, [1.0001e-2], [1.01e-2, math.nan]),
         ("error_l2", 1e-14, False, [3e-14], [1e-8]),
+        ("flux_side", 1e-6, False, [-1e-5], [1e-2]),
         ("unknowns", 3_000_000, False, [3_000_000], [3_000_004]),
         ("condition", 1e4, True, [1.000001e4], [1.001e4, 1e16]),
         ("condition", 1e12, True, [1.001e12], [2e12, math.inf]),
@@ -111,8 +112,9 @@ def test_a_users_numbers_never_replace_the_packaged_ones():
 )
 def test_tolerances(column, accepted, unstabilised, allowed, drifted):
     ours = pd.Series(allowed + drifted)
-    same = [pd.Series(value, ours.index) for value in (accepted, unstabilised)]
-    assert agrees(column, ours, *same).tolist() == [True] * len(allowed) + [False] * len(drifted)
+    table = pd.DataFrame({"flux_in": 100.0, column: accepted}, ours.index)
+    verdicts = agrees(column, ours, table, pd.Series(unstabilised, ours.index))
+    assert verdicts.tolist() == [True] * len(allowed) + [False] * len(drifted)
 
 
 TABLE = """\
@@ -125,7 +127,7 @@ b,1,8,0.25,0.0,100,0.5,petsc
 @pytest.fixture
 def reference(tmp_path):
     (tmp_path / "table.csv").write_text(TABLE)
-    columns = ["label", "order", "cells", "h", "shift", "unknowns", "error_l2"]
+    columns = ["unknowns", "error_l2"]
     path = str(tmp_path / "accepted/study.csv")
     reference = Reference(str(tmp_path / "table.csv"), columns, "abc", [path], path, [])
     assert compare(reference).status == "unguarded"

@@ -16,6 +16,8 @@ rule comparison:
         ENVIRONMENT
     params:
         references=lambda wildcards: references_in(wildcards.scope),
+        # The paper's unstabilised cases warn by design.
+        own_studies=sorted(plan.settings["own_studies"]),
     script:
         "../scripts/comparison.py"
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pipeline.jobs import read_json, run, write_text
-from pipeline.summary import DRIFTED, drift_lines, tally, verdict_lines, with_status
+from pipeline.summary import DRIFTED, drift_lines, tally, verdict_lines, warning_lines, with_status
 
 from cutdg.exceptions import InputError
 
@@ -13,7 +13,8 @@ def main(job: Any) -> None:
         read_json(job.input.verdicts)["claims"] if "verdicts" in dict(job.input.items()) else []
     )
     studies = read_json(job.input.drift)["studies"]
-    summary = "\n".join([*verdict_lines(claims), *drift_lines(studies), job.params.pointer])
+    lines = [*verdict_lines(claims), *drift_lines(studies), *warning_lines(studies)]
+    summary = "\n".join([*lines, job.params.pointer])
     faults = []
     if any("unexpected" in tally(claim["checks"]) for claim in claims):
         faults.append("unexpected differences from the paper")

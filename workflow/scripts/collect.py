@@ -6,6 +6,7 @@ import json
 from itertools import islice
 from typing import Any
 
+from pipeline.answers import flattened
 from pipeline.jobs import read_json, run, write_text
 from pipeline.spreadsheet import guarded
 
@@ -17,16 +18,9 @@ def variant_of(row: dict[str, Any]) -> tuple[str, ...]:
     return tuple(row.values())[: list(row).index("order")]
 
 
-def columns_of(measured: dict[str, Any]) -> dict[str, Any]:
-    """Give each flux, probe and material columns of its own."""
-    columns = dict(measured)
-    columns |= {f"flux_{name}": flux for name, flux in columns.pop("fluxes", {}).items()}
-    columns |= {f"probe_{n}": value for n, value in enumerate(columns.pop("probes", []), 1)}
-    for name, values in columns.pop("materials", {}).items():
-        columns |= {f"{key}_{name}": value for key, value in values.items()}
-    if "warnings" in columns:
-        columns["warnings"] = " | ".join(columns.pop("warnings"))
-    return columns
+def joined(row: dict[str, Any], measured: dict[str, Any]) -> dict[str, Any]:
+    """A column of ``vary`` keeps its labels, even if an answer has its name."""
+    return row | flattened(measured) | dict(zip(row, variant_of(row), strict=False))
 
 
 def main(job: Any) -> None:
@@ -45,7 +39,7 @@ def main(job: Any) -> None:
                 ]
             if len(measured) != len(batch):
                 raise InputError(f"{path}: was made from other settings; delete it to recompute it")
-            batch = [row | columns_of(values) for row, values in zip(batch, measured, strict=True)]
+            batch = [joined(row, values) for row, values in zip(batch, measured, strict=True)]
         rows += batch
     rank = {variant: index for index, variant in enumerate(dict.fromkeys(map(variant_of, rows)))}
     rows.sort(key=lambda row: (rank[variant_of(row)], row["order"], row["cells"]))

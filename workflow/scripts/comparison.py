@@ -1,18 +1,30 @@
-"""Compare some studies' numbers with the accepted ones."""
+"""Compare some studies' numbers with the accepted ones, and gather their warnings."""
 
 import json
 from typing import Any
 
 from pipeline.accepted import Reference
 from pipeline.drift import compare_all
+from pipeline.frames import read_csv, variant_columns
 from pipeline.jobs import run, write_json
 
 FORMAT_VERSION = 1
 
 
+def warnings_in(path: str) -> list[str]:
+    """Return the warnings of each case that has any."""
+    table = read_csv(path)
+    if "warnings" not in table or "warnings" in variant_columns(table):
+        return []
+    return table["warnings"].dropna().tolist()
+
+
 def main(job: Any) -> None:
     given = json.loads(job.params.references)
-    studies = compare_all({name: Reference(**fields) for name, fields in given.items()})
+    references = {name: Reference(**fields) for name, fields in given.items()}
+    studies = compare_all(references)
+    for name in studies.keys() & set(job.params.own_studies):
+        studies[name]["warnings"] = warnings_in(references[name].table)
     write_json(job.output.drift, {"version": FORMAT_VERSION, "studies": studies})
 
 

@@ -23,7 +23,7 @@ def label(column: str, value: Any) -> str:
     text = f"{value:g}" if isinstance(value, float) else literal(value)
     if column in ("order", "cells"):
         return f"${'k' if column == 'order' else 'N'} = {text}$"
-    return text if isinstance(value, str) else f"{plain(column)} {text}"
+    return text if isinstance(value, str) else f"{literal(plain(column))} {text}"
 
 
 def long_form(panel: dict[str, Any], frame: pd.DataFrame) -> pd.DataFrame:
@@ -36,7 +36,7 @@ def long_form(panel: dict[str, Any], frame: pd.DataFrame) -> pd.DataFrame:
         for role in ("hue", "style"):
             if role in panel:
                 part[role] = [label(panel[role], value) for value in frame[panel[role]]]
-        parts.append(part.assign(style=typeset(y)) if len(panel["y"]) > 1 else part)
+        parts.append(part.assign(style=typeset(y, literal)) if len(panel["y"]) > 1 else part)
     return pd.concat(parts, ignore_index=True)
 
 
@@ -47,6 +47,14 @@ def series_of(panel: dict[str, Any], frame: pd.DataFrame) -> dict[str, str]:
     listed = [series_name(hue, value) for value in panel.get("where", {}).get(hue, [])]
     series = [(label(hue, value), series_name(hue, value)) for value in frame[hue].unique()]
     return dict(sorted(series, key=lambda pair: listed.index(pair[1]) if pair[1] in listed else 0))
+
+
+def axis_name(quantities: list[str]) -> str:
+    """Several quantities go by their first word, such as "error" or "flux", if they share it."""
+    if len(quantities) == 1:
+        return typeset(quantities[0], literal)
+    words = {quantity.partition("_")[0] for quantity in quantities}
+    return literal(words.pop()) if len(words) == 1 else "value"
 
 
 def marker_of(colour: str) -> str:
@@ -83,7 +91,7 @@ def draw(axes: Any, panel: dict[str, Any], frame: pd.DataFrame, colours: dict[st
     for rank, line in enumerate(axes.lines):  # the first series is the reference: keep it on top
         line.set_zorder(3 - rank / 100)
 
-    axes.set(xlabel=typeset(x), ylabel=typeset(panel["y"][0]) if len(panel["y"]) == 1 else "error")
+    axes.set(xlabel=typeset(x, literal), ylabel=axis_name(panel["y"]))
     axes.set_title(literal(panel.get("title", "")))
     set_scales(axes, x, data)
     if "condition" in panel["y"] and not frame["condition_resolved"].all():

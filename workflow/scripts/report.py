@@ -10,7 +10,7 @@ import jinja2
 from pipeline.frames import read_csv
 from pipeline.jobs import read_json, run, write_text
 from pipeline.provenance import provenance
-from pipeline.summary import OUTCOMES, drift_lines, outcome, tally
+from pipeline.summary import OUTCOMES, drift_lines, outcome, tally, warning_lines
 from pipeline.table_text import cell, heading
 
 
@@ -31,7 +31,7 @@ def section(
 
 def main(job: Any) -> None:
     verdicts, folder = read_json(job.input.verdicts), Path(job.output.page).parent
-    claims = verdicts["claims"]
+    claims, studies = verdicts["claims"], read_json(job.input.drift)["studies"]
     for claim in claims:
         for check in claim["checks"]:
             check["outcome"] = outcome(check)
@@ -40,7 +40,11 @@ def main(job: Any) -> None:
     context = {
         "outcomes": OUTCOMES,
         "tally": tally([check for claim in claims for check in claim["checks"]]),
-        "drift": [line.strip() for line in drift_lines(read_json(job.input.drift)["studies"])],
+        "notes": [
+            [line.strip() for line in lines]
+            for lines in (drift_lines(studies), warning_lines(studies))
+            if lines
+        ],
         "differing": [claim for claim in claims if claim["tally"].keys() & {"known", "unexpected"}],
         "sections": {
             name: section(name, figure, claims, folder)

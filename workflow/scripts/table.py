@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 import pandas as pd
+from pipeline.answers import SEPARATOR
 from pipeline.frames import (
     beside_printed,
     rate_column,
@@ -16,10 +17,26 @@ from pipeline.frames import (
 from pipeline.jobs import run, write_text
 from pipeline.table_text import latex_table
 
+# Their limit is not zero, so they have no rate.
+_VALUES = ("integral", "energy", "minimum", "maximum", "flux_", "probe_", "mean_", "volume_")
+
 
 def panel_table(panel: dict[str, Any], frame: pd.DataFrame, printed: str | None) -> pd.DataFrame:
-    frame, quantities = selected(frame, panel.get("where", {})), panel["y"]
+    """The column `warnings` counts them, and is left out if there are none."""
+    frame = selected(frame, panel.get("where", {}))
     keys = [*variant_columns(frame), *["order"] * (frame["order"].nunique() > 1), "cells"]
+    table = numbers(panel | {"y": [y for y in panel["y"] if y != "warnings"]}, frame, keys, printed)
+    if "warnings" in panel["y"] and frame["warnings"].notna().any():
+        counts = frame["warnings"].map(lambda text: text.count(SEPARATOR) + 1, na_action="ignore")
+        totals = frame.assign(warnings=counts.astype(float)).groupby(keys)["warnings"].sum()
+        table = table.merge(totals.astype(int).reset_index(), on=keys, how="left")
+    return table
+
+
+def numbers(
+    panel: dict[str, Any], frame: pd.DataFrame, keys: list[str], printed: str | None
+) -> pd.DataFrame:
+    quantities = panel["y"]
     if frame["shift"].nunique() > 1:
         summary = frame.groupby(keys, sort=False)[quantities].agg(["min", "median", "max"])
         return summary.set_axis(
@@ -31,7 +48,7 @@ def panel_table(panel: dict[str, Any], frame: pd.DataFrame, printed: str | None)
         compared = [y for y in quantities if f"paper_{y}" in frame]
         frame = frame.assign(**{f"ratio_{y}": frame[y] / frame[f"paper_{y}"] for y in compared})
     else:
-        frame = with_rates(frame, [y for y in quantities if y != "integral"])
+        frame = with_rates(frame, [y for y in quantities if not y.startswith(_VALUES)])
     wanted = [
         c
         for y in quantities

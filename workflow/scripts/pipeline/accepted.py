@@ -22,7 +22,7 @@ class Reference:
     Attributes
     ----------
     table, columns
-        The study's table in this run, and the columns that it must have.
+        The study's table in this run, and its columns of results.
     settings
         The study's `fingerprint`.
     files

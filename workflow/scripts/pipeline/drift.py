@@ -14,9 +14,6 @@ from pipeline.spreadsheet import unguarded
 from pipeline.summary import CHANGED, DRIFTED, SAME, UNGUARDED, Comparison
 from pipeline.tolerances import agrees
 
-# Columns that name a case or say how it was computed. A measure's other columns are its numbers.
-_NOT_RESULTS = ("h", "warnings")
-
 
 def compare_all(references: dict[str, Reference]) -> dict[str, dict[str, Any]]:
     return {name: asdict(compare(reference)) for name, reference in references.items()}
@@ -36,9 +33,11 @@ def compare(reference: Reference) -> Comparison:
     cases = set(map(tuple, reference.unstabilised))
     unstabilised = pd.Series([key[:-1] in cases for key in table.index], table.index)
     count, findings = 0, []
-    for column in (name for name in _results(reference, table) if name in accepted):
-        ours, theirs = _numbers(table, column, reference.table), _numbers(accepted, column, path)
-        drifted = ~agrees(column, ours, theirs, unstabilised)
+    columns = [name for name in reference.columns if name in accepted]
+    expected = pd.DataFrame({name: _numbers(accepted, name, path) for name in columns})
+    for column in columns:
+        ours, theirs = _numbers(table, column, reference.table), expected[column]
+        drifted = ~agrees(column, ours, expected, unstabilised)
         if column == "entries":  # no rank of a distributed case knows the whole matrix
             drifted &= theirs.notna() & _numbers(table, "ranks", reference.table).isna()
         count += len(ours)
@@ -49,8 +48,7 @@ def compare(reference: Reference) -> Comparison:
 
 def accept(reference: Reference) -> bool:
     """Store a study's numbers and return True, unless all of them are already accepted."""
-    table = _read(reference.table)
-    columns = _results(reference, table)
+    table, columns = _read(reference.table), reference.columns
     try:
         if compare(reference).status == SAME:
             stored = _read(str(reference.matching_file()), skip=1)
@@ -78,10 +76,6 @@ def _read(path: str, skip: int = 0) -> pd.DataFrame:
     if not frame.index.is_unique:
         raise InputError(f"{path}: is damaged (a row is repeated)")
     return frame
-
-
-def _results(reference: Reference, table: pd.DataFrame) -> list[str]:
-    return [name for name in reference.columns if name not in (*table.index.names, *_NOT_RESULTS)]
 
 
 def _numbers(table: pd.DataFrame, column: str, path: str) -> pd.Series:

@@ -1,5 +1,7 @@
 """How columns are called in print: in LaTeX and on axes, and in plain text."""
 
+from collections.abc import Callable
+
 _NAMES = {
     "cells": ("$N$", "N"),
     "h": ("mesh size $h$", "h"),
@@ -23,8 +25,9 @@ _NAMES = {
 }
 
 
-def typeset(column: str) -> str:
-    return _NAMES[column][0] if column in _NAMES else plain(column)
+def typeset(column: str, escape: Callable[[str], str]) -> str:
+    """Other columns may bear a user's name, which ``escape`` keeps from being read as markup."""
+    return _NAMES[column][0] if column in _NAMES else escape(plain(column))
 
 
 def plain(column: str) -> str:

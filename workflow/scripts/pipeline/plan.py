@@ -12,6 +12,7 @@ from pipeline.batch import Batch
 from pipeline.colours import assign_colours, series_name
 from pipeline.configuration import Settings, problem_of
 from pipeline.contents import problem_files
+from pipeline.default_figures import default_figures
 from pipeline.studies import Study, plan_study
 
 _DATA_KINDS = ("plot", "table", "solutions")
@@ -40,7 +41,7 @@ class Plan:
         shown = {panel["study"] for figure in self.figures.values() for panel in figure["panels"]}
         for name in self.studies:
             if name not in shown:
-                self.figures |= self._default_figures(name)
+                self.figures |= default_figures(name, settings["studies"][name], self.studies[name])
         self._colour_series()
         self.claims: dict[str, Settings] = settings["claims"]
         for name, claim in self.claims.items():
@@ -76,7 +77,7 @@ class Plan:
         if name not in self.settings["own_studies"]:
             files = files[1:]
         return Reference(
-            self.table(name), study.columns, fingerprint(study), files, files[0], study.unstabilised
+            self.table(name), study.results, fingerprint(study), files, files[0], study.unstabilised
         )
 
     def solution_files(self, figure: str, stage: str) -> list[str]:
@@ -162,6 +163,8 @@ class Plan:
             self._study(panel)
             if figure["kind"] != "solutions" and "y" not in panel:
                 raise InputError("panels: y: this key is required")
+            if figure["kind"] == "plot" and "warnings" in panel["y"]:
+                raise InputError("panels: y: warnings cannot be plotted; a table counts them")
             if "case" in panel and "printed" not in figure:
                 raise InputError("panels: case: the figure has no printed values to choose from")
         if figure["kind"] == "solutions":
@@ -204,24 +207,6 @@ class Plan:
         if not candidates:
             raise InputError(f"the study '{panel['study']}' stores no solution to draw")
         return min(candidates, key=lambda candidate: candidate[0])[1]
-
-    def _default_figures(self, name: str) -> dict[str, Settings]:
-        entry, columns = self.settings["studies"][name], self.studies[name].columns
-        quantities = ["error_h1", "error_l2"] if "error_l2" in columns else ["integral"]
-        quantities += ["cg_iterations", "condition", "ep1", "ep2", "ep3", "ep4", "smallest_beta"]
-        quantities += ["error_energy", "lower_bound"] * ("lower_bound" in columns)
-        quantities = [column for column in quantities if column in columns]
-        x = "shift" if entry.get("shifts") else "h"
-        groups = [*entry.get("vary", {}), *["order"] * ("orders" in entry)]
-        groups += ["cells"] * (x == "shift" and "cells" in entry)
-        panel = {"study": name, "x": x} | dict(zip(("hue", "style"), groups, strict=False))
-        common = {"title": name, "caption": f"The study {name} of {Path(entry['problem']).name}."}
-        return {
-            f"studies/{name}": common
-            | {"kind": "plot", "panels": [panel | {"y": [y]} for y in quantities]},
-            f"studies/{name}_table": common
-            | {"kind": "table", "panels": [{"study": name, "y": quantities}]},
-        }
 
     def _check_claim(self, claim: Settings) -> None:
         self._study(claim)

@@ -26,12 +26,22 @@ def conform(given: Any, folder: Path) -> dict[str, Any]:
 
 
 def problem_keys(given: Any, folder: Path) -> dict[str, Any]:
-    """Return some keys of a problem, with the path of a level set's file made absolute."""
+    """Return some keys of a problem, with the paths of level sets' files made absolute."""
     keys = Keys(given or {}, PROBLEM_KEYS).values
-    if "level_set" in keys:
-        keys["level_set"] = with_absolute_paths(keys["level_set"], folder)
+    keys = _located(keys, folder)
+    if "materials" in keys:
+        keys["materials"] = [_located(entry, folder) for entry in listed(keys["materials"])]
     # A null stays, to undo the key of the problem file that these are laid over.
     return keys | {canonical(key): None for key, value in (given or {}).items() if value is None}
+
+
+def _located(keys: Any, folder: Path) -> Any:
+    if not isinstance(keys, dict):
+        return keys  # the problem's reader says what is wrong
+    return {
+        key: with_absolute_paths(value, folder) if canonical(key) == "level_set" else value
+        for key, value in keys.items()
+    }
 
 
 @cache

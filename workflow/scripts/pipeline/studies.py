@@ -14,6 +14,7 @@ from cutdg.mesh.screening import screen_data
 from cutdg.problem.domain import domain_keys
 from cutdg.problem.problem import Problem
 from cutdg.shapes.layout import UNDECIDED
+from pipeline.answers import all_answers, main_answers
 from pipeline.batch import Batch
 from pipeline.configuration import Settings, overridden, problem_of
 
@@ -53,10 +54,14 @@ class Size:
 
 @dataclass(frozen=True)
 class Study:
-    """A study's batches by name, with the size of each of their domains."""
+    """A study's batches by name, with the size of each of their domains.
+
+    Of its table's ``columns``, the ``results`` are the numbers that are guarded against drift.
+    """
 
     measure: list[str]
     columns: list[str]
+    results: list[str]
     batches: dict[str, Batch]
     sizes: dict[str, list[Size]]
     distributed: set[str]
@@ -79,11 +84,10 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
     domains: list[Settings] = []
     sizes: list[Size] = []
     cases: list[Settings] = []
-    unstabilised = []
-    has_exact = True
+    problems, unstabilised = [], []
     for columns, keys in _cases(entry):
         problem = Problem(**keys)
-        has_exact &= problem.sides[0].exact is not None
+        problems.append(problem)
         domain = domain_keys(keys)
         if domain not in domains:
             domains.append(domain)
@@ -98,20 +102,12 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
             "h": width / problem.domain.cells[0],
         }
         cases.append({"domain": domains.index(domain), "keys": keys, "columns": columns})
-    if "lower_bound" in measure and not has_exact:
-        raise InputError("measure: the lower bound needs the problem's key 'exact'")
 
     distributable = ranks > 1 and not count and set(measure) - {"lower_bound"} == {"errors"}
     groups = [[i] for i, size in enumerate(sizes) if size.unknowns > large]
     groups += filter(None, [[i for i, size in enumerate(sizes) if size.unknowns <= large]])
-    known = [
-        *cases[0]["columns"],
-        "shift",
-        "unknowns",
-        *(c for name in measure for c in MEASURES[name][1]),
-    ]
-    known = [column for column in known if has_exact or not column.startswith("error")]
-    study = Study(measure, known, {}, {}, set(), unstabilised)
+    known, results = _columns([*cases[0]["columns"], "shift"], measure, problems)
+    study = Study(measure, known, results, {}, {}, set(), unstabilised)
     for group in groups:
         own: list[Settings] = [
             case | {"domain": group.index(case["domain"])}
@@ -131,10 +127,30 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
     return study
 
 
+def _columns(
+    labels: list[str], measure: list[str], problems: list[Problem]
+) -> tuple[list[str], list[str]]:
+    """Return all of a study's columns, and its results."""
+    has_exact = all(problem.sides[0].exact is not None for problem in problems)
+    if "lower_bound" in measure and not has_exact:
+        raise InputError("measure: the lower bound needs the problem's key 'exact'")
+    results = ["unknowns", *(column for name in measure for column in MEASURES[name][1])]
+    results = [column for column in results if has_exact or not column.startswith("error")]
+    others = []
+    for problem in problems if "errors" in measure else []:
+        results += main_answers(problem)
+        others += all_answers(problem)
+    results = [column for column in dict.fromkeys(results) if column not in labels]
+    return list(dict.fromkeys([*labels, *results, *others])), results
+
+
 def _cases(entry: Settings) -> list[tuple[Settings, Settings]]:
     base, vary = problem_of(entry), entry.get("vary", {})
     reserved = {"order", "cells", "h", "shift", "unknowns", "solver", "iterations"}
-    for name in vary.keys() & reserved.union(*(columns for _, columns in MEASURES.values())):
+    reserved = reserved.union(*(columns for _, columns in MEASURES.values()))
+    if "lower_bound" not in entry.get("measure", []):
+        reserved.remove("lower_bound")
+    for name in vary.keys() & reserved:
         raise InputError(f"vary: '{name}' is the name of a measured column; choose another")
     axes: list[list[tuple[Any, Settings]]] = [list(variants.items()) for variants in vary.values()]
     for plural, key in (("orders", "order"), ("cells", "cells")):

@@ -1,4 +1,4 @@
-"""A run's outcome in words: the verdict on the claims, and the drift of the numbers."""
+"""A run's outcome in words: the verdict on the claims, the drift of the numbers, and warnings."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -85,6 +85,15 @@ def drift_lines(studies: dict[str, dict[str, Any]]) -> list[str]:
             "  If the new numbers are right, run the target 'accept' with the same options."
         )
     return lines
+
+
+def warning_lines(studies: dict[str, dict[str, Any]]) -> list[str]:
+    lines = [
+        f"  {name}, in {len(texts)} of its cases; the first: {texts[0]}"
+        for name, study in studies.items()
+        if (texts := study.get("warnings"))
+    ]
+    return ["Warnings, which the studies' tables have in full:", *lines] if lines else []
 
 
 def _studies(count: int) -> str:

@@ -1,11 +1,15 @@
 """A table's headings and cells as text, for LaTeX and for the report."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from pipeline.names import plain, typeset
+
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"}
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 
 
 def heading(column: str, name: Callable[[str], str] = plain) -> str:
@@ -24,7 +28,8 @@ def cell(column: str, value: Any) -> str:
         return "–"
     if not isinstance(value, float):
         return str(value).replace("_", " ") if column == "case" else str(value)
-    return f"{value:.2f}" if "rate_" in column or "ratio_" in column else f"{value:.2e}"
+    is_quotient = column.removeprefix("paper_").startswith(("rate_", "ratio_"))
+    return f"{value:.2f}" if is_quotient else f"{value:.2e}"
 
 
 def latex_table(table: pd.DataFrame) -> str:
@@ -47,5 +52,10 @@ def latex_table(table: pd.DataFrame) -> str:
     style = table.style.hide(axis="index").format(escape="latex")
     for column in table.select_dtypes("float"):
         style = style.format(number(column), subset=[column])
-    style = style.format_index(lambda column: heading(column, typeset), axis="columns")
+    name = partial(typeset, escape=_escaped)
+    style = style.format_index(lambda column: heading(column, name), axis="columns")
     return style.to_latex(hrules=True)
+
+
+def _escaped(text: str) -> str:
+    return text.translate(str.maketrans(_LATEX))

@@ -6,15 +6,17 @@ import pandas as pd
 from cutdg.analysis.condition import RESOLVED_BELOW
 
 RELATIVE, UNSTABILISED = 1e-5, 1e-3
-# What rounding and CG leave in a solution of size one. They move an integral that cancels to
+# What rounding and CG leave in a solution of size one. They move a value that cancels to
 # zero by more than they move an error's norm.
-ABSOLUTE, ABSOLUTE_IN_INTEGRALS = 1e-10, 1e-7
+ABSOLUTE, ABSOLUTE_IF_SIGNED = 1e-10, 1e-7
+_SIGNED = ("integral", "flux_", "probe_", "mean_")
 _COUNTS = ("unknowns", "entries")
 _QUOTIENTS = ("condition", "ep1", "ep3", "ep4")
 
 
-def agrees(column: str, ours: pd.Series, accepted: pd.Series, unstabilised: pd.Series) -> pd.Series:
-    """Return which values are within the column's tolerance of the accepted ones."""
+def agrees(column: str, ours: pd.Series, table: pd.DataFrame, unstabilised: pd.Series) -> pd.Series:
+    """Return which values are within the column's tolerance of those in the accepted ``table``."""
+    accepted = table[column]
     same = (ours == accepted) | (ours.isna() & accepted.isna())
     distance = (ours - accepted).abs()
     size = accepted.abs().replace(np.inf, np.nan)  # nothing finite is near infinity
@@ -30,6 +32,8 @@ def agrees(column: str, ours: pd.Series, accepted: pd.Series, unstabilised: pd.S
         rounding = (100 * np.finfo(float).eps * size).clip(upper=0.9)
         unresolved = (accepted >= RESOLVED_BELOW) & (ours >= RESOLVED_BELOW / 10)
         return same | (distance <= (RELATIVE + rounding) * size) | unresolved
+    if column.startswith("flux_"):  # a small one may be what is left of large ones
+        size = table.filter(regex="^flux_").abs().max(axis=1)
     relative = np.where(unstabilised, UNSTABILISED, RELATIVE)
-    absolute = ABSOLUTE_IN_INTEGRALS if column == "integral" else ABSOLUTE
+    absolute = ABSOLUTE_IF_SIGNED if column.startswith(_SIGNED) else ABSOLUTE
     return same | (distance <= absolute + relative * size)

@@ -1,0 +1,57 @@
+"""The columns of a study's table that come from a solve's answers, and bear users' names."""
+
+from typing import Any
+
+from cutdg.exceptions import InputError
+from cutdg.problem.conditions import REST
+from cutdg.problem.problem import Problem
+from cutdg.problem.text import canonical, quoted
+
+SEPARATOR = " | "  # between the warnings of one case
+
+
+def column(quantity: str, name: object) -> str:
+    """Spell a column as a configuration's reference to it is read."""
+    return f"{quantity}_{canonical(name)}"
+
+
+def flattened(measured: dict[str, Any]) -> dict[str, Any]:
+    """Give each flux, probe and material columns of its own."""
+    row = dict(measured)
+    if "fluxes" in row:
+        fluxes = row.pop("fluxes")
+        fluxes.setdefault(REST.name, 0.0)  # the conditions may leave no rest
+        row |= {column("flux", name): flux for name, flux in fluxes.items()}
+    row |= {column("probe", n): value for n, value in enumerate(row.pop("probes", []), 1)}
+    for name, values in row.pop("materials", {}).items():
+        row |= {column(quantity, name): value for quantity, value in values.items()}
+    if "warnings" in row:
+        row["warnings"] = SEPARATOR.join(dict.fromkeys(row.pop("warnings")))
+    return row
+
+
+def main_answers(problem: Problem) -> list[str]:
+    """Return the answers that the problem asks for. They are shown by default, and guarded."""
+    probes = range(0 if problem.probes is None else len(problem.probes))
+    materials = problem.sides if problem.domain.materials else ()
+    return [
+        *["energy"] * (problem.sides[0].exact is None),  # otherwise the errors say more
+        *_columns("flux", [condition.name for condition in problem.boundary]),
+        *(column("probe", index + 1) for index in probes),
+        *_columns("mean", [side.name for side in materials]),
+    ]
+
+
+def all_answers(problem: Problem) -> list[str]:
+    sides = [side.name for side in problem.sides]
+    fluxes = _columns("flux", [*(condition.name for condition in problem.boundary), REST.name])
+    others = [*fluxes, *_columns("volume", sides), *_columns("mean", sides)]
+    return [*main_answers(problem), *others, "energy", "minimum", "maximum", "warnings"]
+
+
+def _columns(quantity: str, names: list[str]) -> list[str]:
+    columns = [column(quantity, name) for name in names]
+    for name, own in zip(names, columns, strict=True):
+        if columns.count(own) > 1:
+            raise InputError(f"name: {quoted(name)} would share the column {own}; choose another")
+    return columns
