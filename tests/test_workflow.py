@@ -219,3 +219,18 @@ def test_bad_configuration_exits_with_2(tmp_path):
     assert process.returncode == 2
     assert "bad.yaml: unknown key 'studys'; did you mean 'studies'?" in process.stderr
     assert "Traceback" not in process.stderr
+
+
+def test_the_first_releases_targets_and_keys_still_plan(tmp_path):
+    (tmp_path / "old.yaml").write_text(
+        "version: 1\nranks: 1\nmpi_launcher: mpirun\nlarge: 300000\n"
+        "studies:\n"
+        "  eight_balls: {measure: [errors, iterations]}\n"
+        "  flower_2d: {vary: {energy: {a: {}}, lower_bound: {b: {}}, warnings: {c: {}}}}\n"
+    )
+    files = ["checked", "verdicts.json", "tables/flower_2d.csv", "figures/index.html"]
+    targets = ["all", "paper", "extras", "studies", *(f"results/smoke/{name}" for name in files)]
+    options = "--profile", "smoke", "--configfile", "old.yaml", "--dry-run", "--quiet", "rules"
+    process = run("reproduce", *targets, *options, cwd=tmp_path)
+    assert process.returncode == 0, process.stderr
+    assert re.search(r"^approximation +2$", process.stdout, re.MULTILINE)
