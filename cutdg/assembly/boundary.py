@@ -16,6 +16,9 @@ from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
 from cutdg.threads import thread_map
 
+# The share of a condition's part that may lie in facets which its edge runs through.
+_BLURRED = 0.05
+
 # Each condition with a part of the boundary that it holds on. A condition may come several times.
 Portions = list[tuple[Condition, Rule]]
 
@@ -51,15 +54,26 @@ def boundary_portions(problem: Problem, space: Space) -> Portions:
     geometry, conditions = space.geometry, [*problem.boundary, REST]
     portions: Portions = []
     rules = {"walls": geometry.walls, "surface": geometry.boundary}
-    used = np.zeros(len(conditions), dtype=int)
+    used, blurred = np.zeros((2, len(conditions)))
     for part, remaining in rules.items():
         for number, condition in enumerate(conditions):
             if (chosen := condition.selects(part, remaining.points)).any():
-                used[number] += 1
+                is_owned = space.elements.is_owned[remaining.owners[:, 0]]
+                taken, left = (np.abs(remaining.integrate(m * 1.0)) for m in (chosen, ~chosen))
+                used[number] += taken[is_owned].sum()
+                blurred[number] += np.minimum(taken, left)[is_owned].sum()
                 split = remaining.select(chosen).split(space.basis.size / 8)
                 portions += [(condition, rule) for rule in split]
                 remaining = remaining.select(~chosen)
-    for number in np.flatnonzero(space.ranks.sum(used[:-1]) == 0).tolist():
+    used, blurred = space.ranks.sum(np.array([used, blurred]))
+    for number in np.flatnonzero(blurred > _BLURRED * used).tolist():
+        warn(
+            f"boundary: the edge of condition {number + 1} runs through cells that are not cut "
+            "there, so its part has the wrong size; write 'where' as inequalities between "
+            "formulas that are defined in the whole box, or use more cells",
+            space.ranks,
+        )
+    for number in np.flatnonzero(used[:-1] == 0).tolist():
         _report_idle(conditions[number], number + 1, rules, space)
     return portions
 

@@ -1,30 +1,30 @@
 """Parts that conduct so much better than what holds them that rounding loses their level.
 
 The terms inside a part vanish on constants only to the rounding of its own, large κ. That can
-swamp the weak terms which fix the part's constant, so those are also kept on their own.
+swamp the weak terms which fix the part's constant, so those are also kept on their own. Parts nest:
+for each material, they are the connected parts of all that conduct at least as well.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg.arrays import Floats
 from cutdg.assembly.blocks import BlockMatrix, Term
 from cutdg.assembly.parts import Parts, coupled_pairs
 from cutdg.assembly.space import Space
 from cutdg.notices import warn
 
-# Materials whose κ are within this factor of each other conduct as one part.
-ALIKE = 1e3
-# The trace of a part's matrix over the energy of its constant: above this, rounding shows in u.
-_STIFFEST = 1e7
-# The same ratio, at which rounding moves a part's level by a percent on fine meshes.
-_HOPELESS = 1e11
+# A part's *stiffness* is the trace of its matrix over the energy of its constant. Above the first
+# figure rounding shows in u. Parts that may nest must share that range, and get the second.
+_STIFFEST, _STIFFEST_NESTED = 1e7, 1e5
+# The stiffness at which rounding moves a part's level by a percent on fine meshes.
+_HOPELESS = 1e12
 
 
 @dataclass(frozen=True)
 class Conductors:
-    """The parts whose constants need a treatment of their own.
+    """Parts whose constants need a treatment of their own.
 
     Attributes
     ----------
@@ -40,30 +40,46 @@ class Conductors:
 
 
 def find_conductors(
-    space: Space, blocks: BlockMatrix, kappa: Floats, outer_terms: list[Term]
-) -> Conductors | None:
-    """``outer_terms`` are those on interfaces and on the boundary."""
-    elements, ranks = space.elements, space.ranks
+    space: Space, blocks: BlockMatrix, kappa: Floats, outer_terms: list[Term], has_robin: bool
+) -> tuple[Conductors, ...]:
+    """Return them from the innermost out. ``outer_terms`` lie on interfaces and the boundary."""
+    elements, ranks, own = space.elements, space.ranks, slice(*space.elements.owned)
+    grades = _best_of_material(space, kappa)
+    # Only a weak Robin condition can leave the poorest material, too, all but floating.
+    levels = np.unique(np.concatenate(ranks.gather(np.unique(grades))))[0 if has_robin else 1 :]
+    stiffest = _STIFFEST if len(levels) == 1 else _STIFFEST_NESTED
     links = coupled_pairs(blocks, elements)
-    ratios = kappa[links[:, 0]] / kappa[links[:, 1]]
-    is_inner = elements.sides[links[:, 0]] == elements.sides[links[:, 1]]
-    is_inner |= (ratios < ALIKE) & (ratios > 1 / ALIKE)
-    parts = Parts.connected(elements, links[is_inner], ranks)
     traces = np.einsum("eii->e", blocks.data[blocks.diagonal(elements.owned[0] + elements.offset)])
 
-    terms, stiffness = _stiffness(space, parts, traces, outer_terms)
-    is_stiff = stiffness > _STIFFEST
-    if not is_stiff.any():
-        return None
-    parts, scales = parts.only(is_stiff), _STIFFEST / stiffness[is_stiff]
-    _check_nesting(space, links, kappa, traces * parts.spread(scales, 1), outer_terms)
-    return Conductors(parts, scales, space.matrix(terms))
+    found = []
+    for level in levels[::-1]:
+        parts = Parts.connected(elements, links[np.all(grades[links] >= level, axis=1)], ranks)
+        parts = parts.only(parts.totals(grades[own] == level, ranks) > 0)
+        terms, energies = _holding(space, parts, outer_terms)
+        stiffness = parts.totals(traces * (grades[own] == level), ranks) / energies
+        scales = stiffest / np.maximum(stiffness, stiffest)
+        traces = traces * parts.spread(scales, 1)
+        if (is_stiff := scales < 1).any():
+            found.append(Conductors(parts.only(is_stiff), scales[is_stiff], space.matrix(terms)))
+        if (parts.totals(traces, ranks) > _HOPELESS * energies).any():
+            warn(
+                f"a floating part with κ = {level:.3g} holds so many grades of better conductors "
+                "that rounding may spoil its potential; give the best ones one value of κ",
+                ranks,
+            )
+    return tuple(found)
 
 
-def _stiffness(
-    space: Space, parts: Parts, traces: Floats, outer_terms: list[Term]
-) -> tuple[list[Term], Floats]:
-    """Return the terms that hold the parts, and each part's trace over its constant's energy."""
+def _best_of_material(space: Space, kappa: Floats) -> Floats:
+    """Return, for each element, the largest κ that its material has anywhere."""
+    sides = space.elements.sides
+    best = np.zeros(max(space.ranks.gather(int(sides.max(initial=0)))) + 1)
+    np.maximum.at(best, sides, kappa)
+    return np.max(space.ranks.gather(best), axis=0)[sides]
+
+
+def _holding(space: Space, parts: Parts, outer_terms: list[Term]) -> tuple[list[Term], Floats]:
+    """Return the terms that hold the parts, and the energy of each part's constant."""
     elements, size = space.elements, space.basis.size
     labels = np.full(len(elements), -1)
     labels[slice(*elements.owned)] = parts.labels
@@ -77,28 +93,5 @@ def _stiffness(
             own = slice(end * size, (end + 1) * size)
             sums = term.blocks[:, own, own].sum(axis=(1, 2))[term.which]
             energies += np.bincount(members, term.scale * sums, len(elements))
-    held = parts.totals(energies[slice(*elements.owned)], space.ranks)
-    return terms, parts.totals(traces, space.ranks) / np.where(held > 0, held, np.inf)
-
-
-def _check_nesting(
-    space: Space, links: Ints, kappa: Floats, traces: Floats, outer_terms: list[Term]
-) -> None:
-    """Warn of a part that is lost in rounding together with a still better one that it touches."""
-    elements, ranks = space.elements, space.ranks
-    own = slice(*elements.owned)
-    best = np.zeros(max(ranks.gather(int(elements.sides.max(initial=0)))) + 1)
-    np.maximum.at(best, elements.sides, kappa)
-    best = np.max(ranks.gather(best), axis=0)
-    for level in np.unique(best[best > 0])[:-1]:
-        is_good = best[elements.sides] >= level
-        parts = Parts.connected(elements, links[is_good[links].all(axis=1)], ranks)
-        parts = parts.only(parts.totals(is_good[own].astype(float), ranks) > 0)
-        if (_stiffness(space, parts, traces, outer_terms)[1] > _HOPELESS).any():
-            warn(
-                f"a floating part with κ = {level:.3g} touches a far better conductor, and "
-                "rounding may spoil their potential; give the two values of κ within a factor of "
-                f"{ALIKE:g}",
-                ranks,
-            )
-            return
+    totals = parts.totals(energies[slice(*elements.owned)], space.ranks)
+    return terms, np.where(totals > 0, totals, np.inf)

@@ -40,7 +40,7 @@ class Parts:
         numbers = np.append(np.where(kept, kept.cumsum() - 1, -1), -1)
         return Parts(int(kept.sum()), numbers[self.labels])
 
-    def totals(self, values: Floats, ranks: Ranks) -> Floats:
+    def totals(self, values: np.ndarray, ranks: Ranks) -> Floats:
         """Sum one value for each owned element over each part."""
         return ranks.sum(np.bincount(self.labels + 1, values, self.count + 1)[1:])
 

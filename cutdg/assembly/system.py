@@ -9,7 +9,7 @@ from scipy import sparse
 from cutdg.arrays import Floats
 from cutdg.assembly.blocks import BlockMatrix, Term
 from cutdg.assembly.boundary import Boundary, Outflow, Portions, boundary_portions, boundary_terms
-from cutdg.assembly.conductors import ALIKE, Conductors, find_conductors
+from cutdg.assembly.conductors import Conductors, find_conductors
 from cutdg.assembly.data import source_loads, sum_loads
 from cutdg.assembly.floating import Floating, unanchored
 from cutdg.assembly.forms import subdomain_terms
@@ -29,6 +29,9 @@ from cutdg.problem.problem import Problem
 from cutdg.quadrature.geometry import Geometry
 from cutdg.ranks import SERIAL, Ranks
 
+# Up to this ratio of κ, no part is worth a search for floating conductors.
+_MILD_CONTRAST = 100
+
 
 @dataclass(frozen=True)
 class System:
@@ -44,7 +47,7 @@ class System:
     elements: Elements
     faces: Faces
     floating: Floating
-    conductors: Conductors | None = None
+    conductors: tuple[Conductors, ...] = ()
     outflows: tuple[Outflow, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -107,14 +110,16 @@ def assemble_family(
 def _system(problem: Problem, space: Space, forms: _PhysicalForms, ghost: list[Term]) -> System:
     geometry, outer = space.geometry, forms.boundary.terms + forms.coupling
     blocks = space.matrix(forms.subdomains + outer + ghost)
-    load, floating, conductors = forms.load, Floating.none(), None
+    load, floating = forms.load, Floating.none()
     kinds, kappas = {c.kind for c in problem.boundary}, [side.kappa for side in problem.sides]
     if "neumann" in kinds and (floating := _floating(space, blocks, forms.boundary)).count:
         kappa = space.element_values(kappas)[slice(*space.elements.owned)]
         load = floating.balanced(load, kappa, space.ranks)
         outer = [*outer, _pin(space, blocks, floating.parts, kappa)]
+    conductors: tuple[Conductors, ...] = ()
     if problem.domain.safeguards and ("robin" in kinds or _may_contrast(kappas)):
-        conductors = find_conductors(space, blocks, space.element_values(kappas), outer)
+        kappa = space.element_values(kappas)
+        conductors = find_conductors(space, blocks, kappa, outer, "robin" in kinds)
     return System(
         blocks,
         load.ravel(),
@@ -130,7 +135,9 @@ def _system(problem: Problem, space: Space, forms: _PhysicalForms, ghost: list[T
 
 def _may_contrast(kappas: list[Field]) -> bool:
     values = [kappa.constant for kappa in kappas if kappa.constant]
-    return len(kappas) > 1 and (len(values) < len(kappas) or max(values) >= ALIKE * min(values))
+    return len(kappas) > 1 and (
+        len(values) < len(kappas) or max(values) > _MILD_CONTRAST * min(values)
+    )
 
 
 def _floating(space: Space, blocks: BlockMatrix, boundary: Boundary) -> Floating:

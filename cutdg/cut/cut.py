@@ -96,7 +96,7 @@ def _linear_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> Band | None:
     if not domain.safeguards:
         return band
     if domain.geometry == "auto":
-        meeting = np.append(domain.layout.shapes, False)[band.crossings.cutters].sum(axis=1) > 1
+        meeting = _needs_curves(band)
         if ranks.sum(bool(meeting.any())) or len(_features(band, mesh, ranks).radii):
             return None
     misdrawn = is_misdrawn(band, Accuracy.of(domain).depth) | band.crossings.crowded
@@ -110,6 +110,17 @@ def _linear_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> Band | None:
             ranks,
         )
     return band
+
+
+def _needs_curves(band: Band) -> Mask:
+    """Return where shapes meet or come close, or a condition ends on a curved line."""
+    layout, cutters = band.cutting.layout, band.crossings.cutters
+    is_curved = np.array([not level_set.is_plane for level_set in layout.level_sets], dtype=bool)
+    shapes, bent_edges = (
+        np.append(a, False)[cutters]
+        for a in (layout.shapes, layout.markers & is_curved & ~layout.shapes)
+    )
+    return (shapes.sum(axis=1) > 1) | bent_edges.any(axis=1)
 
 
 def _curved_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, int]:

@@ -31,7 +31,7 @@ def _misdrawn(simplices: Subdivision, cutting: Cutting, depth: int) -> Mask:
     values = vertex_values(simplices, layout)
     suspect = np.zeros(values.shape[:2], dtype=bool)
     for index, level_set in enumerate(layout.level_sets):
-        if layout.shapes[index] and not level_set.is_plane:
+        if not level_set.is_plane:
             probes = Probes.of(level_set, simplices.points, values[index])
             suspect[index, probes.rows] = probes.may_turn_back()
     signs = vertex_signs(simplices, layout, values) * ~suspect

@@ -84,6 +84,10 @@ class Probes:
         coefficients = (self.samples / scale @ to_bernstein(size))[:, _raised(size)]
         turns = np.einsum("nav,nv->na", coefficients, rates).min(axis=1) <= 0
         if self.level_set.has_bounds:
+            # Where no probe meets Γ, it may lie between them; only bounds can rule that out.
+            blind = np.flatnonzero(~turns & (np.ptp(np.sign(self.samples), axis=1) == 0))
+            lower, upper = self.points[blind].min(axis=1), self.points[blind].max(axis=1)
+            turns[blind] = ~self.level_set.rises_within(lower, upper, direction[blind])
             return turns
         # For want of bounds, trust that it changes between probes no faster than it does at them.
         return turns & (np.abs(self.samples).min(axis=1) < np.ptp(self.samples, axis=1) / 2)

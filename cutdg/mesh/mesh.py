@@ -90,8 +90,8 @@ def slab(background: Background, first: int, materials: Ints, owned: tuple[int, 
 def require_domain(found: bool) -> None:
     if not found:
         raise InputError(
-            "level_set: the domain is empty on this mesh: the level set is nowhere found negative; "
-            "check its sign and the box, or use more cells"
+            "level_set: the domain is empty on this mesh: the level set is nowhere negative, or "
+            "only in a speck far smaller than a cell; check its sign and the box, or use more cells"
         )
 
 

@@ -104,6 +104,7 @@ _RULES: dict[Any, Callable[..., Interval]] = {
     np.arcsin: _rising(np.arcsin, -1, 1),
     np.arccos: lambda a: _rising(np.arccos, -1, 1)(a)[::-1],
     np.arctan2: _angle,
+    np.heaviside: lambda a, b: (np.heaviside(a[0], 0), np.heaviside(a[1], 1)),
     **{f: _rising(f, 0) for f in (np.sqrt, np.log, np.log10)},
     **{f: _rising(f) for f in (np.exp, np.sinh, np.tanh, np.arctan, np.sign)},
 }

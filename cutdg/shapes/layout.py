@@ -182,5 +182,16 @@ def _edges_of(condition: Expression) -> list[Operand]:
         if any(node.head is inequality for inequality in _INEQUALITIES)
     ]
     operands = [leaf for difference in differences for leaf in leaves(smooth_operands(difference))]
+    operands = [line for operand in operands for line in _without_angle(operand)]
     # A selection need only be defined on the boundary, but a level set is asked all around it.
     return [o for o in operands if o.value is None and is_total(o.expression)]
+
+
+def _without_angle(operand: Operand) -> list[Operand]:
+    """An angle jumps at ±π, and so is replaced by the two lines that it changes sign on."""
+    angle, *others = [term for term in operand.terms if term is not ONE] or [ONE]
+    if others or angle.head is not np.arctan2:
+        return [operand]
+    (y, x), limit = angle.arguments, -operand.terms.get(ONE, 0) / operand.terms[angle]
+    lines = y, y * math.cos(limit) - x * math.sin(limit)
+    return [leaf for line in lines for leaf in leaves(smooth_operands(line))]

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg.arrays import Floats, Ints, Mask
+from cutdg.problem.derivative import derivative
 from cutdg.problem.field import Field
 from cutdg.shapes.intervals import bounds, has_bounds
 from cutdg.shapes.shape import Faceted
@@ -47,6 +48,15 @@ class LevelSet:
             return np.zeros(len(lower), dtype=np.int8)
         low, high = bounds(self.field.expression, lower - self.shift, upper - self.shift)
         return (low >= 0).astype(np.int8) - ((high <= 0) & (low < 0))
+
+    def rises_within(self, lower: Floats, upper: Floats, directions: Floats) -> Mask:
+        """Return whether a formula is known to rise along one direction in each box (n, d)."""
+        least = np.zeros(len(lower))
+        for axis, along in enumerate(directions.T):
+            partial = derivative(self.field.expression, axis, 0)
+            low, high = bounds(partial, lower - self.shift, upper - self.shift)
+            least += along * np.select([along > 0, along < 0], [low, high])
+        return least > 0
 
     def gradient(self, points: Floats, values: Floats) -> Floats:
         """Return difference quotients (n, d), with steps towards the middle of the box."""

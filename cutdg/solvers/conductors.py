@@ -1,9 +1,9 @@
 """Solve a system whose floating conductors rounding has lost, by refining a milder one's solution.
 
-We keep u = w + c, where c is each conductor's constant and w the rest. Then A u = A w + H c, with H
-the terms that hold the conductors, and neither product loses anything. Corrections come from the
-matrix in which the conductors' inner terms are scaled down. It has nearly the same solution, but
-for the variation within each conductor, which is too large by that scale.
+We keep u = w + Σ c, where each c holds the constants of some conductors, and w the rest. Then
+A u = A w + Σ H c, with H the terms that hold those conductors, and no product loses anything.
+Corrections come from the matrix in which the conductors' inner terms are scaled down. It has nearly
+the same solution, but for the variation within each conductor, which is too large by that scale.
 """
 
 from dataclasses import replace
@@ -13,56 +13,68 @@ from scipy import sparse
 
 from cutdg.arrays import Floats
 from cutdg.assembly.blocks import BlockMatrix
-from cutdg.assembly.conductors import Conductors
 from cutdg.assembly.system import System
 from cutdg.exceptions import SolveError
 from cutdg.ranks import Ranks
 from cutdg.solvers.interface import LinearSolution, Solver
 
-_MOST_STEPS = 20
+_MOST_STEPS = 30
 # Each step gains about this much, so its own solve need not be more accurate.
 _STEP_TOLERANCE = 1e-5
 # A correction that no longer shrinks is rounding, and may be this share of u at most.
 _ROUNDING = 1e-5
 
 
-def moderated(system: System, conductors: Conductors) -> System:
+def moderated(system: System) -> System:
     """Return the system with each conductor's inner terms scaled down."""
-    blocks, holding = system.blocks, conductors.holding
-    scales = conductors.parts.spread(conductors.scales, 1)
-    data = blocks.data * scales[blocks.rows, None, None]
-    ours, theirs = (m.rows * m.block_columns + m.indices for m in (blocks, holding))
-    data[np.searchsorted(ours, theirs)] += (1 - scales[holding.rows, None, None]) * holding.data
-    return replace(system, blocks=replace(blocks, data=data))
+    blocks = system.blocks
+    for conductors in system.conductors:
+        holding, scales = conductors.holding, conductors.parts.spread(conductors.scales, 1)
+        data = blocks.data * scales[blocks.rows, None, None]
+        ours, theirs = (m.rows * m.block_columns + m.indices for m in (blocks, holding))
+        data[np.searchsorted(ours, theirs)] += (1 - scales[holding.rows, None, None]) * holding.data
+        blocks = replace(blocks, data=data)
+    return replace(system, blocks=blocks)
 
 
-def refined(
-    system: System, conductors: Conductors, solver: Solver, tolerance: float, ranks: Ranks
-) -> LinearSolution:
+def refined(system: System, solver: Solver, tolerance: float, ranks: Ranks) -> LinearSolution:
     """Solve ``system`` with a solver for the moderated one; report the longest step's count."""
-    parts, size = conductors.parts, system.blocks.data.shape[1]
-    scales = parts.spread(conductors.scales, 1)[:, None]
-    counts = parts.totals(np.ones(len(scales)), ranks)
-    rest, constants = np.zeros((len(scales), size)), np.zeros((len(scales), 1))
-    residual, iterations, previous = system.load, 0, np.inf
-    for step in range(_MOST_STEPS):
-        solution = solver.solve(residual, max(tolerance, _STEP_TOLERANCE) if step else tolerance)
-        iterations = max(iterations, solution.iterations)
-        correction = solution.coefficients.reshape(-1, size)
-        levels = parts.spread(parts.totals(correction.mean(axis=1), ranks) / counts)[:, None]
-        variation = scales * (correction - levels)
-        rest, constants = rest + variation, constants + levels
+    solution = solver.solve(system.load, tolerance)
+    if not system.conductors:
+        return solution
+    matrices = [*(conductors.holding for conductors in system.conductors), system.blocks]
+    summands = _summands(system, solution.coefficients, ranks)
+    iterations, previous = solution.iterations, np.inf
+    for _ in range(_MOST_STEPS):
+        residual = system.load.copy()
+        for matrix, summand in zip(matrices, summands, strict=True):
+            residual -= _product(system, matrix, summand, ranks)
+        step = solver.solve(residual, max(tolerance, _STEP_TOLERANCE))
+        iterations = max(iterations, step.iterations)
+        corrections = _summands(system, step.coefficients, ranks)
+        summands += corrections
 
-        change, largest = (_largest(u, ranks) for u in (variation + levels, rest + constants))
+        u = summands.sum(axis=0)
+        change, largest = _largest(corrections.sum(axis=0), ranks), _largest(u, ranks)
         if change <= tolerance * largest or previous / 2 < change <= _ROUNDING * largest:
-            return replace(solution, coefficients=(rest + constants).ravel(), iterations=iterations)
+            return replace(solution, coefficients=u.ravel(), iterations=iterations)
         previous = change
-        held = _product(system, conductors.holding, constants.repeat(size, axis=1), ranks)
-        residual = system.load - held - _product(system, system.blocks, rest, ranks)
     raise SolveError(
-        f"the potential of a floating conductor did not converge in {_MOST_STEPS} steps; its data "
-        "are of the size of its own kappa, and rounding hides their balance; lower the contrast"
+        f"the potential of a floating conductor did not converge in {_MOST_STEPS} steps, since "
+        "rounding hides the balance of its data; lower the contrast in kappa"
     )
+
+
+def _summands(system: System, moderated_solution: Floats, ranks: Ranks) -> Floats:
+    """Return each c, and then w, of what a solution of the moderated system stands for."""
+    rest = moderated_solution.reshape(-1, system.blocks.data.shape[1])
+    constants: list[Floats] = []
+    for conductors in reversed(system.conductors):
+        parts = conductors.parts
+        means = parts.totals(rest.mean(axis=1), ranks) / parts.totals(np.ones(len(rest)), ranks)
+        constants.insert(0, np.broadcast_to(parts.spread(means)[:, None], rest.shape))
+        rest = (rest - constants[0]) * parts.spread(conductors.scales, 1)[:, None]
+    return np.array([*constants, rest])
 
 
 def _largest(values: Floats, ranks: Ranks) -> float:

@@ -35,15 +35,12 @@ def solve_system(problem: Problem, system: System, ranks: Ranks = SERIAL) -> Lin
     """Solve A u = b as the problem's ``solver`` key asks, or raise `SolveError`."""
     tolerance = problem.solver.tolerance or default_tolerance(system.order)
     with collected() as warnings:
-        if conductors := system.conductors:
-            milder = moderated(system, conductors)
-            solution = with_solver(
-                problem, milder, ranks, lambda s: refined(system, conductors, s, tolerance, ranks)
-            )
-        else:
-            solution = with_solver(
-                problem, system, ranks, lambda s: s.solve(system.load, tolerance)
-            )
+        solution = with_solver(
+            problem,
+            moderated(system),
+            ranks,
+            lambda solver: refined(system, solver, tolerance, ranks),
+        )
 
     if ranks.sum(not np.isfinite(solution.coefficients).all()):
         raise SolveError(f"{solution.solver} returned values that are not finite")
