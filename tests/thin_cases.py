@@ -25,10 +25,11 @@ def distance(centre):
     )
 
 
-def draw(seed):
+def draw(seed, in_3d=None):
     """Return a problem's keys, and a formula that is negative in one of two separate bodies."""
     rng = np.random.default_rng(seed)
-    dimension, order = 2 if rng.random() < 0.9 else 3, int(rng.integers(1, 4))
+    by_chance, order = rng.random() >= 0.9, int(rng.integers(1, 4))
+    dimension = 3 if (by_chance if in_3d is None else in_3d) else 2
     cells = np.full(dimension, rng.integers(6, 13) if dimension == 2 else 6 - order + (order == 3))
     if rng.random() < 0.3:
         cells[0] = 2 if dimension == 3 else rng.integers(2, 5)
@@ -85,9 +86,9 @@ def draw(seed):
     return keys, one_body if role == "gap" else None
 
 
-def faults(seed):
+def faults(seed, in_3d=None):
     """Return what is wrong with one seed's results."""
-    keys, one_body = draw(seed)
+    keys, one_body = draw(seed, in_3d)
     problem = cutdg.Problem(**keys)
     with warnings.catch_warnings(action="ignore", category=cutdg.CutDGWarning):
         result = cutdg.solve(problem)
@@ -112,5 +113,5 @@ if __name__ == "__main__":
             found = {"refused": str(error)}
         counts.update(["cases", f"{len(keys['box'])}D", *["separate"] * bool(one_body), *found])
         if found:
-            print(seed, found, keys, flush=True)
+            print(seed, found, flush=True)
     print(dict(counts))
