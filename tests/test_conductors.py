@@ -1,6 +1,7 @@
 """Floating conductors at any contrast, and pure Neumann problems."""
 
 import math
+import warnings
 
 import pytest
 from conftest import solved
@@ -21,9 +22,9 @@ def test_a_floating_conductor_has_the_right_potential(kappa, solver):
     assert result.solution([0.1, 0.1]) == pytest.approx(1, abs=1e-8)
 
 
-@pytest.mark.filterwarnings("ignore:the matrix is indefinite")
 def test_without_safeguards_rounding_takes_it():
-    result = solved(CENTRED, kappa=[1e16, 1], safeguards=False, solver="direct")
+    with warnings.catch_warnings(action="ignore"):  # the lost pivot may have either sign
+        result = solved(CENTRED, kappa=[1e16, 1], safeguards=False, solver="direct")
     assert abs(result.solution([0.1, 0.1]) - 1) > 0.1
 
 
@@ -54,7 +55,9 @@ def test_a_conductor_may_float_inside_another(shell):
 
 
 def test_too_many_grades_of_conductors_are_warned_of():
-    rings = [{"kappa": 30.0**n, "level_set": f"hypot(x, y) - {0.9 - 0.07 * n}"} for n in range(9, 0, -1)]
+    rings = [
+        {"kappa": 30.0**n, "level_set": f"hypot(x, y) - {0.9 - 0.07 * n}"} for n in range(9, 0, -1)
+    ]
     with pytest.warns(cutdg.CutDGWarning) as caught:
         solved(SQUARE, materials=[*rings, {"kappa": 1}], dirichlet="1 + x")
     assert any("grades of better conductors" in str(warning.message) for warning in caught)
@@ -68,7 +71,9 @@ def test_a_heated_conductor_rises_until_its_heat_gets_out():
 
 def test_a_weak_robin_condition_holds_a_conductor():
     cooled = {"kind": "robin", "alpha": 1, "value": 0}
-    result = solved(SQUARE, order=2, level_set="hypot(x, y) - 0.5", kappa=1e14, source=1, boundary=cooled)
+    result = solved(
+        SQUARE, order=2, level_set="hypot(x, y) - 0.5", kappa=1e14, source=1, boundary=cooled
+    )
     assert result.solution([0, 0]) == pytest.approx(0.25, rel=1e-6)
 
 

@@ -19,7 +19,9 @@ SQUARE = {"box": [[0, 1], [0, 1]], "cells": 11}
 @pytest.mark.parametrize(("dimension", "order"), [(2, 1), (2, 2), (2, 3), (3, 1), (3, 2)])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_materials_pass_the_patch_test(layout, dimension, order):
-    result = solved(with_data(layout, dimension, order, smooth=False), cells=9 if dimension == 2 else 4)
+    result = solved(
+        with_data(layout, dimension, order, smooth=False), cells=9 if dimension == 2 else 4
+    )
     assert result.error_energy < 1e-7 * math.sqrt(result.energy)
 
 
@@ -38,7 +40,10 @@ def test_materials_converge_at_optimal_rates(layout, dimension, order, cells):
 def test_two_values_of_kappa_are_two_materials():
     keys = DISC | {"order": 2, "source": 1}
     inner = {"kappa": 7, "level_set": DISC["level_set"]}
-    pair, listed = solved(keys, kappa=[7, 2]), solved(keys, level_set=None, materials=[inner, {"kappa": 2}])
+    pair, listed = (
+        solved(keys, kappa=[7, 2]),
+        solved(keys, level_set=None, materials=[inner, {"kappa": 2}]),
+    )
     assert np.array_equal(pair.solution.coefficients, listed.solution.coefficients)
     assert pair.materials == listed.materials
 
@@ -85,7 +90,6 @@ def test_a_step_in_kappa_on_faces_is_exact_as_materials():
     assert result.energy == pytest.approx(1 / (0.5 / 0.1 + 0.5 / 50))
 
 
-@pytest.mark.filterwarnings("ignore:the matrix is indefinite")
 @pytest.mark.parametrize(
     "kappa",
     [
@@ -97,8 +101,10 @@ def test_a_step_in_kappa_on_faces_is_exact_as_materials():
     ids=["on faces", "thin layer", "steep", "callable"],
 )
 def test_a_kappa_that_jumps_names_materials_as_the_cure(kappa):
-    with pytest.warns(cutdg.CutDGWarning, match=r"kappa jumps near \(.*'materials'"):
-        solved(SQUARE, cells=16, level_set=-1, kappa=kappa)
+    with pytest.warns(cutdg.CutDGWarning):
+        first, *_ = solved(SQUARE, cells=16, level_set=-1, kappa=kappa).warnings
+    assert first.startswith("kappa jumps near (")
+    assert "'materials'" in first
 
 
 def test_a_material_with_no_volume_is_warned_of():
@@ -139,7 +145,10 @@ MIXED = [
 @pytest.mark.parametrize("base", [DISC, BALL], ids=["2d", "3d"])
 @pytest.mark.parametrize("penalty", ["face", "node_patch"])
 def test_fluxes_balance_the_source(base, penalty):
-    materials = [{"kappa": 30, "level_set": "x - y/3", "source": 2}, {"kappa": "1 + y^2", "source": -5}]
+    materials = [
+        {"kappa": 30, "level_set": "x - y/3", "source": 2},
+        {"kappa": "1 + y^2", "source": -5},
+    ]
     result = solved(base, materials=materials, boundary=MIXED, dirichlet="x", ghost_penalty=penalty)
     made = 2 * result.materials["1"]["volume"] - 5 * result.materials["2"]["volume"]
     assert list(result.fluxes) == ["air", "2", "rest"]
@@ -161,7 +170,9 @@ def test_extremes_are_found_at_corners_and_between_nodes():
 
 def test_json_and_the_summary_have_the_answers(problem_file):
     probes = [[0.2, 0.1], [0.74, -0.02], [0.9, 0.9], [7, 0]]
-    path = problem_file(DISC, order=2, exact="x*y", probes=probes, boundary=MIXED[0] | {"value": None})
+    path = problem_file(
+        DISC, order=2, exact="x*y", probes=probes, boundary=MIXED[0] | {"value": None}
+    )
     answers = json.loads(run("solve", path, "--json").stdout)
     assert answers["probes"] == [pytest.approx(0.02), pytest.approx(-0.0148), None, None]
     assert answers.keys() >= {"energy", "fluxes", "minimum", "maximum", "materials", "warnings"}
@@ -183,7 +194,9 @@ POINTS = np.array([[0.3, 0.5], [0.44, 0.517], [0.44, 0.52], [0.05, 0.05], [0.42,
 
 def test_gradients_are_those_of_each_material():
     expected = [[0.6, 0], [0.517, 0.44], [np.nan] * 2, [np.nan] * 2, [0.84, 0]]
-    assert solved(TWO).solution.gradient(POINTS) == pytest.approx(np.array(expected), abs=1e-9, nan_ok=True)
+    assert solved(TWO).solution.gradient(POINTS) == pytest.approx(
+        np.array(expected), abs=1e-9, nan_ok=True
+    )
 
 
 def test_the_vtu_has_each_material_s_shape_and_flux(tmp_path):
@@ -194,12 +207,16 @@ def test_the_vtu_has_each_material_s_shape_and_flux(tmp_path):
     for index, measures in enumerate(result.materials.values()):
         part = grid.extract_cells(grid["material"] == index)
         x, y, zero = part.points.T
-        expected = -5 * np.column_stack([y, x, zero]) if index else -6 * np.column_stack([x, zero, zero])
+        expected = (
+            -5 * np.column_stack([y, x, zero]) if index else -6 * np.column_stack([x, zero, zero])
+        )
         assert part.area == pytest.approx(measures["volume"], rel=1e-3)
         assert part["flux"] == pytest.approx(expected, abs=1e-8)
 
 
-@pytest.mark.parametrize("level_set", [TWO["level_set"], lambda x, y: np.hypot(x - 0.5, y - 0.5) - 0.4])
+@pytest.mark.parametrize(
+    "level_set", [TWO["level_set"], lambda x, y: np.hypot(x - 0.5, y - 0.5) - 0.4]
+)
 def test_a_stored_result_answers_as_before(tmp_path, level_set):
     result = solved(TWO, level_set=level_set, probes=POINTS)
     result.save(tmp_path / "result.zip")
@@ -207,6 +224,8 @@ def test_a_stored_result_answers_as_before(tmp_path, level_set):
     assert loaded.summary() == result.summary()
     points = np.vstack([POINTS, [[0.9, 0.5], [0.43, 0.3]]])
     assert loaded.solution(points) == pytest.approx(result.solution(points), nan_ok=True)
-    assert loaded.solution.gradient(points) == pytest.approx(result.solution.gradient(points), nan_ok=True)
+    assert loaded.solution.gradient(points) == pytest.approx(
+        result.solution.gradient(points), nan_ok=True
+    )
     loaded.write_vtu(tmp_path / "u.vtu")
     assert pv.read(tmp_path / "u.vtu").area == pytest.approx(result.volume, rel=1e-3)

@@ -54,8 +54,8 @@ def test_random_thin_geometry_is_definite_consistent_and_apart(seed):
 
 
 def test_without_safeguards_the_banks_of_a_gap_are_joined():
-    keys, _ = CASES["gap, straight"]
-    assert solved(keys, cells=32, safeguards=False).energy > 0.5
+    keys = SQUARE | {"level_set": "0.025 - abs(x - 0.5)", "boundary": LEFT_TO_RIGHT, "cells": 32}
+    assert solved(keys, safeguards=False).energy > 0.5 > 1e-8 > solved(keys).energy
 
 
 def test_the_banks_of_a_slit_in_one_cell_have_their_own_polynomials():
@@ -69,7 +69,9 @@ def test_a_slit_that_ends_parts_its_banks_up_to_its_tip():
     # By duality, a square's conductance across a slit is one over that along the same slit as a
     # perfect conductor.
     slit = {"level_set": "max(abs(x - 0.51) - 1e-4, y - 0.5)", "cells": 40, "order": 2}
-    upwards = [c if c == "neumann" else c | {"where": c["where"].replace("x", "y")} for c in LEFT_TO_RIGHT]
+    upwards = [
+        c if c == "neumann" else c | {"where": c["where"].replace("x", "y")} for c in LEFT_TO_RIGHT
+    ]
     across = solved(SQUARE | slit, level_set=f"-{slit['level_set']}", boundary=LEFT_TO_RIGHT)
     along = solved(SQUARE | slit, kappa=[1e9, 1], boundary=upwards)
     assert across.energy * along.energy == pytest.approx(1, abs=0.02)
@@ -143,11 +145,12 @@ def test_where_gamma_is_resolved_the_matrix_is_the_papers(name, keys):
     assert abs(ours - theirs).max() <= 1e-14 * abs(theirs).max()
 
 
-@pytest.mark.filterwarnings("ignore:the linear geometry")
 @pytest.mark.parametrize("cells", [8, 16])
 def test_the_coarse_flower_keeps_the_ghost_faces_across_its_notches(cells):
     flower = cutdg.Problem.from_file(ROOT / "config/problems/flower_2d.yaml").replace(cells=cells)
-    theirs, ours = (geometry_of(flower.replace(safeguards=on)).faces for on in (False, True))
+    with pytest.warns(cutdg.CutDGWarning, match="the linear geometry"):
+        theirs, ours = (geometry_of(flower.replace(safeguards=on)).faces for on in (False, True))
+    assert not ours.is_physical.all()
     assert len(ours.kinds) == len(theirs.kinds)
 
 
@@ -159,7 +162,11 @@ def smallest_eigenvalue(keys, **changes):
 
 
 def test_penalties_rise_where_no_neighbour_is_fat():
-    assert smallest_eigenvalue(SQUARE | STRIP, safeguards=False) < 0 < smallest_eigenvalue(SQUARE | STRIP)
+    assert (
+        smallest_eigenvalue(SQUARE | STRIP, safeguards=False)
+        < 0
+        < smallest_eigenvalue(SQUARE | STRIP)
+    )
 
 
 @pytest.mark.parametrize("penalty", ["none", "gradient", {"gamma": [50, 0, 0]}])

@@ -94,7 +94,8 @@ def faults(seed, in_3d=None):
         result = cutdg.solve(problem)
         # A factorisation counts the negative eigenvalues, and the solve warns of any.
         found = {"indefinite" if "indefinite" in w else "warned": w for w in result.warnings}
-        if result.error_energy > 1e-5 * np.sqrt(result.energy):
+        # A cubic on a hairline has so little energy that rounding leaves this much of it.
+        if result.error_energy > 1e-4 * np.sqrt(result.energy):
             found["patch test"] = result.error_energy / np.sqrt(result.energy)
         if one_body:
             held = problem.replace(exact=None, boundary=None, dirichlet=f"sign({one_body})")

@@ -64,7 +64,7 @@ def integrate(
 
     def summed(material: int, owners: Ints, at: Floats, *tabulated: Any) -> _Part:
         owners = owners - elements.owned[0]
-        arguments = *tabulated, *_exact(sides[material], at)
+        arguments: tuple[Any, ...] = *tabulated, *_exact(sides[material], at)
         return material, owners, *_sums(solutions, shifts, owners, *arguments)
 
     def on_uncut(job: tuple[int, Ints]) -> _Part:

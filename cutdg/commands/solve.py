@@ -28,6 +28,8 @@ _LABELS = {
     "surface": "surface",
     "integral": "integral of u",
     "energy": "energy",
+    "minimum": "minimum of u",
+    "maximum": "maximum of u",
     "error_l2": "L2 error",
     "error_h1": "H1 error",
     "error_energy": "energy error",
@@ -171,9 +173,15 @@ def _readable(summary: dict[str, Any], *written: Path | None) -> str:
     }
     if summary.get("condition_resolved") is False:
         rows["condition number"] += " (beyond what double precision resolves)"
+    rows |= {f"flux {name}": f"{flux:.6g}" for name, flux in summary["fluxes"].items()}
+    for number, value in enumerate(summary["probes"], 1):
+        rows[f"probe {number}"] = "outside the domain" if value is None else f"{value:.6g}"
+    for name, material in summary["materials"].items():
+        known = [f"{key} {value:.6g}" for key, value in material.items() if value is not None]
+        rows[f"material {name}"] = ", ".join(known)
     rows["seconds"] = ", ".join(
         f"{stage} {value:.2f}" for stage, value in summary["seconds"].items()
     )
     if any(written):
         rows["written"] = ", ".join(str(path) for path in written if path)
-    return "\n".join(f"{label:<18}{value}" for label, value in rows.items())
+    return "\n".join(f"{label:<17} {value}" for label, value in rows.items())

@@ -131,7 +131,11 @@ def _curved_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, 
         mesh, left = graded(mesh, features, domain.order, domain.layout.void, ranks)
         band, failed = _resolved(domain, mesh, accuracy, ranks)
         if len(left := np.concatenate(ranks.gather(left[:1]))):
-            cells = np.ceil(SMALL_RADIUS * mesh.background.spacing.min() / features.radii.min())
+            cells = np.ceil(
+                SMALL_RADIUS[domain.dimension]
+                * mesh.background.spacing.min()
+                / features.radii.min()
+            )
             warn(
                 "holes or inclusions are smaller than the cells, and grading the mesh around them "
                 f"stopped at its limit of size, such as near {place(left[0])}; raise the order, or "

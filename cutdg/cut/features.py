@@ -13,12 +13,14 @@ from cutdg.ranks import Ranks
 from cutdg.shapes.layout import Layout
 from cutdg.threads import chunks, thread_map
 
-# In cells, at order 1: the radius below which a wire's capacitance is more than 1.5% off.
-SMALL_RADIUS = 1.25
+# In cells, at order 1: the radius below which a wire's capacitance is more than 1.5% off. Grading
+# costs far more in 3D, and is kept there for wires and grains that the mesh all but misses.
+SMALL_RADIUS, _SMALL_GRAIN = {2: 1.25, 3: 1.0}, 0.6
 # As shares of the largest diameter: where to ask whether a feature has ended.
 _SCREEN, _LADDER = np.array([1 / 3, 2 / 3, 1]), 2.0 ** np.arange(-10, 0.1, 0.5)
-# In diameters: how far from its centre a feature must have ended sideways.
-_SIDEWAYS = 1.6
+# In diameters: how far from its centre a feature must have ended sideways, and how far a large
+# body, whose edge a ray only grazed, goes on to one side.
+_SIDEWAYS, _ONWARDS = 1.6, 4
 _DIRECTIONS = 6
 
 
@@ -43,7 +45,7 @@ def small_features(band: Band, owned: Mask, ranks: Ranks) -> Features:
     inside, outside = materials.T.ravel(), materials[:, ::-1].T.ravel()
     rows = np.flatnonzero((inside != outside) & (outside != layout.void))
     points, inwards = np.tile(points, (2, 1)), np.vstack([-normals, normals])
-    look = _Lookout(layout, box, 2 * SMALL_RADIUS * h / band.cutting.order)
+    look = _Lookout(layout, box, 2 * SMALL_RADIUS[mesh.dimension] * h / band.cutting.order)
     parts = [rows[part] for part in chunks(len(rows), len(_SCREEN))]
     table = np.concatenate(
         thread_map(lambda r: look.closed(points[r], inwards[r], inside[r]), parts)
@@ -59,7 +61,11 @@ def small_features(band: Band, owned: Mask, ranks: Ranks) -> Features:
 
 @dataclass(frozen=True)
 class _Lookout:
-    """Asks which material lies along rays. The walls are mirrors, as planes of symmetry are."""
+    """Asks which material lies along rays.
+
+    A wall is a mirror, as a plane of symmetry is. Two at once are not, or any Γ that cuts off a
+    corner of the box would make a wire.
+    """
 
     layout: Layout
     box: Floats
@@ -71,13 +77,13 @@ class _Lookout:
         points, inwards, materials = points[rows], inwards[rows], materials[rows]
         diameters = self._depths(points, inwards, materials)
         centres = points + diameters[:, None] / 2 * inwards
-        reach = _SIDEWAYS * np.outer(diameters, [-1, 1])
-        ended = [
-            np.all(self._has_left(centres, tangents, reach, materials), axis=1)
-            for tangents in _tangents(inwards)
-        ]
+        reach = np.outer(diameters, [-_SIDEWAYS, _SIDEWAYS, -_ONWARDS, _ONWARDS])
+        left = np.array([self._has_left(centres, t, reach, materials) for t in _tangents(inwards)])
+        ended, is_lopsided = left[..., 0] & left[..., 1], left[..., 2] != left[..., 3]
         is_grain = np.all(ended, axis=0) & (len(self.box) == 3)
-        is_small = np.any(ended, axis=0) & (diameters > self.widest * _LADDER[0])
+        widest = self.widest * np.where(is_grain, _SMALL_GRAIN / SMALL_RADIUS[3], 1)
+        is_small = (diameters > self.widest * _LADDER[0]) & (diameters < widest)
+        is_small &= np.any(ended, axis=0) & ~np.any(is_lopsided & ~ended, axis=0)
         return np.column_stack([centres, diameters / 2, is_grain])[is_small]
 
     def _depths(self, points: Floats, inwards: Floats, materials: Ints) -> Floats:
@@ -98,7 +104,8 @@ class _Lookout:
         lower, upper = self.box.T
         mirrored = (upper - np.abs(upper - lower - np.abs(points - lower))).clip(lower, upper)
         found = self.layout.materials_at(mirrored.reshape(-1, len(lower)))
-        return found.reshape(points.shape[:2]) != materials[:, None]
+        is_cornered = ((points < lower) | (points > upper)).sum(axis=2) > 1
+        return (found.reshape(points.shape[:2]) != materials[:, None]) & ~is_cornered
 
 
 def _tangents(normals: Floats) -> list[Floats]:

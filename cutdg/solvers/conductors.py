@@ -42,20 +42,21 @@ def refined(system: System, solver: Solver, tolerance: float, ranks: Ranks) -> L
     solution = solver.solve(system.load, tolerance)
     if not system.conductors:
         return solution
-    matrices = [*(conductors.holding for conductors in system.conductors), system.blocks]
     summands = _summands(system, solution.coefficients, ranks)
     iterations, previous = solution.iterations, np.inf
+    is_whole = ~system.elements.is_cut[slice(*system.elements.owned)]
     for _ in range(_MOST_STEPS):
-        residual = system.load.copy()
-        for matrix, summand in zip(matrices, summands, strict=True):
-            residual -= _product(system, matrix, summand, ranks)
+        residual = _residual(system, summands, ranks)
         step = solver.solve(residual, max(tolerance, _STEP_TOLERANCE))
         iterations = max(iterations, step.iterations)
         corrections = _summands(system, step.coefficients, ranks)
         summands += corrections
 
         u = summands.sum(axis=0)
-        change, largest = _largest(corrections.sum(axis=0), ranks), _largest(u, ranks)
+        # A cut element's nodes may lie far outside a thin piece, where its values mean nothing.
+        changes = np.append(corrections.sum(axis=0)[is_whole], corrections[:-1, :, 0])
+        change = _largest(changes, ranks)
+        largest = _largest(np.append(u[is_whole], summands[:-1, :, 0]), ranks)
         if change <= tolerance * largest or previous / 2 < change <= _ROUNDING * largest:
             return replace(solution, coefficients=u.ravel(), iterations=iterations)
         previous = change
@@ -63,6 +64,23 @@ def refined(system: System, solver: Solver, tolerance: float, ranks: Ranks) -> L
         f"the potential of a floating conductor did not converge in {_MOST_STEPS} steps, since "
         "rounding hides the balance of its data; lower the contrast in kappa"
     )
+
+
+def _residual(system: System, summands: Floats, ranks: Ranks) -> Floats:
+    load = system.load.reshape(summands.shape[1:])
+    matrices = [*(conductors.holding for conductors in system.conductors), system.blocks]
+    residual = load.copy()
+    for matrix, summand in zip(matrices, summands, strict=True):
+        residual -= _product(system, matrix, summand, ranks)
+
+    # Over a conductor, the inner terms must sum to nothing, and not to their rounding.
+    for conductors in system.conductors:
+        parts = conductors.parts
+        held = _product(system, conductors.holding, summands.sum(axis=0), ranks)
+        given, taken, found = (parts.totals(v.sum(axis=1), ranks) for v in (load, held, residual))
+        unknowns = parts.totals(np.full(len(load), load.shape[1]), ranks)
+        residual += parts.spread((given - taken - found) / unknowns)[:, None]
+    return residual.ravel()
 
 
 def _summands(system: System, moderated_solution: Floats, ranks: Ranks) -> Floats:
@@ -87,4 +105,4 @@ def _product(system: System, blocks: BlockMatrix, owned: Floats, ranks: Ranks) -
     held[slice(*elements.owned)] = owned
     arrays = blocks.data, blocks.indices - elements.offset, blocks.indptr
     matrix = sparse.bsr_array(arrays, shape=(owned.size, held.size))
-    return matrix @ elements.with_halo(held, ranks).ravel()
+    return (matrix @ elements.with_halo(held, ranks).ravel()).reshape(owned.shape)
