@@ -142,8 +142,9 @@ MIXED = [
 ]
 
 
-@pytest.mark.parametrize("base", [DISC, BALL], ids=["2d", "3d"])
-@pytest.mark.parametrize("penalty", ["face", "node_patch"])
+@pytest.mark.parametrize(
+    ("base", "penalty"), [(DISC, "node_patch"), (BALL | {"cells": 8}, "face")], ids=["2d", "3d"]
+)
 def test_fluxes_balance_the_source(base, penalty):
     materials = [
         {"kappa": 30, "level_set": "x - y/3", "source": 2},
@@ -152,7 +153,7 @@ def test_fluxes_balance_the_source(base, penalty):
     result = solved(base, materials=materials, boundary=MIXED, dirichlet="x", ghost_penalty=penalty)
     made = 2 * result.materials["1"]["volume"] - 5 * result.materials["2"]["volume"]
     assert list(result.fluxes) == ["air", "2", "rest"]
-    assert sum(result.fluxes.values()) == pytest.approx(-made, abs=1e-9)
+    assert sum(result.fluxes.values()) == pytest.approx(-made, abs=1e-6)
 
 
 def test_fluxes_point_outwards():

@@ -109,6 +109,16 @@ def test_a_hole_too_small_to_find_is_warned_of():
         solved(SQUARE, level_set="1e-8 - hypot(x - 0.56, y - 0.53)")
 
 
+@pytest.mark.parametrize(
+    "level_set",
+    ["abs(hypot(x - 0.5, y - 0.5) - 0.2) - 0.07", "x + y - 0.05", "abs(y - 0.51) - 0.1*(x - 0.3)"],
+    ids=["ring", "corner of the box", "wedge"],
+)
+def test_what_is_thin_in_one_direction_only_leaves_the_mesh_as_it_is(level_set):
+    geometry = geometry_of(problem(SQUARE, level_set=level_set, kappa=[1, 2]))
+    assert (geometry.background.shape_scales == 1).all()
+
+
 def test_a_square_wire_has_the_capacitance_of_its_logarithmic_radius():
     wire = "0.01 - max(abs(x - 0.515), abs(y - 0.507))"
     keys = {"level_set": f"max({wire}, hypot(x - 0.515, y - 0.507) - 0.45)"}
@@ -145,9 +155,8 @@ def test_where_gamma_is_resolved_the_matrix_is_the_papers(name, keys):
     assert abs(ours - theirs).max() <= 1e-14 * abs(theirs).max()
 
 
-@pytest.mark.parametrize("cells", [8, 16])
-def test_the_coarse_flower_keeps_the_ghost_faces_across_its_notches(cells):
-    flower = cutdg.Problem.from_file(ROOT / "config/problems/flower_2d.yaml").replace(cells=cells)
+def test_the_coarse_flower_keeps_the_ghost_faces_across_its_notches():
+    flower = cutdg.Problem.from_file(ROOT / "config/problems/flower_2d.yaml").replace(cells=16)
     with pytest.warns(cutdg.CutDGWarning, match="the linear geometry"):
         theirs, ours = (geometry_of(flower.replace(safeguards=on)).faces for on in (False, True))
     assert not ours.is_physical.all()

@@ -8,11 +8,12 @@ import numpy as np
 
 from cutdg.analysis.errors import Integrals, integrate
 from cutdg.analysis.solution import Solution
-from cutdg.arrays import Floats
+from cutdg.arrays import Floats, Mask
 from cutdg.assembly.space import Space
 from cutdg.assembly.system import System
 from cutdg.notices import collected, warn
 from cutdg.problem.problem import Problem
+from cutdg.ranks import Ranks
 
 # The elements that are searched for each extreme, and the parts that their edges are cut into.
 _CANDIDATES, _SEARCH_PIECES = 8, {2: 12, 3: 6}
@@ -86,7 +87,7 @@ def _extremes(solutions: list[Solution], ranges: Floats) -> list[dict[str, float
         own[~is_cut, 0] = np.minimum(own[~is_cut, 0], at_nodes.min(axis=1))
         own[~is_cut, 1] = np.maximum(own[~is_cut, 1], at_nodes.max(axis=1))
     candidates = [
-        group[np.argsort(scores[group], kind="stable")[:_CANDIDATES]]
+        group[_is_among_least(scores[group], space.ranks)]
         for group in (np.flatnonzero(is_cut), np.flatnonzero(~is_cut))
         for own in ranges
         for scores in (own[:, 0], -own[:, 1])
@@ -103,6 +104,15 @@ def _extremes(solutions: list[Solution], ranges: Floats) -> list[dict[str, float
         lows, highs = zip(*space.ranks.gather((float(least), float(greatest))), strict=True)
         extremes.append({"minimum": min(lows), "maximum": max(highs)})
     return extremes
+
+
+def _is_among_least(scores: Floats, ranks: Ranks) -> Mask:
+    """Return which scores are among the few least of all ranks."""
+    own = np.argsort(scores, kind="stable")[:_CANDIDATES]
+    least = np.sort(np.concatenate(ranks.gather(scores[own])))[:_CANDIDATES]
+    is_among = np.zeros(len(scores), dtype=bool)
+    is_among[own] = scores[own] <= least.max(initial=-np.inf)
+    return is_among
 
 
 def _fluxes(problem: Problem, system: System, solution: Solution) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """Find holes and inclusions that are about as small as a cell, in two directions or in three."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,10 +19,11 @@ from cutdg.threads import chunks, thread_map
 SMALL_RADIUS, _SMALL_GRAIN = {2: 1.25, 3: 1.0}, 0.6
 # As shares of the largest diameter: where to ask whether a feature has ended.
 _SCREEN, _LADDER = np.array([1 / 3, 2 / 3, 1]), 2.0 ** np.arange(-10, 0.1, 0.5)
-# In diameters: how far from its centre a feature must have ended sideways, and how far a large
+# In diameters: the circle around a feature's centre that must be clear of it, and how far a large
 # body, whose edge a ray only grazed, goes on to one side.
-_SIDEWAYS, _ONWARDS = 1.6, 4
-_DIRECTIONS = 6
+_AROUND, _ONWARDS = 1.4, 4
+# Enough directions around a normal for one to be across a wire, and on a circle to hit a layer.
+_TANGENTS, _ON_CIRCLE = 6, 14
 
 
 @dataclass(frozen=True)
@@ -74,17 +76,33 @@ class _Lookout:
     def closed(self, points: Floats, inwards: Floats, materials: Ints) -> Floats:
         """Return the centre, the radius and whether it is a grain, of each feature that is hit."""
         rows = np.any(self._has_left(points, inwards, self.widest * _SCREEN, materials), axis=1)
+        if not rows.any():
+            return np.empty((0, len(self.box) + 2))
         points, inwards, materials = points[rows], inwards[rows], materials[rows]
         diameters = self._depths(points, inwards, materials)
         centres = points + diameters[:, None] / 2 * inwards
-        reach = np.outer(diameters, [-_SIDEWAYS, _SIDEWAYS, -_ONWARDS, _ONWARDS])
-        left = np.array([self._has_left(centres, t, reach, materials) for t in _tangents(inwards)])
-        ended, is_lopsided = left[..., 0] & left[..., 1], left[..., 2] != left[..., 3]
+        tangents, reach = _tangents(inwards), np.outer(diameters, [-_ONWARDS, _ONWARDS])
+        ended = np.array(
+            [self._is_clear(centres, inwards, t, diameters, materials) for t in tangents]
+        )
+        left = np.array([self._has_left(centres, t, reach, materials) for t in tangents])
+        is_lopsided = left[..., 0] != left[..., 1]
         is_grain = np.all(ended, axis=0) & (len(self.box) == 3)
         widest = self.widest * np.where(is_grain, _SMALL_GRAIN / SMALL_RADIUS[3], 1)
         is_small = (diameters > self.widest * _LADDER[0]) & (diameters < widest)
         is_small &= np.any(ended, axis=0) & ~np.any(is_lopsided & ~ended, axis=0)
         return np.column_stack([centres, diameters / 2, is_grain])[is_small]
+
+    def _is_clear(
+        self, centres: Floats, first: Floats, second: Floats, diameters: Floats, materials: Ints
+    ) -> Mask:
+        """Return whether a circle, in the plane of two directions, meets no more of a material."""
+        rows = np.arange(len(centres))
+        for angle in math.tau * (np.arange(_ON_CIRCLE) / _ON_CIRCLE + 1 / 4):
+            directions = math.cos(angle) * first[rows] + math.sin(angle) * second[rows]
+            distances = _AROUND * diameters[rows, None]
+            rows = rows[self._has_left(centres[rows], directions, distances, materials[rows])[:, 0]]
+        return np.isin(np.arange(len(centres)), rows)
 
     def _depths(self, points: Floats, inwards: Floats, materials: Ints) -> Floats:
         """Return how far each ray runs in its material, to a few percent."""
@@ -113,7 +131,7 @@ def _tangents(normals: Floats) -> list[Floats]:
         return [normals[:, ::-1] * [1, -1]]
     # An oblique reference keeps the tangents from running exactly along a straight edge.
     first = _unit(np.cross(normals, np.sqrt([2, 3, 7])))
-    angles = np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
+    angles = np.pi * np.arange(_TANGENTS) / _TANGENTS
     return [np.cos(angle) * first + np.sin(angle) * np.cross(normals, first) for angle in angles]
 
 

@@ -1,0 +1,57 @@
+"""Solve named cases on all ranks and on the first alone, and print both summaries as JSON.
+
+Usage: mpiexec -n RANKS python rank_cases.py NAME...
+"""
+
+import json
+import sys
+import warnings
+
+from hard_cases import CASES as HARD
+from hard_cases import LEFT_TO_RIGHT
+from material_cases import LAYOUTS, with_data
+
+import cutdg
+
+SQUARE = {"box": [[0, 1], [0, 1]], "cells": 24}
+PENALTIES = ["face", "node_patch", "agglomerated", "face_patch"]
+CASES = {
+    name: keys
+    | {
+        "cells": 23 if len(keys["box"]) == 2 else 7,
+        "ghost_penalty": PENALTIES[i % 4 * (len(keys["box"]) == 2)],
+    }
+    for i, (name, (keys, _)) in enumerate(HARD.items())
+}
+CASES |= {
+    f"{layout}, {dimension}D{', patch' * (not smooth)}": with_data(
+        layout, dimension, 4 - dimension, smooth
+    )
+    | {"cells": 24 // (dimension - 1)}
+    for layout in LAYOUTS
+    for dimension in (2, 3)
+    for smooth in (True, False)
+}
+CASES |= {
+    "floating conductors": SQUARE
+    | {"level_set": "cos(4*pi*x) + cos(4*pi*y) + 1", "kappa": [1e16, 1], "solver": "cg"}
+    | {"boundary": LEFT_TO_RIGHT, "probes": [[0.25, 0.25], [0.75, 0.7], [2, 2]]},
+    "pure Neumann with contrast": SQUARE
+    | {"level_set": "abs(x - 0.4 - 0.1*y) - 0.003", "kappa": [1, 1e6], "boundary": "neumann"}
+    | {"order": 2, "exact": ["x*y", "x^2 - y"]},
+    "thin body": SQUARE | {"level_set": "abs(y - 0.3 - 0.3*x^2) - 0.002", "order": 3, "source": 1},
+    "grazed cells": SQUARE
+    | {"level_set": "hypot(x - 0.52, y - 0.5) - 0.2502", "order": 2, "kappa": [3, 1], "source": 1},
+    "linear slit": SQUARE
+    | {"level_set": "0.002 - abs(x - 0.71)", "geometry": "linear", "boundary": LEFT_TO_RIGHT},
+}
+
+if __name__ == "__main__":
+    from mpi4py import MPI
+
+    warnings.simplefilter("ignore", cutdg.CutDGWarning)
+    for name in sys.argv[1:]:
+        problem = cutdg.Problem(**CASES[name])
+        shared = cutdg.solve(problem, comm=MPI.COMM_WORLD).summary()
+        if MPI.COMM_WORLD.rank == 0:
+            print(json.dumps([name, shared, cutdg.solve(problem).summary()]), flush=True)

@@ -1,0 +1,58 @@
+"""Pieces, safeguards, materials and answers are the same on several ranks as on one."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+from conftest import ROOT
+from rank_cases import CASES
+from test_mpi import OPEN_MPI, pytestmark  # noqa: F401
+
+QUICK = [
+    "slit, oblique",
+    "layer, curved",
+    "wire",
+    "three at a point, 2D",
+    "two in a ball, 2D, patch",
+    "floating conductors",
+    "pure Neumann with contrast",
+    "thin body",
+    "grazed cells",
+    "linear slit",
+]
+
+
+@pytest.mark.parametrize(
+    ("ranks", "names"),
+    [(3, QUICK), *(pytest.param(n, list(CASES), marks=pytest.mark.slow) for n in (2, 3))],
+    ids=["quick", "all on 2", "all on 3"],
+)
+def test_ranks_give_the_serial_answers(ranks, names):
+    script = [sys.executable, "-m", "mpi4py", ROOT / "tests/rank_cases.py", *names]
+    environment = OPEN_MPI | {"OMP_NUM_THREADS": "1"}
+    environment["PYTHONPATH"] = os.pathsep.join([str(ROOT / "tests"), str(ROOT)])
+    process = subprocess.run(
+        ["mpiexec", "-n", str(ranks), *script],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=120 * len(names),
+        check=False,
+    )
+    assert process.returncode == 0, process.stderr
+    results = [json.loads(line) for line in process.stdout.splitlines()]
+    assert [name for name, *_ in results] == names
+    for name, shared, serial in results:
+        assert (shared["unknowns"], shared["warnings"]) == (
+            serial["unknowns"],
+            serial["warnings"],
+        ), name
+        for key in ("volume", "surface", "integral", "energy", "minimum", "maximum", "probes"):
+            assert shared[key] == pytest.approx(serial[key], rel=1e-6, abs=1e-8), (name, key)
+        for key in ("fluxes", "error_energy"):
+            assert shared.get(key, 0) == pytest.approx(serial.get(key, 0), rel=1e-5, abs=1e-6), (
+                name,
+                key,
+            )
