@@ -118,6 +118,12 @@ def _key(first: Ints, second: Ints, faces: Ints, count: int) -> Ints:
     return (first * (count + 1) + second - BEYOND) * _FACES + faces - INSIDE
 
 
+def _distinct(keys: Ints) -> Ints:
+    """On keys that are nearly in order this is much quicker than `numpy.unique`."""
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=-1) != 0]
+
+
 def _rows_across(trees: Partition, rows: Ints) -> Ints:
     neighbours = trees.mesh.neighbours(trees.cells[rows])
     found = np.searchsorted(trees.cells, neighbours).clip(max=len(trees.cells) - 1)
@@ -134,7 +140,7 @@ def _face_keys(
     keys, _ = contact_keys(portals, of_leaf, len(materials))
     first, second = materials[of_leaf[portals.leaves.T]]
     is_alike = (first == second) & (portals.leaves[:, 1] != BEYOND)
-    return np.unique(keys[(portals.widths > tolerance) | ~is_alike])
+    return _distinct(keys[(portals.widths > tolerance) | ~is_alike])
 
 
 def _join_leaves(
@@ -167,7 +173,7 @@ def _join_leaves(
     of_leaf = (is_leader.cumsum() - 1)[groups]
     first, second = of_leaf[links[~is_alike].T]
     names = np.minimum(first, second) * len(cells) + np.maximum(first, second)
-    contacts = np.column_stack(np.divmod(np.unique(names), max(len(cells), 1)))
+    contacts = np.column_stack(np.divmod(_distinct(names), max(len(cells), 1)))
     faces = np.full(len(contacts), INSIDE)
     return of_leaf, Fragments(cells[is_leader], materials[is_leader], contacts, faces)
 

@@ -61,12 +61,13 @@ def from_grid(mesh: SimplexMesh, points: Floats) -> Floats:
 
 def cell_planes(mesh: SimplexMesh, cells: Ints) -> tuple[Floats, Floats]:
     """Return the cells' vertices (n (d + 1), 3), and the planes of their faces, facing out."""
-    corners = to_grid(mesh, mesh.vertices(cells))
-    gradients = barycentric_gradients(mesh.shape_corners / mesh.spacing)
-    normals = -gradients / np.linalg.norm(gradients, axis=2, keepdims=True)
-    planes = np.zeros((*corners.shape[:2], 4))
-    planes[..., : mesh.dimension] = normals[mesh.shape_of(cells)]
-    planes[..., 3] = (planes[..., :3] * np.roll(corners, 1, axis=1)).sum(axis=2)
+    shapes, padding = mesh.shape_of(cells), ((0, 0), (0, 0), (0, 3 - mesh.dimension))
+    edges = mesh.shape_corners / mesh.spacing
+    gradients = barycentric_gradients(edges)
+    normals = np.pad(-gradients / np.linalg.norm(gradients, axis=2, keepdims=True), padding)[shapes]
+    corners = to_grid(mesh, mesh.origins(cells))[:, None] + np.pad(edges, padding)[shapes]
+    offsets = np.einsum("nfd,nfd->nf", normals, np.roll(corners, 1, axis=1))
+    planes = np.concatenate([normals, offsets[..., None]], axis=2)
     return corners.reshape(-1, 3), planes.reshape(-1, 4)
 
 

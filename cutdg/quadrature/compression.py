@@ -10,23 +10,22 @@ from itertools import product
 import numpy as np
 
 from cutdg.arrays import Floats, Ints
-from cutdg.kernels import kernel
 from cutdg.routines import routine
 
 # A rule with no more points than this for each moment is left alone.
-_SLACK = 2
+SLACK = 2
 # Of the largest moment: what is left after elimination is rounding.
 _NEGLIGIBLE = 1e-13
 
+Workspace = tuple[Floats, Floats, Floats, Floats, Floats, Ints, Ints]
 
-def compressed(variables: Floats, weights: Floats, counts: Ints, moments: Ints) -> Floats:
-    """Return new weights, most of them zero, for pieces with ``counts`` points each.
 
-    They integrate the monomials of ``variables`` (n, v) that ``moments`` describes as before.
-    """
-    weights = weights.copy()
-    _compress(np.ascontiguousarray(variables), weights, np.append(0, counts.cumsum()), moments)
-    return weights
+def workspace(points: int, moments: int) -> Workspace:
+    """Return room to compress rules with up to this many points and moments."""
+    masses, shares, total = np.empty((3, 2 * moments))
+    numbers = np.empty(points, dtype=np.int64), np.empty(moments, dtype=np.int64)
+    values, means = np.empty((points, moments)), np.empty((moments, 2 * moments))
+    return values, means, masses, shares, total, *numbers
 
 
 @cache
@@ -44,67 +43,63 @@ def monomial_moments(coordinates: int, degree: int, normals: int = 0) -> Ints:
     return np.array(rows + list(product(lower, range(coordinates, coordinates + normals))))
 
 
-@kernel
-def _compress(variables: Floats, weights: Floats, starts: Ints, moments: Ints) -> None:
-    size, width = len(moments), variables.shape[1]
-    most = 0
-    for piece in range(len(starts) - 1):
-        most = max(most, starts[piece + 1] - starts[piece])
-    values, alive = np.empty((most, size)), np.empty(most, dtype=np.int64)
-    middle, scale = np.empty(width), np.empty(width)
-    means, masses, shares = np.empty((size, 2 * size)), np.empty(2 * size), np.empty(2 * size)
-    total, basis = np.empty(size), np.empty(size, dtype=np.int64)
+@routine
+def compress(
+    variables: Floats, axes: Ints, weights: Floats, count: int, moments: Ints, work: Workspace
+) -> None:
+    """Change the first ``count`` weights, all but `SLACK` for each moment or fewer to zero.
 
-    for piece in range(len(starts) - 1):
-        first, count = starts[piece], starts[piece + 1] - starts[piece]
-        if count <= _SLACK * size:
-            continue
-        for axis in range(width):
-            low, high = np.inf, -np.inf
-            for point in range(first, first + count):
-                low, high = min(low, variables[point, axis]), max(high, variables[point, axis])
-            middle[axis], scale[axis] = (low + high) / 2, 2 / max(high - low, 1e-6)
+    They still integrate the ``moments`` of the columns ``axes`` of ``variables``, which this
+    shifts and scales.
+    """
+    values, means, masses, shares, total, alive, basis = work
+    size = len(moments)
+    for axis in axes:
+        low, high = np.inf, -np.inf
         for point in range(count):
-            alive[point], values[point, 0] = point, 1.0
-            for moment in range(1, size):
-                axis = moments[moment, 1]
-                factor = (variables[first + point, axis] - middle[axis]) * scale[axis]
-                values[point, moment] = values[point, moments[moment, 0]] * factor
+            low, high = min(low, variables[point, axis]), max(high, variables[point, axis])
+        for point in range(count):
+            variables[point, axis] = (2 * variables[point, axis] - low - high) / max(
+                high - low, 1e-6
+            )
+    for point in range(count):
+        alive[point], values[point, 0] = point, 1.0
+        for moment in range(1, size):
+            factor = variables[point, axes[moments[moment, 1]]]
+            values[point, moment] = values[point, moments[moment, 0]] * factor
 
-        while count > _SLACK * size:
-            # Cluster c is every 2m-th point from c on, so that a round halves the points.
-            for cluster in range(2 * size):
+    while count > SLACK * size:
+        # Cluster c is every 2m-th point from c on, so that a round halves the points.
+        for cluster in range(2 * size):
+            for moment in range(size):
+                total[moment] = 0.0
+            for slot in range(cluster, count, 2 * size):
+                point, weight = alive[slot], weights[alive[slot]]
                 for moment in range(size):
-                    total[moment] = 0.0
-                for slot in range(cluster, count, 2 * size):
-                    point = alive[slot]
-                    weight = weights[first + point]
-                    for moment in range(size):
-                        total[moment] += weight * values[point, moment]
-                masses[cluster] = shares[cluster] = total[0]
-                for moment in range(size):
-                    means[moment, cluster] = total[moment] / total[0]
-            _recombine(means, shares, basis)
-            kept = 0
-            for slot in range(count):
-                point, cluster = alive[slot], slot % (2 * size)
-                weights[first + point] *= shares[cluster] / masses[cluster]
-                if weights[first + point] > 0:
-                    alive[kept] = point
-                    kept += 1
-            count = kept
+                    total[moment] += weight * values[point, moment]
+            masses[cluster] = shares[cluster] = total[0]
+            for moment in range(size):
+                means[moment, cluster] = total[moment] / total[0]
+        _recombine(means, shares, basis, size)
+        kept = 0
+        for slot in range(count):
+            point, cluster = alive[slot], slot % (2 * size)
+            weights[point] *= shares[cluster] / masses[cluster]
+            alive[kept] = point
+            kept += weights[point] > 0
+        count = kept
 
 
 @routine
-def _recombine(table: Floats, weights: Floats, basis: Ints) -> None:
+def _recombine(table: Floats, weights: Floats, basis: Ints, rows: int) -> None:
     """Move weight between the columns of ``table``, keeping its sums, until a basis has it all.
 
     Gauss–Jordan elimination writes every column in terms of a basis. Each other column then hands
     its weight to the basis. If a weight there runs out first, another column takes its place.
     """
-    rows, columns = table.shape
+    columns = 2 * rows
     for row in range(rows):
-        _enter(table, weights, basis, row, 0, _NEGLIGIBLE)
+        _enter(table, weights, basis, rows, row, 0, _NEGLIGIBLE)
 
     column = 0
     while column < columns:
@@ -124,15 +119,17 @@ def _recombine(table: Floats, weights: Floats, basis: Ints) -> None:
         weights[column] = max(weights[column] - step, 0.0)
         if blocking >= 0:
             weights[basis[blocking]] = 0.0
-            _enter(table, weights, basis, blocking, column, 0.0)
+            _enter(table, weights, basis, rows, blocking, column, 0.0)
 
 
 @routine
-def _enter(table: Floats, weights: Floats, basis: Ints, row: int, first: int, least: float) -> None:
+def _enter(
+    table: Floats, weights: Floats, basis: Ints, rows: int, row: int, first: int, least: float
+) -> None:
     """Pivot on a row's largest entry among the columns, from ``first`` on, that have weight."""
-    start, stop = np.uint64(first), np.uint64(table.shape[1])  # unsigned loops are vectorised
+    start, stop = np.uint64(first), np.uint64(2 * rows)  # unsigned loops are vectorised
     column, largest = -1, least
-    for index in range(first, table.shape[1]):
+    for index in range(first, 2 * rows):
         if abs(table[row, index]) > largest and weights[index] > 0:
             column, largest = index, abs(table[row, index])
     basis[row] = column
@@ -142,7 +139,7 @@ def _enter(table: Floats, weights: Floats, basis: Ints, row: int, first: int, le
     for index in range(start, stop):
         table[row, index] /= pivot
     table[row, column] = 1.0
-    for other in range(len(table)):
+    for other in range(rows):
         factor = table[other, column]
         if other != row:
             for index in range(start, stop):

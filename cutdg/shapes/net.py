@@ -14,11 +14,14 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from cutdg.arrays import Floats, Ints, Mask
+from cutdg.shapes.decimation import decimated
 
 # How far a vertex may move along each axis. Voxel centres are 0.5 away.
 MAX_MOVE = 0.45
 # The outer voxels continue this many times the image's size.
 REACH = 100
+# A net with more is decimated.
+FEW_TRIANGLES = 50_000
 # Steps of smoothing in each round. The last round only gives back what the bounds withheld.
 _ROUNDS = (2, 2, 2, 2, 0)
 # Steps of diffusion that spread the swept volume before it is given back. Fewer restore the stairs.
@@ -51,15 +54,28 @@ def surface_net(phases: np.ndarray) -> Net:
     padded = np.pad(phases, 1, mode="edge")
     corners, faces, sides = _voxel_faces(padded)
     is_outer = (corners <= 1) | (corners >= np.subtract(padded.shape, 1))
-    is_free = _is_sheet(padded, corners)[:, None] & ~is_outer
-    points = _relaxed(corners.astype(float) - 1.5, faces, is_free)
+    is_sheet = _is_sheet(padded, corners)
+    points = _relaxed(corners.astype(float) - 1.5, faces, is_sheet[:, None] & ~is_outer)
     reach = REACH * max(phases.shape)
     points += reach * ((corners == padded.shape).astype(int) - (corners == 0))
     if phases.ndim == 2:
         return Net(points, faces, sides)
+
+    triangles, sides = _halved(points, faces), sides.repeat(2, axis=0)
+    if len(triangles) <= FEW_TRIANGLES:
+        return Net(points, triangles, sides)
+    # Sheets come arbitrarily close at a pinch, so the faces there stay as they are.
+    is_free = ~np.any(is_outer, axis=1)
+    is_free[faces[~is_sheet[faces].all(axis=1)]] = False
+    points, triangles, kept = decimated(points, triangles, is_free)
+    return Net(points, triangles, sides[kept])
+
+
+def _halved(points: Floats, faces: Ints) -> Ints:
+    """Split each quadrilateral along its shorter diagonal."""
     diagonals = np.linalg.norm(points[faces[:, :2]] - points[faces[:, 2:]], axis=2)
     faces = np.where(diagonals[:, :1] <= diagonals[:, 1:], faces, np.roll(faces, 1, axis=1))
-    return Net(points, faces[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3), sides.repeat(2, axis=0))
+    return faces[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
 
 
 def _voxel_faces(phases: np.ndarray) -> tuple[Ints, Ints, Ints]:
@@ -144,7 +160,7 @@ def _spreading(edges: sparse.csr_array, is_free: Mask) -> sparse.csr_array:
 
 
 def _area_vectors(points: Floats, faces: Ints) -> Floats:
-    first = points[faces[:, faces.shape[1] // 2]] - points[faces[:, 0]]
-    if faces.shape[1] == 2:
-        return first[:, ::-1] * [1, -1]
-    return np.cross(first, points[faces[:, 3]] - points[faces[:, 1]]) / 2
+    corners = [points.take(corner, axis=0) for corner in faces.T]
+    if len(corners) == 2:
+        return (corners[1] - corners[0])[:, ::-1] * [1, -1]
+    return np.cross(corners[2] - corners[0], corners[3] - corners[1]) / 2

@@ -59,8 +59,8 @@ class Tree:
         corners = np.ascontiguousarray(facets if facets.shape[1] == 3 else _upright(facets))
         levels = max(len(corners) // _LEAF, 1).bit_length() - 1
         slots = _median_order(corners.mean(axis=1), levels)
-        spread = corners[slots % len(corners)].reshape(len(slots), -1, 3)
-        rows = [np.stack([spread.min(axis=1), spread.max(axis=1)], axis=1)]
+        spread = corners[slots.T % len(corners)].transpose(0, 2, 1, 3).reshape(-1, len(slots), 3)
+        rows = [np.stack([spread.min(axis=0), spread.max(axis=0)], axis=1)]
         for _ in range(levels):
             left, right = rows[-1][::2], rows[-1][1::2]
             lower = np.minimum(left[:, 0], right[:, 0])

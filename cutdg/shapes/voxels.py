@@ -11,7 +11,7 @@ from scipy import ndimage
 from cutdg.arrays import Floats, Ints, Mask
 from cutdg.notices import warn
 from cutdg.shapes.limits import check_voxels
-from cutdg.shapes.net import MAX_MOVE, REACH, Net, count_faces, surface_net
+from cutdg.shapes.net import REACH, Net, count_faces, surface_net
 from cutdg.shapes.shape import Body, Box, Faceted, Measures
 from cutdg.shapes.tree import Tree
 
@@ -21,8 +21,8 @@ MAX_FACES = 3_000_000
 _MARGIN = 8
 # A phase with less than this share of the box does not set the size of the pores.
 _MINOR = 0.05
-# Where in a voxel a ray ends, in turn while it grazes an edge. The net never comes this close.
-_TARGETS = (0.5 - MAX_MOVE) * np.sin(np.arange(1, 13) ** 2).reshape(4, 3) / 2
+# In voxels: how a ray's start is moved, in turn while it grazes an edge.
+_NUDGES = np.sin(np.arange(1, 13) ** 2).reshape(4, 3) * [[0], [1e-10], [1e-8], [1e-7]]
 
 
 @dataclass(frozen=True)
@@ -108,13 +108,13 @@ class Segmentation(Faceted):
         nearest = centres.astype(int).clip(0, np.subtract(grid.shape, 1))
         depths = self._select(self.phases[tuple(nearest.T)]).astype(float)
         centres = np.where(np.abs(indices - centres) > 0.5, indices, centres)
-        starts = grid.origin + grid.spacing * indices
         pending = np.arange(len(points))
-        for target in _TARGETS[:, : len(grid.shape)]:
+        for nudge in _NUDGES[:, : len(grid.shape)]:
             if not (self.tree and len(pending)):
                 break
-            steps = (centres[pending] + target - indices[pending]) * grid.spacing
-            hits = self.tree.hits(starts[pending], steps)
+            starts = indices[pending] + nudge
+            steps = (centres[pending] - starts) * grid.spacing
+            hits = self.tree.hits(grid.origin + grid.spacing * starts, steps)
             depths[pending] += np.bincount(hits.rays, hits.signs, len(pending)) * ~hits.grazing
             pending = pending[hits.grazing]
         return depths > 0

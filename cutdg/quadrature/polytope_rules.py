@@ -1,0 +1,209 @@
+"""Gauss rules on fans of polygons and on cones over them, thinned out piece by piece."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from cutdg.arrays import Floats, Ints
+from cutdg.cut.portals import Portals
+from cutdg.kernels import kernel
+from cutdg.mesh.reference import simplex_rule
+from cutdg.mesh.simplices import SimplexMesh
+from cutdg.quadrature.compression import SLACK, Workspace, compress, monomial_moments, workspace
+from cutdg.quadrature.rule import Rule
+from cutdg.routines import routine
+from cutdg.shapes.vectors import Vector, along, cross, dot, minus, row, store
+
+# A lower cone is rounding: its apex lies in its base.
+_FLAT = 1e-13
+# Normals and planes that differ by less are the same.
+_SAME = 1e-12
+# A polygon faces along an axis, one way or the other, or it does not.
+_FACINGS = 7
+
+
+def rule_on_cones(
+    mesh: SimplexMesh, portals: Portals, bases: Ints, apexes: Ints, owners: Ints, order: int
+) -> Rule:
+    """Return one piece for each of the ascending ``owners``. Apexes are rows of the points."""
+    firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+    counts, points, weights, _ = _laid(
+        mesh, portals, bases, apexes, np.empty((0, 3)), firsts, order
+    )
+    normals = np.empty((len(weights), 0))
+    return Rule(owners[firsts[counts > 0], None], counts[counts > 0], points, weights, normals)
+
+
+def rule_on_portals(
+    mesh: SimplexMesh, portals: Portals, chosen: Ints, normals: Floats, owners: Ints, order: int
+) -> Rule:
+    """Return one piece for each of the ``owners`` of some portals.
+
+    The parts that face along an axis are thinned out apart, and their coordinate is cleaned of
+    rounding, so that a condition such as ``x == 1`` selects exactly them.
+    """
+    facing = ((np.abs(normals) > 1 - _SAME) * np.sign(normals)) @ np.arange(1.0, 4.0)
+    names = _FACINGS * owners + facing.astype(int) + _FACINGS // 2
+    by_name = np.argsort(names, kind="stable")
+    firsts = np.flatnonzero(np.diff(names[by_name], prepend=-1))
+    counts, points, weights, normals = _laid(
+        mesh, portals, chosen[by_name], chosen[:0], normals[by_name], firsts, order
+    )
+    is_along = np.abs(normals) > 1 - _SAME
+    points[is_along] = points[is_along].round(14 - math.ceil(math.log10(np.abs(mesh.box).max())))
+    owners, counts = owners[by_name[firsts[counts > 0]]], counts[counts > 0]
+    firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+    return Rule(owners[firsts, None], np.add.reduceat(counts, firsts), points, weights, normals)
+
+
+def _laid(
+    mesh: SimplexMesh,
+    portals: Portals,
+    chosen: Ints,
+    apexes: Ints,
+    normals: Floats,
+    firsts: Ints,
+    order: int,
+) -> tuple[Ints, Floats, Floats, Floats]:
+    """Return the counts, points, weights and normals of the pieces that begin at ``firsts``."""
+    dimension, is_cone = mesh.dimension, len(apexes) > 0
+    nodes, shares = _base_rule(dimension + is_cone, order)
+    flat = monomial_moments(dimension - 1, 2 * order)
+    general = monomial_moments(dimension, 2 * order, 0 if is_cone else dimension)
+    fans = np.maximum(np.diff(portals.starts)[chosen] - 2, 1)
+    most = len(shares) * np.add.reduceat(fans, firsts)
+    room, total = int(most.max(initial=0)), int(np.minimum(most, SLACK * len(general)).sum())
+    scratch = np.empty((room, 6)), np.empty((room, 6)), np.empty(room), np.empty(6, dtype=np.int64)
+    frame = np.array([np.array(mesh.box)[:, 0], mesh.spacing])
+    points, weights = np.empty((total, dimension)), np.empty(total)
+    units, counts = np.empty((total * (not is_cone), dimension)), np.zeros(len(firsts), np.int64)
+    total = _lay(
+        (portals.points, portals.starts, chosen, apexes, normals, np.append(firsts, len(chosen))),
+        (nodes, shares, flat, general, frame),
+        scratch,
+        workspace(room, len(general)),
+        (counts, points, weights, units),
+    )
+    return counts, points[:total], weights[:total], units[:total]
+
+
+@cache
+def _base_rule(vertices: int, order: int) -> tuple[Floats, Floats]:
+    """Return barycentric points, and weights that sum to one."""
+    if order > 1 or vertices == 2:
+        return simplex_rule(vertices, order + 1)
+    # The vertices, drawn in until their covariance is the simplex's, have degree 2.
+    shrink = 1 / np.sqrt(vertices + 1)
+    return shrink * np.eye(vertices) + (1 - shrink) / vertices, np.full(vertices, 1 / vertices)
+
+
+@kernel
+def _lay(
+    pieces: tuple[Floats, Ints, Ints, Ints, Floats, Ints],
+    rules: tuple[Floats, Floats, Ints, Ints, Floats],
+    scratch: tuple[Floats, Floats, Floats, Ints],
+    work: Workspace,
+    result: tuple[Ints, Floats, Floats, Floats],
+) -> int:
+    """A row of ``samples`` is a point and then its normal, in the partition's coordinates."""
+    corners, starts, chosen, apexes, normals, firsts = pieces
+    nodes, shares, flat, general, frame = rules
+    samples, variables, masses, axes = scratch
+    counts, points, weights, units = result
+    dimension, is_cone, total = frame.shape[1], len(apexes) > 0, 0
+    for piece in range(len(firsts) - 1):
+        count, is_flat = 0, not is_cone
+        for index in range(firsts[piece], firsts[piece + 1]):
+            start, stop = starts[chosen[index]], starts[chosen[index] + 1]
+            if is_cone:
+                extra = minus(row(corners, apexes[index]), row(corners, start))
+            else:
+                extra, leading = row(normals, index), row(normals, firsts[piece])
+                turn = minus(extra, leading)
+                step = minus(row(corners, start), row(corners, starts[chosen[firsts[piece]]]))
+                is_flat &= dot(turn, turn) < _SAME**2 and abs(dot(step, leading)) < _SAME
+            count = _sample(
+                corners, start, stop, extra, is_cone, nodes, shares, samples, masses, count
+            )
+
+        moments = flat if is_flat else general
+        if count > SLACK * len(moments):
+            used = _choose_variables(samples, count, dimension, is_flat, variables, axes)
+            compress(variables, axes[:used], masses, count, moments, work)
+        for sample in range(count):
+            if masses[sample] > 0:
+                stretch = _place(samples, sample, frame, points, units, total)
+                weights[total] = masses[sample] * stretch
+                counts[piece] += 1
+                total += 1
+    return total
+
+
+@routine
+def _sample(
+    corners: Floats,
+    start: int,
+    stop: int,
+    extra: Vector,
+    is_cone: bool,
+    nodes: Floats,
+    shares: Floats,
+    samples: Floats,
+    masses: Floats,
+    count: int,
+) -> int:
+    """Add the points of a polygon with the normal ``extra``, or of the cone with that edge."""
+    is_segment = nodes.shape[1] - is_cone == 2
+    origin = row(corners, start)
+    for corner in range(start + 1, stop - 1 + is_segment):
+        u = minus(row(corners, corner), origin)
+        v = (0.0, 0.0, 1.0) if is_segment else minus(row(corners, corner + 1), origin)
+        normal = cross(u, v)
+        measure = abs(dot(normal, extra))
+        if measure <= _FLAT * np.sqrt(dot(normal, normal)):
+            continue
+        measure /= (1 if is_segment else 2) * (nodes.shape[1] - 1 if is_cone else 1)
+        for node in range(len(shares)):
+            point = along(origin, nodes[node, 1], u)
+            point = along(point, 0.0 if is_segment else nodes[node, 2], v)
+            store(samples, count, along(point, nodes[node, -1] * is_cone, extra))
+            samples[count, 3], samples[count, 4], samples[count, 5] = extra
+            masses[count] = measure * shares[node]
+            count += 1
+    return count
+
+
+@routine
+def _choose_variables(
+    samples: Floats, count: int, dimension: int, is_flat: bool, variables: Floats, axes: Ints
+) -> int:
+    """A flat piece needs only its own coordinates: all but that of its normal's largest part."""
+    largest = used = 0
+    for axis in range(dimension):
+        if abs(samples[0, 3 + axis]) > abs(samples[0, 3 + largest]):
+            largest = axis
+    for column in range(3 if is_flat else 6):
+        if column % 3 < dimension and not (is_flat and column == largest):
+            axes[used] = column
+            used += 1
+            for sample in range(count):
+                variables[sample, column] = samples[sample, column]
+    return used
+
+
+@routine
+def _place(
+    samples: Floats, sample: int, frame: Floats, points: Floats, units: Floats, slot: int
+) -> float:
+    """Write a point and its normal in the problem's coordinates; return its measure's factor."""
+    volume, squared = 1.0, 0.0
+    for axis in range(frame.shape[1]):
+        points[slot, axis] = frame[0, axis] + samples[sample, axis] * frame[1, axis]
+        volume *= frame[1, axis]
+        squared += (samples[sample, 3 + axis] / frame[1, axis]) ** 2
+    if not len(units):
+        return volume
+    for axis in range(frame.shape[1]):
+        units[slot, axis] = samples[sample, 3 + axis] / frame[1, axis] / np.sqrt(squared)
+    return volume * np.sqrt(squared)
