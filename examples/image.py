@@ -1,23 +1,28 @@
-"""The effective conductivity of a plate with holes, from a segmented image."""
+"""The effective conductivity of a porous solid, from a TIFF stack of its segmented scan.
+
+The sample is one period of a cubic array of round pores, for which
+Rayleigh's formula gives 0.7527.
+"""
 
 import numpy as np
+import tifffile
 
 import cutdg
 
-x, y = np.meshgrid(*[np.linspace(0, 1, 301)] * 2, indexing="ij")
-np.save("plate.npy", np.hypot(3 * x % 1 - 0.5, 3 * y % 1 - 0.5) > 0.25)
+z, y, x = np.indices((33, 33, 33)) / 32
+distance = np.sqrt((x - x.round()) ** 2 + (y - y.round()) ** 2 + (z - z.round()) ** 2)
+tifffile.imwrite("scan.tif", np.uint8(255) * (distance > 0.35))
 
 problem = cutdg.Problem(
-    box=[[0, 1], [0, 1]],
-    cells=60,
-    level_set="plate.npy",
+    level_set={"image": "scan.tif", "spacing": 1 / 32},  # so the sample is a unit cube
+    cells=16,
     boundary=[
-        {"kind": "dirichlet", "where": "x == 0", "value": 0},
-        {"kind": "neumann", "where": "x == 1", "value": 1},
+        {"name": "cold", "kind": "dirichlet", "where": "x == 0", "value": 0},
+        {"name": "hot", "kind": "dirichlet", "where": "x == 1", "value": 1},
         "neumann",  # no flux through the rest
     ],
 )
 result = cutdg.solve(problem)
-right_wall = np.column_stack([np.ones(100), np.linspace(0, 1, 100)])
-print("conductivity =", 1 / result.solution(right_wall).mean())
-result.plot("plate.png")
+print("solid fraction =", result.volume)
+print("conductivity =", result.fluxes["hot"])
+result.plot("scan.png")

@@ -9,8 +9,6 @@ pv.ParametricTorus(ringradius=0.6, crosssectionradius=0.25, u_res=60, v_res=30, 
 )
 
 problem = cutdg.Problem(
-    box=[[-1, 1], [-1, 1], [-0.4, 0.4]],
-    cells=[30, 30, 12],
     level_set="ring.stl",
     boundary=[
         {"kind": "dirichlet", "where": "x < -0.7", "value": 1},

@@ -31,12 +31,14 @@ def test_interface():
 
 def test_stl_part(printed):
     volume, temperature = printed("stl_part.py")
-    assert volume == pytest.approx(2 * np.pi**2 * 0.6 * 0.25**2, rel=0.04)
+    assert volume == pytest.approx(2 * np.pi**2 * 0.6 * 0.25**2, rel=0.015)
     # A thin fin of this section, between the held arc and the far side, loses this much.
     length = 0.6 * (np.pi - np.arccos(0.7 / 0.85) / 2)
     assert temperature == pytest.approx(1 / np.cosh(np.sqrt(2 * 0.1 / 0.25) * length), rel=0.15)
 
 
 def test_image(printed):
-    holes = np.pi / 16  # Rayleigh's formula for a square array of insulating discs
-    assert printed("image.py") == pytest.approx([(1 - holes) / (1 + holes)], rel=0.01)
+    pores = 4 / 3 * np.pi * 0.35**3
+    # Rayleigh's formula for a cubic array of insulating balls.
+    conductivity = 1 - 3 * pores / (2 + pores - 0.392 * pores ** (10 / 3))
+    assert printed("image.py") == pytest.approx([1 - pores, conductivity], rel=0.01)
