@@ -145,7 +145,7 @@ def test_damaged_images_are_refused_quietly(tmp_path, capfd, suffix):
 
 def test_a_mask_has_the_volume_and_the_area_of_its_ball(saved):
     mask = np.uint8(255) * (radii(40, 40, 40) < 0.35)
-    volume, area, warnings = measured(saved(mask, inside="above"), box=UNIT)
+    volume, area, warnings = measured(saved(mask, inside="above"), 9, box=UNIT)
     assert (volume, area) == pytest.approx((BALL, 4 * np.pi * 0.35**2), rel=0.01)
     assert not warnings
     assert measured(saved(mask, inside="below"), box=UNIT)[0] == pytest.approx(1 - volume)
@@ -166,6 +166,8 @@ def test_grey_values_and_several_labels_are_warned_of(saved):
     volume, _, warnings = measured(saved(grey, level=124.5, inside="above"), 16, box=UNIT)
     assert volume == pytest.approx(BALL, rel=0.03)
     assert not warnings
+    for other in (grey / 255, grey.astype(np.int16) - 100):
+        assert "needs 'level'" in cutdg.Problem(level_set=saved(other)).warnings[0]
     (warning,) = cutdg.Problem(level_set=saved(1 + MARKED)).warnings
     assert "its values are 1, 2" in warning
     assert "'label'" in warning

@@ -171,6 +171,13 @@ def test_materials_in_a_part_may_be_files_planes_and_curved_formulas(tmp_path):
     assert result.error_h1 < 1e-7
 
 
+def test_a_surface_may_be_an_interface(tmp_path):
+    path = text_stl(tmp_path / "cube.stl", CUBE @ TURN)
+    result = cutdg.solve(cutdg.Problem(level_set=path, cells=4, kappa=[1, 9], exact=["x", "y - z"]))
+    assert (result.volume, result.surface) == pytest.approx((1, 6))
+    assert result.error_h1 < 1e-7
+
+
 def test_a_shift_moves_the_part(tmp_path):
     path = text_stl(tmp_path / "cube.stl", CUBE)
     volume, _, warnings = measured(path, box=[[-0.2, 1.2]] * 3, shift=[0.5, 0, 0])

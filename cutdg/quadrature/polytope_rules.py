@@ -38,9 +38,9 @@ def rule_on_cones(
 def rule_on_portals(
     mesh: SimplexMesh, portals: Portals, chosen: Ints, normals: Floats, owners: Ints, order: int
 ) -> Rule:
-    """Return one piece for each of the ``owners`` of some portals.
+    """Return pieces for the ``owners`` of some portals.
 
-    The parts that face along an axis are thinned out apart, and their coordinate is cleaned of
+    The parts that face along an axis are pieces of their own, and their coordinate is cleaned of
     rounding, so that a condition such as ``x == 1`` selects exactly them.
     """
     facing = ((np.abs(normals) > 1 - _SAME) * np.sign(normals)) @ np.arange(1.0, 4.0)
@@ -52,9 +52,8 @@ def rule_on_portals(
     )
     is_along = np.abs(normals) > 1 - _SAME
     points[is_along] = points[is_along].round(14 - math.ceil(math.log10(np.abs(mesh.box).max())))
-    owners, counts = owners[by_name[firsts[counts > 0]]], counts[counts > 0]
-    firsts = np.flatnonzero(np.diff(owners, prepend=-1))
-    return Rule(owners[firsts, None], np.add.reduceat(counts, firsts), points, weights, normals)
+    owners = owners[by_name[firsts[counts > 0]], None]
+    return Rule(owners, counts[counts > 0], points, weights, normals)
 
 
 def _laid(

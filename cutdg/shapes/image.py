@@ -124,32 +124,46 @@ def _compare_with_box(name: str, grid: Grid, box: Box) -> None:
 
 
 def _body(name: str, samples: np.ndarray, values: Floats, keys: Keys, grid: Grid, box: Box) -> Body:
-    are_labels = len(values) <= MAX_LABELS
-    are_whole = bool((values == values.round()).all())
-    inside = keys.get("inside", one_of("below", "above"), None)
+    inside = keys.get("inside", one_of("below", "above"), "")
     if "label" in keys:
         marked = np.array(keys.need("label", lambda value: _labels(value, values)))
-    elif "level" not in keys and values[0] >= 0 and (are_whole or len(values) == 2):
-        marked = values[values == 0] if inside == "below" else values[values != 0]
-        if len(values) == 2 and inside:
-            marked = values[:1] if inside == "below" else values[1:]
-        elif (values != 0).sum() > 1:
-            warn(f"{name}: {_advice(values, are_labels, inside)}")
+    elif "level" not in keys and values[0] >= 0:
+        marked = _marked_by_default(name, values, inside)
     else:
+        if "level" not in keys and samples.dtype.kind == "i" and len(values) > 2:
+            warn(f"{name}: {_listing(values)}, and its boundary is put at 0; {_advice(values)}")
         level, sign = keys.get("level", number, 0.0), -1 if inside == "above" else 1
-        is_flat = (samples == level).mean() > _PLATEAU or (are_whole and level in values[[0, -1]])
-        if not (is_flat or len(values) == 2 or (are_labels and are_whole)):
-            if "level" not in keys and values[0] >= 0:
-                raise InputError(f"{name}: the domain is empty: {_advice(values, False, 'below')}")
+        if _is_smooth(samples, values, level):
             with blaming(name):
                 return Samples(name, samples, level, sign, grid, box)
         marked = values[sign * (values - level) < 0]
     if not len(marked):
-        raise InputError(f"{name}: the domain is empty: no voxel of the image is marked")
+        raise InputError(
+            f"{name}: the domain is empty: no voxel of the image is marked; {_listing(values)}"
+        )
     is_marked = np.isin(values, marked)
     # Labels keep their own numbers, so that several shapes from one scan share their interfaces.
-    phases = np.arange(len(values)) if are_labels and "label" in keys else is_marked.astype(int)
+    keeps_labels = "label" in keys and len(values) <= MAX_LABELS
+    phases = np.arange(len(values)) if keeps_labels else is_marked.astype(int)
     return Segmentation(name, _looked_up(samples, values, phases), phases[is_marked], grid, box)
+
+
+def _marked_by_default(name: str, values: Floats, inside: str) -> Floats:
+    """Return the values that are inside an image with no negative ones, given no key for that."""
+    if len(values) == 2 and inside:
+        return values[:1] if inside == "below" else values[1:]
+    if (values != 0).sum() > 1:
+        taken = "only zero counts" if inside == "below" else "all but zero count"
+        warn(f"{name}: {_listing(values)}, and {taken} as inside; {_advice(values)}")
+    return values[values == 0] if inside == "below" else values[values != 0]
+
+
+def _is_smooth(samples: np.ndarray, values: Floats, level: float) -> bool:
+    """Return whether a spline through the samples would cross the level without rippling."""
+    are_whole = bool((values == values.round()).all())
+    if len(values) == 2 or (are_whole and (len(values) <= MAX_LABELS or level in values[[0, -1]])):
+        return False
+    return bool((samples == level).mean() <= _PLATEAU)
 
 
 def _labels(value: Any, values: Floats) -> list[float]:
@@ -173,11 +187,10 @@ def _listing(values: Floats) -> str:
     return f"it has {len(values)} values from {values[0]:g} to {values[-1]:g}"
 
 
-def _advice(values: Floats, are_labels: bool, inside: str | None) -> str:
-    taken = "" if inside == "below" else ", and all that are not zero count as inside"
-    if are_labels:
-        return f"{_listing(values)}{taken}; choose with 'label', such as label: {values[-1]:g}"
+def _advice(values: Floats) -> str:
+    if len(values) <= MAX_LABELS:
+        return f"choose with 'label', such as label: {values[-1]:g}"
     return (
-        f"{_listing(values)}{taken}; a grey scan needs 'level' and 'inside', such as "
+        "a grey scan needs 'level' and 'inside', such as "
         f"level: {(values[0] + values[-1]) / 2:g}, inside: above"
     )

@@ -9,6 +9,8 @@ from cutdg.exceptions import InputError
 
 MAX_TRIANGLES = 10_000_000
 MAX_VOXELS = 1024**3
+# For each voxel, beside its sample: its phase, whether it is marked, and temporaries.
+_WORKING_BYTES = 4
 
 
 def check_triangles(count: int, what: str = "triangles") -> None:
@@ -26,7 +28,9 @@ def check_voxels(shape: Sequence[int], bytes_each: int = 1) -> None:
         raise InputError(
             f"the image has {size} voxels, and the limit is {MAX_VOXELS:,}; crop it or bin it"
         )
-    if (needed := count * bytes_each) > (available := psutil.virtual_memory().total):
+    if (needed := count * (bytes_each + _WORKING_BYTES)) > (
+        available := psutil.virtual_memory().total
+    ):
         raise InputError(
             f"its {size} voxels would need about {needed / 1e9:.3g} GB of memory, and this "
             f"machine has {available / 1e9:.3g} GB; crop it or bin it"

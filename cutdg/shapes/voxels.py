@@ -21,6 +21,8 @@ MAX_FACES = 3_000_000
 _MARGIN = 8
 # A phase with less than this share of the box does not set the size of the pores.
 _MINOR = 0.05
+# With fewer cells across its pores, a conductance is too high by a tenth or more.
+_CELLS_ACROSS = 4
 # In voxels: how a ray's start is moved, in turn while it grazes an edge.
 _NUDGES = np.sin(np.arange(1, 13) ** 2).reshape(4, 3) * [[0], [1e-10], [1e-8], [1e-7]]
 
@@ -73,6 +75,7 @@ class Samples(Body):
 class Segmentation(Faceted):
     """The voxels whose ``phases`` are among ``marked``, bounded by their surface net."""
 
+    is_porous = True
     parts = "its voxels"
     doubt = "it has features of a voxel or two; resample the image more finely"
 
@@ -137,13 +140,13 @@ class Segmentation(Faceted):
             return None
         inner, whole = self.grid.volume(self.voxels, box), np.ptp(box, axis=1).prod()
         volume = min(inner, whole - inner) if whole - inner > _MINOR * whole else inner
-        if (width := 4 * volume / area) >= spacing.max():
+        if (width := 4 * volume / area) >= _CELLS_ACROSS * spacing.max():
             return None
-        cells = math.ceil(np.ptp(box, axis=1).max() / width)
+        cells = math.ceil(_CELLS_ACROSS * np.ptp(box, axis=1).max() / width)
         return (
             f"{self.name}: the mesh cannot hold its pores, which are about {width:.3g} across, in "
-            f"cells of {spacing.max():.3g}; use {cells} cells or more along the longest side, or a "
-            "smaller box"
+            f"cells of {spacing.max():.3g}, and will overestimate conduction; use {cells} cells or "
+            "more along the longest side, or a smaller box"
         )
 
     def _select(self, phases: np.ndarray) -> Mask:
