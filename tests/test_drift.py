@@ -57,7 +57,7 @@ def plan_with(*files, **overrides):
     return Plan(load_settings(ROOT / "config/config.yaml", files, overrides))
 
 
-@pytest.mark.parametrize(("size", "files"), [("smoke", [SMOKE])])
+@pytest.mark.parametrize(("size", "files"), [("full", []), ("smoke", [SMOKE])])
 def test_every_packaged_study_is_guarded_on_any_ranks(size, files):
     """Otherwise editing a study and not accepting its numbers would switch its guard off."""
     plan = plan_with(*files, ranks=2, large=20_000)
