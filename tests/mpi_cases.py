@@ -7,6 +7,7 @@ import json
 import re
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -85,6 +86,9 @@ def main(first, count):
             alone = cutdg.solve(cutdg.Problem(**keys, solver={"method": "cg", "tolerance": 1e-12}))
             serial = {key: getattr(alone, key) for key in KEYS}
             print(json.dumps({"seed": seed, "shared": shared, "serial": serial}), flush=True)
+        finished = WORLD.Ibarrier()
+        while not finished.Test():  # a blocking wait would spin on the busy ranks' cores
+            time.sleep(0.02)
 
 
 if __name__ == "__main__":
