@@ -45,19 +45,23 @@ def mpi_solve(ranks, *arguments):
     return run("solve", *arguments, launcher=["mpiexec", "-n", str(ranks)], env=OPEN_MPI)
 
 
-@pytest.mark.parametrize(("ranks", "count"), [(4, 4), pytest.param(7, 100, marks=pytest.mark.slow)])
-def test_problems_with_several_algebraic_levels_have_the_serial_errors(ranks, count):
-    script = [sys.executable, "-m", "mpi4py", ROOT / "tests/mpi_cases.py", "0", str(count)]
+def mpi_python(ranks, *arguments):
+    """Return the lines that a script prints. mpi4py's runner ends all ranks if one fails."""
     process = subprocess.run(
-        ["mpiexec", "-n", str(ranks), *script],
+        ["mpiexec", "-n", str(ranks), sys.executable, "-m", "mpi4py", *map(str, arguments)],
         env=os.environ | OPEN_MPI | {"OMP_NUM_THREADS": "1"},
         capture_output=True,
         text=True,
-        timeout=600 + 30 * count,
+        timeout=3000,
         check=False,
     )
     assert process.returncode == 0, process.stderr
-    cases = [json.loads(line) for line in process.stdout.splitlines()]
+    return process.stdout.splitlines()
+
+
+@pytest.mark.parametrize(("ranks", "count"), [(4, 4), pytest.param(7, 100, marks=pytest.mark.slow)])
+def test_problems_with_several_algebraic_levels_have_the_serial_errors(ranks, count):
+    cases = list(map(json.loads, mpi_python(ranks, ROOT / "tests/mpi_cases.py", 0, count)))
     print(*cases, sep="\n")
     assert len(cases) == count
     assert max(case["shared"]["levels"] for case in cases) >= 3
@@ -93,6 +97,25 @@ def test_ranks_agree_with_one_process(problem_file, case, ranks):
         "error_h1",
     ):
         assert parallel[key] == pytest.approx(serial[key], rel=1e-6, abs=1e-8), key
+
+
+INDEFINITE = """
+import sys, cutdg, cutdg.solvers.petsc
+from mpi4py import MPI
+for cutdg.solvers.petsc.HAS_MUMPS in (True, False):
+    shared, alone = (
+        cutdg.solve(cutdg.Problem.from_file(sys.argv[1]), comm=c) for c in (MPI.COMM_WORLD, None)
+    )
+    assert shared.warnings == alone.warnings and "pivots are negative" in shared.warnings[0]
+    assert abs(shared.error_l2 / alone.error_l2 - 1) < 1e-6
+    if MPI.COMM_WORLD.rank == 0:
+        print(shared.solver)
+"""
+
+
+def test_ranks_count_the_same_negative_pivots_with_and_without_mumps(problem_file):
+    path = problem_file(BALL | WAVE, cells=6, beta=1, safeguards=False, solver="direct")
+    assert mpi_python(2, "-c", INDEFINITE, path) == ["petsc mumps", "scipy superlu"]
 
 
 def test_ranks_write_one_whole_file(problem_file, tmp_path):
