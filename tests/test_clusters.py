@@ -44,7 +44,10 @@ def test_a_file_that_is_replaced_by_an_older_one_reruns_what_reads_it(tmp_path):
             os.utime(tmp_path / name, (1e9, 1e9))
 
     def reproduce(*arguments):
-        process = run("reproduce", *arguments, "--configfile", "config.yaml", cwd=tmp_path)
+        unwritable = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], os.devnull)  # as a node's may be
+        process = run(
+            "reproduce", *arguments, "--configfile", "config.yaml", cwd=tmp_path, env=unwritable
+        )
         assert process.returncode == 0, process.stderr
         return dict(re.findall(r"rule (\w+):\n +input: (.*)", process.stdout))
 

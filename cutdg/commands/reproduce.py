@@ -9,7 +9,7 @@ import os
 import re
 import subprocess
 import sys
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -36,6 +36,7 @@ def reproduce(arguments: list[str]) -> int:
         return 2
     sys.path.append(str(workflow_root() / "workflow" / "plugins"))
     _STATE.mkdir(parents=True, exist_ok=True)
+    _provide_cache()
     arguments = snakemake_arguments(arguments)
     # Cluster jobs and helper programs are found beside this interpreter, activated or not.
     os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
@@ -54,6 +55,15 @@ def reproduce(arguments: list[str]) -> int:
             return _run(arguments)
         finally:
             running.unlink()
+
+
+def _provide_cache() -> None:
+    """Snakemake needs a cache that it can write to, which a read-only home does not give."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "snakemake")
+    with suppress(OSError):
+        cache.mkdir(parents=True, exist_ok=True)
+    if not os.access(cache, os.W_OK):
+        os.environ["XDG_CACHE_HOME"] = str(_STATE.resolve() / "cache")
 
 
 def _run(arguments: list[str]) -> int:
