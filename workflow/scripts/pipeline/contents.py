@@ -17,13 +17,14 @@ _STAMPS = Path(".snakemake/cutdg/contents")
 
 
 def tracked(paths: Iterable[str | Path]) -> list[str]:
-    """Return the paths, and an empty file that is named after their contents."""
+    """Return the paths, and an empty file whose path is made from their contents."""
     names = list(map(str, paths))
     if not names:
         return []
-    stamp = _STAMPS / hashlib.sha256(b"".join(map(_digest, names))).hexdigest()[:32]
+    # A folder of its own: Snakemake misses a file that appears in a folder it has already listed.
+    stamp = _STAMPS / hashlib.sha256(b"".join(map(_digest, names))).hexdigest()[:24] / "stamp"
     if not stamp.exists():
-        _STAMPS.mkdir(parents=True, exist_ok=True)
+        stamp.parent.mkdir(parents=True, exist_ok=True)
         stamp.touch()
         os.utime(stamp, (0, 0))  # only its name counts, so making it again reruns nothing
     return [*names, str(stamp)]
