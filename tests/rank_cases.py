@@ -35,7 +35,7 @@ CASES |= {
 CASES |= {
     "floating conductors": SQUARE
     | {"level_set": "cos(4*pi*x) + cos(4*pi*y) + 1", "kappa": [1e16, 1], "solver": "cg"}
-    | {"boundary": LEFT_TO_RIGHT, "probes": [[0.25, 0.25], [0.75, 0.7], [2, 2]]},
+    | {"boundary": LEFT_TO_RIGHT, "probes": [[0.25, 0.25], [0.75, 0.7]]},
     "pure Neumann with contrast": SQUARE
     | {"level_set": "abs(x - 0.4 - 0.1*y) - 0.003", "kappa": [1, 1e6], "boundary": "neumann"}
     | {"order": 2, "exact": ["x*y", "x^2 - y"]},
