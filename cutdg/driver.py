@@ -18,6 +18,7 @@ from cutdg.mesh.mesh import build_mesh
 from cutdg.mesh.screening import screen_data
 from cutdg.notices import collected
 from cutdg.problem.problem import Problem
+from cutdg.quadrature.audit import file_volume
 from cutdg.quadrature.cutting import cut_mesh
 from cutdg.ranks import Ranks
 from cutdg.solvers.solve import solve_system, solver_library
@@ -46,6 +47,7 @@ class Result:
     error_energy: float | None = None
     condition: float | None = None
     condition_resolved: bool | None = None
+    file_volume: float | None = None
     energy: float | None = None
     minimum: float | None = None
     maximum: float | None = None
@@ -136,5 +138,6 @@ def solve(problem: Problem, *, condition: bool = False, comm: Any = None) -> Res
         ranks=ranks.size,
         unresolved_cells=geometry.unresolved,
         seconds=seconds,
+        file_volume=file_volume(problem.domain),
         **measured,
     )

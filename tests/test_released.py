@@ -22,7 +22,10 @@ def test_every_public_name_is_still_there():
 def test_each_stored_stage_carries_through_the_later_ones(name, tmp_path):
     problem = cutdg.Problem(**STORED[name]["keys"])
     cutdg.save(tmp_path / "again.zip", STORED[name]["stages"])
-    for mesh, geometry, system, solution in (STORED[name]["stages"], cutdg.load(tmp_path / "again.zip")):
+    for mesh, geometry, system, solution in (
+        STORED[name]["stages"],
+        cutdg.load(tmp_path / "again.zip"),
+    ):
         geometries = cutdg.cut_mesh(problem.domain, mesh), geometry
         for own in (*(cutdg.assemble(problem, g) for g in geometries), system):
             found = cutdg.solve_system(problem, own).coefficients

@@ -28,7 +28,7 @@ def distance(centre):
 def draw(seed, in_3d=None):
     """Return a problem's keys, and a formula that is negative in one of two separate bodies."""
     rng = np.random.default_rng(seed)
-    by_chance, order = rng.random() >= 0.9, int(rng.integers(1, 4))
+    by_chance, order = rng.random() >= 0.95, int(rng.integers(1, 4))
     dimension = 3 if (by_chance if in_3d is None else in_3d) else 2
     cells = np.full(dimension, rng.integers(6, 13) if dimension == 2 else 6 - order + (order == 3))
     if rng.random() < 0.3:

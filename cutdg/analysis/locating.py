@@ -41,6 +41,7 @@ def deepest(geometry: Geometry, rows: Ints, elements: Ints, points: Floats) -> I
     # On Γ itself, the lower material is to answer.
     outside = heights * (heights > _ON_SURFACE * geometry.background.spacing.min())
     sides = geometry.elements.sides[elements]
+    heights[geometry.elements.is_alone[elements]] = 0
     return first_of_each(rows, elements, heights, sides, outside)
 
 

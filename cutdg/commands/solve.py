@@ -25,6 +25,7 @@ _QUIET_SECONDS = 2
 _LABELS = {
     "unknowns": "unknowns",
     "volume": "volume",
+    "file_volume": "volume in the file",
     "surface": "surface",
     "integral": "integral of u",
     "energy": "energy",
@@ -184,4 +185,5 @@ def _readable(summary: dict[str, Any], *written: Path | None) -> str:
     )
     if any(written):
         rows["written"] = ", ".join(str(path) for path in written if path)
-    return "\n".join(f"{label:<17} {value}" for label, value in rows.items())
+    width = max(map(len, rows))
+    return "\n".join(f"{label:<{width}}  {value}" for label, value in rows.items())

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyvista as pv
 
 from cutdg.analysis.solution import Solution
@@ -28,13 +29,15 @@ def canvas(width: int, height: int) -> Iterator[Any]:
 
 
 def draw_solution(solution: Solution, path: Path) -> None:
-    """Draw u on the domain. In 3D the quarter nearest the viewer is cut away."""
+    """Draw u on the domain. In 3D the quarter nearest the viewer is cut away, up to the centroid."""
     if (grid := whole_domain(solution)) is None:
         return
     limits = grid.get_data_range("u")
     if solution.space.geometry.background.dimension == 3:
-        far = grid.clip("x", origin=grid.center)
-        near = grid.clip("x", origin=grid.center, invert=False).clip("y", origin=grid.center)
+        sizes = grid.compute_cell_sizes(length=False, area=False)["Volume"]
+        centre = np.average(grid.cell_centers().points, axis=0, weights=np.abs(sizes))
+        far = grid.clip("x", origin=centre)
+        near = grid.clip("x", origin=centre, invert=False).clip("y", origin=centre)
         grid = far.merge(near, merge_points=False)
     with canvas(1400, 1100) as plotter, atomic(path) as scratch:
         bar = {"title": "u\n", "vertical": True, "color": "black", "fmt": "%.3g", "n_labels": 5}
@@ -56,6 +59,6 @@ def draw_solution(solution: Solution, path: Path) -> None:
         )
         plotter.enable_parallel_projection()
         plotter.view_xy() if flat else plotter.view_isometric()
-        plotter.camera.zoom(1.2 if flat else 1.1)
+        plotter.camera.zoom(1.2 if flat else 1)
         plotter.camera.SetWindowCenter(0.1, 0)
         plotter.screenshot(scratch)

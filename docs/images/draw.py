@@ -40,7 +40,7 @@ def draw_cut(axes: Any, title: str, view: tuple[float, ...], joins: bool, **keys
 
 
 def draw_safeguards() -> None:
-    figure = Figure((8.4, 3.3), layout="constrained")
+    figure = Figure((8.4, 3.5), layout="constrained")
     paper, ours, wire = figure.subplots(1, 3)
     slit = {"cells": 6, "level_set": "0.018 - abs(x - 0.375 - 0.3*y)", "boundary": "neumann"}
     view = 1 / 6, 5 / 6, 1 / 6, 5 / 6
@@ -54,7 +54,9 @@ def draw_safeguards() -> None:
         "the right bank's piece": Patch(fc=PIECES[1]),
         "coupled across a ghost face": Line2D([], [], **JOIN),
     }
-    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(
+        entries.values(), entries.keys(), loc="outside lower center", ncols=4, frameon=False
+    )
     figure.savefig(FOLDER / "safeguards.png", dpi=150)
 
 
