@@ -95,7 +95,7 @@ CURVED = {
 @pytest.mark.parametrize("name", CURVED)
 def test_curved_edges_keep_the_order(name, order):
     level_set, volume, surface = CURVED[name]
-    cells, errors = (8, 16), []
+    cells, errors = (4, 8, 16), []
     for n in cells:
         geometry = geometry_of(
             problem({"box": [[-1, 1]] * 3}, level_set=level_set, cells=n, order=order)
@@ -187,4 +187,4 @@ def test_bounds_hold_every_value_in_a_box(name):
     low, high = bounds(expression, lower, upper)
     values = evaluate((expression,), rng.uniform(lower, upper))[0]
     assert not ((values < low) | (values > high)).any()
-    assert np.median((high - low)[np.isfinite(values)]) < 20
+    assert np.median(high[np.isfinite(values)] - low[np.isfinite(values)]) < 20

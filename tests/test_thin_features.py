@@ -81,10 +81,11 @@ def test_a_slit_that_ends_parts_its_banks_up_to_its_tip():
     "level_set",
     [
         "0.005^2 - (0.96*(x - 0.5) + 0.28*(y - 0.5))^2",
+        "0.005^2 - (x - 0.53125)^2",
         lambda x, y: 0.005 - abs(0.96 * (x - 0.5) + 0.28 * (y - 0.5)),
         "1e-6 - abs(hypot(x + 0.3, y - 0.5) - 0.9)",
     ],
-    ids=["smooth formula", "callable", "hairline"],
+    ids=["smooth formula", "midway", "callable", "hairline"],
 )
 def test_a_slit_that_no_vertex_sees_is_found(level_set):
     assert solved(SQUARE, level_set=level_set, boundary=LEFT_TO_RIGHT).energy < 1e-8
@@ -139,7 +140,8 @@ def test_linear_geometry_stays_the_interpolant_and_says_what_it_missed(name):
 @pytest.mark.parametrize(
     ("name", "keys"),
     [
-        ("flower_2d", {"cells": 24, "geometry": None}),
+        ("flower_2d", {"cells": 16, "geometry": None}),
+        ("flower_3d", {"geometry": None}),
         ("flower_2d", {"cells": 128, "order": 3, "geometry": None}),
         ("flower_2d", {"ghost_penalty": "node_patch"}),
         ("flower_high_contrast", {"order": 2, "geometry": None, "ghost_penalty": "agglomerated"}),
@@ -157,8 +159,7 @@ def test_where_gamma_is_resolved_the_matrix_is_the_papers(name, keys):
 
 def test_the_coarse_flower_keeps_the_ghost_faces_across_its_notches():
     flower = cutdg.Problem.from_file(ROOT / "config/problems/flower_2d.yaml").replace(cells=16)
-    with pytest.warns(cutdg.CutDGWarning, match="the linear geometry"):
-        theirs, ours = (geometry_of(flower.replace(safeguards=on)).faces for on in (False, True))
+    theirs, ours = (geometry_of(flower.replace(safeguards=on)).faces for on in (False, True))
     assert not ours.is_physical.all()
     assert len(ours.kinds) == len(theirs.kinds)
 

@@ -33,7 +33,7 @@ _LENT, _SPARE = 0.25, 0.75
 # The paper's penalty stays if it is the first of these times C, and else becomes the second.
 _ENOUGH, _MARGIN = 1.25, 2
 # As a share of a cell's stiffness: less energy than this is lost in the rounding of the penalties.
-_ROUNDING = 1e-12
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,9 @@ from cutdg.threads import chunks, thread_map
 
 # As a share of its range in a simplex: a value that is surely not zero.
 _CLEARLY = 1e-6
+# The cosine between a sheet's normal and the interpolant's, below which it is another sheet than
+# the interpolant's own, or more than a cap of the one next door.
+_BACKWARDS, _SIDEWAYS = -0.5, 0.1
 _MOST_SEARCHED = 200_000
 
 
@@ -48,27 +51,53 @@ def _misdrawn(simplices: Subdivision, cutting: Cutting, depth: int) -> Mask:
 def _disagrees(
     level_set: LevelSet, simplices: Subdivision, values: Floats, spacing: Floats, depth: int
 ) -> Mask:
-    """Return whether a level set is found to have the other sign than its interpolant."""
-    slopes = np.einsum("nv,nvd->nd", values, barycentric_gradients(simplices.points))
+    """Search where a level set turns back for what its interpolant does not show.
+
+    That is a second sheet, which faces the other way. Where there may be a kink it is also any
+    point of the wrong sign, since the interpolant then misplaces even a single sheet.
+    """
+    normals = _normals(simplices.points, values)
+    limits = np.where(_changes_sign(values), _BACKWARDS, _SIDEWAYS)
     found = np.zeros(len(simplices), dtype=bool)
     parts = simplices
     origins: Ints = np.arange(len(simplices))
     for _ in range(depth * len(spacing) + 1):
         probes = Probes.of(level_set, parts.points, level_set(parts.points))
         own = origins[probes.rows]
-        offsets = probe_weights(len(spacing) + 1) @ probes.points - simplices.points[own, :1]
-        drawn = values[own, :1] + np.einsum("npd,nd->np", offsets, slopes[own])
-        clear = _CLEARLY * np.ptp(probes.samples, axis=1, keepdims=True)
-        is_wrong = ((drawn < 0) != (probes.samples < 0)) & (np.abs(probes.samples) > clear)
-        found[own[is_wrong.any(axis=1)]] = True
+        faces_back = (_normals(probes.points, probes.values) * normals[own]).sum(axis=1) < limits[
+            own
+        ]
+        faces_back &= ~level_set.has_pole_within(
+            probes.points.min(axis=1), probes.points.max(axis=1)
+        )
+        found[own[faces_back & _changes_sign(probes.values)]] = True
+        if not level_set.is_smooth:
+            found[own[_has_wrong_sign(probes, simplices.points[own], values[own])]] = True
 
         rows = probes.rows[probes.may_turn_back() & ~found[own]]
         if not len(rows) or len(rows) > _MOST_SEARCHED:
             break
-        parts, origins = (
-            parts[rows].halved(np.arange(len(rows)), spacing),
-            np.tile(origins[rows], 2),
-        )
-    else:
-        found[origins] = level_set.has_bounds
+        parts = parts[rows].halved(np.arange(len(rows)), spacing)
+        origins = np.tile(origins[rows], 2)
+    else:  # bounds still allow a speck, in a cell where the interpolant has nothing
+        found[origins] |= level_set.has_bounds & ~_changes_sign(values[origins])
     return found
+
+
+def _normals(points: Floats, values: Floats) -> Floats:
+    """Return the directions in which the interpolants rise; zero where they are level."""
+    slopes = np.einsum("nv,nvd->nd", values - values[:, :1], barycentric_gradients(points))
+    return slopes / np.hypot.reduce(slopes, axis=1).clip(min=np.finfo(float).tiny)[:, None]
+
+
+def _changes_sign(values: Floats) -> Mask:
+    return np.any(values < 0, axis=1) & np.any(values > 0, axis=1)
+
+
+def _has_wrong_sign(probes: Probes, corners: Floats, values: Floats) -> Mask:
+    """Return whether a probe's sign is not that of the interpolant of ``values`` at ``corners``."""
+    slopes = np.einsum("nv,nvd->nd", values, barycentric_gradients(corners))
+    offsets = probe_weights(corners.shape[1]) @ probes.points - corners[:, :1]
+    drawn = values[:, :1] + np.einsum("npd,nd->np", offsets, slopes)
+    is_clear = np.abs(probes.samples) > _CLEARLY * np.ptp(probes.samples, axis=1, keepdims=True)
+    return np.any(((drawn < 0) != (probes.samples < 0)) & is_clear, axis=1)

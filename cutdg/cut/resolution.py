@@ -19,7 +19,6 @@ from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import measure
 from cutdg.problem.domain import Domain
 from cutdg.ranks import Ranks
-from cutdg.shapes.operands import is_smooth
 from cutdg.threads import chunks, thread_map
 
 # How often a cell may be halved. A kink is a point in 2D, but in 3D a curve that doubles the work
@@ -51,10 +50,7 @@ class Accuracy:
         if domain.bodies:  # facets and voxels are not worth resolving to high order
             return cls(0.01 * h, math.inf, SAMPLED_DEPTH)
         distance = h * max(0.01 * (h / widths.min()) ** domain.order, 1e-10)
-        smooth = all(
-            level_set.has_bounds and is_smooth(level_set.field.expression)
-            for level_set in domain.layout.level_sets
-        )
+        smooth = all(level_set.is_smooth for level_set in domain.layout.level_sets)
         return cls(distance, 2e-3, (SMOOTH_DEPTH if smooth else MAX_DEPTH)[domain.dimension])
 
     def within(self, sizes: Floats) -> Floats:

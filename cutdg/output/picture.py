@@ -29,7 +29,7 @@ def canvas(width: int, height: int) -> Iterator[Any]:
 
 
 def draw_solution(solution: Solution, path: Path) -> None:
-    """Draw u on the domain. In 3D the quarter nearest the viewer is cut away, up to the centroid."""
+    """Draw u on the domain. In 3D the near quarter is cut away, up to the centroid."""
     if (grid := whole_domain(solution)) is None:
         return
     limits = grid.get_data_range("u")

@@ -4,6 +4,7 @@ Rounding is not directed: a bound may be off by as much as the formula's own val
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,21 @@ def has_bounds(expression: Expression) -> bool:
 
 def bounds(expression: Expression, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """Return the least and the greatest value that a formula can take in boxes (n, d)."""
+    nodes = in_order([expression])
+    if sum(node.head is np.arctan2 for node in nodes) != 1:
+        return _bounds(nodes, lower, upper, _RULES)
+    # An angle jumps, but what is made of it seldom does: take each side of the jump on its own.
+    halves = [_RULES | {np.arctan2: partial(_half_angle, sign)} for sign in (-1.0, 1.0)]
+    lows, highs = zip(*(_bounds(nodes, lower, upper, rules) for rules in halves), strict=True)
+    return np.minimum(*lows), np.maximum(*highs)
+
+
+def _bounds(
+    nodes: list[Expression], lower: Floats, upper: Floats, rules: dict[Any, Callable[..., Interval]]
+) -> tuple[Floats, Floats]:
     ranges: dict[Expression, Interval] = {}
     with np.errstate(all="ignore"):
-        for node in in_order([expression]):
+        for node in nodes:
             if isinstance(node.head, int):
                 ranges[node] = lower[:, node.head], upper[:, node.head]
             elif isinstance(node.head, float):
@@ -32,8 +45,8 @@ def bounds(expression: Expression, lower: Floats, upper: Floats) -> tuple[Floats
             elif node.head is np.multiply and node.arguments[0] is node.arguments[1]:
                 ranges[node] = _power(ranges[node.arguments[0]], (2.0, 2.0))
             else:
-                ranges[node] = _RULES[node.head](*(ranges[a] for a in node.arguments))
-    low, high = (np.broadcast_to(end, len(lower)) for end in ranges[expression])
+                ranges[node] = rules[node.head](*(ranges[a] for a in node.arguments))
+    low, high = (np.broadcast_to(end, len(lower)) for end in ranges[nodes[-1]])
     return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
 
@@ -46,8 +59,8 @@ def _hull(*values: Any) -> Interval:
     return np.min(stacked, axis=0), np.max(stacked, axis=0)
 
 
-def _unless(condition: Any, interval: Interval, limit: float = np.inf) -> Interval:
-    return np.where(condition, -limit, interval[0]), np.where(condition, limit, interval[1])
+def _unless(condition: Any, interval: Interval) -> Interval:
+    return np.where(condition, -np.inf, interval[0]), np.where(condition, np.inf, interval[1])
 
 
 def _absolute(a: Interval) -> Interval:
@@ -81,9 +94,15 @@ def _cosine(a: Interval) -> Interval:
     return np.where(_passes(a, np.pi), -1, low), np.where(_passes(a, 0), 1, high)
 
 
+def _half_angle(sign: float, y: Interval, x: Interval) -> Interval:
+    """Bound the angle; in a box that meets its jump, only where y has this sign."""
+    meets_jump = (x[0] <= 0) & (y[0] <= 0) & (y[1] >= 0)
+    ends = [np.where(meets_jump, sign * np.abs(np.maximum(sign * end, 0)), end) for end in y]
+    return _hull(*(np.arctan2(b, a) for b in ends for a in x))
+
+
 def _angle(y: Interval, x: Interval) -> Interval:
-    meets_branch_cut = (x[0] <= 0) & (y[0] <= 0) & (y[1] >= 0)
-    return _unless(meets_branch_cut, _hull(*(np.arctan2(b, a) for b in y for a in x)), np.pi)
+    return _hull(*_half_angle(-1.0, y, x), *_half_angle(1.0, y, x))
 
 
 _RULES: dict[Any, Callable[..., Interval]] = {

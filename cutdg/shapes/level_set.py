@@ -7,8 +7,10 @@ import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
 from cutdg.problem.derivative import derivative
+from cutdg.problem.expression import apply, in_order
 from cutdg.problem.field import Field
 from cutdg.shapes.intervals import bounds, has_bounds
+from cutdg.shapes.operands import is_smooth
 from cutdg.shapes.shape import Faceted
 
 # A point this many roundings of a coordinate from the zero set, or fewer, lies on it.
@@ -34,6 +36,11 @@ class LevelSet:
     def has_bounds(self) -> bool:
         return has_bounds(self.field.expression)
 
+    @cached_property
+    def is_smooth(self) -> bool:
+        """Whether it is a formula with no kink."""
+        return self.has_bounds and is_smooth(self.field.expression)
+
     @property
     def faceted(self) -> Faceted | None:
         """The file whose facets are the zero set, if there is one."""
@@ -57,6 +64,16 @@ class LevelSet:
             low, high = bounds(partial, lower - self.shift, upper - self.shift)
             least += along * np.select([along > 0, along < 0], [low, high])
         return least > 0
+
+    def has_pole_within(self, lower: Floats, upper: Floats) -> Mask:
+        """Return whether each box may meet the axis of an angle, where no value is the right one."""
+        found = np.zeros(len(lower), dtype=bool)
+        for node in in_order([self.field.expression]) if self.has_bounds else []:
+            if node.head is np.arctan2:
+                radius = apply(np.hypot, *node.arguments)
+                least, greatest = bounds(radius, lower - self.shift, upper - self.shift)
+                found |= least <= 1e-6 * greatest
+        return found
 
     def gradient(self, points: Floats, values: Floats) -> Floats:
         """Return difference quotients (n, d), with steps towards the middle of the box."""
