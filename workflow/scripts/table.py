@@ -17,8 +17,9 @@ from pipeline.frames import (
 from pipeline.jobs import run, write_text
 from pipeline.table_text import latex_table
 
-# Their limit is not zero, so they have no rate.
+# Their limit is not zero, so they have no rate; nor has a bound over a changing set of cells.
 _VALUES = ("integral", "energy", "minimum", "maximum", "flux_", "probe_", "mean_", "volume_")
+_VALUES += ("lower_bound",)
 
 
 def panel_table(panel: dict[str, Any], frame: pd.DataFrame, printed: str | None) -> pd.DataFrame:
@@ -37,6 +38,7 @@ def numbers(
     panel: dict[str, Any], frame: pd.DataFrame, keys: list[str], printed: str | None
 ) -> pd.DataFrame:
     quantities = panel["y"]
+    converging = [y for y in quantities if not y.startswith(_VALUES)]
     if frame["shift"].nunique() > 1:
         summary = frame.groupby(keys, sort=False)[quantities].agg(["min", "median", "max"])
         return summary.set_axis(
@@ -44,11 +46,11 @@ def numbers(
         ).reset_index()
     if printed:
         case = panel.get("case", panel["study"])
-        frame = beside_printed(frame, case, printed, quantities).dropna(subset="h")
+        frame = beside_printed(frame, case, printed, converging).dropna(subset="h")
         compared = [y for y in quantities if f"paper_{y}" in frame]
         frame = frame.assign(**{f"ratio_{y}": frame[y] / frame[f"paper_{y}"] for y in compared})
     else:
-        frame = with_rates(frame, [y for y in quantities if not y.startswith(_VALUES)])
+        frame = with_rates(frame, converging)
     wanted = [
         c
         for y in quantities
