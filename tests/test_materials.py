@@ -107,6 +107,18 @@ def test_a_kappa_that_jumps_names_materials_as_the_cure(kappa):
     assert "'materials'" in first
 
 
+@pytest.mark.parametrize("radius", [0.2, 0.005])
+def test_a_formula_beside_a_file_is_right_or_warned_of(tmp_path, radius):
+    pv.Box((0, 1, 0, 1, 0, 1)).triangulate().save(tmp_path / "cube.stl")
+    rod = {"kappa": 9, "level_set": f"hypot(x - 0.53, y - 0.47) - {radius}"}
+    keys = {"level_set": tmp_path / "cube.stl", "cells": 5, "materials": [rod, {}]}
+    if radius > 0.1:
+        assert solved(keys).materials["1"]["volume"] == pytest.approx(math.pi * radius**2, rel=0.03)
+    else:
+        with pytest.warns(cutdg.CutDGWarning):
+            assert "loses a thin feature" in solved(keys).warnings[0]
+
+
 def test_a_material_with_no_volume_is_warned_of():
     with pytest.warns(cutdg.CutDGWarning, match="'far' has no volume"):
         result = solved(SQUARE, materials=[{"name": "far", "level_set": "x + 5"}, {}])

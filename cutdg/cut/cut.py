@@ -1,5 +1,6 @@
 """The cut stage: from a mesh to its elements, and the faces between them."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,12 +11,12 @@ from cutdg.cut.clipping import Clipping
 from cutdg.cut.contacts import Contacts, find_contacts
 from cutdg.cut.dissection import Dissection
 from cutdg.cut.faces import Faces, find_faces
-from cutdg.cut.faceting import clip_mesh, has_facets
+from cutdg.cut.faceting import REFINEMENT, clip_mesh, has_facets
 from cutdg.cut.features import SMALL_RADIUS, Features, small_features
-from cutdg.cut.fidelity import is_misdrawn
+from cutdg.cut.fidelity import is_misdrawn, is_too_fine
 from cutdg.cut.grading import graded
 from cutdg.cut.pieces import Elements, find_pieces
-from cutdg.cut.resolution import Accuracy, resolve
+from cutdg.cut.resolution import MAX_DEPTH, Accuracy, resolve
 from cutdg.cut.sheets import grazed_cells
 from cutdg.mesh.bisection import Subdivision
 from cutdg.mesh.mesh import Mesh, require_domain
@@ -77,12 +78,29 @@ def _dissect(
 ) -> tuple[Mesh, Dissection | Clipping, bool, int]:
     """Return the mesh, its fragments, whether Γ is curved, and the unresolved cells' number."""
     if domain.geometry != "linear" and has_facets(domain.layout):
+        _check_formulas_beside_files(domain, mesh, ranks)
         return *clip_mesh(domain.layout, mesh), True, 0
     band, unresolved = _linear_band(domain, mesh, ranks), 0
     if band is None:
         mesh, band, unresolved = _curved_band(domain, mesh, ranks)
     mesh, band = _without_whole_cells(mesh, band)
     return mesh, Dissection.of(band), band.cutting.curved, unresolved
+
+
+def _check_formulas_beside_files(domain: Domain, mesh: Mesh, ranks: Ranks) -> None:
+    if all(level_set.is_plane or level_set.faceted for level_set in domain.layout.level_sets):
+        return
+    cutting = Cutting(mesh.background, domain.layout, domain.order, curved=False)
+    cells = Subdivision.of_cells(mesh.background, mesh.cells(mesh.materials == UNDECIDED))
+    fineness = REFINEMENT[domain.dimension]
+    too_fine = is_too_fine(cutting, cells, int(math.log2(fineness)), MAX_DEPTH[domain.dimension])
+    count, where = _count_cells(cells[too_fine], mesh, ranks)
+    if count:
+        warn(
+            f"beside a file, a formula is resolved to 1/{fineness} of a cell, which loses a thin "
+            f"feature in {_cells(count)}, such as near {where}; use more cells",
+            ranks,
+        )
 
 
 def _linear_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> Band | None:
@@ -131,11 +149,8 @@ def _curved_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, 
         mesh, left = graded(mesh, features, domain.order, domain.layout.void, ranks)
         band, failed = _resolved(domain, mesh, accuracy, ranks)
         if len(left := np.concatenate(ranks.gather(left[:1]))):
-            cells = np.ceil(
-                SMALL_RADIUS[domain.dimension]
-                * mesh.background.spacing.min()
-                / features.radii.min()
-            )
+            small = SMALL_RADIUS[domain.dimension] * mesh.background.spacing.min()
+            cells = np.ceil(small / features.radii.min())
             warn(
                 "holes or inclusions are smaller than the cells, and grading the mesh around them "
                 f"stopped at its limit of size, such as near {place(left[0])}; raise the order, or "

@@ -29,6 +29,29 @@ def is_misdrawn(band: Band, depth: int) -> Mask:
     return np.concatenate(thread_map(lambda p: _misdrawn(band.simplices[p], cutting, depth), parts))
 
 
+def is_too_fine(cutting: Cutting, cells: Subdivision, halvings: int, depth: int) -> Mask:
+    """Return in which cells a formula's interpolant loses something, even on a finer lattice."""
+    spacing, too_fine = cutting.mesh.spacing, np.zeros(len(cells), dtype=bool)
+    for level_set in cutting.layout.level_sets:
+        if level_set.is_plane or level_set.faceted:
+            continue
+        parts, origins = cells, np.arange(len(cells))
+        for _ in range(halvings * len(spacing)):
+            probes = Probes.of(level_set, parts.points, level_set(parts.points))
+            parts, origins = _halves(parts, origins, probes.rows[probes.may_turn_back()], spacing)
+        too_fine[origins[_disagrees(level_set, parts, level_set(parts.points), spacing, depth)]] = (
+            True
+        )
+    return too_fine
+
+
+def _halves(
+    parts: Subdivision, origins: Ints, rows: Ints, spacing: Floats
+) -> tuple[Subdivision, Ints]:
+    """Return both halves of some parts, and the origin of each."""
+    return parts[rows].halved(np.arange(len(rows)), spacing), np.tile(origins[rows], 2)
+
+
 def _misdrawn(simplices: Subdivision, cutting: Cutting, depth: int) -> Mask:
     layout = cutting.layout
     values = vertex_values(simplices, layout)
@@ -77,10 +100,11 @@ def _disagrees(
         rows = probes.rows[probes.may_turn_back() & ~found[own]]
         if not len(rows) or len(rows) > _MOST_SEARCHED:
             break
-        parts = parts[rows].halved(np.arange(len(rows)), spacing)
-        origins = np.tile(origins[rows], 2)
+        parts, origins = _halves(parts, origins, rows, spacing)
     else:  # bounds still allow a speck, in a cell where the interpolant has nothing
-        found[origins] |= level_set.has_bounds & ~_changes_sign(values[origins])
+        has_pole = level_set.has_pole_within(parts.points.min(axis=1), parts.points.max(axis=1))
+        unsure = np.setdiff1d(origins, origins[has_pole])
+        found[unsure] |= level_set.has_bounds & ~_changes_sign(values[unsure])
     return found
 
 

@@ -66,7 +66,7 @@ class LevelSet:
         return least > 0
 
     def has_pole_within(self, lower: Floats, upper: Floats) -> Mask:
-        """Return whether each box may meet the axis of an angle, where no value is the right one."""
+        """Return whether each box may meet the axis of an angle, which has no value there."""
         found = np.zeros(len(lower), dtype=bool)
         for node in in_order([self.field.expression]) if self.has_bounds else []:
             if node.head is np.arctan2:
