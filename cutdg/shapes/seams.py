@@ -1,11 +1,10 @@
 """Join loose triangles into a mesh, and close the seams that rounding and T-junctions leave."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from cutdg.arrays import Floats, Ints
+from cutdg.graphs import components
 
 # Of the diagonal. Text formats keep about six digits.
 _SEAM = 1e-5
@@ -52,12 +51,6 @@ def open_edges(triangles: Ints) -> Ints:
     return edges[edge_numbers(edges)[1] == 1]
 
 
-def components(count: int, pairs: Ints) -> Ints:
-    """Number the connected components of a graph with ``count`` nodes."""
-    graph = coo_array((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape=(count, count))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
-
-
 def unique_rows(rows: np.ndarray) -> tuple[np.ndarray, Ints]:
     """Return the different rows, and the number of each row among them."""
     order = np.lexsort(rows.T[::-1])
@@ -78,9 +71,8 @@ def _distinct(triangles: Ints) -> Ints:
 def _welded(points: Floats, loose: Ints, distance: float) -> Ints:
     """Return the point that stands for each, once ``loose`` points this close are one."""
     pairs = KDTree(points[loose]).query_pairs(distance, output_type="ndarray")
-    groups = components(len(loose), pairs)
     standing = np.arange(len(points))
-    standing[loose] = loose[np.unique(groups, return_index=True)[1]][groups]
+    standing[loose] = loose[components(len(loose), pairs)]
     return standing
 
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
 from cutdg.exceptions import InputError
+from cutdg.graphs import components
 from cutdg.notices import place
-from cutdg.shapes.seams import components, directed_edges, edge_numbers, unique_rows
+from cutdg.shapes.seams import directed_edges, edge_numbers, unique_rows
 
 # Shares of the area: holes and loose sheets up to the first are mended, and below the second they
 # are seams, not worth a warning.
