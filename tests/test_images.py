@@ -135,12 +135,13 @@ def test_too_many_voxels_are_refused_from_the_header(tmp_path):
             cutdg.Problem(level_set=path)
 
 
-@pytest.mark.parametrize("suffix", ["tif", "png", "nii", "nii.gz"])
-def test_damaged_images_are_refused_quietly(tmp_path, capfd, suffix):
+@pytest.mark.parametrize("suffix", ["tif", "png", "nii", "nii.gz", "vti"])
+def test_damaged_images_are_refused_quietly(tmp_path, capfd, caplog, suffix):
     (path := tmp_path / f"junk.{suffix}").write_text("junk" * 200)
     with pytest.raises(cutdg.InputError, match=f"junk.{suffix}: the file is damaged"):
         cutdg.Problem(level_set=path)
     assert capfd.readouterr() == ("", "")
+    assert not caplog.records
 
 
 def test_a_mask_has_the_volume_and_the_area_of_its_ball(saved):

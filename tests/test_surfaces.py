@@ -208,7 +208,7 @@ def test_small_holes_and_loose_sheets_are_mended_with_a_warning(tmp_path):
     assert "bounds nothing and is left out" in warnings[0]
 
 
-def test_damaged_files_and_those_that_bound_nothing_are_refused_quietly(tmp_path, capfd):
+def test_damaged_files_and_those_that_bound_nothing_are_refused_quietly(tmp_path, capfd, caplog):
     binary_stl(tmp_path / "sheet.stl", CUBE[:2])
     binary_stl(tmp_path / "pillow.stl", CUBE[:2], block(diagonal=1)[:2, ::-1])
     binary_stl(tmp_path / "nan.stl", np.where(CUBE, np.nan, 0))
@@ -220,6 +220,7 @@ def test_damaged_files_and_those_that_bound_nothing_are_refused_quietly(tmp_path
         with pytest.raises(cutdg.InputError, match=causes.get(path.stem, "damaged|no cells")):
             cutdg.Problem(level_set=path)
     assert capfd.readouterr() == ("", "")
+    assert not caplog.records
 
 
 def test_too_many_triangles_are_refused_from_the_header(tmp_path):

@@ -1,6 +1,5 @@
 """Read an image's samples, indexed [x, y, z], and where its file places them."""
 
-import logging
 import math
 import warnings
 from collections.abc import Iterator
@@ -16,7 +15,7 @@ from cutdg.exceptions import InputError
 from cutdg.problem.text import blaming, suggestion
 from cutdg.shapes.limits import check_voxels
 from cutdg.shapes.sources import SLICE_SUFFIXES, slices
-from cutdg.shapes.vtk_files import read_vtk, stated_dimensions
+from cutdg.shapes.vtk_files import read_vtk, stated_dimensions, unlogged
 
 
 @dataclass(frozen=True)
@@ -59,17 +58,13 @@ def read_scan(path: Path, array: str, layout: tuple[tuple[int, ...], np.dtype] |
 @contextmanager
 def _decoding(kind: str, library: str) -> Iterator[None]:
     """Turn a library's many ways of failing into one, and keep its log from the user."""
-    logger = logging.getLogger(library)
-    was_disabled, logger.disabled = logger.disabled, True
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with unlogged(library), warnings.catch_warnings(action="ignore"):
             yield
     except (InputError, MemoryError):
         raise
     except Exception as error:
         raise InputError(f"the file is damaged, or is not {kind} ({error})") from None
-    finally:
-        logger.disabled = was_disabled
 
 
 def _read_npy(path: Path) -> Scan:

@@ -41,8 +41,6 @@ class Body(ABC):
         The box that was given, or else the one that suits the file.
     can_grow
         Whether a larger box holds the same shape, as it does around a closed surface.
-    is_porous
-        Whether it is a segmentation, of which nearly every cell may be cut.
     parts, doubt
         For messages: what gives its own measures, and why an exact integral might differ.
     """
@@ -51,7 +49,6 @@ class Body(ABC):
     bounds: Floats
     box: Box
     can_grow: bool = False
-    is_porous: bool = False
     parts: str = "its samples"
     doubt: str = "use more cells"
 

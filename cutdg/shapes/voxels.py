@@ -75,7 +75,6 @@ class Samples(Body):
 class Segmentation(Faceted):
     """The voxels whose ``phases`` are among ``marked``, bounded by their surface net."""
 
-    is_porous = True
     parts = "its voxels"
     doubt = "it has features of a voxel or two; resample the image more finely"
 
@@ -146,7 +145,7 @@ class Segmentation(Faceted):
         return (
             f"{self.name}: the mesh cannot hold its pores, which are about {width:.3g} across, in "
             f"cells of {spacing.max():.3g}, and will overestimate conduction; use {cells} cells or "
-            "more along the longest side, or a smaller box"
+            "more along the longest side, or order 2"
         )
 
     def _select(self, phases: np.ndarray) -> Mask:

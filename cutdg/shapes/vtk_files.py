@@ -1,8 +1,11 @@
 """Read files through VTK, quietly, and their sizes without it."""
 
+import logging
 import mmap
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +14,27 @@ from cutdg.exceptions import InputError
 HEADER_BYTES = 65_536
 
 
+@contextmanager
+def unlogged(name: str) -> Iterator[None]:
+    """Keep a library's log from the user; the root logger has the empty name."""
+    logger = logging.getLogger(name)
+    # With no handler of its own, `logging.error` would give the root logger a lasting one.
+    logger.addHandler(handler := logging.NullHandler())
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
+        logger.removeHandler(handler)
+
+
 def read_vtk(path: Path) -> Any:
     """Read any file that PyVista knows, turning its several ways of failing into one."""
     import pyvista as pv
 
     try:
         with (
+            unlogged(""),  # PyVista's readers repeat VTK's errors there
             pv.vtk_verbosity("off"),
             pv.VtkErrorCatcher(send_to_logging=False) as catcher,
             warnings.catch_warnings(action="error", category=UserWarning),
