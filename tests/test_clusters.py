@@ -64,6 +64,13 @@ def test_a_file_that_is_replaced_by_an_older_one_reruns_what_reads_it(tmp_path):
     assert not changed & {"collect", "report"}
 
 
+def test_stamps_that_are_made_while_snakemake_plans_are_found(tmp_path):
+    names = "fig_2_5_solutions.png", "table_2_1_convergence_3d.csv"
+    targets = [f"results/smoke/figures/{name}" for name in names]
+    process = run("reproduce", *targets, "--profile", "smoke", "--dry-run", cwd=tmp_path)
+    assert process.returncode == 0, process.stderr
+
+
 def test_files_are_found_wherever_a_problem_names_them(tmp_path):
     for name in ("1.tif", "2.tif", "notes.txt"):
         (tmp_path / name).touch()
