@@ -12,4 +12,8 @@ if [[ $launcher != srun && ${SLURM_JOB_ID-} && ! ${SLURM_NODELIST-} ]]; then
     tasks=$(srun --mpi=none --ntasks="$ranks" printenv SLURM_NODEID | sort -n | uniq -c | awk '{print $1}' | paste -sd,)
     export SLURM_NODELIST=$nodes SLURM_TASKS_PER_NODE=$tasks
 fi
+# A workflow that runs as one task has its cores for ranks, but mpiexec counts one slot for a task.
+if [[ $launcher != srun && ${SLURM_TASKS_PER_NODE-} == 1 ]]; then
+    export SLURM_TASKS_PER_NODE=${SLURM_CPUS_ON_NODE:-1}
+fi
 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 exec "$launcher" -n "$ranks" "${@:3}"
