@@ -59,7 +59,8 @@ def boundary_portions(problem: Problem, space: Space) -> Portions:
         for number, condition in enumerate(conditions):
             if (chosen := condition.selects(part, remaining.points)).any():
                 is_owned = space.elements.is_owned[remaining.owners[:, 0]]
-                taken, left = (np.abs(remaining.integrate(m * 1.0)) for m in (chosen, ~chosen))
+                share = chosen.astype(np.float64)
+                taken, left = (np.abs(remaining.integrate(s)) for s in (share, 1 - share))
                 used[number] += taken[is_owned].sum()
                 blurred[number] += np.minimum(taken, left)[is_owned].sum()
                 split = remaining.select(chosen).split(space.basis.size / 8)

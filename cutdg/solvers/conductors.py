@@ -78,7 +78,7 @@ def _residual(system: System, summands: Floats, ranks: Ranks) -> Floats:
         parts = conductors.parts
         held = _product(system, conductors.holding, summands.sum(axis=0), ranks)
         given, taken, found = (parts.totals(v.sum(axis=1), ranks) for v in (load, held, residual))
-        unknowns = parts.totals(np.full(len(load), load.shape[1]), ranks)
+        unknowns = parts.totals(np.full(len(load), summands.shape[2]), ranks)
         residual += parts.spread((given - taken - found) / unknowns)[:, None]
     return residual.ravel()
 

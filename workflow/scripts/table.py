@@ -18,8 +18,8 @@ from pipeline.jobs import run, write_text
 from pipeline.table_text import latex_table
 
 # Their limit is not zero, so they have no rate; nor has a bound over a changing set of cells.
-_VALUES = ("integral", "energy", "minimum", "maximum", "flux_", "probe_", "mean_", "volume_")
-_VALUES += ("lower_bound",)
+_ANSWERS = ("integral", "energy", "minimum", "maximum", "flux_", "probe_", "mean_", "volume_")
+_VALUES = (*_ANSWERS, "lower_bound")
 
 
 def panel_table(panel: dict[str, Any], frame: pd.DataFrame, printed: str | None) -> pd.DataFrame:
