@@ -1,7 +1,8 @@
-"""Triangles of simple parts, and what cutdg integrates over a file."""
+"""Triangles of simple parts, porous samples, and what cutdg integrates over a file."""
 
 import numpy as np
 from conftest import geometry_of
+from scipy import ndimage
 from scipy.spatial import ConvexHull
 
 import cutdg
@@ -64,3 +65,8 @@ def two_walls(axis="x", length=1):
         {"name": "hot", "kind": "dirichlet", "where": f"{axis} == {length}", "value": 1},
         "neumann",
     ]
+
+
+def pores(shape, share, seed=0, width=1.5):
+    field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), width)
+    return field > np.quantile(field, 1 - share)

@@ -5,8 +5,7 @@ import json
 import numpy as np
 import pytest
 from conftest import run
-from parts import binary_stl, pipe, two_walls
-from test_images import pores
+from parts import binary_stl, pipe, pores, two_walls
 from test_mpi import OPEN_MPI, pytestmark  # noqa: F401
 
 import cutdg

@@ -95,7 +95,8 @@ CURVED = {
 @pytest.mark.parametrize("name", CURVED)
 def test_curved_edges_keep_the_order(name, order):
     level_set, volume, surface = CURVED[name]
-    cells, errors = (4, 8, 16), []
+    # At high order, bisection makes 4 cells nearly as accurate as 8, which hides the rate.
+    cells, errors = (4, 8, 16) if order == 1 else (8, 16, 32), []
     for n in cells:
         geometry = geometry_of(
             problem({"box": [[-1, 1]] * 3}, level_set=level_set, cells=n, order=order)

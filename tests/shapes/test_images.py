@@ -6,7 +6,7 @@ import pytest
 import pyvista as pv
 import tifffile
 from conftest import geometry_of
-from parts import measured, two_walls
+from parts import measured, pores, two_walls
 from PIL import Image
 from scipy import ndimage
 
@@ -27,11 +27,6 @@ SPACING = np.array([0.5, 0.25, 2])
 def radii(*shape):
     grid = np.meshgrid(*(np.linspace(0, 1, n) for n in shape), indexing="ij")
     return np.linalg.norm(np.stack(grid, axis=-1) - [0.45, 0.5, 0.55], axis=-1)
-
-
-def pores(shape, share, seed=0, width=1.5):
-    field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), width)
-    return field > np.quantile(field, 1 - share)
 
 
 @pytest.fixture
