@@ -1,5 +1,7 @@
 """Find where the level sets' linear interpolants lose a piece of material, or join two."""
 
+import itertools
+
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
@@ -38,10 +40,9 @@ def is_too_fine(cutting: Cutting, cells: Subdivision, halvings: int, depth: int)
         parts, origins = cells, np.arange(len(cells))
         for _ in range(halvings * len(spacing)):
             probes = Probes.of(level_set, parts.points, level_set(parts.points))
-            parts, origins = _halves(parts, origins, probes.rows[probes.may_turn_back()], spacing)
-        too_fine[origins[_disagrees(level_set, parts, level_set(parts.points), spacing, depth)]] = (
-            True
-        )
+            parts, origins = _halves(parts, origins, probes.rows[_is_suspect(probes)], spacing)
+        disagrees = _disagrees(level_set, parts, level_set(parts.points), spacing, depth)
+        too_fine[origins[disagrees]] = True
     return too_fine
 
 
@@ -59,7 +60,10 @@ def _misdrawn(simplices: Subdivision, cutting: Cutting, depth: int) -> Mask:
     for index, level_set in enumerate(layout.level_sets):
         if not level_set.is_plane:
             probes = Probes.of(level_set, simplices.points, values[index])
-            suspect[index, probes.rows] = probes.may_turn_back()
+            doubtful = _is_suspect(probes)
+            near = np.flatnonzero(_comes_near(probes) & ~doubtful)
+            doubtful[near] = _is_alone(level_set, probes.points[near], probes.values[near])
+            suspect[index, probes.rows] = doubtful
     signs = vertex_signs(simplices, layout, values) * ~suspect
     suspect &= mattering(simplices, layout, cutting.mesh, signs)
 
@@ -76,9 +80,11 @@ def _disagrees(
 ) -> Mask:
     """Search where a level set turns back for what its interpolant does not show.
 
-    That is a second sheet, which faces the other way. Where there may be a kink it is also any
-    point of the wrong sign, since the interpolant then misplaces even a single sheet.
+    That is a second sheet, which faces the other way. It is also any point of the wrong sign
+    where no sheet is next door, or where a kink may make the interpolant misplace a single sheet.
     """
+    is_alone = _is_alone(level_set, simplices.points, values)
+    is_strict = is_alone | (not level_set.is_smooth)
     normals = _normals(simplices.points, values)
     limits = np.where(_changes_sign(values), _BACKWARDS, _SIDEWAYS)
     found = np.zeros(len(simplices), dtype=bool)
@@ -87,17 +93,15 @@ def _disagrees(
     for _ in range(depth * len(spacing) + 1):
         probes = Probes.of(level_set, parts.points, level_set(parts.points))
         own = origins[probes.rows]
-        faces_back = (_normals(probes.points, probes.values) * normals[own]).sum(axis=1) < limits[
-            own
-        ]
-        faces_back &= ~level_set.has_pole_within(
-            probes.points.min(axis=1), probes.points.max(axis=1)
-        )
+        cosines = (_normals(probes.points, probes.values) * normals[own]).sum(axis=1)
+        has_pole = level_set.has_pole_within(probes.points.min(axis=1), probes.points.max(axis=1))
+        faces_back = (cosines < limits[own]) & ~has_pole
         found[own[faces_back & _changes_sign(probes.values)]] = True
-        if not level_set.is_smooth:
-            found[own[_has_wrong_sign(probes, simplices.points[own], values[own])]] = True
+        is_wrong = _has_wrong_sign(probes, simplices.points[own], values[own])
+        found[own[is_wrong & is_strict[own]]] = True
 
-        rows = probes.rows[probes.may_turn_back() & ~found[own]]
+        doubtful = _is_suspect(probes) | (_comes_near(probes) & is_alone[own])
+        rows = probes.rows[doubtful & ~found[own]]
         if not len(rows) or len(rows) > _MOST_SEARCHED:
             break
         parts, origins = _halves(parts, origins, rows, spacing)
@@ -106,6 +110,38 @@ def _disagrees(
         unsure = np.setdiff1d(origins, origins[has_pole])
         found[unsure] |= level_set.has_bounds & ~_changes_sign(values[unsure])
     return found
+
+
+def _is_suspect(probes: Probes) -> Mask:
+    """Return where the level set may turn back.
+
+    What probes see and vertices do not is a cap only if bounds say so: a cubic takes the cone
+    around a wire for a slope.
+    """
+    suspect = probes.may_turn_back()
+    if probes.level_set.has_bounds:
+        unseen = ~suspect & _changes_sign(probes.samples) & ~_changes_sign(probes.values)
+        points = probes.points[unseen]
+        directions = _normals(points, probes.values[unseen])
+        rises = probes.level_set.rises_within(points.min(axis=1), points.max(axis=1), directions)
+        suspect[unseen] = ~rises
+    return suspect
+
+
+def _comes_near(probes: Probes) -> Mask:
+    """Return where a level set that has no bounds could reach zero between its probes."""
+    reaches = np.abs(probes.samples).min(axis=1) < np.ptp(probes.samples, axis=1) / 2
+    return reaches & (not probes.level_set.has_bounds)
+
+
+def _is_alone(level_set: LevelSet, points: Floats, values: Floats) -> Mask:
+    """Return whether a simplex and the cubes around it have one sign at all their vertices."""
+    alone = ~_changes_sign(values)
+    steps = np.array(list(itertools.product(range(-1, 3), repeat=points.shape[2])))
+    corners = points[alone]
+    around = corners.min(axis=1)[:, None] + np.ptp(corners, axis=1)[:, None] * steps
+    alone[alone] = ~_changes_sign(level_set(around.clip(*level_set.box.T)))
+    return alone
 
 
 def _normals(points: Floats, values: Floats) -> Floats:

@@ -215,3 +215,25 @@ def test_a_condition_that_the_domain_does_not_reach_is_warned_of():
         assert solved(DISC, boundary={"kind": "neumann", "where": "x == 1"}).fluxes["1"] == 0
     with pytest.raises(cutdg.InputError, match=r"condition 2 .* an earlier one"):
         solved(DISC, boundary=["neumann", "dirichlet"])
+
+
+def holes(seed, count, dimension):
+    """Draw centres and radii; half sit on the points that bisection and probes single out."""
+    random = np.random.default_rng(seed)
+    for number in range(count):
+        within = (
+            random.integers(13, size=dimension) / 12 if number % 2 else random.random(dimension)
+        )
+        yield (2 + within) / 5, 10 ** random.uniform(-1.3, -0.2) / 5
+
+
+@pytest.mark.parametrize("form", ["distance", "square", "callable"])
+def test_a_hole_keeps_its_perimeter_wherever_it_lies_in_a_cell(form):
+    for (a, b), r in holes(0, 30, 2):
+        level_set = {
+            "distance": f"{r} - sqrt((x - {a})^2 + (y - {b})^2)",
+            "square": f"{r}^2 - (x - {a})^2 - (y - {b})^2",
+            "callable": lambda x, y, a=a, b=b, r=r: r - np.hypot(x - a, y - b),
+        }[form]
+        surface = geometry_of(problem(SQUARE, cells=5, level_set=level_set)).surface
+        assert surface.weights.sum() == pytest.approx(2 * math.pi * r, rel=0.02), (a, b, r)

@@ -157,8 +157,10 @@ def test_a_cap_between_vertices_is_kept(dimension):
     assert cells.weights[cells.points[:, 1] > 0.75].sum() == pytest.approx(cap, rel=1e-2)
 
 
-def test_a_kink_falls_back_with_a_warning_that_counts_cells():
-    lens = "max(hypot(x - 0.31, y - 0.013), hypot(x + 0.29, y - 0.013)) - 0.6"
+def test_a_callable_s_kink_falls_back_with_a_warning_that_counts_cells():
+    def lens(x, y):
+        return np.maximum(np.hypot(x - 0.31, y - 0.013), np.hypot(x + 0.29, y - 0.013)) - 0.6
+
     with pytest.warns(
         cutdg.CutDGWarning, match=r"kink .* in (1 cell|2 cells); after up to 10 subdivisions"
     ):
