@@ -7,11 +7,12 @@ if TYPE_CHECKING:
     from cutdg.analysis.condition import condition_number
     from cutdg.analysis.errors import convergence_rates
     from cutdg.assembly.system import assemble
-    from cutdg.driver import Result, solve
+    from cutdg.driver import solve
     from cutdg.exceptions import CutDGWarning, InputError, SolveError
     from cutdg.mesh.mesh import build_mesh
     from cutdg.problem.problem import Problem
     from cutdg.quadrature.cutting import cut_mesh
+    from cutdg.result import Result
     from cutdg.solvers.solve import solve_system
     from cutdg.storage import load, save
 
@@ -36,14 +37,15 @@ __all__ = [
 # Names load on first use, so that a job pays only for the stages that it runs.
 _HOMES = {
     **dict.fromkeys(["CutDGWarning", "InputError", "SolveError"], "exceptions"),
-    **dict.fromkeys(["Result", "solve"], "driver"),
     **dict.fromkeys(["load", "save"], "storage"),
     "Problem": "problem.problem",
+    "Result": "result",
     "assemble": "assembly.system",
     "build_mesh": "mesh.mesh",
     "condition_number": "analysis.condition",
     "convergence_rates": "analysis.errors",
     "cut_mesh": "quadrature.cutting",
+    "solve": "driver",
     "solve_system": "solvers.solve",
 }
 

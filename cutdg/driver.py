@@ -1,87 +1,23 @@
 """All the stages in one call."""
 
-import logging
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
-from itertools import chain
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
-from cutdg.analysis.answers import measure_solutions
-from cutdg.analysis.solution import Solution
-from cutdg.assembly.space import Space
+from cutdg.adaptivity import solve_adaptively
 from cutdg.assembly.system import assemble
 from cutdg.exceptions import InputError
 from cutdg.mesh.mesh import build_mesh
 from cutdg.mesh.screening import screen_data
-from cutdg.notices import collected
+from cutdg.notices import collected, muted
 from cutdg.problem.problem import Problem
-from cutdg.quadrature.audit import file_volume
-from cutdg.quadrature.cutting import cut_mesh
 from cutdg.ranks import Ranks
-from cutdg.solvers.solve import solve_system, solver_library
-
-logger = logging.getLogger("cutdg")
-
-RESULT_VERSION = 1
-
-
-@dataclass(frozen=True)
-class Result:
-    """A solution and what was measured of it. The attributes are the keys of ``--json``."""
-
-    solution: Solution
-    unknowns: int
-    volume: float
-    surface: float
-    integral: float
-    solver: str
-    iterations: int
-    ranks: int
-    unresolved_cells: int
-    seconds: dict[str, float]
-    error_l2: float | None = None
-    error_h1: float | None = None
-    error_energy: float | None = None
-    condition: float | None = None
-    condition_resolved: bool | None = None
-    file_volume: float | None = None
-    energy: float | None = None
-    minimum: float | None = None
-    maximum: float | None = None
-    fluxes: dict[str, float] = field(default_factory=dict)
-    probes: list[float | None] = field(default_factory=list)
-    materials: dict[str, dict[str, float | None]] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-    def summary(self) -> dict[str, Any]:
-        """Return what ``cutdg solve --json`` prints."""
-        values = {key.name: getattr(self, key.name) for key in fields(self)[1:]}
-        return {"version": RESULT_VERSION} | {k: v for k, v in values.items() if v is not None}
-
-    def save(self, path: str | Path) -> None:
-        """Store the result with its solution; `cutdg.load` returns it."""
-        from cutdg.storage import save
-
-        save(path, self)
-
-    def write_vtu(self, path: str | Path) -> None:
-        """Write the solution on the physical domain, for ParaView."""
-        from cutdg.output.grid import write_vtu
-
-        write_vtu(self.solution, Path(path))
-
-    def plot(self, path: str | Path) -> None:
-        """Draw the solution to a PNG file, with no display needed."""
-        from cutdg.output.picture import draw_solution
-
-        draw_solution(self.solution, Path(path))
+from cutdg.result import Result
+from cutdg.solvers.libraries import solver_library
+from cutdg.stages import Stopwatch, solve_on
 
 
 def solve(problem: Problem, *, condition: bool = False, comm: Any = None) -> Result:
-    """Solve a problem and measure the solution.
+    """Solve a problem, on a mesh refined to its ``accuracy`` if it has one, and measure that.
 
     Parameters
     ----------
@@ -97,47 +33,35 @@ def solve(problem: Problem, *, condition: bool = False, comm: Any = None) -> Res
     SolveError
         If the linear solver does not converge.
     """
-    ranks, seconds = Ranks(comm), {}
+    ranks, watch = Ranks(comm), Stopwatch()
     if condition and ranks.size > 1:
         raise InputError("the condition number is computed on one rank; run without mpiexec")
 
-    @contextmanager
-    def stage(name: str) -> Iterator[None]:
-        logger.info("%s ...", name)
-        start = time.perf_counter()
-        yield
-        seconds[name] = time.perf_counter() - start
+    if problem.refinement:
+        early = _load_library(problem, ranks)
+        result, system = solve_adaptively(problem, ranks, watch)[0], None
+    else:
+        with watch.stage("mesh"):
+            mesh = build_mesh(problem.domain, ranks, problem.ghost_penalty.reach)
+            screen_data(problem, mesh)
+        early = _load_library(problem, ranks)
+        result, system, _ = solve_on(problem, mesh, ranks, watch)
+    warnings = dict.fromkeys([*problem.warnings, *early, *result.warnings])
+    result = replace(result, warnings=list(warnings))
+    if not condition:
+        return result
 
-    with stage("mesh"):
-        mesh = build_mesh(problem.domain, ranks, problem.ghost_penalty.reach)
-        screen_data(problem, mesh)
-    with collected() as early:
-        solver_library(problem.solver.library, ranks)  # if it is missing, say so before the work
-    with stage("quadrature"):
-        geometry = cut_mesh(problem.domain, mesh, ranks)
-    with stage("assembly"):
-        system = assemble(problem, geometry, ranks)
-    with stage("solve"):
-        linear = solve_system(problem, system, ranks)
-    space = Space(geometry, ranks)
-    with stage("errors"):
-        measured = measure_solutions(problem, space, [system], linear.coefficients[None])[0]
-    warnings = problem.warnings, early, geometry.warnings, system.warnings, linear.warnings
-    measured["warnings"] = list(dict.fromkeys(chain(*warnings, measured["warnings"])))
-    if condition:
-        from cutdg.analysis.condition import condition_number  # ARPACK is slow to load
+    from cutdg.analysis.condition import condition_number  # ARPACK is slow to load
 
-        with stage("condition"):
-            estimate = condition_number(system.matrix, problem.solver.library)
-        measured |= {"condition": estimate.value, "condition_resolved": estimate.resolved}
-    return Result(
-        Solution.of(problem, space, linear.coefficients),
-        system.unknowns,
-        solver=linear.solver,
-        iterations=linear.iterations,
-        ranks=ranks.size,
-        unresolved_cells=geometry.unresolved,
-        seconds=seconds,
-        file_volume=file_volume(problem.domain),
-        **measured,
-    )
+    with watch.stage("condition"):
+        with muted():
+            system = system or assemble(problem, result.solution.space.geometry)
+        estimate = condition_number(system.matrix, problem.solver.library)
+    return replace(result, condition=estimate.value, condition_resolved=estimate.resolved)
+
+
+def _load_library(problem: Problem, ranks: Ranks) -> list[str]:
+    """If the solver's library is missing, say so before the work. Return the warnings."""
+    with collected() as warnings:
+        solver_library(problem.solver.library, ranks)
+    return warnings

@@ -11,3 +11,7 @@ class SolveError(RuntimeError):
 
 class CutDGWarning(UserWarning):
     """A result was computed, but is less than was asked for."""
+
+
+class TooLargeError(InputError):
+    """A problem would not fit the memory."""

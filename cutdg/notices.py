@@ -9,6 +9,7 @@ from cutdg.exceptions import CutDGWarning
 from cutdg.ranks import SERIAL, Ranks
 
 _listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
+_is_muted = ContextVar("is_muted", default=False)
 
 
 @contextmanager
@@ -22,12 +23,23 @@ def collected() -> Iterator[list[str]]:
         _listeners.reset(token)
 
 
+@contextmanager
+def muted() -> Iterator[None]:
+    """Show no warning inside the block, and tell none to the blocks around it."""
+    listeners, is_muted = _listeners.set(()), _is_muted.set(True)
+    try:
+        yield
+    finally:
+        _listeners.reset(listeners)
+        _is_muted.reset(is_muted)
+
+
 def warn(text: str, ranks: Ranks = SERIAL) -> None:
     """Record a warning on every rank that calls this, and show it on the first."""
     for texts in _listeners.get():
         if text not in texts:
             texts.append(text)
-    if ranks.rank == 0:
+    if ranks.rank == 0 and not _is_muted.get():
         warnings.warn(text, CutDGWarning, stacklevel=3)
 
 

@@ -43,5 +43,11 @@ class Ranks:
         """Return the sorted keys that any rank holds."""
         return np.unique(np.concatenate(self.gather(keys.ravel())))
 
+    def fetch(self, own: np.ndarray, wanted: Ints) -> np.ndarray:
+        """Return some rows, by ascending number, of the array whose parts are the ranks' ``own``."""
+        starts = np.cumsum([0, *self.gather(len(own))])
+        requests = self.exchange(np.split(wanted, np.searchsorted(wanted, starts[1:-1])))
+        return np.concatenate(self.exchange([own[r - starts[self.rank]] for r in requests]))
+
 
 SERIAL = Ranks()

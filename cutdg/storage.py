@@ -38,7 +38,7 @@ _MODULES = {
     "LinearSolution": "solvers.interface",
     "Tiles": "analysis.tiles",
     "Solution": "analysis.solution",
-    "Result": "driver",
+    "Result": "result",
 }
 
 

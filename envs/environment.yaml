@@ -10,6 +10,7 @@ dependencies:
   - jinja2
   - jsonschema
   - mpi4py
+  - meshio >=5.3.5
   - nibabel >=5
   - numba >=0.60
   - numpy >=2

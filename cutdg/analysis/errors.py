@@ -58,9 +58,7 @@ def integrate(
     basis, elements, mesh = space.basis, space.elements, space.geometry.background
     solutions, shifts = np.ascontiguousarray(solutions), _exact_means(sides, space, floating)
     points, weights = simplex_rule(mesh.dimension + 1, basis.order + 2)
-    values, gradients = basis.on_shapes(points)
-    tables = np.tile(values, (len(gradients), 1)), np.concatenate(gradients)
-    table_weights = np.outer(mesh.shape_volumes, weights).ravel()
+    values = basis.values(points)
 
     def summed(material: int, owners: Ints, at: Floats, *tabulated: Any) -> _Part:
         owners = owners - elements.owned[0]
@@ -70,7 +68,11 @@ def integrate(
     def on_uncut(job: tuple[int, Ints]) -> _Part:
         material, owners = job
         at = basis.in_cells(elements.cells[owners], points).reshape(-1, mesh.dimension)
-        starts, counts = space.shapes[owners] * len(points), np.full(len(owners), len(points))
+        shapes, which = np.unique(space.shapes[owners], return_inverse=True)
+        starts, counts = which * len(points), np.full(len(owners), len(points))
+        gradients = basis.gradients(points, shapes).reshape(-1, mesh.dimension, basis.size)
+        tables = np.tile(values, (len(shapes), 1)), gradients
+        table_weights = np.outer(mesh.shape_volumes[shapes], weights).ravel()
         return summed(material, owners, at, starts, counts, table_weights, *tables)
 
     def on_cut(rule: Rule) -> list[_Part]:

@@ -1,6 +1,6 @@
 """A discrete solution as a function of position."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +32,8 @@ class Solution:
     domain, kappa
         The problem's own. A stored solution must do without its formulas, callables and files,
         and has instead the tiles of its cut elements, and one κ for each element.
+    error_shares
+        Each owned element's share of the squared error estimate.
     """
 
     domain: Domain | Tiles
@@ -39,6 +41,7 @@ class Solution:
     coefficients: Floats
     names: tuple[str, ...]
     kappa: tuple[Field, ...] | Floats
+    error_shares: Floats | None = None
 
     @classmethod
     def of(cls, problem: Problem, space: Space, coefficients: Floats) -> "Solution":
@@ -89,7 +92,7 @@ class Solution:
         is_flat = geometry.order == 1 and not geometry.curved
         pieces = 1 if is_flat else _STORED_PIECES[geometry.background.dimension]
         tiles = self.tiles(np.flatnonzero(elements.is_cut & elements.is_owned), pieces)
-        return Solution(tiles, Space(geometry), self.coefficients, self.names, self.element_kappa)
+        return replace(self, domain=tiles, space=Space(geometry), kappa=self.element_kappa)
 
     @property
     def _is_curved(self) -> bool:

@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 
 from cutdg.arrays import Floats
 from cutdg.assembly.blocks import Term, gram
-from cutdg.assembly.forms import cell_templates, stiffness
+from cutdg.assembly.forms import stiffness
 from cutdg.assembly.ghost import PENALTIES
 from cutdg.assembly.space import Space, by_side
 from cutdg.assembly.system import assemble
@@ -53,7 +53,7 @@ def extension_constants(problem: Problem, geometry: Geometry) -> dict[str, float
     masses = geometry.background.shape_volumes[:, None, None] * basis.unit_mass
     constants = {}
     for name, templates, on_cut in (
-        ("ep1", cell_templates(basis), cut_stiffness),
+        ("ep1", basis.stiffness, cut_stiffness),
         ("ep3", masses, cut_mass),
     ):
         active = dense([Term(everything, templates, shapes, np.ones(len(elements)))])
@@ -72,7 +72,7 @@ def consistency_error(problem: Problem, geometry: Geometry) -> float:
     if not exact:
         raise InputError("exact: the consistency error needs an exact solution")
     points, weights = simplex_rule(geometry.background.dimension + 1, basis.order + 3)
-    table = weights[:, None] * basis.on_shapes(points)[0]
+    table = weights[:, None] * basis.values(points)
     moments = by_side(exact, elements.sides, basis.in_cells(elements.cells, points)) @ table
     projection = np.linalg.solve(basis.unit_mass, moments.T).T.ravel()
     return math.sqrt(

@@ -63,21 +63,27 @@ class Basis:
         values, derivatives = self.at(cells, rule.counts, rule.points, rule.normals)
         return values, derivatives.reshape(values.shape)
 
-    def on_shapes(self, barycentric: Floats) -> tuple[Floats, Floats]:
-        """Return values (m, size), and gradients for each cell shape (shapes, m, d, size)."""
+    def values(self, barycentric: Floats) -> Floats:
+        """Return the values (m, size) at the same barycentric points in any cell."""
+        return self.reference(barycentric)[0]
+
+    def gradients(self, barycentric: Floats, shapes: Ints) -> Floats:
+        """Return the gradients at those points for some cell shapes, (shapes, m, d, size)."""
+        slopes = self.background.barycentric_gradients[shapes, None, 1:].swapaxes(2, 3)
+        return slopes @ self.reference(barycentric)[1]
+
+    def reference(self, barycentric: Floats) -> tuple[Floats, Floats]:
+        """Return values (m, size), and derivatives by λ₁ to λ_d (m, d, size)."""
         dimension = self.background.dimension
-        slopes = np.vstack([-np.ones(dimension), np.eye(dimension)])[None]
-        values, derivatives = _tabulate(
+        return _tabulate(
             self.indices,
-            slopes,
+            np.vstack([-np.ones(dimension), np.eye(dimension)])[None],
             np.zeros(1, dtype=np.int64),
             np.zeros((1, dimension)),
             np.array([len(barycentric)]),
             np.ascontiguousarray(barycentric[:, 1:]),
             np.empty((0, dimension)),
         )
-        gradients = self.background.barycentric_gradients[:, None, 1:].swapaxes(2, 3)
-        return values, gradients @ derivatives
 
     def extension(self, cells: Ints, onto: Ints) -> Floats:
         """Return the maps from each cell's coefficients to the same polynomial's on another."""
@@ -89,8 +95,19 @@ class Basis:
     def unit_mass(self) -> Floats:
         """The mass matrix of any cell, over the cell's volume."""
         points, weights = simplex_rule(self.background.dimension + 1, self.order + 1)
-        values, _ = self.on_shapes(points)
+        values = self.values(points)
         return values.T @ (weights[:, None] * values)
+
+    @cached_property
+    def stiffness(self) -> Floats:
+        """The stiffness matrix of each cell shape, for κ = 1."""
+        mesh = self.background
+        points, weights = simplex_rule(mesh.dimension + 1, self.order)
+        _, derivatives = self.reference(points)
+        unit = np.einsum("p,pai,pbj->abij", weights, derivatives, derivatives)
+        slopes = mesh.barycentric_gradients[:, 1:]
+        metrics = mesh.shape_volumes[:, None, None] * slopes @ slopes.transpose(0, 2, 1)
+        return np.tensordot(metrics, unit, axes=2)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Sum local matrices straight into block CSR, with no triplets in between."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from cutdg.arrays import Floats, Ints, Mask
 from cutdg.kernels import kernel
-from cutdg.threads import POINTS_PER_CHUNK, thread_count, thread_map
+from cutdg.threads import POINTS_PER_CHUNK, chunks, thread_count, thread_map
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,16 @@ class Term:
         """Return the term on only some of its patches."""
         arrays = self.patches[chosen], self.blocks, self.which[chosen], self.scale[chosen]
         return Term(*arrays, self.factored)
+
+    def energies(self, coefficients: Floats) -> Floats:
+        """Return the quadratic form on each patch, of u_h less its first coefficient there."""
+        patches, which = (np.ascontiguousarray(a, np.int64) for a in (self.patches, self.which))
+        arrays = np.ascontiguousarray(self.blocks), np.ascontiguousarray(coefficients)
+        parts = thread_map(
+            lambda part: _energies(patches[part], which[part], *arrays, self.factored),
+            chunks(len(which)),
+        )
+        return self.scale * np.concatenate(parts)
 
 
 @dataclass(frozen=True)
@@ -63,9 +73,13 @@ class BlockMatrix:
 
 
 def sum_terms(
-    terms: Sequence[Term], size: int, rows: tuple[int, int], offset: int, columns: int
+    terms: Sequence[Term],
+    size: int,
+    rows: tuple[int, int],
+    numbers_of: Callable[[Ints], Ints],
+    columns: int,
 ) -> BlockMatrix:
-    """Return block rows ``rows`` of the sum, with ``offset`` added to the column indices."""
+    """Return block rows ``rows`` of the sum, with the columns numbered over all ranks."""
     patches = [np.ascontiguousarray(term.patches, dtype=np.int64) for term in terms]
     coupled = [np.arange(*rows)[:, None], *(p for p in patches if p.shape[1] > 1)]
     indptr, indices = _sparsity(
@@ -99,9 +113,8 @@ def sum_terms(
     bounds = np.linspace(*rows, parts + 1).astype(int).tolist()
     thread_map(add_rows, list(pairwise(bounds)))
     index_type: Any = np.int32 if max(columns, len(indices)) < 2**31 else np.int64
-    return BlockMatrix(
-        data, indices.astype(index_type) + offset, indptr.astype(index_type), columns
-    )
+    numbers = numbers_of(indices).astype(index_type)
+    return BlockMatrix(data, numbers, indptr.astype(index_type), columns)
 
 
 @kernel
@@ -179,6 +192,27 @@ def _add(
                         for k in range(blocks.shape[2]):
                             total += blocks[block, a * size + i, k] * blocks[block, b * size + j, k]
                         data[slot, i, j] += factor * total
+
+
+@kernel
+def _energies(
+    patches: Ints, which: Ints, blocks: Floats, coefficients: Floats, factored: bool
+) -> Floats:
+    size = coefficients.shape[1]
+    energies, u = np.zeros(len(patches)), np.zeros(blocks.shape[1])
+    image = np.empty(blocks.shape[2])
+    for patch in range(len(patches)):
+        for a in range(patches.shape[1]):
+            for i in range(size):
+                own = coefficients[patches[patch, a], i] - coefficients[patches[patch, 0], 0]
+                u[a * size + i] = own if patches[patch, a] >= 0 else 0.0
+        image[:] = 0.0
+        for i in range(len(u)):
+            for j in range(len(image)):
+                image[j] += u[i] * blocks[which[patch], i, j]
+        for j in range(len(image)):
+            energies[patch] += image[j] * (image[j] if factored else u[j])
+    return energies
 
 
 def gram(counts: Ints, weights: Floats, left: Floats, right: Floats) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg.arrays import Floats, Ints, Mask
 from cutdg.assembly.blocks import Term
 from cutdg.assembly.data import Load, data_values, exact_flux
 from cutdg.assembly.forms import nitsche
@@ -13,14 +13,16 @@ from cutdg.exceptions import InputError
 from cutdg.notices import warn
 from cutdg.problem.conditions import REST, Condition
 from cutdg.problem.problem import Problem
+from cutdg.quadrature.geometry import local_faces
 from cutdg.quadrature.rule import Rule
 from cutdg.threads import thread_map
 
 # The share of a condition's part that may lie in facets which its edge runs through.
 _BLURRED = 0.05
 
-# Each condition with a part of the boundary that it holds on. A condition may come several times.
-Portions = list[tuple[Condition, Rule]]
+# Each condition with a rule that it holds on, of the "walls" or the "surface". A condition may come
+# several times.
+Portions = list[tuple[Condition, str, Rule]]
 
 
 @dataclass(frozen=True)
@@ -57,14 +59,14 @@ def boundary_portions(problem: Problem, space: Space) -> Portions:
     used, blurred = np.zeros((2, len(conditions)))
     for part, remaining in rules.items():
         for number, condition in enumerate(conditions):
-            if (chosen := condition.selects(part, remaining.points)).any():
+            if (chosen := _selected(condition, part, remaining, space)).any():
                 is_owned = space.elements.is_owned[remaining.owners[:, 0]]
                 share = chosen.astype(np.float64)
                 taken, left = (np.abs(remaining.integrate(s)) for s in (share, 1 - share))
                 used[number] += taken[is_owned].sum()
                 blurred[number] += np.minimum(taken, left)[is_owned].sum()
                 split = remaining.select(chosen).split(space.basis.size / 8)
-                portions += [(condition, rule) for rule in split]
+                portions += [(condition, part, rule) for rule in split]
                 remaining = remaining.select(~chosen)
     used, blurred = space.ranks.sum(np.array([used, blurred]))
     for number in np.flatnonzero(blurred > _BLURRED * used).tolist():
@@ -79,10 +81,20 @@ def boundary_portions(problem: Problem, space: Space) -> Portions:
     return portions
 
 
+def _selected(condition: Condition, part: str, rule: Rule, space: Space) -> Mask:
+    if not (condition.labels and part == "walls"):
+        return condition.selects(part, rule.points)
+    mesh, cells = space.geometry.background, space.cells(rule)
+    labels = mesh.wall_labels(cells)[np.arange(len(cells)), local_faces(mesh, cells, rule)]
+    chosen = rule.spread(np.isin(labels, condition.labels))
+    chosen[chosen] = condition.selects(part, rule.points[chosen])
+    return chosen
+
+
 def _report_idle(condition: Condition, number: int, rules: dict[str, Rule], space: Space) -> None:
     """A condition that the domain happens not to reach is no mistake; one that never holds is."""
     complaint = f"boundary: condition {number} selects no part of the boundary"
-    is_shadowed = any(condition.selects(part, rule.points).any() for part, rule in rules.items())
+    is_shadowed = any(_selected(condition, *pair, space).any() for pair in rules.items())
     if space.ranks.sum(is_shadowed):
         raise InputError(f"{complaint} that an earlier one has not taken")
     if not condition.may_hold(np.array(space.geometry.background.box)):
@@ -94,15 +106,15 @@ def _report_idle(condition: Condition, number: int, rules: dict[str, Rule], spac
 
 
 def boundary_terms(problem: Problem, space: Space, portions: Portions, raised: Floats) -> Boundary:
-    results = thread_map(lambda portion: _impose(problem, space, *portion, raised), portions)
-    anchored = [rule.owners[:, 0] for condition, rule in portions if condition.kind != "neumann"]
+    results = thread_map(lambda p: _impose(problem, space, p[0], p[2], raised), portions)
+    anchored = [rule.owners[:, 0] for condition, _, rule in portions if condition.kind != "neumann"]
     return Boundary(
         [term for term, _ in results],
         [load for _, load in results],
         np.concatenate([np.empty(0, dtype=int), *anchored]),
         [
             _outflow(space, condition.name, *result)
-            for (condition, _), result in zip(portions, results, strict=True)
+            for (condition, *_), result in zip(portions, results, strict=True)
         ],
     )
 
@@ -122,12 +134,12 @@ def _impose(
     else:
         penalty = condition.alpha(rule.points) if condition.alpha else np.zeros(len(v))
         flux = np.zeros_like(v)
-        load = _natural_data(problem, space, condition, rule, penalty)[:, None] * v
+        load = natural_data(problem, space, condition, rule, penalty)[:, None] * v
     term = Term.each(rule.owners, nitsche(rule, v, flux, penalty))
     return term, (rule.owners, rule.integrate(load))
 
 
-def _natural_data(
+def natural_data(
     problem: Problem, space: Space, condition: Condition, rule: Rule, alpha: Floats
 ) -> Floats:
     if condition.value:

@@ -81,9 +81,7 @@ def _best_of_material(space: Space, kappa: Floats) -> Floats:
 def _holding(space: Space, parts: Parts, outer_terms: list[Term]) -> tuple[list[Term], Floats]:
     """Return the terms that hold the parts, and the energy of each part's constant."""
     elements, size = space.elements, space.basis.size
-    labels = np.full(len(elements), -1)
-    labels[slice(*elements.owned)] = parts.labels
-    labels = elements.with_halo(labels, space.ranks)
+    labels = elements.extended(parts.labels, space.ranks)
     terms, energies = [], np.zeros(len(elements))
     for term in outer_terms:
         owners = labels[term.patches]

@@ -52,7 +52,7 @@ def source_loads(space: Space, sources: Sequence[Field], interpolated: bool) -> 
         points, table = basis.indices / basis.order, basis.unit_mass
     else:
         points, weights = simplex_rule(background.dimension + 1, basis.order + 2)
-        table = weights[:, None] * basis.on_shapes(points)[0]
+        table = weights[:, None] * basis.values(points)
     uncut = np.flatnonzero(~elements.is_cut & elements.is_owned)
 
     def on_uncut(chunk: slice) -> Load:

@@ -1,14 +1,12 @@
 """The symmetric interior penalty form a_h inside the subdomains."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.basis import Basis
 from cutdg.assembly.blocks import Term, gram
-from cutdg.assembly.space import Space, face_scales, model_faces
-from cutdg.mesh.reference import simplex_rule
+from cutdg.assembly.space import Space
+from cutdg.assembly.templates import ModelFaces, face_templates
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
 from cutdg.threads import chunks, thread_map
@@ -36,20 +34,9 @@ def interior_penalty(
     return nitsche(rule, np.hstack([v, -w]), mean_flux, rule.spread(penalty) * kappa)
 
 
-@lru_cache(maxsize=8)
-def cell_templates(basis: Basis) -> Floats:
-    """Return the stiffness matrix of each cell shape, for κ = 1."""
-    points, weights = simplex_rule(basis.background.dimension + 1, basis.order)
-    _, gradients = basis.on_shapes(points)
-    volumes = basis.background.shape_volumes
-    return np.einsum("s,p,spdi,spdj->sij", volumes, weights, gradients, gradients, optimize=True)
-
-
-@lru_cache(maxsize=8)
-def _face_templates(basis: Basis, penalty: float) -> Floats:
-    model, rule = model_faces(basis)
-    kappa = np.ones(len(rule.weights))
-    return interior_penalty(model, rule.owners, rule, kappa, penalty / face_scales(basis))
+def _face_matrices(model: ModelFaces, penalty: float) -> Floats:
+    rule, kappa = model.rule, np.ones(len(model.rule.weights))
+    return interior_penalty(model.basis, rule.owners, rule, kappa, penalty / model.scales)
 
 
 def subdomain_terms(problem: Problem, space: Space, raised: Floats) -> list[Term]:
@@ -86,9 +73,9 @@ def subdomain_terms(problem: Problem, space: Space, raised: Floats) -> list[Term
         kappa = space.element_values(kappas)
         is_raised = np.any((raised > 1)[faces.elements[whole]], axis=1)
         plain, whole = faces[whole[~is_raised]], whole[is_raised]
-        templates = _face_templates(basis, penalty)
-        terms.append(Term(uncut[:, None], cell_templates(basis), space.shapes[uncut], kappa[uncut]))
-        terms.append(Term(plain.elements, templates, plain.kinds, kappa[plain.elements[:, 0]]))
+        templates, which = face_templates(basis, plain.kinds, _face_matrices, penalty)
+        terms.append(Term(uncut[:, None], basis.stiffness, space.shapes[uncut], kappa[uncut]))
+        terms.append(Term(plain.elements, templates, which, kappa[plain.elements[:, 0]]))
         uncut = uncut[:0]
 
     cost = (basis.order + 2) ** problem.domain.dimension * basis.size / 8

@@ -53,7 +53,7 @@ def interface_terms(
         flux = np.hstack([weighted_kappa[:, :1] * dn_v_1, weighted_kappa[:, 1:] * dn_v_2])
         dual_mean = np.hstack([omega[:, 1:] * v_1, omega[:, :1] * v_2])
 
-        g_d, g_n = _jump(problem, space, rule, v_1), _flux_jump(problem, space, rule)
+        g_d, g_n = _jump(problem, space, rule, v_1), flux_jump(problem, space, rule)
         load = rule.integrate(g_d[:, None] * (penalty * jump - flux) + g_n[:, None] * dual_mean)
         return Term.each(rule.owners, nitsche(rule, jump, flux, penalty)), (rule.owners, load)
 
@@ -73,7 +73,7 @@ def _jump(problem: Problem, space: Space, rule: Rule, values: Floats) -> Floats:
     return first - second
 
 
-def _flux_jump(problem: Problem, space: Space, rule: Rule) -> Floats:
+def flux_jump(problem: Problem, space: Space, rule: Rule) -> Floats:
     """Return g_N: as stated, or else that of the exact solution."""
     if problem.flux_jump:
         return problem.flux_jump(rule.points)

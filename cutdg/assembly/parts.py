@@ -60,6 +60,6 @@ class Parts:
 
 def coupled_pairs(blocks: BlockMatrix, elements: Elements) -> Ints:
     """Return the pairs of different elements that a matrix couples, (n, 2)."""
-    rows, columns = blocks.rows + elements.owned[0], blocks.indices - elements.offset
+    rows, columns = blocks.rows + elements.owned[0], elements.numbered(blocks.indices)
     is_coupled = (rows != columns) & blocks.data.any(axis=(1, 2))
     return np.column_stack([rows[is_coupled], columns[is_coupled]])

@@ -1,14 +1,13 @@
 """Projection ghost penalties, γ h⁻² (v − π_P v, w − π_P w)_P, on three families of patches."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.basis import Basis
 from cutdg.assembly.blocks import Term
 from cutdg.assembly.neighbourhoods import neighbourhoods
-from cutdg.assembly.space import Space, face_scales, model_faces
+from cutdg.assembly.space import Space
+from cutdg.assembly.templates import ModelFaces, face_templates
 from cutdg.mesh.reference import monomials
 from cutdg.problem.settings import GhostPenalty
 
@@ -16,8 +15,8 @@ from cutdg.problem.settings import GhostPenalty
 def face_patch(space: Space, settings: GhostPenalty, h: float) -> list[Term]:
     """𝒫₁: the two elements of each ghost face."""
     faces = space.geometry.faces[space.geometry.ghost_faces]
-    scale = settings.gamma[0] / (h * face_scales(space.basis)[faces.kinds]) ** 2
-    return [Term(faces.elements, _face_templates(space.basis), faces.kinds, scale)]
+    scale = settings.gamma[0] / (h * space.scales[faces.elements].min(axis=1)) ** 2
+    return [Term(faces.elements, *face_templates(space.basis, faces.kinds, _face_matrices), scale)]
 
 
 def node_patch(space: Space, settings: GhostPenalty, h: float) -> list[Term]:
@@ -67,7 +66,7 @@ def _projection_factors(basis: Basis, cells: Ints) -> Floats:
     """Return Q with (π_P v, π_P w)_P = vᵀ Q Qᵀ w, for patches of ``cells`` padded with −1."""
     mesh, filled = basis.background, cells.clip(0)
     nodes = basis.nodes(filled.ravel()).reshape(*cells.shape, basis.size, mesh.dimension)
-    units = mesh.spacing * mesh.shape_scales[mesh.shape_of(filled[:, :1]), None, None]
+    units = mesh.spacing * mesh.shape_sizes[mesh.shape_of(filled[:, :1]), None, None]
     centred = (nodes - nodes[:, :1].mean(axis=2, keepdims=True)) / units
     polynomials = monomials(centred, basis.indices[:, 1:])
     weights = np.sqrt(mesh.volumes(filled) * (cells >= 0))[..., None, None]
@@ -79,10 +78,9 @@ def _projection_factors(basis: Basis, cells: Ints) -> Floats:
     return (weights * (root @ orthonormal.reshape(polynomials.shape))).reshape(orthonormal.shape)
 
 
-@lru_cache(maxsize=8)
-def _face_templates(basis: Basis) -> Floats:
-    model, rule = model_faces(basis)
-    factors = _projection_factors(model, rule.owners)
-    volumes = model.background.volumes(rule.owners).repeat(basis.size, axis=1)
+def _face_matrices(model: ModelFaces) -> Floats:
+    basis, pairs = model.basis, model.rule.owners
+    factors = _projection_factors(basis, pairs)
+    volumes = basis.background.volumes(pairs).repeat(basis.size, axis=1)
     masses = volumes[..., None] * np.kron(np.eye(2), basis.unit_mass)
     return masses - factors @ factors.transpose(0, 2, 1)

@@ -2,23 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.basis import Basis
 from cutdg.assembly.blocks import BlockMatrix, Term, sum_terms
+from cutdg.assembly.templates import basis_on
 from cutdg.cut.pieces import Elements
-from cutdg.mesh.simplices import ELSEWHERE
-from cutdg.mesh.unstructured import Unstructured
 from cutdg.problem.field import Field
 from cutdg.quadrature.geometry import Geometry, whole_face_rule
 from cutdg.quadrature.rule import Rule
 from cutdg.ranks import SERIAL, Ranks
 from cutdg.threads import thread_map
-
-_shared_basis = lru_cache(maxsize=8)(Basis)
 
 
 @dataclass(frozen=True)
@@ -30,7 +27,7 @@ class Space:
 
     @cached_property
     def basis(self) -> Basis:
-        return _shared_basis(self.geometry.background, self.geometry.order)
+        return basis_on(self.geometry.background, self.geometry.order)
 
     @property
     def elements(self) -> Elements:
@@ -67,7 +64,7 @@ class Space:
 
     @cached_property
     def scales(self) -> Floats:
-        """Each element's h, over that of the box's cells."""
+        """Each element's h, over the problem's."""
         return self.geometry.background.shape_scales[self.shapes]
 
     def term(self, rule: Rule, blocks: Callable[[Rule], Floats]) -> list[Term]:
@@ -79,7 +76,7 @@ class Space:
         """Return this rank's rows of the sum of ``terms``."""
         owned = self.elements.owned
         columns = self.ranks.sum(owned[1] - owned[0])
-        return sum_terms(terms, self.basis.size, owned, self.elements.offset, columns)
+        return sum_terms(terms, self.basis.size, owned, self.elements.numbers_of, columns)
 
     def whole_cell_rule(self, elements: Ints) -> Rule:
         """Return a rule on all of some elements, physical or not."""
@@ -102,26 +99,3 @@ def by_side(fields: Sequence[Field], sides: Ints, points: Floats) -> Floats:
     for side, field in enumerate(fields):
         values[sides == side] = field(points[sides == side])
     return values
-
-
-@lru_cache(maxsize=8)
-def model_faces(basis: Basis) -> tuple[Basis, Rule]:
-    """Return a basis on one pair of cells for each kind of face, and a rule on those faces.
-
-    The pairs lie at the origin, where their coordinates are least rounded.
-    """
-    mesh, kinds = basis.background, basis.background.kinds
-    corners = mesh.shape_corners[kinds.shapes]
-    corners[:, 1] += kinds.offsets[:, None]
-    corners = corners.reshape(-1, *corners.shape[2:])
-    keys = np.arange(corners[..., 0].size).reshape(corners.shape[:2])
-    model = Unstructured(mesh.box, mesh.spacing, corners, keys, np.full(keys.shape, ELSEWHERE))
-    pairs = np.arange(len(corners)).reshape(-1, 2)
-    rule = whole_face_rule(model, pairs, pairs[:, 0], kinds.local, basis.order + 1)
-    return Basis(model, basis.order), rule
-
-
-def face_scales(basis: Basis) -> Floats:
-    """Return h on each kind of face, over that of the box's cells: that of the smaller cell."""
-    mesh = basis.background
-    return mesh.shape_scales[mesh.kinds.shapes].min(axis=1)

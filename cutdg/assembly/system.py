@@ -37,7 +37,8 @@ _MILD_CONTRAST = 100
 class System:
     """One rank's rows of A u = b, with what the later stages need to know of the space.
 
-    A floating part's matrix is made definite by a penalty on one of its unknowns.
+    A floating part's matrix is made definite by a penalty on one of its unknowns. If the
+    safeguards ``raised`` any element's β, this is the factor for each.
     """
 
     blocks: BlockMatrix
@@ -50,6 +51,7 @@ class System:
     conductors: tuple[Conductors, ...] = ()
     outflows: tuple[Outflow, ...] = ()
     warnings: tuple[str, ...] = ()
+    raised: Floats | None = None
 
     @property
     def matrix(self) -> sparse.bsr_array:
@@ -103,7 +105,8 @@ def assemble_family(
             forms = _PhysicalForms.of(problem, space, portions, raised)
         with collected() as own:
             system = _system(problem, space, forms, ghost_terms(problem, space) + guards.terms)
-        systems.append(replace(system, warnings=(*common, *own)))
+        factors = raised if (raised > 1).any() else None
+        systems.append(replace(system, warnings=(*common, *own), raised=factors))
     return systems
 
 

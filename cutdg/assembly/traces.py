@@ -18,11 +18,12 @@ from cutdg.arrays import Floats, Ints, Mask
 from cutdg.assembly.blocks import Term, gram
 from cutdg.assembly.boundary import Portions
 from cutdg.assembly.exposure import exposed_elements
-from cutdg.assembly.forms import cell_templates, stiffness
-from cutdg.assembly.ghost import face_templates
+from cutdg.assembly.forms import stiffness
+from cutdg.assembly.ghost import derivative_jumps
 from cutdg.assembly.interface import interface_weights
 from cutdg.assembly.projection import agglomerates
 from cutdg.assembly.space import Space
+from cutdg.assembly.templates import face_templates
 from cutdg.problem.problem import PAPERS_BETA, Problem
 from cutdg.quadrature.rule import Rule
 from cutdg.threads import chunks, thread_map
@@ -54,7 +55,7 @@ def safeguards(problem: Problem, space: Space, boundary: Portions) -> Safeguards
     if len(exposed := np.flatnonzero(is_exposed)):
         energies = _energies(problem, space, is_exposed, shares)
         traces = _traces(problem, space, boundary, is_exposed)
-        units = np.einsum("sii->s", cell_templates(space.basis))[space.shapes[exposed]]
+        units = np.einsum("sii->s", space.basis.stiffness)[space.shapes[exposed]]
         units /= space.basis.size
         parts = chunks(len(exposed), space.basis.size)
         found = thread_map(lambda p: _constants(traces[p], energies[p], units[p]), parts)
@@ -87,7 +88,7 @@ def _traces(problem: Problem, space: Space, boundary: Portions, wanted: Mask) ->
     geometry, faces = space.geometry, space.geometry.faces
     whole = np.flatnonzero(faces.is_whole & np.any(wanted[faces.elements], axis=1))
     interior = [geometry.cut_faces, space.whole_face_rule(whole)]
-    dirichlet = [rule for condition, rule in boundary if condition.kind == "dirichlet"]
+    dirichlet = [rule for condition, _, rule in boundary if condition.kind == "dirichlet"]
     total, slots = _zeros(space, wanted), wanted.cumsum() - 1
     for source in (*interior, *dirichlet, geometry.interface):
         for owner, owners in enumerate(source.owners.T):
@@ -141,9 +142,11 @@ def _ghost_blocks(
     """Return the borrower's half of g_h on each pair, as a form in the polynomials' difference."""
     settings, size = problem.ghost_penalty, space.basis.size
     if settings.kind == "face":
-        templates = face_templates(space.basis, settings, problem.h)
+        templates, which = face_templates(
+            space.basis, kinds // 2, derivative_jumps, settings.gamma, problem.h
+        )
         ends = np.stack([templates[:, :size, :size], templates[:, size:, size:]], axis=1)
-        return ends.reshape(-1, size, size)[kinds] / 2
+        return ends.reshape(-1, size, size)[2 * which + kinds % 2] / 2
     # A node patch holds many pairs, but a pair lies in as many node patches.
     first, second = space.geometry.cell_volumes[pairs.T, None, None] * space.basis.unit_mass
     weights = settings.gamma[0] / (problem.h * space.scales[pairs].max(axis=1)) ** 2 / 2
@@ -162,7 +165,7 @@ def _stiffness(space: Space, wanted: Mask) -> Floats:
     """Return (∇v, ∇w) on the wanted elements' physical parts."""
     total, slots = _zeros(space, wanted), wanted.cumsum() - 1
     uncut = wanted & ~space.elements.is_cut
-    total[slots[uncut]] = cell_templates(space.basis)[space.shapes[uncut]]
+    total[slots[uncut]] = space.basis.stiffness[space.shapes[uncut]]
     cut: Rule = space.geometry.cut_cells
     for rule in cut.of_pieces(wanted[cut.owners[:, 0]]).split(space.basis.size / 8):
         np.add.at(

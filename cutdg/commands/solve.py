@@ -34,6 +34,8 @@ _LABELS = {
     "error_l2": "L2 error",
     "error_h1": "H1 error",
     "error_energy": "energy error",
+    "error_estimate": "error estimate",
+    "refinements": "refinements",
     "condition": "condition number",
     "solver": "solver",
     "iterations": "iterations",

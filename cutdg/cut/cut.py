@@ -25,6 +25,8 @@ from cutdg.problem.domain import Domain
 from cutdg.ranks import Ranks
 from cutdg.shapes.layout import UNDECIDED
 
+_NO_CELLS = np.empty(0, dtype=np.int64)
+
 
 @dataclass(frozen=True)
 class Cut:
@@ -40,6 +42,8 @@ class Cut:
         Whether Γ is the level sets' own, rather than their interpolants'.
     unresolved
         In how many cells, on all ranks, curved geometry fell back to flat patches.
+    misdrawn
+        The owned cells in which a feature is known to be lost.
     """
 
     mesh: Mesh
@@ -50,10 +54,11 @@ class Cut:
     faces: Faces
     curved: bool
     unresolved: int
+    misdrawn: Ints
 
 
 def cut(domain: Domain, mesh: Mesh, ranks: Ranks) -> Cut:
-    mesh, dissection, curved, unresolved = _dissect(domain, mesh, ranks)
+    mesh, dissection, curved, unresolved, misdrawn = _dissect(domain, mesh, ranks)
     fragments = dissection.fragments
 
     def join(undivided: Mask) -> tuple[Elements, Ints, Contacts, Faces]:
@@ -70,26 +75,28 @@ def cut(domain: Domain, mesh: Mesh, ranks: Ranks) -> Cut:
         grazed = grazed_cells(mesh, domain.layout, elements, faces, ranks)
         if ranks.sum(len(grazed)):
             elements, of_fragment, contacts, faces = join(np.isin(fragments.cells, grazed))
-    return Cut(mesh, dissection, elements, of_fragment, contacts, faces, curved, unresolved)
+    return Cut(
+        mesh, dissection, elements, of_fragment, contacts, faces, curved, unresolved, misdrawn
+    )
 
 
 def _dissect(
     domain: Domain, mesh: Mesh, ranks: Ranks
-) -> tuple[Mesh, Dissection | Clipping, bool, int]:
-    """Return the mesh, its fragments, whether Γ is curved, and the unresolved cells' number."""
+) -> tuple[Mesh, Dissection | Clipping, bool, int, Ints]:
+    """Return the mesh, its fragments, and `Cut`'s last three attributes."""
     if domain.geometry != "linear" and has_facets(domain.layout):
-        _check_formulas_beside_files(domain, mesh, ranks)
-        return *clip_mesh(domain.layout, mesh), True, 0
-    band, unresolved = _linear_band(domain, mesh, ranks), 0
+        misdrawn = _lost_beside_files(domain, mesh, ranks)
+        return *clip_mesh(domain.layout, mesh), True, 0, misdrawn
+    (band, misdrawn), unresolved = _linear_band(domain, mesh, ranks), 0
     if band is None:
         mesh, band, unresolved = _curved_band(domain, mesh, ranks)
     mesh, band = _without_whole_cells(mesh, band)
-    return mesh, Dissection.of(band), band.cutting.curved, unresolved
+    return mesh, Dissection.of(band), band.cutting.curved, unresolved, misdrawn
 
 
-def _check_formulas_beside_files(domain: Domain, mesh: Mesh, ranks: Ranks) -> None:
+def _lost_beside_files(domain: Domain, mesh: Mesh, ranks: Ranks) -> Ints:
     if all(level_set.is_plane or level_set.faceted for level_set in domain.layout.level_sets):
-        return
+        return _NO_CELLS
     cutting = Cutting(mesh.background, domain.layout, domain.order, curved=False)
     cells = Subdivision.of_cells(mesh.background, mesh.cells(mesh.materials == UNDECIDED))
     fineness = REFINEMENT[domain.dimension]
@@ -101,33 +108,37 @@ def _check_formulas_beside_files(domain: Domain, mesh: Mesh, ranks: Ranks) -> No
             f"feature in {_cells(count)}, such as near {where}; use more cells",
             ranks,
         )
+    return cells.cells[too_fine & mesh.owns(cells.cells)]
 
 
-def _linear_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> Band | None:
-    """Cut along the interpolants if they were asked for, or may be chosen and lose nothing."""
+def _linear_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Band | None, Ints]:
+    """Cut along the interpolants if they were asked for, or may be chosen and lose nothing.
+
+    Also return the owned cells in which they do lose something.
+    """
     if domain.geometry == "curved":
-        return None
+        return None, _NO_CELLS
     cutting = Cutting(mesh.background, domain.layout, domain.order, curved=False)
     band = cutting.band(
         Subdivision.of_cells(mesh.background, mesh.cells(mesh.materials == UNDECIDED))
     )
     if not domain.safeguards:
-        return band
+        return band, _NO_CELLS
     if domain.geometry == "auto":
         meeting = _needs_curves(band)
         if ranks.sum(bool(meeting.any())) or len(_features(band, mesh, ranks).radii):
-            return None
+            return None, _NO_CELLS
     misdrawn = is_misdrawn(band, Accuracy.of(domain).depth) | band.crossings.crowded
     count, where = _count_cells(band.simplices[misdrawn], mesh, ranks)
     if count and domain.geometry == "auto":
-        return None
+        return None, _NO_CELLS
     if count:
         warn(
             f"the linear geometry loses or joins thin features in {_cells(count)}, such as near "
             f"{where}; leave out 'geometry: linear', or use more cells",
             ranks,
         )
-    return band
+    return band, band.simplices.cells[misdrawn & mesh.owns(band.simplices.cells)]
 
 
 def _needs_curves(band: Band) -> Mask:
@@ -144,7 +155,7 @@ def _needs_curves(band: Band) -> Mask:
 def _curved_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, int]:
     accuracy = Accuracy.of(domain)
     band, failed = _resolved(domain, mesh, accuracy, ranks)
-    grades = domain.safeguards and not domain.bodies
+    grades = domain.safeguards and not (domain.bodies or mesh.is_adaptive)
     if grades and len((features := _features(band, mesh, ranks)).radii):
         mesh, left = graded(mesh, features, domain.order, domain.layout.void, ranks)
         band, failed = _resolved(domain, mesh, accuracy, ranks)

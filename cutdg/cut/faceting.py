@@ -73,11 +73,11 @@ class _Sides:
         shift = level_set.shift
         if body := level_set.faceted:
             return cls(body.tree, shift, lambda points: body.contains(points - shift))
-        counts = np.rint(np.ptp(mesh.box, axis=1) / mesh.spacing).astype(int)
+        counts = np.rint(np.ptp(mesh.box, axis=1) / mesh.spacing).clip(min=1).astype(int)
         cubes = Background(mesh.box, tuple(counts.tolist()))
         fineness = 1 if level_set.is_plane else REFINEMENT[mesh.dimension]
         interpolant = _Interpolant(level_set, cubes, fineness)
-        facets = interpolant.facets(np.unique(cells // cubes.shapes))
+        facets = interpolant.facets(cubes.cubes_under(mesh.vertices(cells)))
         return cls(Tree.of(facets) if len(facets) else None, 0 * shift, interpolant.is_negative)
 
 

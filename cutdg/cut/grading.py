@@ -38,7 +38,8 @@ def graded(
         simplices = bisection.simplices[rows]
         distances, nearest = tree.query(simplices.points.mean(axis=1), heeded)
         wanted = gradings[nearest] * np.maximum(features.radii[nearest], distances)
-        return h * 0.5 ** (simplices.level / dimension) > wanted.min(axis=1)
+        sizes = h * background.shape_sizes[background.shape_of(simplices.cells)]
+        return sizes * 0.5 ** (simplices.level / dimension) > wanted.min(axis=1)
 
     bisection = Bisection.of_cells(background, mesh.cells(mesh.materials != void), ranks)
     cells = ranks.sum(int(mesh.owns(bisection.simplices.cells).sum()))
@@ -53,4 +54,4 @@ def graded(
 
     simplices = bisection.simplices
     left = simplices.points[coarse & mesh.owns(simplices.cells)].mean(axis=1)
-    return mesh.subdivided(simplices), left
+    return mesh.subdivided(simplices, ranks), left

@@ -29,7 +29,9 @@ class Elements:
     owned
         The (start, stop) of this rank's own elements; the others are its halo.
     offset
-        What turns an index here into the index over all ranks.
+        What turns an owned element's index here into its number over all ranks.
+    numbers
+        All the elements' numbers, if the halo's do not run on from the owned ones.
     """
 
     cells: Ints
@@ -37,6 +39,7 @@ class Elements:
     is_cut: Mask
     owned: tuple[int, int]
     offset: int
+    numbers: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -68,14 +71,28 @@ class Elements:
         rows = np.arange(len(cells)).repeat(stops - starts)
         return rows, starts[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)
 
+    def numbers_of(self, elements: Ints) -> Ints:
+        return elements + self.offset if self.numbers is None else self.numbers[elements]
+
+    def numbered(self, numbers: Ints) -> Ints:
+        """Return the held elements that have some numbers over all ranks."""
+        if self.numbers is None:
+            return numbers - self.offset
+        return np.searchsorted(self.numbers, numbers).astype(numbers.dtype)
+
     def with_halo(self, values: np.ndarray, ranks: Ranks) -> np.ndarray:
         """Overwrite the halo's rows of ``values`` with their owners'."""
         halo = np.flatnonzero(~self.is_owned)
-        bounds = ranks.gather(self.owned[0] + self.offset)
-        wanted = halo + self.offset
-        requests = ranks.exchange(np.split(wanted, np.searchsorted(wanted, bounds[1:])))
-        values[halo] = np.concatenate(ranks.exchange([values[r - self.offset] for r in requests]))
+        values[halo] = ranks.fetch(values[slice(*self.owned)], self.numbers_of(halo))
         return values
+
+    def extended(self, owned: np.ndarray, ranks: Ranks) -> np.ndarray:
+        """Return values on the owned elements, with those on the halo around them."""
+        if len(owned) == len(self) and ranks.size == 1:
+            return owned
+        held = np.empty((len(self), *owned.shape[1:]), dtype=owned.dtype)
+        held[slice(*self.owned)] = owned
+        return self.with_halo(held, ranks)
 
     @cached_property
     def _keys(self) -> Ints:
@@ -104,7 +121,8 @@ def find_pieces(
     sides = np.insert(mesh.materials[whole - mesh.first], slots, fragments.materials[leaders])
     cut = np.insert(np.zeros(len(whole), dtype=bool), slots, is_cut[leaders])
     start, stop = np.searchsorted(cells, mesh.owned).tolist()
-    elements = Elements(cells, sides, cut, (start, stop), ranks.offset(stop - start) - start)
+    offset, numbers = ranks.offset(stop - start) - start, mesh.numbers_of_parts(cells, ranks)
+    elements = Elements(cells, sides, cut, (start, stop), offset, numbers)
 
     of_fragment = np.full(len(fragments.cells), VOID)
     of_fragment[solid[order]] = (slots + np.arange(len(slots)))[is_new.cumsum() - 1]

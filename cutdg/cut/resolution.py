@@ -46,7 +46,7 @@ class Accuracy:
     @classmethod
     def of(cls, domain: Domain) -> "Accuracy":
         widths = np.ptp(domain.box, axis=1)
-        h = float((widths / domain.cells).min())
+        h = float(domain.spacing.min())
         if domain.bodies:  # facets and voxels are not worth resolving to high order
             return cls(0.01 * h, math.inf, SAMPLED_DEPTH)
         distance = h * max(0.01 * (h / widths.min()) ** domain.order, 1e-10)

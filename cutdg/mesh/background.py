@@ -17,6 +17,8 @@ from cutdg.mesh.simplices import WALL, FaceKinds, SimplexMesh
 
 # In cells: how far outside a cube rounding may put a point.
 _SLACK = 1e-6
+# And how far into a cube it may put a face that lies on the cube's.
+_GRAZING = 1e-9
 
 
 @cache
@@ -129,6 +131,18 @@ class Background(SimplexMesh):
         walls[:, 0] = cubes[rows, axes[:, 0]] == np.array(self.cells)[axes[:, 0]] - 1
         walls[:, -1] = cubes[rows, axes[:, -1]] == 0
         return walls
+
+    def cubes_under(self, simplices: Floats) -> Ints:
+        """Return the ascending cubes that the bounding boxes of simplices (n, v, d) overlap."""
+        grid, last = (simplices - self.lower) / self.spacing, np.subtract(self.cells, 1)
+        lower = np.floor(grid.min(axis=1) + _GRAZING).clip(0, last).astype(np.int64)
+        upper = np.floor(grid.max(axis=1) - _GRAZING).clip(lower, last).astype(np.int64)
+        rows, indices = np.arange(len(lower)), lower
+        for axis, counts in enumerate((upper - lower + 1).T):
+            copies = np.arange(len(rows)).repeat(counts[rows])
+            rows, indices = rows[copies], indices[copies]
+            indices[:, axis] += np.arange(len(copies)) - np.searchsorted(copies, copies)
+        return np.unique(indices @ strides(self.cells))
 
     def cells_of(self, cubes: Ints) -> Ints:
         return (cubes[:, None] * self.shapes + np.arange(self.shapes)).ravel()

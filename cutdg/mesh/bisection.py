@@ -9,7 +9,7 @@ from cutdg.arrays import Floats, Ints, Mask
 from cutdg.mesh.keys import joint_key, twin_faces
 from cutdg.mesh.simplices import ELSEWHERE, WALL, SimplexMesh
 from cutdg.mesh.unstructured import Unstructured
-from cutdg.ranks import Ranks
+from cutdg.ranks import SERIAL, Ranks
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,9 @@ class Subdivision:
         twins = twin_faces(self.keys)
         beyond = np.where(self.on_wall(mesh), WALL, ELSEWHERE)
         across = np.where(twins >= 0, twins // twins.shape[1], beyond)
-        return Unstructured(mesh.box, mesh.spacing, self.points, self.keys, across)
+        labels = np.take_along_axis(mesh.wall_labels(self.cells), self.on_face.clip(0), axis=1)
+        labels = labels * (across == WALL) if labels.any() else None
+        return Unstructured(mesh.box, mesh.spacing, self.points, self.keys, across, labels)
 
     def longest_edges(self, rows: Ints, spacing: Floats) -> Ints:
         """Return the local ends of the edge at which each of ``rows`` is halved, (n, 2).
@@ -134,6 +136,17 @@ class Bisection:
             found = added[np.searchsorted(added, middles).clip(max=len(added) - 1)]
             rows = suspects[(found == middles).any(axis=1)]
         return replace(self, simplices=simplices, added=added), changed
+
+
+def bisected(mesh: Unstructured, times: Ints) -> Subdivision:
+    """Bisect each cell so many ``times``, or more where a vertex would hang."""
+    bisection = Bisection.of_cells(mesh, np.arange(len(mesh)), SERIAL)
+    while True:
+        simplices = bisection.simplices
+        rows = np.flatnonzero(simplices.level < times[simplices.cells])
+        if not len(rows):
+            return simplices
+        bisection, _ = bisection.refined(rows)
 
 
 def _edges(vertices: int) -> Ints:

@@ -12,8 +12,21 @@ from cutdg.arrays import Ints
 
 def joint_key(*keys: Ints) -> Ints:
     """Return a 63-bit hash of some keys, in whichever order they come."""
-    total = reduce(np.add, (_scrambled(key.astype(np.uint64)) for key in keys))
-    return (_scrambled(total) >> np.uint64(1)).astype(np.int64)
+    return _finished(reduce(np.add, (_scrambled(key.astype(np.uint64)) for key in keys)))
+
+
+def row_keys(rows: Ints) -> Ints:
+    """Return a 64-bit hash of each row (n, m)."""
+    total = np.zeros(len(rows), dtype=np.uint64)
+    for column in rows.T:
+        total = _scrambled(total + column.astype(np.uint64))
+    return total.view(np.int64)
+
+
+def face_keys(keys: Ints) -> Ints:
+    """Return the `joint_key` of each local face of simplices (n, v)."""
+    scrambled = _scrambled(keys.astype(np.uint64))
+    return _finished(scrambled.sum(axis=1, keepdims=True) - scrambled)
 
 
 def twin_faces(keys: Ints) -> Ints:
@@ -29,6 +42,10 @@ def twin_faces(keys: Ints) -> Ints:
     twins[order[pairs]] = order[pairs + 1]
     twins[order[pairs + 1]] = order[pairs]
     return twins.reshape(keys.shape)
+
+
+def _finished(total: np.ndarray) -> Ints:
+    return (_scrambled(total) >> np.uint64(1)).astype(np.int64)
 
 
 def _scrambled(values: np.ndarray) -> np.ndarray:

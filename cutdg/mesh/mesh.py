@@ -1,7 +1,7 @@
-"""The mesh stage: on one rank's slab of the box, tell whole cells from those that Γ may cut."""
+"""The mesh stage: on one rank's part of the mesh, tell whole cells from those that Γ may cut."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,10 +9,14 @@ from cutdg.arrays import Ints, Mask
 from cutdg.exceptions import InputError
 from cutdg.mesh.background import Background
 from cutdg.mesh.bisection import Subdivision
+from cutdg.mesh.sharing import hilbert_order, surroundings
 from cutdg.mesh.simplices import SimplexMesh
-from cutdg.mesh.survey import cube_materials
+from cutdg.mesh.survey import cell_materials, cube_materials
+from cutdg.mesh.unstructured import Unstructured
+from cutdg.notices import collected
 from cutdg.problem.domain import Domain
-from cutdg.problem.limits import check_memory, grid_bytes, solve_bytes
+from cutdg.problem.limits import check_memory, grid_bytes, listed_bytes, solve_bytes
+from cutdg.problem.mesh_files import MeshFile
 from cutdg.ranks import SERIAL, Ranks
 from cutdg.shapes.layout import UNDECIDED
 
@@ -33,12 +37,19 @@ class Mesh:
         The material that fills each, or `UNDECIDED` where Γ may pass through it or touch it.
     owned
         The (start, stop) of those that are this rank's own; the others are its halo.
+    numbers
+        Their ascending numbers over all ranks, if the halo's do not run on from the owned ones.
+    is_adaptive
+        Whether the error estimate chooses its cells, so that no later stage need add any.
     """
 
     background: SimplexMesh
     first: int
     materials: Ints
     owned: tuple[int, int]
+    numbers: Ints | None = None
+    is_adaptive: bool = False
+    warnings: tuple[str, ...] = ()
 
     def cells(self, selected: Mask) -> Ints:
         """Return the cells that a mask over `materials` selects."""
@@ -50,18 +61,75 @@ class Mesh:
     def owns(self, cells: Ints) -> Mask:
         return (cells >= self.owned[0]) & (cells < self.owned[1])
 
-    def subdivided(self, simplices: Subdivision) -> "Mesh":
+    def numbers_of_parts(self, cells: Ints, ranks: Ranks) -> Ints | None:
+        """Return the same kind of `numbers` for parts of cells, given each part's cell, ascending."""
+        if self.numbers is None:
+            return None
+        firsts = np.searchsorted(cells, np.arange(len(self.numbers) + 1))
+        start, stop = firsts[list(self.owned)]
+        own = firsts[slice(*self.owned)] - start + ranks.offset(int(stop - start))
+        return (ranks.fetch(own, self.numbers) - firsts[:-1])[cells] + np.arange(len(cells))
+
+    def subdivided(self, simplices: Subdivision, ranks: Ranks) -> "Mesh":
         """Return the mesh whose cells are ``simplices``, which fill all but some void cells."""
         simplices = simplices[np.argsort(simplices.cells, kind="stable")]
         start, stop = np.searchsorted(simplices.cells, self.owned).tolist()
         materials = self.materials[simplices.cells - self.first]
-        return Mesh(simplices.as_mesh(self.background), 0, materials, (start, stop))
+        numbers = self.numbers_of_parts(simplices.cells, ranks)
+        return Mesh(simplices.as_mesh(self.background), 0, materials, (start, stop), numbers)
 
 
 def build_mesh(domain: Domain, ranks: Ranks = SERIAL, halo: int = 1) -> Mesh:
-    """Give each rank a slab with about as many active cells as the others, and a halo."""
+    """Give each rank about as many active cells as the others, and ``halo`` layers around them."""
+    if domain.mesh is None:
+        return _slab_of_box(domain, ranks, halo)
+    with collected() as warnings:
+        whole = listed_mesh(domain, ranks)
+    return replace(part_of(whole, domain, ranks, halo)[0], warnings=tuple(warnings))
+
+
+def listed_mesh(domain: Domain, ranks: Ranks) -> Unstructured:
+    """Return all the cells of a domain's file, or of its unstructured box."""
+    if isinstance(domain.mesh, MeshFile):
+        from cutdg.mesh.conformity import conforming  # SciPy's search trees are slow to load
+
+        return conforming(domain.mesh, ranks)
+    from cutdg.mesh.scattered import scattered
+
+    check_size(domain, ranks)
+    return scattered(Background(domain.box, domain.cells))
+
+
+def part_of(
+    whole: Unstructured, domain: Domain, ranks: Ranks, halo: int
+) -> tuple[Mesh, Unstructured]:
+    """Return this rank's stretch of a Hilbert curve through the cells that are not void.
+
+    Also return all those cells, in the order of their numbers.
+    """
+    materials = cell_materials(domain.layout, whole)
+    require_domain(bool((materials < domain.inner_materials).any()))
+    active = np.flatnonzero(materials != domain.layout.void)
+    active = active[hilbert_order(whole.corners[active].mean(axis=1) / whole.spacing)]
+    whole, materials = whole.only(active), materials[active]
+    load = (1 + (materials == UNDECIDED) * (min(domain.sides, 2) - 1)).cumsum()
+    needed = listed_bytes(int(load[-1]), domain.dimension, domain.order, ranks.size)
+    check_memory(needed, f"this mesh at order {domain.order}", ranks)
+    if ranks.size == 1:
+        return Mesh(whole, 0, materials, (0, len(whole))), whole
+
+    shares = load[-1] * np.array([ranks.rank, ranks.rank + 1]) // ranks.size
+    owned = np.searchsorted(load, shares, side="right")
+    # A walk between two pieces strays from them by half its length at most.
+    steps = _SAFEGUARDS_REACH * domain.dimension // 2 * domain.safeguards
+    held = np.flatnonzero(surroundings(whole, np.arange(*owned), halo + domain.safeguards, steps))
+    start, stop = np.searchsorted(held, owned).tolist()
+    return Mesh(whole.only(held), 0, materials[held], (start, stop), held), whole
+
+
+def _slab_of_box(domain: Domain, ranks: Ranks, halo: int) -> Mesh:
     background, layout = Background(domain.box, domain.cells), domain.layout
-    _check_size(domain, ranks)
+    check_size(domain, ranks)
     depth = domain.cells[0]
     even = np.linspace(0, depth, ranks.size + 1).astype(int)
     layers = int(even[ranks.rank]), int(even[ranks.rank + 1])
@@ -95,7 +163,7 @@ def require_domain(found: bool) -> None:
         )
 
 
-def _check_size(domain: Domain, ranks: Ranks) -> None:
+def check_size(domain: Domain, ranks: Ranks) -> None:
     """Refuse a mesh that cannot fit, judging its active share from a coarse sample."""
     elements = math.factorial(domain.dimension) * math.prod(map(float, domain.cells))
     if solve_bytes(elements, domain.dimension, domain.order) < _SURELY_FITS:

@@ -8,9 +8,13 @@ from functools import cache, cached_property
 import numpy as np
 
 from cutdg.arrays import Floats, Ints
+from cutdg.mesh.reference import multi_indices
 
 # In place of a neighbour: the mesh's boundary, and a cell that this rank does not hold.
 WALL, ELSEWHERE = -1, -2
+# A cell's h is at most this times its least height. That leaves a box's cells, and all that
+# bisection makes of them, the h of their volume.
+_PER_HEIGHT = 1.3 * math.sqrt(2)
 
 
 @cache
@@ -87,6 +91,10 @@ class SimplexMesh(ABC):
     def cells_near(self, points: Floats) -> tuple[Ints, Ints]:
         """Return pairs of a point's row and a cell; among them are all cells that hold it."""
 
+    def wall_labels(self, cells: Ints) -> Ints:
+        """Return what a mesh file calls each local face that is a wall, or zero, (n, d + 1)."""
+        return np.zeros((len(cells), self.dimension + 1), dtype=np.int32)
+
     @property
     def dimension(self) -> int:
         return len(self.box)
@@ -103,15 +111,31 @@ class SimplexMesh(ABC):
         return -gradients / np.linalg.norm(gradients, axis=2, keepdims=True)
 
     @cached_property
-    def shape_scales(self) -> Floats:
-        """Each shape's size in units of ``spacing``. It is one for the cells of a box."""
+    def shape_sizes(self) -> Floats:
+        """The d-th root of each shape's volume, over that of a box's cell with this ``spacing``."""
         cubes = np.abs(np.linalg.det(self.shape_corners[:, 1:] / self.spacing))
         return cubes ** (1 / self.dimension)
 
     @cached_property
+    def shape_scales(self) -> Floats:
+        """Each shape's h in units of ``spacing``: its size, or less if it is flat."""
+        steepest = np.linalg.norm(self.barycentric_gradients * self.spacing, axis=2).max(axis=1)
+        return np.minimum(self.shape_sizes, _PER_HEIGHT / steepest)
+
+    @cached_property
     def shape_volumes(self) -> Floats:
         unit = self.spacing.prod() / math.factorial(self.dimension)
-        return unit * self.shape_scales**self.dimension
+        return unit * self.shape_sizes**self.dimension
+
+    @cached_property
+    def shared_vertices(self) -> Ints:
+        """For each kind of face, the second cell's vertex at each of the first's, or −1."""
+        kinds = self.kinds
+        corners = self.shape_corners[kinds.shapes[:, 0]] - kinds.offsets[:, None]
+        weights = corners @ self.barycentric_gradients[kinds.shapes[:, 1]].transpose(0, 2, 1)
+        weights[..., 0] += 1
+        is_opposite = np.arange(self.dimension + 1) == kinds.local[:, None]
+        return np.where(is_opposite, -1, weights.argmax(axis=2))
 
     def volumes(self, cells: Ints) -> Floats:
         return self.shape_volumes[self.shape_of(cells)]
@@ -128,6 +152,16 @@ class SimplexMesh(ABC):
         weights = np.einsum("nvd,nd->nv", gradients, points - self.origins(cells))
         weights[:, 0] += 1
         return weights
+
+
+def shared_nodes(mesh: SimplexMesh, order: int) -> Ints:
+    """For each kind of face, the second cell's Lagrange node at each of the first's, or −1."""
+    indices, vertices = multi_indices(mesh.dimension + 1, order), mesh.shared_vertices
+    digits = (order + 1) ** np.arange(mesh.dimension + 2)
+    # A node off the face gets a last digit, which no node's name has.
+    nodes = np.full(digits[-1] * (order + 1), -1)
+    nodes[indices @ digits[:-1]] = np.arange(len(indices))
+    return nodes[digits[vertices] @ indices.T]
 
 
 def barycentric_gradients(vertices: Floats) -> Floats:

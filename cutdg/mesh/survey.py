@@ -1,9 +1,11 @@
-"""Find the cubes of the box that one material fills."""
+"""Find the cubes of the box, or the cells of a list, that one material fills."""
 
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
 from cutdg.mesh.background import Background
+from cutdg.mesh.simplices import WALL
+from cutdg.mesh.unstructured import Unstructured
 from cutdg.shapes.layout import UNDECIDED, Layout
 from cutdg.shapes.level_set import LevelSet
 from cutdg.threads import chunks, thread_map
@@ -34,11 +36,8 @@ def cube_materials(layout: Layout, background: Background, layers: tuple[int, in
             signs[index] = (
                 sampled[index][tuple(lower.T)] if is_sampled else level_set.sign_within(*ends)
             )
-        materials = layout.materials(signs)
         at_wall = np.any((start + lower == 0) | (start + upper == background.cells), axis=1)
-        is_marked = at_wall & (signs[layout.markers] == 0).any(axis=0)
-        materials[is_marked & (materials != layout.void)] = UNDECIDED
-        return materials
+        return _materials(layout, signs, at_wall)
 
     def decide_all(lower: Ints, width: int) -> Ints:
         parts = chunks(len(lower), 1 + len(layout.level_sets) / 8)
@@ -50,6 +49,38 @@ def cube_materials(layout: Layout, background: Background, layers: tuple[int, in
     materials = by_block[np.ix_(*(np.arange(n) // _BLOCK for n in shape))]
     undecided = materials == UNDECIDED
     materials[undecided] = decide_all(np.argwhere(undecided), 1)
+    return materials
+
+
+def cell_materials(layout: Layout, mesh: Unstructured) -> Ints:
+    """Return the material of each cell, or `UNDECIDED`."""
+    sampled = {
+        index: _sampled_cell_signs(level_set, mesh)
+        for index, level_set in enumerate(layout.level_sets)
+        if not (level_set.has_bounds or level_set.faceted)
+    }
+    has_facets = any(level_set.faceted for level_set in layout.level_sets)
+
+    def decide(part: slice) -> Ints:
+        lower, upper = mesh.corners[part].min(axis=1), mesh.corners[part].max(axis=1)
+        signs = np.empty((len(layout.level_sets), len(lower)), dtype=np.int8)
+        for index, level_set in enumerate(layout.level_sets):
+            # Beside a file, a curved formula is interpolated on a lattice that ignores these cells.
+            on_lattice = has_facets and not (level_set.faceted or level_set.is_plane)
+            margin = mesh.spacing if on_lattice else _TOUCHING * (upper - lower)
+            ends = (end.clip(*level_set.box.T) for end in (lower - margin, upper + margin))
+            is_sampled = index in sampled and not on_lattice
+            signs[index] = sampled[index][part] if is_sampled else level_set.sign_within(*ends)
+        return _materials(layout, signs, np.any(mesh.across[part] == WALL, axis=1))
+
+    return np.concatenate(thread_map(decide, chunks(len(mesh), 1 + len(layout.level_sets) / 8)))
+
+
+def _materials(layout: Layout, signs: Ints, at_wall: Mask) -> Ints:
+    """A wall is cut where a condition's part ends on it."""
+    materials = layout.materials(signs)
+    is_marked = at_wall & (signs[layout.markers] == 0).any(axis=0)
+    materials[is_marked & (materials != layout.void)] = UNDECIDED
     return materials
 
 
@@ -80,6 +111,21 @@ def _sampled_signs(level_set: LevelSet, background: Background, layers: tuple[in
         any_corner((values >= -reach)[kept]),
         any_corner((values <= reach)[kept]),
     )
+    return may_be_out.astype(np.int8) - may_be_in
+
+
+def _sampled_cell_signs(level_set: LevelSet, mesh: Unstructured) -> Ints:
+    """Return the same for each cell of a list."""
+    _, first, vertices = np.unique(mesh.keys, return_index=True, return_inverse=True)
+    points, vertices = (
+        mesh.corners.reshape(-1, mesh.dimension)[first],
+        vertices.reshape(mesh.keys.shape),
+    )
+    values = np.concatenate(thread_map(lambda part: level_set(points[part]), chunks(len(points))))
+    steepest = np.zeros(len(points))
+    np.maximum.at(steepest, vertices, np.ptp(values[vertices], axis=1, keepdims=True))
+    reach = mesh.dimension / 2 * steepest
+    may_be_out, may_be_in = ((s * values >= -reach)[vertices].any(axis=1) for s in (1, -1))
     return may_be_out.astype(np.int8) - may_be_in
 
 

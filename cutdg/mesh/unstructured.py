@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from cutdg.arrays import Floats, Ints
-from cutdg.mesh.simplices import FaceKinds, SimplexMesh
+from cutdg.mesh.keys import row_keys
+from cutdg.mesh.simplices import ELSEWHERE, FaceKinds, SimplexMesh
 
-# Vertices that agree to this share of the spacing are alike, when shapes are compared.
+# Vertices that agree to this share of their cell are alike, when shapes are compared.
 _ALIKE = 2.0**-36
 
 
@@ -18,8 +19,8 @@ class Unstructured(SimplexMesh):
 
     Attributes
     ----------
-    corners, keys, across
-        What `vertices`, `vertex_keys` and `neighbours` return for all the cells.
+    corners, keys, across, labels
+        What `vertices`, `vertex_keys`, `neighbours` and `wall_labels` return for all the cells.
     """
 
     box: tuple[tuple[float, ...], ...]
@@ -27,6 +28,21 @@ class Unstructured(SimplexMesh):
     corners: Floats
     keys: Ints
     across: Ints
+    labels: Ints | None = None
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def only(self, cells: Ints) -> "Unstructured":
+        """Return the mesh of some of the cells, in their given order."""
+        positions = np.full(len(self), ELSEWHERE)
+        positions[cells] = np.arange(len(cells))
+        across = self.across[cells]
+        across = np.where(across >= 0, positions[across.clip(0)], across)
+        labels = None if self.labels is None else self.labels[cells]
+        return Unstructured(
+            self.box, self.spacing, self.corners[cells], self.keys[cells], across, labels
+        )
 
     @cached_property
     def shape_corners(self) -> Floats:  # type: ignore[override]
@@ -55,6 +71,9 @@ class Unstructured(SimplexMesh):
     def neighbours(self, cells: Ints) -> Ints:
         return self.across[cells]
 
+    def wall_labels(self, cells: Ints) -> Ints:
+        return super().wall_labels(cells) if self.labels is None else self.labels[cells]
+
     def face_kinds(self, cells: Ints, local: Ints) -> Ints:
         return self._kinds[1][cells, local]
 
@@ -81,30 +100,28 @@ class Unstructured(SimplexMesh):
     @cached_property
     def _shapes(self) -> tuple[Ints, Ints]:
         """One cell of each shape, and each cell's shape."""
-        edges = self._rounded(self.corners[:, 1:] - self.corners[:, :1])
-        return _classes(edges.reshape(len(edges), self.dimension**2))
+        edges = (self.corners[:, 1:] - self.corners[:, :1]) / self.spacing
+        # The odd factor keeps the sizes that bisection gives away from a change of exponent.
+        _, exponents = np.frexp(1.3 * np.abs(edges).max(axis=(1, 2)))
+        steps = np.round(np.ldexp(edges, -exponents[:, None, None]) / _ALIKE).astype(np.int64)
+        return _classes(np.column_stack([exponents, steps.reshape(len(edges), self.dimension**2)]))
 
     @cached_property
     def _kinds(self) -> tuple[tuple[Ints, Ints], Ints]:
         """One cell and local face of each kind, and the kind of each interior face."""
         cells, local = np.nonzero(self.across >= 0)
         others = self.across[cells, local]
-        offsets = self._rounded(self.origins(others) - self.origins(cells))
-        traits = np.column_stack([self.shape_of(cells), local, self.shape_of(others), offsets])
+        # Two shapes and one vertex that they share fix how the cells lie.
+        shared = self.keys[cells, (local == 0).astype(int)]
+        corner = (self.keys[others] == shared[:, None]).argmax(axis=1)
+        traits = np.column_stack([self.shape_of(cells), local, self.shape_of(others), corner])
         examples, found = _classes(traits)
         kinds = np.full(self.across.shape, -1)
         kinds[cells, local] = found
         return (cells[examples], local[examples]), kinds
 
-    def _rounded(self, offsets: Floats) -> Ints:
-        return np.round(offsets / (_ALIKE * self.spacing)).astype(np.int64)
-
 
 def _classes(rows: Ints) -> tuple[Ints, Ints]:
     """Return one row of each class of equal rows, and each row's class."""
-    order = np.lexsort(rows.T)
-    is_new = np.ones(len(rows), dtype=bool)
-    is_new[1:] = (np.diff(rows[order], axis=0) != 0).any(axis=1)
-    classes = np.empty(len(rows), dtype=np.int64)
-    classes[order] = is_new.cumsum() - 1
-    return order[is_new], classes
+    _, examples, classes = np.unique(row_keys(rows), return_index=True, return_inverse=True)
+    return examples, classes

@@ -108,6 +108,9 @@ def _grid(
     grid.cell_data["side"] = elements.sides[owners].repeat(len(local)).astype(np.int8)
     grid.cell_data["material"] = grid.cell_data["side"].copy()
     grid.cell_data["element"] = (owners + elements.offset).repeat(len(local))
+    if solution.error_shares is not None:
+        shares = solution.error_shares[owners - elements.owned[0]]
+        grid.cell_data["error_share"] = shares.repeat(len(local))
     if physical:
         grid.point_data["flux"] = fluxes.reshape(-1, 3)
     grid.point_data["u"] = values.ravel()

@@ -10,17 +10,23 @@ from cutdg.exceptions import InputError
 from cutdg.problem.domain import Domain
 from cutdg.problem.expression import evaluate
 from cutdg.problem.field import Field
+from cutdg.problem.mesh_files import MeshFile
 from cutdg.problem.names import distinct, read_name
 from cutdg.problem.selection import read_selection
 from cutdg.problem.settings import as_mapping, per_side
+from cutdg.problem.text import canonical, quoted
 from cutdg.problem.values import Keys, listed, one_of
 
-_SAMPLES = 20_000
+_SAMPLES, _MOST_LISTED = 20_000, 20
+_PARTS = ("all", "surface", "walls")
 
 
 @dataclass(frozen=True)
 class Condition:
-    """u = value, κ ∂ₙu = value, or κ ∂ₙu + alpha u = value on a part of the boundary."""
+    """u = value, κ ∂ₙu = value, or κ ∂ₙu + alpha u = value on a part of the boundary.
+
+    A group of a mesh file is the part "walls", restricted to those with one of some ``labels``.
+    """
 
     name: str
     kind: str
@@ -28,6 +34,7 @@ class Condition:
     where: Field | None = None
     value: tuple[Field, ...] | None = None
     alpha: Field | None = None
+    labels: tuple[int, ...] = ()
 
     def selects(self, part: str, points: Floats) -> Mask:
         """Return which ``points`` it holds at, on the "walls" or on the "surface"."""
@@ -62,7 +69,7 @@ def _read(given: Any, number: int, domain: Domain) -> Condition:
     keys = Keys(as_mapping(given, "kind"), ("kind", "name", "part", "where", "value", "alpha"))
     dimension, sides = domain.dimension, domain.sides
     kind = keys.need("kind", one_of("dirichlet", "neumann", "robin"))
-    part = keys.get("part", one_of("all", "surface", "walls"), "all")
+    part, labels = keys.get("part", lambda value: _read_part(value, domain), ("all", ()))
     if part == "surface" and sides == 2 and not domain.materials:
         raise InputError("part: Γ is an interface here; it takes jump and flux_jump")
     if kind != "robin" and "alpha" in keys:
@@ -72,4 +79,20 @@ def _read(given: Any, number: int, domain: Domain) -> Condition:
     alpha = None
     if kind == "robin":
         alpha = keys.need("alpha", lambda v: Field.read("boundary: alpha", v, dimension, True))
-    return Condition(keys.get("name", read_name, str(number)), kind, part, where, value, alpha)
+    name = keys.get("name", read_name, str(number))
+    return Condition(name, kind, part, where, value, alpha, labels)
+
+
+def _read_part(given: Any, domain: Domain) -> tuple[str, tuple[int, ...]]:
+    """A mesh's group comes first, since "walls" is a common name for one."""
+    if not isinstance(domain.mesh, MeshFile):
+        return one_of(*_PARTS)(given), ()
+    if labels := domain.mesh.group(given):
+        return "walls", labels
+    if canonical(given) not in _PARTS:
+        groups = ", ".join(map(quoted, list(domain.mesh.groups)[:_MOST_LISTED])) or "none"
+        raise InputError(
+            f"{quoted(given)} is not one of {', '.join(_PARTS)}, nor a group of faces in "
+            f"{domain.mesh.name}, which has {groups}"
+        )
+    return canonical(given), ()

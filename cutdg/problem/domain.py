@@ -12,24 +12,29 @@ from cutdg.arrays import Floats
 from cutdg.exceptions import InputError
 from cutdg.problem.field import Field
 from cutdg.problem.limits import check_grid, check_order
+from cutdg.problem.mesh_files import MeshFile, read_mesh
 from cutdg.problem.selection import read_selection
-from cutdg.problem.text import blaming, canonical
+from cutdg.problem.text import blaming, canonical, quoted
 from cutdg.problem.values import Keys, count, flag, intervals, listed, numbers, one_of
 from cutdg.shapes.fitting import DEFAULT_CELLS, cubic_cells, fitted_box
 from cutdg.shapes.layout import MOST_MATERIALS, Claim, Layout
 from cutdg.shapes.shape import Body, Box, Shape, as_box, read_shape
 from cutdg.shapes.sources import level_set_file
 
-DOMAIN_KEYS = ("box", "cells", "level_set", "shift", "order", "geometry", "safeguards")
+DOMAIN_KEYS = ("box", "cells", "mesh", "level_set", "shift", "order", "geometry", "safeguards")
 MATERIAL_KEYS = ("name", "level_set", "kappa", "source", "exact")
 
 
 @dataclass(frozen=True)
 class Domain:
-    """A box, its mesh size, and the shapes that divide it among some ``sides``: the materials.
+    """A mesh, and the shapes that divide it among some ``sides``: the materials.
 
     Attributes
     ----------
+    box, cells
+        With a mesh file: its bounds, and how many of its mean cells would span them.
+    mesh
+        A file's mesh, `UNSTRUCTURED` for a random one of the box, or else ``None``.
     shape
         The outer boundary; or the interface, if there are two sides and no ``materials``.
     materials
@@ -50,12 +55,14 @@ class Domain:
     geometry: str
     safeguards: bool
     sides: int
+    mesh: MeshFile | str | None = None
 
     @classmethod
     def read(cls, given: Mapping[str, Any], folder: Path) -> "Domain":
         """Read what `domain_keys` returns."""
         keys = Keys(given, (*DOMAIN_KEYS, "sides", "shapes", "selections"))
-        shape, materials, box, cells = _read_shapes(keys, folder)
+        mesh = keys.get("mesh", lambda value: read_mesh(value, folder), None)
+        shape, materials, box, cells = _read_shapes(keys, folder, mesh)
         order = keys.get("order", lambda value: check_order(count(value)), 1)
         safeguards = keys.get("safeguards", flag, True)
         geometry = keys.get("geometry", one_of("auto", "linear", "curved"), "auto")
@@ -65,15 +72,21 @@ class Domain:
         if len(shift) != len(box):
             raise InputError(f"shift: expected {len(box)} numbers, one for each axis")
         with blaming("boundary: where"):
-            selections = tuple(read_selection(w, len(box)) for w in given.get("selections", []))
+            selections = _read_selections(given.get("selections", []), len(box), mesh)
+        method = order, geometry, safeguards
         sides = keys.need("sides", count)
-        return cls(
-            box, cells, shape, materials, selections, shift, order, geometry, safeguards, sides
-        )
+        return cls(box, cells, shape, materials, selections, shift, *method, sides, mesh)
 
     @property
     def dimension(self) -> int:
         return len(self.box)
+
+    @property
+    def spacing(self) -> Floats:
+        """The sides of a cube of the mesh, or of a file's mean cell."""
+        if isinstance(self.mesh, MeshFile):
+            return self.mesh.spacing
+        return np.ptp(self.box, axis=1) / self.cells
 
     @property
     def bodies(self) -> list[Body]:
@@ -92,13 +105,15 @@ class Domain:
         if self.shape:
             outer = self.shape.level_set
             claims.insert(0, Claim(void, outer, sign=1) if self.materials else Claim(0, outer))
-        has_rest = self.materials[-1] is None if self.materials else self.sides == 2
+        has_rest = self.sides == 2 or not self.shape
+        if self.materials:
+            has_rest = self.materials[-1] is None
         rest = self.sides - 1 if has_rest else void
         box, shift, take_apart = np.array(self.box), np.array(self.shift), self.geometry != "linear"
         return Layout.of(claims, rest, void, self.selections, box, shift, take_apart)
 
     def level_set(self, points: Floats) -> Floats:
-        """Evaluate φ at ``points`` (..., d). Materials need not have one; it is then −1."""
+        """Evaluate φ at ``points`` (..., d). Without one it is −1."""
         if self.shape is None:
             return np.full(points.shape[:-1], -1.0)
         return self.shape.level_set(points - np.array(self.shift) if any(self.shift) else points)
@@ -140,17 +155,32 @@ def _shapes_of(materials: Any) -> list[Any]:
     return shapes
 
 
+def _read_selections(
+    given: list[str], dimension: int, mesh: MeshFile | str | None
+) -> tuple[Field, ...]:
+    for where in given:
+        if isinstance(mesh, MeshFile) and mesh.group(where):
+            raise InputError(f"{quoted(where)} is a group of the mesh; select it with 'part'")
+    return tuple(read_selection(where, dimension) for where in given)
+
+
 def _read_shapes(
-    keys: Keys, folder: Path
+    keys: Keys, folder: Path, mesh: MeshFile | str | None
 ) -> tuple[Shape | None, tuple[Shape | None, ...], Box, tuple[int, ...]]:
     """Read the shapes, and the box and the cells, which files may leave out."""
     materials = keys.values.get("shapes", [])
-    if not materials:
+    if not materials and (mesh is None or keys.values["sides"] == 2):
         keys.need("level_set", lambda value: value)
     values = {"level_set": keys.values.get("level_set")}
     values |= {f"materials: {n}: level_set": value for n, value in enumerate(materials, 1)}
     files = [key for key, value in values.items() if level_set_file(value, folder)]
-    given = keys.get("box", intervals, None) if files else keys.need("box", intervals)
+    given: Box | None
+    if isinstance(mesh, MeshFile):
+        for key in sorted({"box", "cells"} & keys.values.keys()):
+            raise InputError(f"{key}: the file under 'mesh' takes its place; leave one of them out")
+        given = mesh.box
+    else:
+        given = keys.get("box", intervals, None) if files else keys.need("box", intervals)
 
     def read(key: str, box: Box | None) -> Shape:
         with blaming(key):
@@ -158,7 +188,10 @@ def _read_shapes(
 
     shapes = {key: read(key, given) for key in files}
     bodies = [shape.body for key, shape in shapes.items() if shape.body]
-    box, cells = _grid(keys, given, bodies[:1] if "level_set" in shapes else bodies)
+    if isinstance(mesh, MeshFile):
+        box, cells = mesh.box, mesh.cells_across
+    else:
+        box, cells = _grid(keys, given, bodies[:1] if "level_set" in shapes else bodies)
     shapes |= {
         key: read(key, box) for key, v in values.items() if v is not None and key not in files
     }

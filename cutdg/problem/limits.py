@@ -3,13 +3,14 @@
 import math
 from collections import defaultdict
 
-from cutdg.exceptions import InputError
+from cutdg.exceptions import InputError, TooLargeError
 from cutdg.machine import memory_limits
 from cutdg.ranks import SERIAL, Ranks
 
 MAX_ORDER = 5
 MAX_CELLS_PER_AXIS = 100_000
-_BYTES_PER_VERTEX = 40
+_BYTES_PER_VERTEX, _BYTES_PER_LISTED_CELL = 40, 700
+_REFINING_SHARE = 0.5
 
 
 def check_order(order: int) -> int:
@@ -39,6 +40,11 @@ def solve_bytes(elements: float, dimension: int, order: int) -> float:
     return elements * (2.5 * matrix + 150 * size + 200)
 
 
+def listed_bytes(elements: float, dimension: int, order: int, ranks: int) -> float:
+    """Estimate one rank's memory on a mesh that lists its cells, all of which each rank holds."""
+    return 2 * solve_bytes(elements / ranks, dimension, order) + _BYTES_PER_LISTED_CELL * elements
+
+
 def factor_bytes(elements: float, dimension: int, order: int) -> float:
     """Estimate the peak memory of a solve with MUMPS, from the fill of nested dissection.
 
@@ -49,8 +55,25 @@ def factor_bytes(elements: float, dimension: int, order: int) -> float:
     return solve_bytes(elements, dimension, order) + 8 * size**2 * elements * fill
 
 
+def most_elements(dimension: int, order: int, ranks: Ranks) -> float:
+    """Return how many elements refinement may make: it keeps one result while it finds the next."""
+    demand, limit = _tightest(listed_bytes(1, dimension, order, ranks.size), ranks)
+    return _REFINING_SHARE * limit / demand
+
+
 def memory_shortage(needed: float, ranks: Ranks = SERIAL) -> str | None:
     """Word what is lacking, if the bytes that each rank needs exceed a limit that some share."""
+    demand, limit = _tightest(needed, ranks)
+    if demand <= limit:
+        return None
+    return (
+        f"would need about {demand / 1e9:.3g} GB of memory on a machine "
+        f"that allows {limit / 1e9:.3g} GB"
+    )
+
+
+def _tightest(needed: float, ranks: Ranks) -> tuple[float, float]:
+    """Return the sum of the ranks' needs under the limit that they fill most, and that limit."""
     limits: dict[str, float] = {}
     demands: defaultdict[str, float] = defaultdict(float)
     for its_need, its_limits in ranks.gather((needed, memory_limits())):
@@ -58,17 +81,12 @@ def memory_shortage(needed: float, ranks: Ranks = SERIAL) -> str | None:
         for name in its_limits:
             demands[name] += its_need
     tightest = max(limits, key=lambda name: demands[name] / limits[name])
-    if demands[tightest] <= limits[tightest]:
-        return None
-    return (
-        f"would need about {demands[tightest] / 1e9:.3g} GB of memory on a machine "
-        f"that allows {limits[tightest] / 1e9:.3g} GB"
-    )
+    return demands[tightest], limits[tightest]
 
 
 def check_memory(needed: float, what: str, ranks: Ranks = SERIAL) -> None:
     """Refuse work for which this rank needs ``needed`` bytes. Every rank must call this."""
     if shortage := memory_shortage(needed, ranks):
-        raise InputError(
+        raise TooLargeError(
             f"cells: {what} {shortage}; use fewer cells, a lower order, or MPI ranks on more nodes"
         )

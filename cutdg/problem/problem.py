@@ -13,7 +13,7 @@ from cutdg.problem.conditions import Condition, read_conditions
 from cutdg.problem.domain import DOMAIN_KEYS, Domain, domain_keys
 from cutdg.problem.field import Field
 from cutdg.problem.materials import read_sides
-from cutdg.problem.settings import GhostPenalty, SolverSettings
+from cutdg.problem.settings import GhostPenalty, Refinement, SolverSettings
 from cutdg.problem.text import blaming, read_yaml
 from cutdg.problem.values import Keys, count, is_list, listed, numbers, one_of, positive
 
@@ -21,7 +21,8 @@ FORMAT_VERSION = 1
 PAPERS_BETA = 50.0
 _DATA_KEYS = ("materials", "kappa", "exact", "source", "dirichlet", "jump", "flux_jump", "boundary")
 _METHOD_KEYS = ("data", "beta", "ghost_penalty", "interface_weights", "mesh_size", "solver")
-PROBLEM_KEYS = ("version", *DOMAIN_KEYS, *_DATA_KEYS, *_METHOD_KEYS, "probes")
+_ANSWER_KEYS = ("probes", "accuracy", "max_unknowns")
+PROBLEM_KEYS = ("version", *DOMAIN_KEYS, *_DATA_KEYS, *_METHOD_KEYS, *_ANSWER_KEYS)
 
 
 class Problem:
@@ -30,7 +31,7 @@ class Problem:
     Parameters
     ----------
     folder
-        Where relative paths of level-set files start.
+        Where relative paths of files start.
     **keys
         The keys of a problem file. A vectorised callable ``f(x, y)`` or ``f(x, y, z)`` may stand
         for any formula.
@@ -66,7 +67,8 @@ class Problem:
             "interface_weights", one_of("harmonic", "cut_volume"), "harmonic"
         )
         self.solver = given.get("solver", SolverSettings.read, SolverSettings())
-        spacing = [(b - a) / n for (a, b), n in zip(domain.box, domain.cells, strict=True)]
+        self.refinement = Refinement.read(given)
+        spacing = domain.spacing.tolist()
         mesh_size = given.get("mesh_size", one_of("spacing", "diameter"), "spacing")
         self.h = min(spacing) if mesh_size == "spacing" else math.hypot(*spacing)
 

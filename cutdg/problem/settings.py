@@ -1,4 +1,4 @@
-"""The groups of keys in a problem: ghost penalty and solver."""
+"""The groups of keys in a problem: ghost penalty, solver and refinement."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from typing import Any
 
 from cutdg.exceptions import InputError
 from cutdg.problem.field import Field
-from cutdg.problem.values import Keys, flag, listed, numbers, one_of, positive
+from cutdg.problem.values import Keys, count, flag, listed, numbers, one_of, positive
 
 PENALTY_KINDS = ("face", "gradient", "none", "face_patch", "node_patch", "agglomerated")
 
@@ -81,6 +81,24 @@ class SolverSettings:
             tolerance,
             str(keys.values.get("options", "")),
         )
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """The error estimate to refine for, and the most unknowns to spend on that."""
+
+    accuracy: float
+    max_unknowns: int | None
+
+    @classmethod
+    def read(cls, keys: Keys) -> "Refinement | None":
+        if "accuracy" not in keys:
+            if "max_unknowns" in keys:
+                raise InputError("max_unknowns: it limits refinement, which needs 'accuracy'")
+            return None
+        if (accuracy := keys.need("accuracy", positive)) >= 1:
+            raise InputError("accuracy: must be below 1; for 1% write 0.01")
+        return cls(accuracy, keys.get("max_unknowns", count, None))
 
 
 def per_side(key: str, given: Any, dimension: int, sides: int) -> tuple[Field, ...]:

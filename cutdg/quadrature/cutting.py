@@ -6,19 +6,19 @@ from functools import partial
 
 import numpy as np
 
-from cutdg.arrays import Mask
+from cutdg.arrays import Ints, Mask
 from cutdg.cut.clipping import Clipping
 from cutdg.cut.contacts import BOUNDARY, CUT_FACE, INTERFACE, ON_WALL
 from cutdg.cut.cut import Cut, cut
 from cutdg.mesh.mesh import Mesh
-from cutdg.mesh.simplices import WALL, SimplexMesh
+from cutdg.mesh.simplices import WALL, SimplexMesh, face_vertices
 from cutdg.notices import collected
 from cutdg.problem.domain import Domain
 from cutdg.problem.limits import check_memory
 from cutdg.quadrature import clipped_rules
 from cutdg.quadrature.audit import audit_files
 from cutdg.quadrature.band_rules import contact_rule, rule_bytes, volume_rule
-from cutdg.quadrature.geometry import Geometry, whole_face_rule
+from cutdg.quadrature.geometry import Geometry, local_faces, whole_face_rule
 from cutdg.quadrature.rule import Rule
 from cutdg.ranks import SERIAL, Ranks
 from cutdg.shapes.layout import UNDECIDED
@@ -50,15 +50,16 @@ def cut_mesh(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
         pieces.faces,
         cut_cells=_on_cut_cells(pieces, rules),
         cut_faces=_on_contacts(pieces, rules, CUT_FACE, 2),
-        walls=_onto_box(background, walls),
+        walls=_onto_walls(background, pieces.elements.cells[walls.owners[:, 0]], walls),
         boundary=_on_contacts(pieces, rules, BOUNDARY, 1),
         interface=_on_contacts(pieces, rules, INTERFACE, 2),
         curved=pieces.curved,
         unresolved=pieces.unresolved,
+        misdrawn=pieces.misdrawn,
     )
     with collected() as audited:
         audit_files(domain, geometry, ranks)
-    return replace(geometry, warnings=(*warnings, *audited))
+    return replace(geometry, warnings=(*mesh.warnings, *warnings, *audited))
 
 
 def _rules(pieces: Cut, order: int) -> _Rules:
@@ -96,10 +97,12 @@ def _whole_walls(pieces: Cut, count: int) -> Rule:
     return whole_face_rule(mesh.background, owners[:, None], cells[owners], local, count)
 
 
-def _onto_box(background: SimplexMesh, rule: Rule) -> Rule:
-    """Give points on the box its exact coordinate, so that ``x == 1`` selects them."""
-    points = rule.points
+def _onto_walls(background: SimplexMesh, cells: Ints, rule: Rule) -> Rule:
+    """Give points on a wall across an axis its exact coordinate, so that ``x == 1`` selects them."""
+    corners = face_vertices(background.dimension + 1)[local_faces(background, cells, rule)]
+    faces = np.take_along_axis(background.vertices(cells), corners[..., None], axis=1)
+    extents, levels = np.ptp(faces, axis=1), faces[:, 0]
     for ends in np.transpose(background.box):
-        is_on = np.abs(points - ends) < 1e-6 * background.spacing
-        points = np.where(is_on & (np.abs(rule.normals) > 0.999), ends, points)
-    return replace(rule, points=points)
+        levels = np.where(np.abs(levels - ends) < 1e-6 * background.spacing, ends, levels)
+    is_level = extents <= 1e-9 * extents.max(axis=1, keepdims=True)
+    return replace(rule, points=np.where(rule.spread(is_level), rule.spread(levels), rule.points))

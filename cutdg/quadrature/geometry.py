@@ -30,6 +30,8 @@ class Geometry:
         Whether Γ is the level sets' own, rather than their interpolants'.
     unresolved
         In how many cells, on all ranks, curved geometry fell back to flat patches.
+    misdrawn
+        The owned cells in which a feature is known to be lost.
     """
 
     background: SimplexMesh
@@ -44,6 +46,7 @@ class Geometry:
     curved: bool
     unresolved: int
     warnings: tuple[str, ...] = ()
+    misdrawn: Ints | None = None
 
     @property
     def surface(self) -> Rule:
@@ -68,6 +71,12 @@ class Geometry:
     def total(self, rule: Rule) -> Floats:
         """Return the measure of a rule's pieces, summed by first owner."""
         return np.bincount(rule.owners[:, 0], rule.integrate(), len(self.elements)).astype(float)
+
+
+def local_faces(mesh: SimplexMesh, cells: Ints, rule: Rule) -> Ints:
+    """Return the local face of one cell that each piece of a rule lies on, by its normal."""
+    normals = mesh.face_normals[mesh.shape_of(cells)]
+    return np.linalg.norm(normals - rule.normals[rule.middles, None], axis=2).argmin(axis=1)
 
 
 def whole_face_rule(mesh: SimplexMesh, owners: Ints, cells: Ints, local: Ints, count: int) -> Rule:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
+from cutdg.kernels import kernel
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import measure
 from cutdg.threads import chunks
@@ -94,6 +95,16 @@ class Rule:
         """Return the rule on only some of its pieces."""
         return self.select(self.spread(kept))
 
+    def thinned(self, count: int) -> "Rule":
+        """Return ``count`` points of each piece, drawn by their weights, which share its measure.
+
+        This serves a rough integral, whose errors cancel over many pieces.
+        """
+        starts = self.counts.cumsum() - self.counts
+        chosen, weights = _draw(starts, self.counts, self.weights, count)
+        counts = np.full(len(self), count)
+        return Rule(self.owners, counts, self.points[chosen], weights, self.normals[chosen])
+
     def split(self, cost: float = 1) -> list["Rule"]:
         """Return views of consecutive pieces, small enough for one chunk of work each."""
         parts = chunks(len(self), cost * len(self.weights) / max(len(self), 1))
@@ -114,3 +125,23 @@ class Rule:
         """Integrate ``values`` (n,) or (n, m) over each piece."""
         weighted = (self.weights * np.transpose(values)).T
         return np.add.reduceat(weighted, self.counts.cumsum() - self.counts, axis=0)
+
+
+@kernel
+def _draw(starts: Ints, counts: Ints, weights: Floats, count: int) -> tuple[Ints, Floats]:
+    """Take one point from each of ``count`` equal shares of a piece's weights."""
+    chosen, shares = np.empty(len(starts) * count, dtype=np.int64), np.empty(len(starts) * count)
+    for piece in range(len(starts)):
+        point, last = starts[piece], starts[piece] + counts[piece] - 1
+        gross = net = 0.0
+        for p in range(point, last + 1):
+            gross, net = gross + abs(weights[p]), net + weights[p]
+        passed = abs(weights[point])
+        for draw in range(count):
+            # Steps of the golden ratio keep clear of the period of a product rule.
+            goal = gross * (draw + (0.4 + draw * 0.6180339887) % 1) / count
+            while passed < goal and point < last:
+                point += 1
+                passed += abs(weights[point])
+            chosen[piece * count + draw], shares[piece * count + draw] = point, net / count
+    return chosen, shares

@@ -101,8 +101,7 @@ def _largest(values: Floats, ranks: Ranks) -> float:
 
 def _product(system: System, blocks: BlockMatrix, owned: Floats, ranks: Ranks) -> Floats:
     elements = system.elements
-    held = np.zeros((len(elements), owned.shape[1]))
-    held[slice(*elements.owned)] = owned
-    arrays = blocks.data, blocks.indices - elements.offset, blocks.indptr
+    held = elements.extended(owned, ranks)
+    arrays = blocks.data, elements.numbered(blocks.indices), blocks.indptr
     matrix = sparse.bsr_array(arrays, shape=(owned.size, held.size))
-    return (matrix @ elements.with_halo(held, ranks).ravel()).reshape(owned.shape)
+    return (matrix @ held.ravel()).reshape(owned.shape)

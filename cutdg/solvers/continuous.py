@@ -11,8 +11,7 @@ import numpy as np
 from cutdg.arrays import Ints
 from cutdg.assembly.system import System
 from cutdg.kernels import kernel
-from cutdg.mesh.reference import multi_indices
-from cutdg.mesh.simplices import SimplexMesh
+from cutdg.mesh.simplices import shared_nodes
 from cutdg.ranks import Ranks
 
 
@@ -38,7 +37,7 @@ class Nodes:
 def continuous_nodes(system: System, order: int, ranks: Ranks) -> Nodes:
     """A node belongs to the rank that owns its lowest unknown."""
     elements, faces = system.elements, system.faces
-    matches = _matches(system.background, order)
+    matches = shared_nodes(system.background, order)
     lowest = _lowest_unknowns(len(elements), faces.elements, faces.kinds, matches)
     is_first = (lowest == np.arange(lowest.size).reshape(lowest.shape)) & elements.is_owned[:, None]
     count = int(is_first.sum())
@@ -52,16 +51,6 @@ def continuous_nodes(system: System, order: int, ranks: Ranks) -> Nodes:
     present[numbers - base] = True
     of_element = (present.cumsum(dtype=np.int32) - 1)[numbers - base]
     return Nodes(of_element, np.flatnonzero(present) + base, (start, start + count))
-
-
-def _matches(mesh: SimplexMesh, order: int) -> Ints:
-    """For each kind of face, the second element's node at each node of the first, or −1."""
-    kinds, indices = mesh.kinds, multi_indices(mesh.dimension + 1, order)
-    nodes = indices @ mesh.shape_corners[kinds.shapes[:, 0]] - order * kinds.offsets[:, None]
-    across = nodes @ mesh.barycentric_gradients[kinds.shapes[:, 1]].transpose(0, 2, 1)
-    across[..., 0] += order
-    same = np.all(np.abs(across[:, :, None] - indices) < 1e-3, axis=3)
-    return np.where(same.any(axis=2), same.argmax(axis=2), -1)
 
 
 @kernel

@@ -91,7 +91,7 @@ def coarse_levels(system: System, ranks: Ranks) -> list[Level]:
 def _galerkin(system: System, nodes: Ints, embedding: sparse.csr_array) -> sparse.csr_array:
     blocks, count = system.blocks, embedding.shape[1]
     members = embedding.T.tocsr()
-    columns = blocks.indices - system.elements.offset
+    columns = system.elements.numbered(blocks.indices)
 
     def rows(span: tuple[int, int]) -> sparse.csr_array:
         starts = members.indptr[span[0] : span[1] + 1]

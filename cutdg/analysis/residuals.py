@@ -1,0 +1,229 @@
+"""What u_h leaves of the equation, in the elements and on their faces.
+
+These are squares of norms, weighted to have the unit of energy. They are right for owned elements.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from cutdg.arrays import Floats, Ints, Mask
+from cutdg.assembly.space import Space
+from cutdg.kernels import kernel
+from cutdg.mesh.reference import simplex_rule
+from cutdg.mesh.simplices import shared_nodes
+from cutdg.problem.derivative import derivative
+from cutdg.problem.expression import evaluate
+from cutdg.problem.problem import Problem
+from cutdg.quadrature.rule import Rule
+from cutdg.threads import chunks, thread_map
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """u_h's ``coefficients`` on the owned elements and the halo, with each one's factor on β."""
+
+    problem: Problem
+    space: Space
+    coefficients: Floats
+    raised: Floats
+
+    @cached_property
+    def kappa(self) -> Floats:
+        return self.space.element_values([side.kappa for side in self.problem.sides])
+
+    def in_cells(self) -> Floats:
+        """h² / κ ‖f + ∇·(κ∇u_h)‖²."""
+        space, elements, mesh = self.space, self.space.elements, self.space.geometry.background
+        basis = space.basis
+        points, weights = simplex_rule(mesh.dimension + 1, basis.order)
+        table = basis.values(points).T
+
+        def on_uncut(owners: Ints) -> tuple[Ints, Floats]:
+            at = basis.in_cells(elements.cells[owners], points).reshape(-1, mesh.dimension)
+            derivatives = (self._derivatives(owners) @ table).reshape(-1, len(at))
+            residual = self._strong(elements.sides[owners].repeat(len(points)), at, derivatives)
+            squares = residual.reshape(len(owners), -1) ** 2 @ weights
+            return owners, squares * space.geometry.cell_volumes[owners]
+
+        def on_cut(rule: Rule) -> tuple[Ints, Floats]:
+            values, _ = basis.at(space.cells(rule), rule.counts, rule.points, rule.points)
+            nodal = self._derivatives(rule.owners[:, 0]).repeat(rule.counts, axis=1)
+            derivatives = np.einsum("cpn,pn->cp", nodal, values)
+            residual = self._strong(rule.spread(space.sides(rule)), rule.points, derivatives)
+            return rule.owners[:, 0], rule.integrate(residual**2)
+
+        uncut = np.flatnonzero(elements.is_owned & ~elements.is_cut)
+        parts = [uncut[part] for part in chunks(len(uncut), len(points)) if part.stop]
+        sample = space.geometry.cut_cells.thinned(1 + basis.size // 4)
+        cut = sample.split(basis.size / 4) if len(sample) else []
+        squares = self.summed(chain(thread_map(on_uncut, parts), thread_map(on_cut, cut)))
+        sizes = mesh.spacing.prod() ** (1 / mesh.dimension) * mesh.shape_sizes[space.shapes]
+        return squares * sizes**2 / self.kappa
+
+    def on_faces(self) -> tuple[Floats, Floats]:
+        """h κ ‖[∂ₙu_h]‖² and κ / h ‖[u_h]‖², of which each element has half."""
+        space, faces, mesh = self.space, self.space.geometry.faces, self.space.geometry.background
+        basis = space.basis
+
+        def on_whole(part: slice) -> Floats:
+            arrays = faces.elements[part], faces.kinds[part].astype(np.int64), faces.is_whole[part]
+            return _whole_faces(
+                *arrays, space.shapes, np.ascontiguousarray(self.coefficients), *tables
+            )
+
+        def on_cut(rule: Rule) -> tuple[Ints, Floats]:
+            (u, grad_u), (v, grad_v) = (self.traces(rule, owner) for owner in (0, 1))
+            slopes = np.einsum("pd,pd->p", grad_u - grad_v, rule.normals)
+            h = (self.depths(rule, 0) + self.depths(rule, 1)) / 2
+            return rule.owners, rule.integrate(np.column_stack([h * slopes**2, (u - v) ** 2 / h]))
+
+        heights = 1 / np.linalg.norm(mesh.barycentric_gradients, axis=2)
+        tables = (
+            mesh.kinds.local.astype(np.int64),
+            shared_nodes(mesh, basis.order),
+            mesh.barycentric_gradients,
+            mesh.shape_volumes[:, None] * mesh.dimension / heights,
+            basis.reference(basis.indices / basis.order)[1],
+            _face_mass(self.space),
+        )
+        whole = np.concatenate(thread_map(on_whole, chunks(len(faces.kinds), 1 / 4)))
+        parts = [(faces.elements, whole), *self.sampled(space.geometry.cut_faces, on_cut)]
+        slopes = self.summed((pairs, s[:, 0]) for pairs, s in parts)
+        values = self.summed((pairs, s[:, 1] * self._raised_on(pairs)) for pairs, s in parts)
+        return self.kappa * slopes, self.kappa * values
+
+    def traces(self, rule: Rule, owner: int = 0) -> tuple[Floats, Floats]:
+        """Return an owner's u_h and ∇u_h at a rule's points."""
+        values, slopes = self.space.basis.at(
+            self.space.cells(rule, owner), rule.counts, rule.points
+        )
+        own = rule.spread(self.coefficients[rule.owners[:, owner]])
+        return np.einsum("pn,pn->p", values, own), np.einsum("pdn,pn->pd", slopes, own)
+
+    def depths(self, rule: Rule, owner: int = 0) -> Floats:
+        """Return, at each point, how far an owner's cell extends along the piece's normal."""
+        corners = self.space.geometry.background.shape_corners[
+            self.space.shapes[rule.owners[:, owner]]
+        ]
+        return rule.spread(
+            np.ptp(np.einsum("nvd,nd->nv", corners, rule.normals[rule.middles]), axis=1)
+        )
+
+    def sampled(
+        self, rule: Rule, work: Callable[[Rule], tuple[Ints, Floats]]
+    ) -> list[tuple[Ints, Floats]]:
+        """Do some work on a few of the points of a surface's rule."""
+        basis = self.space.basis
+        sample = rule.thinned(basis.order + basis.background.dimension)
+        return thread_map(work, sample.split(basis.size / 4) if len(sample) else [])
+
+    def summed(self, parts: Iterable[tuple[Ints, Floats]]) -> Floats:
+        """Share each value equally among its owners, (n,) or (n, owners), and sum by element."""
+        total = np.zeros(len(self.space.elements))
+        for owners, values in parts:
+            columns = np.atleast_2d(owners.T)
+            for column in columns:
+                np.add.at(total, column, values / len(columns))
+        return total
+
+    def _raised_on(self, pairs: Ints) -> Floats:
+        return np.maximum(self.raised[pairs[:, 0]], self.raised[pairs[:, 1]])
+
+    def _derivatives(self, owners: Ints) -> Floats:
+        """Return Δu_h, and ∇u_h if some κ varies, at the nodes, (1 or 1 + d, n, size)."""
+        basis, own = self.space.basis, self.coefficients[owners]
+        varies = any(side.kappa.constant is None for side in self.problem.sides)
+        if basis.order == 1 and not varies:
+            return np.zeros((1, *own.shape))
+        along = basis.reference(basis.indices / basis.order)[1].transpose(1, 2, 0)
+        slopes = basis.background.barycentric_gradients[self.space.shapes[owners], 1:]
+        first = (own - own[:, :1]) @ along
+        mixed = np.einsum("nab,bns->ans", slopes @ slopes.transpose(0, 2, 1), first)
+        laplacian = (mixed @ along).sum(axis=0, keepdims=True)
+        return (
+            np.vstack([laplacian, np.einsum("nad,ans->dns", slopes, first)])
+            if varies
+            else laplacian
+        )
+
+    def _strong(self, sides: Ints, points: Floats, derivatives: Floats) -> Floats:
+        """A point at which the data have no value, and which assembly missed, counts as none."""
+        residual, box = np.zeros(len(points)), np.array(self.problem.domain.box)
+        for index, side in enumerate(self.problem.sides):
+            here = sides == index if len(self.problem.sides) > 1 else slice(None)
+            kappa = side.kappa.expression
+            steps = 1e-6 * np.ptp(box, axis=1)[: len(derivatives) - 1]
+            slopes = [derivative(kappa, axis, step) for axis, step in enumerate(steps.tolist())]
+            data = evaluate((side.source.expression, kappa, *slopes), points[here])
+            with np.errstate(all="ignore"):
+                residual[here] = data[0] + np.einsum("cp,cp->p", data[1:], derivatives[:, here])
+        return np.nan_to_num(residual, posinf=0, neginf=0)
+
+
+def _face_mass(space: Space) -> Floats:
+    """Return the mass matrix on each local face, over its measure, (d + 1, size, size)."""
+    size = space.geometry.background.dimension + 1
+    points, weights = simplex_rule(size - 1, space.basis.order + 1)
+    values = np.array([space.basis.values(np.insert(points, f, 0, axis=1)) for f in range(size)])
+    return values.transpose(0, 2, 1) @ (weights[:, None] * values)
+
+
+@kernel
+def _whole_faces(
+    pairs: Ints,
+    kinds: Ints,
+    is_whole: Mask,
+    shapes: Ints,
+    coefficients: Floats,
+    locals_: Ints,
+    twins: Ints,
+    slopes: Floats,
+    areas: Floats,
+    derivatives: Floats,
+    masses: Floats,
+) -> Floats:
+    """Both jumps are polynomials, and so are known from their values at a face's nodes."""
+    size, dimension = derivatives.shape[0], derivatives.shape[1]
+    squares = np.zeros((len(pairs), 2))
+    rates, jumps = np.empty((2, dimension + 1)), np.empty((2, size))
+    nodes = np.empty(size, dtype=np.int64)
+    for face in range(len(pairs)):
+        if not is_whole[face]:
+            continue
+        kind, first, second = kinds[face], pairs[face, 0], pairs[face, 1]
+        local, shape = locals_[kind], shapes[first]
+        for end in range(2):
+            for v in range(dimension + 1):
+                rate = 0.0
+                for axis in range(dimension):
+                    rate += slopes[shapes[pairs[face, end]], v, axis] * slopes[shape, local, axis]
+                rates[end, v] = rate
+        inverse_height = np.sqrt(rates[0, local])
+        h = (1 / inverse_height - inverse_height / rates[1].min()) / 2
+        count = 0
+        for node in range(size):
+            twin = twins[kind, node]
+            if twin < 0:
+                continue
+            slope = 0.0
+            for v in range(dimension):
+                ours = theirs = 0.0
+                for j in range(size):
+                    ours += derivatives[node, v, j] * coefficients[first, j]
+                    theirs += derivatives[twin, v, j] * coefficients[second, j]
+                slope += rates[0, v + 1] * ours - rates[1, v + 1] * theirs
+            nodes[count], jumps[0, count] = node, slope / inverse_height
+            jumps[1, count] = coefficients[first, node] - coefficients[second, twin]
+            count += 1
+        of_slope = of_value = 0.0
+        for i in range(count):
+            for j in range(count):
+                of_slope += masses[local, nodes[i], nodes[j]] * jumps[0, i] * jumps[0, j]
+                of_value += masses[local, nodes[i], nodes[j]] * jumps[1, i] * jumps[1, j]
+        squares[face, 0] = areas[shape, local] * h * of_slope
+        squares[face, 1] = areas[shape, local] / h * of_value
+    return squares

@@ -1,0 +1,105 @@
+"""Make a file's cells a conforming mesh, or say which of them prevent that."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cutdg.arrays import Floats, Ints
+from cutdg.exceptions import InputError
+from cutdg.graphs import components
+from cutdg.mesh.keys import face_keys, joint_key, twin_faces
+from cutdg.mesh.simplices import WALL, face_vertices, measure
+from cutdg.mesh.unstructured import Unstructured
+from cutdg.notices import place, warn
+from cutdg.problem.mesh_files import MeshFile
+from cutdg.ranks import Ranks
+
+# As shares of the longest edge: the least height of a flat cell, and the distance at which two
+# vertices are one.
+_FLAT, _COINCIDENT = 1e-7, 1e-5
+# As a share of a cell's height: how far beyond its wall there must be no other cell.
+_CLEARANCE = 1e-4
+
+
+def conforming(file: MeshFile, ranks: Ranks) -> Unstructured:
+    """The order of a cell's vertices does not matter, and a repeated cell counts once."""
+    same = _coincident(file)
+    if len(doubled := np.flatnonzero(same != np.arange(len(same)))):
+        warn(
+            f"{file.name}: vertices that lie on others were joined with them, {len(doubled)} in "
+            f"all, such as at {place(file.points[doubled[0]])}; if a slit was meant there, cut it "
+            "with a level set",
+            ranks,
+        )
+    cells = np.sort(same[file.cells], axis=1)
+    numbers = np.sort(np.unique(joint_key(*cells.T), return_index=True)[1])
+    numbers = numbers[(np.diff(cells[numbers], axis=1) > 0).all(axis=1)]  # not collapsed by joining
+    cells, corners = cells[numbers], file.points[cells[numbers]]
+
+    def refuse(rows: Ints, fault: str) -> None:
+        if len(rows := np.unique(rows)):
+            others = f", and so do {len(rows) - 1} more" * (len(rows) > 1)
+            raise InputError(
+                f"mesh: {file.name}: {file.noun} {numbers[rows[0]] + 1}, near "
+                f"{place(corners[rows[0]].mean(axis=0))}, {fault.format(others)}"
+            )
+
+    refuse(_flat(corners), "lies flat{}; mesh that part again")
+    names = face_keys(cells)
+    _, faces, uses = np.unique(names, return_inverse=True, return_counts=True)
+    crowded = np.nonzero(uses[faces] > 2)[0]
+    refuse(crowded, "shares a face with two other cells{}, so the mesh is not conforming")
+
+    twins = twin_faces(cells)
+    across = np.where(twins >= 0, twins // twins.shape[1], WALL)
+    labels = _labels(names, joint_key(*same[file.faces].T), file.labels) * (across == WALL)
+    mesh = Unstructured(file.box, file.spacing, corners, cells, across, labels)
+    refuse(_folded(mesh, twins), "folds over a neighbour{}: one of the two is inverted")
+    refuse(
+        _touching(mesh),
+        "meets a cell with which it shares no face{}, so the mesh is not conforming; remove "
+        "hanging nodes and overlaps, and join parts before meshing them (Gmsh: BooleanFragments)",
+    )
+    return mesh
+
+
+def _coincident(file: MeshFile) -> Ints:
+    """Return the first vertex at each one's place. Only those on a boundary can be doubled."""
+    rows, local = np.nonzero(twin_faces(file.cells) < 0)
+    outer = np.unique(file.cells[rows[:, None], face_vertices(file.cells.shape[1])[local]])
+    sizes = np.ptp(file.points[file.cells[rows]], axis=1).max(axis=1)
+    reach = _COINCIDENT * sizes[sizes > 0].min(initial=file.spacing[0])
+    pairs = KDTree(file.points[outer]).query_pairs(reach, output_type="ndarray")
+    return components(len(file.points), outer[pairs])
+
+
+def _flat(corners: Floats) -> Ints:
+    size = corners.shape[1]
+    areas = np.max([measure(corners[:, face]) for face in face_vertices(size)], axis=0)
+    extents = np.ptp(corners, axis=1).max(axis=1)
+    is_thin = (size - 1) * measure(corners) <= _FLAT * areas * extents
+    return np.flatnonzero(is_thin | (areas <= _FLAT * extents ** (size - 2)))
+
+
+def _labels(names: Ints, labelled: Ints, labels: Ints) -> Ints:
+    if not len(labelled):
+        return np.zeros(names.shape, dtype=np.int32)
+    order = np.argsort(labelled)
+    found = order[np.searchsorted(labelled[order], names).clip(max=len(order) - 1)]
+    return (labels[found] * (labelled[found] == names)).astype(np.int32)
+
+
+def _folded(mesh: Unstructured, twins: Ints) -> Ints:
+    """Return the cells that lie on the same side of a face as their neighbour; worst first."""
+    normals = mesh.face_normals[mesh.shape_of(np.arange(len(mesh)))].reshape(-1, mesh.dimension)
+    alike = np.einsum("fd,fd->f", normals, normals[twins.ravel()]).reshape(twins.shape) > 0
+    folds = (alike & (twins >= 0)).sum(axis=1)
+    return np.flatnonzero((folds > 0) & (folds == folds.max()))
+
+
+def _touching(mesh: Unstructured) -> Ints:
+    """Return the cells that have another one just beyond a wall."""
+    cells, local = np.nonzero(mesh.across == WALL)
+    is_opposite = np.arange(mesh.dimension + 1) == local[:, None]
+    weights = np.where(is_opposite, -_CLEARANCE, (1 + _CLEARANCE) / mesh.dimension)
+    rows, _ = mesh.cells_holding(np.einsum("nv,nvd->nd", weights, mesh.corners[cells]), 1e-9)
+    return cells[rows]
