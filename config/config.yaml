@@ -1,6 +1,6 @@
 # The defaults. Override them with --configfile or --config; docs/studies.md explains each key.
 version: 1
-include: [paper.yaml, extras.yaml, claims.yaml]
+include: [paper.yaml, extras.yaml, meshes.yaml, claims.yaml]
 
 results: results # intermediate files
 large: 300000 # a geometry with more unknowns gets jobs of its own

@@ -24,3 +24,19 @@ studies:
   readings_contrast: {cells: [8, 16]}
   readings_balls: {cells: [6, 9]}
   thin_layer: {orders: 1}
+  unstructured_2d: {cells: [8, 16], orders: [1, 2]}
+  unstructured_3d: {cells: [5, 8]}
+  unstructured_shifts: {shifts: 2, set: {mesh: unstructured, cells: 6}}
+  unstructured_scaling: {cells: [8, 16], shifts: 1}
+  adaptive_linear:
+    vary:
+      step: {1: {accuracy: 0.2}, 3: {cells: 12, accuracy: 0.1}}
+      refinement: {adaptive: {cells: 8}, uniform: {accuracy: null}}
+  adaptive_cubic:
+    vary:
+      step: {1: {accuracy: 0.2}, 3: {cells: 12, accuracy: 0.01}}
+      refinement: {adaptive: {cells: 8}, uniform: {accuracy: null}}
+  adaptive_3d:
+    vary:
+      step: {1: {cells: [6, 6, 3], accuracy: 0.3}, 2: {cells: [8, 8, 4], accuracy: 0.18}}
+      refinement: {adaptive: {cells: [6, 6, 3]}, uniform: {accuracy: null}}

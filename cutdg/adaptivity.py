@@ -32,7 +32,7 @@ _SMALLEST_CELLS = (
     "the cells there cannot be smaller. The solution is very singular there, or has infinite "
     "energy, as where two boundary values meet"
 )
-_STALLED = "more cells no longer lower it. Rounding, the solver's tolerance or the geometry may be the limit"
+_STALLED = "more cells no longer lower it, because of rounding, the solver or the geometry"
 
 
 class _LimitError(Exception):
@@ -104,11 +104,9 @@ def _refined(problem: Problem, mesh: Refinable, result: Result, estimate: Estima
     space, domain, ranks = result.solution.space, problem.domain, mesh.ranks
     start, stop = mesh.part.owned
     cells = space.elements.cells[slice(*space.elements.owned)] - start
-    squares, elements = (
-        np.concatenate(ranks.gather(np.bincount(cells, weights, stop - start)))
-        for weights in (estimate.squares, None)
-    )
-    marking = Marking(squares, elements, mesh.room, domain.order, domain.dimension)
+    squares = np.concatenate(ranks.gather(np.bincount(cells, estimate.squares, stop - start)))
+    elements = np.concatenate(ranks.gather(np.bincount(cells, minlength=stop - start)))
+    marking = Marking(squares.astype(float), elements, mesh.room, domain.order, domain.dimension)
     if squares[marking.room == 0].sum() > max(problem.refinement.accuracy**2, squares.sum() / 2):
         raise _LimitError(_SMALLEST_CELLS)
 

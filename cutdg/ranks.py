@@ -44,7 +44,7 @@ class Ranks:
         return np.unique(np.concatenate(self.gather(keys.ravel())))
 
     def fetch(self, own: np.ndarray, wanted: Ints) -> np.ndarray:
-        """Return some rows, by ascending number, of the array whose parts are the ranks' ``own``."""
+        """Return some ascending rows of the array that the ranks' ``own`` rows make up."""
         starts = np.cumsum([0, *self.gather(len(own))])
         requests = self.exchange(np.split(wanted, np.searchsorted(wanted, starts[1:-1])))
         return np.concatenate(self.exchange([own[r - starts[self.rank]] for r in requests]))

@@ -54,6 +54,7 @@ def solve_on(
         estimate = estimate_error(problem, space, system, coefficients, measured["energy"])
         check_estimate(problem, space, estimate)
     warnings = geometry.warnings, system.warnings, linear.warnings, measured["warnings"], doubts
+    measured["warnings"] = list(chain(*warnings))
     result = Result(
         replace(Solution.of(problem, space, coefficients), error_shares=estimate.shares),
         system.unknowns,
@@ -64,6 +65,6 @@ def solve_on(
         seconds=watch.seconds,
         file_volume=file_volume(problem.domain),
         error_estimate=estimate.value,
-        **measured | {"warnings": list(chain(*warnings))},
+        **measured,
     )
     return result, system, estimate

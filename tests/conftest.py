@@ -19,6 +19,8 @@ BALL = {
 }
 ROUND = {2: DISC, 3: BALL}
 STABILISING = ["face", "face_patch", "node_patch", "agglomerated"]
+# For a test of something other than accuracy, on a mesh that is too coarse for its solution.
+coarse = pytest.mark.filterwarnings("ignore:the mesh does not resolve the solution")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

@@ -97,3 +97,14 @@ CASES = {
 
 def is_right(energy, right):
     return abs(energy - right) <= (0.02 * right if right else 1e-8)
+
+
+# No uniform mesh resolves these. Their energies are 10 (Keller, Dykhne) and, from the formula for
+# eccentric cylinders, 150.8545.
+CHECKERBOARD = box(
+    2, box=[[-1, 1], [-1, 1]], cells=64, order=2, level_set="x*y", kappa=[100, 1]
+) | {"boundary": [LEFT_TO_RIGHT[0] | {"where": "x == -1"}, *LEFT_TO_RIGHT[1:]]}
+_OUTER, _INNER = "hypot(x - 0.5, y - 0.5) - 0.45", "0.2 - hypot(x - 0.7496875, y - 0.5)"
+NARROW_CAPACITOR = box(2, cells=32, order=3, level_set=f"max({_OUTER}, {_INNER})") | {
+    "boundary": {"kind": "dirichlet", "where": f"{_OUTER} < {_INNER}", "value": 1}
+}

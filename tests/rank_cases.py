@@ -6,6 +6,7 @@ Usage: mpiexec -n RANKS python rank_cases.py NAME...
 import json
 import sys
 import warnings
+from pathlib import Path
 
 from hard_cases import CASES as HARD
 from hard_cases import LEFT_TO_RIGHT
@@ -44,6 +45,33 @@ CASES |= {
     | {"level_set": "hypot(x - 0.52, y - 0.5) - 0.2502", "order": 2, "kappa": [3, 1], "source": 1},
     "linear slit": SQUARE
     | {"level_set": "0.002 - abs(x - 0.71)", "geometry": "linear", "boundary": LEFT_TO_RIGHT},
+}
+
+L_SHAPE = {
+    "box": [[-1.13, 1.07], [-1.09, 1.11]],
+    "cells": 8,
+    "level_set": "max(abs(x) - 1, abs(y) - 1, min(x, y))",
+    "source": 1,
+}
+CASES |= {
+    "refined": L_SHAPE | {"order": 2, "accuracy": 0.005, "solver": "cg"},
+    "refined on one layer": L_SHAPE | {"cells": [1, 8], "accuracy": 0.2},
+    "refined to a limit": L_SHAPE | {"accuracy": 1e-4, "max_unknowns": 3000},
+    "refined checkerboard": SQUARE
+    | {"cells": 7, "level_set": "(x - 0.5)*(y - 0.5)", "kappa": [10, 1], "accuracy": 0.1}
+    | {"boundary": LEFT_TO_RIGHT, "ghost_penalty": "node_patch"},
+    "refined in 3D": L_SHAPE
+    | {"box": [*L_SHAPE["box"], [0, 1]], "cells": [6, 6, 3], "accuracy": 0.4, "solver": "cg"},
+    "mesh file": {
+        "mesh": str(Path(__file__).parent / "mesh/gmsh/l_shape_4.1.msh"),
+        "boundary": [{"kind": "dirichlet", "part": "notch", "value": 1}, "neumann"],
+        "source": 1,
+        "accuracy": 0.05,
+    },
+}
+CASES |= {
+    f"{name}, unstructured": CASES[name] | {"mesh": "unstructured"}
+    for name in ("slit, oblique", "wire", "floating conductors", "two in a ball, 3D")
 }
 
 if __name__ == "__main__":

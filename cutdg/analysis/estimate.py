@@ -64,9 +64,10 @@ def estimate_error(
 def check_estimate(problem: Problem, space: Space, estimate: Estimate) -> None:
     """Refinement has its own warning."""
     if estimate.value > DOUBTFUL and not problem.refinement:
+        size = f"{estimate.value:.0%}" if estimate.value < 1 else "100% or more"
         warn(
             f"the mesh does not resolve the solution: the error in its gradient is estimated at "
-            f"{estimate.value:.0%}, and is largest near {worst_place(space, estimate)}; add "
+            f"{size}, and is largest near {worst_place(space, estimate)}; add "
             "'accuracy: 0.05' to refine the mesh where that is needed, or use a finer one",
             space.ranks,
         )

@@ -23,7 +23,7 @@ _STEPS = 4
 
 @dataclass(frozen=True)
 class Marking:
-    """For all cells: their squared errors, their elements, and the most bisections they can take."""
+    """Each cell's squared error, its number of elements, and the most bisections it can take."""
 
     squares: Floats
     elements: Ints

@@ -7,10 +7,9 @@ import numpy as np
 
 from cutdg.analysis.residuals import Residuals
 from cutdg.arrays import Floats, Ints
-from cutdg.assembly.boundary import boundary_portions, natural_data
+from cutdg.assembly.boundary import natural_data
 from cutdg.assembly.interface import flux_jump
 from cutdg.cut.faceting import REFINEMENT, has_facets
-from cutdg.notices import muted
 from cutdg.problem.conditions import Condition
 from cutdg.problem.expression import evaluate
 from cutdg.problem.field import Field
@@ -23,16 +22,15 @@ def on_surfaces(residuals: Residuals) -> Floats:
     They are h / κ ‖flux‖² and κ / h ‖value‖² of what is left of the conditions, and the same of
     what would change in them if the integrated Γ moved to the level sets' own.
     """
-    with muted():  # assembly has warned already
-        portions = boundary_portions(residuals.problem, residuals.space)
+    reach = residuals.reach("neumann")
     parts = residuals.sampled(residuals.space.geometry.interface, partial(_interface, residuals))
-    for condition, part, rule in portions:
-        parts += residuals.sampled(rule, partial(_boundary, residuals, condition, part))
+    for condition, part, rule in residuals.portions:
+        parts += residuals.sampled(rule, partial(_boundary, residuals, reach, condition, part))
     return np.array([residuals.summed((owners, s[:, i]) for owners, s in parts) for i in range(3)])
 
 
 def _boundary(
-    residuals: Residuals, condition: Condition, part: str, rule: Rule
+    residuals: Residuals, reach: Floats, condition: Condition, part: str, rule: Rule
 ) -> tuple[Ints, Floats]:
     problem, space = residuals.problem, residuals.space
     u, gradient = residuals.traces(rule)
@@ -52,7 +50,10 @@ def _boundary(
         alpha = condition.alpha(rule.points) if condition.alpha else np.zeros(len(u))
         found = kappa * np.einsum("pd,pd->p", gradient, rule.normals) + alpha * u
         given = natural_data(problem, space, condition, rule, alpha)
-        flux = h / (kappa + alpha * h) * (found - given) ** 2
+        # What leaks in on one side of a thin, insulated body leaves on the other.
+        is_insulated = (given == 0) & (alpha == 0)
+        depth = np.where(is_insulated, np.minimum(h, rule.spread(reach[rule.owners[:, 0]])), h)
+        flux = depth / (kappa + alpha * h) * (found - given) ** 2
         # Data that were derived from an exact solution hold on any surface.
         if steps is not None and (condition.value or not problem.sides[0].exact):
             moved = kappa / _wavelength(residuals, h) * _squares(gradient) * _squares(steps)

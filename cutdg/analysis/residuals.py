@@ -7,19 +7,25 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
+from cutdg.assembly.boundary import Portions, boundary_portions
 from cutdg.assembly.space import Space
 from cutdg.kernels import kernel
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import shared_nodes
+from cutdg.notices import muted
 from cutdg.problem.derivative import derivative
 from cutdg.problem.expression import evaluate
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
 from cutdg.threads import chunks, thread_map
+
+# An element is thin if this many times its volume over its boundary is less than h.
+_THIN = 8
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,18 @@ class Residuals:
     @cached_property
     def kappa(self) -> Floats:
         return self.space.element_values([side.kappa for side in self.problem.sides])
+
+    @cached_property
+    def portions(self) -> Portions:
+        with muted():  # assembly has warned already
+            return boundary_portions(self.problem, self.space)
+
+    def reach(self, kind: str) -> Floats:
+        """Return how far a residual acts in each element that lies thinly on such conditions."""
+        rules = [rule for condition, _, rule in self.portions if condition.kind == kind]
+        areas = self.summed((rule.owners, rule.integrate()) for rule in rules)
+        volumes = _THIN * np.abs(self.space.geometry.volumes)
+        return np.divide(volumes, areas, out=np.full(len(areas), np.inf), where=areas > 0)
 
     def in_cells(self) -> Floats:
         """h² / κ ‖f + ∇·(κ∇u_h)‖²."""
@@ -62,7 +80,7 @@ class Residuals:
         cut = sample.split(basis.size / 4) if len(sample) else []
         squares = self.summed(chain(thread_map(on_uncut, parts), thread_map(on_cut, cut)))
         sizes = mesh.spacing.prod() ** (1 / mesh.dimension) * mesh.shape_sizes[space.shapes]
-        return squares * sizes**2 / self.kappa
+        return squares * np.minimum(sizes, self.reach("dirichlet")) ** 2 / self.kappa
 
     def on_faces(self) -> tuple[Floats, Floats]:
         """h κ ‖[∂ₙu_h]‖² and κ / h ‖[u_h]‖², of which each element has half."""
@@ -70,9 +88,9 @@ class Residuals:
         basis = space.basis
 
         def on_whole(part: slice) -> Floats:
-            arrays = faces.elements[part], faces.kinds[part].astype(np.int64), faces.is_whole[part]
+            own = faces.elements[part], faces.kinds[part].astype(np.int64), faces.is_whole[part]
             return _whole_faces(
-                *arrays, space.shapes, np.ascontiguousarray(self.coefficients), *tables
+                *own, space.shapes, np.ascontiguousarray(self.coefficients), *tables
             )
 
         def on_cut(rule: Rule) -> tuple[Ints, Floats]:
@@ -82,7 +100,7 @@ class Residuals:
             return rule.owners, rule.integrate(np.column_stack([h * slopes**2, (u - v) ** 2 / h]))
 
         heights = 1 / np.linalg.norm(mesh.barycentric_gradients, axis=2)
-        tables = (
+        tables: tuple[Any, ...] = (
             mesh.kinds.local.astype(np.int64),
             shared_nodes(mesh, basis.order),
             mesh.barycentric_gradients,

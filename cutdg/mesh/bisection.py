@@ -61,8 +61,8 @@ class Subdivision:
         beyond = np.where(self.on_wall(mesh), WALL, ELSEWHERE)
         across = np.where(twins >= 0, twins // twins.shape[1], beyond)
         labels = np.take_along_axis(mesh.wall_labels(self.cells), self.on_face.clip(0), axis=1)
-        labels = labels * (across == WALL) if labels.any() else None
-        return Unstructured(mesh.box, mesh.spacing, self.points, self.keys, across, labels)
+        on_walls = labels * (across == WALL) if labels.any() else None
+        return Unstructured(mesh.box, mesh.spacing, self.points, self.keys, across, on_walls)
 
     def longest_edges(self, rows: Ints, spacing: Floats) -> Ints:
         """Return the local ends of the edge at which each of ``rows`` is halved, (n, 2).

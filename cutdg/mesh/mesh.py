@@ -62,7 +62,7 @@ class Mesh:
         return (cells >= self.owned[0]) & (cells < self.owned[1])
 
     def numbers_of_parts(self, cells: Ints, ranks: Ranks) -> Ints | None:
-        """Return the same kind of `numbers` for parts of cells, given each part's cell, ascending."""
+        """Return such `numbers` for the parts of cells, given each part's cell, ascending."""
         if self.numbers is None:
             return None
         firsts = np.searchsorted(cells, np.arange(len(self.numbers) + 1))

@@ -1,5 +1,7 @@
 """An unstructured mesh of a box: the Delaunay mesh of its grid's vertices, moved at random."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.spatial import Delaunay
 
@@ -16,9 +18,10 @@ _SCATTER = 0.3
 _SLIVER, _ROUNDS = 0.1, 12
 
 
+@lru_cache(maxsize=1)  # a study moves its level set through one mesh
 def scattered(box: Background) -> Unstructured:
     """Return the same mesh on every machine and rank."""
-    grid = np.indices(np.add(box.cells, 1)).reshape(box.dimension, -1).T
+    grid = np.indices([n + 1 for n in box.cells]).reshape(box.dimension, -1).T
     is_free = (grid > 0) & (grid < box.cells)
     random = np.random.default_rng(0)
 

@@ -38,7 +38,7 @@ def surroundings(mesh: Unstructured, cells: Ints, layers: int, steps: int) -> Ma
     for _ in range(layers):
         is_touched = np.zeros(len(names), dtype=bool)
         is_touched[vertices[is_near]] = True
-        is_near = is_touched[vertices].any(axis=1)
+        is_near[:] = is_touched[vertices].any(axis=1)
     for _ in range(steps):
         across = mesh.across[is_near]
         is_near[across[across >= 0]] = True

@@ -126,7 +126,7 @@ def _sampled_cell_signs(level_set: LevelSet, mesh: Unstructured) -> Ints:
     np.maximum.at(steepest, vertices, np.ptp(values[vertices], axis=1, keepdims=True))
     reach = mesh.dimension / 2 * steepest
     may_be_out, may_be_in = ((s * values >= -reach)[vertices].any(axis=1) for s in (1, -1))
-    return may_be_out.astype(np.int8) - may_be_in
+    return np.subtract(may_be_out, may_be_in, dtype=np.int8)
 
 
 def _steepest_steps(values: Floats) -> Floats:

@@ -19,6 +19,7 @@ from cutdg.problem.values import Keys, listed, one_of
 
 _SAMPLES, _MOST_LISTED = 20_000, 20
 _PARTS = ("all", "surface", "walls")
+_EVERYWHERE: tuple[str, tuple[int, ...]] = "all", ()
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def _read(given: Any, number: int, domain: Domain) -> Condition:
     keys = Keys(as_mapping(given, "kind"), ("kind", "name", "part", "where", "value", "alpha"))
     dimension, sides = domain.dimension, domain.sides
     kind = keys.need("kind", one_of("dirichlet", "neumann", "robin"))
-    part, labels = keys.get("part", lambda value: _read_part(value, domain), ("all", ()))
+    part, labels = keys.get("part", lambda value: _read_part(value, domain), _EVERYWHERE)
     if part == "surface" and sides == 2 and not domain.materials:
         raise InputError("part: Γ is an interface here; it takes jump and flux_jump")
     if kind != "robin" and "alpha" in keys:

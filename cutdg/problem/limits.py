@@ -10,7 +10,7 @@ from cutdg.ranks import SERIAL, Ranks
 MAX_ORDER = 5
 MAX_CELLS_PER_AXIS = 100_000
 _BYTES_PER_VERTEX, _BYTES_PER_LISTED_CELL = 40, 700
-_REFINING_SHARE = 0.5
+REFINING_SHARE = 0.5
 
 
 def check_order(order: int) -> int:
@@ -58,7 +58,7 @@ def factor_bytes(elements: float, dimension: int, order: int) -> float:
 def most_elements(dimension: int, order: int, ranks: Ranks) -> float:
     """Return how many elements refinement may make: it keeps one result while it finds the next."""
     demand, limit = _tightest(listed_bytes(1, dimension, order, ranks.size), ranks)
-    return _REFINING_SHARE * limit / demand
+    return REFINING_SHARE * limit / demand
 
 
 def memory_shortage(needed: float, ranks: Ranks = SERIAL) -> str | None:

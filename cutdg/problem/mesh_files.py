@@ -170,11 +170,11 @@ def _labelled(
     own = {name: f for name, f in own.items() if len(f) and f.min() >= 0 and f.max() < points}
     every = np.concatenate([np.empty((0, dimension), dtype=np.int64), *own.values()])
     faces, inverse = np.unique(every.astype(np.int64), axis=0, return_inverse=True)
-    rows = np.split(inverse.ravel(), np.cumsum([len(f) for f in own.values()]))[:-1]
+    rows_of = np.split(inverse.ravel(), np.cumsum([len(f) for f in own.values()]))[:-1]
     labels = np.zeros(len(faces), dtype=np.int64)
-    for chosen in rows:  # each group splits the labels that it meets
+    for chosen in rows_of:  # each group splits the labels that it meets
         labels[chosen] = labels.max() + 1 + np.unique(labels[chosen], return_inverse=True)[1]
-    groups = {n: tuple(np.unique(labels[r]).tolist()) for n, r in zip(own, rows, strict=True)}
+    groups = {n: tuple(np.unique(labels[r]).tolist()) for n, r in zip(own, rows_of, strict=True)}
     return faces, labels, groups
 
 
@@ -214,11 +214,11 @@ def _read_vtk(path: Path) -> tuple[Floats, list[_Block]]:
 
     grid = read_vtk(path).cast_to_unstructured_grid()
     tags = next((grid.cell_data[name] for name in _TAG_ARRAYS if name in grid.cell_data), None)
-    blocks = []
+    offsets, blocks = pv.convert_array(grid.GetCells().GetOffsetsArray()), []
     for code in np.unique(grid.celltypes).tolist():
         rows, kind = np.flatnonzero(grid.celltypes == code), pv.CellType(code)
-        sizes = np.diff(grid.offset)[rows]
-        vertices = grid.cell_connectivity[grid.offset[rows, None] + np.arange(sizes.min())]
+        sizes = np.diff(offsets)[rows]
+        vertices = grid.cell_connectivity[offsets[rows, None] + np.arange(sizes.min())]
         dimension = grid.get_cell(int(rows[0])).dimension
         name = kind.name.lower().removeprefix("quadratic_").removeprefix("lagrange_")
         name = {"edge": "line", "curve": "line", "tetrahedron": "tetra"}.get(name, name)

@@ -98,7 +98,7 @@ def _whole_walls(pieces: Cut, count: int) -> Rule:
 
 
 def _onto_walls(background: SimplexMesh, cells: Ints, rule: Rule) -> Rule:
-    """Give points on a wall across an axis its exact coordinate, so that ``x == 1`` selects them."""
+    """Give points on a level wall its exact coordinate, so that ``x == 1`` selects them."""
     corners = face_vertices(background.dimension + 1)[local_faces(background, cells, rule)]
     faces = np.take_along_axis(background.vertices(cells), corners[..., None], axis=1)
     extents, levels = np.ptp(faces, axis=1), faces[:, 0]

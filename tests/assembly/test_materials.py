@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 import pyvista as pv
-from conftest import BALL, DISC, run, solved
+from conftest import BALL, DISC, coarse, run, solved
 from hard_cases import LEFT_TO_RIGHT
 from material_cases import LAYOUTS, with_data
 
@@ -157,6 +157,7 @@ MIXED = [
 @pytest.mark.parametrize(
     ("base", "penalty"), [(DISC, "node_patch"), (BALL | {"cells": 8}, "face")], ids=["2d", "3d"]
 )
+@coarse
 def test_fluxes_balance_the_source(base, penalty):
     materials = [
         {"kappa": 30, "level_set": "x - y/3", "source": 2},

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import thin_cases
-from conftest import DISC, ROOT, STABILISING, geometry_of, problem, solved, system_of
+from conftest import DISC, ROOT, STABILISING, coarse, geometry_of, problem, solved, system_of
 from hard_cases import CASES, LEFT_TO_RIGHT, is_right
 
 import cutdg
@@ -53,6 +53,7 @@ def test_random_thin_geometry_is_definite_consistent_and_apart(seed):
     assert thin_cases.faults(seed, in_3d=False) == {}
 
 
+@coarse
 def test_without_safeguards_the_banks_of_a_gap_are_joined():
     keys = SQUARE | {"level_set": "0.025 - abs(x - 0.5)", "boundary": LEFT_TO_RIGHT, "cells": 32}
     assert solved(keys, safeguards=False).energy > 0.5 > 1e-8 > solved(keys).energy
@@ -100,6 +101,7 @@ def test_a_slit_that_no_vertex_sees_is_found(level_set):
     ],
     ids=["distance", "spike", "callable"],
 )
+@coarse
 def test_a_domain_that_no_vertex_sees_is_found(level_set, radius):
     result = solved(SQUARE, level_set=level_set, source=1)
     assert result.volume == pytest.approx(math.pi * radius**2, rel=0.01)
@@ -129,6 +131,7 @@ def test_a_square_wire_has_the_capacitance_of_its_logarithmic_radius():
 
 
 @pytest.mark.parametrize("name", ["slit, straight", "wire"])
+@coarse
 def test_linear_geometry_stays_the_interpolant_and_says_what_it_missed(name):
     keys = CASES[name][0] | {"cells": 32, "order": 1, "geometry": "linear"}
     with pytest.warns(cutdg.CutDGWarning, match=r"loses or joins .* near \(0\.5.*leave out"):

@@ -1,4 +1,4 @@
-"""Pieces, safeguards, materials and answers are the same on several ranks as on one."""
+"""Pieces, safeguards, materials, refinement and answers are the same on several ranks as on one."""
 
 import json
 import os
@@ -21,6 +21,14 @@ QUICK = [
     "thin body",
     "grazed cells",
     "linear slit",
+    "refined",
+    "refined on one layer",
+    "refined to a limit",
+    "refined checkerboard",
+    "refined in 3D",
+    "mesh file",
+    "wire, unstructured",
+    "floating conductors, unstructured",
 ]
 
 
@@ -51,7 +59,7 @@ def test_ranks_give_the_serial_answers(ranks, names):
         ), name
         for key in ("volume", "surface", "integral", "energy", "minimum", "maximum", "probes"):
             assert shared[key] == pytest.approx(serial[key], rel=1e-6, abs=1e-8), (name, key)
-        for key in ("fluxes", "error_energy"):
+        for key in ("fluxes", "error_energy", "error_estimate"):
             assert shared.get(key, 0) == pytest.approx(serial.get(key, 0), rel=1e-5, abs=1e-6), (
                 name,
                 key,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from conftest import geometry_of, polynomial_data, problem, solved
+from conftest import coarse, geometry_of, polynomial_data, problem, solved
 from hypothesis import given
 from hypothesis import strategies as st
 from test_quadrature import divergence_defect
@@ -140,11 +140,13 @@ DISC = {"box": [[0, 1]] * 2, "level_set": "hypot(x - 0.5, y - 0.5) - 0.4", "orde
         (DISC, "0.2 < atan2(y - 0.5, x - 0.5) < 0.7", 0.2),
     ],
 )
+@coarse
 def test_a_condition_gets_exactly_its_part(keys, where, size):
     result = solved({"level_set": -1, "cells": 16} | keys, boundary=HEATED | {"where": where})
     assert result.fluxes["1"] == pytest.approx(size, rel=1e-3)
 
 
+@coarse
 def test_an_edge_that_cannot_be_cut_is_warned_of():
     patch = HEATED | {"where": lambda x, y: (x == 1) & (abs(y - 0.5) < 0.0203125)}
     with pytest.warns(cutdg.CutDGWarning, match="the edge of condition 1"):

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from conftest import BALL, DISC, problem, solved, system_of
+from conftest import BALL, DISC, coarse, problem, solved, system_of
 from scipy import sparse
 
 import cutdg
@@ -37,6 +37,7 @@ def library(request):
         (BALL, 4, 3),
     ],
 )
+@coarse
 def test_iterations_are_bounded_in_mesh_size_and_contrast(library, base, cells, order, contrast):
     solver = {"method": "cg", "library": library, "tolerance": 1e-8}
     keys = {"cells": cells, "order": order, "geometry": "linear", "kappa": [1, contrast]}
@@ -131,6 +132,7 @@ def test_zero_data_give_the_zero_solution(library):
 
 
 @needs_petsc
+@coarse
 def test_petsc_options_pass_through_for_one_solve_only():
     chosen = solved(
         DISC | WAVE, solver={"options": "-ksp_type gmres -pc_type gamg -ksp_rtol 1e-10"}
@@ -199,6 +201,7 @@ def test_a_petsc_without_mumps_solves_too(monkeypatch, capfd, method, name):
 
 
 @needs_petsc
+@coarse
 def test_bad_petsc_options_are_named():
     with pytest.raises(cutdg.InputError, match="nonsense"):
         solved(DISC | WAVE, solver={"options": "-ksp_type nonsense"})

@@ -15,7 +15,7 @@ from pipeline.interpreter import make_shell_safe
 from pipeline.loose_tables import guard_loose_tables
 from pipeline.plan import Plan
 from pipeline.scheduler import cancel_leftover_jobs, quote_status_command
-from pipeline.sources import sources as script_sources
+from pipeline.sources import module_sources, sources as script_sources
 
 collect_rarely()
 make_shell_safe()
@@ -53,6 +53,12 @@ onsuccess:
 
 def sources(script, *templates):
     return tracked([*script_sources(script), *templates])
+
+
+def mesh_sources(wildcards):
+    """Refining a mesh runs every stage."""
+    is_adaptive = plan.batch(wildcards).is_adaptive
+    return sources("mesh", *(script_sources("pipeline/adapting") if is_adaptive else []))
 
 
 def level_sets_of(wildcards):

@@ -1,8 +1,8 @@
 rule mesh:
-    """Sample the level set on the background meshes."""
+    """Make, read or refine the background meshes, and find the cells that Γ may cut."""
     input:
         level_sets=level_sets_of,
-        code=sources("mesh"),
+        code=mesh_sources,
     output:
         meshes=batch_file("mesh", "zip"),
     log:

@@ -23,6 +23,7 @@ rule solve:
     params:
         batch=cases_of,
         count_iterations=lambda wildcards: "iterations" in plan.studies[wildcards.study].measure,
+        estimate=lambda wildcards: "error_estimate" in plan.studies[wildcards.study].measure,
     script:
         "../scripts/solve.py"
 
@@ -49,7 +50,7 @@ rule distributed:
         problem=rules.problem_file.output.problem,
         level_sets=level_sets_of,
         launch=LAUNCH,
-        code=sources("mesh") + sources("quadrature") + sources("solve", LAUNCH),
+        code=tracked([*module_sources("cutdg.commands.solve"), LAUNCH]),
     output:
         measurements=batch_file("distributed", "json"),
     log:

@@ -36,7 +36,7 @@ properties:
           minItems: 1
           items:
             type: string
-            enum: [errors, iterations, condition, constants, consistency, smallest_beta, lower_bound]
+            enum: [errors, error_estimate, iterations, condition, constants, consistency, smallest_beta, lower_bound]
   figures:
     type: object
     propertyNames: {pattern: "^([a-z0-9_]+/)?[a-z0-9_]+$"}
@@ -48,7 +48,7 @@ properties:
         caption: *text
         kind:
           type: string
-          enum: [plot, table, solutions, domain, critical_cuts, ghost_walk, moving_ball, interface_meshes]
+          enum: [plot, table, solutions, meshes, domain, critical_cuts, ghost_walk, moving_ball, interface_meshes]
         problem: {type: string, format: path}
         set: *problem_keys
         printed: {type: string, format: path}
@@ -76,6 +76,7 @@ properties:
               mark: {type: number}
               cells: {type: integer, minimum: 1}
               order: {type: integer, minimum: 1}
+              zoom: {type: number, minimum: 1}
               sides: {type: array, items: {type: integer, enum: [1, 2]}}
   claims:
     type: object

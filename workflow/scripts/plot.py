@@ -103,7 +103,7 @@ def draw(axes: Any, panel: dict[str, Any], frame: pd.DataFrame, colours: dict[st
     if "mark" in panel:
         axes.axhline(panel["mark"], color="0.3", lw=0.7, ls=":")
     if "slopes" in panel:
-        draw_slopes(axes, panel["slopes"], data)
+        draw_slopes(axes, panel["slopes"], data, x)
 
 
 def draw_printed(axes: Any, panel: dict[str, Any], frame: pd.DataFrame, printed: str) -> None:
@@ -133,6 +133,7 @@ def main(job: Any) -> None:
         if "case" in panel:
             draw_printed(axes, panel, frame, spec["printed"])
         keys = [*variant_columns(frame), "order", "cells", "h", "shift"]
+        keys += [panel["x"]] * (panel.get("x", "h") not in keys + panel["y"])
         flags = ["condition_resolved"] * ("condition" in panel["y"])
         numbers.append(
             frame[keys + panel["y"] + flags]

@@ -7,9 +7,12 @@ from pipeline.batch import Batch
 from pipeline.jobs import run, write_json
 
 from cutdg.analysis.answers import measure_solutions
+from cutdg.analysis.estimate import check_estimate, estimate_error
+from cutdg.arrays import Floats
 from cutdg.assembly.space import Space
 from cutdg.assembly.system import System
 from cutdg.exceptions import SolveError
+from cutdg.notices import collected
 from cutdg.problem.problem import Problem
 from cutdg.solvers.solve import solve_system
 from cutdg.storage import load, save
@@ -22,6 +25,15 @@ def cg_iterations(problem: Problem, system: System) -> int | None:
         return solve_system(problem.replace(solver=solver), system).iterations
     except SolveError:
         return None
+
+
+def add_estimate(
+    row: dict[str, Any], problem: Problem, space: Space, system: System, coefficients: Floats
+) -> None:
+    estimate = estimate_error(problem, space, system, coefficients, row["energy"])
+    with collected() as warnings:
+        check_estimate(problem, space, estimate)
+    row |= {"error_estimate": estimate.value, "warnings": row.pop("warnings") + warnings}
 
 
 def main(job: Any) -> None:
@@ -48,9 +60,14 @@ def main(job: Any) -> None:
 
     for (domain, case), runs in batch.related_runs().items():
         own, stacked = [systems[run] for run in runs], np.array([solutions[run] for run in runs])
-        measured = measure_solutions(problems[case], Space(geometries[domain]), own, stacked)
+        space = Space(geometries[domain])
+        measured = measure_solutions(problems[case], space, own, stacked)
         for index, values in zip(runs, measured, strict=True):
             rows[index] |= values | {"warnings": rows[index].pop("warnings") + values["warnings"]}
+            problem = problems[runs[index]]
+            # The paper's method, without the safeguards, is left as it is unless a study asks.
+            if job.params.estimate or problem.domain.safeguards:
+                add_estimate(rows[index], problem, space, systems[index], solutions[index])
     save(job.output.solutions, solutions, batch.label)
     write_json(job.output.measurements, rows)
 

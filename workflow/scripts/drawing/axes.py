@@ -1,6 +1,7 @@
 """Scales and reference slopes of a figure of curves."""
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -33,13 +34,15 @@ def _log_ticks(axis: Any, values: pd.Series) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def draw_slopes(axes: Any, slopes: list[float], data: pd.DataFrame) -> None:
+def draw_slopes(axes: Any, slopes: list[float], data: pd.DataFrame, x: str) -> None:
     """Draw each reference slope below the fine end of the lowest curve of its series."""
     series = [group for _, group in data.groupby("hue", sort=False)] if len(slopes) > 1 else [data]
+    symbol, span = ("n", 1 / 5) if x == "unknowns" else ("h", 2)
     for slope, group in zip(slopes, series, strict=False):
-        h = group["x"].min()
-        ends = np.array([h, 2 * h])
-        values = 0.45 * group.loc[group["x"] == h, "y"].min() * (ends / h) ** slope
+        end = group["x"].iloc[group["y"].argmin()] if x == "unknowns" else group["x"].min()
+        ends = np.array([end, span * end])
+        gap = 0.7 if x == "unknowns" else 0.45
+        values = gap * group.loc[group["x"] == end, "y"].min() * (ends / end) ** slope
         axes.plot(ends, values, color="0.25", lw=0.7, ls="--")
         place = {
             "xytext": (3, -2) if slope > 0 else (-12, -6),
@@ -47,4 +50,6 @@ def draw_slopes(axes: Any, slopes: list[float], data: pd.DataFrame) -> None:
             "va": "top",
             "size": 7,
         }
-        axes.annotate(f"$h^{{{slope:g}}}$", (math.sqrt(2) * h, math.sqrt(values.prod())), **place)
+        power = Fraction(slope).limit_denominator(6) if x == "unknowns" else f"{slope:g}"
+        middle = math.sqrt(span) * end, math.sqrt(values.prod())
+        axes.annotate(f"${symbol}^{{{power}}}$", middle, **place)

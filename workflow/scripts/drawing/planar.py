@@ -13,6 +13,7 @@ from cutdg.mesh.mesh import build_mesh
 from cutdg.mesh.simplices import face_vertices
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.cutting import cut_mesh
+from cutdg.quadrature.geometry import Geometry
 from drawing.style import PALETTE
 
 SIDE_COLOURS = PALETTE[0], PALETTE[2]
@@ -26,13 +27,16 @@ GHOST: dict[str, Any] = {"color": "0.1", "lw": 0.8, "ls": (0, (2.5, 1.8))}
 class Sketch:
     """One problem's geometry on one pair of axes."""
 
-    def __init__(self, axes: Any, problem: Problem) -> None:
+    def __init__(self, axes: Any, problem: Problem, geometry: Geometry | None = None) -> None:
         self.axes, self.domain = axes, problem.domain
-        self.geometry = cut_mesh(self.domain, build_mesh(self.domain))
+        self.geometry = geometry or cut_mesh(self.domain, build_mesh(self.domain))
         self.mesh, self.elements = self.geometry.background, self.geometry.elements
         self.look_at(*np.ravel(self.domain.box))
 
     def look_at(self, left: float, right: float, bottom: float, top: float) -> None:
+        self.view = np.array([[left, right], [bottom, top]]).clip(
+            *np.hsplit(np.array(self.domain.box), 2)
+        )
         pad = 0.005 * (right - left)
         self.axes.set(
             xlim=(left - pad, right + pad), ylim=(bottom - pad, top + pad), aspect="equal"
@@ -75,7 +79,7 @@ class Sketch:
 
     def subdomain(self, side: int = 0) -> None:
         """Shade one side, and draw Γ."""
-        grid = np.meshgrid(*(np.linspace(lower, upper, 400) for lower, upper in self.domain.box))
+        grid = np.meshgrid(*(np.linspace(lower, upper, 400) for lower, upper in self.view))
         level = self.domain.level_set(np.stack(grid, axis=-1))
         self.axes.contourf(
             *grid,

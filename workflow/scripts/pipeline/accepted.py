@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cutdg.exceptions import InputError
+from cutdg.problem.mesh_files import mesh_path
 from cutdg.problem.text import canonical
 from cutdg.shapes.sources import PATH_KEYS, shape_files
 from pipeline.studies import Study
@@ -88,6 +89,8 @@ def _spelling(value: Any, key: str = "") -> Any:
     """Spell alike what differs only in spaces, a key's case, a number's format or a file's path."""
     if key in PATH_KEYS:
         return list(map(_digest, shape_files({key: value})))
+    if key == "mesh" and (path := mesh_path(value, Path())):
+        return _digest(path)
     if isinstance(value, dict):
         return {canonical(name): _spelling(item, canonical(name)) for name, item in value.items()}
     if isinstance(value, list | tuple):

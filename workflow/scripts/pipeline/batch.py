@@ -11,6 +11,9 @@ import numpy as np
 
 from cutdg.problem.domain import Domain
 
+# Among a domain's keys: those of the problem to whose accuracy its mesh is refined.
+ADAPTED_TO = "adapted_to"
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -47,8 +50,13 @@ class Batch:
         """What a stage's file is stamped with, so that an outdated one is noticed."""
         return hashlib.sha256(self.to_json().encode()).hexdigest()
 
+    @property
+    def is_adaptive(self) -> bool:
+        return any(ADAPTED_TO in keys for keys in self.domains)
+
     def shifted_domains(self) -> list[Domain]:
-        domains = [Domain.read(keys, Path()) for keys in self.domains]
+        own = [{k: v for k, v in keys.items() if k != ADAPTED_TO} for keys in self.domains]
+        domains = [Domain.read(keys, Path()) for keys in own]
         return [
             replace(
                 domain,

@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from cutdg.problem.mesh_files import mesh_path
 from cutdg.shapes.sources import PATH_KEYS, shape_files
 
 _STAMPS = Path(".snakemake/cutdg/contents")
@@ -31,11 +32,12 @@ def tracked(paths: Iterable[str | Path]) -> list[str]:
 
 
 def problem_files(keys: Any) -> list[str]:
-    """Return the files that some problems read, wherever among their keys a shape stands."""
+    """Return the files that some problems read, wherever among their keys those stand."""
     if isinstance(keys, Mapping):
         if any(isinstance(keys.get(name), str) for name in PATH_KEYS):
             return list(map(str, shape_files(keys)))
-        keys = list(keys.values())
+        mesh = mesh_path(keys["mesh"], Path()) if keys.get("mesh") else None
+        return sorted({*problem_files(list(keys.values())), *[str(mesh)] * bool(mesh)})
     if isinstance(keys, list):
         return sorted({path for value in keys for path in problem_files(value)})
     return []

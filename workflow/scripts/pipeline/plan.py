@@ -15,7 +15,8 @@ from pipeline.contents import problem_files
 from pipeline.default_figures import default_figures
 from pipeline.studies import Study, plan_study
 
-_DATA_KINDS = ("plot", "table", "solutions")
+_STORED_KINDS = ("solutions", "meshes")
+_DATA_KINDS = ("plot", "table", *_STORED_KINDS)
 _FORMATS = {"plot": ("pdf", "png", "csv"), "table": ("csv", "tex")}
 # The folder of the output that each of the partial targets fills.
 _FOLDERS = {"paper": "", "extras": "extras", "studies": "studies"}
@@ -161,16 +162,18 @@ class Plan:
             raise InputError("panels: this key is required")
         for panel in figure["panels"]:
             self._study(panel)
-            if figure["kind"] != "solutions" and "y" not in panel:
+            if figure["kind"] not in _STORED_KINDS and "y" not in panel:
                 raise InputError("panels: y: this key is required")
             if figure["kind"] == "plot" and "warnings" in panel["y"]:
                 raise InputError("panels: y: warnings cannot be plotted; a table counts them")
             if "case" in panel and "printed" not in figure:
                 raise InputError("panels: case: the figure has no printed values to choose from")
-        if figure["kind"] == "solutions":
-            return figure | {
-                "panels": [panel | self._nearest_case(panel) for panel in figure["panels"]]
-            }
+        if figure["kind"] in _STORED_KINDS:
+            panels = [panel | self._nearest_case(panel) for panel in figure["panels"]]
+            is_3d = (Problem(**panel["keys"]).domain.dimension == 3 for panel in panels)
+            if figure["kind"] == "meshes" and any(is_3d):
+                raise InputError("panels: only meshes in 2D are drawn; use the kind 'solutions'")
+            return figure | {"panels": panels}
         return figure
 
     def _colour_series(self) -> None:
@@ -203,6 +206,11 @@ class Plan:
             for name, batch in study.batches.items()
             if name not in study.distributed and "errors" in study.measure
             for index, case in enumerate(batch.cases)
+            if all(
+                str(case["columns"][column]) in labels
+                for column, labels in panel.get("where", {}).items()
+                if column in case["columns"]
+            )
         ]
         if not candidates:
             raise InputError(f"the study '{panel['study']}' stores no solution to draw")

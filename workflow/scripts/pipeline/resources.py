@@ -5,8 +5,9 @@
 
 import math
 
-from cutdg.problem.limits import solve_bytes
-from pipeline.studies import Size, Study
+from cutdg.problem.limits import REFINING_SHARE, listed_bytes, solve_bytes
+from pipeline.sizes import Size
+from pipeline.studies import Study
 
 _INTERPRETER_MB = 450
 SNAKEMAKE_MB = 260  # its two processes in each cluster job, which the benchmark files leave out
@@ -22,6 +23,8 @@ _SECONDS = {
     "stability": 3e-4,
 }
 _SLOWDOWN = 4
+# The solves of full size that refinement takes.
+_ROUNDS = 6
 
 
 def threads(stage: str, study: Study, batch: str) -> int:
@@ -34,9 +37,9 @@ def memory_mb(stage: str, study: Study, batch: str, attempt: int, ranks: int = 1
     """Return the memory of a whole job."""
     sizes, spec = study.sizes[batch], study.batches[batch]
     cases = [sizes[case["domain"]] for case in spec.cases]
-    points = len(spec.shifts) * sum(60 * size.cut_points + 100 * size.elements for size in sizes)
+    points = len(spec.shifts) * sum(map(_geometry_bytes, sizes))
     matrices = len(spec.shifts) * sum(map(_matrix_bytes, cases))
-    solving = max(solve_bytes(size.elements, size.dimension, size.order) for size in cases)
+    solving = max(map(_solving_bytes, cases))
     factors = max(map(_factor_bytes, cases))
     needed = {
         "mesh": points / 4,
@@ -46,6 +49,8 @@ def memory_mb(stage: str, study: Study, batch: str, attempt: int, ranks: int = 1
         "condition": matrices + solving + factors,
         "stability": points + max(60 * size.unknowns**2 for size in cases),
     }[stage]
+    if spec.is_adaptive and stage in ("mesh", "solve"):  # on ranks, it is the solve that refines
+        needed += solving / REFINING_SHARE
     own = _MARGIN * (ranks * _INTERPRETER_MB + needed / 1e6)
     return math.ceil(2 ** (attempt - 1) * own) + SNAKEMAKE_MB
 
@@ -62,7 +67,19 @@ def runtime_minutes(stage: str, study: Study, batch: str, attempt: int) -> int:
     work = len(spec.shifts) * sum(
         size.unknowns * size.order**2 + size.cut_points / 4 + 2_000 for size in own
     )
-    return 2 ** (attempt - 1) * math.ceil(3 + _SLOWDOWN * _SECONDS[stage] * work / 60)
+    seconds = _SECONDS[stage]
+    if spec.is_adaptive and stage in ("mesh", "solve"):
+        seconds = _ROUNDS * sum(_SECONDS[own] for own in _THREADED)
+    return 2 ** (attempt - 1) * math.ceil(3 + _SLOWDOWN * seconds * work / 60)
+
+
+def _geometry_bytes(size: Size) -> float:
+    return 60 * size.cut_points + (1000 if size.is_listed else 100) * size.elements
+
+
+def _solving_bytes(size: Size) -> float:
+    counts = size.elements, size.dimension, size.order
+    return listed_bytes(*counts, ranks=1) if size.is_listed else solve_bytes(*counts)
 
 
 def _matrix_bytes(size: Size) -> float:

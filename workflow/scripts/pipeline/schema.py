@@ -9,6 +9,7 @@ import jsonschema
 import yaml
 
 from cutdg.exceptions import InputError
+from cutdg.problem.mesh_files import mesh_path
 from cutdg.problem.problem import PROBLEM_KEYS
 from cutdg.problem.text import blaming, canonical, quoted
 from cutdg.problem.values import Keys, flag, listed, number, one_of
@@ -26,9 +27,11 @@ def conform(given: Any, folder: Path) -> dict[str, Any]:
 
 
 def problem_keys(given: Any, folder: Path) -> dict[str, Any]:
-    """Return some keys of a problem, with the paths of level sets' files made absolute."""
+    """Return some keys of a problem, with the paths of its files made absolute."""
     keys = Keys(given or {}, PROBLEM_KEYS).values
     keys = _located(keys, folder)
+    if "mesh" in keys and (path := mesh_path(keys["mesh"], folder)):
+        keys["mesh"] = str(path.resolve())
     if "materials" in keys:
         keys["materials"] = [_located(entry, folder) for entry in listed(keys["materials"])]
     # A null stays, to undo the key of the problem file that these are laid over.

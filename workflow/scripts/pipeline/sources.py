@@ -14,10 +14,18 @@ _IMPORT = re.compile(
 _SOLVER_LIBRARY = re.compile(r"\"(cutdg\.solvers\.\w+)\"")  # which is loaded by its name
 
 
-@cache
 def sources(script: str) -> list[str]:
     """Return a script and every module of ours that it imports, directly or not."""
-    found, pending = set(), [SCRIPTS / f"{script}.py"]
+    return _closure(SCRIPTS / f"{script}.py")
+
+
+def module_sources(module: str) -> list[str]:
+    return _closure(_file(module))
+
+
+@cache
+def _closure(first: Path) -> list[str]:
+    found, pending = set(), [first]
     while pending:
         if (path := pending.pop()) not in found:
             found.add(path)

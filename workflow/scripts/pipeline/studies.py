@@ -1,55 +1,37 @@
 """Expand a study into its cases, and pack them into batches worth a job each."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from cutdg.exceptions import InputError
-from cutdg.mesh.mesh import build_mesh
-from cutdg.mesh.screening import screen_data
 from cutdg.problem.domain import domain_keys
 from cutdg.problem.problem import Problem
-from cutdg.shapes.layout import UNDECIDED
 from pipeline.answers import all_answers, main_answers
-from pipeline.batch import Batch
+from pipeline.batch import ADAPTED_TO, Batch
 from pipeline.configuration import Settings, overridden, problem_of
+from pipeline.sizes import Size, size_of
 
 # In unknowns: what setting up one geometry costs, and the work that fills a batch.
 _OVERHEAD, _BATCH_WORK = 2_000, 1_500_000
-_SURVEY_CELLS = 24
-_survey = cache(build_mesh)
+_ERRORS = ("error_l2", "error_h1", "error_energy")
+# The measures that do not keep a case from running on several ranks.
+_BESIDE_RANKS = {"lower_bound", "error_estimate"}
 
 # The stage that takes each measurement, and the columns that it adds to a study's table.
 MEASURES = {
-    "errors": (
-        "solve",
-        ["error_l2", "error_h1", "error_energy", "integral", "volume", "surface", "entries"],
-    ),
+    "errors": ("solve", [*_ERRORS, "integral", "volume", "surface", "entries"]),
     "iterations": ("solve", ["cg_iterations"]),
+    "error_estimate": ("solve", ["error_estimate"]),
     "condition": ("condition", ["condition"]),
     "constants": ("stability", ["ep1", "ep3", "ep4"]),
     "consistency": ("stability", ["ep2"]),
     "smallest_beta": ("stability", ["smallest_beta"]),
     "lower_bound": ("approximation", ["lower_bound"]),
 }
-
-
-@dataclass(frozen=True)
-class Size:
-    """Estimated counts of a geometry, from a coarse survey of its level set."""
-
-    dimension: int
-    order: int
-    elements: float
-    cut_points: float
-
-    @property
-    def unknowns(self) -> float:
-        return self.elements * math.comb(self.order + self.dimension, self.order)
 
 
 @dataclass(frozen=True)
@@ -88,10 +70,10 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
     for columns, keys in _cases(entry):
         problem = Problem(**keys)
         problems.append(problem)
-        domain = domain_keys(keys)
+        domain = domain_keys(keys) | ({ADAPTED_TO: keys} if problem.refinement else {})
         if domain not in domains:
             domains.append(domain)
-            sizes.append(_size(problem))
+            sizes.append(size_of(problem))
         if not problem.ghost_penalty.stabilises:
             case = *columns.values(), problem.domain.order, problem.domain.cells[0]
             unstabilised.append(list(map(str, case)))
@@ -103,7 +85,7 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
         }
         cases.append({"domain": domains.index(domain), "keys": keys, "columns": columns})
 
-    distributable = ranks > 1 and not count and set(measure) - {"lower_bound"} == {"errors"}
+    distributable = ranks > 1 and not count and set(measure) - _BESIDE_RANKS == {"errors"}
     groups = [[i] for i, size in enumerate(sizes) if size.unknowns > large]
     groups += filter(None, [[i for i, size in enumerate(sizes) if size.unknowns <= large]])
     known, results = _columns([*cases[0]["columns"], "shift"], measure, problems)
@@ -135,7 +117,7 @@ def _columns(
     if "lower_bound" in measure and not has_exact:
         raise InputError("measure: the lower bound needs the problem's key 'exact'")
     results = ["unknowns", *(column for name in measure for column in MEASURES[name][1])]
-    results = [column for column in results if has_exact or not column.startswith("error")]
+    results = [column for column in results if has_exact or column not in _ERRORS]
     others = []
     for problem in problems if "errors" in measure else []:
         results += main_answers(problem)
@@ -148,8 +130,7 @@ def _cases(entry: Settings) -> list[tuple[Settings, Settings]]:
     base, vary = problem_of(entry), entry.get("vary", {})
     reserved = {"order", "cells", "h", "shift", "unknowns", "solver", "iterations"}
     reserved = reserved.union(*(columns for _, columns in MEASURES.values()))
-    if "lower_bound" not in entry.get("measure", []):
-        reserved.remove("lower_bound")
+    reserved -= {"lower_bound", "error_estimate"} - set(entry.get("measure", []))
     for name in vary.keys() & reserved:
         raise InputError(f"vary: '{name}' is the name of a measured column; choose another")
     axes: list[list[tuple[Any, Settings]]] = [list(variants.items()) for variants in vary.values()]
@@ -164,28 +145,3 @@ def _cases(entry: Settings) -> list[tuple[Settings, Settings]]:
             keys = overridden(keys, changes)
         cases.append(({name: label for name, (label, _) in zip(vary, choices, strict=False)}, keys))
     return cases
-
-
-def _size(problem: Problem) -> Size:
-    """Survey a coarse mesh, which also finds an empty domain or bad data before any job runs."""
-    domain = problem.domain
-    cells = tuple(min(n, _SURVEY_CELLS) for n in domain.cells)
-    survey = replace(domain, cells=cells, order=1, geometry="linear")
-    try:
-        mesh = _survey(survey)
-    except InputError:
-        if survey.cells == domain.cells:
-            raise
-        active, cut = math.prod(survey.cells), 0  # too fine a feature to see: assume the whole box
-    else:
-        screen_data(problem, mesh)
-        cubes = mesh.materials.reshape(math.prod(survey.cells), -1)[:, 0]
-        active, cut = int((cubes != domain.sides).sum()), int((cubes == UNDECIDED).sum())
-    d, refinement = domain.dimension, math.prod(domain.cells) / math.prod(survey.cells)
-    cut_cells = cut * refinement ** (1 - 1 / d)
-    sides = min(domain.sides, 2)
-    elements = math.factorial(d) * ((active - (2 - sides) * cut / 2) * refinement + cut_cells / 2)
-    is_curved = domain.geometry == "curved"
-    lateral = (2 * domain.order + 1) * (domain.order + 1) / 2 if is_curved else domain.order + 2
-    points = math.factorial(d) * cut_cells * sides * lateral ** (d - 1) * (domain.order + 2)
-    return Size(d, domain.order, elements, points)

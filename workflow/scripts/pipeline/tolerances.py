@@ -9,6 +9,7 @@ RELATIVE, UNSTABILISED = 1e-5, 1e-3
 # What rounding and CG leave in a solution of size one. They move a value that cancels to
 # zero by more than they move an error's norm.
 ABSOLUTE, ABSOLUTE_IF_SIGNED = 1e-10, 1e-7
+NOISE_IN_ESTIMATE = 1e-7
 _SIGNED = ("integral", "flux_", "probe_", "mean_")
 _COUNTS = ("unknowns", "entries")
 _QUOTIENTS = ("condition", "ep1", "ep3", "ep4")
@@ -32,6 +33,8 @@ def agrees(column: str, ours: pd.Series, table: pd.DataFrame, unstabilised: pd.S
         rounding = (100 * np.finfo(float).eps * size).clip(upper=0.9)
         unresolved = (accepted >= RESOLVED_BELOW) & (ours >= RESOLVED_BELOW / 10)
         return same | (distance <= (RELATIVE + rounding) * size) | unresolved
+    if column == "error_estimate":  # of an exact solution it is the solver's noise
+        return same | (distance <= NOISE_IN_ESTIMATE + UNSTABILISED * size)
     if column.startswith("flux_"):  # a small one may be what is left of large ones
         size = table.filter(regex="^flux_").abs().max(axis=1)
     relative = np.where(unstabilised, UNSTABILISED, RELATIVE)
