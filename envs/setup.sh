@@ -142,4 +142,7 @@ else
         touch "$venv/no-petsc"
     fi
 fi
+# Where Python may not keep its bytecode, every job would compile all that it imports.
+[[ ! ${PYTHONDONTWRITEBYTECODE-} ]] ||
+    "$venv/bin/python" -m compileall -qq -j0 -x '/tests?/' "$venv/lib" "$root"/{cutdg,workflow} || true
 echo "$stamp" >"$venv/ready"

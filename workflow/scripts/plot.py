@@ -133,7 +133,7 @@ def main(job: Any) -> None:
         if "case" in panel:
             draw_printed(axes, panel, frame, spec["printed"])
         keys = [*variant_columns(frame), "order", "cells", "h", "shift"]
-        keys += [panel["x"]] * (panel.get("x", "h") not in keys + panel["y"])
+        keys += ["unknowns"] * (panel.get("x") == "unknowns")
         flags = ["condition_resolved"] * ("condition" in panel["y"])
         numbers.append(
             frame[keys + panel["y"] + flags]
