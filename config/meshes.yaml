@@ -24,6 +24,7 @@ studies:
     cells: [8, 16, 32, 64, 128]
     shifts: 3
     measure: condition
+    vary: {penalty: {g¹: {}}}
   adaptive_linear:
     problem: problems/l_shape.yaml
     measure: &estimated [errors, error_estimate]
@@ -64,24 +65,27 @@ studies:
         uniform: {accuracy: null}
 
 figures:
-  extras/unstructured:
-    title: The paper's experiments on unstructured meshes
+  extras/unstructured_errors:
+    title: Convergence on unstructured meshes
     caption: >-
-      Delaunay meshes of randomly moved grid points. Top: the errors of Figure 2.4 and Table 2.1.
-      Bottom: the condition numbers of Figure 2.8, and those of a disc against h.
-    columns: 3
+      The experiments of Figure 2.4 and Table 2.1, on Delaunay meshes of randomly moved grid points.
     panels:
       - {study: unstructured_2d, title: 2D flower, y: error_h1, hue: order, slopes: [1, 2, 3]}
       - {study: unstructured_2d, title: 2D flower, y: error_l2, hue: order, slopes: [2, 3, 4]}
       - {study: unstructured_3d, title: 3D flower, y: error_h1, hue: order, slopes: 1}
-      - {study: unstructured_shifts, title: moving ball, x: shift, y: condition, hue: penalty}
-      - {study: unstructured_scaling, title: disc, y: condition, hue: order, slopes: -2}
       - {study: unstructured_3d, title: 3D flower, y: error_l2, hue: order, slopes: 2}
+  extras/unstructured_condition:
+    title: Condition numbers on unstructured meshes
+    caption: >-
+      Left: the experiment of Figure 2.8. Right: a disc against h, with the median and range over shifts.
+    panels:
+      - {study: unstructured_shifts, title: moving ball, x: shift, y: condition, hue: penalty}
+      - {study: unstructured_scaling, title: disc, y: condition, hue: penalty, slopes: -2}
   extras/adaptive_against_uniform:
     title: Adaptive against uniform refinement
     caption: >-
       The error and its estimate at a re-entrant corner, against the number n of unknowns. The
-      optimal slope is dashed.
+      thin line has the optimal slope.
     columns: 3
     panels:
       - {study: adaptive_linear, title: "2D, order 1", x: unknowns, y: [error_energy, error_estimate], hue: refinement, slopes: -1/2}
@@ -100,7 +104,7 @@ figures:
 
 claims:
   unstructured_h1_rates:
-    figure: extras/unstructured
+    figure: extras/unstructured_errors
     statement: On unstructured meshes the H¹ error converges at order k.
     paper: k
     study: unstructured_2d
@@ -111,7 +115,7 @@ claims:
     plus_order: true
     needs: {cells: 128}
   unstructured_l2_rates:
-    figure: extras/unstructured
+    figure: extras/unstructured_errors
     statement: On unstructured meshes the L² error converges at order k + 1.
     paper: k + 1
     study: unstructured_2d
@@ -122,7 +126,7 @@ claims:
     plus_order: true
     needs: {cells: 128}
   unstructured_condition_insensitive:
-    figure: extras/unstructured
+    figure: extras/unstructured_condition
     statement: On an unstructured mesh, g¹ makes the condition number insensitive to the shift.
     paper: insensitive
     study: unstructured_shifts
@@ -131,7 +135,7 @@ claims:
     statistic: spread
     max: 10
   unstructured_condition_bound:
-    figure: extras/unstructured
+    figure: extras/unstructured_condition
     statement: On unstructured meshes the condition number grows no faster than h⁻².
     paper: "−2"
     study: unstructured_scaling

@@ -2,6 +2,8 @@
 
 import importlib.util
 import os
+import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -78,3 +80,27 @@ def test_names_that_would_share_a_column_are_refused(config):
     config.with_name("wall.yaml").write_text(WALL.replace("metal", "LOST"))
     with pytest.raises(InputError, match="'lost' would share the column"):
         Plan(load_settings(ROOT / "config/config.yaml", [config], {}))
+
+
+def test_a_mesh_file_is_an_input_and_is_refined_in_the_mesh_rule(tmp_path):
+    shutil.copy(ROOT / "tests/mesh/gmsh/l_shape_4.1.msh", tmp_path / "my mesh.msh")
+    (tmp_path / "l.yaml").write_text("mesh: my mesh.msh\nsource: 1\norder: 2")
+    (tmp_path / "study.yaml").write_text(
+        "paper: false\nstudies:\n  l: {problem: l.yaml, measure: [errors, error_estimate], "
+        "vary: {goal: {none: {}, fine: {accuracy: 0.01}}}}"
+    )
+
+    def plan():
+        return Plan(load_settings(ROOT / "config/config.yaml", [tmp_path / "study.yaml"], {}))
+
+    process = run("reproduce", "drift", "--configfile", "study.yaml", cwd=tmp_path)
+    assert process.returncode == 0, process.stderr
+    table = pd.read_csv(tmp_path / "results/tables/l.csv", index_col="goal")
+    assert table["error_estimate"]["fine"] <= 0.01 < table["error_estimate"]["none"]
+    assert table["integral"]["fine"] == pytest.approx(0.2140758022, rel=2e-4)
+
+    batch = SimpleNamespace(study="l", batch=next(iter(plan().studies["l"].batches)))
+    assert plan().level_set_files(batch) == [str(tmp_path / "my mesh.msh")]
+    before = plan().reference("l").settings
+    shutil.copy(ROOT / "tests/mesh/gmsh/l_shape_2.2.msh", tmp_path / "my mesh.msh")
+    assert plan().reference("l").settings != before

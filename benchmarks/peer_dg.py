@@ -1,69 +1,27 @@
-"""Solve a cutdg problem file with ngsxfem, and print JSON like ``cutdg solve --json``.
+"""Solve a cutdg problem file with ngsxfem, by cutdg's own discretisation.
 
-Usage: peer.py FILE {direct,cg}
+Usage: peer_dg.py FILE {direct,cg}
 
 Its CG uses block Jacobi, which is twice as fast here as its block Gauss–Seidel.
 The mesh, the level set and the forms are cutdg's. Above order 1 the ghost penalty is ngsxfem's
 patch penalty, which is its fast one. Γ must not touch the box.
 """
 
-import json
 import math
 import sys
-import time
 from functools import reduce
-from operator import add, mul, neg, sub, truediv
 from typing import Any
 
 import ngsolve as ng
 import numpy as np
 import xfem
-from netgen import meshing
 from ngsolve.krylovspace import CGSolver
+from peers import coefficient, kuhn_mesh, main, nitsche
 
-from cutdg.mesh.background import Background, strides
-from cutdg.mesh.simplices import face_vertices
-from cutdg.problem.expression import Expression, in_order
+from cutdg.mesh.background import Background
 from cutdg.problem.field import Field
-from cutdg.problem.problem import Problem
-from cutdg.threads import thread_count
 
-OPERATIONS: dict[Any, Any] = {
-    np.add: add,
-    np.subtract: sub,
-    np.multiply: mul,
-    np.divide: truediv,
-    np.negative: neg,
-    np.power: pow,
-    np.exp: ng.exp,
-    np.sin: ng.sin,
-    np.cos: ng.cos,
-}
 PATCH_WEIGHT = 10.0
-
-
-def coefficient(*expressions: Expression) -> Any:
-    built: dict[Expression, Any] = {}
-    for node in in_order(expressions):
-        if node.arguments:
-            built[node] = OPERATIONS[node.head](*(built[argument] for argument in node.arguments))
-        else:
-            built[node] = (ng.x, ng.y, ng.z)[node.head] if isinstance(node.head, int) else node.head
-    return ng.CF(tuple(built[expression] for expression in expressions)).Compile()
-
-
-def kuhn_mesh(background: Background) -> tuple[Any, np.ndarray]:
-    dimension, grid = background.dimension, tuple(n + 1 for n in background.cells)
-    points = background.position(np.indices(grid).reshape(dimension, -1).T)
-    cells = background.cells_of(np.arange(math.prod(background.cells)))
-    simplices = (background.vertex_indices(cells) @ strides(grid)).astype(np.int32)
-    rows, local = np.nonzero(background.on_wall(cells))
-    walls = simplices[rows[:, None], face_vertices(dimension + 1)[local]]
-    mesh = meshing.Mesh(dim=dimension)
-    mesh.AddPoints(np.pad(points, ((0, 0), (0, 3 - dimension))))
-    mesh.AddElements(dimension, mesh.AddRegion("box", dimension), simplices, base=0)
-    mesh.AddElements(dimension - 1, mesh.AddRegion("wall", dimension - 1), walls, base=0)
-    return ng.Mesh(mesh), points
 
 
 class Peer:
@@ -197,31 +155,5 @@ class Peer:
         return {"error_l2": math.sqrt(squared), "error_energy": math.sqrt(energy)}
 
 
-def nitsche(jumps: list[Any], fluxes: list[Any], penalty: float) -> Any:
-    return (penalty * jumps[0] * jumps[1] - fluxes[0] * jumps[1] - jumps[0] * fluxes[1]).Compile()
-
-
-def main(path: str, method: str) -> None:
-    seconds = {}
-
-    def timed(stage: str, work: Any, *arguments: Any) -> Any:
-        start = time.perf_counter()
-        result = work(*arguments)
-        seconds[stage] = time.perf_counter() - start
-        return result
-
-    ng.ngsglobals.msg_level = 0
-    ng.SetNumThreads(thread_count())
-    ng.SetHeapSize(100_000_000)
-    with ng.TaskManager():
-        peer = timed("mesh", Peer, Problem.from_file(path))
-        timed("quadrature", peer.cut)
-        timed("assembly", peer.assemble)
-        iterations = timed("solve", peer.solve, method)
-        errors = timed("errors", peer.errors)
-    summary = {"unknowns": peer.space.ndof, "solver": method, "iterations": iterations}
-    print(json.dumps(summary | errors | {"seconds": seconds}))
-
-
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(Peer, *sys.argv[1:])
