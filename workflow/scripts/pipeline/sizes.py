@@ -22,7 +22,8 @@ _survey = cache(build_mesh)
 class Size:
     """Estimated counts of a geometry, from a coarse survey of its level set.
 
-    A mesh that ``is_listed`` cell by cell takes more memory than the box.
+    A mesh that ``is_listed`` cell by cell takes more memory than the box. The counts of a
+    refined one are ``guessed`` to be so many times those of its first mesh.
     """
 
     dimension: int
@@ -30,10 +31,15 @@ class Size:
     elements: float
     cut_points: float
     is_listed: bool = False
+    guessed: float = 1
 
     @property
     def unknowns(self) -> float:
         return self.elements * math.comb(self.order + self.dimension, self.order)
+
+    @property
+    def known_unknowns(self) -> float:
+        return self.unknowns / self.guessed
 
 
 def size_of(problem: Problem) -> Size:
@@ -48,7 +54,8 @@ def size_of(problem: Problem) -> Size:
         return size
     guess = max(_GROWTH * size.unknowns, _LEAST_REFINED_UNKNOWNS)
     growth = max((problem.refinement.max_unknowns or guess) / size.unknowns, 1)
-    return replace(size, elements=growth * active, cut_points=growth ** (1 - 1 / d) * points)
+    size = replace(size, elements=growth * active, cut_points=growth ** (1 - 1 / d) * points)
+    return size if problem.refinement.max_unknowns else replace(size, guessed=growth)
 
 
 def _in_file(problem: Problem) -> tuple[float, float]:

@@ -86,8 +86,8 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
         cases.append({"domain": domains.index(domain), "keys": keys, "columns": columns})
 
     distributable = ranks > 1 and not count and set(measure) - _BESIDE_RANKS == {"errors"}
-    groups = [[i] for i, size in enumerate(sizes) if size.unknowns > large]
-    groups += filter(None, [[i for i, size in enumerate(sizes) if size.unknowns <= large]])
+    groups = [[i] for i, size in enumerate(sizes) if size.known_unknowns > large]
+    groups += filter(None, [[i for i, size in enumerate(sizes) if size.known_unknowns <= large]])
     known, results = _columns([*cases[0]["columns"], "shift"], measure, problems)
     study = Study(measure, known, results, {}, {}, set(), unstabilised)
     for group in groups:
@@ -96,8 +96,8 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
             for case in cases
             if case["domain"] in group
         ]
-        work = len(shifts) * sum(sizes[i].unknowns + _OVERHEAD for i in group)
-        is_large = sizes[group[0]].unknowns > large
+        work = len(shifts) * sum(sizes[i].known_unknowns + _OVERHEAD for i in group)
+        is_large = sizes[group[0]].known_unknowns > large
         stem = "n{cells}_k{order}_{}".format(group[0], **own[0]["columns"]) if is_large else "small"
         parts = np.array_split(shifts, min(math.ceil(work / _BATCH_WORK), len(shifts)))
         for number, part in enumerate(parts):
