@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from filelock import FileLock
 from numba import config, njit
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,17 +27,33 @@ def kernel(function: Function) -> Function:
         return function
     if not _enable_caching(dispatcher):
         return dispatcher
+    _load_without_compiler(dispatcher)
     compile_or_load = dispatcher.compile
 
     @global_compiler_lock
     def locked(signature: Any) -> Any:
-        dispatcher.targetctx.refresh()  # Numba's slow first-use set-up need not hold up others
         lock = Path(dispatcher.stats.cache_path) / f"{function.__name__}.lock"
         with FileLock(lock).acquire(poll_interval=0.01):
             return compile_or_load(signature)
 
     dispatcher.compile = locked
     return dispatcher
+
+
+def _load_without_compiler(dispatcher: Any) -> None:
+    """Numba sets up its whole compiler before it looks in the cache, which takes a quarter second.
+
+    Cached code needs only the memory manager. A Numba whose cache is built otherwise is left alone.
+    """
+    cache = getattr(dispatcher, "_cache", None)
+    if cache is None or not hasattr(cache, "_load_overload"):
+        return
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return cache._load_overload(signature, context)
+
+    cache.load_overload = load
 
 
 def _enable_caching(dispatcher: Any) -> bool:

@@ -48,6 +48,15 @@ def _geometry(old: Fields) -> Fields:
     return old | {"boundary": boundary, "interface": interface, "curved": old["order"] > 1}
 
 
+def _blocks(old: Fields) -> Fields:
+    """Every slot had its own block, by rows."""
+    distinct = np.ascontiguousarray(old.pop("data").transpose(0, 2, 1))
+    return old | {
+        "distinct": distinct,
+        "which": np.arange(len(distinct), dtype=old["indptr"].dtype),
+    }
+
+
 def _floating(old: Fields) -> Fields:
     return {"parts": Parts(old["count"], old["parts"]), "integrals": old["integrals"]}
 
@@ -57,5 +66,6 @@ _FROM_FORMAT_1: dict[str, Callable[[Fields], Fields]] = {
     "Elements": _elements,
     "Faces": _faces,
     "Geometry": _geometry,
+    "BlockMatrix": _blocks,
     "Floating": _floating,
 }

@@ -2,8 +2,9 @@
 
 import os
 import sys
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar
@@ -17,6 +18,8 @@ Value = TypeVar("Value")
 
 # Large enough to hide Python's overhead, small enough for a chunk's temporaries to stay in cache.
 POINTS_PER_CHUNK = 30_000
+_WORK_PER_THREAD = 1_000_000
+_WORKER = "cutdg-worker"
 
 
 def thread_count() -> int:
@@ -29,10 +32,31 @@ def thread_count() -> int:
 
 def thread_map(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
     """Return ``[work(item) for item in items]``, computed in parallel."""
-    if len(items) < 2 or thread_count() == 1:
+    if len(items) < 2 or thread_count() == 1 or _is_worker():
         return [work(item) for item in items]
-    with serial_blas(), ThreadPoolExecutor(thread_count()) as pool:
-        return list(pool.map(work, items))
+    with serial_blas():
+        futures = [_pool(thread_count(), os.getpid()).submit(work, item) for item in items]
+        try:
+            return [future.result() for future in futures]
+        except BaseException:
+            wait([future for future in futures if not future.cancel()])
+            raise
+
+
+@cache
+def _pool(size: int, _process: int) -> ThreadPoolExecutor:
+    """A solver maps thousands of short tasks, so the threads stay. A fork needs its own."""
+    return ThreadPoolExecutor(size, _WORKER)
+
+
+def _is_worker() -> bool:
+    return threading.current_thread().name.startswith(_WORKER)
+
+
+def slabs(count: int, work: float) -> list[tuple[int, int]]:
+    """Split ``count`` items evenly among the threads, if so many operations are worth that."""
+    parts = int(max(1, min(work // _WORK_PER_THREAD, thread_count())))
+    return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
 def serial_blas() -> AbstractContextManager[Any]:

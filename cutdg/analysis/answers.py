@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -83,9 +84,9 @@ def _extremes(solutions: list[Solution], ranges: Floats) -> list[dict[str, float
     space = solutions[0].space
     first, is_cut = space.elements.owned[0], space.elements.is_cut[slice(*space.elements.owned)]
     for own, solution in zip(ranges, solutions, strict=True):
-        at_nodes = solution.coefficients[~is_cut]
-        own[~is_cut, 0] = np.minimum(own[~is_cut, 0], at_nodes.min(axis=1))
-        own[~is_cut, 1] = np.maximum(own[~is_cut, 1], at_nodes.max(axis=1))
+        for end, extreme in enumerate((np.minimum, np.maximum)):
+            at_nodes = reduce(extreme, solution.coefficients.T)
+            extreme(own[:, end], at_nodes, out=own[:, end], where=~is_cut)
     candidates = [
         group[_is_among_least(scores[group], space.ranks)]
         for group in (np.flatnonzero(is_cut), np.flatnonzero(~is_cut))
@@ -108,7 +109,9 @@ def _extremes(solutions: list[Solution], ranges: Floats) -> list[dict[str, float
 
 def _is_among_least(scores: Floats, ranks: Ranks) -> Mask:
     """Return which scores are among the few least of all ranks."""
-    own = np.argsort(scores, kind="stable")[:_CANDIDATES]
+    limit = np.partition(scores, _CANDIDATES)[_CANDIDATES] if len(scores) > _CANDIDATES else np.inf
+    own = np.flatnonzero(scores <= limit)
+    own = own[np.argsort(scores[own], kind="stable")[:_CANDIDATES]]
     least = np.sort(np.concatenate(ranks.gather(scores[own])))[:_CANDIDATES]
     is_among = np.zeros(len(scores), dtype=bool)
     is_among[own] = scores[own] <= least.max(initial=-np.inf)

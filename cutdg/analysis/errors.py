@@ -1,8 +1,8 @@
 """Integrals of a discrete solution, its error norms, and convergence rates."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
@@ -58,37 +58,48 @@ def integrate(
     basis, elements, mesh = space.basis, space.elements, space.geometry.background
     solutions, shifts = np.ascontiguousarray(solutions), _exact_means(sides, space, floating)
     points, weights = simplex_rule(mesh.dimension + 1, basis.order + 2)
-    values = basis.values(points)
+    values, derivatives = basis.reference(points)
+    table = np.concatenate([values[None], derivatives.transpose(1, 0, 2)]).transpose(0, 2, 1)
 
-    def summed(material: int, owners: Ints, at: Floats, *tabulated: Any) -> _Part:
-        owners = owners - elements.owned[0]
-        arguments: tuple[Any, ...] = *tabulated, *_exact(sides[material], at)
-        return material, owners, *_sums(solutions, shifts, owners, *arguments)
+    def summed(material: int, rule: Rule, slopes: Floats, functions: Iterable[Floats]) -> _Part:
+        owners = rule.owners[:, 0] - elements.owned[0]
+        arrays = (
+            shifts[owners],
+            slopes,
+            rule.counts,
+            rule.weights,
+            *_exact(sides[material], rule.points),
+        )
+        sums, extremes = zip(*(_sums(function, *arrays) for function in functions), strict=True)
+        return material, owners, np.transpose(sums), np.array(extremes)
 
     def on_uncut(job: tuple[int, Ints]) -> _Part:
         material, owners = job
         at = basis.in_cells(elements.cells[owners], points).reshape(-1, mesh.dimension)
-        shapes, which = np.unique(space.shapes[owners], return_inverse=True)
-        starts, counts = which * len(points), np.full(len(owners), len(points))
-        gradients = basis.gradients(points, shapes).reshape(-1, mesh.dimension, basis.size)
-        tables = np.tile(values, (len(shapes), 1)), gradients
-        table_weights = np.outer(mesh.shape_volumes[shapes], weights).ravel()
-        return summed(material, owners, at, starts, counts, table_weights, *tables)
+        sizes = np.outer(space.geometry.cell_volumes[owners], weights).ravel()
+        rule = Rule(owners[:, None], np.full(len(owners), len(points)), at, sizes, at[:, :0])
+        functions = (
+            (u[owners - elements.owned[0]] @ table).reshape(len(table), -1) for u in solutions
+        )
+        slopes = mesh.barycentric_gradients[:, 1:][space.shapes[owners]]
+        return summed(material, rule, slopes, functions)
 
     def on_cut(rule: Rule) -> list[_Part]:
         parts, owned = [], elements.is_owned[rule.owners[:, 0]]
         for material in np.unique(space.sides(rule)[owned]).tolist():
             own = rule.of_pieces(owned & (space.sides(rule) == material))
-            tabulated = basis.at(space.cells(own), own.counts, own.points)
-            layout = own.counts.cumsum() - own.counts, own.counts, own.weights
-            parts.append(summed(material, own.owners[:, 0], own.points, *layout, *tabulated))
+            rows, cells = own.owners[:, 0] - elements.owned[0], space.cells(own)
+            pairs = (basis.function_at(cells, own, u[rows]) for u in solutions)
+            functions = (np.vstack([u, gradient.T]) for u, gradient in pairs)
+            slopes = np.tile(np.eye(mesh.dimension), (len(own), 1, 1))
+            parts.append(summed(material, own, slopes, functions))
         return parts
 
     jobs = []
     for material in range(len(sides)):
         uncut = np.flatnonzero(elements.is_owned & ~elements.is_cut & (elements.sides == material))
         jobs += [(material, uncut[chunk]) for chunk in chunks(len(uncut), len(points))]
-    cut = thread_map(on_cut, space.geometry.cut_cells.split(basis.size / 4))
+    cut = thread_map(on_cut, space.geometry.cut_cells.split())
     totals = np.zeros((5, len(sides), len(solutions)))
     ranges = np.tile([np.inf, -np.inf], (*solutions.shape[:2], 1))
     for material, owners, sums, extremes in chain(thread_map(on_uncut, jobs), *cut):
@@ -116,44 +127,38 @@ def _exact(side: Side, points: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def _sums(
-    solutions: Floats,
+    function: Floats,
     shifts: Floats,
-    owners: Ints,
-    starts: Ints,
+    slopes: Floats,
     counts: Ints,
     weights: Floats,
-    values: Floats,
-    gradients: Floats,
     exact: Floats,
     kappa: Floats,
 ) -> tuple[Floats, Floats]:
-    """Piece i reads the basis tables from row ``starts[i]``, and the exact solution in order."""
-    sums = np.zeros((5, len(solutions)))
-    ranges = np.empty((len(solutions), len(owners), 2))
-    for s in range(len(solutions)):
-        integral = energy = error = error_gradient = error_energy = 0.0
-        p = 0
-        for piece in range(len(owners)):
-            element = owners[piece]
-            least, greatest = np.inf, -np.inf
-            for row in range(starts[piece], starts[piece] + counts[piece]):
-                value = squared_slope = slope_error = 0.0
-                for node in range(values.shape[1]):
-                    value += values[row, node] * solutions[s, element, node]
-                for axis in range(gradients.shape[1]):
-                    slope = 0.0
-                    for node in range(values.shape[1]):
-                        slope += gradients[row, axis, node] * solutions[s, element, node]
-                    squared_slope += slope**2
-                    slope_error += (slope - exact[axis + 1, p]) ** 2
-                least, greatest = min(least, value), max(greatest, value)
-                integral += weights[row] * value
-                energy += weights[row] * kappa[p] * squared_slope
-                error += weights[row] * (value + shifts[element] - exact[0, p]) ** 2
-                error_gradient += weights[row] * slope_error
-                error_energy += weights[row] * kappa[p] * slope_error
-                p += 1
-            ranges[s, piece, 0], ranges[s, piece, 1] = least, greatest
-        sums[0, s], sums[1, s], sums[2, s] = integral, energy, error
-        sums[3, s], sums[4, s] = error_gradient, error_energy
-    return sums, ranges
+    """``function`` has u_h, and then derivatives that a piece's ``slopes`` turn into ∇u_h."""
+    dimension, last = slopes.shape[1], slopes.shape[1] - 1
+    integral = energy = error = error_gradient = error_energy = 0.0
+    ranges, stop = np.empty((len(counts), 2)), np.uint64(0)
+    turn = np.zeros((3, 3))  # in 2D the third row and column stay zero
+    for piece in range(len(counts)):
+        start, stop = stop, stop + np.uint64(counts[piece])
+        for a in range(dimension):
+            for axis in range(dimension):
+                turn[a, axis] = slopes[piece, a, axis]
+        least, greatest, is_3d = np.inf, -np.inf, dimension - 2.0
+        for p in range(start, stop):
+            u, d_1, d_2, d_3 = function[0, p], function[1, p], function[2, p], function[1 + last, p]
+            x = d_1 * turn[0, 0] + d_2 * turn[1, 0] + d_3 * turn[2, 0]
+            y = d_1 * turn[0, 1] + d_2 * turn[1, 1] + d_3 * turn[2, 1]
+            z = d_1 * turn[0, 2] + d_2 * turn[1, 2] + d_3 * turn[2, 2]
+            off = (x - exact[1, p]) ** 2 + (y - exact[2, p]) ** 2
+            off += (z - is_3d * exact[1 + last, p]) ** 2
+            integral += weights[p] * u
+            energy += weights[p] * kappa[p] * (x * x + y * y + z * z)
+            error += weights[p] * (u + shifts[piece] - exact[0, p]) ** 2
+            error_gradient += weights[p] * off
+            error_energy += weights[p] * kappa[p] * off
+        for p in range(start, stop):
+            least, greatest = min(least, function[0, p]), max(greatest, function[0, p])
+        ranges[piece, 0], ranges[piece, 1] = least, greatest
+    return np.array([integral, energy, error, error_gradient, error_energy]), ranges

@@ -68,7 +68,7 @@ class Residuals:
             return owners, squares * space.geometry.cell_volumes[owners]
 
         def on_cut(rule: Rule) -> tuple[Ints, Floats]:
-            values, _ = basis.at(space.cells(rule), rule.counts, rule.points, rule.points)
+            values = basis.values_at(space.cells(rule), rule.counts, rule.points)
             nodal = self._derivatives(rule.owners[:, 0]).repeat(rule.counts, axis=1)
             derivatives = np.einsum("cpn,pn->cp", nodal, values)
             residual = self._strong(rule.spread(space.sides(rule)), rule.points, derivatives)
@@ -116,11 +116,8 @@ class Residuals:
 
     def traces(self, rule: Rule, owner: int = 0) -> tuple[Floats, Floats]:
         """Return an owner's u_h and ∇u_h at a rule's points."""
-        values, slopes = self.space.basis.at(
-            self.space.cells(rule, owner), rule.counts, rule.points
-        )
-        own = rule.spread(self.coefficients[rule.owners[:, owner]])
-        return np.einsum("pn,pn->p", values, own), np.einsum("pdn,pn->pd", slopes, own)
+        own = self.coefficients[rule.owners[:, owner]]
+        return self.space.basis.function_at(self.space.cells(rule, owner), rule, own)
 
     def depths(self, rule: Rule, owner: int = 0) -> Floats:
         """Return, at each point, how far an owner's cell extends along the piece's normal."""

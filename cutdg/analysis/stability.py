@@ -9,11 +9,11 @@ import numpy as np
 from scipy import linalg, sparse
 
 from cutdg.arrays import Floats
-from cutdg.assembly.blocks import Term, gram
 from cutdg.assembly.forms import stiffness
 from cutdg.assembly.ghost import PENALTIES
 from cutdg.assembly.space import Space, by_side
 from cutdg.assembly.system import assemble
+from cutdg.assembly.terms import Term, gram
 from cutdg.exceptions import InputError
 from cutdg.mesh.reference import simplex_rule
 from cutdg.problem.problem import Problem

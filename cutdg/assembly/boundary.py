@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
-from cutdg.assembly.blocks import Term
 from cutdg.assembly.data import Load, data_values, exact_flux
 from cutdg.assembly.forms import nitsche
 from cutdg.assembly.space import Space
+from cutdg.assembly.terms import Term
 from cutdg.exceptions import InputError
 from cutdg.notices import warn
 from cutdg.problem.conditions import REST, Condition

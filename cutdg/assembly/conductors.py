@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutdg.arrays import Floats
-from cutdg.assembly.blocks import BlockMatrix, Term
+from cutdg.assembly.blocks import BlockMatrix
 from cutdg.assembly.parts import Parts, coupled_pairs
 from cutdg.assembly.space import Space
+from cutdg.assembly.terms import Term
 from cutdg.notices import warn
 
 # A part's *stiffness* is the trace of its matrix over the energy of its constant. Above the first
@@ -49,7 +50,8 @@ def find_conductors(
     levels = np.unique(np.concatenate(ranks.gather(np.unique(grades))))[0 if has_robin else 1 :]
     stiffest = _STIFFEST if len(levels) == 1 else _STIFFEST_NESTED
     links = coupled_pairs(blocks, elements)
-    traces = np.einsum("eii->e", blocks.data[blocks.diagonal(elements.owned[0] + elements.offset)])
+    diagonal = blocks.which[blocks.diagonal(elements.owned[0] + elements.offset)]
+    traces = np.einsum("eii->e", blocks.distinct)[diagonal]
 
     found = []
     for level in levels[::-1]:

@@ -61,7 +61,7 @@ def source_loads(space: Space, sources: Sequence[Field], interpolated: bool) -> 
         return owners[:, None], f @ table * space.geometry.cell_volumes[owners, None]
 
     def on_cut(rule: Rule) -> Load:
-        values, _ = basis.at(space.cells(rule), rule.counts, rule.points)
+        values = basis.values_at(space.cells(rule), rule.counts, rule.points)
         f = data_values(space, sources, interpolated, rule, values)
         return rule.owners, rule.integrate(f[:, None] * values)
 

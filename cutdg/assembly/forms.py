@@ -4,9 +4,10 @@ import numpy as np
 
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.basis import Basis
-from cutdg.assembly.blocks import Term, gram
 from cutdg.assembly.space import Space
 from cutdg.assembly.templates import ModelFaces, face_templates
+from cutdg.assembly.terms import Term, gram
+from cutdg.cut.faces import at_either_end
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
 from cutdg.threads import chunks, thread_map
@@ -71,7 +72,7 @@ def subdomain_terms(problem: Problem, space: Space, raised: Floats) -> list[Term
     uncut, whole = np.flatnonzero(~elements.is_cut), np.flatnonzero(faces.is_whole)
     if all(kappa.constant for kappa in kappas):
         kappa = space.element_values(kappas)
-        is_raised = np.any((raised > 1)[faces.elements[whole]], axis=1)
+        is_raised = at_either_end(raised > 1, faces.elements)[whole]
         plain, whole = faces[whole[~is_raised]], whole[is_raised]
         templates, which = face_templates(basis, plain.kinds, _face_matrices, penalty)
         terms.append(Term(uncut[:, None], basis.stiffness, space.shapes[uncut], kappa[uncut]))

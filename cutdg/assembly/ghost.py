@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from cutdg.arrays import Floats
-from cutdg.assembly.blocks import Term, gram
 from cutdg.assembly.projection import agglomerated, face_patch, node_patch
 from cutdg.assembly.space import Space
 from cutdg.assembly.templates import ModelFaces, face_templates
+from cutdg.assembly.terms import Term, gram
 from cutdg.problem.problem import Problem
 from cutdg.problem.settings import GhostPenalty
 
@@ -59,7 +59,7 @@ def derivative_jumps(model: ModelFaces, gamma: tuple[float, ...], h: float) -> F
     jumps = []
     for step in steps:
         points = rule.points + rule.spread(reach)[:, None] * step * rule.normals
-        v, w = (basis.at(cells, rule.counts, points)[0] for cells in rule.owners.T)
+        v, w = (basis.values_at(cells, rule.counts, points) for cells in rule.owners.T)
         jumps.append(np.hstack([v, -w]))
     coefficients = np.tensordot(np.linalg.inv(np.vander(steps, increasing=True)), jumps, axes=1)
     total = np.zeros((len(rule), 2 * basis.size, 2 * basis.size))

@@ -3,10 +3,10 @@
 import numpy as np
 
 from cutdg.arrays import Floats
-from cutdg.assembly.blocks import Term
 from cutdg.assembly.data import Load, data_values, exact_flux
 from cutdg.assembly.forms import nitsche
 from cutdg.assembly.space import Space
+from cutdg.assembly.terms import Term
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
 from cutdg.threads import thread_map

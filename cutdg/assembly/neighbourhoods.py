@@ -1,7 +1,6 @@
 """ω(T): the elements of one material whose cells share a vertex with a given one's."""
 
 import numpy as np
-from scipy import sparse
 
 from cutdg.arrays import Ints
 from cutdg.assembly.space import Space
@@ -32,6 +31,8 @@ def neighbourhoods(space: Space, centres: Ints, guarded: bool) -> Ints:
 
 def _touching(space: Space, centres: Ints) -> tuple[Ints, Ints]:
     """Return pairs of a position in ``centres`` and an element that touches it."""
+    from scipy import sparse  # slow to load
+
     elements = space.elements
     keys = space.geometry.background.vertex_keys(elements.cells)
     wanted = np.unique(keys[centres])

@@ -4,10 +4,10 @@ import numpy as np
 
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.basis import Basis
-from cutdg.assembly.blocks import Term
 from cutdg.assembly.neighbourhoods import neighbourhoods
 from cutdg.assembly.space import Space
 from cutdg.assembly.templates import ModelFaces, face_templates
+from cutdg.assembly.terms import Term
 from cutdg.mesh.reference import monomials
 from cutdg.problem.settings import GhostPenalty
 

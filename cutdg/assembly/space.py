@@ -8,8 +8,10 @@ import numpy as np
 
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.basis import Basis
-from cutdg.assembly.blocks import BlockMatrix, Term, sum_terms
+from cutdg.assembly.blocks import BlockMatrix
+from cutdg.assembly.summing import sum_terms
 from cutdg.assembly.templates import basis_on
+from cutdg.assembly.terms import Term
 from cutdg.cut.pieces import Elements
 from cutdg.problem.field import Field
 from cutdg.quadrature.geometry import Geometry, whole_face_rule

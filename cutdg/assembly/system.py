@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from cutdg.arrays import Floats
-from cutdg.assembly.blocks import BlockMatrix, Term
+from cutdg.assembly.blocks import BlockMatrix
 from cutdg.assembly.boundary import Boundary, Outflow, Portions, boundary_portions, boundary_terms
 from cutdg.assembly.conductors import Conductors, find_conductors
 from cutdg.assembly.data import source_loads, sum_loads
@@ -18,6 +19,7 @@ from cutdg.assembly.interface import interface_terms
 from cutdg.assembly.jumps import check_kappa
 from cutdg.assembly.parts import Parts, coupled_pairs
 from cutdg.assembly.space import Space
+from cutdg.assembly.terms import Term
 from cutdg.assembly.traces import safeguards
 from cutdg.cut.faces import Faces
 from cutdg.cut.pieces import Elements
@@ -28,6 +30,9 @@ from cutdg.problem.field import Field
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.geometry import Geometry
 from cutdg.ranks import SERIAL, Ranks
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 # Up to this ratio of κ, no part is worth a search for floating conductors.
 _MILD_CONTRAST = 100
@@ -53,15 +58,15 @@ class System:
     warnings: tuple[str, ...] = ()
     raised: Floats | None = None
 
-    @property
-    def matrix(self) -> sparse.bsr_array:
-        """A, as a SciPy array that shares its memory with ``blocks``."""
+    @cached_property
+    def matrix(self) -> "sparse.bsr_array":
+        """A, as a SciPy array. It stores every block, and so takes far more memory."""
         return self.blocks.to_scipy()
 
     @property
     def unknowns(self) -> int:
         """The size of the system on all ranks."""
-        return self.blocks.block_columns * self.blocks.data.shape[1]
+        return self.blocks.block_columns * self.blocks.size
 
 
 @dataclass(frozen=True)
@@ -118,7 +123,8 @@ def _system(problem: Problem, space: Space, forms: _PhysicalForms, ghost: list[T
     if "neumann" in kinds and (floating := _floating(space, blocks, forms.boundary)).count:
         kappa = space.element_values(kappas)[slice(*space.elements.owned)]
         load = floating.balanced(load, kappa, space.ranks)
-        outer = [*outer, _pin(space, blocks, floating.parts, kappa)]
+        blocks, pins = _pinned(space, blocks, floating.parts, kappa)
+        outer = [*outer, pins]
     conductors: tuple[Conductors, ...] = ()
     if problem.domain.safeguards and ("robin" in kinds or _may_contrast(kappas)):
         kappa = space.element_values(kappas)
@@ -153,8 +159,10 @@ def _floating(space: Space, blocks: BlockMatrix, boundary: Boundary) -> Floating
     return Floating(parts, sum_loads(space, integrals))
 
 
-def _pin(space: Space, blocks: BlockMatrix, parts: Parts, kappa: Floats) -> Term:
-    """Double one diagonal entry in each part, and return what that added.
+def _pinned(
+    space: Space, blocks: BlockMatrix, parts: Parts, kappa: Floats
+) -> tuple[BlockMatrix, Term]:
+    """Double one diagonal entry in each part, and also return what that added.
 
     It is where the part conducts best, since a weak pin would be lost in the rounding there.
     """
@@ -162,7 +170,6 @@ def _pin(space: Space, blocks: BlockMatrix, parts: Parts, kappa: Floats) -> Term
     fractions = (geometry.volumes / geometry.cell_volumes)[slice(*elements.owned)]
     pins = parts.leaders(kappa * fractions.round(6).clip(min=1e-6), space.ranks)
     slots = blocks.diagonal(elements.owned[0] + elements.offset)[pins]
-    added = np.zeros_like(blocks.data[slots])
-    added[:, 0, 0] = blocks.data[slots, 0, 0]
-    blocks.data[slots] += added
-    return Term.each(pins[:, None] + elements.owned[0], added)
+    added = np.zeros((len(slots), blocks.size, blocks.size))
+    added[:, 0, 0] = blocks.distinct[blocks.which[slots], 0, 0]
+    return blocks.plus(slots, added), Term.each(pins[:, None] + elements.owned[0], added)

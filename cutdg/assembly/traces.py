@@ -15,7 +15,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
-from cutdg.assembly.blocks import Term, gram
 from cutdg.assembly.boundary import Portions
 from cutdg.assembly.exposure import exposed_elements
 from cutdg.assembly.forms import stiffness
@@ -24,6 +23,7 @@ from cutdg.assembly.interface import interface_weights
 from cutdg.assembly.projection import agglomerates
 from cutdg.assembly.space import Space
 from cutdg.assembly.templates import face_templates
+from cutdg.assembly.terms import Term, gram
 from cutdg.problem.problem import PAPERS_BETA, Problem
 from cutdg.quadrature.rule import Rule
 from cutdg.threads import chunks, thread_map

@@ -19,7 +19,7 @@ from typing import Any
 
 from cutdg.exceptions import InputError, SolveError
 from cutdg.launchers import world
-from cutdg.lifetime import collect_rarely
+from cutdg.lifetime import collect_rarely, keep_freed_memory
 
 _QUIET_SECONDS = 2
 _LABELS = {
@@ -46,6 +46,7 @@ def solve_file(options: Namespace) -> int:
     # Three BLAS libraries would each start threads that spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     collect_rarely()
+    keep_freed_memory()
     comm = None
     try:
         comm = world()

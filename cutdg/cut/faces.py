@@ -36,7 +36,8 @@ class Faces:
     is_physical: Mask
 
     def __getitem__(self, chosen: Ints | Mask) -> "Faces":
-        return Faces(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return Faces(*(getattr(self, field.name).take(rows, axis=0) for field in fields(self)))
 
     def hops(self, elements: Elements, pairs: Ints, dimension: int) -> Ints:
         """Return how many faces lie between ``pairs`` of elements; −1 unless joined nearby."""
@@ -45,13 +46,17 @@ class Faces:
         return np.where(hops > limit, -1, hops)
 
 
+def at_either_end(selected: Mask, pairs: Ints) -> Mask:
+    return selected[pairs[:, 0]] | selected[pairs[:, 1]]
+
+
 def find_faces(mesh: SimplexMesh, elements: Elements, contacts: Contacts, guarded: bool) -> Faces:
     """List the faces with a physical part, and the empty ones that a ghost penalty may use.
 
     If ``guarded``, those are the ones whose elements the material joins nearby; else all.
     """
     adjacent = _adjacent(mesh, elements)
-    is_cut = np.any(elements.is_cut[adjacent.elements], axis=1)
+    is_cut = at_either_end(elements.is_cut, adjacent.elements)
     touching = _touching(mesh, elements, contacts)
     physical = _join(adjacent[~is_cut], touching)
 

@@ -14,6 +14,9 @@ from cutdg.mesh.simplices import cross, determinant, measure
 
 # A bulge below this, in barycentric coordinates, is the rounding of the roots.
 _PLANE = 1e-12
+# Up to these bulges, a tetrahedron's patch is integrated to 1e-12 with none, one and two more Gauss
+# points along it than a plane one. Its terms of higher degree are powers of the bulge.
+_BULGES = (1e-3, 8e-3, 0.05)
 
 
 @dataclass(frozen=True)
@@ -36,36 +39,37 @@ class Cutter:
 
     @property
     def cost(self) -> int:
-        """The number of points on a piece of a cell."""
-        return self.lateral_count(self.degree) ** (self.dimension - 1) * self.count
+        """The number of points on a typical piece of a cell."""
+        lateral = self.lateral_count(self.degree)
+        return (lateral if self.dimension == 2 else min(lateral, self.count + 2) ** 2) * self.count
 
     def lateral_count(self, degree: int) -> int:
         """Gauss points along a patch, enough to integrate v ∂ₙw over it exactly."""
         return max(self.count, math.ceil((2 * self.order + self.dimension - 2) * degree / 2))
 
     def cut(self, rows: Ints, simplices: Simplices, shape: Pattern) -> list[tuple[Ints, "Sweeps"]]:
-        """Return the pieces with their ``rows``: those with curved patches, and the plane ones."""
+        """Return the pieces with their ``rows``, in groups that have the same number of points."""
         nodes = patch_nodes(simplices, shape, self.level_set)
         return self.sweeps(rows, simplices, shape, nodes)
 
     def sweeps(
         self, rows: Ints, simplices: Simplices, shape: Pattern, nodes: Floats
     ) -> list[tuple[Ints, "Sweeps"]]:
-        # A plane patch needs a fraction of the points, and boxes and half spaces have no others.
-        is_plane = np.ones(len(nodes), dtype=bool)
-        if shape.degree > 1:
-            is_plane = np.abs(shape.bulge @ nodes).max(axis=(1, 2)) < _PLANE
+        counts = self._lateral_counts(shape, nodes)
+        groups = ((counts == count, sample(shape, count)) for count in sorted(set(counts.tolist())))
         return [
-            (
-                rows[chosen],
-                Sweeps(simplices.points[chosen], nodes[chosen], sample(shape, count), self.count),
-            )
-            for chosen, count in (
-                (is_plane, self.count),
-                (~is_plane, self.lateral_count(shape.degree)),
-            )
-            if chosen.any()
+            (rows[chosen], Sweeps(simplices.points[chosen], nodes[chosen], own, self.count))
+            for chosen, own in groups
         ]
+
+    def _lateral_counts(self, shape: Pattern, nodes: Floats) -> Ints:
+        """A flatter patch needs a fraction of the points. Boxes and half spaces have no others."""
+        if shape.degree == 1:
+            return np.full(len(nodes), self.count)
+        bulges = np.abs(shape.bulge @ nodes).max(axis=(1, 2))
+        limits = _BULGES if shape.inner + shape.outer == 4 else (_PLANE,)
+        more, exact = np.searchsorted(limits, bulges), self.lateral_count(shape.degree)
+        return np.where(more < len(limits), np.minimum(self.count + more, exact), exact)
 
 
 @dataclass(frozen=True)

@@ -85,7 +85,12 @@ class Background(SimplexMesh):
         return self.lower + indices * self.spacing
 
     def cube_indices(self, cells: Ints) -> Ints:
-        return np.stack(np.unravel_index(cells // self.shapes, self.cells), axis=-1)
+        indices, rest = np.empty((*cells.shape, self.dimension), np.int64), cells // self.shapes
+        for axis in range(self.dimension - 1, 0, -1):
+            above = rest // self.cells[axis]
+            indices[..., axis], rest = rest - above * self.cells[axis], above
+        indices[..., 0] = rest
+        return indices
 
     def vertex_indices(self, cells: Ints) -> Ints:
         """Return the grid indices of the cells' vertices, (n, d + 1, d)."""
@@ -125,11 +130,12 @@ class Background(SimplexMesh):
 
     def on_wall(self, cells: Ints) -> Mask:
         """Return whether each local face lies on the box's boundary, (n, d + 1)."""
-        axes = np.array(list(permutations(range(self.dimension))))[cells % self.shapes]
-        cubes, rows = self.cube_indices(cells), np.arange(len(cells))
+        orders, shapes = np.array(list(permutations(range(self.dimension)))), cells % self.shapes
         walls = np.zeros((len(cells), self.dimension + 1), dtype=bool)
-        walls[:, 0] = cubes[rows, axes[:, 0]] == np.array(self.cells)[axes[:, 0]] - 1
-        walls[:, -1] = cubes[rows, axes[:, -1]] == 0
+        for axis, indices in enumerate(self.cube_indices(cells).T):
+            for face, end in ((0, self.cells[axis] - 1), (-1, 0)):
+                rows = np.flatnonzero(indices == end)
+                walls[rows[orders[shapes[rows], face] == axis], face] = True
         return walls
 
     def cubes_under(self, simplices: Floats) -> Ints:

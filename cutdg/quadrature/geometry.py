@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
-from cutdg.cut.faces import Faces
+from cutdg.cut.faces import Faces, at_either_end
 from cutdg.cut.pieces import Elements
 from cutdg.mesh.simplices import SimplexMesh, face_vertices
 from cutdg.quadrature.rule import Rule
@@ -63,10 +63,10 @@ class Geometry:
         """The measure of each element's physical part."""
         return np.where(self.elements.is_cut, self.total(self.cut_cells), self.cell_volumes)
 
-    @property
+    @cached_property
     def ghost_faces(self) -> Mask:
         """Which faces belong to a cut element: the paper's ℱ_h^g."""
-        return np.any(self.elements.is_cut[self.faces.elements], axis=1)
+        return at_either_end(self.elements.is_cut, self.faces.elements)
 
     def total(self, rule: Rule) -> Floats:
         """Return the measure of a rule's pieces, summed by first owner."""

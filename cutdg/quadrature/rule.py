@@ -9,7 +9,7 @@ from cutdg.arrays import Floats, Ints, Mask
 from cutdg.kernels import kernel
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import measure
-from cutdg.threads import chunks
+from cutdg.threads import POINTS_PER_CHUNK, chunks, thread_map
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,9 @@ class Rule:
     @classmethod
     def join(cls, rules: Sequence["Rule"]) -> "Rule":
         names = ("owners", "counts", "points", "weights", "normals")
-        return cls(*(np.concatenate([getattr(rule, name) for rule in rules]) for name in names))
+        parts = [[getattr(rule, name) for rule in rules] for name in names]
+        is_large = sum(map(len, parts[3])) > 10 * POINTS_PER_CHUNK
+        return cls(*(thread_map if is_large else map)(np.concatenate, parts))
 
     def __len__(self) -> int:
         return len(self.counts)

@@ -9,13 +9,13 @@ the same solution, but for the variation within each conductor, which is too lar
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from cutdg.arrays import Floats
 from cutdg.assembly.blocks import BlockMatrix
 from cutdg.assembly.system import System
 from cutdg.exceptions import SolveError
 from cutdg.ranks import Ranks
+from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.interface import LinearSolution, Solver
 
 _MOST_STEPS = 30
@@ -30,10 +30,9 @@ def moderated(system: System) -> System:
     blocks = system.blocks
     for conductors in system.conductors:
         holding, scales = conductors.holding, conductors.parts.spread(conductors.scales, 1)
-        data = blocks.data * scales[blocks.rows, None, None]
-        ours, theirs = (m.rows * m.block_columns + m.indices for m in (blocks, holding))
-        data[np.searchsorted(ours, theirs)] += (1 - scales[holding.rows, None, None]) * holding.data
-        blocks = replace(blocks, data=data)
+        ours, theirs = (m.rows.astype(int) * m.block_columns + m.indices for m in (blocks, holding))
+        restored = (1 - scales[holding.rows, None, None]) * holding.distinct[holding.which]
+        blocks = blocks.scaled(scales).plus(np.searchsorted(ours, theirs), restored)
     return replace(system, blocks=blocks)
 
 
@@ -85,7 +84,7 @@ def _residual(system: System, summands: Floats, ranks: Ranks) -> Floats:
 
 def _summands(system: System, moderated_solution: Floats, ranks: Ranks) -> Floats:
     """Return each c, and then w, of what a solution of the moderated system stands for."""
-    rest = moderated_solution.reshape(-1, system.blocks.data.shape[1])
+    rest = moderated_solution.reshape(-1, system.blocks.size)
     constants: list[Floats] = []
     for conductors in reversed(system.conductors):
         parts = conductors.parts
@@ -100,8 +99,4 @@ def _largest(values: Floats, ranks: Ranks) -> float:
 
 
 def _product(system: System, blocks: BlockMatrix, owned: Floats, ranks: Ranks) -> Floats:
-    elements = system.elements
-    held = elements.extended(owned, ranks)
-    arrays = blocks.data, elements.numbered(blocks.indices), blocks.indptr
-    matrix = sparse.bsr_array(arrays, shape=(owned.size, held.size))
-    return (matrix @ held.ravel()).reshape(owned.shape)
+    return BlockOperator(blocks, system.elements, ranks).times(owned.ravel()).reshape(owned.shape)

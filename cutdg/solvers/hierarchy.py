@@ -1,179 +1,166 @@
-"""The preconditioner's coarse spaces: continuous P_k on each active mesh, then continuous P1.
+"""The preconditioner: one multigrid cycle through V_h, continuous P_k and continuous P1.
 
 The penalties make every discontinuous function expensive, so block Gauss–Seidel damps those well.
-What it leaves is continuous, and an ordinary algebraic multigrid problem, except that above order
-1 the cut cells hold functions of very low energy. The smoother solves for those exactly.
+What it leaves is continuous. On P1 that is an ordinary algebraic multigrid problem, which the
+solver's library takes over.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
 
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.system import System
 from cutdg.kernels import kernel
 from cutdg.mesh.reference import multi_indices
 from cutdg.ranks import Ranks
-from cutdg.solvers.continuous import continuous_nodes
-from cutdg.threads import thread_count, thread_map
-
-# Jump terms cancel on continuous functions; what rounding leaves of them would only cost time.
-_CANCELLED = 1e-11
+from cutdg.solvers.block_operator import BlockOperator
+from cutdg.solvers.continuous import Nodes, continuous_nodes
+from cutdg.solvers.galerkin import Rows, restricted, summand
+from cutdg.solvers.halo import Halo
+from cutdg.solvers.interface import IndefiniteError, Operator
+from cutdg.solvers.relaxation import Relaxation
 
 
 @dataclass(frozen=True)
-class Level:
-    """A coarse space, numbered over the nodes of this rank's elements and halo.
+class Coarsest:
+    """This rank's summand of the P1 matrix, symmetric in its values and its pattern.
 
     Attributes
     ----------
-    matrix
-        This rank's summand of the Galerkin matrix, symmetric in its values and its pattern.
-    prolongation
-        To the unknowns of the next finer level that this rank owns.
-    numbers
-        Each node's number over all ranks.
+    rows, columns, values
+        Its entries, by their numbers over all ranks. Those in one place add up.
     owned
         The (start, stop) of the numbers that this rank owns.
-    band
-        The owned numbers that the smoother solves for, if it does.
     """
 
-    matrix: sparse.csr_array
-    prolongation: sparse.csr_array
-    numbers: Ints
+    rows: Ints
+    columns: Ints
+    values: Floats
     owned: tuple[int, int]
-    band: Ints | None = None
 
+    @classmethod
+    def of(cls, matrix: Rows, vertices: Nodes) -> "Coarsest":
+        """Mirror the lower triangle, which gives the same sum over the ranks.
 
-def coarse_levels(system: System, ranks: Ranks) -> list[Level]:
-    """Return the levels from fine to coarse."""
-    nodes = continuous_nodes(system, system.order, ranks)
-    columns = nodes.of_element[slice(*system.elements.owned)].ravel()
-    embedding = sparse.csr_array(
-        (np.ones(len(columns)), columns, np.arange(len(columns) + 1, dtype=np.int32)),
-        shape=(len(columns), len(nodes.numbers)),
-    )
-    galerkin = _galerkin(system, nodes.of_element, embedding)
-    if system.order == 1:
-        return [Level(galerkin, embedding, nodes.numbers, nodes.owned)]
-
-    vertices = continuous_nodes(system, 1, ranks)
-    corners = system.background.dimension + 1
-    _, first = np.unique(nodes.of_element, return_index=True)
-    elements, local = np.divmod(first, nodes.of_element.shape[1])
-    weights = multi_indices(corners, system.order)[local] / system.order
-    interpolation = sparse.csr_array(
-        (
-            weights.ravel(),
-            vertices.of_element[elements].ravel(),
-            np.arange(len(first) + 1) * corners,
-        ),
-        shape=(len(nodes.numbers), len(vertices.numbers)),
-    )
-    interpolation.eliminate_zeros()
-    interpolation.sort_indices()
-    matrix = _without_cancelled(interpolation.T @ galerkin @ interpolation)
-    mine = slice(*np.searchsorted(nodes.numbers, nodes.owned))
-    band = np.intersect1d(
-        nodes.numbers[nodes.of_element[system.elements.is_cut]], nodes.numbers[mine]
-    )
-    return [
-        Level(
-            galerkin, embedding, nodes.numbers, nodes.owned, band if ranks.sum(len(band)) else None
-        ),
-        Level(matrix, interpolation[mine], vertices.numbers, vertices.owned),
-    ]
-
-
-def _galerkin(system: System, nodes: Ints, embedding: sparse.csr_array) -> sparse.csr_array:
-    blocks, count = system.blocks, embedding.shape[1]
-    members = embedding.T.tocsr()
-    columns = system.elements.numbered(blocks.indices)
-
-    def rows(span: tuple[int, int]) -> sparse.csr_array:
-        starts = members.indptr[span[0] : span[1] + 1]
-        arrays = _merge_rows(
-            blocks.data, columns, blocks.indptr, nodes, starts, members.indices, count
+        A rank sums only its own elements' rows, and rounding leaves some entries whose mirror
+        images cancel. PETSc trusts a symmetric matrix's pattern, and its orderings overrun their
+        arrays on any other.
+        """
+        rows, columns = matrix.rows, matrix.columns
+        lower, strictly = np.flatnonzero(rows >= columns), np.flatnonzero(rows > columns)
+        return cls(
+            vertices.numbers[np.concatenate([rows[lower], columns[strictly]])],
+            vertices.numbers[np.concatenate([columns[lower], rows[strictly]])],
+            matrix.values[np.concatenate([lower, strictly])],
+            vertices.owned,
         )
-        return sparse.csr_array(arrays, shape=(span[1] - span[0], count))
-
-    bounds = np.linspace(0, count, thread_count() + 1).astype(int)
-    parts = thread_map(rows, list(pairwise(bounds)))
-    return _without_cancelled(sparse.vstack(parts, format="csr"))
 
 
-def _without_cancelled(matrix: sparse.sparray) -> sparse.csr_array:
-    """Return the symmetric part of a rank's summand, without the entries that cancel.
+def multigrid(
+    system: System, operator: BlockOperator, algebraic: Callable[[Coarsest], Operator]
+) -> Callable[[Floats, Floats], None]:
+    """Return the cycle, which writes into its second argument.
 
-    A rank sums only its own elements' rows, and rounding leaves some entries whose mirror images
-    cancel exactly. PETSc trusts a symmetric matrix's pattern, and its orderings overrun their
-    arrays on any other. The symmetric parts have the same sum as the summands.
+    ``algebraic`` returns an approximate inverse on the P1 nodes that this rank owns.
     """
-    matrix = sparse.csr_array(matrix)
-    scale = np.sqrt(np.abs(matrix.diagonal()))
-    threshold = _CANCELLED * scale.repeat(np.diff(matrix.indptr)) * scale[matrix.indices]
-    matrix.data[np.abs(matrix.data) < threshold] = 0
-    matrix.eliminate_zeros()
-    matrix.data /= 2
-    matrix = sparse.csr_array(matrix + matrix.T)
-    matrix.sort_indices()
-    return matrix
+    elements, ranks = system.elements, operator.ranks
+    operator.require_definite_diagonal()
+    nodes = vertices = continuous_nodes(system, 1, ranks)
+    corners = multi_indices(system.background.dimension + 1, system.order) / system.order
+    linear = restricted(system.blocks, corners) if system.order > 1 else system.blocks
+    inverse = algebraic(Coarsest.of(summand(linear, elements, vertices), vertices))
+    halo = Halo(vertices.numbers, vertices.owned, ranks)
+
+    def on_vertices(residual: Floats) -> Floats:
+        halo.collect(residual)
+        residual[halo.own] = inverse(residual[halo.own])
+        halo.fill(residual)
+        return residual
+
+    correct: Operator = on_vertices
+    if system.order > 1:
+        nodes = continuous_nodes(system, system.order, ranks)
+        correct = _on_nodes(system, nodes, vertices, corners, on_vertices, ranks)
+    own = nodes.of_element[slice(*elements.owned)].ravel()
+    return lambda b, out: operator.smoothed(b, out, own, len(nodes.numbers), correct)
+
+
+def _on_nodes(
+    system: System, nodes: Nodes, vertices: Nodes, corners: Floats, below: Operator, ranks: Ranks
+) -> Operator:
+    """Return the cycle on continuous P_k, from and to the ``nodes`` that this rank holds."""
+    matrix, numbers = _own_rows(summand(system.blocks, system.elements, nodes), nodes, ranks)
+    halo = Halo(numbers, nodes.owned, ranks)
+    held = np.searchsorted(numbers, nodes.numbers) if ranks.size > 1 else slice(None)
+    start, stop = np.searchsorted(nodes.numbers, nodes.owned).tolist()
+    cut = system.elements.is_cut
+    stars = _stars(vertices.of_element[cut], nodes.of_element[cut] - start, stop - start)
+    relaxation = Relaxation.of(matrix, halo.own.start, *stars)
+    if ranks.sum(not relaxation.is_definite):
+        raise IndefiniteError("CG did not converge: a patch of cut cells is not positive definite")
+
+    somewhere = np.empty(len(nodes.numbers), dtype=np.int64)
+    somewhere[nodes.of_element.ravel()] = np.arange(nodes.of_element.size)
+    elements, local = np.divmod(somewhere[start:stop], len(corners))
+    interpolation = vertices.of_element[elements], corners[local]
+
+    def cycle(residual: Floats) -> Floats:
+        sums, x = np.zeros((2, halo.size))
+        sums[held] = residual
+        halo.collect(sums)
+        b = sums[halo.own]
+        relaxation.sweep(b, x, forwards=True)
+        halo.fill(x)
+        coarse = _restrict(*interpolation, relaxation.residual(b, x), len(vertices.numbers))
+        _interpolate(*interpolation, below(coarse), x[halo.own])
+        halo.fill(x)
+        relaxation.sweep(b, x, forwards=False)
+        halo.fill(x)
+        return x[held]
+
+    return cycle
+
+
+def _own_rows(matrix: Rows, nodes: Nodes, ranks: Ranks) -> tuple[Rows, Ints]:
+    """Add up the ranks' summands in this one's rows. Also return the columns' numbers."""
+    if ranks.size == 1:
+        return matrix, nodes.numbers
+    rows, columns = nodes.numbers[matrix.rows], nodes.numbers[matrix.columns]
+    bounds = np.searchsorted(rows, ranks.gather(nodes.owned[0])[1:])
+    parts = list(zip(*(np.split(a, bounds) for a in (rows, columns, matrix.values)), strict=True))
+    kept, parts[ranks.rank] = parts[ranks.rank], tuple(a[:0] for a in parts[ranks.rank])
+    rows, columns, values = map(np.concatenate, zip(kept, *ranks.exchange(parts), strict=True))
+    numbers = np.union1d(nodes.numbers, columns[len(kept[1]) :])
+    order = np.argsort(rows, kind="stable")
+    indptr = np.searchsorted(rows[order], np.arange(nodes.owned[0], nodes.owned[1] + 1))
+    return Rows(
+        values[order], np.searchsorted(numbers, columns[order]).astype(np.int32), indptr
+    ), numbers
+
+
+def _stars(vertices: Ints, nodes: Ints, count: int) -> tuple[Ints, Ints]:
+    """Return the starts and the nodes, of the first ``count``, of the elements at each vertex."""
+    is_own = np.broadcast_to(
+        ((nodes >= 0) & (nodes < count))[:, None], (*vertices.shape, nodes.shape[1])
+    )
+    pairs = np.sort((vertices[:, :, None].astype(np.int64) * count + nodes[:, None])[is_own])
+    centres, members = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], max(count, 1))
+    return np.append(np.flatnonzero(np.diff(centres, prepend=-1)), len(members)), members
 
 
 @kernel
-def _merge_rows(
-    data: Floats, columns: Ints, indptr: Ints, nodes: Ints, starts: Ints, members: Ints, count: int
-) -> tuple[Floats, Ints, Ints]:
-    """Sum the rows and columns of all unknowns at one node. This is Pᵀ A P for a 0/1 matrix P."""
-    size = data.shape[1]
-    slot_of = np.full(count, -1)
-    offsets = np.zeros(len(starts), dtype=np.int64)
-    indices = np.empty(32 * len(starts) + count, dtype=np.int32)
-    values = np.empty(len(indices))
-    used = 0
-    for row in range(len(starts) - 1):
-        if used + count > len(indices):
-            indices, values = np.concatenate((indices, indices)), np.concatenate((values, values))
-        used = _merge_row(
-            data,
-            columns,
-            indptr,
-            nodes,
-            members[starts[row] : starts[row + 1]],
-            size,
-            slot_of,
-            indices,
-            values,
-            used,
-        )
-        offsets[row + 1] = used
-    return values[:used], indices[:used], offsets
+def _restrict(vertices: Ints, weights: Floats, residual: Floats, count: int) -> Floats:
+    sums = np.zeros(count)
+    for node in range(len(residual)):
+        for v in range(vertices.shape[1]):
+            sums[vertices[node, v]] += weights[node, v] * residual[node]
+    return sums
 
 
 @kernel
-def _merge_row(
-    data: Floats,
-    columns: Ints,
-    indptr: Ints,
-    nodes: Ints,
-    unknowns: Ints,
-    size: int,
-    slot_of: Ints,
-    indices: Ints,
-    values: Floats,
-    used: int,
-) -> int:
-    start = used
-    for unknown in unknowns:
-        element, i = unknown // size, unknown % size
-        for block in range(indptr[element], indptr[element + 1]):
-            for j in range(size):
-                node = nodes[columns[block], j]
-                if slot_of[node] < start:
-                    slot_of[node], indices[used], values[used] = used, node, 0.0
-                    used += 1
-                values[slot_of[node]] += data[block, i, j]
-    return used
+def _interpolate(vertices: Ints, weights: Floats, values: Floats, x: Floats) -> None:
+    for node in range(len(x)):
+        for v in range(vertices.shape[1]):
+            x[node] += weights[node, v] * values[vertices[node, v]]

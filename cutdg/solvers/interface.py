@@ -3,16 +3,19 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Protocol
-
-from scipy import sparse
+from typing import TYPE_CHECKING, Protocol
 
 from cutdg.arrays import Floats
 from cutdg.assembly.system import System
 from cutdg.exceptions import SolveError
 from cutdg.ranks import Ranks
 
+if TYPE_CHECKING:
+    from scipy import sparse
+
 MAX_ITERATIONS = 1000
+
+Operator = Callable[[Floats], Floats]
 
 
 class IndefiniteError(SolveError):
@@ -63,6 +66,4 @@ class Library(Protocol):
     def factor_share(self, options: str, ranks: Ranks) -> float:
         """Return the memory that `direct` takes on one rank, in units of `factor_bytes`."""
 
-    def factorised(
-        self, matrix: sparse.csr_array
-    ) -> AbstractContextManager[Callable[[Floats], Floats]]: ...
+    def factorised(self, matrix: "sparse.csr_array") -> AbstractContextManager[Operator]: ...

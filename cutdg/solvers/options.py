@@ -42,15 +42,11 @@ FACTORISATION = Part(
         "mat_mumps_icntl_14": 200,  # room for the pivots that tiny cuts delay
     },
 )
-_SMOOTHER = Part(
-    ("mg_levels_ksp_type", "mg_levels_pc_type"),
-    {"mg_levels_ksp_type": "richardson", "mg_levels_ksp_max_it": 1},
-)
 _ALGEBRAIC_SMOOTHER = Part(
     ("mg_coarse_mg_levels_ksp_type", "mg_coarse_mg_levels_pc_type"),
     {
         "mg_coarse_mg_levels_ksp_type": "richardson",
-        "mg_coarse_mg_levels_ksp_max_it": 4,  # cheap beside a sweep over V_h, and saves iterations
+        "mg_coarse_mg_levels_ksp_max_it": 2,  # cheap beside a sweep over V_h, and saves iterations
         "mg_coarse_mg_levels_pc_type": "sor",
     },
 )
@@ -64,20 +60,12 @@ _ALGEBRAIC = Part(
     },
     (_ALGEBRAIC_SMOOTHER,),
 )
-
-
-def multilevel(has_mumps: bool) -> Part:
-    band = "mg_levels_1_sub_1_sub_"  # the second part of level 1's smoother, where there is a band
-    band_solve = {
-        f"{band}pc_type": "cholesky",
-        f"{band}pc_factor_mat_solver_type": "mumps" if has_mumps else "petsc",
-        **({} if has_mumps else {f"{band}pc_factor_mat_ordering_type": "nd"}),
-    }
-    return Part(
-        ("pc_type",),
-        {"pc_type": "mg", "mg_coarse_ksp_type": "preonly", "ksp_max_it": MAX_ITERATIONS},
-        (_SMOOTHER, _ALGEBRAIC, Part((f"{band}pc_type",), band_solve)),
-    )
+# "mg" stands for our own cycle, of which PETSc runs the algebraic part.
+MULTILEVEL = Part(
+    ("pc_type",),
+    {"pc_type": "mg", "mg_coarse_ksp_type": "preonly", "ksp_max_it": MAX_ITERATIONS},
+    (_ALGEBRAIC,),
+)
 
 
 def solver_defaults(preconditioners: tuple[Part, ...], given: Options) -> dict[str, Any]:

@@ -2,27 +2,30 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
 
 from cutdg.arrays import Floats
 from cutdg.assembly.system import System
 from cutdg.exceptions import SolveError
 from cutdg.ranks import SERIAL, Ranks
+from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.interface import IndefiniteError, Library, LinearSolution, SingularError, Solver
 from cutdg.solvers.libraries import solver_library
 from cutdg.solvers.options import (
     FACTORISATION,
     FACTORISATIONS,
+    MULTILEVEL,
     Part,
-    multilevel,
     solver_defaults,
 )
 from cutdg.solvers.petsc_database import given_options, options_in_force
-from cutdg.solvers.petsc_objects import aij, baij, communicator, set_levels
+from cutdg.solvers.petsc_objects import aij, communicator, explicit, set_cycle, shell
 from cutdg.solvers.startup import start_petsc
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 PETSc = start_petsc()
 HAS_MUMPS = PETSc.Sys.hasExternalPackage("mumps")
@@ -33,11 +36,11 @@ _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()
 def direct(system: System, options: str, ranks: Ranks) -> AbstractContextManager[Solver]:
     if not HAS_MUMPS and "pc_type" not in given_options(options):
         return _stand_in().direct(system, options, ranks)
-    return _solver(system, (*[FACTORISATION] * HAS_MUMPS, multilevel(HAS_MUMPS)), options, ranks)
+    return _solver(system, (*[FACTORISATION] * HAS_MUMPS, MULTILEVEL), options, ranks)
 
 
 def iterative(system: System, options: str, ranks: Ranks) -> AbstractContextManager[Solver]:
-    return _solver(system, (multilevel(HAS_MUMPS), *[FACTORISATION] * HAS_MUMPS), options, ranks)
+    return _solver(system, (MULTILEVEL, *[FACTORISATION] * HAS_MUMPS), options, ranks)
 
 
 def factor_share(options: str, ranks: Ranks) -> float:
@@ -46,7 +49,7 @@ def factor_share(options: str, ranks: Ranks) -> float:
     return 1 / ranks.size if HAS_MUMPS else _stand_in().factor_share(options, ranks)
 
 
-def factorised(matrix: sparse.csr_array) -> AbstractContextManager[Callable[[Floats], Floats]]:
+def factorised(matrix: "sparse.csr_array") -> AbstractContextManager[Callable[[Floats], Floats]]:
     """Provide b ↦ A⁻¹ b."""
     return _mumps_inverse(matrix) if HAS_MUMPS else _stand_in().factorised(matrix)
 
@@ -57,13 +60,13 @@ def _stand_in() -> Library:
 
 
 @contextmanager
-def _mumps_inverse(matrix: sparse.csr_array) -> Iterator[Callable[[Floats], Floats]]:
+def _mumps_inverse(matrix: "sparse.csr_array") -> Iterator[Callable[[Floats], Floats]]:
     defaults = solver_defaults((FACTORISATION,), {})
     prefixed = {f"factor_{name}": value for name, value in defaults.items()}
     with options_in_force(prefixed, "", SERIAL) as keep:
         ksp = keep(PETSc.KSP().create(PETSc.COMM_SELF))
         ksp.setOptionsPrefix("factor_")
-        ksp.setOperators(operator := keep(aij(matrix, matrix.shape[1], SERIAL)))
+        ksp.setOperators(operator := keep(aij(matrix)))
         ksp.setFromOptions()
         unknown, load = map(keep, operator.createVecs())
 
@@ -85,14 +88,15 @@ def _solver(
     is_chosen = "ksp_type" in given or "pc_type" in given
     with options_in_force(defaults, options, ranks) as keep:
         ksp = keep(PETSc.KSP().create(communicator(ranks)))
-        if PETSc.Options().getString("pc_type") == "mg":
-            operator = keep(baij(system, ranks))
-            with _final_if(is_chosen):
-                set_levels(ksp.getPC(), system, ranks, keep)
-        else:
-            operator = keep(aij(system.matrix.tocsr(), len(system.load), ranks))
-        ksp.setOperators(operator)
+        if is_ours := PETSc.Options().getString("pc_type") == "mg":
+            blocks = BlockOperator(system.blocks, system.elements, ranks)
+        ksp.setOperators(
+            operator := keep(shell(blocks, system) if is_ours else explicit(system, ranks))
+        )
         ksp.setFromOptions()
+        if is_ours:
+            with _final_if(is_chosen):
+                set_cycle(ksp.getPC(), system, blocks, keep)
         ksp.setUp()
         unknown, load, residual = (keep(operator.createVecLeft()) for _ in range(3))
 
@@ -142,7 +146,8 @@ def _require_convergence(ksp: Any) -> None:
     if ksp.getType() == "preonly":
         raise SingularError(f"{message}; the matrix is probably singular")
     # The preconditioner's set-up fails where it meets a diagonal entry that is not positive.
-    raise (IndefiniteError if "INDEFINITE" in reason or "FAILED" in reason else SolveError)(message)
+    is_indefinite = any(word in reason for word in ("INDEFINITE", "FAILED", "NANORINF"))
+    raise (IndefiniteError if is_indefinite else SolveError)(message)
 
 
 def _require_small_residual(ksp: Any, load: Any, unknown: Any, residual: Any) -> None:
@@ -152,7 +157,10 @@ def _require_small_residual(ksp: Any, load: Any, unknown: Any, residual: Any) ->
     operator = ksp.getOperators()[0]
     operator.mult(unknown, residual)
     residual.axpy(-1, load)
-    size = operator.norm(PETSc.NormType.INFINITY) * unknown.norm() + load.norm()
+    is_shell = operator.getType() == "python"
+    size = load.norm() + (
+        0 if is_shell else operator.norm(PETSc.NormType.INFINITY) * unknown.norm()
+    )
     if ksp.getPC().getType() in FACTORISATIONS:
         allowed = 1e-8 * size
     else:
@@ -164,4 +172,5 @@ def _require_small_residual(ksp: Any, load: Any, unknown: Any, residual: Any) ->
 def _name(ksp: Any) -> str:
     pc = ksp.getPC()
     method = pc.getFactorSolverType() if pc.getType() in ("lu", "cholesky") else pc.getType()
+    method = "mg" if method == "python" else method
     return f"petsc {method}" if ksp.getType() == "preonly" else f"petsc {ksp.getType()}+{method}"

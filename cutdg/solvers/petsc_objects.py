@@ -1,64 +1,72 @@
-"""Our matrices and multigrid levels as PETSc's objects."""
+"""Our matrices and our multigrid cycle as PETSc's objects."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
 
+from cutdg.arrays import Floats
 from cutdg.assembly.system import System
 from cutdg.exceptions import SolveError
 from cutdg.ranks import Ranks
-from cutdg.solvers.hierarchy import Level, coarse_levels
-from cutdg.solvers.smoother import BlockGaussSeidel
+from cutdg.solvers.block_operator import BlockOperator
+from cutdg.solvers.hierarchy import Coarsest, multigrid
+from cutdg.solvers.interface import Operator
 from cutdg.solvers.startup import start_petsc
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 PETSc = start_petsc()
 
 
 @dataclass(frozen=True)
-class _Smoother:
-    sweep: BlockGaussSeidel
+class _Shell:
+    """A linear map that writes into its second argument, as a matrix or as a preconditioner."""
 
-    def apply(self, pc: Any, residual: Any, correction: Any) -> None:
-        self.sweep(residual.array_r, correction.array_w)
+    function: Callable[[Floats, Floats], Any]
+    inner: Any = None
 
+    def mult(self, _: Any, vector: Any, image: Any) -> None:
+        self.function(vector.array_r, image.array_w)
 
-def set_levels(pc: Any, system: System, ranks: Ranks, keep: Callable[[Any], Any]) -> None:
-    levels = coarse_levels(system, ranks)
-    pc.setType("mg")
-    pc.setMGLevels(len(levels) + 1)
-    finest = pc.getMGSmoother(len(levels)).getPC()
-    finest.setType("python")
-    finest.setPythonContext(_Smoother(BlockGaussSeidel(system, ranks)))
-    for index, level in enumerate(reversed(levels)):
-        matrix = keep(_summed(level, ranks))
-        matrix.setOption(PETSc.Mat.Option.SPD, True)
-        smoother = pc.getMGSmoother(index)
-        smoother.setOperators(matrix)
-        if level.band is not None:
-            _add_band_solve(
-                smoother.getPC(),
-                keep(PETSc.IS().createGeneral(_indices(level.band), PETSc.COMM_SELF)),
-            )
-        local = level.prolongation
-        shape = local.shape[0], ranks.sum(level.owned[1] - level.owned[0])
-        prolongation = sparse.csr_array(
-            (local.data, level.numbers[local.indices], local.indptr), shape
-        )
-        pc.setMGInterpolation(
-            index + 1, keep(aij(prolongation, level.owned[1] - level.owned[0], ranks))
-        )
+    apply = multTranspose = applyTranspose = mult
+
+    def view(self, _: Any, viewer: Any) -> None:
+        if self.inner:
+            self.inner.view(viewer)
 
 
-def _add_band_solve(pc: Any, band: Any) -> None:
-    pc.setType("composite")
-    pc.setCompositeType(PETSc.PC.CompositeType.SYMMETRIC_MULTIPLICATIVE)
-    pc.addCompositePCType("sor")
-    pc.addCompositePCType("asm")
-    pc.getCompositePC(1).setASMOverlap(0)
-    pc.getCompositePC(1).setASMLocalSubdomains(1, [band])
+def shell(operator: BlockOperator, system: System) -> Any:
+    size = len(system.load), system.unknowns
+    _indices(np.array(size))
+    return PETSc.Mat().createPython(
+        (size, size), _Shell(operator.times), communicator(operator.ranks)
+    )
+
+
+def set_cycle(pc: Any, system: System, operator: BlockOperator, keep: Callable[[Any], Any]) -> None:
+    """The solver on continuous P1 takes the options that start with ``-mg_coarse_``."""
+    ranks = operator.ranks
+    coarse = keep(PETSc.KSP().create(communicator(ranks)))
+
+    def algebraic(coarsest: Coarsest) -> Operator:
+        coarse.setOptionsPrefix("mg_coarse_")
+        coarse.setOperators(matrix := keep(_summed(coarsest, ranks)))
+        coarse.setFromOptions()
+        coarse.setUp()
+        unknown, load = map(keep, matrix.createVecs())
+
+        def inverse(residual: Floats) -> Floats:
+            load.array[:] = residual
+            coarse.solve(load, unknown)
+            return unknown.array_r
+
+        return inverse
+
+    pc.setType("python")
+    pc.setPythonContext(_Shell(multigrid(system, operator, algebraic), coarse))
 
 
 def communicator(ranks: Ranks) -> Any:
@@ -71,29 +79,30 @@ def _indices(array: np.ndarray) -> np.ndarray:
     return array.astype(PETSc.IntType, copy=False)
 
 
-def baij(system: System, ranks: Ranks) -> Any:
+def explicit(system: System, ranks: Ranks) -> Any:
+    """Return the matrix with all its entries, as factorisations and PETSc's own methods need it."""
     blocks, size = system.blocks, (len(system.load), system.unknowns)
-    _indices(np.array([blocks.data.size, system.unknowns]))
-    csr = _indices(blocks.indptr), _indices(blocks.indices), blocks.data.reshape(-1)
-    return PETSc.Mat().createBAIJ(
-        (size, size), blocks.data.shape[1], csr=csr, comm=communicator(ranks)
-    )
+    _indices(np.array([blocks.entries, system.unknowns]))
+    csr = _indices(blocks.indptr), _indices(blocks.indices), blocks.by_rows().reshape(-1)
+    matrix = PETSc.Mat().createBAIJ((size, size), blocks.size, csr=csr, comm=communicator(ranks))
+    del csr
+    scalar = matrix.convert("aij", PETSc.Mat())
+    matrix.destroy()
+    return scalar
 
 
-def aij(rows: sparse.csr_array, owned_columns: int, ranks: Ranks) -> Any:
-    size = (rows.shape[0], None), (owned_columns, rows.shape[1])
-    csr = _indices(rows.indptr), _indices(rows.indices), rows.data
-    return PETSc.Mat().createAIJ(size, csr=csr, comm=communicator(ranks))
+def aij(matrix: "sparse.csr_array") -> Any:
+    csr = _indices(matrix.indptr), _indices(matrix.indices), matrix.data
+    return PETSc.Mat().createAIJ(matrix.shape, csr=csr, comm=PETSc.COMM_SELF)
 
 
-def _summed(level: Level, ranks: Ranks) -> Any:
-    """Add up the ranks' summands of a coarse matrix."""
-    entries, size = level.matrix.tocoo(), (level.owned[1] - level.owned[0], None)
+def _summed(coarsest: Coarsest, ranks: Ranks) -> Any:
+    """Add up the ranks' summands."""
+    size = coarsest.owned[1] - coarsest.owned[0], None
     matrix = PETSc.Mat().create(communicator(ranks))
     matrix.setSizes((size, size))
     matrix.setType("aij")
-    matrix.setPreallocationCOO(
-        _indices(level.numbers[entries.row]), _indices(level.numbers[entries.col])
-    )
-    matrix.setValuesCOO(entries.data)
+    matrix.setPreallocationCOO(_indices(coarsest.rows), _indices(coarsest.columns))
+    matrix.setValuesCOO(coarsest.values)
+    matrix.setOption(PETSc.Mat.Option.SPD, True)
     return matrix

@@ -1,6 +1,6 @@
 """Solve without PETSc, on one rank: the same cycle with PyAMG at its bottom, or SuperLU."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
@@ -13,18 +13,16 @@ from cutdg.assembly.system import System
 from cutdg.exceptions import SolveError
 from cutdg.notices import warn
 from cutdg.ranks import Ranks
-from cutdg.solvers.hierarchy import coarse_levels
+from cutdg.solvers.block_operator import BlockOperator
+from cutdg.solvers.hierarchy import Coarsest, multigrid
 from cutdg.solvers.interface import (
     MAX_ITERATIONS,
     IndefiniteError,
     LinearSolution,
+    Operator,
     SingularError,
     Solver,
 )
-from cutdg.solvers.smoother import BlockGaussSeidel
-
-Operator = Callable[[Floats], Floats]
-
 
 _SUPERLU_OVER_MUMPS = 5  # in memory: it stores both triangles, and orders them less well
 
@@ -47,7 +45,14 @@ def direct(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
 @contextmanager
 def iterative(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
     _ignore(options, ranks)
-    yield Solver(partial(_conjugate_gradients, system.matrix, _multilevel(system, ranks)))
+    operator = BlockOperator(system.blocks, system.elements, ranks)
+    cycle = multigrid(system, operator, _algebraic)
+
+    def precondition(residual: Floats) -> Floats:
+        cycle(residual, correction := np.empty(len(residual)))
+        return correction
+
+    yield Solver(partial(_conjugate_gradients, operator.times, precondition))
 
 
 def factor_share(options: str, ranks: Ranks) -> float:
@@ -55,7 +60,7 @@ def factor_share(options: str, ranks: Ranks) -> float:
 
 
 def _conjugate_gradients(
-    matrix: sparse.sparray, precondition: Operator, load: Floats, tolerance: float
+    multiply: Operator, precondition: Operator, load: Floats, tolerance: float
 ) -> LinearSolution:
     """Run CG. SciPy's own neither stops on the preconditioned residual nor reports breakdown."""
     solution, residual = np.zeros_like(load), load.copy()
@@ -64,7 +69,7 @@ def _conjugate_gradients(
     for iteration in range(MAX_ITERATIONS):
         if np.linalg.norm(correction) <= goal:
             return LinearSolution(solution, "scipy cg+mg", iteration)
-        image = matrix @ direction
+        image = multiply(direction)
         if not min(curvature := direction @ image, product) > 0:
             raise IndefiniteError("scipy cg+mg did not converge: the matrix is not definite")
         solution += product / curvature * direction
@@ -115,45 +120,18 @@ def _ignore(options: str, ranks: Ranks) -> None:
         warn("PETSc options have no effect on SciPy's solver", ranks)
 
 
-def _multilevel(system: System, ranks: Ranks) -> Operator:
-    import pyamg
-    from pyamg.relaxation.relaxation import gauss_seidel
+def _algebraic(coarsest: Coarsest) -> Operator:
+    import pyamg  # slow to load
 
-    levels = coarse_levels(system, ranks)
-    matrices = [system.matrix, *(_with_int32(level.matrix) for level in levels)]
-    sweep = BlockGaussSeidel(system, ranks)
-    algebraic = pyamg.smoothed_aggregation_solver(
-        matrices[-1],
-        strength=("symmetric", {"theta": 0.02}),
-        smooth=("jacobi", {"weighting": "local"}),  # the default draws random vectors
-        max_coarse=500,
-        coarse_solver="splu",
-    ).aspreconditioner()
-    if (band := levels[0].band) is not None:
-        band_rows = matrices[1][band]
-        band_inverse = _inverse(band_rows[:, band])
-
-    def smooth(depth: int, x: Floats, b: Floats) -> None:
-        if depth == 0:
-            x += sweep(b - matrices[0] @ x if x.any() else b, np.empty_like(b))
-            return
-        gauss_seidel(matrices[1], x, b, sweep="symmetric")
-        if band is not None:
-            x[band] += band_inverse(b[band] - band_rows @ x)
-            gauss_seidel(matrices[1], x, b, sweep="symmetric")
-
-    def cycle(b: Floats, depth: int = 0) -> Floats:
-        if depth == len(levels):
-            return algebraic @ b
-        x, prolongation = np.zeros_like(b), levels[depth].prolongation
-        smooth(depth, x, b)
-        x += prolongation @ cycle(prolongation.T @ (b - matrices[depth] @ x), depth + 1)
-        smooth(depth, x, b)
-        return x
-
-    return cycle
-
-
-def _with_int32(matrix: sparse.csr_array) -> sparse.csr_array:
-    arrays = matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    return sparse.csr_array(arrays, shape=matrix.shape)
+    places = coarsest.rows.astype(np.int32), coarsest.columns.astype(np.int32)
+    return (
+        pyamg.smoothed_aggregation_solver(
+            sparse.csr_array((coarsest.values, places), shape=(coarsest.owned[1],) * 2),
+            strength=("symmetric", {"theta": 0.02}),
+            smooth=("jacobi", {"weighting": "local"}),  # the default draws random vectors
+            max_coarse=500,
+            coarse_solver="splu",
+        )
+        .aspreconditioner()
+        .matvec
+    )

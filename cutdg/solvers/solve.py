@@ -26,14 +26,16 @@ logger = logging.getLogger("cutdg")
 DIRECT_LIMIT = {2: 100_000, 3: 5_000}
 
 
-def default_tolerance(order: int) -> float:
+def default_tolerance(order: int, dimension: int) -> float:
     """Return a tolerance that leaves the errors' first four digits to the discretisation."""
-    return 1e-9 if order == 1 else 1e-12
+    return 1e-9 if order == 1 else 1e-12 if dimension == 2 else 1e-10  # 3D meshes are coarser
 
 
 def solve_system(problem: Problem, system: System, ranks: Ranks = SERIAL) -> LinearSolution:
     """Solve A u = b as the problem's ``solver`` key asks, or raise `SolveError`."""
-    tolerance = problem.solver.tolerance or default_tolerance(system.order)
+    tolerance = problem.solver.tolerance or default_tolerance(
+        system.order, system.background.dimension
+    )
     with collected() as warnings:
         solution = with_solver(
             problem,
@@ -47,7 +49,7 @@ def solve_system(problem: Problem, system: System, ranks: Ranks = SERIAL) -> Lin
     logger.info(
         "%s: %d unknowns, %d iterations", solution.solver, system.unknowns, solution.iterations
     )
-    coefficients = solution.coefficients.reshape(-1, system.blocks.data.shape[1])
+    coefficients = solution.coefficients.reshape(-1, system.blocks.size)
     if system.floating.count:
         integrals = (coefficients * system.floating.integrals).sum(axis=1)
         coefficients = coefficients - system.floating.means(integrals, ranks)[:, None]

@@ -98,7 +98,7 @@ def test_a_direct_solve_counts_the_negative_eigenvalues(library, keys, remedy):
 def test_only_a_factorisation_that_was_asked_for_may_exceed_the_memory(library, keys, monkeypatch):
     unstable = problem(BALL | WAVE | keys, cells=10, safeguards=False, solver={"library": library})
     system = system_of(unstable)
-    monkeypatch.setattr(limits, "memory_limits", lambda: {"node": system.blocks.data.nbytes * 3})
+    monkeypatch.setattr(limits, "memory_limits", lambda: {"node": system.blocks.entries * 24})
     with pytest.raises(cutdg.SolveError, match=r"GB of memory.*'solver: direct'"):
         cutdg.solve_system(unstable, system)
     with pytest.warns(cutdg.CutDGWarning, match="indefinite"):

@@ -50,7 +50,7 @@ def main(job: Any) -> None:
         rows.append(
             {
                 "unknowns": system.unknowns,
-                "entries": system.blocks.data.size,
+                "entries": system.blocks.entries,
                 "solver": solution.solver,
                 "warnings": [text for stage in stages for text in stage.warnings],
             }

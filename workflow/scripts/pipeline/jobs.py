@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from cutdg.exceptions import InputError, SolveError
-from cutdg.lifetime import collect_rarely
+from cutdg.lifetime import collect_rarely, keep_freed_memory
 from cutdg.storage import atomic
 
 
 def run(main: Callable[[Any], None], script_globals: dict[str, Any]) -> None:
     """Call ``main`` on the job that Snakemake put among the globals, with output to its log."""
     collect_rarely()
+    keep_freed_memory()
     job = script_globals["snakemake"]
     with Path(job.log[0]).open("w", encoding="utf-8") as log, os.fdopen(os.dup(2), "w") as terminal:
         for descriptor in (1, 2):

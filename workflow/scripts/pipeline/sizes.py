@@ -47,7 +47,7 @@ def size_of(problem: Problem) -> Size:
     domain, d = problem.domain, problem.domain.dimension
     active, cut = _in_file(problem) if isinstance(domain.mesh, MeshFile) else _in_box(problem)
     is_curved = domain.geometry == "curved"
-    lateral = (2 * domain.order + 1) * (domain.order + 1) / 2 if is_curved else domain.order + 2
+    lateral = domain.order + 2 + 3 * is_curved
     points = cut * min(domain.sides, 2) * lateral ** (d - 1) * (domain.order + 2)
     size = Size(d, domain.order, active, points, bool(domain.mesh or problem.refinement))
     if not problem.refinement:

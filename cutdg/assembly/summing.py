@@ -1,0 +1,209 @@
+"""Sum local matrices straight into a block matrix, and find its equal blocks without making them.
+
+A slot's *recipe* is a hash of what is added there. Only the first slot with each recipe is summed.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from cutdg.arrays import Floats, Ints, Mask
+from cutdg.assembly.blocks import BlockMatrix
+from cutdg.assembly.terms import Term
+from cutdg.kernels import kernel
+from cutdg.routines import routine
+from cutdg.threads import POINTS_PER_CHUNK, thread_count, thread_map
+
+# The recipe of a slot that has a term's own block in it. All others are even.
+_OWN = 1
+
+
+def sum_terms(
+    terms: Sequence[Term],
+    size: int,
+    rows: tuple[int, int],
+    numbers_of: Callable[[Ints], Ints],
+    columns: int,
+) -> BlockMatrix:
+    """Return block rows ``rows`` of the sum, with the columns numbered over all ranks."""
+    terms = [term.plain() for term in terms if len(term.patches)]
+    coupled = [np.arange(*rows)[:, None], *(t.patches for t in terms if t.patches.shape[1] > 1)]
+    indptr, indices = _sparsity(
+        np.concatenate([p.ravel() for p in coupled]),
+        np.repeat([p.shape[1] for p in coupled], [len(p) for p in coupled]),
+        *rows,
+    )
+    # Each thread passes over all patches but writes only its own rows, so none needs a lock.
+    parts = thread_count() if len(indices) * size**2 > 10 * POINTS_PER_CHUNK else 1
+    spans = list(pairwise(np.linspace(*rows, parts + 1).astype(int).tolist()))
+    pattern = indices, indptr, rows[0]
+
+    def mix(span: tuple[int, int]) -> None:
+        for number, term in enumerate(terms):
+            name = -1 if len(term.blocks) == len(term.patches) else number
+            scales = term.scale.view(np.uint64)
+            _mix(recipes, *pattern, *span, term.patches, term.which, scales, name)
+
+    def add(span: tuple[int, int]) -> None:
+        for t in terms:
+            arrays = t.patches, t.blocks, t.which, t.scale
+            _add(distinct, which, is_first, is_needed, *pattern, *span, *arrays, t.factored)
+
+    recipes = np.zeros(len(indices), dtype=np.uint64)
+    thread_map(mix, spans)
+    which, is_first, is_needed = _distinguish(recipes, indptr)
+    distinct = np.zeros((np.count_nonzero(is_first), size, size))
+    thread_map(add, spans)
+    index: Any = np.int32 if max(columns, len(indices)) < 2**31 else np.int64
+    numbers = numbers_of(indices).astype(index)
+    return BlockMatrix(distinct, which.astype(index), numbers, indptr.astype(index), columns)
+
+
+@kernel
+def _sparsity(members: Ints, widths: Ints, first: int, last: int) -> tuple[Ints, Ints]:
+    """Couple every two elements that share a patch."""
+    ends = np.cumsum(widths)
+    starts = np.zeros(last - first + 2, dtype=np.int64)
+    for element in members:
+        if first <= element < last:
+            starts[element - first + 2] += 1
+    starts = np.cumsum(starts)
+    patches_of = np.empty(starts[-1], dtype=np.int64)
+    for patch in range(len(widths)):
+        for position in range(ends[patch] - widths[patch], ends[patch]):
+            if first <= members[position] < last:
+                patches_of[starts[members[position] - first + 1]] = patch
+                starts[members[position] - first + 1] += 1
+
+    seen_in = np.full(members.max() + 1 if len(members) else 0, -1)
+    indptr = np.zeros(last - first + 1, dtype=np.int64)
+    indices = np.empty(6 * (last - first) + len(seen_in), dtype=np.int64)
+    used = 0
+    for row in range(last - first):
+        if used + len(seen_in) > len(indices):
+            indices = np.concatenate((indices, indices))
+        for entry in range(starts[row], starts[row + 1]):
+            patch = patches_of[entry]
+            for position in range(ends[patch] - widths[patch], ends[patch]):
+                column = members[position]
+                if column >= 0 and seen_in[column] != row:
+                    seen_in[column] = row
+                    slot = used  # rows are short: insertion keeps them sorted
+                    while slot > indptr[row] and indices[slot - 1] > column:
+                        indices[slot] = indices[slot - 1]
+                        slot -= 1
+                    indices[slot] = column
+                    used += 1
+        indptr[row + 1] = used
+    return indptr, indices[:used]
+
+
+@routine
+def _scrambled(value: Any) -> Any:
+    value = (value ^ (value >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+    return (value ^ (value >> np.uint64(29))) * np.uint64(0x94D049BB133111EB)
+
+
+@kernel
+def _mix(
+    recipes: Ints,
+    indices: Ints,
+    indptr: Ints,
+    first: int,
+    start: int,
+    stop: int,
+    patches: Ints,
+    which: Ints,
+    scales: Ints,
+    name: int,
+) -> None:
+    """Add a term to the recipes. One with a block for each patch has no ``name``."""
+    width = patches.shape[1]
+    for patch in range(len(patches)):
+        for a in range(width):
+            if not start <= patches[patch, a] < stop:
+                continue
+            base = _scrambled(_scrambled(scales[patch]) + np.uint64((name << 40) + which[patch]))
+            for b in range(width):
+                if patches[patch, b] < 0:
+                    break
+                slot = indptr[patches[patch, a] - first]
+                while indices[slot] != patches[patch, b]:
+                    slot += 1
+                if name < 0:
+                    recipes[slot] |= np.uint64(_OWN)
+                else:
+                    recipes[slot] += _scrambled(base + np.uint64(a * width + b)) & ~np.uint64(_OWN)
+
+
+@kernel
+def _distinguish(recipes: Ints, indptr: Ints) -> tuple[Ints, Mask, Mask]:
+    """Return each slot's block, whether it is the first with that, and which rows have a first.
+
+    The table keeps only the latest recipe at each place: a block that is made twice does no harm.
+    """
+    which, is_first = np.empty(len(recipes), dtype=np.int64), np.zeros(len(recipes), dtype=np.bool_)
+    is_needed = np.zeros(len(indptr) - 1, dtype=np.bool_)
+    bits = 18 if len(recipes) > 2**14 else 10
+    known, blocks = np.full(2**bits, _OWN, dtype=np.uint64), np.empty(2**bits, dtype=np.int64)
+    count = 0
+    for row in range(len(indptr) - 1):
+        for slot in range(indptr[row], indptr[row + 1]):
+            recipe = recipes[slot]
+            place, is_own = recipe >> np.uint64(64 - bits), recipe & np.uint64(_OWN)
+            if not is_own and known[place] == recipe:
+                which[slot] = blocks[place]
+                continue
+            if not is_own:
+                known[place], blocks[place] = recipe, count
+            which[slot], is_first[slot], is_needed[row] = count, True, True
+            count += 1
+    return which, is_first, is_needed
+
+
+@kernel
+def _add(
+    distinct: Floats,
+    targets: Ints,
+    is_first: Mask,
+    is_needed: Mask,
+    indices: Ints,
+    indptr: Ints,
+    first: int,
+    start: int,
+    stop: int,
+    patches: Ints,
+    blocks: Floats,
+    which: Ints,
+    scale: Floats,
+    factored: bool,
+) -> None:
+    """Local matrices are symmetric, so the block (b, a) by rows is the block (a, b) by columns."""
+    size = distinct.shape[1]
+    for patch in range(len(patches)):
+        block, factor = which[patch], scale[patch]
+        for a in range(patches.shape[1]):
+            if not (start <= patches[patch, a] < stop and is_needed[patches[patch, a] - first]):
+                continue
+            for b in range(patches.shape[1]):
+                if patches[patch, b] < 0:
+                    break
+                slot = indptr[patches[patch, a] - first]
+                while indices[slot] != patches[patch, b]:
+                    slot += 1
+                if not is_first[slot]:
+                    continue
+                target, own = np.uint64(targets[slot]), np.uint64(a * size)
+                for j in range(size):
+                    row = np.uint64(b * size + j)
+                    if not factored:
+                        for i in range(np.uint64(size)):
+                            distinct[target, j, i] += factor * blocks[block, row, own + i]
+                        continue
+                    for i in range(np.uint64(size)):
+                        total = 0.0
+                        for k in range(blocks.shape[2]):
+                            total += blocks[block, own + i, k] * blocks[block, row, k]
+                        distinct[target, j, i] += factor * total
