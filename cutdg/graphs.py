@@ -4,6 +4,7 @@ import numpy as np
 
 from cutdg.arrays import Ints, Mask
 from cutdg.kernels import kernel
+from cutdg.routines import accumulate
 
 
 def components(size: int, links: Ints) -> Ints:
@@ -56,7 +57,7 @@ def _adjacency(size: int, links: Ints) -> tuple[Ints, Ints]:
     starts = np.zeros(size + 2, dtype=np.int64)
     for node in links.ravel():
         starts[node + 2] += 1
-    starts = np.cumsum(starts)
+    accumulate(starts)
     neighbours = np.empty(links.size, dtype=np.int64)
     for link in range(len(links)):
         for end in range(2):

@@ -4,7 +4,8 @@ Numba vectorises long loops, but not the products of small blocks that most of o
 A value from `load` or `zeros` has +, − and *, also with a number on the right. Its width is the
 length of a tuple, and so part of a kernel's type. LLVM maps any width onto any processor.
 
-Positions count through a C-contiguous array of doubles, and are not checked. Without the compiler
+Positions count through a C-contiguous array of doubles, and are not checked; `load` also takes
+single precision. Without the compiler
 these functions return NumPy arrays, which mean the same.
 """
 
@@ -36,6 +37,10 @@ def store(array: Floats, start: int, lanes: Floats) -> None:
     array.reshape(-1)[start : start + len(lanes)] = lanes
 
 
+def total(lanes: Floats) -> float:
+    return float(lanes.sum())
+
+
 def product(blocks: Floats, which: int, lanes: Floats) -> Floats:
     """Return a square block, which is stored by columns, times a vector."""
     return lanes @ blocks[which]
@@ -53,15 +58,19 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.width))
 
 
-def _is_plain(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.layout == "C" and array.dtype == types.float64
+def _is_plain(array: Any, *others: Any) -> bool:
+    is_contiguous = isinstance(array, types.Array) and array.layout == "C"
+    return is_contiguous and array.dtype in (types.float64, *others)
 
 
 type_callable(zeros)(lambda _: lambda width: _Lanes(len(width)))
 type_callable(load)(
-    lambda _: lambda array, start, width: _Lanes(len(width)) if _is_plain(array) else None
+    lambda _: (
+        lambda array, start, width: _Lanes(len(width)) if _is_plain(array, types.float32) else None
+    )
 )
 type_callable(store)(lambda _: lambda array, start, lanes: types.none if _is_plain(array) else None)
+type_callable(total)(lambda _: lambda lanes: types.float64)
 type_callable(product)(lambda _: lambda blocks, which, lanes: lanes if _is_plain(blocks) else None)
 
 _FAST = ("contract", "reassoc")
@@ -75,7 +84,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, scale: 
 
 
 def _read(builder: Any, address: Any, vector: Any) -> Any:
-    return builder.load(builder.bitcast(address, vector.as_pointer()), align=8, typ=vector)
+    return builder.load(builder.bitcast(address, vector.as_pointer()), align=4, typ=vector)
 
 
 def _repeated(builder: Any, lanes: Any, lane: int) -> Any:
@@ -92,7 +101,18 @@ def _zeros(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 @lower_builtin(load, types.Array, types.Integer, types.UniTuple)
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     vector = context.get_value_type(signature.return_type)
-    return _read(builder, _address(context, builder, signature, arguments), vector)
+    stored = ir.VectorType(context.get_value_type(signature.args[0].dtype), vector.count)
+    lanes = _read(builder, _address(context, builder, signature, arguments), stored)
+    return lanes if stored == vector else builder.fpext(lanes, vector)
+
+
+@lower_builtin(total, _Lanes)
+def _total(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    lanes = arguments[0]
+    sums = [builder.extract_element(lanes, ir.IntType(32)(i)) for i in range(lanes.type.count)]
+    while len(sums) > 1:
+        sums.append(builder.fadd(sums.pop(0), sums.pop(0)))
+    return sums[0]
 
 
 @lower_builtin(store, types.Array, types.Integer, _Lanes)

@@ -53,7 +53,7 @@ def _blocks(old: Fields) -> Fields:
     distinct = np.ascontiguousarray(old.pop("data").transpose(0, 2, 1))
     return old | {
         "distinct": distinct,
-        "which": np.arange(len(distinct), dtype=old["indptr"].dtype),
+        "which": np.arange(len(distinct), dtype=np.int32),
     }
 
 

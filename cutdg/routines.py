@@ -5,6 +5,8 @@ from typing import Any, TypeVar
 
 from numba.extending import register_jitable
 
+from cutdg.arrays import Ints
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -17,3 +19,10 @@ def routine(function: Function) -> Function:
     """
     options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "_nrt": False}
     return register_jitable(no_cfunc_wrapper=True, **options)(function)
+
+
+@routine
+def accumulate(counts: Ints) -> None:
+    """Sum up in place. A kernel with NumPy's reductions makes Numba load SciPy, for 0.15 s."""
+    for index in range(1, len(counts)):
+        counts[index] += counts[index - 1]

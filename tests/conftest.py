@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ BALL = {
 ROUND = {2: DISC, 3: BALL}
 STABILISING = ["face", "face_patch", "node_patch", "agglomerated"]
 # For a test of something other than accuracy, on a mesh that is too coarse for its solution.
-coarse = pytest.mark.filterwarnings("ignore:the mesh does not resolve the solution")
+coarse = pytest.mark.usefixtures("_without_estimate_warning")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -66,6 +67,14 @@ def run(*arguments, cwd=None, env=None, launcher=()):
         timeout=600,
         check=False,
     )
+
+
+@pytest.fixture
+def _without_estimate_warning():
+    """A mark on the test would lose to its module's."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the mesh does not resolve the solution")
+        yield
 
 
 @pytest.fixture

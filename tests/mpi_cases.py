@@ -46,28 +46,28 @@ def draw(seed):
 
 def solve_shared(keys, coarsest, comm):
     """Return the summary, with GAMG's levels and the entries that lack a mirror image."""
-    summands, original = [], petsc_objects.coarse_levels
+    summands, original = [], petsc_objects._summed
 
-    def recording(system, ranks):
-        summands.extend(levels := original(system, ranks))
-        return levels
+    def recording(coarsest, ranks):
+        summands.append(coarsest)
+        return original(coarsest, ranks)
 
     with tempfile.TemporaryDirectory() as folder:
         view = Path(comm.bcast(folder), "view")
         options = f"-ksp_view :{view} -mg_coarse_pc_gamg_coarse_eq_limit {coarsest}"
         solver = {"method": "cg", "tolerance": 1e-12, "options": options}
-        petsc_objects.coarse_levels = recording
+        petsc_objects._summed = recording
         summary = cutdg.solve(cutdg.Problem(**keys, solver=solver), comm=comm).summary()
-        petsc_objects.coarse_levels = original
+        petsc_objects._summed = original
         text = comm.bcast(view.read_text() if comm.rank == 0 else None)
     return summary | {
-        "levels": int(re.findall(r"levels=(\d+)", text)[1]),
+        "levels": int(re.findall(r"levels=(\d+)", text)[0]),
         "unmirrored": sum(unmirrored(level, Ranks(comm)) for level in summands),
     }
 
 
 def unmirrored(level, ranks):
-    own = level.numbers[np.array(level.matrix.tocoo().coords)]
+    own = np.array([level.rows, level.columns])
     entries = np.hstack(ranks.gather(own))
     shape = (entries.max() + 1,) * 2
     pattern = sparse.csr_array((np.ones(entries.shape[1], dtype=bool), tuple(entries)), shape)

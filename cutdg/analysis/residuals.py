@@ -217,8 +217,10 @@ def _whole_faces(
                 for axis in range(dimension):
                     rate += slopes[shapes[pairs[face, end]], v, axis] * slopes[shape, local, axis]
                 rates[end, v] = rate
-        inverse_height = np.sqrt(rates[0, local])
-        h = (1 / inverse_height - inverse_height / rates[1].min()) / 2
+        inverse_height, beyond = np.sqrt(rates[0, local]), 0.0
+        for v in range(dimension + 1):
+            beyond = min(beyond, rates[1, v])
+        h = (1 / inverse_height - inverse_height / beyond) / 2
         count = 0
         for node in range(size):
             twin = twins[kind, node]

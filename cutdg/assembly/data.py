@@ -6,6 +6,7 @@ import numpy as np
 
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.space import Space, by_side
+from cutdg.kernels import kernel
 from cutdg.mesh.reference import simplex_rule
 from cutdg.problem.field import Field
 from cutdg.problem.problem import Problem
@@ -71,9 +72,15 @@ def source_loads(space: Space, sources: Sequence[Field], interpolated: bool) -> 
 
 def sum_loads(space: Space, loads: Sequence[Load]) -> Floats:
     """Return this rank's part of the sum, (owned elements, size)."""
-    size = space.basis.size
-    owners = np.concatenate([elements.ravel() for elements, _ in loads])
-    unknowns = (owners[:, None] * size + np.arange(size)).ravel()
-    values = np.concatenate([values.ravel() for _, values in loads])
-    total = np.bincount(unknowns, values, len(space.elements) * size).astype(float, copy=False)
-    return total.reshape(-1, size)[slice(*space.elements.owned)]
+    total = np.zeros((len(space.elements), space.basis.size))
+    for owners, values in loads:
+        _scatter(total, owners.astype(np.int64).ravel(), np.ascontiguousarray(values).ravel())
+    return total[slice(*space.elements.owned)]
+
+
+@kernel
+def _scatter(total: Floats, owners: Ints, values: Floats) -> None:
+    size = total.shape[1]
+    for index in range(len(owners)):
+        for node in range(size):
+            total[owners[index], node] += values[index * size + node]

@@ -61,5 +61,5 @@ class Parts:
 def coupled_pairs(blocks: BlockMatrix, elements: Elements) -> Ints:
     """Return the pairs of different elements that a matrix couples, (n, 2)."""
     rows, columns = blocks.rows + elements.owned[0], elements.numbered(blocks.indices)
-    is_coupled = (rows != columns) & blocks.distinct.any(axis=(1, 2))[blocks.which]
+    is_coupled = (rows != columns) & np.take(blocks.distinct.any(axis=(1, 2)), blocks.which)
     return np.column_stack([rows[is_coupled], columns[is_coupled]])

@@ -29,12 +29,7 @@ def sum_terms(
 ) -> BlockMatrix:
     """Return block rows ``rows`` of the sum, with the columns numbered over all ranks."""
     terms = [term.plain() for term in terms if len(term.patches)]
-    coupled = [np.arange(*rows)[:, None], *(t.patches for t in terms if t.patches.shape[1] > 1)]
-    indptr, indices = _sparsity(
-        np.concatenate([p.ravel() for p in coupled]),
-        np.repeat([p.shape[1] for p in coupled], [len(p) for p in coupled]),
-        *rows,
-    )
+    indptr, indices = _pattern([term.patches for term in terms if term.patches.shape[1] > 1], rows)
     # Each thread passes over all patches but writes only its own rows, so none needs a lock.
     parts = thread_count() if len(indices) * size**2 > 10 * POINTS_PER_CHUNK else 1
     spans = list(pairwise(np.linspace(*rows, parts + 1).astype(int).tolist()))
@@ -57,47 +52,64 @@ def sum_terms(
     distinct = np.zeros((np.count_nonzero(is_first), size, size))
     thread_map(add, spans)
     index: Any = np.int32 if max(columns, len(indices)) < 2**31 else np.int64
-    numbers = numbers_of(indices).astype(index)
-    return BlockMatrix(distinct, which.astype(index), numbers, indptr.astype(index), columns)
+    numbers = numbers_of(indices.astype(index, copy=False)).astype(index, copy=False)
+    return BlockMatrix(distinct, which, numbers, indptr.astype(index), columns)
+
+
+def _pattern(patches: list[Ints], rows: tuple[int, int]) -> tuple[Ints, Ints]:
+    """Couple each element with itself, and every two that share a patch."""
+    room = np.ones(rows[1] - rows[0] + 1, dtype=np.int64)
+    room[0] = 0
+    for own in patches:
+        _count(own, *rows, room[1:])
+    highest = max([rows[1], *(int(own.max()) + 1 for own in patches)])
+    starts = room.cumsum()
+    ends, listed = starts[:-1] + 1, np.empty(starts[-1], dtype=np.int32 if highest < 2**31 else int)
+    listed[starts[:-1]] = np.arange(*rows)
+    for own in patches:
+        _list(own, *rows, ends, listed)
+    indptr = _sorted_sets(starts, listed, highest)
+    return indptr, listed[: indptr[-1]]
 
 
 @kernel
-def _sparsity(members: Ints, widths: Ints, first: int, last: int) -> tuple[Ints, Ints]:
-    """Couple every two elements that share a patch."""
-    ends = np.cumsum(widths)
-    starts = np.zeros(last - first + 2, dtype=np.int64)
-    for element in members:
-        if first <= element < last:
-            starts[element - first + 2] += 1
-    starts = np.cumsum(starts)
-    patches_of = np.empty(starts[-1], dtype=np.int64)
-    for patch in range(len(widths)):
-        for position in range(ends[patch] - widths[patch], ends[patch]):
-            if first <= members[position] < last:
-                patches_of[starts[members[position] - first + 1]] = patch
-                starts[members[position] - first + 1] += 1
+def _count(patches: Ints, first: int, last: int, counts: Ints) -> None:
+    for patch in range(len(patches)):
+        width = 0
+        for a in range(patches.shape[1]):
+            width += patches[patch, a] >= 0
+        for a in range(width):
+            if first <= patches[patch, a] < last:
+                counts[patches[patch, a] - first] += width - 1
 
-    seen_in = np.full(members.max() + 1 if len(members) else 0, -1)
-    indptr = np.zeros(last - first + 1, dtype=np.int64)
-    indices = np.empty(6 * (last - first) + len(seen_in), dtype=np.int64)
-    used = 0
-    for row in range(last - first):
-        if used + len(seen_in) > len(indices):
-            indices = np.concatenate((indices, indices))
+
+@kernel
+def _list(patches: Ints, first: int, last: int, ends: Ints, listed: Ints) -> None:
+    for patch in range(len(patches)):
+        for a in range(patches.shape[1]):
+            if first <= patches[patch, a] < last:
+                for b in range(patches.shape[1]):
+                    if b != a and patches[patch, b] >= 0:
+                        listed[ends[patches[patch, a] - first]] = patches[patch, b]
+                        ends[patches[patch, a] - first] += 1
+
+
+@kernel
+def _sorted_sets(starts: Ints, listed: Ints, highest: int) -> Ints:
+    """Move each row's different columns to the front of ``listed``, and return the new starts."""
+    seen_in, indptr, used = np.full(highest, -1), np.zeros(len(starts), dtype=np.int64), 0
+    for row in range(len(starts) - 1):
         for entry in range(starts[row], starts[row + 1]):
-            patch = patches_of[entry]
-            for position in range(ends[patch] - widths[patch], ends[patch]):
-                column = members[position]
-                if column >= 0 and seen_in[column] != row:
-                    seen_in[column] = row
-                    slot = used  # rows are short: insertion keeps them sorted
-                    while slot > indptr[row] and indices[slot - 1] > column:
-                        indices[slot] = indices[slot - 1]
-                        slot -= 1
-                    indices[slot] = column
-                    used += 1
+            column = listed[entry]
+            if seen_in[column] != row:
+                seen_in[column], slot = row, used
+                while slot > indptr[row] and listed[slot - 1] > column:  # rows are short
+                    listed[slot] = listed[slot - 1]
+                    slot -= 1
+                listed[slot] = column
+                used += 1
         indptr[row + 1] = used
-    return indptr, indices[:used]
+    return indptr
 
 
 @routine
@@ -108,7 +120,7 @@ def _scrambled(value: Any) -> Any:
 
 @kernel
 def _mix(
-    recipes: Ints,
+    recipes: np.ndarray,
     indices: Ints,
     indptr: Ints,
     first: int,
@@ -116,7 +128,7 @@ def _mix(
     stop: int,
     patches: Ints,
     which: Ints,
-    scales: Ints,
+    scales: np.ndarray,
     name: int,
 ) -> None:
     """Add a term to the recipes. One with a block for each patch has no ``name``."""
@@ -139,12 +151,12 @@ def _mix(
 
 
 @kernel
-def _distinguish(recipes: Ints, indptr: Ints) -> tuple[Ints, Mask, Mask]:
+def _distinguish(recipes: np.ndarray, indptr: Ints) -> tuple[Ints, Mask, Mask]:
     """Return each slot's block, whether it is the first with that, and which rows have a first.
 
     The table keeps only the latest recipe at each place: a block that is made twice does no harm.
     """
-    which, is_first = np.empty(len(recipes), dtype=np.int64), np.zeros(len(recipes), dtype=np.bool_)
+    which, is_first = np.empty(len(recipes), dtype=np.int32), np.zeros(len(recipes), dtype=np.bool_)
     is_needed = np.zeros(len(indptr) - 1, dtype=np.bool_)
     bits = 18 if len(recipes) > 2**14 else 10
     known, blocks = np.full(2**bits, _OWN, dtype=np.uint64), np.empty(2**bits, dtype=np.int64)

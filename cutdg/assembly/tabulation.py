@@ -3,6 +3,8 @@
 φ_α = ∏ᵢ ℓ_{αᵢ}(λᵢ), where ℓ_m(λ) = ∏_{j<m} (kλ − j) / (j + 1). A triangle has a fourth α of zero.
 """
 
+from typing import Any
+
 import numpy as np
 
 from cutdg.arrays import Floats, Ints
@@ -34,8 +36,11 @@ def tabulate(
     padded = np.zeros((len(indices), 4), dtype=np.int64)
     padded[:, : dimension + 1] = indices
     values, derivatives = np.empty((size, count)), np.empty((size, rows, count))
-    arrays = map(np.ascontiguousarray, (slopes, origins, counts, points, along, weights))
-    _tabulate(padded, *arrays, rows, values.reshape(-1), derivatives.reshape(-1))
+    arrays: list[Any] = [
+        *map(np.ascontiguousarray, (slopes, origins, counts, points, along, weights))
+    ]
+    arrays += rows, values.reshape(-1), derivatives.reshape(-1)
+    _tabulate(padded, *arrays)
     return values.T, derivatives.T
 
 

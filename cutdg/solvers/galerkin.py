@@ -8,6 +8,7 @@ from cutdg.arrays import Floats, Ints
 from cutdg.assembly.blocks import BlockMatrix
 from cutdg.cut.pieces import Elements
 from cutdg.kernels import kernel
+from cutdg.routines import accumulate
 from cutdg.solvers.continuous import Nodes
 from cutdg.threads import chunks, thread_map
 
@@ -69,7 +70,7 @@ def grouped(labels: Ints, count: int) -> tuple[Ints, Ints]:
     starts = np.zeros(count + 2, dtype=np.int64)
     for label in labels:
         starts[label + 2] += 1
-    starts = np.cumsum(starts)
+    accumulate(starts)
     members = np.empty(len(labels), dtype=np.int64)
     for position in range(len(labels)):
         members[starts[labels[position] + 1]] = position

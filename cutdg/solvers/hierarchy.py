@@ -20,7 +20,7 @@ from cutdg.solvers.continuous import Nodes, continuous_nodes
 from cutdg.solvers.galerkin import Rows, restricted, summand
 from cutdg.solvers.halo import Halo
 from cutdg.solvers.interface import IndefiniteError, Operator
-from cutdg.solvers.relaxation import Relaxation
+from cutdg.solvers.relaxation import Factorise, Relaxation
 
 
 @dataclass(frozen=True)
@@ -59,17 +59,20 @@ class Coarsest:
 
 
 def multigrid(
-    system: System, operator: BlockOperator, algebraic: Callable[[Coarsest], Operator]
+    system: System,
+    operator: BlockOperator,
+    algebraic: Callable[[Coarsest], Operator],
+    factorise: Factorise | None,
 ) -> Callable[[Floats, Floats], None]:
     """Return the cycle, which writes into its second argument.
 
-    ``algebraic`` returns an approximate inverse on the P1 nodes that this rank owns.
+    ``algebraic`` returns an approximate inverse on the P1 nodes that this rank owns. With a way to
+    ``factorise``, the smoother on P_k solves for all cut elements at once.
     """
     elements, ranks = system.elements, operator.ranks
     operator.require_definite_diagonal()
     nodes = vertices = continuous_nodes(system, 1, ranks)
-    corners = multi_indices(system.background.dimension + 1, system.order) / system.order
-    linear = restricted(system.blocks, corners) if system.order > 1 else system.blocks
+    linear = restricted(system.blocks, _corners(system)) if system.order > 1 else system.blocks
     inverse = algebraic(Coarsest.of(summand(linear, elements, vertices), vertices))
     halo = Halo(vertices.numbers, vertices.owned, ranks)
 
@@ -82,13 +85,18 @@ def multigrid(
     correct: Operator = on_vertices
     if system.order > 1:
         nodes = continuous_nodes(system, system.order, ranks)
-        correct = _on_nodes(system, nodes, vertices, corners, on_vertices, ranks)
+        correct = _on_nodes(system, nodes, vertices, on_vertices, factorise, ranks)
     own = nodes.of_element[slice(*elements.owned)].ravel()
     return lambda b, out: operator.smoothed(b, out, own, len(nodes.numbers), correct)
 
 
 def _on_nodes(
-    system: System, nodes: Nodes, vertices: Nodes, corners: Floats, below: Operator, ranks: Ranks
+    system: System,
+    nodes: Nodes,
+    vertices: Nodes,
+    below: Operator,
+    factorise: Factorise | None,
+    ranks: Ranks,
 ) -> Operator:
     """Return the cycle on continuous P_k, from and to the ``nodes`` that this rank holds."""
     matrix, numbers = _own_rows(summand(system.blocks, system.elements, nodes), nodes, ranks)
@@ -96,11 +104,12 @@ def _on_nodes(
     held = np.searchsorted(numbers, nodes.numbers) if ranks.size > 1 else slice(None)
     start, stop = np.searchsorted(nodes.numbers, nodes.owned).tolist()
     cut = system.elements.is_cut
-    stars = _stars(vertices.of_element[cut], nodes.of_element[cut] - start, stop - start)
-    relaxation = Relaxation.of(matrix, halo.own.start, *stars)
+    centres, members = vertices.of_element[cut], nodes.of_element[cut] - start
+    relaxation = Relaxation.of(matrix, halo.own.start, centres, members, factorise)
     if ranks.sum(not relaxation.is_definite):
-        raise IndefiniteError("CG did not converge: a patch of cut cells is not positive definite")
+        raise IndefiniteError("CG did not converge: the continuous matrix is not positive definite")
 
+    corners = _corners(system)
     somewhere = np.empty(len(nodes.numbers), dtype=np.int64)
     somewhere[nodes.of_element.ravel()] = np.arange(nodes.of_element.size)
     elements, local = np.divmod(somewhere[start:stop], len(corners))
@@ -123,6 +132,11 @@ def _on_nodes(
     return cycle
 
 
+def _corners(system: System) -> Floats:
+    """Return the barycentric coordinates of an element's nodes."""
+    return multi_indices(system.background.dimension + 1, system.order) / system.order
+
+
 def _own_rows(matrix: Rows, nodes: Nodes, ranks: Ranks) -> tuple[Rows, Ints]:
     """Add up the ranks' summands in this one's rows. Also return the columns' numbers."""
     if ranks.size == 1:
@@ -138,16 +152,6 @@ def _own_rows(matrix: Rows, nodes: Nodes, ranks: Ranks) -> tuple[Rows, Ints]:
     return Rows(
         values[order], np.searchsorted(numbers, columns[order]).astype(np.int32), indptr
     ), numbers
-
-
-def _stars(vertices: Ints, nodes: Ints, count: int) -> tuple[Ints, Ints]:
-    """Return the starts and the nodes, of the first ``count``, of the elements at each vertex."""
-    is_own = np.broadcast_to(
-        ((nodes >= 0) & (nodes < count))[:, None], (*vertices.shape, nodes.shape[1])
-    )
-    pairs = np.sort((vertices[:, :, None].astype(np.int64) * count + nodes[:, None])[is_own])
-    centres, members = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], max(count, 1))
-    return np.append(np.flatnonzero(np.diff(centres, prepend=-1)), len(members)), members
 
 
 @kernel

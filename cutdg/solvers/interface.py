@@ -14,12 +14,18 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 MAX_ITERATIONS = 1000
+# After so many, the smoother's patches give way to a solve on the whole band.
+MAX_ON_PATCHES = 70
 
 Operator = Callable[[Floats], Floats]
 
 
 class IndefiniteError(SolveError):
     """CG met a direction of negative curvature."""
+
+
+class SlowError(SolveError):
+    """CG has used up its iterations."""
 
 
 class SingularError(SolveError):
@@ -60,7 +66,7 @@ class Library(Protocol):
     ) -> AbstractContextManager[Solver]: ...
 
     def iterative(
-        self, system: System, options: str, ranks: Ranks
+        self, system: System, options: str, ranks: Ranks, on_patches: bool
     ) -> AbstractContextManager[Solver]: ...
 
     def factor_share(self, options: str, ranks: Ranks) -> float:

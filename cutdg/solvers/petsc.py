@@ -1,7 +1,7 @@
 """Solve with PETSc: multilevel CG, or MUMPS."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,16 @@ from cutdg.assembly.system import System
 from cutdg.exceptions import SolveError
 from cutdg.ranks import SERIAL, Ranks
 from cutdg.solvers.block_operator import BlockOperator
-from cutdg.solvers.interface import IndefiniteError, Library, LinearSolution, SingularError, Solver
+from cutdg.solvers.interface import (
+    MAX_ON_PATCHES,
+    IndefiniteError,
+    Library,
+    LinearSolution,
+    Operator,
+    SingularError,
+    SlowError,
+    Solver,
+)
 from cutdg.solvers.libraries import solver_library
 from cutdg.solvers.options import (
     FACTORISATION,
@@ -39,8 +48,10 @@ def direct(system: System, options: str, ranks: Ranks) -> AbstractContextManager
     return _solver(system, (*[FACTORISATION] * HAS_MUMPS, MULTILEVEL), options, ranks)
 
 
-def iterative(system: System, options: str, ranks: Ranks) -> AbstractContextManager[Solver]:
-    return _solver(system, (MULTILEVEL, *[FACTORISATION] * HAS_MUMPS), options, ranks)
+def iterative(
+    system: System, options: str, ranks: Ranks, on_patches: bool
+) -> AbstractContextManager[Solver]:
+    return _solver(system, (MULTILEVEL, *[FACTORISATION] * HAS_MUMPS), options, ranks, on_patches)
 
 
 def factor_share(options: str, ranks: Ranks) -> float:
@@ -81,12 +92,26 @@ def _mumps_inverse(matrix: "sparse.csr_array") -> Iterator[Callable[[Floats], Fl
 
 @contextmanager
 def _solver(
-    system: System, preconditioners: tuple[Part, ...], options: str, ranks: Ranks
+    system: System,
+    preconditioners: tuple[Part, ...],
+    options: str,
+    ranks: Ranks,
+    on_patches: bool = False,
 ) -> Iterator[Solver]:
     given = given_options(options)
     defaults = solver_defaults(preconditioners, given)
     is_chosen = "ksp_type" in given or "pc_type" in given
-    with options_in_force(defaults, options, ranks) as keep:
+    if (
+        on_patches
+        and defaults.get("pc_type", given.get("pc_type")) == "mg"
+        and "ksp_max_it" in defaults
+    ):
+        defaults["ksp_max_it"] = MAX_ON_PATCHES
+    with options_in_force(defaults, options, ranks) as keep, ExitStack() as stack:
+
+        def factorise(matrix: "sparse.csr_array") -> Operator:
+            return stack.enter_context(factorised(matrix))
+
         ksp = keep(PETSc.KSP().create(communicator(ranks)))
         if is_ours := PETSc.Options().getString("pc_type") == "mg":
             blocks = BlockOperator(system.blocks, system.elements, ranks)
@@ -96,7 +121,7 @@ def _solver(
         ksp.setFromOptions()
         if is_ours:
             with _final_if(is_chosen):
-                set_cycle(ksp.getPC(), system, blocks, keep)
+                set_cycle(ksp.getPC(), system, blocks, None if on_patches else factorise, keep)
         ksp.setUp()
         unknown, load, residual = (keep(operator.createVecLeft()) for _ in range(3))
 
@@ -145,6 +170,8 @@ def _require_convergence(ksp: Any) -> None:
         raise SolveError(f"{message}; the factorisation ran out of memory")
     if ksp.getType() == "preonly":
         raise SingularError(f"{message}; the matrix is probably singular")
+    if code == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT:
+        raise SlowError(message)
     # The preconditioner's set-up fails where it meets a diagonal entry that is not positive.
     is_indefinite = any(word in reason for word in ("INDEFINITE", "FAILED", "NANORINF"))
     raise (IndefiniteError if is_indefinite else SolveError)(message)

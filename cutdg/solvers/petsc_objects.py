@@ -13,6 +13,7 @@ from cutdg.ranks import Ranks
 from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.hierarchy import Coarsest, multigrid
 from cutdg.solvers.interface import Operator
+from cutdg.solvers.relaxation import Factorise
 from cutdg.solvers.startup import start_petsc
 
 if TYPE_CHECKING:
@@ -46,7 +47,13 @@ def shell(operator: BlockOperator, system: System) -> Any:
     )
 
 
-def set_cycle(pc: Any, system: System, operator: BlockOperator, keep: Callable[[Any], Any]) -> None:
+def set_cycle(
+    pc: Any,
+    system: System,
+    operator: BlockOperator,
+    factorise: Factorise | None,
+    keep: Callable[[Any], Any],
+) -> None:
     """The solver on continuous P1 takes the options that start with ``-mg_coarse_``."""
     ranks = operator.ranks
     coarse = keep(PETSc.KSP().create(communicator(ranks)))
@@ -66,7 +73,7 @@ def set_cycle(pc: Any, system: System, operator: BlockOperator, keep: Callable[[
         return inverse
 
     pc.setType("python")
-    pc.setPythonContext(_Shell(multigrid(system, operator, algebraic), coarse))
+    pc.setPythonContext(_Shell(multigrid(system, operator, algebraic, factorise), coarse))
 
 
 def communicator(ranks: Ranks) -> Any:

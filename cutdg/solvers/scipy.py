@@ -10,17 +10,18 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from cutdg.arrays import Floats
 from cutdg.assembly.system import System
-from cutdg.exceptions import SolveError
 from cutdg.notices import warn
 from cutdg.ranks import Ranks
 from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.hierarchy import Coarsest, multigrid
 from cutdg.solvers.interface import (
     MAX_ITERATIONS,
+    MAX_ON_PATCHES,
     IndefiniteError,
     LinearSolution,
     Operator,
     SingularError,
+    SlowError,
     Solver,
 )
 
@@ -43,16 +44,17 @@ def direct(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
 
 
 @contextmanager
-def iterative(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
+def iterative(system: System, options: str, ranks: Ranks, on_patches: bool) -> Iterator[Solver]:
     _ignore(options, ranks)
     operator = BlockOperator(system.blocks, system.elements, ranks)
-    cycle = multigrid(system, operator, _algebraic)
+    cycle = multigrid(system, operator, _algebraic, None if on_patches else _inverse)
 
     def precondition(residual: Floats) -> Floats:
         cycle(residual, correction := np.empty(len(residual)))
         return correction
 
-    yield Solver(partial(_conjugate_gradients, operator.times, precondition))
+    most = MAX_ON_PATCHES if on_patches else MAX_ITERATIONS
+    yield Solver(partial(_conjugate_gradients, operator.times, precondition, most))
 
 
 def factor_share(options: str, ranks: Ranks) -> float:
@@ -60,13 +62,13 @@ def factor_share(options: str, ranks: Ranks) -> float:
 
 
 def _conjugate_gradients(
-    multiply: Operator, precondition: Operator, load: Floats, tolerance: float
+    multiply: Operator, precondition: Operator, most: int, load: Floats, tolerance: float
 ) -> LinearSolution:
     """Run CG. SciPy's own neither stops on the preconditioned residual nor reports breakdown."""
     solution, residual = np.zeros_like(load), load.copy()
     direction = correction = precondition(residual)
     goal, product = tolerance * np.linalg.norm(correction), residual @ correction
-    for iteration in range(MAX_ITERATIONS):
+    for iteration in range(most):
         if np.linalg.norm(correction) <= goal:
             return LinearSolution(solution, "scipy cg+mg", iteration)
         image = multiply(direction)
@@ -77,7 +79,7 @@ def _conjugate_gradients(
         correction = precondition(residual)
         product, previous = residual @ correction, product
         direction = correction + product / previous * direction
-    raise SolveError(f"scipy cg+mg did not converge in {MAX_ITERATIONS} iterations")
+    raise SlowError(f"scipy cg+mg did not converge in {most} iterations")
 
 
 @contextmanager

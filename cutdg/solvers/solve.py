@@ -14,7 +14,7 @@ from cutdg.problem.limits import factor_bytes, memory_shortage
 from cutdg.problem.problem import Problem
 from cutdg.ranks import SERIAL, Ranks
 from cutdg.solvers.conductors import moderated, refined
-from cutdg.solvers.interface import IndefiniteError, Library, LinearSolution, Solver
+from cutdg.solvers.interface import IndefiniteError, Library, LinearSolution, SlowError, Solver
 from cutdg.solvers.libraries import solver_library
 from cutdg.threads import serial_blas
 
@@ -69,8 +69,8 @@ def with_solver(
     prefers_cg = settings.method == "auto" and is_large and problem.ghost_penalty.stabilises
     if settings.method == "cg" or prefers_cg:
         try:
-            with serial_blas(), library.iterative(system, settings.options, ranks) as solver:
-                return work(solver)
+            with serial_blas():
+                return _iterate(library, system, settings.options, ranks, work)
         except IndefiniteError as error:
             if settings.method == "cg":
                 raise SolveError(f"{error}; {_remedy(problem)}, or use 'solver: direct'") from None
@@ -87,6 +87,20 @@ def with_solver(
             )
         elif prefers_cg:
             warn("CG broke down on a nearly singular matrix, so it was factorised", ranks)
+        return work(solver)
+
+
+def _iterate(
+    library: Library, system: System, options: str, ranks: Ranks, work: Callable[[Solver], Value]
+) -> Value:
+    """Factorising the cut elements is cheap in 2D, but in 3D is kept for when patches fail."""
+    if system.order > 1 and system.background.dimension == 3:
+        try:
+            with library.iterative(system, options, ranks, on_patches=True) as solver:
+                return work(solver)
+        except (SlowError, IndefiniteError) as error:
+            logger.info("%s; starting again with a stronger smoother", error)
+    with library.iterative(system, options, ranks, on_patches=False) as solver:
         return work(solver)
 
 

@@ -11,7 +11,8 @@ from scipy import sparse
 import cutdg
 from cutdg.problem import limits
 from cutdg.ranks import SERIAL
-from cutdg.solvers.hierarchy import coarse_levels
+from cutdg.solvers.block_operator import BlockOperator
+from cutdg.solvers.hierarchy import multigrid
 from cutdg.solvers.solve import solver_library, with_solver
 
 needs_petsc = pytest.mark.skipif(not importlib.util.find_spec("petsc4py"), reason="needs petsc4py")
@@ -122,9 +123,11 @@ def test_one_set_up_serves_several_loads(library, method):
 @pytest.mark.parametrize(("base", "order"), [(DISC, 3), (BALL, 1), (BALL, 2)])
 def test_coarse_matrices_are_exactly_symmetric(base, order):
     system = system_of(problem(base, order=order, geometry="linear", kappa=[1, 1e6]))
-    for level in coarse_levels(system, SERIAL):
-        assert level.matrix.data.all()
-        assert (level.matrix != level.matrix.T).nnz == 0
+    found = []
+    multigrid(system, BlockOperator(system.blocks, system.elements, SERIAL), found.append, None)
+    matrix = sparse.csr_array((found[0].values, (found[0].rows, found[0].columns)))
+    assert matrix.data.all()
+    assert (matrix != matrix.T).nnz == 0
 
 
 def test_zero_data_give_the_zero_solution(library):
@@ -164,7 +167,7 @@ def test_an_unconverged_solve_is_an_error(options):
         ("-ksp_type gmres -pc_type ilu", "gmres+ilu"),
         ("-pc_type jacobi", "cg+jacobi"),
         ("-pc_type mg", "cg+mg"),
-        ("-pc_type mg -mg_levels_pc_type jacobi", "cg+mg"),
+        ("-pc_type mg -mg_coarse_pc_type jacobi", "cg+mg"),
         ("-pc_type lu", "petsc"),
     ],
 )
