@@ -20,6 +20,7 @@ from xfem.lsetcurv import LevelSetMeshAdaptation
 from cutdg.mesh.background import Background
 
 NITSCHE, GHOST, THRESHOLD, TOLERANCE = 10, 0.1, 0.1, 1e-9
+_SIDES = xfem.NEG, xfem.POS
 
 
 class Peer:
@@ -124,8 +125,6 @@ class Peer:
             gradient += ng.Integrate((error * error).Compile() * dx, self.mesh)
         return {"error_l2": math.sqrt(squared), "error_h1": math.sqrt(squared + gradient)}
 
-
-_SIDES = xfem.NEG, xfem.POS
 
 if __name__ == "__main__":
     main(Peer, *sys.argv[1:])

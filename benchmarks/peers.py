@@ -1,4 +1,4 @@
-"""What both ngsxfem peers share: cutdg's problems and meshes in NGSolve's terms, and the timing."""
+"""What both peers share: cutdg's problems and meshes in NGSolve's terms, and the timing."""
 
 import json
 import math

@@ -108,6 +108,8 @@ def split_facets(facets: Shards, frames: Frames) -> Shards:
 
 def _split(shards: Shards, frames: Frames, slot: int) -> tuple[Shards, list[Shards]]:
     """Cut along one slot. Return the new shards, and the patches between them if of volumes."""
+    if not len(shards):
+        return shards, []
     unused = frames.cutters[shards.rows, slot] == EMPTY
     parts, shards = [shards[unused]], shards[~unused]
     values = frames.vertex_values(shards.rows, slot, shards.points, shards.carriers)

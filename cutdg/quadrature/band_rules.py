@@ -37,6 +37,9 @@ def volume_rule(dissection: Dissection, wanted: Mask) -> Rule:
 def contact_rule(dissection: Dissection, wanted: Mask) -> Rule:
     """Return a rule on some contacts, which are its owners, with normals out of their first."""
     band, counts = dissection.band, dissection.facet_counts
+    if not wanted.any():
+        none = np.empty((0, band.cutting.mesh.dimension))
+        return Rule(np.empty((0, 1), dtype=int), np.empty(0, dtype=int), none, none[:, 0], none)
     owners = np.full(sum(counts), -1)
     owners[dissection.found[wanted]] = np.flatnonzero(wanted)
     patches, faces, facets, face_facets = np.split(owners, np.cumsum(counts)[:-1])

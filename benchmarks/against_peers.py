@@ -1,0 +1,95 @@
+"""cutdg against ngsxfem: at equal error with its own method, and then with ours."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from common import best_peer, header, ours, peer, problem_file, row, stage_table
+from processes import Run
+
+Cases = dict[str, tuple[str, dict[str, Any]]]
+
+_TWO_SIDES = {"kappa": [1, 10], "exact": ["sin(3*x)*cos(2*y)*exp(z)", "sin(x + y)*cos(z)"]}
+AT_EQUAL_ERROR: Cases = {
+    "3D flower, order 1, N = 48": ("flower_3d", {"cells": 48, "data": "exact", "order": 1}),
+    "3D flower, order 1, N = 96": ("flower_3d", {"cells": 96, "data": "exact", "order": 1}),
+    "ellipsoid, order 2, N = 32": ("ellipsoid", {"cells": 32, "order": 2}),
+    "ellipsoid, order 3, N = 32": ("ellipsoid", {"cells": 32, "order": 3}),
+    "interface, order 2, N = 24": ("ellipsoid", {"cells": 24, "order": 2} | _TWO_SIDES),
+    "2D flower, order 3, N = 128": ("flower_2d", {"cells": 128, "order": 3}),
+}
+ON_EQUAL_MESHES: Cases = {
+    "3D flower, N = 48": ("flower_3d", {"cells": 48}),
+    "eight balls, N = 24": ("eight_balls", {"cells": 24}),
+    "2D flower, order 3, N = 128": ("flower_2d", {"cells": 128, "order": 3}),
+}
+# The share by which the peer's error may exceed ours, or fall short of it.
+_ABOUT_EQUAL = 0.04
+
+
+def at_equal_error(folder: Path) -> None:
+    columns = "cutdg", "ngsxfem", "its N", "its error over ours", "times faster", "memory, GB"
+    header("At equal H¹ error, against continuous CutFEM", "problem", *columns)
+    runs = {}
+    for label, (name, changes) in AT_EQUAL_ERROR.items():
+        own = ours(problem_file(folder, name, **changes))
+        cells, other = _matched(folder, name, changes, own.result["error_h1"])
+        runs[label], errors = (own, other), other.result["error_h1"] / own.result["error_h1"]
+        row(label, *_times(own, other), cells, f"{errors:.2f}", *_ratios(own, other))
+    part = ours(_stl_part(folder))
+    row("STL ring, order 1, 64 cells", f"{part.seconds:.1f} s", *"––––", f"{part.largest:.2f}")
+    stage_table("Seconds by stage, cutdg / continuous CutFEM", runs)
+
+
+def on_equal_meshes(folder: Path) -> None:
+    columns = "unknowns", "cutdg", "ngsxfem", "times faster", "memory, GB", "errors differ by"
+    header("The same discretisation in ngsxfem", "problem", *columns)
+    for label, (name, changes) in ON_EQUAL_MESHES.items():
+        path = problem_file(folder, name, **changes)
+        own, other = ours(path), best_peer("peer_dg.py", path)
+        difference = max(
+            abs(own.result[key] / other.result[key] - 1) for key in ("error_l2", "error_energy")
+        )
+        # Above order 1 the ghost penalties differ, and the errors agree only in size.
+        if difference > (1 if "order" in changes else 5e-3):
+            raise SystemExit(f"{label}: the errors disagree: {own.result} against {other.result}")
+        unknowns = f"{own.result['unknowns']:,}"
+        row(label, unknowns, *_times(own, other), *_ratios(own, other), f"{difference:.2%}")
+
+
+def _matched(folder: Path, name: str, changes: dict[str, Any], error: float) -> tuple[int, Run]:
+    """Find the peer's mesh by its rate of convergence, starting from one half as fine as ours."""
+    cells, tried = changes["cells"] // 2, set()
+    while True:
+        path = problem_file(folder, name, **changes | {"cells": cells})
+        # On the first mesh, which is only a probe, the solver is of no interest.
+        run = (
+            best_peer("peer_continuous.py", path)
+            if tried
+            else peer("peer_continuous.py", path, "cg")
+        )
+        assert run
+        ratio = run.result["error_h1"] / error
+        better = math.ceil(cells * ratio ** (1 / changes["order"]) - 0.5)
+        if tried and (abs(ratio - 1) <= _ABOUT_EQUAL or better in {cells, *tried}):
+            return cells, run
+        tried.add(cells)
+        cells = better
+
+
+def _stl_part(folder: Path) -> Path:
+    import pyvista as pv  # slow to load
+
+    ring = pv.ParametricTorus(1, 0.3, u_res=200, v_res=100, clean=True)
+    ring.rotate_x(20).triangulate().save(folder / "ring.stl")
+    (folder / "ring.yaml").write_text("level_set: ring.stl\nsource: 1\ncells: 64\n")
+    return folder / "ring.yaml"
+
+
+def _times(own: Run, other: Run) -> tuple[str, str]:
+    return f"{own.seconds:.1f} s", f"{other.seconds:.1f} s ({other.result['solver']})"
+
+
+def _ratios(own: Run, other: Run) -> tuple[str, str]:
+    memory = f"{own.largest:.2f} / {other.largest:.2f} = {own.largest / other.largest:.2f}"
+    return f"{other.seconds / own.seconds:.2g}", memory

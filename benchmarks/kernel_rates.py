@@ -1,0 +1,102 @@
+"""Each kernel's least traffic and arithmetic, as shares of what this machine reaches."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from common import header, problem_keys, row
+
+import cutdg
+from cutdg.assembly.space import Space
+from cutdg.assembly.system import System
+from cutdg.assembly.terms import gram
+from cutdg.quadrature.rule import Rule
+from cutdg.ranks import SERIAL
+from cutdg.solvers.block_operator import BlockOperator
+from cutdg.solvers.continuous import continuous_nodes
+from cutdg.solvers.galerkin import summand
+from cutdg.solvers.relaxation import Relaxation
+from cutdg.threads import thread_count, thread_map
+
+# Each kernel's name, a call of it, and the bytes and floating-point operations that it needs.
+Work = list[tuple[str, Callable[[], Any], float, float]]
+
+
+def kernel_rates() -> None:
+    parts = np.array_split(np.ones(2**27), thread_count())
+    bandwidth = 2**30 / _seconds(lambda: thread_map(np.max, parts))
+    squares = [np.ones((1000, 1000))] * thread_count()
+    arithmetic = 2e9 * len(squares) / _seconds(lambda: thread_map(lambda a: a @ a, squares))
+    title = f"Kernels, against {bandwidth / 1e9:.0f} GB/s and {arithmetic / 1e9:.0f} Gflop/s"
+    header(title, "problem", "kernel", "ms", "of the bandwidth", "of the arithmetic")
+    for label, keys in {
+        "flower, order 1": problem_keys("flower_3d", cells=96),
+        "ellipsoid, order 3": problem_keys("ellipsoid", cells=32, order=3),
+    }.items():
+        problem = cutdg.Problem(**keys)
+        geometry = cutdg.cut_mesh(problem.domain, cutdg.build_mesh(problem.domain))
+        system = cutdg.assemble(problem, geometry)
+        for name, call, traffic, operations in _assembling(Space(geometry)) + _solving(system):
+            seconds = _seconds(call)
+            shares = traffic / bandwidth / seconds, operations / arithmetic / seconds
+            row(label, name, f"{1e3 * seconds:.0f}", *(f"{share:.0%}" for share in shares))
+
+
+def _assembling(space: Space) -> Work:
+    basis, whole = space.basis, space.geometry.cut_cells
+    rules, (count, dimension) = whole.split(basis.size / 8), whole.points.shape
+
+    def gradients(rule: Rule) -> Any:
+        return basis.at(space.cells(rule), rule.counts, rule.points)[1]
+
+    def tabulate() -> None:
+        thread_map(lambda rule: gradients(rule).size, rules)
+
+    first, table = rules[0], gradients(rules[0])
+
+    def products() -> None:
+        thread_map(lambda _: gram(first.counts, first.weights, table, table).size, rules)
+
+    entries = count * basis.size * dimension
+    return [
+        ("basis on cut cells", tabulate, 8 * entries * (1 + 1 / dimension), 11 * entries),
+        ("their stiffness matrices", products, 8 * entries, 2 * entries * basis.size),
+    ]
+
+
+def _solving(system: System) -> Work:
+    blocks, x, y = system.blocks, system.load, np.empty(len(system.load))
+    operator = BlockOperator(blocks, system.elements, SERIAL)
+    nodes = continuous_nodes(system, system.order, SERIAL)
+    own, count = nodes.of_element.ravel(), len(nodes.numbers)
+    matrix = blocks.distinct.nbytes + blocks.which.nbytes + blocks.indices.nbytes
+    work: Work = [
+        ("product", lambda: operator.times(x, y), matrix + 2 * x.nbytes, 2 * blocks.entries),
+        (
+            "block Gauss–Seidel",
+            lambda: operator.smoothed(x, y, own, count, np.zeros_like),
+            2 * matrix + 8 * x.nbytes + 2 * own.nbytes,
+            4 * blocks.entries,
+        ),
+    ]
+    if system.order == 1:
+        return work
+    rows, cut = summand(blocks, system.elements, nodes), system.elements.is_cut
+    vertices = continuous_nodes(system, 1, SERIAL).of_element[cut]
+    relaxation = Relaxation.of(rows, 0, vertices, nodes.of_element[cut], None)
+    b, u, entries = np.ones(count), np.zeros(count), len(rows.values)
+    return [
+        *work,
+        ("continuous residual", lambda: relaxation.residual(b, u), 12 * entries, 2 * entries),
+        ("sweep with patches", lambda: relaxation.sweep(b, u, True), 12 * entries, 2 * entries),
+    ]
+
+
+def _seconds(call: Callable[[], Any]) -> float:
+    times = []
+    for _ in range(5):
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return min(times)
