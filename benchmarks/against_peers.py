@@ -59,7 +59,8 @@ def on_equal_meshes(folder: Path) -> None:
 
 def _matched(folder: Path, name: str, changes: dict[str, Any], error: float) -> tuple[int, Run]:
     """Find the peer's mesh by its rate of convergence, starting from one half as fine as ours."""
-    cells, tried = changes["cells"] // 2, set()
+    cells = changes["cells"] // 2
+    tried: set[int] = set()
     while True:
         path = problem_file(folder, name, **changes | {"cells": cells})
         # On the first mesh, which is only a probe, the solver is of no interest.

@@ -50,7 +50,7 @@ def ours(path: Path, repeats: int = 3) -> Run:
 
 
 def peer(script: str, path: Path, method: str, limit: float | None = None) -> Run | None:
-    command = [_peer_python(), ROOT / "benchmarks" / script, path, method]
+    command: list[str | Path] = [_peer_python(), ROOT / "benchmarks" / script, path, method]
     return measure(command, ROOT, limit, PYTHONPATH=str(ROOT))
 
 
