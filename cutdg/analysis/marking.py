@@ -12,8 +12,8 @@ import numpy as np
 
 from cutdg.arrays import Floats, Ints
 
-# The share of the accuracy to aim for, so that a round seldom falls just short of it.
-_AIM = 0.8
+# Aim for so many times the elements that the accuracy takes, so as seldom to fall just short of it.
+_MARGIN = 1.15
 # A round is not worth its solve for less growth, and cannot predict more.
 LEAST_GROWTH, MOST_GROWTH = 0.04, 2.0
 # The steps, in a factor of two, to which errors are rounded. Cells that tie by symmetry then stay
@@ -48,7 +48,7 @@ class Marking:
         def is_enough(threshold: float) -> bool:
             left = (self.squares * can_gain) @ 2.0 ** (-gain * wanted(threshold))
             growth = added(threshold) / self.elements.sum()
-            return bool(left <= (_AIM * accuracy) ** 2 and growth >= LEAST_GROWTH)
+            return bool(left <= accuracy**2 / _MARGIN**gain and growth >= LEAST_GROWTH)
 
         def added(threshold: float) -> float:
             return float(self.elements @ (2.0 ** allowed(threshold) - 1))

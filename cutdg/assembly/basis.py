@@ -35,7 +35,9 @@ class Basis:
     def in_cells(self, cells: Ints, barycentric: Floats) -> Floats:
         """Return the same barycentric points (m, d + 1) in every cell, (n, m, d)."""
         mesh = self.background
-        points = (barycentric @ mesh.shape_corners)[mesh.shape_of(cells)]
+        corners, shapes = mesh.shape_corners, mesh.shape_of(cells)
+        has_few = len(corners) < len(cells)
+        points = (barycentric @ corners)[shapes] if has_few else barycentric @ corners[shapes]
         points += mesh.origins(cells)[:, None]
         return points
 

@@ -61,8 +61,11 @@ def from_grid(mesh: SimplexMesh, points: Floats) -> Floats:
 
 def cell_planes(mesh: SimplexMesh, cells: Ints) -> tuple[Floats, Floats]:
     """Return the cells' vertices (n (d + 1), 3), and the planes of their faces, facing out."""
-    shapes, padding = mesh.shape_of(cells), ((0, 0), (0, 0), (0, 3 - mesh.dimension))
-    edges = mesh.shape_corners / mesh.spacing
+    used, shapes = np.unique(mesh.shape_of(cells), return_inverse=True)
+    edges, padding = (
+        mesh.shape_corners[used] / mesh.spacing,
+        ((0, 0), (0, 0), (0, 3 - mesh.dimension)),
+    )
     gradients = barycentric_gradients(edges)
     normals = np.pad(-gradients / np.linalg.norm(gradients, axis=2, keepdims=True), padding)[shapes]
     corners = to_grid(mesh, mesh.origins(cells))[:, None] + np.pad(edges, padding)[shapes]
