@@ -13,6 +13,7 @@ from cutdg.cut.pieces import Elements
 from cutdg.kernels import kernel
 from cutdg.lanes import Width, load, product, store, zeros
 from cutdg.ranks import Ranks
+from cutdg.routines import routine
 from cutdg.solvers.halo import Halo
 from cutdg.solvers.interface import IndefiniteError, Operator
 from cutdg.threads import slabs, thread_map
@@ -20,6 +21,8 @@ from cutdg.threads import slabs, thread_map
 # The blocks, each slot's block and column, the rows' slots, a block's side, and the first row's
 # own column.
 _Matrix = tuple[Floats, Ints, Ints, Ints, Width, int]
+# Two slabs that both correct the jump between them would swap it, and not damp it.
+_AT_BORDER = 0.7
 
 
 class BlockOperator:
@@ -129,6 +132,14 @@ def _multiply(matrix: _Matrix, x: Floats, out: Floats, start: int, stop: int) ->
         store(out, row * size, total)
 
 
+@routine
+def _share(matrix: _Matrix, row: int, start: int, stop: int) -> float:
+    """Return how much of its correction a row takes. D is in effect divided by this."""
+    _, _, columns, indptr, _, first = matrix
+    lowest, highest = columns[indptr[row]] - first, columns[indptr[row + 1] - 1] - first
+    return 1.0 if start <= lowest and highest < stop else _AT_BORDER
+
+
 @kernel
 def _forward(
     matrix: _Matrix, inverses: Floats, own: Ints, b: Floats, x: Floats, start: int, stop: int
@@ -142,6 +153,7 @@ def _forward(
             if columns[slot] >= first + start:
                 rest -= product(blocks, which[slot], load(x, columns[slot] * size, width))
             slot += np.uint64(1)
+        rest *= _share(matrix, row, start, stop)
         store(x, (first + row) * size, product(inverses, own[row], rest))
 
 
@@ -154,10 +166,12 @@ def _summed_residual(
     size = len(width)
     sums, residual = np.zeros(count), np.empty(size)
     for row in range(start, stop):
-        total = zeros(width)
+        total, share = zeros(width), _share(matrix, row, start, stop)
         for slot in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            if not first + start <= columns[slot] <= first + row:
-                total -= product(blocks, which[slot], load(x, columns[slot] * size, width))
+            column = columns[slot] - first
+            if not start <= column <= row or (column == row and share < 1):
+                part = product(blocks, which[slot], load(x, columns[slot] * size, width))
+                total -= part * (1 - 1 / share if column == row else 1.0)
         store(residual, 0, total)
         for i in range(size):
             sums[np.uint64(nodes[np.uint64(row * size + i)])] += residual[i]
@@ -194,4 +208,7 @@ def _backward(
                 later += product(blocks, which[slot], load(out, column * size, width))
             elif column != row:
                 rest -= product(blocks, which[slot], load(x, columns[slot] * size, width))
-        store(out, row * size, product(inverses, own[row], rest - later))
+        new, share = product(inverses, own[row], rest - later), _share(matrix, row, start, stop)
+        if share < 1:
+            new = new * share + load(x, (first + row) * size, width) * (1 - share)
+        store(out, row * size, new)

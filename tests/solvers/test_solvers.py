@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from conftest import BALL, DISC, coarse, problem, solved, system_of
+from conftest import BALL, DISC, coarse, problem, run, solved, system_of
 from scipy import sparse
 
 import cutdg
@@ -237,3 +237,52 @@ def test_conditions_beyond_double_precision_say_so(library):
     dot = problem(DISC, level_set="x + y - 1e-9", ghost_penalty="none", solver={"library": library})
     with warnings.catch_warnings(action="ignore"):  # rounding decides the smallest pivots' signs
         assert cutdg.solve(dot, condition=True).summary()["condition_resolved"] is False
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize(("base", "cells", "order"), [(DISC, 40, 3), (BALL, 16, 1), (BALL, 7, 2)])
+def test_the_cycle_is_symmetric_and_definite_on_any_threads(
+    monkeypatch, base, cells, order, threads
+):
+    monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
+    monkeypatch.setattr("cutdg.threads._WORK_PER_THREAD", 1000)
+    system = system_of(problem(base, cells=cells, order=order, geometry="linear", kappa=[1, 100]))
+    operator = BlockOperator(system.blocks, system.elements, SERIAL)
+    cycle = multigrid(system, operator, lambda _: np.zeros_like, None)
+    vectors = np.random.default_rng(0).standard_normal((4, system.unknowns))
+    images = np.empty_like(vectors)
+    for vector, image in zip(vectors, images, strict=True):
+        cycle(vector, image)
+    products = vectors @ images.T
+    assert products == pytest.approx(products.T, abs=1e-9 * products.max())
+    assert (np.linalg.eigvalsh(products) > 0).all()
+    assert operator.times(vectors[0]) == pytest.approx(
+        system.matrix @ vectors[0], rel=1e-9, abs=1e-6
+    )
+
+
+def test_equal_blocks_are_stored_once_and_change_nothing():
+    shared, own = (system_of(problem(DISC, cells=64, kappa=k)) for k in (2, "2 + 1e-300*x"))
+    assert len(shared.blocks.distinct) < len(own.blocks.distinct) / 4
+    assert abs(shared.matrix - own.matrix).max() < 1e-11
+
+
+def test_patches_that_are_too_slow_give_way_to_the_whole_band(library, monkeypatch, caplog):
+    keys = BALL | WAVE | {"order": 3, "geometry": "linear"}
+    solver = {"method": "cg", "library": library}
+    on_patches = solved(keys, solver=solver)
+    monkeypatch.setattr(solver_library(library), "MAX_ON_PATCHES", 3)
+    with caplog.at_level("INFO", "cutdg"):
+        on_band = solved(keys, solver=solver)
+    assert "stronger smoother" in caplog.text
+    assert 3 < on_band.iterations < on_patches.iterations
+    assert on_band.error_l2 == pytest.approx(on_patches.error_l2, rel=1e-5)
+
+
+@needs_petsc
+def test_a_plain_solve_starts_without_scipy(problem_file):
+    path = problem_file(DISC, source=1)
+    run("solve", path)  # compiling does load it
+    imports = run("solve", path, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert "petsc4py" in imports
+    assert "scipy.sparse" not in imports and "scipy.linalg" not in imports

@@ -1,0 +1,46 @@
+"""The vectorised kernels against plain formulas, at lengths that do not fill their lanes."""
+
+import numpy as np
+import pytest
+
+from cutdg.assembly.basis import Basis
+from cutdg.assembly.terms import gram
+from cutdg.mesh.background import Background
+from cutdg.quadrature.rule import Rule
+
+COUNTS = np.array([1, 7, 8, 9, 70, 3])
+
+
+@pytest.mark.parametrize("size", [3, 4, 10, 20, 42])
+def test_gram_sums_over_each_pieces_points(size):
+    random = np.random.default_rng(size)
+    weights, (left, right) = random.random(COUNTS.sum()), random.random((2, COUNTS.sum(), 2, size))
+    products = np.einsum("p,pci,pcj->pij", weights, left, right)
+    expected = np.add.reduceat(products, COUNTS.cumsum() - COUNTS)
+    assert gram(COUNTS, weights, left, right) == pytest.approx(expected, rel=1e-13)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 5])
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_the_basis_reproduces_a_polynomial_and_its_derivatives(dimension, order):
+    random = np.random.default_rng(order)
+    basis = Basis(Background(((0.0, 1.0),) * dimension, (1,) * dimension), order)
+    cells, slope = np.arange(len(COUNTS)) % dimension, random.random(dimension)
+    points, normals = random.random((2, COUNTS.sum(), dimension))
+    rule = Rule(cells[:, None], COUNTS, points, np.ones(len(points)), normals)
+    coefficients = (1 + basis.nodes(cells) @ slope) ** order
+    u, gradient = (
+        (1 + points @ slope) ** order,
+        np.outer((1 + points @ slope) ** (order - 1), order * slope),
+    )
+
+    own = rule.spread(coefficients)
+    values, gradients = basis.at(cells, COUNTS, points)
+    assert (values * own).sum(axis=1) == pytest.approx(u)
+    assert np.einsum("pdn,pn->pd", gradients, own) == pytest.approx(gradient)
+    assert (basis.trace(cells, rule)[1] * own).sum(axis=1) == pytest.approx(
+        (gradient * normals).sum(axis=1)
+    )
+    assert np.column_stack(basis.function_at(cells, rule, coefficients)) == pytest.approx(
+        np.column_stack([u, gradient])
+    )
