@@ -56,7 +56,9 @@ def estimate_error(
     )
     # Where weights cancel, so may a sum of squares that is zero to rounding.
     squares = np.abs(squares[slice(*elements.owned)])
-    scale = max(energy, _energy_of_noise(residuals), np.finfo(float).tiny)
+    noise = _energy_of_noise(residuals)
+    squares *= max(energy, ranks.sum(float(squares.sum()))) > noise
+    scale = max(energy, noise, np.finfo(float).tiny)
     squares = np.maximum(squares, _misdrawn(residuals, scale)).clip(max=1e100 * scale) / scale
     return Estimate(math.sqrt(ranks.sum(float(squares.sum()))), squares)
 

@@ -17,7 +17,7 @@ from cutdg.cut.fidelity import is_misdrawn, is_too_fine
 from cutdg.cut.grading import graded
 from cutdg.cut.pieces import Elements, find_pieces
 from cutdg.cut.resolution import MAX_DEPTH, Accuracy, resolve
-from cutdg.cut.sheets import grazed_cells
+from cutdg.cut.sheets import grazed_cells, holds_one_sheet
 from cutdg.mesh.bisection import Subdivision
 from cutdg.mesh.mesh import Mesh, require_domain
 from cutdg.notices import place, warn
@@ -169,6 +169,10 @@ def _curved_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, 
                 ranks,
             )
 
+    if len(failed) and all(level_set.is_smooth for level_set in domain.layout.level_sets):
+        # Where a smooth sheet all but touches a face, a flat patch this small is as good as any.
+        is_tiny = failed.level >= accuracy.depth * domain.dimension
+        failed = failed[~(is_tiny & holds_one_sheet(failed, domain.layout))]
     count, where = _count_cells(failed, mesh, ranks)
     if count:
         warn(

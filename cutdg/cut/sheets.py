@@ -28,13 +28,13 @@ def grazed_cells(
     cells = np.unique(elements.cells[parted])
     simplices = Subdivision.of_cells(mesh.background, cells)
     is_grazed = mesh.owns(cells) & ~np.isin(cells, elements.cells[parted[is_apart]])
-    is_grazed[is_grazed] = _holds_one_sheet(simplices[is_grazed], layout)
+    is_grazed[is_grazed] = holds_one_sheet(simplices[is_grazed], layout)
     # A halo may be too thin to show the way between two pieces, so their owner decides.
     names = joint_key(*simplices.keys.T)
     return cells[np.isin(names, ranks.union(names[is_grazed]))]
 
 
-def _holds_one_sheet(simplices: Subdivision, layout: Layout) -> Mask:
+def holds_one_sheet(simplices: Subdivision, layout: Layout) -> Mask:
     values = vertex_values(simplices, layout)
     signs, turns = vertex_signs(simplices, layout, values), np.zeros(values.shape[:2], dtype=bool)
     for index, level_set in enumerate(layout.level_sets):

@@ -106,7 +106,8 @@ def _solver(
         and defaults.get("pc_type", given.get("pc_type")) == "mg"
         and "ksp_max_it" in defaults
     ):
-        defaults["ksp_max_it"] = MAX_ON_PATCHES
+        # The borders between ranks slow the solve on the band, too.
+        defaults["ksp_max_it"] = MAX_ON_PATCHES * (1 if ranks.size == 1 else 3)
     with options_in_force(defaults, options, ranks) as keep, ExitStack() as stack:
 
         def factorise(matrix: "sparse.csr_array") -> Operator:

@@ -99,7 +99,7 @@ def test_an_exact_solution_has_none(base, sides):
 @pytest.mark.parametrize("level", [0, 300])
 @pytest.mark.parametrize("solver", ["direct", "cg"])
 def test_a_constant_solution_gives_no_warning(level, solver):
-    assert solved(DISC, cells=32, dirichlet=level, solver=solver).error_estimate < 0.05
+    assert solved(DISC, cells=32, dirichlet=level, solver=solver).error_estimate == 0
 
 
 def test_it_does_not_depend_on_units_or_on_the_level_of_u():
