@@ -33,6 +33,8 @@ class Reference:
     unstabilised
         The labels, order and cells of each case whose ghost penalty does not bound its
         condition number.
+    is_adaptive
+        Whether some of its meshes are refined to an accuracy.
     """
 
     table: str
@@ -41,6 +43,7 @@ class Reference:
     files: list[str]
     destination: str
     unstabilised: list[list[str]]
+    is_adaptive: bool = False
 
     @property
     def heading(self) -> str:

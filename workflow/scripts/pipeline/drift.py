@@ -12,7 +12,7 @@ from pipeline.frames import csv_text, variant_columns
 from pipeline.jobs import write_text
 from pipeline.spreadsheet import unguarded
 from pipeline.summary import CHANGED, DRIFTED, SAME, UNGUARDED, Comparison
-from pipeline.tolerances import agrees
+from pipeline.tolerances import agrees, agrees_if_refined
 
 
 def compare_all(references: dict[str, Reference]) -> dict[str, dict[str, Any]]:
@@ -38,6 +38,8 @@ def compare(reference: Reference) -> Comparison:
     for column in columns:
         ours, theirs = _numbers(table, column, reference.table), expected[column]
         drifted = ~agrees(column, ours, expected, unstabilised)
+        if reference.is_adaptive:
+            drifted &= ~agrees_if_refined(ours, expected[column])
         if column == "entries":  # no rank of a distributed case knows the whole matrix
             drifted &= theirs.notna() & _numbers(table, "ranks", reference.table).isna()
         count += len(ours)

@@ -77,9 +77,9 @@ class Plan:
         files = [f"{folder}/{name}.csv" for folder in folders]
         if name not in self.settings["own_studies"]:
             files = files[1:]
-        return Reference(
-            self.table(name), study.results, fingerprint(study), files, files[0], study.unstabilised
-        )
+        is_adaptive = any(batch.is_adaptive for batch in study.batches.values())
+        numbers = self.table(name), study.results, fingerprint(study)
+        return Reference(*numbers, files, files[0], study.unstabilised, is_adaptive)
 
     def solution_files(self, figure: str, stage: str) -> list[str]:
         panels = self.figures[figure]["panels"]

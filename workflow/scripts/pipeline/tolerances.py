@@ -10,6 +10,7 @@ RELATIVE, UNSTABILISED = 1e-5, 1e-3
 # zero by more than they move an error's norm.
 ABSOLUTE, ABSOLUTE_IF_SIGNED = 1e-10, 1e-7
 NOISE_IN_ESTIMATE = 1e-7
+REFINED = 0.01
 _SIGNED = ("integral", "flux_", "probe_", "mean_")
 _COUNTS = ("unknowns", "entries")
 _QUOTIENTS = ("condition", "ep1", "ep3", "ep4")
@@ -40,3 +41,8 @@ def agrees(column: str, ours: pd.Series, table: pd.DataFrame, unstabilised: pd.S
     relative = np.where(unstabilised, UNSTABILISED, RELATIVE)
     absolute = ABSOLUTE_IF_SIGNED if column.startswith(_SIGNED) else ABSOLUTE
     return same | (distance <= absolute + relative * size)
+
+
+def agrees_if_refined(ours: pd.Series, accepted: pd.Series) -> pd.Series:
+    """The solver's noise decides whether a few cells, out of very many, are bisected."""
+    return (ours - accepted).abs() <= REFINED * accepted.abs().replace(np.inf, np.nan)
