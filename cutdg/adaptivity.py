@@ -73,9 +73,9 @@ def solve_adaptively(problem: Problem, ranks: Ranks, watch: Stopwatch) -> tuple[
                 f"{worst_place(result.solution.space, estimate)}; {limit}",
                 ranks,
             )
-    own = (*early, *late[len(late) - bool(limit) :])
+    of_mesh = (*early, late[-1]) if limit else tuple(early)
     result = replace(result, warnings=[*early, *late], refinements=len(history) - 1)
-    return result, replace(mesh.part, warnings=own)
+    return result, replace(mesh.part, warnings=of_mesh)
 
 
 def _round(
@@ -127,5 +127,6 @@ def _refined(problem: Problem, mesh: Refinable, result: Result, estimate: Estima
 
 def _require_progress(history: list[tuple[int, float]]) -> None:
     unknowns, estimate = history[-1]
-    if any(unknowns > _FUTILE_GROWTH * n and estimate > _PROGRESS * e for n, e in history):
+    far_coarser = [own for count, own in history if _FUTILE_GROWTH * count < unknowns]
+    if far_coarser and estimate > _PROGRESS * far_coarser[-1]:
         raise _LimitError(_STALLED)

@@ -76,11 +76,6 @@ class Basis:
         """Return the values (m, size) at the same barycentric points in any cell."""
         return self.reference(barycentric)[0]
 
-    def gradients(self, barycentric: Floats, shapes: Ints) -> Floats:
-        """Return the gradients at those points for some cell shapes, (shapes, m, d, size)."""
-        slopes = self.background.barycentric_gradients[shapes, None, 1:].swapaxes(2, 3)
-        return slopes @ self.reference(barycentric)[1]
-
     def reference(self, barycentric: Floats) -> tuple[Floats, Floats]:
         """Return values (m, size), and derivatives by λ₁ to λ_d (m, d, size)."""
         dimension = self.background.dimension

@@ -149,9 +149,8 @@ def _own_rows(matrix: Rows, nodes: Nodes, ranks: Ranks) -> tuple[Rows, Ints]:
     numbers = np.union1d(nodes.numbers, columns[len(kept[1]) :])
     order = np.argsort(rows, kind="stable")
     indptr = np.searchsorted(rows[order], np.arange(nodes.owned[0], nodes.owned[1] + 1))
-    return Rows(
-        values[order], np.searchsorted(numbers, columns[order]).astype(np.int32), indptr
-    ), numbers
+    held = np.searchsorted(numbers, columns[order]).astype(np.int32)
+    return Rows(values[order], held, indptr), numbers
 
 
 @kernel

@@ -101,11 +101,8 @@ def _solver(
     given = given_options(options)
     defaults = solver_defaults(preconditioners, given)
     is_chosen = "ksp_type" in given or "pc_type" in given
-    if (
-        on_patches
-        and defaults.get("pc_type", given.get("pc_type")) == "mg"
-        and "ksp_max_it" in defaults
-    ):
+    is_ours = defaults.get("pc_type", given.get("pc_type")) == "mg"
+    if is_ours and on_patches and "ksp_max_it" not in given:
         # The borders between ranks slow the solve on the band, too.
         defaults["ksp_max_it"] = MAX_ON_PATCHES * (1 if ranks.size == 1 else 3)
     with options_in_force(defaults, options, ranks) as keep, ExitStack() as stack:
@@ -114,11 +111,10 @@ def _solver(
             return stack.enter_context(factorised(matrix))
 
         ksp = keep(PETSc.KSP().create(communicator(ranks)))
-        if is_ours := PETSc.Options().getString("pc_type") == "mg":
+        if is_ours:
             blocks = BlockOperator(system.blocks, system.elements, ranks)
-        ksp.setOperators(
-            operator := keep(shell(blocks, system) if is_ours else explicit(system, ranks))
-        )
+        operator = keep(shell(blocks, system) if is_ours else explicit(system, ranks))
+        ksp.setOperators(operator)
         ksp.setFromOptions()
         if is_ours:
             with _final_if(is_chosen):

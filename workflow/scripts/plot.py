@@ -91,7 +91,7 @@ def draw(axes: Any, panel: dict[str, Any], frame: pd.DataFrame, colours: dict[st
     for rank, line in enumerate(axes.lines):  # the first series is the reference: keep it on top
         line.set_zorder(3 - rank / 100)
 
-    axes.set(xlabel=typeset(x, literal), ylabel=axis_name(panel["y"]))
+    axes.set(xlabel=typeset(x, literal) + " $n$" * (x == "unknowns"), ylabel=axis_name(panel["y"]))
     axes.set_title(literal(panel.get("title", "")))
     set_scales(axes, x, data)
     if "condition" in panel["y"] and not frame["condition_resolved"].all():

@@ -11,7 +11,6 @@ _NAMES = {
     "error_h1": (r"$\|e\|_{H^1(\Omega)}$", "H¹ error"),
     "error_energy": (r"$\|\kappa^{1/2}\nabla e\|_{\Omega}$", "energy error"),
     "error_estimate": ("error estimate", "error estimate"),
-    "unknowns": ("unknowns $n$", "unknowns"),
     "lower_bound": ("lower bound", "lower bound"),
     "integral": (r"$\int_\Omega u_h$", "integral"),
     "entries": ("matrix entries", "matrix entries"),
