@@ -38,10 +38,10 @@ def scaling(folder: Path) -> None:
         )
 
 
-def against_release(folder: Path) -> None:
+def against_release(folder: Path, paper: bool) -> None:
     """The release runs from its own source, with today's packages."""
     source = folder / "release"
-    source.mkdir()
+    source.mkdir(exist_ok=True)
     archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
     if archive.returncode:
         print(f"\nThere is no commit {RELEASE} here to compare with.")
@@ -58,11 +58,13 @@ def against_release(folder: Path) -> None:
         times = [f"{run.seconds:.3g} s" for run in runs]
         row(label, *times, f"{runs[1].seconds / runs[0].seconds:.2f}", memory)
 
+    if paper:
+        compare("the paper from nothing", 1, "reproduce", "paper")
+        return
     compare("a small 2D solve", 6, "solve", problem_file(folder, "flower_2d", safeguards=None))
     for cells in (48, 96):
         path = problem_file(folder, "flower_3d", cells=cells, safeguards=None)
         compare(f"3D flower, N = {cells}", 3, "solve", path)
-    compare("the paper from nothing", 1, "reproduce", "paper")
 
 
 def iterations() -> None:
@@ -145,7 +147,8 @@ def main() -> None:
         "error": at_equal_error,
         "mesh": on_equal_meshes,
         "scaling": scaling,
-        "release": against_release,
+        "release": lambda folder: against_release(folder, paper=False),
+        "paper": lambda folder: against_release(folder, paper=True),
         "ranks": ranks,
         # These come last, since they start MPI in this process.
         "kernels": lambda _: kernel_rates(),

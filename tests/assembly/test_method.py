@@ -69,7 +69,9 @@ def test_rates_are_optimal(order, data, kind):
     assert rate(keys, [24, 48], "error_l2") > order + 1 - 0.2
 
 
-@pytest.mark.parametrize("kind", STABILISING)
+@pytest.mark.parametrize(
+    "kind", [pytest.param(k, marks=[pytest.mark.slow] * (k == "node_patch")) for k in STABILISING]
+)
 def test_rates_are_optimal_in_3d(kind):
     keys = BALL | {"exact": "sin(x + y - z)", "ghost_penalty": kind}
     assert rate(keys, [12, 24], "error_h1") > 0.85
