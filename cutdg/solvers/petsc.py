@@ -105,6 +105,9 @@ def _solver(
     if is_ours and on_patches and "ksp_max_it" not in given:
         # The borders between ranks slow the solve on the band, too.
         defaults["ksp_max_it"] = MAX_ON_PATCHES * (1 if ranks.size == 1 else 3)
+    if ranks.size > 1 and defaults.get("mg_coarse_mg_levels_ksp_type") == "richardson":
+        # Each rank's SOR ignores the others, and undamped can diverge where three of them meet.
+        defaults["mg_coarse_mg_levels_ksp_richardson_scale"] = 0.7
     with options_in_force(defaults, options, ranks) as keep, ExitStack() as stack:
 
         def factorise(matrix: "sparse.csr_array") -> Operator:
