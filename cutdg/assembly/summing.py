@@ -118,6 +118,15 @@ def _scrambled(value: Any) -> Any:
     return (value ^ (value >> np.uint64(29))) * np.uint64(0x94D049BB133111EB)
 
 
+@routine
+def _slot(indices: Ints, indptr: Ints, row: int, column: int) -> int:
+    """Return the place of a block that the pattern is known to have."""
+    slot: int = indptr[row]
+    while indices[slot] != column:
+        slot += 1
+    return slot
+
+
 @kernel
 def _mix(
     recipes: np.ndarray,
@@ -141,9 +150,7 @@ def _mix(
             for b in range(width):
                 if patches[patch, b] < 0:
                     break
-                slot = indptr[patches[patch, a] - first]
-                while indices[slot] != patches[patch, b]:
-                    slot += 1
+                slot = _slot(indices, indptr, patches[patch, a] - first, patches[patch, b])
                 if name < 0:
                     recipes[slot] |= np.uint64(_OWN)
                 else:
@@ -202,9 +209,7 @@ def _add(
             for b in range(patches.shape[1]):
                 if patches[patch, b] < 0:
                     break
-                slot = indptr[patches[patch, a] - first]
-                while indices[slot] != patches[patch, b]:
-                    slot += 1
+                slot = _slot(indices, indptr, patches[patch, a] - first, patches[patch, b])
                 if not is_first[slot]:
                     continue
                 target, own = np.uint64(targets[slot]), np.uint64(a * size)
