@@ -67,7 +67,7 @@ def _assembling(space: Space) -> Work:
 
 def _solving(system: System) -> Work:
     blocks, x, y = system.blocks, system.load, np.empty(len(system.load))
-    operator = BlockOperator(blocks, system.elements, SERIAL)
+    operator = BlockOperator(blocks, SERIAL)
     nodes = continuous_nodes(system, system.order, SERIAL)
     own, count = nodes.of_element.ravel(), len(nodes.numbers)
     matrix = blocks.distinct.nbytes + blocks.which.nbytes + blocks.indices.nbytes

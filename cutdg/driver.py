@@ -56,7 +56,7 @@ def solve(problem: Problem, *, condition: bool = False, comm: Any = None) -> Res
     with watch.stage("condition"):
         with muted():
             system = system or assemble(problem, result.solution.space.geometry)
-        estimate = condition_number(system.matrix, problem.solver.library)
+        estimate = condition_number(system.blocks, problem.solver.library)
     return replace(result, condition=estimate.value, condition_resolved=estimate.resolved)
 
 

@@ -66,6 +66,12 @@ class BlockMatrix:
         distinct = np.concatenate([self.distinct, self.distinct[self.which[slots]] + blocks])
         return replace(self, distinct=distinct, which=which)
 
+    def upper(self, first: int) -> "BlockMatrix":
+        """Return the blocks on and above the diagonal."""
+        kept = self.indices >= self.rows + first
+        indptr = np.append(0, kept.cumsum())[self.indptr].astype(self.indptr.dtype)
+        return replace(self, which=self.which[kept], indices=self.indices[kept], indptr=indptr)
+
     def by_rows(self) -> Floats:
         """Return every slot's block, as other libraries store them."""
         return np.ascontiguousarray(self.distinct.transpose(0, 2, 1))[self.which]

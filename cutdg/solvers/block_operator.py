@@ -9,10 +9,9 @@ import numpy as np
 
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.blocks import BlockMatrix
-from cutdg.cut.pieces import Elements
 from cutdg.kernels import kernel
 from cutdg.lanes import Width, load, product, store, zeros
-from cutdg.ranks import Ranks
+from cutdg.ranks import SERIAL, Ranks
 from cutdg.routines import routine
 from cutdg.solvers.halo import Halo
 from cutdg.solvers.interface import IndefiniteError, Operator
@@ -32,9 +31,10 @@ class BlockOperator:
     A *held* vector has room for the halo's entries.
     """
 
-    def __init__(self, blocks: BlockMatrix, elements: Elements, ranks: Ranks) -> None:
+    def __init__(self, blocks: BlockMatrix, ranks: Ranks = SERIAL) -> None:
         self.blocks, self.ranks = blocks, ranks
-        count, first = len(blocks.indptr) - 1, elements.owned[0] + elements.offset
+        count = len(blocks.indptr) - 1
+        first = ranks.offset(count)
         numbers, columns = np.arange(first, first + count), blocks.indices
         if ranks.size > 1:
             numbers = np.union1d(numbers, columns[(columns < first) | (columns >= first + count)])

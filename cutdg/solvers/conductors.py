@@ -70,12 +70,12 @@ def _residual(system: System, summands: Floats, ranks: Ranks) -> Floats:
     matrices = [*(conductors.holding for conductors in system.conductors), system.blocks]
     residual = load.copy()
     for matrix, summand in zip(matrices, summands, strict=True):
-        residual -= _product(system, matrix, summand, ranks)
+        residual -= _product(matrix, summand, ranks)
 
     # Over a conductor, the inner terms must sum to nothing, and not to their rounding.
     for conductors in system.conductors:
         parts = conductors.parts
-        held = _product(system, conductors.holding, summands.sum(axis=0), ranks)
+        held = _product(conductors.holding, summands.sum(axis=0), ranks)
         given, taken, found = (parts.totals(v.sum(axis=1), ranks) for v in (load, held, residual))
         unknowns = parts.totals(np.full(len(load), summands.shape[2]), ranks)
         residual += parts.spread((given - taken - found) / unknowns)[:, None]
@@ -98,5 +98,5 @@ def _largest(values: Floats, ranks: Ranks) -> float:
     return max(ranks.gather(float(np.abs(values).max(initial=0))))
 
 
-def _product(system: System, blocks: BlockMatrix, owned: Floats, ranks: Ranks) -> Floats:
-    return BlockOperator(blocks, system.elements, ranks).times(owned.ravel()).reshape(owned.shape)
+def _product(blocks: BlockMatrix, owned: Floats, ranks: Ranks) -> Floats:
+    return BlockOperator(blocks, ranks).times(owned.ravel()).reshape(owned.shape)

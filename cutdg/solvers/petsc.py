@@ -30,7 +30,7 @@ from cutdg.solvers.options import (
     solver_defaults,
 )
 from cutdg.solvers.petsc_database import given_options, options_in_force
-from cutdg.solvers.petsc_objects import aij, communicator, explicit, set_cycle, shell
+from cutdg.solvers.petsc_objects import aij, communicator, explicit, set_cycle, shell, symmetric
 from cutdg.solvers.startup import start_petsc
 
 if TYPE_CHECKING:
@@ -102,6 +102,9 @@ def _solver(
     defaults = solver_defaults(preconditioners, given)
     is_chosen = "ksp_type" in given or "pc_type" in given
     is_ours = defaults.get("pc_type", given.get("pc_type")) == "mg"
+    by_mumps = defaults.get("pc_factor_mat_solver_type") == "mumps"
+    if by_mumps and system.background.dimension == 2 and "mat_mumps_icntl_7" not in given:
+        defaults["mat_mumps_icntl_7"] = 2  # dissecting a plane takes longer than it saves
     if is_ours and on_patches and "ksp_max_it" not in given:
         # The borders between ranks slow the solve on the band, too.
         defaults["ksp_max_it"] = MAX_ON_PATCHES * (1 if ranks.size == 1 else 3)
@@ -115,8 +118,10 @@ def _solver(
 
         ksp = keep(PETSc.KSP().create(communicator(ranks)))
         if is_ours:
-            blocks = BlockOperator(system.blocks, system.elements, ranks)
-        operator = keep(shell(blocks, system) if is_ours else explicit(system, ranks))
+            blocks = BlockOperator(system.blocks, ranks)
+            operator = keep(shell(blocks, system))
+        else:
+            operator = keep((symmetric if by_mumps else explicit)(system, ranks))
         ksp.setOperators(operator)
         ksp.setFromOptions()
         if is_ours:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutdg.arrays import Floats
+from cutdg.assembly.blocks import BlockMatrix
 from cutdg.assembly.system import System
 from cutdg.exceptions import SolveError
 from cutdg.ranks import Ranks
@@ -87,15 +88,24 @@ def _indices(array: np.ndarray) -> np.ndarray:
 
 
 def explicit(system: System, ranks: Ranks) -> Any:
-    """Return the matrix with all its entries, as factorisations and PETSc's own methods need it."""
-    blocks, size = system.blocks, (len(system.load), system.unknowns)
-    _indices(np.array([blocks.entries, system.unknowns]))
-    csr = _indices(blocks.indptr), _indices(blocks.indices), blocks.by_rows().reshape(-1)
-    matrix = PETSc.Mat().createBAIJ((size, size), blocks.size, csr=csr, comm=communicator(ranks))
-    del csr
+    """Return the matrix with all its entries, as PETSc's own methods need it."""
+    matrix = _in_blocks(PETSc.Mat().createBAIJ, system.blocks, ranks)
     scalar = matrix.convert("aij", PETSc.Mat())
     matrix.destroy()
     return scalar
+
+
+def symmetric(system: System, ranks: Ranks) -> Any:
+    """Return the matrix by its upper blocks, which MUMPS reads and orders more quickly."""
+    first = system.elements.owned[0] + system.elements.offset
+    return _in_blocks(PETSc.Mat().createSBAIJ, system.blocks.upper(first), ranks)
+
+
+def _in_blocks(create: Callable[..., Any], blocks: BlockMatrix, ranks: Ranks) -> Any:
+    size = (len(blocks.indptr) - 1) * blocks.size, blocks.block_columns * blocks.size
+    _indices(np.array([blocks.entries, size[1]]))
+    csr = _indices(blocks.indptr), _indices(blocks.indices), blocks.by_rows().reshape(-1)
+    return create((size, size), blocks.size, csr=csr, comm=communicator(ranks))
 
 
 def aij(matrix: "sparse.csr_array") -> Any:

@@ -46,7 +46,7 @@ def direct(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
 @contextmanager
 def iterative(system: System, options: str, ranks: Ranks, on_patches: bool) -> Iterator[Solver]:
     _ignore(options, ranks)
-    operator = BlockOperator(system.blocks, system.elements, ranks)
+    operator = BlockOperator(system.blocks, ranks)
     cycle = multigrid(system, operator, _algebraic, None if on_patches else _inverse)
 
     def precondition(residual: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The solve stage: choose a library and a method, and return only converged solutions."""
 
 import logging
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
@@ -12,6 +13,7 @@ from cutdg.exceptions import SolveError
 from cutdg.notices import collected, warn
 from cutdg.problem.limits import factor_bytes, memory_shortage
 from cutdg.problem.problem import Problem
+from cutdg.problem.settings import SolverSettings
 from cutdg.ranks import SERIAL, Ranks
 from cutdg.solvers.conductors import moderated, refined
 from cutdg.solvers.interface import IndefiniteError, Library, LinearSolution, SlowError, Solver
@@ -33,11 +35,23 @@ def default_tolerance(order: int, dimension: int) -> float:
 
 def solve_system(problem: Problem, system: System, ranks: Ranks = SERIAL) -> LinearSolution:
     """Solve A u = b as the problem's ``solver`` key asks, or raise `SolveError`."""
+    return _solved(problem, system, ranks, with_solver)
+
+
+def solve_one_of_many(problem: Problem, system: System) -> LinearSolution:
+    """Do the same. If the problem leaves the choice to us, spare a small system MUMPS's set-up."""
+    is_ours = problem.solver == SolverSettings() and "PETSC_OPTIONS" not in os.environ
+    return _solved(problem, system, SERIAL, _with_block_factors if is_ours else with_solver)
+
+
+def _solved(
+    problem: Problem, system: System, ranks: Ranks, provide: Callable[..., LinearSolution]
+) -> LinearSolution:
     tolerance = problem.solver.tolerance or default_tolerance(
         system.order, system.background.dimension
     )
     with collected() as warnings:
-        solution = with_solver(
+        solution = provide(
             problem,
             moderated(system),
             ranks,
@@ -79,15 +93,31 @@ def with_solver(
         _require_room(problem, system, library, ranks)
     with library.direct(system, settings.options, ranks) as solver:
         if solver.negative_pivots:
-            warn(
-                "the matrix is indefinite, so the solution may be far off: "
-                f"{solver.negative_pivots} of its {system.unknowns} pivots are negative; "
-                f"{_remedy(problem)}",
-                ranks,
-            )
+            _warn_of_pivots(problem, system, solver.negative_pivots, ranks)
         elif prefers_cg:
             warn("CG broke down on a nearly singular matrix, so it was factorised", ranks)
         return work(solver)
+
+
+def _with_block_factors(
+    problem: Problem, system: System, ranks: Ranks, work: Callable[[Solver], Value]
+) -> Value:
+    from cutdg.solvers.block_factors import BlockFactors  # a single solve never needs it
+
+    is_small = system.unknowns <= DIRECT_LIMIT[system.background.dimension]
+    if not (is_small and (factors := BlockFactors.of(system.blocks))):
+        return with_solver(problem, system, ranks, work)
+    if factors.negative_pivots:
+        _warn_of_pivots(problem, system, factors.negative_pivots, ranks)
+    return work(Solver(lambda load, _: LinearSolution(factors.solve(load), "block ldl", 1)))
+
+
+def _warn_of_pivots(problem: Problem, system: System, negative: int, ranks: Ranks) -> None:
+    warn(
+        "the matrix is indefinite, so the solution may be far off: "
+        f"{negative} of its {system.unknowns} pivots are negative; {_remedy(problem)}",
+        ranks,
+    )
 
 
 def _iterate(

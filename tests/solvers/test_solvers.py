@@ -124,7 +124,7 @@ def test_one_set_up_serves_several_loads(library, method):
 def test_coarse_matrices_are_exactly_symmetric(base, order):
     system = system_of(problem(base, order=order, geometry="linear", kappa=[1, 1e6]))
     found = []
-    multigrid(system, BlockOperator(system.blocks, system.elements, SERIAL), found.append, None)
+    multigrid(system, BlockOperator(system.blocks, SERIAL), found.append, None)
     matrix = sparse.csr_array((found[0].values, (found[0].rows, found[0].columns)))
     assert matrix.data.all()
     assert (matrix != matrix.T).nnz == 0
@@ -247,7 +247,7 @@ def test_the_cycle_is_symmetric_and_definite_on_any_threads(
     monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
     monkeypatch.setattr("cutdg.threads._WORK_PER_THREAD", 1000)
     system = system_of(problem(base, cells=cells, order=order, geometry="linear", kappa=[1, 100]))
-    operator = BlockOperator(system.blocks, system.elements, SERIAL)
+    operator = BlockOperator(system.blocks, SERIAL)
     cycle = multigrid(system, operator, lambda _: np.zeros_like, None)
     vectors = np.random.default_rng(0).standard_normal((4, system.unknowns))
     images = np.empty_like(vectors)

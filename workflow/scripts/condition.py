@@ -15,7 +15,7 @@ def main(job: Any) -> None:
     libraries = [Problem(**case["keys"]).solver.library for case in batch.cases]
     rows = []
     for (_, case), system in zip(batch.runs(), load(job.input.systems, batch.label), strict=True):
-        estimate = condition_number(system.blocks.to_scipy(), libraries[case])
+        estimate = condition_number(system.blocks, libraries[case])
         rows.append(
             {
                 "unknowns": system.unknowns,
