@@ -23,6 +23,7 @@ from cutdg.arrays import Floats
 Width = tuple[int, ...]
 WIDTH = 8
 EIGHT: Width = (0,) * WIDTH
+FOUR: Width = (0,) * 4
 
 
 def zeros(width: Width) -> Floats:

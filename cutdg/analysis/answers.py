@@ -2,22 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from cutdg.analysis.errors import Integrals, integrate
+from cutdg.analysis.extremes import extremes
 from cutdg.analysis.solution import Solution
-from cutdg.arrays import Floats, Mask
+from cutdg.arrays import Floats
 from cutdg.assembly.space import Space
 from cutdg.assembly.system import System
 from cutdg.notices import collected, warn
 from cutdg.problem.problem import Problem
-from cutdg.ranks import Ranks
 
-# The elements that are searched for each extreme, and the parts that their edges are cut into.
-_CANDIDATES, _SEARCH_PIECES = 8, {2: 12, 3: 6}
 _SUSPECT_IMBALANCE = 1e-3
 
 
@@ -30,12 +27,12 @@ def measure_solutions(
     """
     integrals = integrate(problem.sides, space, systems[0].floating, solutions)
     functions = [Solution.of(problem, space, coefficients) for coefficients in solutions]
-    extremes = _extremes(functions, integrals.ranges)
+    ends = extremes(problem.domain.layout, functions, integrals.ranges)
     measures, volumes = _measures(problem, space)
     answers = []
     for index, (system, solution) in enumerate(zip(systems, functions, strict=True)):
         totals = integrals.u[:, index].tolist()
-        own = measures | _norms(problem, integrals, index) | extremes[index]
+        own = measures | _norms(problem, integrals, index) | ends[index]
         own["integral"] = sum(totals)
         own["materials"] = {
             side.name: {"volume": volume, "mean": total / volume if volume else None}
@@ -77,45 +74,6 @@ def _norms(problem: Problem, integrals: Integrals, index: int) -> dict[str, floa
         return {"energy": energy}
     squares = {"error_l2": error, "error_h1": error + gradient, "error_energy": weighted}
     return {"energy": energy} | {name: math.sqrt(value) for name, value in squares.items()}
-
-
-def _extremes(solutions: list[Solution], ranges: Floats) -> list[dict[str, float]]:
-    """Search the elements with the most extreme samples, up to their edges and corners."""
-    space = solutions[0].space
-    first, is_cut = space.elements.owned[0], space.elements.is_cut[slice(*space.elements.owned)]
-    for own, solution in zip(ranges, solutions, strict=True):
-        for end, extreme in enumerate((np.minimum, np.maximum)):
-            at_nodes = reduce(extreme, solution.coefficients.T)
-            extreme(own[:, end], at_nodes, out=own[:, end], where=~is_cut)
-    candidates = [
-        group[_is_among_least(scores[group], space.ranks)]
-        for group in (np.flatnonzero(is_cut), np.flatnonzero(~is_cut))
-        for own in ranges
-        for scores in (own[:, 0], -own[:, 1])
-    ]
-    geometry = space.geometry
-    is_flat = geometry.order == 1 and not geometry.curved
-    pieces = 1 if is_flat else _SEARCH_PIECES[geometry.background.dimension]
-    tiles = solutions[0].tiles(np.unique(np.concatenate(candidates)) + first, pieces)
-    extremes = []
-    for own, solution in zip(ranges, solutions, strict=True):
-        values, _ = solution.in_elements(tiles.owners, tiles.vertices)
-        least = min(own[:, 0].min(initial=np.inf), values.min(initial=np.inf))
-        greatest = max(own[:, 1].max(initial=-np.inf), values.max(initial=-np.inf))
-        lows, highs = zip(*space.ranks.gather((float(least), float(greatest))), strict=True)
-        extremes.append({"minimum": min(lows), "maximum": max(highs)})
-    return extremes
-
-
-def _is_among_least(scores: Floats, ranks: Ranks) -> Mask:
-    """Return which scores are among the few least of all ranks."""
-    limit = np.partition(scores, _CANDIDATES)[_CANDIDATES] if len(scores) > _CANDIDATES else np.inf
-    own = np.flatnonzero(scores <= limit)
-    own = own[np.argsort(scores[own], kind="stable")[:_CANDIDATES]]
-    least = np.sort(np.concatenate(ranks.gather(scores[own])))[:_CANDIDATES]
-    is_among = np.zeros(len(scores), dtype=bool)
-    is_among[own] = scores[own] <= least.max(initial=-np.inf)
-    return is_among
 
 
 def _fluxes(problem: Problem, system: System, solution: Solution) -> dict[str, float]:

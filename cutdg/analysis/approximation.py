@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cutdg.arrays import Floats, Ints
+from cutdg.assembly.sampling import sample, sample_components
 from cutdg.assembly.space import Space
 from cutdg.exceptions import InputError
 from cutdg.mesh.reference import monomials, multi_indices, simplex_rule
@@ -31,9 +32,9 @@ def energy_lower_bound(problem: Problem, geometry: Geometry) -> float:
     def squared_distance(job: tuple[Field, Field, Ints]) -> float:
         exact, kappa, owners = job
         places = space.basis.in_cells(elements.cells[owners], points)
-        gradient = exact.all_components(places.reshape(-1, vertices - 1))[1:]
-        gradient = gradient.T.reshape(places.shape)
-        measure = volumes[owners, None] * weights * kappa(places)
+        gradient = sample_components(exact, places.reshape(-1, vertices - 1))[1:]
+        gradient = gradient.reshape(vertices - 1, *places.shape[:2])
+        measure = volumes[owners, None] * weights * sample(kappa, places)
         return _least_squares_residual(gradient, polynomials, measure)
 
     jobs = []
@@ -46,7 +47,9 @@ def energy_lower_bound(problem: Problem, geometry: Geometry) -> float:
 
 
 def _least_squares_residual(values: Floats, table: Floats, weights: Floats) -> float:
-    """Fit ``values`` (cells, points, d) by ``table``'s columns; return Σ weights |residual|²."""
-    weighted = table.T * weights[:, None, :]
-    residual = values - table @ np.linalg.solve(weighted @ table, weighted @ values)
-    return float(np.einsum("cp,cpd,cpd->", weights, residual, residual))
+    """Fit ``values`` (d, cells, points) by ``table``'s columns; return Σ weights |residual|²."""
+    products = (table[:, :, None] * table[:, None]).reshape(len(table), -1)
+    masses = (weights @ products).reshape(len(weights), table.shape[1], table.shape[1])
+    fits = np.linalg.solve(masses, (weights * values @ table).transpose(1, 2, 0))
+    residual = values - np.tensordot(fits.transpose(2, 0, 1), table, (2, 1))
+    return float(np.vdot(weights * residual, residual))

@@ -9,6 +9,7 @@ import numpy as np
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.data import source_loads, sum_loads
 from cutdg.assembly.floating import Floating
+from cutdg.assembly.sampling import sample, sample_components
 from cutdg.assembly.space import Space
 from cutdg.kernels import kernel
 from cutdg.mesh.reference import simplex_rule
@@ -31,7 +32,7 @@ class Integrals:
     error, error_gradient, error_energy
         ‖e‖², ‖∇e‖² and ‖κ^½ ∇e‖².
     ranges
-        The least and the greatest value at each owned element's points, (solutions, elements, 2).
+        The least and the greatest value at each owned element's points, (2, solutions, elements).
     """
 
     u: Floats
@@ -101,12 +102,13 @@ def integrate(
         jobs += [(material, uncut[chunk]) for chunk in chunks(len(uncut), len(points))]
     cut = thread_map(on_cut, space.geometry.cut_cells.split())
     totals = np.zeros((5, len(sides), len(solutions)))
-    ranges = np.tile([np.inf, -np.inf], (*solutions.shape[:2], 1))
+    ranges = np.full((2, *solutions.shape[:2]), np.inf)
+    ranges[1] = -np.inf
     for material, owners, sums, extremes in chain(thread_map(on_uncut, jobs), *cut):
         totals[:, material] += sums
         for end, extreme in enumerate((np.minimum, np.maximum)):
-            for own, found in zip(ranges, extremes, strict=True):
-                extreme.at(own[:, end], owners, found[:, end])
+            for own, found in zip(ranges[end], extremes, strict=True):
+                extreme.at(own, owners, found[:, end])
     u, energy, error, error_gradient, error_energy = space.ranks.sum(totals)
     return Integrals(u, energy, error, error_gradient, error_energy, ranges)
 
@@ -121,8 +123,8 @@ def _exact_means(sides: tuple[Side, ...], space: Space, floating: Floating) -> F
 
 def _exact(side: Side, points: Floats) -> tuple[Floats, Floats]:
     if side.exact is None:
-        return np.zeros((points.shape[1] + 1, len(points))), side.kappa(points)
-    return side.exact.all_components(points), side.kappa(points)
+        return np.zeros((points.shape[1] + 1, len(points))), sample(side.kappa, points)
+    return sample_components(side.exact, points), sample(side.kappa, points)
 
 
 @kernel

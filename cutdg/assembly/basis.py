@@ -34,12 +34,16 @@ class Basis:
 
     def in_cells(self, cells: Ints, barycentric: Floats) -> Floats:
         """Return the same barycentric points (m, d + 1) in every cell, (n, m, d)."""
-        mesh = self.background
-        corners, shapes = mesh.shape_corners, mesh.shape_of(cells)
-        has_few = len(corners) < len(cells)
-        points = (barycentric @ corners)[shapes] if has_few else barycentric @ corners[shapes]
-        points += mesh.origins(cells)[:, None]
-        return points
+        mesh, dimension = self.background, self.background.dimension
+        frames = mesh.shape_corners.take(mesh.shape_of(cells), axis=0)
+        frames[:, 0] = mesh.origins(cells)
+        # As one product of large matrices, which takes a fifth of the time of many small ones.
+        table = np.zeros((dimension + 1, dimension, len(barycentric), dimension))
+        for axis in range(dimension):
+            table[0, axis, :, axis], table[1:, axis, :, axis] = 1, barycentric[:, 1:].T
+        size = dimension * (dimension + 1)
+        points = frames.reshape(-1, size) @ table.reshape(size, -1)
+        return points.reshape(len(cells), len(barycentric), dimension)
 
     def at(
         self, cells: Ints, counts: Ints, points: Floats, along: Floats | None = None
@@ -50,19 +54,19 @@ class Basis:
         point, the derivatives along it (n, 1, size).
         """
         mesh = self.background
-        slopes = mesh.barycentric_gradients[mesh.shape_of(cells)]
+        slopes = mesh.barycentric_gradients.take(mesh.shape_of(cells), axis=0)
         return tabulate(self.indices, slopes, mesh.origins(cells), counts, points, along)
 
     def values_at(self, cells: Ints, counts: Ints, points: Floats) -> Floats:
         """Return only the values."""
         mesh = self.background
-        slopes = mesh.barycentric_gradients[mesh.shape_of(cells)]
+        slopes = mesh.barycentric_gradients.take(mesh.shape_of(cells), axis=0)
         return tabulate(self.indices, slopes, mesh.origins(cells), counts, points, points[:, :0])[0]
 
     def function_at(self, cells: Ints, rule: Rule, coefficients: Floats) -> tuple[Floats, Floats]:
         """Return the values (n,) and gradients (n, d) of one polynomial on each piece of a rule."""
         mesh = self.background
-        slopes = mesh.barycentric_gradients[mesh.shape_of(cells)]
+        slopes = mesh.barycentric_gradients.take(mesh.shape_of(cells), axis=0)
         arrays = slopes, mesh.origins(cells), rule.counts, rule.points
         values, gradients = tabulate(self.indices, *arrays, None, coefficients)
         return values[:, 0], gradients[:, :, 0]

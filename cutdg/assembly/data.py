@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg.arrays import Floats, Ints, take_rows
+from cutdg.assembly.sampling import sample, sample_components
 from cutdg.assembly.space import Space, by_side
 from cutdg.kernels import kernel
 from cutdg.mesh.reference import simplex_rule
@@ -40,9 +41,9 @@ def exact_flux(problem: Problem, space: Space, rule: Rule, owner: int = 0) -> Fl
     flux, sides = np.zeros(len(rule.weights)), rule.spread(space.sides(rule, owner))
     for index, side in enumerate(problem.sides):
         if side.exact and (here := sides == index).any():
-            gradients = side.exact.all_components(rule.points[here])[1:]
-            slopes = np.einsum("dp,pd->p", gradients, rule.normals[here])
-            flux[here] = side.kappa(rule.points[here]) * slopes
+            points, normals = take_rows(rule.points, here), take_rows(rule.normals, here)
+            slopes = np.einsum("dp,pd->p", sample_components(side.exact, points)[1:], normals)
+            flux[here] = sample(side.kappa, points) * slopes
     return flux
 
 

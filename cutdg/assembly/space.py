@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg.arrays import Floats, Ints, take_rows
 from cutdg.assembly.basis import Basis
 from cutdg.assembly.blocks import BlockMatrix
+from cutdg.assembly.sampling import sample
 from cutdg.assembly.summing import sum_terms
 from cutdg.assembly.templates import basis_on
 from cutdg.assembly.terms import Term
@@ -43,6 +44,8 @@ class Space:
 
     def field(self, fields: Sequence[Field], rule: Rule, owner: int = 0) -> Floats:
         """Evaluate, at each point, the field of the material that one of its owners is of."""
+        if len(fields) == 1:
+            return sample(fields[0], rule.points)
         return by_side(fields, rule.spread(self.sides(rule, owner)), rule.points)
 
     def element_values(self, fields: Sequence[Field]) -> Floats:
@@ -96,8 +99,11 @@ class Space:
 def by_side(fields: Sequence[Field], sides: Ints, points: Floats) -> Floats:
     """Evaluate ``fields[sides[i]]`` at ``points[i]``, which is one point or several."""
     if len(fields) == 1:
-        return fields[0](points)
+        return sample(fields[0], points)
     values = np.empty(points.shape[:-1])
     for side, field in enumerate(fields):
-        values[sides == side] = field(points[sides == side])
+        if (here := sides == side).all():
+            return sample(field, points)
+        if here.any():
+            values[here] = sample(field, take_rows(points, here))
     return values

@@ -1,20 +1,27 @@
 """The cells around Γ, as simplices that are cut by no level set, by one, or by several."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
-from cutdg.arrays import Ints, Mask
+from cutdg.arrays import Ints, Mask, take_rows
 from cutdg.cut.crossings import Crossings, find_crossings
 from cutdg.cut.frames import Frames
 from cutdg.cut.patches import Simplices
 from cutdg.cut.shards import Shards, split_volumes
-from cutdg.cut.sweeps import Cutter
+from cutdg.cut.sweeps import Cutter, KnownNodes, Patches
 from cutdg.mesh.bisection import Subdivision
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.shapes.layout import Layout
+from cutdg.threads import chunks, thread_map
+
+Value = TypeVar("Value")
+
+# So few cut simplices are not worth the threads.
+_FEW = 2_000
 
 
 @dataclass(frozen=True)
@@ -26,12 +33,14 @@ class Cutting:
     order: int
     curved: bool
 
-    def band(self, simplices: Subdivision, flat: Ints | None = None) -> "Band":
+    def band(
+        self, simplices: Subdivision, flat: Ints | None = None, known: Sequence[Patches] = ()
+    ) -> "Band":
         crossings = find_crossings(simplices, self.layout, self.mesh)
         is_flat = (
             np.zeros(simplices.keys.shape, bool) if flat is None else np.isin(simplices.keys, flat)
         )
-        return Band(self, simplices, crossings, is_flat)
+        return Band(self, simplices, crossings, is_flat, known)
 
     def cutter(self, index: int | None = None) -> Cutter:
         """Return how to cut along one level set, or without one how to integrate flat things."""
@@ -42,27 +51,53 @@ class Cutting:
 
 @dataclass(frozen=True)
 class Band:
-    """Simplices with their crossings. Nothing is curved between vertices that are all ``flat``."""
+    """Simplices with their crossings. Nothing is curved between vertices that are all ``flat``.
+
+    Patches that are ``known`` from other bands need not be placed again.
+    """
 
     cutting: Cutting
     simplices: Subdivision
     crossings: Crossings
     flat: Mask
+    known: Sequence[Patches] = ()
 
     def __len__(self) -> int:
         return len(self.simplices)
 
     def __getitem__(self, rows: Ints | Mask) -> "Band":
-        return Band(self.cutting, self.simplices[rows], self.crossings[rows], self.flat[rows])
+        parts = self.simplices[rows], self.crossings[rows], take_rows(self.flat, rows)
+        return Band(self.cutting, *parts, self.known)
 
-    def by_cutter(self, rows: Ints) -> Iterator[tuple[Cutter, Ints, Simplices]]:
-        """Group ``rows`` by their first level set: its cutter, positions in ``rows``, simplices."""
-        indices = self.crossings.cutters[rows, 0]
-        for index in np.unique(indices).tolist():
-            chosen = np.flatnonzero(indices == index)
-            own, values = self.simplices[rows[chosen]], self.crossings.values[rows[chosen]]
-            simplices = Simplices(own.keys, own.points, values, self.flat[rows[chosen]])
-            yield self.cutting.cutter(index), chosen, simplices
+    @property
+    def along_first(self) -> Simplices:
+        """The simplices, with the values of their first level sets."""
+        return Simplices(self.simplices.keys, self.simplices.points, self.crossings.values, self.flat)
+
+    def by_cutter(self) -> Iterator[tuple[int, Ints]]:
+        """Yield each level set with the rows that it cuts alone."""
+        indices = self.crossings.cutters[self.single, 0]
+        for index in np.flatnonzero(np.bincount(indices)).tolist():
+            yield index, self.single[indices == index]
+
+    @cached_property
+    def patches(self) -> list[Patches]:
+        """Γ's patches in the `single` rows, in chunks."""
+        jobs = []
+        for index, single in self.by_cutter():
+            cutter = self.cutting.cutter(index)
+            for rows, order, shape in self.along_first.by_pattern(single, cutter.degree):
+                known = KnownNodes.among(self.known, cutter, shape)
+                parts = chunks(len(rows), cutter.cost / 16)
+                jobs += [(cutter, shape, rows[part], order[part], known) for part in parts]
+        return self._map(lambda job: Patches.placed(self.along_first, *job), jobs)
+
+    def map_patches(self, work: Callable[[Patches], Value]) -> list[Value]:
+        return self._map(work, self.patches)
+
+    def _map(self, work: Callable[[Any], Value], items: Sequence[Any]) -> list[Value]:
+        is_large = len(self.single) > _FEW
+        return thread_map(work, items) if is_large else list(map(work, items))
 
     def frames(self, rows: Ints, cutters: Ints) -> Frames:
         flat = self.flat[rows] @ (1 << np.arange(self.flat.shape[1]))

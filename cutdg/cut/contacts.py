@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutdg.arrays import Ints, Mask
+from cutdg.arrays import Ints, Mask, take_rows
 from cutdg.cut.fragments import BEYOND, INSIDE, Fragments
-from cutdg.cut.pieces import VOID, Elements
+from cutdg.cut.pieces import VOID, Elements, all_alike
 from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.simplices import WALL
 
@@ -50,7 +50,7 @@ def find_contacts(
     is_turned = (sides[:, 0] > sides[:, 1]) | (
         (sides[:, 0] == sides[:, 1]) & (pairs[:, 0] > pairs[:, 1])
     )
-    pairs[is_turned] = pairs[is_turned, ::-1]
+    pairs = np.where(is_turned[:, None], pairs[:, ::-1], pairs)
     roles = np.select(
         [
             pairs[:, 0] == pairs[:, 1],
@@ -63,16 +63,18 @@ def find_contacts(
         CUT_FACE,
     )
     shared = np.flatnonzero(is_held & (fragments.faces != INSIDE))
-    joined = np.where(roles == CUT_FACE, pairs @ [len(elements), 1], -1)
-    is_alike = _all_alike(np.sort(cells[shared], axis=1) - mesh.first, joined[shared])
+    joined = np.where(roles == CUT_FACE, pair_names(pairs, len(elements)), -1)
+    is_alike = _all_alike(take_rows(cells, shared) - mesh.first, joined[shared])
     roles[shared[is_alike & (roles[shared] == CUT_FACE)]] = WHOLE_FACE
     return Contacts(roles, pairs, is_turned)
 
 
 def _all_alike(cells: Ints, values: Ints) -> Mask:
     """Return whether all contacts between the same two ``cells`` (m, 2) have one value."""
-    names = cells @ [cells.max(initial=0) + 1, 1]
-    _, first, face = np.unique(names, return_index=True, return_inverse=True)
-    differs = np.zeros(len(first), dtype=bool)
-    differs[face[values != values[first][face]]] = True
-    return ~differs[face]
+    names = np.minimum(*cells.T) * (cells.max(initial=0) + 1) + np.maximum(*cells.T)
+    return all_alike(names, values)
+
+
+def pair_names(pairs: Ints, count: int) -> Ints:
+    """Return numbers that sort like pairs of numbers below ``count``."""
+    return pairs[:, 0] * count + pairs[:, 1]

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask
+from cutdg.arrays import Floats, Ints, Mask, across, take_rows
 from cutdg.mesh.bisection import Subdivision
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.shapes.layout import Layout
@@ -44,12 +44,23 @@ class Crossings:
     crowded: Mask
 
     def __getitem__(self, rows: Ints | Mask) -> "Crossings":
-        return Crossings(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return Crossings(*(take_rows(getattr(self, field.name), rows) for field in fields(self)))
 
     @cached_property
     def counts(self) -> Ints:
         """The number of slots in use."""
-        return (self.cutters != EMPTY).sum(axis=1)
+        return across(np.add, (self.cutters != EMPTY).view(np.int8))
+
+    def reaches(self, rows: Ints, local: Ints) -> tuple[Mask, Mask]:
+        """Return whether slot 0 is negative, and whether positive, at a vertex of some faces."""
+        others = ~(1 << local.astype(np.uint8))
+        below, above = (vertices[rows] & others != 0 for vertices in self._signed_vertices)
+        return below, above
+
+    @cached_property
+    def _signed_vertices(self) -> list[Ints]:
+        bits = 1 << np.arange(self.values.shape[1], dtype=np.uint8)
+        return [across(np.add, signs * bits) for signs in (self.values < 0, self.values > 0)]
 
     def is_settled(self, rows: Ints, codes: Ints, slots: int) -> Mask:
         """Return whether the first ``slots`` bits of ``codes`` decide the material."""
@@ -60,6 +71,8 @@ class Crossings:
     def shortest(self, rows: Ints, codes: Ints) -> Ints:
         """Return ``codes`` without the bits that follow those which decide the material."""
         codes = codes.astype(np.int64)
+        if self.cutters.shape[1] == 1:
+            return codes * (self.table[:, 0][rows] != self.table[:, 1][rows])
         for slots in reversed(range(self.cutters.shape[1])):
             later = np.flatnonzero(codes >> slots)
             codes[later[self.is_settled(rows[later], codes[later], slots)]] %= 1 << slots
@@ -75,6 +88,8 @@ def cutting_order(layout: Layout) -> Ints:
 def find_crossings(simplices: Subdivision, layout: Layout, mesh: SimplexMesh) -> Crossings:
     parts = chunks(len(simplices), 1 + len(layout.level_sets) / 4)
     found = thread_map(lambda part: _crossings(simplices[part], layout, mesh), parts)
+    if len(found) == 1:
+        return found[0]
     slots = max(part.cutters.shape[1] for part in found)
     spare = [slots - part.cutters.shape[1] for part in found]
     cutters = [
@@ -98,7 +113,7 @@ def vertex_values(simplices: Subdivision, layout: Layout) -> Floats:
 
 def vertex_signs(simplices: Subdivision, layout: Layout, values: Floats) -> Ints:
     """Return each level set's sign in each simplex, or zero where it changes, (level sets, n)."""
-    inside, outside = np.any(values < 0, axis=2), np.any(values > 0, axis=2)
+    inside, outside = (across(np.logical_or, s.swapaxes(1, 2)) for s in (values < 0, values > 0))
     signs = outside.astype(np.int8) - inside
     # With all its vertices on a zero set, a simplex goes to the side of its centre.
     for index in np.flatnonzero((~inside & ~outside).any(axis=1)):
@@ -123,7 +138,8 @@ def _crossings(simplices: Subdivision, layout: Layout, mesh: SimplexMesh) -> Cro
     matters = mattering(simplices, layout, mesh, signs)
     crowded = matters.sum(axis=0) > MOST_SLOTS
     cutters = _slots(matters, layout)
-    signs = np.where(signs == 0, np.where(values.sum(axis=2) < 0, -1, 1), signs).astype(np.int8)
+    leaning = np.where(across(np.add, values.swapaxes(1, 2)) < 0, -1, 1)
+    signs = np.where(signs == 0, leaning, signs).astype(np.int8)
     table = _table(cutters, signs, layout)
 
     # Kleene's logic cannot see that "a or not a" is true; the table can.
@@ -138,7 +154,8 @@ def _crossings(simplices: Subdivision, layout: Layout, mesh: SimplexMesh) -> Cro
 
     rows = np.arange(len(simplices))
     first = values[cutters[:, 0], rows] if len(values) else np.zeros(simplices.keys.shape)
-    touched = np.any((values == 0).sum(axis=2) >= mesh.dimension, axis=0)
+    zeros = across(np.add, (values == 0).view(np.int8).swapaxes(1, 2))
+    touched = np.any(zeros >= mesh.dimension, axis=0)
     return Crossings(cutters, table, first, touched, crowded)
 
 
@@ -154,7 +171,7 @@ def _slots(matters: Mask, layout: Layout) -> Ints:
 
 def _table(cutters: Ints, signs: Ints, layout: Layout) -> Ints:
     table = np.empty((len(cutters), 1 << cutters.shape[1]), dtype=np.int8)
-    counts = (cutters != EMPTY).sum(axis=1)
+    counts = across(np.add, (cutters != EMPTY).view(np.int8))
     for count in np.flatnonzero(np.bincount(counts)):
         rows = np.flatnonzero(counts == count)
         trial = signs[:, rows]

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cutdg.arrays import Ints
+from cutdg.arrays import Ints, across, take_rows
 from cutdg.cut.band import Band
 from cutdg.cut.crossings import EMPTY, cutting_order
 from cutdg.cut.fragments import BEYOND, INSIDE, Fragments
@@ -84,12 +84,12 @@ class Dissection:
         materials = band.crossings.table[rows, codes]
         contacts, faces = self._contacts
         found = self.found
-        return Fragments(band.simplices.cells[rows], materials, contacts[found], faces[found])
+        return Fragments(band.simplices.cells[rows], materials, take_rows(contacts, found), faces[found])
 
     @cached_property
     def found(self) -> Ints:
         """The facets that are contacts. At the others, rounding has left a side no volume."""
-        return np.flatnonzero((self._contacts[0] != _MISSING).all(axis=1))
+        return np.flatnonzero(across(np.logical_and, self._contacts[0] != _MISSING))
 
     @property
     def facet_counts(self) -> list[int]:
@@ -98,8 +98,10 @@ class Dissection:
 
     def fragment(self, rows: Ints, codes: Ints | int) -> Ints:
         """Return the fragment with a code in each simplex; `BEYOND` where there is no simplex."""
-        wanted = self._name(rows.clip(0), np.broadcast_to(codes, rows.shape))
-        found = np.searchsorted(self._names, wanted).clip(max=len(self._names) - 1)
+        if not len(rows):
+            return rows
+        wanted = self._name(np.maximum(rows, 0), codes + np.zeros_like(rows))
+        found = np.minimum(np.searchsorted(self._names, wanted), len(self._names) - 1)
         return np.where(rows < 0, BEYOND, np.where(self._names[found] == wanted, found, _MISSING))
 
     @property
@@ -153,7 +155,8 @@ class Dissection:
 
     def _on_face(self, rows: Ints) -> Ints:
         """Return the fragment that each of ``face_facets`` touches in the simplex of ``rows``."""
-        shards = self.face_facets.shards
+        if not len(shards := self.face_facets.shards):
+            return rows
         own = self.band.crossings.cutters[rows]
         codes = np.zeros(len(rows), dtype=int)
         for slot, level_sets in enumerate(self.face_facets.frames.cutters[shards.rows].T):
@@ -169,7 +172,9 @@ def _listed_faces(band: Band, twins: Ints) -> tuple[Ints, Ints, Ints]:
     lead = counts[:, None] - counts[others]
     rows, local = np.nonzero((twins < 0) | (lead > 0) | ((lead == 0) & (own < others)))
 
-    cutters = band.crossings.cutters[rows]
+    cutters = take_rows(band.crossings.cutters, rows)
+    if len(band.cutting.layout.level_sets) == 1:
+        return rows, local, cutters
     others = others[rows, local]
     theirs = np.where(others[:, None] < 0, EMPTY, band.crossings.cutters[others])
     theirs[(theirs[:, :, None] == cutters[:, None]).any(axis=2)] = EMPTY
@@ -183,9 +188,7 @@ def _listed_faces(band: Band, twins: Ints) -> tuple[Ints, Ints, Ints]:
 
 def _sides_of(band: Band, rows: Ints, local: Ints) -> Faces:
     """Return each face once for each side of its simplex's level set that it has measure on."""
-    values = band.crossings.values[rows]
-    values[np.arange(len(rows)), local] = 0
-    is_cut = band.crossings.counts[rows] > 0
-    holds = [~is_cut, is_cut & (values < 0).any(axis=1), is_cut & (values > 0).any(axis=1)]
+    is_cut, (below, above) = band.crossings.counts[rows] > 0, band.crossings.reaches(rows, local)
+    holds = [~is_cut, is_cut & below, is_cut & above]
     sides, which = np.nonzero(holds)
     return Faces(rows[which], local[which], sides + WHOLE)

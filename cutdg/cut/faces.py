@@ -4,8 +4,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from cutdg.arrays import Ints, Mask
-from cutdg.cut.contacts import CUT_FACE, WHOLE_FACE, Contacts
+from cutdg.arrays import Ints, Mask, take_rows
+from cutdg.cut.contacts import CUT_FACE, WHOLE_FACE, Contacts, pair_names
 from cutdg.cut.pieces import VOID, Elements
 from cutdg.graphs import hops_between
 from cutdg.mesh.simplices import SimplexMesh
@@ -61,10 +61,10 @@ def find_faces(mesh: SimplexMesh, elements: Elements, contacts: Contacts, guarde
     physical = _join(adjacent[~is_cut], touching)
 
     empty = adjacent[is_cut]
-    names, taken = (faces.elements @ [len(elements), 1] for faces in (empty, touching))
-    empty = empty[~np.isin(names, taken)]
+    names, taken = (pair_names(faces.elements, len(elements)) for faces in (empty, touching))
+    empty = empty[np.append(taken, -1)[np.searchsorted(taken, names)] != names]
     if guarded:
-        empty = empty[np.all(elements.is_alone[empty.elements], axis=1)]
+        empty = empty[~at_either_end(~elements.is_alone, empty.elements)]
         empty = empty[physical.hops(elements, empty.elements, mesh.dimension) >= 0]
     nowhere = np.zeros(len(empty.kinds), dtype=bool)
     return _join(physical, Faces(empty.elements, empty.kinds, nowhere, nowhere))
@@ -76,9 +76,11 @@ def _adjacent(mesh: SimplexMesh, elements: Elements) -> Faces:
     def faces_of(chunk: slice) -> Faces:
         cells = elements.cells[chunk]
         across = mesh.neighbours(cells)
-        rows, local = np.nonzero(across > cells[:, None])
-        second = elements.find(across[rows, local], elements.sides[chunk][rows])
-        rows, local, second = (array[second != VOID] for array in (rows, local, second))
+        higher = np.flatnonzero(across > cells[:, None])
+        second = elements.find(across.take(higher), elements.sides[chunk][higher // across.shape[1]])
+        higher, second = higher[second != VOID], second[second != VOID]
+        rows = higher // across.shape[1]
+        local = higher - rows * across.shape[1]
         everywhere = np.ones(len(rows), dtype=bool)
         pairs = np.column_stack([rows + chunk.start, second])
         return Faces(pairs, mesh.face_kinds(cells[rows], local), everywhere, everywhere)
@@ -87,11 +89,12 @@ def _adjacent(mesh: SimplexMesh, elements: Elements) -> Faces:
 
 
 def _touching(mesh: SimplexMesh, elements: Elements, contacts: Contacts) -> Faces:
-    """Return the faces of cut elements that have a physical part."""
+    """Return the faces of cut elements that have a physical part, by ascending pairs."""
     chosen = np.flatnonzero((contacts.roles == CUT_FACE) | (contacts.roles == WHOLE_FACE))
-    chosen = chosen[np.any(elements.is_cut[contacts.elements[chosen]], axis=1)]
-    chosen = chosen[np.unique(contacts.elements[chosen] @ [len(elements), 1], return_index=True)[1]]
-    pairs = contacts.elements[chosen]
+    chosen = chosen[at_either_end(elements.is_cut, take_rows(contacts.elements, chosen))]
+    names = pair_names(take_rows(contacts.elements, chosen), len(elements))
+    chosen = chosen[np.unique(names, return_index=True)[1]]
+    pairs = take_rows(contacts.elements, chosen)
     first, second = elements.cells[pairs.T]
     local = (mesh.neighbours(first) == second[:, None]).argmax(axis=1)
     is_whole = contacts.roles[chosen] == WHOLE_FACE

@@ -8,7 +8,7 @@ import numpy as np
 from cutdg.arrays import Floats, Ints, Mask
 from cutdg.cut.band import Band
 from cutdg.cut.curving import curved
-from cutdg.cut.patches import roots_along
+from cutdg.cut.roots import roots_along
 from cutdg.cut.shards import fronts
 from cutdg.ranks import Ranks
 from cutdg.shapes.layout import Layout
@@ -142,11 +142,10 @@ def _surface_points(band: Band) -> tuple[Floats, Floats, Ints]:
     facets, maps = curved(facets, frames, 3, np.full((1, size), 1 / size))
     points, normals = [maps[:, 0, 0]], [fronts(facets, frames)]
     materials = [band.crossings.table[band.several[facets.rows, None], facets.codes]]
-    for _, chosen, simplices in band.by_cutter(band.single):
-        rows = band.single[chosen]
-        level_set = band.cutting.layout.level_sets[band.crossings.cutters[rows[0], 0]]
-        order = np.argsort(simplices.values, axis=1)[:, [0, -1]]
-        edges = simplices[np.arange(len(rows))[:, None], order]
+    for index, rows in band.by_cutter():
+        level_set = band.cutting.layout.level_sets[index]
+        order = np.argsort(band.crossings.values[rows], axis=1)[:, [0, -1]]
+        edges = band.along_first.reordered(rows, order)
         start, step = edges.points[:, 0], edges.points[:, 1] - edges.points[:, 0]
         points.append(start + roots_along(level_set, start, step, *edges.values.T)[:, None] * step)
         normals.append(level_set.gradient(points[-1], level_set(points[-1])))

@@ -8,7 +8,7 @@ import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
 from cutdg.cut.crossings import EMPTY
-from cutdg.cut.patches import roots_along
+from cutdg.cut.roots import roots_along
 from cutdg.mesh.simplices import barycentric_gradients
 from cutdg.shapes.layout import Layout
 from cutdg.shapes.level_set import SNAP_ROUNDINGS, LevelSet

@@ -54,8 +54,16 @@ class Pattern:
     def interior(self) -> Mask:
         return np.all(self.nodes > 0, axis=1)
 
-    def facets(self) -> list[tuple[int, "Pattern"]]:
-        """Return each local face that Γ crosses, with its own pattern."""
+    @cached_property
+    def corners(self) -> tuple[Ints, Ints, Ints]:
+        """The nodes that lie on edges, and each edge's inner and outer vertex."""
+        corners = np.flatnonzero((self.nodes == 1).sum(axis=1) == 2)
+        inner, outer = np.nonzero(self.nodes[corners])[1].reshape(-1, 2).T
+        return corners, inner, outer
+
+    @cached_property
+    def facets(self) -> dict[int, "Pattern"]:
+        """Each local face that Γ crosses, with its own pattern."""
         inner = [
             (face, pattern(self.inner - 1, self.outer, self.degree)) for face in range(self.inner)
         ]
@@ -63,7 +71,13 @@ class Pattern:
             (self.inner + face, pattern(self.inner, self.outer - 1, self.degree))
             for face in range(self.outer)
         ]
-        return [(face, facet) for face, facet in inner + outer if facet.inner and facet.outer]
+        return {face: facet for face, facet in inner + outer if facet.inner and facet.outer}
+
+    @cached_property
+    def on_faces(self) -> list[Ints]:
+        """For each local face, where the entries of its own `nodes` lie among these, flattened."""
+        entries = np.arange(self.nodes.size).reshape(self.nodes.shape)
+        return [np.delete(entries[own == 0], face, axis=1) for face, own in enumerate(self.nodes.T)]
 
     @cached_property
     def blend(self) -> Floats:
@@ -83,8 +97,7 @@ class Pattern:
     @cached_property
     def bulge(self) -> Floats:
         """The map from the nodes to their offsets from the flat patch with the same corners."""
-        corners = np.flatnonzero((self.nodes == 1).sum(axis=1) == 2)
-        identity = np.eye(len(self.nodes))
+        corners, identity = self.corners[0], np.eye(len(self.nodes))
         return (
             identity
             - pattern(self.inner, self.outer, 1).basis(self.nodes)[:, 0] @ identity[corners]

@@ -61,7 +61,7 @@ class Elements:
         wanted = _key(cells, sides)
         if not len(self):
             return np.full(wanted.shape, VOID)
-        found = np.searchsorted(self._keys, wanted).clip(max=len(self) - 1)
+        found = np.minimum(np.searchsorted(self._keys, wanted), len(self) - 1)
         return np.where(self._keys[found] == wanted, found, VOID)
 
     def pieces_in(self, cells: Ints, sides: Ints | int) -> tuple[Ints, Ints]:
@@ -88,7 +88,7 @@ class Elements:
 
     def extended(self, owned: np.ndarray, ranks: Ranks) -> np.ndarray:
         """Return values on the owned elements, with those on the halo around them."""
-        if len(owned) == len(self) and ranks.size == 1:
+        if ranks.size == 1:
             return owned
         held = np.empty((len(self), *owned.shape[1:]), dtype=owned.dtype)
         held[slice(*self.owned)] = owned
@@ -107,10 +107,11 @@ def find_pieces(
     The fragments fill the mesh's undecided cells. In a cell whose fragments are ``undivided``, all
     of a material is one element, as in the paper.
     """
-    is_cut = _in_mixed_cell(fragments)
+    is_cut = ~all_alike(fragments.cells, fragments.materials)
     solid = np.flatnonzero(fragments.materials != void)
     keys = _key(fragments.cells, fragments.materials)[solid]
-    labels = (_joined(fragments) * (is_cut & ~undivided))[solid]
+    is_divided = is_cut & ~undivided
+    labels = (_joined(fragments) * is_divided if is_divided.any() else is_divided)[solid].astype(int)
     order = np.lexsort((labels, keys))
     is_new = (np.diff(keys[order], prepend=-1) != 0) | (np.diff(labels[order], prepend=-1) != 0)
     leaders = solid[order[is_new]]
@@ -142,11 +143,17 @@ def _key(cells: Ints, sides: Ints | int) -> Ints:
     return cells * (MOST_MATERIALS + 1) + sides
 
 
-def _in_mixed_cell(fragments: Fragments) -> Mask:
-    _, first, cell = np.unique(fragments.cells, return_index=True, return_inverse=True)
-    is_mixed = np.zeros(len(first), dtype=bool)
-    is_mixed[cell[fragments.materials != fragments.materials[first][cell]]] = True
-    return is_mixed[cell]
+def all_alike(names: Ints, values: Ints) -> Mask:
+    """Return whether all items with each one's name have one value."""
+    order = np.argsort(names, kind="stable")
+    names, values = names[order], values[order]
+    is_next = names[1:] == names[:-1]
+    groups = np.zeros(len(names), dtype=np.int64)
+    np.cumsum(~is_next, out=groups[1:])
+    differs, is_alike = np.zeros((2, len(names)), dtype=bool)
+    differs[groups[1:][is_next & (values[1:] != values[:-1])]] = True
+    is_alike[order] = ~differs[groups]
+    return is_alike
 
 
 def _joined(fragments: Fragments) -> Ints:

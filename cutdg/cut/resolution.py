@@ -6,17 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask
+from cutdg.arrays import Floats, Ints, Mask, across
 from cutdg.cut.band import Band, Cutting
 from cutdg.cut.crossings import mattering, vertex_signs, vertex_values
 from cutdg.cut.curving import curved, is_bent
-from cutdg.cut.patches import Simplices, patch_nodes
-from cutdg.cut.pattern import Pattern, sample
+from cutdg.cut.pattern import sample
 from cutdg.cut.probes import Probes, probe_weights, to_bernstein
-from cutdg.cut.sweeps import Cutter, Sweeps
+from cutdg.cut.sweeps import Patches
 from cutdg.mesh.bisection import Bisection, Subdivision
 from cutdg.mesh.reference import simplex_rule
-from cutdg.mesh.simplices import measure
 from cutdg.problem.domain import Domain
 from cutdg.ranks import Ranks
 from cutdg.threads import chunks, thread_map
@@ -66,14 +64,15 @@ def resolve(
     """
     deepest = accuracy.depth * cutting.mesh.dimension
     bisection = Bisection.of_cells(cutting.mesh, cells, ranks)
-    failed = _fails(bisection.simplices, cutting, accuracy)
+    failed, placed = _fails(bisection.simplices, cutting, accuracy)
     while len(bisection.added) < _SPARE_VERTICES + _VERTICES_PER_CELL * count:
         rows = np.flatnonzero(failed & (bisection.simplices.level < deepest))
         if not ranks.sum(len(rows)):
             break
         bisection, changed = bisection.refined(rows)
         failed = np.pad(failed, (0, len(bisection.simplices) - len(failed)))
-        failed[changed] = _fails(bisection.simplices[changed], cutting, accuracy)
+        failed[changed], patches = _fails(bisection.simplices[changed], cutting, accuracy)
+        placed = placed + patches
 
     # Flattening a face changes its other cell's patch, which may then fold in its turn.
     simplices, rows = bisection.simplices, np.flatnonzero(failed)
@@ -83,10 +82,13 @@ def resolve(
         touched = np.flatnonzero(np.isin(simplices.keys, new).any(axis=1))
         band = cutting.band(simplices[touched], flat)
         rows = touched[_patches_misfit(band, Accuracy(math.inf, math.inf, 0))]
-    return cutting.band(simplices, flat), simplices[failed]
+    return cutting.band(simplices, flat, placed), simplices[failed]
 
 
-def _fails(simplices: Subdivision, cutting: Cutting, accuracy: Accuracy) -> Mask:
+def _fails(
+    simplices: Subdivision, cutting: Cutting, accuracy: Accuracy
+) -> tuple[Mask, list[Patches]]:
+    """Also return the patches that were placed to find out."""
     parts = chunks(len(simplices), 4 + len(cutting.layout.level_sets) / 4)
     hidden = thread_map(lambda part: _hides(simplices[part], cutting, accuracy), parts)
     failed = np.concatenate(hidden)
@@ -96,7 +98,7 @@ def _fails(simplices: Subdivision, cutting: Cutting, accuracy: Accuracy) -> Mask
         rows = band.several[part]
         misfits[rows] = _shards_misfit(band[rows], accuracy)
     failed[~failed] = misfits | band.crossings.crowded
-    return failed
+    return failed, band.patches
 
 
 def _hides(simplices: Subdivision, cutting: Cutting, accuracy: Accuracy) -> Mask:
@@ -116,41 +118,27 @@ def _hides(simplices: Subdivision, cutting: Cutting, accuracy: Accuracy) -> Mask
 def _patches_misfit(band: Band, accuracy: Accuracy) -> Mask:
     """Return whether the patch of a single level set folds over or strays too far from Γ."""
     failed = np.zeros(len(band), dtype=bool)
-    for cutter, chosen, simplices in band.by_cutter(band.single):
-        # Flat patches never fold.
-        groups = simplices.by_pattern(cutter.degree, cutter.cost // 8)
-        bent = [group for group in groups if group[2].degree > 1]
-        for rows, misfit in thread_map(partial(_patch_misfit, cutter, accuracy), bent):
-            failed[band.single[chosen[rows]]] = misfit
+    misfits = band.map_patches(partial(_patch_misfit, accuracy))
+    for patches, own in zip(band.patches, misfits, strict=True):
+        failed[patches.rows] = own
     return failed
 
 
-def _patch_misfit(
-    cutter: Cutter, accuracy: Accuracy, group: tuple[Ints, Simplices, Pattern]
-) -> tuple[Ints, Mask]:
-    rows, simplices, shape = group
-    assert cutter.level_set is not None
-    nodes = patch_nodes(simplices, shape, cutter.level_set)
+def _patch_misfit(accuracy: Accuracy, patches: Patches) -> Mask:
+    cutter, shape, simplices = patches.cutter, patches.shape, patches.simplices
+    if cutter.level_set is None or shape.degree == 1:  # flat patches never fold
+        return np.zeros(len(simplices), dtype=bool)
     # A patch that leaves its simplex fails anyway; do not ask φ about points outside the box.
-    probes = (sample(shape, shape.degree + 1).basis[:, 0] @ nodes).clip(0)
-    probes /= probes.sum(axis=2, keepdims=True)
-    residual = np.abs(cutter.level_set(probes @ simplices.points)).max(axis=1)
-    slope = np.hypot.reduce(simplices.gradients(), axis=1)
+    probes = (sample(shape, shape.degree + 1).basis[:, 0] @ patches.nodes).clip(0)
+    probes /= across(np.add, probes.swapaxes(1, 2))[..., None]
+    residual = across(np.maximum, np.abs(cutter.level_set(probes @ simplices.points)))
+    slope = across(np.hypot, simplices.gradients())
     failed = residual > accuracy.within(simplices.sizes) * slope
 
-    own = np.arange(len(rows))
-    parts = cutter.sweeps(own, simplices, shape, nodes)
-    for face, facet in shape.facets() if cutter.dimension == 3 else []:
-        on_face = np.delete(nodes[:, shape.nodes[:, face] == 0], face, axis=2)
-        parts += cutter.sweeps(own, simplices.face(face), facet, on_face)
-    for chosen, sweeps in parts:
-        failed[chosen] |= _folds(sweeps)
-    return rows, failed
-
-
-def _folds(sweeps: Sweeps) -> Mask:
-    rounding = 1e-15 * measure(sweeps.vertices)
-    return np.any([sweeps.side(side)[1].min(axis=1) < -rounding for side in (0, 1)], axis=0)
+    for face in (None, *(shape.facets if cutter.dimension == 3 else ())):
+        for own, sweeps in patches.sweeps(~failed, face):
+            failed[own] = sweeps.folds()
+    return failed
 
 
 def _shards_misfit(band: Band, accuracy: Accuracy) -> Mask:

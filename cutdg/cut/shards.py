@@ -92,7 +92,7 @@ def split_volumes(
     ``is_done`` says which shards need no cut beyond a given number of slots.
     """
     finished, facets = [], volumes[:0].with_vertices(np.arange(volumes.keys.shape[1] - 1))
-    for slot in range(frames.cutters.shape[1]):
+    for slot in range(frames.cutters.shape[1] if len(volumes) else 0):
         done = is_done(volumes, slot)
         finished.append(volumes[done])
         volumes, patches = _split(volumes[~done], frames, slot)

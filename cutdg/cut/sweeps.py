@@ -1,16 +1,18 @@
-"""A simplex that one level set cuts: its patch, and what rays sweep out to either side."""
+"""Simplices that one level set cuts: their patches, and what rays sweep out to either side."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask
-from cutdg.cut.patches import Function, Simplices, patch_nodes
+from cutdg.arrays import Floats, Ints, Mask, take_rows
+from cutdg.cut.patches import Simplices, patch_nodes
 from cutdg.cut.pattern import Pattern, Sample, sample
-from cutdg.kernels import kernel
+from cutdg.cut.roots import Function
+from cutdg.cut.sweeping import sweep_patches, sweep_sides
 from cutdg.mesh.reference import gauss_jacobi
-from cutdg.mesh.simplices import cross, determinant, measure
+from cutdg.mesh.simplices import face_vertices, measure
 
 # A bulge below this, in barycentric coordinates, is the rounding of the roots.
 _PLANE = 1e-12
@@ -47,119 +49,131 @@ class Cutter:
         """Gauss points along a patch, enough to integrate v ∂ₙw over it exactly."""
         return max(self.count, math.ceil((2 * self.order + self.dimension - 2) * degree / 2))
 
-    def cut(self, rows: Ints, simplices: Simplices, shape: Pattern) -> list[tuple[Ints, "Sweeps"]]:
-        """Return the pieces with their ``rows``, in groups that have the same number of points."""
-        nodes = patch_nodes(simplices, shape, self.level_set)
-        return self.sweeps(rows, simplices, shape, nodes)
-
-    def sweeps(
-        self, rows: Ints, simplices: Simplices, shape: Pattern, nodes: Floats
-    ) -> list[tuple[Ints, "Sweeps"]]:
-        counts = self._lateral_counts(shape, nodes)
-        groups = ((counts == count, sample(shape, count)) for count in sorted(set(counts.tolist())))
-        return [
-            (rows[chosen], Sweeps(simplices.points[chosen], nodes[chosen], own, self.count))
-            for chosen, own in groups
-        ]
-
-    def _lateral_counts(self, shape: Pattern, nodes: Floats) -> Ints:
+    def lateral_counts(self, shape: Pattern, nodes: Floats) -> Ints:
         """A flatter patch needs a fraction of the points. Boxes and half spaces have no others."""
         if shape.degree == 1:
             return np.full(len(nodes), self.count)
-        bulges = np.abs(shape.bulge @ nodes).max(axis=(1, 2))
+        bulges = np.abs(np.tensordot(shape.bulge, nodes, (1, 1))).max(axis=0).max(axis=1)
         limits = _BULGES if shape.inner + shape.outer == 4 else (_PLANE,)
         more, exact = np.searchsorted(limits, bulges), self.lateral_count(shape.degree)
         return np.where(more < len(limits), np.minimum(self.count + more, exact), exact)
 
 
 @dataclass(frozen=True)
+class Patches:
+    """Cut simplices of one pattern, with their inner vertices first.
+
+    Attributes
+    ----------
+    rows, order
+        Each one's row in its band, and the local vertex there of each of its own.
+    nodes
+        The barycentric coordinates of the patches' nodes, (n, nodes, vertices).
+    """
+
+    cutter: Cutter
+    shape: Pattern
+    rows: Ints
+    order: Ints
+    simplices: Simplices
+    nodes: Floats
+
+    @classmethod
+    def placed(
+        cls,
+        band: Simplices,
+        cutter: Cutter,
+        shape: Pattern,
+        rows: Ints,
+        order: Ints,
+        known: "KnownNodes | None",
+    ) -> "Patches":
+        simplices = band.reordered(rows, order)
+        if known is None:
+            nodes = patch_nodes(simplices, shape, cutter.level_set)
+        else:
+            nodes, missing = known.of(simplices)
+            if len(missing):
+                nodes[missing] = patch_nodes(simplices[missing], shape, cutter.level_set)
+        return cls(cutter, shape, rows, order, simplices, nodes)
+
+    def sweeps(self, chosen: Mask, face: int | None = None) -> Iterator[tuple[Ints, "Sweeps"]]:
+        """Group some simplices, or one face of each, by their number of points; also say which."""
+        if not len(found := np.flatnonzero(chosen)):
+            return
+        shape, vertices, nodes = self.shape, self.simplices.points, self.nodes
+        if len(found) < len(chosen):
+            vertices, nodes = take_rows(vertices, found), take_rows(nodes, found)
+        if face is not None:
+            vertices = vertices.take(face_vertices(vertices.shape[1])[face], axis=1)
+            nodes = nodes.reshape(len(nodes), -1).take(shape.on_faces[face], axis=1)
+            shape = shape.facets[face]
+        counts = self.cutter.lateral_counts(shape, nodes)
+        for count in np.flatnonzero(np.bincount(counts)).tolist():
+            own = slice(None) if (counts == count).all() else counts == count
+            arrays = take_rows(vertices, own), take_rows(nodes, own)
+            yield found[own], Sweeps(*arrays, sample(shape, count), self.cutter.count)
+
+
+@dataclass(frozen=True)
+class KnownNodes:
+    """The nodes of patches that were placed before, by their simplices' ascending names."""
+
+    names: Ints
+    nodes: Floats
+
+    @classmethod
+    def among(cls, known: Sequence[Patches], cutter: Cutter, shape: Pattern) -> "KnownNodes | None":
+        if not (alike := [p for p in known if (p.cutter, p.shape) == (cutter, shape)]):
+            return None
+        names = np.concatenate([patches.simplices.names for patches in alike])
+        order = names.argsort()
+        return cls(names[order], take_rows(np.concatenate([p.nodes for p in alike]), order))
+
+    def of(self, simplices: Simplices) -> tuple[Floats, Ints]:
+        """Return nodes for all of some simplices, and the rows for which they are not known."""
+        names = simplices.names
+        found = np.searchsorted(self.names, names).clip(max=len(self.names) - 1)
+        return take_rows(self.nodes, found), np.flatnonzero(self.names[found] != names)
+
+
+@dataclass(frozen=True)
 class Sweeps:
-    """Cut simplices of one pattern, with their patches."""
+    """Cut simplices with their patches, and the same Gauss points for all."""
 
     vertices: Floats
     nodes: Floats
     sample: Sample
     ray_count: int
 
-    def __getitem__(self, chosen: Mask) -> "Sweeps":
-        return Sweeps(self.vertices[chosen], self.nodes[chosen], self.sample, self.ray_count)
+    @property
+    def on_patch(self) -> int:
+        """The number of points on each patch."""
+        return len(self.sample.weights)
 
-    def side(self, side: int) -> tuple[Floats, Floats]:
-        """Return points (n, m, d) and weights (n, m) on the inner (0) or outer (1) piece.
+    @property
+    def on_side(self) -> int:
+        return self.on_patch * self.ray_count
+
+    def write_side(self, side: int, points: Floats, weights: Floats) -> None:
+        """Write the rule on the inner (0) or outer (1) pieces, one after another.
 
         A negative weight means that a patch folds over, as seen along the rays.
         """
-        scale = measure(self.vertices) * math.factorial(self.vertices.shape[1] - 1)
-        return _sweep(
-            np.ascontiguousarray(self.vertices),
-            np.ascontiguousarray(self.nodes),
-            self.sample.basis,
-            self.sample.bases[side],
-            self.sample.weights,
-            *gauss_jacobi(self.ray_count),
-            -scale if side else scale,
-        )
+        tables = self.sample.basis, self.sample.bases[side], (1 - 2 * side) * self.sample.weights
+        rays = gauss_jacobi(self.ray_count)
+        sweep_sides(self.vertices, self.nodes, *tables, *rays, points, weights)
 
-    def surface(self) -> tuple[Floats, Floats, Floats]:
-        """Return points, weights and unit normals, inner to outer, on the patches of cells."""
-        origin = self.vertices[:, :1]
-        edges = self.vertices[:, 1:] - origin
-        count, rows, nodes = self.sample.basis.shape
-        frames = self.sample.basis.reshape(-1, nodes) @ (self.nodes[..., 1:] @ edges)
-        frames = frames.reshape(len(edges), count, rows, -1)
-        orientation = np.sign(determinant(edges))
-        areas = cross(frames[:, :, 1:]) * np.outer(orientation, self.sample.weights)[..., None]
-        weights = np.sqrt(np.einsum("npd,npd->np", areas, areas))
-        normals = areas / np.where(weights > 0, weights, 1)[..., None]
-        return origin + frames[:, :, 0], weights, normals
+    def write_patch(self, points: Floats, weights: Floats, normals: Floats) -> None:
+        """Write the rule on the patches of cells, with unit normals from inner to outer."""
+        tables = self.sample.basis, self.sample.weights
+        sweep_patches(self.vertices, self.nodes, *tables, points, weights, normals)
 
-
-@kernel
-def _sweep(
-    vertices: Floats,
-    nodes: Floats,
-    basis: Floats,
-    base: Floats,
-    lateral_weights: Floats,
-    ray_points: Floats,
-    ray_weights: Floats,
-    scale: Floats,
-) -> tuple[Floats, Floats]:
-    """Map a Gauss rule by (ξ, s) ↦ B(ξ) + s (X(ξ) − B(ξ))."""
-    simplices, size, dimension = vertices.shape
-    rays = len(ray_points)
-    points = np.empty((simplices, len(basis) * rays, dimension))
-    weights = np.empty((simplices, len(basis) * rays))
-    rise = np.empty((size - 1, size - 1))
-    jacobian = np.eye(3)  # lower dimensions fill only its upper left corner
-    for n in range(simplices):
-        for p in range(len(basis)):
-            for row in range(size - 1):
-                for v in range(1, size):
-                    total = -base[p, row, v]
-                    for node in range(nodes.shape[1]):
-                        total += basis[p, row, node] * nodes[n, node, v]
-                    rise[row, v - 1] = total
-            for axis in range(dimension):
-                foot, ray = vertices[n, 0, axis], 0.0
-                for v in range(1, size):
-                    edge = vertices[n, v, axis] - vertices[n, 0, axis]
-                    foot += base[p, 0, v] * edge
-                    ray += rise[0, v - 1] * edge
-                for r in range(rays):
-                    points[n, p * rays + r, axis] = foot + ray_points[r] * ray
-            for r in range(rays):
-                for v in range(size - 1):
-                    jacobian[0, v] = rise[0, v]
-                    for row in range(1, size - 1):
-                        jacobian[row, v] = base[p, row, v + 1] + ray_points[r] * rise[row, v]
-                j = jacobian
-                determinant = (
-                    j[0, 0] * (j[1, 1] * j[2, 2] - j[1, 2] * j[2, 1])
-                    - j[0, 1] * (j[1, 0] * j[2, 2] - j[1, 2] * j[2, 0])
-                    + j[0, 2] * (j[1, 0] * j[2, 1] - j[1, 1] * j[2, 0])
-                )
-                weights[n, p * rays + r] = (
-                    determinant * lateral_weights[p] * ray_weights[r] * scale[n]
-                )
-    return points, weights
+    def folds(self) -> Mask:
+        """Return which patches fold over, as seen from either side."""
+        count, _, dimension = self.vertices.shape
+        weights = np.empty((2, count * self.on_side))
+        for side, own in enumerate(weights):
+            self.write_side(side, np.empty((0, dimension)), own)
+        is_negative = weights.reshape(2, count, -1) < -1e-15 * measure(self.vertices)[:, None]
+        return np.bincount(np.flatnonzero(is_negative) // self.on_side % count, minlength=count) > 0

@@ -85,12 +85,15 @@ class Background(SimplexMesh):
         return self.lower + indices * self.spacing
 
     def cube_indices(self, cells: Ints) -> Ints:
-        indices, rest = np.empty((*cells.shape, self.dimension), np.int64), cells // self.shapes
-        for axis in range(self.dimension - 1, 0, -1):
-            above = rest // self.cells[axis]
-            indices[..., axis], rest = rest - above * self.cells[axis], above
-        indices[..., 0] = rest
-        return indices
+        return np.stack(self._cube_indices(cells), axis=-1)
+
+    def _cube_indices(self, cells: Ints) -> list[Ints]:
+        indices, rest = [], cells // self.shapes
+        for count in self.cells[:0:-1]:
+            above = rest // count
+            indices.append(rest - above * count)
+            rest = above
+        return [rest, *reversed(indices)]
 
     def vertex_indices(self, cells: Ints) -> Ints:
         """Return the grid indices of the cells' vertices, (n, d + 1, d)."""
@@ -98,26 +101,35 @@ class Background(SimplexMesh):
         return self.cube_indices(cells)[:, None] + corners
 
     def vertices(self, cells: Ints) -> Floats:
-        return self.position(self.vertex_indices(cells))
+        corners, shapes = shape_vertices(self.dimension), self.shape_of(cells)
+        vertices = np.empty((*cells.shape, self.dimension + 1, self.dimension))
+        for axis, indices in enumerate(self._cube_indices(cells)):
+            own = corners[..., axis].take(shapes, axis=0) + indices[..., None]
+            vertices[..., axis] = self.lower[axis] + own * self.spacing[axis]
+        return vertices
 
     def shape_of(self, cells: Ints) -> Ints:
-        return cells % self.shapes
+        return cells - cells // self.shapes * self.shapes  # NumPy's % takes five times as long
 
     def origins(self, cells: Ints) -> Floats:
-        return self.position(self.cube_indices(cells))
+        origins = np.empty((*cells.shape, self.dimension))
+        for axis, indices in enumerate(self._cube_indices(cells)):
+            origins[..., axis] = self.lower[axis] + indices * self.spacing[axis]
+        return origins
 
     def vertex_keys(self, cells: Ints) -> Ints:
         steps = strides(tuple(n + 1 for n in self.cells))
         corners = shape_vertices(self.dimension) @ steps
-        return (self.cube_indices(cells) @ steps)[:, None] + corners[cells % self.shapes]
+        lowest = sum(map(np.multiply, self._cube_indices(cells), steps), np.zeros_like(cells))
+        return lowest[:, None] + corners.take(self.shape_of(cells), axis=0)
 
     def neighbours(self, cells: Ints) -> Ints:
-        across = cells[:, None] + self.neighbour_offsets[cells % self.shapes]
+        across = cells[:, None] + self.neighbour_offsets.take(self.shape_of(cells), axis=0)
         across[self.on_wall(cells)] = WALL
         return across
 
     def face_kinds(self, cells: Ints, local: Ints) -> Ints:
-        return (cells % self.shapes * (self.dimension + 1) + local).astype(np.int8)
+        return (self.shape_of(cells) * (self.dimension + 1) + local).astype(np.int8)
 
     def cells_near(self, points: Floats) -> tuple[Ints, Ints]:
         grid = (points - self.lower) / self.spacing
@@ -130,12 +142,12 @@ class Background(SimplexMesh):
 
     def on_wall(self, cells: Ints) -> Mask:
         """Return whether each local face lies on the box's boundary, (n, d + 1)."""
-        orders, shapes = np.array(list(permutations(range(self.dimension)))), cells % self.shapes
+        orders, shapes = np.array(list(permutations(range(self.dimension)))), self.shape_of(cells)
         walls = np.zeros((len(cells), self.dimension + 1), dtype=bool)
-        for axis, indices in enumerate(self.cube_indices(cells).T):
+        for axis, indices in enumerate(self._cube_indices(cells)):
             for face, end in ((0, self.cells[axis] - 1), (-1, 0)):
-                rows = np.flatnonzero(indices == end)
-                walls[rows[orders[shapes[rows], face] == axis], face] = True
+                if len(rows := (indices == end).nonzero()[0]):
+                    walls[rows[orders[shapes[rows], face] == axis], face] = True
         return walls
 
     def cubes_under(self, simplices: Floats) -> Ints:

@@ -5,9 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask
+from cutdg.arrays import Floats, Ints, Mask, take_rows
 from cutdg.mesh.keys import joint_key, twin_faces
-from cutdg.mesh.simplices import ELSEWHERE, WALL, SimplexMesh
+from cutdg.mesh.simplices import ELSEWHERE, WALL, SimplexMesh, extents
 from cutdg.mesh.unstructured import Unstructured
 from cutdg.ranks import SERIAL, Ranks
 
@@ -44,11 +44,11 @@ class Subdivision:
         return len(self.cells)
 
     def __getitem__(self, rows: Ints | Mask | slice) -> "Subdivision":
-        return Subdivision(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return Subdivision(*(take_rows(getattr(self, field.name), rows) for field in fields(self)))
 
     @property
     def sizes(self) -> Floats:
-        return np.ptp(self.points, axis=1).max(axis=1)
+        return extents(self.points)
 
     def on_wall(self, mesh: SimplexMesh) -> Mask:
         """Return whether each local face lies on the mesh's boundary, (n, d + 1)."""

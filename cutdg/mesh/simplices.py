@@ -7,7 +7,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg.arrays import Floats, Ints, across
 from cutdg.mesh.reference import multi_indices
 
 # In place of a neighbour: the mesh's boundary, and a cell that this rank does not hold.
@@ -166,8 +166,22 @@ def shared_nodes(mesh: SimplexMesh, order: int) -> Ints:
 
 def barycentric_gradients(vertices: Floats) -> Floats:
     """Return ∇λᵢ on simplices (n, d + 1, d)."""
-    gradients = np.linalg.inv(vertices[:, 1:] - vertices[:, :1]).transpose(0, 2, 1)
-    return np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)
+    corners = np.ascontiguousarray(vertices.transpose(1, 2, 0))  # LAPACK takes five times as long
+    edges, gradients = corners[1:] - corners[0], np.empty_like(corners)
+    if len(edges) == 2:
+        gradients[1:] = edges[::-1, ::-1] * [[[1], [-1]], [[-1], [1]]]
+    else:
+        ahead, behind = edges[[1, 2, 0]], edges[[2, 0, 1]]
+        gradients[1:] = ahead[:, [1, 2, 0]] * behind[:, [2, 0, 1]]
+        gradients[1:] -= ahead[:, [2, 0, 1]] * behind[:, [1, 2, 0]]
+    gradients[1:] /= (edges[0] * gradients[1]).sum(axis=0)
+    gradients[0] = -gradients[1:].sum(axis=0)
+    return np.ascontiguousarray(gradients.transpose(2, 0, 1))
+
+
+def extents(points: Floats) -> Floats:
+    """Return the longest side of the box around each row of points."""
+    return across(np.maximum, across(np.maximum, points) - across(np.minimum, points))
 
 
 def measure(vertices: Floats) -> Floats:

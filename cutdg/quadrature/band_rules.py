@@ -1,55 +1,59 @@
 """Quadrature on the fragments of a band, and on the contacts between them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask
+from cutdg.arrays import Floats, Ints, Mask, take_rows
 from cutdg.cut.band import Band
 from cutdg.cut.dissection import WHOLE, Dissection
-from cutdg.cut.patches import Simplices
-from cutdg.cut.sweeps import Cutter, Sweeps
-from cutdg.mesh.simplices import cross, face_vertices
+from cutdg.cut.sweeps import Patches, Sweeps
+from cutdg.mesh.simplices import barycentric_gradients, face_vertices
+from cutdg.quadrature.drafts import Draft, written
 from cutdg.quadrature.rule import Rule
 from cutdg.quadrature.shard_rules import shard_rules
-from cutdg.threads import thread_map
+
+_UNWANTED = -1
 
 
 def volume_rule(dissection: Dissection, wanted: Mask) -> Rule:
     """Return a rule on some fragments, which are its owners."""
-    band = dissection.band
-    uncut = np.flatnonzero(band.crossings.counts == 0)
-    owners = dissection.fragment(uncut, 0)
-    vertices = band.simplices.points[uncut[wanted[owners]]]
-    rules = [Rule.on_simplices(owners[wanted[owners], None], vertices, band.cutting.cutter().count)]
+    band, rules = dissection.band, []
+    owners = dissection.fragment(uncut := np.flatnonzero(band.crossings.counts == 0), 0)
+    if (chosen := wanted[owners]).any():
+        vertices, count = band.simplices.points[uncut[chosen]], band.cutting.cutter().count
+        rules.append(Rule.on_simplices(owners[chosen, None], vertices, count))
+    if len((volumes := dissection.volumes).shards):
+        owners = dissection.fragment(volumes.rows[volumes.shards.rows], volumes.shards.codes[:, 0])
+        shards = volumes.shards[chosen := wanted[owners]]
+        rules += shard_rules(owners[chosen], shards, volumes.frames, band.cutting.order)
 
-    sides = np.column_stack([dissection.fragment(band.single, side) for side in (0, 1)])
-    rules += _side_rules(band, band.single, np.where(wanted[sides], sides, -1))
+    def on_sides(patches: Patches) -> Iterator[Draft]:
+        for side in (0, 1):
+            owners = dissection.fragment(patches.rows, side)
+            for own, sweeps in patches.sweeps(wanted[owners]):
+                yield _on_side(owners[own], sweeps, side)
 
-    volumes = dissection.volumes
-    owners = dissection.fragment(volumes.rows[volumes.shards.rows], volumes.shards.codes[:, 0])
-    chosen = wanted[owners]
-    rules += shard_rules(owners[chosen], volumes.shards[chosen], volumes.frames, band.cutting.order)
-    return Rule.join(rules)
+    drafts = [*map(Draft.of, rules), *_drafts(band, on_sides)]
+    return written(drafts, band.cutting.mesh.dimension, has_normals=False)
 
 
 def contact_rule(dissection: Dissection, wanted: Mask) -> Rule:
     """Return a rule on some contacts, which are its owners, with normals out of their first."""
     band, counts = dissection.band, dissection.facet_counts
     if not wanted.any():
-        none = np.empty((0, band.cutting.mesh.dimension))
-        return Rule(np.empty((0, 1), dtype=int), np.empty(0, dtype=int), none, none[:, 0], none)
-    owners = np.full(sum(counts), -1)
+        return written([], band.cutting.mesh.dimension, has_normals=True)
+    owners = np.full(sum(counts), _UNWANTED)
     owners[dissection.found[wanted]] = np.flatnonzero(wanted)
     patches, faces, facets, face_facets = np.split(owners, np.cumsum(counts)[:-1])
 
-    rules = [*_face_rules(dissection, faces), *_patch_rules(band, patches)]
+    drafts = [*_face_drafts(dissection, faces), *_patch_drafts(band, patches)]
     for own, shattered in ((facets, dissection.facets), (face_facets, dissection.face_facets)):
-        chosen = own >= 0
-        shards, frames = shattered.shards[chosen], shattered.frames
-        rules += shard_rules(own[chosen], shards, frames, band.cutting.order)
-    return Rule.join(rules)
+        if (chosen := own != _UNWANTED).any():
+            shards, frames = shattered.shards[chosen], shattered.frames
+            drafts += map(Draft.of, shard_rules(own[chosen], shards, frames, band.cutting.order))
+    return written(drafts, band.cutting.mesh.dimension, has_normals=True)
 
 
 def rule_bytes(dissection: Dissection) -> float:
@@ -61,71 +65,63 @@ def rule_bytes(dissection: Dissection) -> float:
     return 16.0 * (band.cutting.mesh.dimension + 1) * points * min(layout.void + 1, 3)
 
 
-def _swept(
-    cutter: Cutter, simplices: Simplices, cost: int, rules: Callable[[Ints, Sweeps], list[Rule]]
-) -> list[Rule]:
-    """Place the patches of ``simplices`` chunk by chunk, and collect the ``rules`` of each."""
-    groups = list(simplices.by_pattern(cutter.degree, cost))
-    parts = thread_map(lambda group: [rules(*pair) for pair in cutter.cut(*group)], groups)
-    return list(chain.from_iterable(chain(*parts)))
+def _drafts(band: Band, plan: Callable[[Patches], Iterable[Draft]]) -> list[Draft]:
+    return list(chain(*band.map_patches(lambda patches: list(plan(patches)))))
 
 
-def _side_rules(band: Band, rows: Ints, owners: Ints) -> list[Rule]:
-    """Integrate both sides of simplices that one level set cuts, where their owner is not −1."""
-    needed = np.flatnonzero((owners >= 0).any(axis=1))
-    found = []
-    for cutter, chosen, simplices in band.by_cutter(rows[needed]):
+def _on_side(owners: Ints, sweeps: Sweeps, side: int, units: Floats | None = None) -> Draft:
+    """A face has ``units`` for its normals."""
 
-        def rules(at: Ints, sweeps: Sweeps, own: Ints = owners[needed[chosen]]) -> list[Rule]:
-            return [
-                Rule.from_pieces(own[at[kept], side, None], *sweeps[kept].side(side))
-                for side, kept in enumerate((own[at] >= 0).T)
-                if kept.any()
-            ]
+    def write(points: Floats, weights: Floats, normals: Floats) -> None:
+        sweeps.write_side(side, points, weights)
+        np.maximum(weights, 0, out=weights)  # what is left of folds is rounding
+        if units is not None:
+            normals[:] = units.repeat(sweeps.on_side, axis=0)
 
-        found += _swept(cutter, simplices, cutter.cost // 4, rules)
-    return found
+    return Draft(owners, np.full(len(owners), sweeps.on_side), write)
 
 
-def _patch_rules(band: Band, owners: Ints) -> list[Rule]:
-    needed = np.flatnonzero(owners >= 0)
-    found = []
-    for cutter, chosen, simplices in band.by_cutter(band.single[needed]):
+def _patch_drafts(band: Band, owners: Ints) -> list[Draft]:
+    if (owners == _UNWANTED).all():
+        return []
+    of_row = np.full(len(band), _UNWANTED)
+    of_row[band.single] = owners
 
-        def rules(at: Ints, sweeps: Sweeps, own: Ints = owners[needed[chosen]]) -> list[Rule]:
-            return [Rule.from_pieces(own[at, None], *sweeps.surface())]
+    def on_patches(patches: Patches) -> Iterator[Draft]:
+        owners = of_row[patches.rows]
+        for own, sweeps in patches.sweeps(owners != _UNWANTED):
+            yield Draft(owners[own], np.full(len(own), sweeps.on_patch), sweeps.write_patch)
 
-        found += _swept(cutter, simplices, cutter.cost // 4, rules)
-    return found
+    return _drafts(band, on_patches)
 
 
-def _face_rules(dissection: Dissection, owners: Ints) -> list[Rule]:
-    band, faces, needed = dissection.band, dissection.faces, owners >= 0
+def _face_drafts(dissection: Dissection, owners: Ints) -> list[Draft]:
+    if not len(needed := np.flatnonzero(owners != _UNWANTED)):
+        return []
+    band, faces = dissection.band, dissection.faces
     rows, local, sides = faces.rows[needed], faces.local[needed], faces.sides[needed]
-    owners = owners[needed, None]
-    corners = face_vertices(band.cutting.mesh.dimension + 1)[local]
-    vertices = band.simplices.points[rows[:, None], corners]
-    normals = _outward_normals(vertices, band.simplices.points[rows, local])
-    values = band.crossings.values[rows[:, None], corners]
-    is_cut = (sides != WHOLE) & np.any(values < 0, axis=1) & np.any(values > 0, axis=1)
-    count = band.cutting.cutter().count
-    found = [Rule.on_simplices(owners[~is_cut], vertices[~is_cut], count, normals[~is_cut])]
+    is_cut = np.logical_and(*band.crossings.reaches(rows, local)) & (sides != WHOLE)
+    table = np.full((2, *band.flat.shape), _UNWANTED)
+    table[sides[is_cut], rows[is_cut], local[is_cut]] = owners[needed[is_cut]]
 
-    for side in (0, 1):
-        cut = np.flatnonzero(is_cut & (sides == side))
-        for cutter, chosen, simplices in band.by_cutter(rows[cut]):
+    def on_faces(patches: Patches) -> Iterator[Draft]:
+        normals = _outward_normals(patches.simplices.points)
+        for side, owners in enumerate(table[:, patches.rows[:, None], patches.order]):
+            for face in patches.shape.facets:
+                for own, sweeps in patches.sweeps(owners[:, face] != _UNWANTED, face):
+                    yield _on_side(owners[own, face], sweeps, side, normals[own, face])
 
-            def rules(
-                at: Ints, sweeps: Sweeps, own: Ints = cut[chosen], s: int = side
-            ) -> list[Rule]:
-                return [Rule.from_pieces(owners[own[at]], *sweeps.side(s), normals[own[at], None])]
-
-            on_faces = simplices[np.arange(len(chosen))[:, None], corners[cut[chosen]]]
-            found += _swept(cutter, on_faces, cutter.count, rules)
-    return found
+    drafts = _drafts(band, on_faces)
+    if len(whole := np.flatnonzero(~is_cut)):
+        cells, each = take_rows(band.simplices.points, rows[whole]), np.arange(len(whole))
+        vertices = cells[each[:, None], face_vertices(cells.shape[1])[local[whole]]]
+        normals, count = _outward_normals(cells)[each, local[whole]], band.cutting.cutter().count
+        rule = Rule.on_simplices(owners[needed[whole], None], vertices, count, normals)
+        drafts.append(Draft.of(rule))
+    return drafts
 
 
-def _outward_normals(faces: Floats, opposite: Floats) -> Floats:
-    normals = cross(faces[:, 1:] - faces[:, :1])
-    heights = ((faces[:, 0] - opposite) * normals).sum(axis=1)
-    return normals * (np.sign(heights) / np.linalg.norm(normals, axis=1))[:, None]
+def _outward_normals(cells: Floats) -> Floats:
+    """Return the unit normal of each local face, (n, d + 1, d)."""
+    slopes = barycentric_gradients(cells)
+    return slopes / -np.sqrt(np.einsum("nvd,nvd->nv", slopes, slopes))[..., None]

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from cutdg.arrays import Ints, Mask
+from cutdg.arrays import Ints, Mask, take_rows
 from cutdg.cut.clipping import Clipping
 from cutdg.cut.contacts import BOUNDARY, CUT_FACE, INTERFACE, ON_WALL
 from cutdg.cut.cut import Cut, cut
@@ -22,6 +22,7 @@ from cutdg.quadrature.geometry import Geometry, local_faces, whole_face_rule
 from cutdg.quadrature.rule import Rule
 from cutdg.ranks import SERIAL, Ranks
 from cutdg.shapes.layout import UNDECIDED
+from cutdg.threads import chunks, thread_map
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,6 @@ def cut_mesh(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
     rules = _rules(pieces, domain.order)
     check_memory(rules.bytes, "the cut quadrature", ranks)
     background = pieces.mesh.background
-    walls = Rule.join(
-        [_whole_walls(pieces, domain.order + 2), _on_contacts(pieces, rules, ON_WALL, 1)]
-    )
     geometry = Geometry(
         background,
         domain.order,
@@ -50,7 +48,7 @@ def cut_mesh(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
         pieces.faces,
         cut_cells=_on_cut_cells(pieces, rules),
         cut_faces=_on_contacts(pieces, rules, CUT_FACE, 2),
-        walls=_onto_walls(background, pieces.elements.cells[walls.owners[:, 0]], walls),
+        walls=_on_walls(pieces, rules, domain.order + 2),
         boundary=_on_contacts(pieces, rules, BOUNDARY, 1),
         interface=_on_contacts(pieces, rules, INTERFACE, 2),
         curved=pieces.curved,
@@ -83,18 +81,33 @@ def _on_contacts(pieces: Cut, rules: _Rules, role: int, owners: int) -> Rule:
     contacts = pieces.contacts
     rule = rules.contact(contacts.roles == role)
     which = rule.owners[:, 0]
+
+    def turn(part: Rule) -> None:
+        signs = np.where(contacts.is_turned[part.owners[:, 0]], -1.0, 1.0)
+        part.normals.reshape(-1)[:] *= signs.repeat(part.counts * part.normals.shape[1])
+
     if contacts.is_turned[which].any():
-        rule.normals[rule.spread(contacts.is_turned[which])] *= -1
-    return replace(rule, owners=contacts.elements[which, :owners])
+        thread_map(turn, rule.split())
+    return replace(rule, owners=take_rows(contacts.elements[:, :owners], which))
 
 
-def _whole_walls(pieces: Cut, count: int) -> Rule:
-    """Return the rule on the walls of the cells that were not dissected."""
+def _on_walls(pieces: Cut, rules: _Rules, count: int) -> Rule:
+    """The walls of the cells that were not dissected get ``count`` Gauss points each way."""
     mesh, cells = pieces.mesh, pieces.elements.cells
-    owners, local = np.nonzero(mesh.background.neighbours(cells) == WALL)
+
+    def whole_in(part: slice) -> Ints:
+        is_wall = mesh.background.neighbours(cells[part]) == WALL
+        return np.flatnonzero(is_wall) + part.start * is_wall.shape[1]
+
+    found = np.concatenate(thread_map(whole_in, chunks(len(cells))))
+    owners, local = np.divmod(found, mesh.background.dimension + 1)
     is_whole = mesh.materials[cells[owners] - mesh.first] != UNDECIDED
     owners, local = owners[is_whole], local[is_whole]
-    return whole_face_rule(mesh.background, owners[:, None], cells[owners], local, count)
+    rule = _on_contacts(pieces, rules, ON_WALL, 1)
+    if len(owners):
+        whole = whole_face_rule(mesh.background, owners[:, None], cells[owners], local, count)
+        rule = Rule.join([whole, rule])
+    return _onto_walls(mesh.background, cells[rule.owners[:, 0]], rule) if len(rule) else rule
 
 
 def _onto_walls(background: SimplexMesh, cells: Ints, rule: Rule) -> Rule:
