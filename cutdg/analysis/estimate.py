@@ -11,7 +11,7 @@ import numpy as np
 
 from cutdg.analysis.mismatches import on_surfaces
 from cutdg.analysis.residuals import Residuals
-from cutdg.arrays import Floats
+from cutdg.arrays import Floats, across
 from cutdg.assembly.ghost import ghost_terms
 from cutdg.assembly.space import Space
 from cutdg.assembly.system import System
@@ -97,8 +97,9 @@ def _ghost_energies(residuals: Residuals) -> Floats:
 def _energy_of_noise(residuals: Residuals) -> float:
     space, mesh = residuals.space, residuals.space.geometry.background
     own = slice(*space.elements.owned)
-    size = np.abs(residuals.coefficients[own].mean(axis=1)[~space.elements.is_cut[own]])
-    size = size if space.ranks.sum(len(size)) else np.abs(residuals.coefficients[own].mean(axis=1))
+    means = np.abs(across(np.add, residuals.coefficients[own])) / space.basis.size
+    size = means[~space.elements.is_cut[own]]
+    size = size if space.ranks.sum(len(size)) else means
     largest = max(space.ranks.gather(float(size.max(initial=0))))
     poorest = min(space.ranks.gather(float(residuals.kappa.min(initial=np.inf))))
     per_square = space.geometry.cell_volumes[own] / (mesh.spacing.min() * space.scales[own]) ** 2

@@ -2,18 +2,20 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from cutdg.analysis.residuals import Residuals
-from cutdg.arrays import Floats, Ints
+from cutdg.arrays import Floats, Ints, across, take_rows
 from cutdg.assembly.boundary import natural_data
 from cutdg.assembly.interface import flux_jump
+from cutdg.assembly.sampling import run
 from cutdg.cut.faceting import REFINEMENT, has_facets
 from cutdg.problem.conditions import Condition
-from cutdg.problem.expression import evaluate
 from cutdg.problem.field import Field
 from cutdg.quadrature.rule import Rule
+from cutdg.threads import thread_map
 
 
 def on_surfaces(residuals: Residuals) -> Floats:
@@ -24,8 +26,12 @@ def on_surfaces(residuals: Residuals) -> Floats:
     """
     reach = residuals.reach("neumann")
     parts = residuals.sampled(residuals.space.geometry.interface, partial(_interface, residuals))
-    for condition, part, rule in residuals.portions:
-        parts += residuals.sampled(rule, partial(_boundary, residuals, reach, condition, part))
+
+    def on_portion(portion: tuple[Condition, str, Rule]) -> list[tuple[Ints, Floats]]:
+        condition, part, rule = portion
+        return residuals.sampled(rule, partial(_boundary, residuals, reach, condition, part))
+
+    parts += chain(*thread_map(on_portion, residuals.portions))
     return np.array([residuals.summed((owners, s[:, i]) for owners, s in parts) for i in range(3)])
 
 
@@ -91,17 +97,18 @@ def _steps_to_surface(residuals: Residuals, rule: Rule, h: Floats) -> Floats | N
     is_followed = geometry.curved and not geometry.unresolved and not has_facets(layout)
     if is_followed or all(s.is_plane or (s.faceted and geometry.curved) for s in level_sets):
         return None
-    steps, shortest = np.zeros_like(rule.points), np.full(len(h), np.inf)
+    steps, shortest = np.zeros(rule.points.shape[::-1]), np.full(len(h), np.inf)
     for level_set in level_sets:
         points = rule.points.clip(*level_set.box.T)
         values = level_set(points)
         gradients = level_set.gradient(points, values)
-        slopes = np.hypot.reduce(gradients, axis=1).clip(min=np.finfo(float).tiny)
+        scales = across(np.maximum, np.abs(gradients)).clip(min=np.finfo(float).tiny)
+        slopes = scales * np.sqrt(across(np.add, (gradients / scales[:, None]) ** 2)).clip(min=1)
         distances = np.minimum(np.abs(values), slopes * h) / slopes
         nearer = distances < shortest
-        shortest[nearer] = distances[nearer]
-        steps[nearer] = (-np.sign(values) * distances * (gradients.T / slopes)).T[nearer]
-    return steps
+        shortest = np.minimum(shortest, distances)
+        steps = np.where(nearer, -np.sign(values) * distances * (gradients.T / slopes), steps)
+    return steps.T
 
 
 def _wavelength(residuals: Residuals, h: Floats) -> Floats:
@@ -116,7 +123,7 @@ def _where_defined(fields: list[Field] | tuple[Field, ...], sides: Ints, points:
     """Evaluate each point's material's field, with NaN where it has no value."""
     values = np.empty(len(points))
     for side, field in enumerate(fields):
-        values[sides == side] = evaluate((field.expression,), points[sides == side])[0]
+        values[sides == side] = run((field.expression,), take_rows(points, sides == side))[0][0]
     return np.where(np.isfinite(values), values, np.nan)
 
 

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask, take_rows
+from cutdg.arrays import Floats, Ints, Mask, across, take_rows
 from cutdg.assembly.boundary import Portions, boundary_portions
 from cutdg.assembly.sampling import run
 from cutdg.assembly.space import Space
 from cutdg.kernels import kernel
+from cutdg.lanes import Width, load, product, store, total, zeros
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import shared_nodes
 from cutdg.notices import muted
@@ -76,9 +77,8 @@ class Residuals:
 
         uncut = np.flatnonzero(elements.is_owned & ~elements.is_cut)
         parts = [uncut[part] for part in chunks(len(uncut), len(points)) if part.stop]
-        sample = space.geometry.cut_cells.thinned(1 + basis.size // 4)
-        cut = sample.split(basis.size / 4) if len(sample) else []
-        squares = self.summed(chain(thread_map(on_uncut, parts), thread_map(on_cut, cut)))
+        cut = self.sampled(space.geometry.cut_cells, on_cut, 1 + basis.size // 4)
+        squares = self.summed(chain(thread_map(on_uncut, parts), cut))
         sizes = mesh.spacing.prod() ** (1 / mesh.dimension) * mesh.shape_sizes[space.shapes]
         return squares * np.minimum(sizes, self.reach("dirichlet")) ** 2 / self.kappa
 
@@ -87,11 +87,10 @@ class Residuals:
         space, faces, mesh = self.space, self.space.geometry.faces, self.space.geometry.background
         basis = space.basis
 
-        def on_whole(part: slice) -> Floats:
+        def on_whole(part: slice) -> tuple[Ints, Floats]:
             own = faces.elements[part], faces.kinds[part].astype(np.int64), faces.is_whole[part]
-            return _whole_faces(
-                *own, space.shapes, np.ascontiguousarray(self.coefficients), *tables
-            )
+            coefficients = np.ascontiguousarray(self.coefficients)
+            return own[0], _whole_faces(*own, space.shapes, coefficients, *tables)
 
         def on_cut(rule: Rule) -> tuple[Ints, Floats]:
             (u, grad_u), (v, grad_v) = (self.traces(rule, owner) for owner in (0, 1))
@@ -105,52 +104,59 @@ class Residuals:
             shared_nodes(mesh, basis.order),
             mesh.barycentric_gradients,
             mesh.shape_volumes[:, None] * mesh.dimension / heights,
-            basis.reference(basis.indices / basis.order)[1],
+            np.ascontiguousarray(basis.reference(basis.indices / basis.order)[1].transpose(1, 2, 0)),
             _face_mass(self.space),
+            (0,) * basis.size,
         )
-        whole = np.concatenate(thread_map(on_whole, chunks(len(faces.kinds), 1 / 4)))
-        parts = [(faces.elements, whole), *self.sampled(space.geometry.cut_faces, on_cut)]
+        parts = thread_map(on_whole, chunks(len(faces.kinds), 1 / 2))
+        parts += self.sampled(space.geometry.cut_faces, on_cut)
         slopes = self.summed((pairs, s[:, 0]) for pairs, s in parts)
         values = self.summed((pairs, s[:, 1] * self._raised_on(pairs)) for pairs, s in parts)
         return self.kappa * slopes, self.kappa * values
 
     def traces(self, rule: Rule, owner: int = 0) -> tuple[Floats, Floats]:
         """Return an owner's u_h and ∇u_h at a rule's points."""
-        own = self.coefficients[rule.owners[:, owner]]
+        own = take_rows(self.coefficients, rule.owners[:, owner])
         return self.space.basis.function_at(self.space.cells(rule, owner), rule, own)
 
     def depths(self, rule: Rule, owner: int = 0) -> Floats:
         """Return, at each point, how far an owner's cell extends along the piece's normal."""
-        corners = self.space.geometry.background.shape_corners[
-            self.space.shapes[rule.owners[:, owner]]
-        ]
-        return rule.spread(
-            np.ptp(np.einsum("nvd,nd->nv", corners, rule.normals[rule.middles]), axis=1)
-        )
+        mesh, shapes = self.space.geometry.background, self.space.shapes[rule.owners[:, owner]]
+        corners, normals = take_rows(mesh.shape_corners, shapes), take_rows(rule.normals, rule.middles)
+        heights = np.einsum("nvd,nd->nv", corners, normals)
+        return rule.spread(across(np.maximum, heights) - across(np.minimum, heights))
 
     def sampled(
-        self, rule: Rule, work: Callable[[Rule], tuple[Ints, Floats]]
+        self, rule: Rule, work: Callable[[Rule], tuple[Ints, Floats]], count: int | None = None
     ) -> list[tuple[Ints, Floats]]:
-        """Do some work on a few of the points of a surface's rule."""
+        """Do some work on a few points of each piece: by default, enough for a surface."""
+        if not len(rule):
+            return []
         basis = self.space.basis
-        sample = rule.thinned(basis.order + basis.background.dimension)
-        return thread_map(work, sample.split(basis.size / 4) if len(sample) else [])
+        count = count or basis.order + basis.background.dimension
+        parts = rule.split(basis.size / 4 * count * len(rule) / len(rule.weights))
+        return thread_map(lambda part: work(part.thinned(count)), parts)
 
     def summed(self, parts: Iterable[tuple[Ints, Floats]]) -> Floats:
         """Share each value equally among its owners, (n,) or (n, owners), and sum by element."""
-        total = np.zeros(len(self.space.elements))
+        sums = np.zeros(len(self.space.elements))
         for owners, values in parts:
-            columns = np.atleast_2d(owners.T)
-            for column in columns:
-                np.add.at(total, column, values / len(columns))
-        return total
+            patches = np.ascontiguousarray(owners if owners.ndim == 2 else owners[:, None], int)
+            _share_out(sums, patches, np.ascontiguousarray(values, float))
+        return sums
 
-    def _raised_on(self, pairs: Ints) -> Floats:
+    @cached_property
+    def _is_raised(self) -> bool:
+        return bool((self.raised > 1).any())
+
+    def _raised_on(self, pairs: Ints) -> Floats | float:
+        if not self._is_raised:
+            return 1.0
         return np.maximum(self.raised[pairs[:, 0]], self.raised[pairs[:, 1]])
 
     def _derivatives(self, owners: Ints) -> Floats:
         """Return Δu_h, and ∇u_h if some κ varies, at the nodes, (1 or 1 + d, n, size)."""
-        basis, own = self.space.basis, self.coefficients[owners]
+        basis, own = self.space.basis, take_rows(self.coefficients, owners)
         varies = any(side.kappa.constant is None for side in self.problem.sides)
         if basis.order == 1 and not varies:
             return np.zeros((1, *own.shape))
@@ -200,47 +206,44 @@ def _whole_faces(
     areas: Floats,
     derivatives: Floats,
     masses: Floats,
+    width: Width,
 ) -> Floats:
     """Both jumps are polynomials, and so are known from their values at a face's nodes."""
-    size, dimension = derivatives.shape[0], derivatives.shape[1]
+    size, dimension = len(width), len(derivatives)
     squares = np.zeros((len(pairs), 2))
-    rates, jumps = np.empty((2, dimension + 1)), np.empty((2, size))
-    nodes = np.empty(size, dtype=np.int64)
+    rates, across_face, jumps = np.empty((2, dimension + 1)), np.empty((2, size)), np.empty((2, size))
     for face in range(len(pairs)):
         if not is_whole[face]:
             continue
         kind, first, second = kinds[face], pairs[face, 0], pairs[face, 1]
         local, shape = locals_[kind], shapes[first]
         for end in range(2):
+            u, slope = load(coefficients, pairs[face, end] * size, width), zeros(width)
+            own = np.uint64(shapes[pairs[face, end]])
             for v in range(dimension + 1):
                 rate = 0.0
                 for axis in range(dimension):
-                    rate += slopes[shapes[pairs[face, end]], v, axis] * slopes[shape, local, axis]
+                    rate += slopes[own, v, axis] * slopes[shape, local, axis]
                 rates[end, v] = rate
+                if v:
+                    slope += product(derivatives, v - 1, u) * rate
+            store(across_face, end * size, slope)
         inverse_height, beyond = np.sqrt(rates[0, local]), 0.0
         for v in range(dimension + 1):
             beyond = min(beyond, rates[1, v])
         h = (1 / inverse_height - inverse_height / beyond) / 2
-        count = 0
         for node in range(size):
-            twin = twins[kind, node]
-            if twin < 0:
-                continue
-            slope = 0.0
-            for v in range(dimension):
-                ours = theirs = 0.0
-                for j in range(size):
-                    ours += derivatives[node, v, j] * coefficients[first, j]
-                    theirs += derivatives[twin, v, j] * coefficients[second, j]
-                slope += rates[0, v + 1] * ours - rates[1, v + 1] * theirs
-            nodes[count], jumps[0, count] = node, slope / inverse_height
-            jumps[1, count] = coefficients[first, node] - coefficients[second, twin]
-            count += 1
-        of_slope = of_value = 0.0
-        for i in range(count):
-            for j in range(count):
-                of_slope += masses[local, nodes[i], nodes[j]] * jumps[0, i] * jumps[0, j]
-                of_value += masses[local, nodes[i], nodes[j]] * jumps[1, i] * jumps[1, j]
-        squares[face, 0] = areas[shape, local] * h * of_slope
-        squares[face, 1] = areas[shape, local] / h * of_value
+            twin, is_on_face = np.uint64(max(twins[kind, node], 0)), twins[kind, node] >= 0
+            jumps[0, node] = is_on_face * (across_face[0, node] - across_face[1, twin])
+            jumps[1, node] = is_on_face * (coefficients[first, node] - coefficients[second, twin])
+        for which, factor in enumerate((h / rates[0, local], 1 / h)):
+            jump = load(jumps, which * size, width)
+            squares[face, which] = areas[shape, local] * factor * total(jump * product(masses, local, jump))
     return squares
+
+
+@kernel
+def _share_out(sums: Floats, owners: Ints, values: Floats) -> None:
+    for row in range(len(owners)):
+        for column in range(owners.shape[1]):
+            sums[owners[row, column]] += values[row] / owners.shape[1]

@@ -60,13 +60,15 @@ def boundary_portions(problem: Problem, space: Space) -> Portions:
     for part, remaining in rules.items():
         for number, condition in enumerate(conditions):
             if (chosen := _selected(condition, part, remaining, space)).any():
+                split = remaining.select(chosen).split(space.basis.size / 8)
+                portions += [(condition, part, rule) for rule in split]
+                if condition is REST:  # which takes all that is left
+                    break
                 is_owned = space.elements.is_owned[remaining.owners[:, 0]]
                 share = chosen.astype(np.float64)
                 taken, left = (np.abs(remaining.integrate(s)) for s in (share, 1 - share))
                 used[number] += taken[is_owned].sum()
                 blurred[number] += np.minimum(taken, left)[is_owned].sum()
-                split = remaining.select(chosen).split(space.basis.size / 8)
-                portions += [(condition, part, rule) for rule in split]
                 remaining = remaining.select(~chosen)
     used, blurred = space.ranks.sum(np.array([used, blurred]))
     for number in np.flatnonzero(blurred > _BLURRED * used).tolist():

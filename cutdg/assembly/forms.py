@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg.arrays import Floats, Ints, across, take_rows
 from cutdg.assembly.basis import Basis
 from cutdg.assembly.space import Space
 from cutdg.assembly.templates import ModelFaces, face_templates
-from cutdg.assembly.terms import Term, gram
+from cutdg.assembly.terms import Deferred, Term, gram
 from cutdg.cut.faces import at_either_end
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
-from cutdg.threads import chunks, thread_map
+from cutdg.threads import chunks
 
 
 def nitsche(rule: Rule, jump: Floats, flux: Floats, penalty: Floats | float) -> Floats:
@@ -40,47 +40,43 @@ def _face_matrices(model: ModelFaces, penalty: float) -> Floats:
     return interior_penalty(model.basis, rule.owners, rule, kappa, penalty / model.scales)
 
 
-def subdomain_terms(problem: Problem, space: Space, raised: Floats) -> list[Term]:
+def subdomain_terms(problem: Problem, space: Space, raised: Floats) -> list[Term | Deferred]:
     """Return the cell and interior face terms of a_h. An element's β is ``raised`` by a factor."""
-    geometry, elements, basis, faces = (
-        space.geometry,
-        space.elements,
-        space.basis,
-        space.geometry.faces,
-    )
+    geometry, basis = space.geometry, space.basis
+    elements, faces = geometry.elements, geometry.faces
     kappas, penalty = [side.kappa for side in problem.sides], problem.beta / problem.h
 
     def cell_blocks(rule: Rule) -> Floats:
         return stiffness(basis, space.cells(rule), rule, space.field(kappas, rule))
 
     def face_blocks(rule: Rule) -> Floats:
-        penalties = penalty * (raised[rule.owners] / space.scales[rule.owners]).max(axis=1)
+        penalties = penalty * across(np.maximum, raised[rule.owners] / space.scales[rule.owners])
         cells = elements.cells[rule.owners]
         return interior_penalty(basis, cells, rule, space.field(kappas, rule), penalties)
 
-    def whole_cells(chosen: Ints) -> Term:
-        rule = space.whole_cell_rule(chosen)
-        return Term.each(rule.owners, cell_blocks(rule))
+    def whole_cells(chosen: Ints) -> Deferred:
+        return Deferred(chosen[:, None], lambda: cell_blocks(space.whole_cell_rule(chosen)))
 
-    def whole_faces(chosen: Ints) -> Term:
-        rule = space.whole_face_rule(chosen)
-        return Term.each(rule.owners, face_blocks(rule))
+    def whole_faces(chosen: Ints) -> Deferred:
+        return Deferred(faces.elements[chosen], lambda: face_blocks(space.whole_face_rule(chosen)))
 
-    terms = space.term(geometry.cut_cells, cell_blocks) + space.term(
-        geometry.cut_faces, face_blocks
-    )
+    terms: list[Term | Deferred] = [
+        *space.term(geometry.cut_cells, cell_blocks),
+        *space.term(geometry.cut_faces, face_blocks),
+    ]
     uncut, whole = np.flatnonzero(~elements.is_cut), np.flatnonzero(faces.is_whole)
     if all(kappa.constant for kappa in kappas):
-        kappa = space.element_values(kappas)
-        is_raised = at_either_end(raised > 1, faces.elements)[whole]
-        plain, whole = faces[whole[~is_raised]], whole[is_raised]
-        templates, which = face_templates(basis, plain.kinds, _face_matrices, penalty)
+        kappa, plain, whole = space.element_values(kappas), whole, whole[:0]
+        if (raised > 1).any():
+            is_raised = at_either_end(raised > 1, faces.elements)[plain]
+            plain, whole = plain[~is_raised], plain[is_raised]
+        pairs = take_rows(faces.elements, plain)
+        templates, which = face_templates(basis, faces.kinds[plain], _face_matrices, penalty)
         terms.append(Term(uncut[:, None], basis.stiffness, space.shapes[uncut], kappa[uncut]))
-        terms.append(Term(plain.elements, templates, which, kappa[plain.elements[:, 0]]))
+        terms.append(Term(pairs, templates, which, kappa[pairs[:, 0]]))
         uncut = uncut[:0]
 
     cost = (basis.order + 2) ** problem.domain.dimension * basis.size / 8
     for work, items in ((whole_cells, uncut), (whole_faces, whole)):
-        if len(items):
-            terms += thread_map(work, [items[chunk] for chunk in chunks(len(items), cost)])
+        terms += [work(items[chunk]) for chunk in chunks(len(items), cost) if chunk.stop]
     return terms

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,13 +12,12 @@ from cutdg.assembly.blocks import BlockMatrix
 from cutdg.assembly.sampling import sample
 from cutdg.assembly.summing import sum_terms
 from cutdg.assembly.templates import basis_on
-from cutdg.assembly.terms import Term
+from cutdg.assembly.terms import Deferred, Term
 from cutdg.cut.pieces import Elements
 from cutdg.problem.field import Field
 from cutdg.quadrature.geometry import Geometry, whole_face_rule
 from cutdg.quadrature.rule import Rule
 from cutdg.ranks import SERIAL, Ranks
-from cutdg.threads import thread_map
 
 
 @dataclass(frozen=True)
@@ -72,12 +71,12 @@ class Space:
         """Each element's h, over the problem's."""
         return self.geometry.background.shape_scales[self.shapes]
 
-    def term(self, rule: Rule, blocks: Callable[[Rule], Floats]) -> list[Term]:
-        """Integrate local matrices over a rule's pieces, in parallel chunks."""
+    def term(self, rule: Rule, blocks: Callable[[Rule], Floats]) -> list[Deferred]:
+        """Integrate local matrices over a rule's pieces, in chunks."""
         parts = rule.split(self.basis.size * rule.owners.shape[1] / 8) if len(rule) else []
-        return thread_map(lambda part: Term.each(part.owners, blocks(part)), parts)
+        return [Deferred(part.owners, partial(blocks, part)) for part in parts]
 
-    def matrix(self, terms: Sequence[Term]) -> BlockMatrix:
+    def matrix(self, terms: Sequence[Term | Deferred]) -> BlockMatrix:
         """Return this rank's rows of the sum of ``terms``."""
         owned = self.elements.owned
         columns = self.ranks.sum(owned[1] - owned[0])

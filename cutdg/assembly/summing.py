@@ -4,24 +4,26 @@ A slot's *recipe* is a hash of what is added there. Only the first slot with eac
 """
 
 from collections.abc import Callable, Sequence
-from itertools import pairwise
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
 from cutdg.assembly.blocks import BlockMatrix
-from cutdg.assembly.terms import Term
+from cutdg.assembly.terms import Deferred, Term, all_made
 from cutdg.kernels import kernel
 from cutdg.routines import routine
-from cutdg.threads import POINTS_PER_CHUNK, thread_count, thread_map
+from cutdg.threads import slabs, thread_count, thread_map
 
 # The recipe of a slot that has a term's own block in it. All others are even.
 _OWN = 1
+# Deferred terms are made so many at a time.
+_TERMS_PER_THREAD = 6
 
 
 def sum_terms(
-    terms: Sequence[Term],
+    terms: Sequence[Term | Deferred],
     size: int,
     rows: tuple[int, int],
     numbers_of: Callable[[Ints], Ints],
@@ -31,26 +33,31 @@ def sum_terms(
     terms = [term.plain() for term in terms if len(term.patches)]
     indptr, indices = _pattern([term.patches for term in terms if term.patches.shape[1] > 1], rows)
     # Each thread passes over all patches but writes only its own rows, so none needs a lock.
-    parts = thread_count() if len(indices) * size**2 > 10 * POINTS_PER_CHUNK else 1
-    spans = list(pairwise(np.linspace(*rows, parts + 1).astype(int).tolist()))
+    parts = slabs(rows[1] - rows[0], 3 * len(indices) * size**2)
+    spans = [(rows[0] + start, rows[0] + stop) for start, stop in parts]
     pattern = indices, indptr, rows[0]
 
     def mix(span: tuple[int, int]) -> None:
         for number, term in enumerate(terms):
-            name = -1 if len(term.blocks) == len(term.patches) else number
-            scales = term.scale.view(np.uint64)
-            _mix(recipes, *pattern, *span, term.patches, term.which, scales, name)
+            if isinstance(term, Term) and len(term.blocks) != len(term.patches):
+                name, which, scales = number, term.which, term.scale.view(np.uint64)
+            else:
+                name, which, scales = -1, np.empty(0, np.int64), np.empty(0, np.uint64)
+            _mix(recipes, *pattern, *span, term.patches, which, scales, name)
 
-    def add(span: tuple[int, int]) -> None:
-        for t in terms:
+    def add(made: list[Term], span: tuple[int, int]) -> None:
+        for t in made:
             arrays = t.patches, t.blocks, t.which, t.scale
             _add(distinct, which, is_first, is_needed, *pattern, *span, *arrays, t.factored)
 
     recipes = np.zeros(len(indices), dtype=np.uint64)
     thread_map(mix, spans)
     which, is_first, is_needed = _distinguish(recipes, indptr)
+    recipes = recipes[:0].copy()
     distinct = np.zeros((np.count_nonzero(is_first), size, size))
-    thread_map(add, spans)
+    at_once = _TERMS_PER_THREAD * thread_count()
+    for first in range(0, len(terms), at_once):
+        thread_map(partial(add, all_made(terms[first : first + at_once])), spans)
     index: Any = np.int32 if max(columns, len(indices)) < 2**31 else np.int64
     numbers = numbers_of(indices.astype(index, copy=False)).astype(index, copy=False)
     return BlockMatrix(distinct, which, numbers, indptr.astype(index), columns)
@@ -58,11 +65,10 @@ def sum_terms(
 
 def _pattern(patches: list[Ints], rows: tuple[int, int]) -> tuple[Ints, Ints]:
     """Couple each element with itself, and every two that share a patch."""
-    room = np.ones(rows[1] - rows[0] + 1, dtype=np.int64)
+    room, highest = np.ones(rows[1] - rows[0] + 1, dtype=np.int64), rows[1]
     room[0] = 0
     for own in patches:
-        _count(own, *rows, room[1:])
-    highest = max([rows[1], *(int(own.max()) + 1 for own in patches)])
+        highest = max(highest, _count(own, *rows, room[1:]) + 1)
     starts = room.cumsum()
     ends, listed = starts[:-1] + 1, np.empty(starts[-1], dtype=np.int32 if highest < 2**31 else int)
     listed[starts[:-1]] = np.arange(*rows)
@@ -73,14 +79,17 @@ def _pattern(patches: list[Ints], rows: tuple[int, int]) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _count(patches: Ints, first: int, last: int, counts: Ints) -> None:
+def _count(patches: Ints, first: int, last: int, counts: Ints) -> int:
+    """Also return the highest element."""
+    highest = 0
     for patch in range(len(patches)):
         width = 0
         for a in range(patches.shape[1]):
-            width += patches[patch, a] >= 0
+            width, highest = width + (patches[patch, a] >= 0), max(highest, patches[patch, a])
         for a in range(width):
             if first <= patches[patch, a] < last:
                 counts[patches[patch, a] - first] += width - 1
+    return highest
 
 
 @kernel
@@ -146,7 +155,9 @@ def _mix(
         for a in range(width):
             if not start <= patches[patch, a] < stop:
                 continue
-            base = _scrambled(_scrambled(scales[patch]) + np.uint64((name << 40) + which[patch]))
+            base = np.uint64(0)
+            if name >= 0:
+                base = _scrambled(_scrambled(scales[patch]) + np.uint64((name << 40) + which[patch]))
             for b in range(width):
                 if patches[patch, b] < 0:
                     break

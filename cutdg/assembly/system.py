@@ -19,7 +19,7 @@ from cutdg.assembly.interface import interface_terms
 from cutdg.assembly.jumps import check_kappa
 from cutdg.assembly.parts import Parts, coupled_pairs
 from cutdg.assembly.space import Space
-from cutdg.assembly.terms import Term
+from cutdg.assembly.terms import Deferred, Term, all_made
 from cutdg.assembly.traces import safeguards
 from cutdg.cut.faces import Faces
 from cutdg.cut.pieces import Elements
@@ -73,7 +73,7 @@ class System:
 class _PhysicalForms:
     """a_h and l_h. ``coupling`` is a_h on the interfaces."""
 
-    subdomains: list[Term]
+    subdomains: Sequence[Term | Deferred]
     coupling: list[Term]
     boundary: Boundary
     load: Floats
@@ -108,6 +108,8 @@ def assemble_family(
         if forms is None or not np.array_equal(guards.raised, raised):
             raised = guards.raised
             forms = _PhysicalForms.of(problem, space, portions, raised)
+            if len(problems) > 1:
+                forms = replace(forms, subdomains=all_made(forms.subdomains))
         with collected() as own:
             system = _system(problem, space, forms, ghost_terms(problem, space) + guards.terms)
         factors = raised if (raised > 1).any() else None
@@ -117,7 +119,7 @@ def assemble_family(
 
 def _system(problem: Problem, space: Space, forms: _PhysicalForms, ghost: list[Term]) -> System:
     geometry, outer = space.geometry, forms.boundary.terms + forms.coupling
-    blocks = space.matrix(forms.subdomains + outer + ghost)
+    blocks = space.matrix([*forms.subdomains, *outer, *ghost])
     load, floating = forms.load, Floating.none()
     kinds, kappas = {c.kind for c in problem.boundary}, [side.kappa for side in problem.sides]
     if "neumann" in kinds and (floating := _floating(space, blocks, forms.boundary)).count:

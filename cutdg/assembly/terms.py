@@ -1,5 +1,6 @@
 """Local matrices on patches of elements, and the sums over points that give them."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,6 +52,25 @@ class Term:
             chunks(len(term.which)),
         )
         return self.scale * np.concatenate(parts)
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """A term with its own block for each patch. Those are large, and made only to be added."""
+
+    patches: Ints
+    blocks: Callable[[], Floats]
+
+    def plain(self) -> "Deferred":
+        return Deferred(np.ascontiguousarray(self.patches, np.int64), self.blocks)
+
+    def made(self) -> Term:
+        return Term.each(self.patches, self.blocks()).plain()
+
+
+def all_made(terms: Sequence[Term | Deferred]) -> list[Term]:
+    made = iter(thread_map(Deferred.made, [term for term in terms if isinstance(term, Deferred)]))
+    return [next(made) if isinstance(term, Deferred) else term for term in terms]
 
 
 @kernel

@@ -16,7 +16,7 @@ from cutdg.mesh.simplices import face_vertices, measure
 
 # A bulge below this, in barycentric coordinates, is the rounding of the roots.
 _PLANE = 1e-12
-# Up to these bulges, a tetrahedron's patch is integrated to 1e-12 with none, one and two more Gauss
+# Up to these bulges, a patch in 3D is integrated to 1e-12 with none, one and two more Gauss
 # points along it than a plane one. Its terms of higher degree are powers of the bulge.
 _BULGES = (1e-3, 8e-3, 0.05)
 
@@ -54,7 +54,7 @@ class Cutter:
         if shape.degree == 1:
             return np.full(len(nodes), self.count)
         bulges = np.abs(np.tensordot(shape.bulge, nodes, (1, 1))).max(axis=0).max(axis=1)
-        limits = _BULGES if shape.inner + shape.outer == 4 else (_PLANE,)
+        limits = _BULGES if self.dimension == 3 else (_PLANE,)
         more, exact = np.searchsorted(limits, bulges), self.lateral_count(shape.degree)
         return np.where(more < len(limits), np.minimum(self.count + more, exact), exact)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask
+from cutdg.arrays import Floats, Ints, Mask, take_rows
 from cutdg.kernels import kernel
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import measure
@@ -91,11 +91,11 @@ class Rule:
             return self
         counts = np.add.reduceat(kept, self.counts.cumsum() - self.counts, dtype=np.int64)
         arrays = (self.points, self.weights, self.normals)
-        return Rule(self.owners[counts > 0], counts[counts > 0], *(array[kept] for array in arrays))
+        return Rule(self.owners[counts > 0], counts[counts > 0], *(take_rows(a, kept) for a in arrays))
 
     def of_pieces(self, kept: Mask) -> "Rule":
         """Return the rule on only some of its pieces."""
-        return self.select(self.spread(kept))
+        return self if kept.all() else self.select(self.spread(kept))
 
     def thinned(self, count: int) -> "Rule":
         """Return ``count`` points of each piece, drawn by their weights, which share its measure.
@@ -105,7 +105,8 @@ class Rule:
         starts = self.counts.cumsum() - self.counts
         chosen, weights = _draw(starts, self.counts, self.weights, count)
         counts = np.full(len(self), count)
-        return Rule(self.owners, counts, self.points[chosen], weights, self.normals[chosen])
+        points, normals = take_rows(self.points, chosen), take_rows(self.normals, chosen)
+        return Rule(self.owners, counts, points, weights, normals)
 
     def split(self, cost: float = 1) -> list["Rule"]:
         """Return views of consecutive pieces, small enough for one chunk of work each."""

@@ -77,10 +77,12 @@ class LevelSet:
 
     def gradient(self, points: Floats, values: Floats) -> Floats:
         """Return difference quotients (n, d), with steps towards the middle of the box."""
-        steps = _STEP * np.ptp(self.box, axis=1)
-        steps = np.where(points < self.box.mean(axis=1), steps, -steps)
-        moved = points[:, None] + steps[:, None] * np.eye(points.shape[1])
-        return (self(moved) - values[:, None]) / (np.einsum("ndd->nd", moved) - points)
+        moved, steps = np.tile(points, (len(self.box), 1, 1)), np.empty(points.shape[::-1])
+        for axis, (low, high) in enumerate(self.box.tolist()):
+            along, step = points[:, axis], _STEP * (high - low)
+            moved[axis, :, axis] += np.where(along < (low + high) / 2, step, -step)
+            steps[axis] = moved[axis, :, axis] - along
+        return ((self(moved) - values) / steps).T
 
     def snapped(self, points: Floats, roundings: float = SNAP_ROUNDINGS) -> Floats:
         """Evaluate at ``points`` (n, d), with exactly zero where rounding hides the sign.

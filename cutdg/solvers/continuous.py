@@ -38,7 +38,13 @@ def continuous_nodes(system: System, order: int, ranks: Ranks) -> Nodes:
     """A node belongs to the rank that owns its lowest unknown."""
     elements, faces = system.elements, system.faces
     matches = shared_nodes(system.background, order)
-    lowest = _lowest_unknowns(len(elements), faces.elements, faces.kinds, matches)
+    count = len(elements) * matches.shape[1]
+    lowest = np.arange(count, dtype=np.int32 if count < 2**31 else np.int64)
+    _join_to_lowest(lowest, faces.elements, faces.kinds, matches)
+    lowest = lowest.reshape(len(elements), matches.shape[1])
+    if ranks.size == 1:
+        count = _renumber(lowest.reshape(-1))
+        return Nodes(lowest.astype(np.int32, copy=False), np.arange(count), (0, count))
     is_first = (lowest == np.arange(lowest.size).reshape(lowest.shape)) & elements.is_owned[:, None]
     count = int(is_first.sum())
     start = ranks.offset(count)
@@ -54,10 +60,9 @@ def continuous_nodes(system: System, order: int, ranks: Ranks) -> Nodes:
 
 
 @kernel
-def _lowest_unknowns(elements: int, pairs: Ints, kinds: Ints, matches: Ints) -> Ints:
-    """Return, for each unknown, the lowest one that faces join it to (union–find)."""
+def _join_to_lowest(parent: Ints, pairs: Ints, kinds: Ints, matches: Ints) -> None:
+    """Replace each unknown by the lowest one that faces join it to (union–find)."""
     size = matches.shape[1]
-    parent = np.arange(elements * size)
     for face in range(len(pairs)):
         for node in range(size):
             if matches[kinds[face], node] < 0:
@@ -70,4 +75,14 @@ def _lowest_unknowns(elements: int, pairs: Ints, kinds: Ints, matches: Ints) -> 
             parent[max(a, b)] = min(a, b)
     for unknown in range(len(parent)):
         parent[unknown] = parent[parent[unknown]]
-    return parent.reshape(elements, size)
+
+
+@kernel
+def _renumber(lowest: Ints) -> int:
+    """Number the nodes in the order of their lowest unknowns, in place. Return how many they are."""
+    count = 0
+    for unknown in range(len(lowest)):
+        is_first = lowest[unknown] == unknown
+        lowest[unknown] = count if is_first else lowest[lowest[unknown]]
+        count += is_first
+    return count

@@ -8,19 +8,27 @@ from cutdg.arrays import Floats, Ints
 from cutdg.assembly.blocks import BlockMatrix
 from cutdg.cut.pieces import Elements
 from cutdg.kernels import kernel
-from cutdg.routines import accumulate
+from cutdg.lifetime import return_freed_memory
+from cutdg.routines import accumulate, routine
 from cutdg.solvers.continuous import Nodes
 from cutdg.threads import chunks, thread_map
 
 # Jump terms cancel on continuous functions; what rounding leaves of them would only cost time.
 _CANCELLED = 1e-13
+_LARGE_BYTES = 32 << 20
+# So many rows are remembered, in case their translates follow.
+_REMEMBERED = 1021
 
 
 @dataclass(frozen=True)
 class Rows:
-    """A sparse matrix in CSR, whose rows need not be sorted."""
+    """A sparse matrix in CSR, whose rows need not be sorted.
 
-    values: Floats
+    A row's values lie in ``distinct`` from its place in ``starts`` on. Translates share theirs.
+    """
+
+    distinct: Floats
+    starts: Ints
     columns: Ints
     indptr: Ints
 
@@ -28,6 +36,11 @@ class Rows:
     def rows(self) -> Ints:
         rows = np.arange(len(self.indptr) - 1, dtype=self.columns.dtype)
         return rows.repeat(np.diff(self.indptr))
+
+    @property
+    def values(self) -> Floats:
+        offsets = (self.starts - self.indptr[:-1]).repeat(np.diff(self.indptr))
+        return self.distinct[offsets + np.arange(len(offsets))]
 
 
 def restricted(blocks: BlockMatrix, interpolation: Floats) -> BlockMatrix:
@@ -54,14 +67,24 @@ def summand(blocks: BlockMatrix, elements: Elements, nodes: Nodes) -> Rows:
         ),
         chunks(count, slots * blocks.size / 100),
     )
-    indptr = np.concatenate([[0], *(lengths for *_, lengths in parts)]).cumsum()
-    values, columns = np.empty(indptr[-1]), np.empty(indptr[-1], dtype=np.int32)
-    stop = len(values)
-    while parts:  # each is freed as it is copied
-        own_values, own_columns, _ = parts.pop()
-        start = stop - len(own_values)
-        values[start:stop], columns[start:stop], stop = own_values, own_columns, start
-    return Rows(values, columns, indptr)
+    values, places, columns, lengths = map(list, zip(*parts, strict=True))
+    offsets = np.cumsum([0, *map(len, values)])
+    places = [own + offset for own, offset in zip(places, offsets, strict=False)]
+    del parts
+    indptr = np.concatenate([[0], *lengths]).cumsum()
+    return Rows(_drained(values), np.concatenate(places), _drained(columns), indptr)
+
+
+def _drained(parts: list[np.ndarray]) -> np.ndarray:
+    """Concatenate, and free each part as it is copied."""
+    whole = np.empty(stop := sum(map(len, parts)), parts[0].dtype)
+    is_large = whole.nbytes > _LARGE_BYTES
+    while parts:
+        start = stop - len(parts[-1])
+        whole[start:stop], stop = parts.pop(), start
+        if is_large and len(parts) % 16 == 0:
+            return_freed_memory()
+    return whole
 
 
 @kernel
@@ -90,15 +113,19 @@ def _merge(
     scales: Floats,
     first: int,
     last: int,
-) -> tuple[Floats, Ints, Ints]:
-    """Return some rows' values, columns and lengths. Entries below the ``scales`` are left out."""
+) -> tuple[Floats, Ints, Ints, Ints]:
+    """Return some rows' distinct values, their places in those, their columns and their lengths.
+
+    Entries below the ``scales`` are left out.
+    """
     size, room = blocks.shape[1], 0
     for unknown in members[starts[first] : starts[last]]:
         room += size * (indptr[unknown // size + 1] - indptr[unknown // size])
     values, found = np.empty(room), np.empty(room, dtype=np.int32)
-    lengths = np.empty(last - first, dtype=np.int64)
+    lengths, places = np.empty((2, last - first), dtype=np.int64)
+    remembered = np.full(_REMEMBERED, -1)
     sums, seen_in = np.empty(len(scales)), np.zeros(len(scales), dtype=np.int32)
-    used = np.uint64(0)
+    used = stored = np.uint64(0)
     for row in range(first, last):
         start = end = used
         for member in range(starts[row], starts[row + 1]):
@@ -115,7 +142,30 @@ def _merge(
                     sums[node] += blocks[block, j, i]
         for entry in range(start, end):
             node = np.uint64(found[entry])
-            found[used], values[used] = node, sums[node]
+            found[used], values[stored + (used - start)] = node, sums[node]
             used += np.uint64(abs(sums[node]) > scales[row] * scales[node])
-        lengths[row - first] = used - start
-    return values[:used].copy(), found[:used].copy(), lengths
+        own = values[stored : stored + (used - start)]
+        lengths[row - first], places[row - first] = len(own), stored
+        name = _name(own.view(np.uint64))
+        twin = remembered[name]
+        if twin >= 0 and lengths[twin] == len(own) and _repeats(own, values, places[twin]):
+            places[row - first] = places[twin]
+        else:
+            remembered[name], stored = row - first, stored + (used - start)
+    return values[:stored].copy(), places, found[:used].copy(), lengths
+
+
+@routine
+def _name(bits: np.ndarray) -> int:
+    total = np.uint64(0)
+    for word in bits:
+        total = total * np.uint64(31) + word
+    return int(np.int64(total % np.uint64(_REMEMBERED)))
+
+
+@routine
+def _repeats(own: Floats, values: Floats, start: int) -> bool:
+    differing = 0
+    for index in range(len(own)):
+        differing += own[index] != values[start + index]
+    return differing == 0

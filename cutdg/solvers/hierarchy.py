@@ -13,6 +13,7 @@ import numpy as np
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.system import System
 from cutdg.kernels import kernel
+from cutdg.lifetime import return_freed_memory
 from cutdg.mesh.reference import multi_indices
 from cutdg.ranks import Ranks
 from cutdg.solvers.block_operator import BlockOperator
@@ -20,7 +21,7 @@ from cutdg.solvers.continuous import Nodes, continuous_nodes
 from cutdg.solvers.galerkin import Rows, restricted, summand
 from cutdg.solvers.halo import Halo
 from cutdg.solvers.interface import IndefiniteError, Operator
-from cutdg.solvers.relaxation import Factorise, Relaxation
+from cutdg.solvers.relaxation import CutElements, Factorise, Relaxation
 
 
 @dataclass(frozen=True)
@@ -103,9 +104,11 @@ def _on_nodes(
     halo = Halo(numbers, nodes.owned, ranks)
     held = np.searchsorted(numbers, nodes.numbers) if ranks.size > 1 else slice(None)
     start, stop = np.searchsorted(nodes.numbers, nodes.owned).tolist()
-    cut = system.elements.is_cut
-    centres, members = vertices.of_element[cut], nodes.of_element[cut] - start
-    relaxation = Relaxation.of(matrix, halo.own.start, centres, members, factorise)
+    cut, is_outer = system.elements.is_cut, np.ones(len(vertices.numbers), dtype=bool)
+    is_outer[vertices.of_element[~cut]] = False
+    band = CutElements(vertices.of_element[cut], nodes.of_element[cut] - start, is_outer)
+    return_freed_memory()
+    relaxation = Relaxation.of(matrix, halo.own.start, band, factorise)
     if ranks.sum(not relaxation.is_definite):
         raise IndefiniteError("CG did not converge: the continuous matrix is not positive definite")
 
@@ -150,7 +153,7 @@ def _own_rows(matrix: Rows, nodes: Nodes, ranks: Ranks) -> tuple[Rows, Ints]:
     order = np.argsort(rows, kind="stable")
     indptr = np.searchsorted(rows[order], np.arange(nodes.owned[0], nodes.owned[1] + 1))
     held = np.searchsorted(numbers, columns[order]).astype(np.int32)
-    return Rows(values[order], held, indptr), numbers
+    return Rows(values[order], indptr[:-1], held, indptr), numbers
 
 
 @kernel

@@ -56,6 +56,7 @@ _ALGEBRAIC = Part(
         "mg_coarse_pc_type": "gamg",
         # Without a threshold, aggregates straddle the interface and high contrast stalls.
         "mg_coarse_pc_gamg_threshold": 0.02,
+        "mg_coarse_pc_gamg_aggressive_coarsening": 2,  # or the third level is nearly dense
         "mg_coarse_pc_gamg_coarse_eq_limit": 500,
     },
     (_ALGEBRAIC_SMOOTHER,),

@@ -30,7 +30,7 @@ from cutdg.solvers.options import (
     solver_defaults,
 )
 from cutdg.solvers.petsc_database import given_options, options_in_force
-from cutdg.solvers.petsc_objects import aij, communicator, explicit, set_cycle, shell, symmetric
+from cutdg.solvers.petsc_objects import aij, as_vector, communicator, explicit, set_cycle, shell, symmetric
 from cutdg.solvers.startup import start_petsc
 
 if TYPE_CHECKING:
@@ -128,17 +128,17 @@ def _solver(
             with _final_if(is_chosen):
                 set_cycle(ksp.getPC(), system, blocks, None if on_patches else factorise, keep)
         ksp.setUp()
-        unknown, load, residual = (keep(operator.createVecLeft()) for _ in range(3))
 
         def solve(vector: Floats, tolerance: float) -> LinearSolution:
             if "ksp_rtol" not in given:
                 ksp.setTolerances(rtol=tolerance)
-            load.array[:] = vector
-            ksp.solve(load, unknown)
-            with _final_if(is_chosen):
-                _require_convergence(ksp)
-            _require_small_residual(ksp, load, unknown, residual)
-            return LinearSolution(unknown.array.copy(), _name(ksp), ksp.getIterationNumber())
+            solution = np.zeros(len(vector))
+            with as_vector(vector.copy(), system, ranks) as load, as_vector(solution, system, ranks) as unknown:
+                ksp.solve(load, unknown)
+                with _final_if(is_chosen):
+                    _require_convergence(ksp)
+                _require_small_residual(ksp, load, unknown)
+            return LinearSolution(solution, _name(ksp), ksp.getIterationNumber())
 
         yield Solver(solve, _negative_pivots(ksp.getPC()))
 
@@ -182,13 +182,15 @@ def _require_convergence(ksp: Any) -> None:
     raise (IndefiniteError if is_indefinite else SolveError)(message)
 
 
-def _require_small_residual(ksp: Any, load: Any, unknown: Any, residual: Any) -> None:
+def _require_small_residual(ksp: Any, load: Any, unknown: Any) -> None:
     """Check a method that measures no residual, and so reports success whatever it did."""
     if ksp.getConvergedReason() != PETSc.KSP.ConvergedReason.CONVERGED_ITS:
         return
     operator = ksp.getOperators()[0]
-    operator.mult(unknown, residual)
+    operator.mult(unknown, residual := load.duplicate())
     residual.axpy(-1, load)
+    left = residual.norm()
+    residual.destroy()
     is_shell = operator.getType() == "python"
     size = load.norm() + (
         0 if is_shell else operator.norm(PETSc.NormType.INFINITY) * unknown.norm()
@@ -197,8 +199,8 @@ def _require_small_residual(ksp: Any, load: Any, unknown: Any, residual: Any) ->
         allowed = 1e-8 * size
     else:
         allowed = max(ksp.getTolerances()[0] * load.norm(), np.finfo(float).eps * size)
-    if not residual.norm() <= allowed:
-        raise SolveError(f"{_name(ksp)} left a residual of {residual.norm():.3g}")
+    if not left <= allowed:
+        raise SolveError(f"{_name(ksp)} left a residual of {left:.3g}")
 
 
 def _name(ksp: Any) -> str:

@@ -1,6 +1,7 @@
 """Our matrices and our multigrid cycle as PETSc's objects."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -75,6 +76,17 @@ def set_cycle(
 
     pc.setType("python")
     pc.setPythonContext(_Shell(multigrid(system, operator, algebraic, factorise), coarse))
+
+
+@contextmanager
+def as_vector(values: Floats, system: System, ranks: Ranks) -> Iterator[Any]:
+    """Provide a vector that shares its memory with ``values``."""
+    size = len(values), system.unknowns
+    vector = PETSc.Vec().createWithArray(values, size, system.blocks.size, communicator(ranks))
+    try:
+        yield vector
+    finally:
+        vector.destroy()
 
 
 def communicator(ranks: Ranks) -> Any:

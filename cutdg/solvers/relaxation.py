@@ -1,7 +1,7 @@
 """The smoother on continuous P_k: Gauss–Seidel on each node, and a solve on the cut elements.
 
 Above order 1 the cut elements hold functions of very low energy. Beside a resolved Γ those reach
-over a few cells, and solving on the *patch* of cut elements around each vertex in turn removes
+over a few cells, and solving on small *patches* of cut elements in turn removes
 them. In thin bodies and stretched cells they reach far, and take a solve on the whole *band*.
 """
 
@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg.arrays import Floats, Ints, Mask
 from cutdg.solvers.galerkin import Rows
 from cutdg.solvers.interface import Operator
 from cutdg.solvers.rounds import Step, in_rounds, rounds_of
@@ -25,6 +25,18 @@ Factorise = Callable[[Any], Operator]
 
 
 @dataclass(frozen=True)
+class CutElements:
+    """Their ``vertices``, and their ``nodes``, which are rows or in the halo.
+
+    A vertex ``is_outer`` if no uncut element has it.
+    """
+
+    vertices: Ints
+    nodes: Ints
+    is_outer: Mask
+
+
+@dataclass(frozen=True)
 class Relaxation:
     """Sweeps over a rank's own rows. The halo's entries stay as they are."""
 
@@ -34,10 +46,9 @@ class Relaxation:
 
     @classmethod
     def of(
-        cls, rows: Rows, first: int, vertices: Ints, nodes: Ints, factorise: Factorise | None
+        cls, rows: Rows, first: int, band: CutElements, factorise: Factorise | None
     ) -> "Relaxation":
-        """The cut elements have these ``vertices`` and ``nodes``, which are rows or in the halo."""
-        matrix = rows.values, rows.columns, rows.indptr, first
+        matrix = rows.distinct, rows.starts, rows.columns, rows.indptr, first
         diagonal, lowest, highest = survey(matrix)
         if not (diagonal > 0).all():
             return cls(matrix, [], False)
@@ -48,12 +59,12 @@ class Relaxation:
             return in_rounds(partial(relax_rows, matrix, scales), rounds, chosen)
 
         if factorise:
-            band = np.unique(nodes[(nodes >= 0) & (nodes < len(scales))])
+            own = np.unique(band.nodes[(band.nodes >= 0) & (band.nodes < len(scales))])
             points = on_points(np.arange(len(scales)))
-            exact = [_on_band(matrix, band, factorise)] if len(band) else []
+            exact = [_on_band(rows, first, own, factorise)] if len(own) else []
             return cls(matrix, [points, points, *exact], True)
 
-        starts, members = find_stars(vertices, nodes, len(scales))
+        starts, members = find_stars(band.vertices, band.is_outer, band.nodes, len(scales))
         patches, room, is_definite = factorised(matrix, starts, members, scales)
         rounds = rounds_of(
             np.minimum.reduceat(lowest[members], starts[:-1]),
@@ -73,15 +84,15 @@ class Relaxation:
 
     def residual(self, b: Floats, x: Floats) -> Floats:
         out = np.empty(len(b))
-        parts = slabs(len(b), 4 * len(self.matrix[0]))
+        parts = slabs(len(b), 4 * len(self.matrix[2]))
         thread_map(lambda part: write_residual(self.matrix, b, x, out, *part), parts)
         return out
 
 
-def _on_band(matrix: Matrix, band: Ints, factorise: Factorise) -> Step:
+def _on_band(matrix: Rows, first: int, band: Ints, factorise: Factorise) -> Step:
     from scipy import sparse  # slow to load
 
-    values, columns, indptr, first = matrix
+    values, columns, indptr = matrix.values, matrix.columns, matrix.indptr
     shape = len(indptr) - 1, max(columns.max() + 1, first + len(indptr) - 1)
     rows = sparse.csr_array((values, columns, indptr.astype(columns.dtype)), shape)[band]
     own = rows[:, first + band]

@@ -6,25 +6,25 @@ from cutdg.arrays import Floats, Ints
 from cutdg.kernels import kernel
 from cutdg.routines import routine
 
-# A matrix's values, columns and rows, and the first row's own column.
-Matrix = tuple[Floats, Ints, Ints, int]
+# The arrays of `Rows`, and the first row's own column.
+Matrix = tuple[Floats, Ints, Ints, Ints, int]
 
 
 @routine
 def row_residual(matrix: Matrix, b: Floats, x: Floats, row: int) -> float:
-    values, columns, indptr, _ = matrix
-    entry, stop = np.uint64(indptr[row]), np.uint64(indptr[row + 1])
+    values, starts, columns, indptr, _ = matrix
+    entry, stop, at = np.uint64(indptr[row]), np.uint64(indptr[row + 1]), np.uint64(starts[row])
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
     first = second = third = fourth = 0.0  # sums that need not wait for each other
     while entry + four <= stop:
-        first += values[entry] * x[np.uint32(columns[entry])]
-        second += values[entry + one] * x[np.uint32(columns[entry + one])]
-        third += values[entry + two] * x[np.uint32(columns[entry + two])]
-        fourth += values[entry + three] * x[np.uint32(columns[entry + three])]
-        entry += four
+        first += values[at] * x[np.uint32(columns[entry])]
+        second += values[at + one] * x[np.uint32(columns[entry + one])]
+        third += values[at + two] * x[np.uint32(columns[entry + two])]
+        fourth += values[at + three] * x[np.uint32(columns[entry + three])]
+        entry, at = entry + four, at + four
     while entry < stop:
-        first += values[entry] * x[np.uint32(columns[entry])]
-        entry += one
+        first += values[at] * x[np.uint32(columns[entry])]
+        entry, at = entry + one, at + one
     return b[row] - (first + second) - (third + fourth)
 
 
@@ -39,7 +39,7 @@ def write_residual(
 @kernel
 def survey(matrix: Matrix) -> tuple[Floats, Ints, Ints]:
     """Return each row's diagonal entry, and its lowest and highest column."""
-    values, columns, indptr, first = matrix
+    values, starts, columns, indptr, first = matrix
     count = len(indptr) - 1
     diagonal, lowest, highest = np.zeros(count), np.arange(count) + first, np.arange(count) + first
     for row in range(count):
@@ -47,7 +47,7 @@ def survey(matrix: Matrix) -> tuple[Floats, Ints, Ints]:
         for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
             low, high = min(low, columns[entry]), max(high, columns[entry])
             if columns[entry] == first + row:
-                diagonal[row] += values[entry]
+                diagonal[row] += values[starts[row] + np.int64(entry) - indptr[row]]
         lowest[row], highest[row] = low, high
     return diagonal, lowest, highest
 
@@ -58,4 +58,4 @@ def relax_rows(
 ) -> None:
     for step in range(len(rows)):
         row = rows[step if forwards else len(rows) - 1 - step]
-        x[matrix[3] + row] += row_residual(matrix, b, x, row) * scales[row] ** 2
+        x[matrix[4] + row] += row_residual(matrix, b, x, row) * scales[row] ** 2

@@ -1,29 +1,61 @@
-"""Exact solves on the *star* of each vertex: the patch of all nodes of its cut elements."""
+"""Exact solves on patches of *stars*. The star of a vertex has all nodes of its cut elements."""
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg.arrays import Floats, Ints, Mask
 from cutdg.kernels import kernel
 from cutdg.lanes import EIGHT, WIDTH, load, store, total, zeros
 from cutdg.routines import routine
+from cutdg.solvers.galerkin import grouped
 from cutdg.solvers.rows import Matrix, row_residual
 from cutdg.threads import chunks, thread_map
 
 # Added to a patch's unit diagonal, so that single precision holds its inverse factor.
 _SHIFT = 1e-10
+# The stars in a patch, times the nodes of an element. Its factor grows with the square of this.
+_STARS_TIMES_SIZE = 80
 
 # The patches' starts and rows, the starts of their factors and those, and each row's scale.
 Patches = tuple[Ints, Ints, Ints, Floats, Floats]
 
 
-def find_stars(vertices: Ints, nodes: Ints, count: int) -> tuple[Ints, Ints]:
-    """Return the starts and the nodes, of the first ``count``, of the elements at each vertex."""
-    is_own = np.broadcast_to(
-        ((nodes >= 0) & (nodes < count))[:, None], (*vertices.shape, nodes.shape[1])
-    )
-    pairs = np.sort((vertices[:, :, None].astype(np.int64) * count + nodes[:, None])[is_own])
+def find_stars(vertices: Ints, is_outer: Mask, nodes: Ints, count: int) -> tuple[Ints, Ints]:
+    """Return the starts and the nodes, of the first ``count``, of the cut elements' patches.
+
+    Functions of low energy gather around the outer vertices, which no uncut element has. A patch
+    joins the stars of a few of those, since it then takes fewer rows and reaches further.
+    """
+    is_centre = is_outer.copy()
+    is_centre[vertices[~is_outer[vertices].any(axis=1)]] = True
+    starts, incidences = grouped(vertices.ravel(), len(is_centre))
+    most = max(_STARS_TIMES_SIZE // nodes.shape[1], 1)
+    clusters = _clusters(vertices, starts, incidences, is_centre, most)[vertices]
+    elements, corners = np.nonzero(clusters >= 0)
+    held = nodes[elements]
+    pairs = np.sort((clusters[elements, corners, None] * count + held)[(held >= 0) & (held < count)])
     centres, members = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], max(count, 1))
     return np.append(np.flatnonzero(np.diff(centres, prepend=-1)), len(members)), members
+
+
+@kernel
+def _clusters(vertices: Ints, starts: Ints, incidences: Ints, is_centre: Mask, most: int) -> Ints:
+    """Give each centre that is left, and the nearest others that are, its number; the rest −1."""
+    clusters, shared = np.full(len(is_centre), -1), np.zeros(len(is_centre), dtype=np.int64)
+    size, members = vertices.shape[1], np.empty(most, dtype=np.int64)
+    for root in range(len(is_centre)):
+        best, count = root if is_centre[root] and clusters[root] < 0 else -1, 0
+        while best >= 0 and count < most:
+            clusters[best], members[count], best, count = root, best, -1, count + 1
+            for is_counting in (True, False):
+                highest = 0
+                for member in members[:count]:
+                    for incidence in incidences[starts[member] : starts[member + 1]]:
+                        for other in vertices[incidence // size]:
+                            is_free = is_counting and is_centre[other] and clusters[other] < 0
+                            shared[other] = shared[other] + 1 if is_free else 0
+                            if shared[other] > highest:
+                                best, highest = other, shared[other]
+    return clusters
 
 
 def factorised(
@@ -74,13 +106,13 @@ def relax_patches(
             _add_projection(factors, at, i + 1, residual, change)
             at += (i // WIDTH + 1) * WIDTH
         for i in range(size):
-            x[matrix[3] + members[start + i]] += scales[members[start + i]] * change[i]
+            x[matrix[4] + members[start + i]] += scales[members[start + i]] * change[i]
 
 
 @kernel
 def _factorise(matrix: Matrix, patches: Patches, room: int, start: int, stop: int) -> bool:
     """Each row of R is the next unit vector, made orthogonal to the others in the matrix."""
-    values, columns, indptr, first = matrix
+    values, places, columns, indptr, first = matrix
     starts, members, offsets, factors, scales = patches
     inverse, column, projection = np.zeros((room, room)), np.empty(room), np.empty(room)
     position = np.zeros(len(scales), dtype=np.int32)
@@ -93,7 +125,8 @@ def _factorise(matrix: Matrix, patches: Patches, room: int, start: int, stop: in
             for entry in range(indptr[row], indptr[row + 1]):
                 other = columns[entry] - first
                 if 0 <= other < len(scales) and position[other]:
-                    column[position[other] - 1] += values[entry] * scales[other] * scales[row]
+                    value = values[places[row] + entry - indptr[row]]
+                    column[position[other] - 1] += value * scales[other] * scales[row]
             pivot = column[i] + _SHIFT
             for k in range(i):
                 pivot -= _add_projection(inverse, k * room, k + 1, column, projection) ** 2
