@@ -3,6 +3,6 @@ version: 1
 include: [paper.yaml, extras.yaml, meshes.yaml, claims.yaml]
 
 results: results # intermediate files
-large: 300000 # a geometry with more unknowns gets jobs of its own
+large: 1000000 # a geometry with more unknowns gets jobs of its own
 ranks: 1 # MPI ranks for each of those
 mpi_launcher: mpiexec

@@ -6,8 +6,10 @@ archive's checksums expose damage, and a file appears under its name only when i
 
 import dataclasses
 import importlib
+import io
 import json
 import zipfile
+from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,7 +19,7 @@ from cutdg.atomic import atomic
 from cutdg.exceptions import InputError
 
 FORMAT_VERSION = 2
-_BYTES_PER_READ = 1 << 20
+_BYTES_AT_ONCE = 1 << 20
 # The only classes that a file may name, by the modules that define them.
 _MODULES = {
     "Ranks": "ranks",
@@ -48,9 +50,9 @@ def save(path: str | Path, data: Any, label: str = "") -> None:
     description = {"version": FORMAT_VERSION, "label": label, "data": _describe(data, arrays)}
     with atomic(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         archive.writestr(zipfile.ZipInfo("description.json"), json.dumps(description))
-        with archive.open(zipfile.ZipInfo("arrays.bin"), "w", force_zip64=True) as stream:
-            for array in arrays:
-                stream.write(array.reshape(-1).view(np.uint8).data)
+        member: Any = archive.open(zipfile.ZipInfo("arrays.bin"), "w", force_zip64=True)
+        with io.BufferedWriter(member, _BYTES_AT_ONCE) as stream:
+            stream.writelines(array.data for array in arrays)
 
 
 def load(path: str | Path, label: str | None = None) -> Any:
@@ -64,8 +66,8 @@ def load(path: str | Path, label: str | None = None) -> Any:
                 )
             if label not in (None, description["label"]):
                 raise InputError(f"{path}: was made from other settings; delete it to recompute it")
-            with archive.open("arrays.bin") as stream:
-                return _restore(description["data"], stream, version)
+            with archive.open("arrays.bin") as member:
+                return _Reader(member, version).restored(description["data"])
     except InputError:
         raise
     except FileNotFoundError:
@@ -93,31 +95,53 @@ def _describe(data: Any, arrays: list[np.ndarray]) -> Any:
         return {key: _describe(value, arrays) for key, value in data.items()}
     if (name := type(data).__name__) in _MODULES:
         data = data.storable() if hasattr(data, "storable") else data
-        fields = {field.name: getattr(data, field.name) for field in dataclasses.fields(data)}
-        return [name, _describe(fields, arrays)]
+        return [name, {key: _describe(getattr(data, key), arrays) for key in _fields(type(data))}]
     return data.item() if isinstance(data, np.generic) else data
 
 
-def _restore(description: Any, stream: IO[bytes], version: int) -> Any:
-    match description:
-        case ["array", dtype, *shape]:
-            if np.dtype(dtype).kind not in "biuf":
-                raise ValueError(f"an array has the type {dtype}")
-            array = np.empty(shape, dtype)
-            raw = array.reshape(-1).view(np.uint8).data
-            for start in range(0, len(raw), _BYTES_PER_READ):
-                part = raw[start : start + _BYTES_PER_READ]
-                part[:] = stream.read(len(part))
-            return array
-        case ["list" | "tuple" as kind, *items]:
-            restored = [_restore(item, stream, version) for item in items]
-            return restored if kind == "list" else tuple(restored)
-        case [name, fields]:
-            module = importlib.import_module(f"cutdg.{_MODULES[name]}")
-            values = _restore(fields, stream, version)
-            if version < FORMAT_VERSION:
-                values = importlib.import_module("cutdg.released").upgraded(name, values)
-            return getattr(module, name)(**values)
-        case dict():
-            return {key: _restore(value, stream, version) for key, value in description.items()}
-    return description
+@cache
+def _fields(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]
+
+
+@cache
+def _class_named(name: str) -> Any:
+    return getattr(importlib.import_module(f"cutdg.{_MODULES[name]}"), name)
+
+
+class _Reader:
+    def __init__(self, stream: IO[bytes], version: int) -> None:
+        self._stream, self._version = stream, version
+        self._unread = memoryview(b"")
+        self._boxes: dict[Any, Any] = {}
+
+    def restored(self, description: Any) -> Any:
+        match description:
+            case ["array", dtype, *shape]:
+                return self._array(np.dtype(dtype), shape)
+            case ["list" | "tuple" as kind, *items]:
+                restored = [self.restored(item) for item in items]
+                return restored if kind == "list" else tuple(restored)
+            case [name, fields]:
+                kind, values = _class_named(name), self.restored(fields)
+                if self._version < FORMAT_VERSION:
+                    values = importlib.import_module("cutdg.released").upgraded(name, values)
+                made = kind(**values)
+                # Equal boxes become one, which computes its tables once.
+                return self._boxes.setdefault(made, made) if name == "Background" else made
+            case dict():
+                return {key: self.restored(value) for key, value in description.items()}
+        return description
+
+    def _array(self, dtype: np.dtype, shape: list[int]) -> np.ndarray:
+        if dtype.kind not in "biuf":
+            raise ValueError(f"an array has the type {dtype}")
+        array = np.empty(shape, dtype)
+        rest = array.reshape(-1).view(np.uint8).data
+        while rest:
+            self._unread = self._unread or memoryview(self._stream.read(_BYTES_AT_ONCE))
+            if not (count := min(len(rest), len(self._unread))):
+                raise EOFError("its arrays end early")
+            rest[:count] = self._unread[:count]
+            rest, self._unread = rest[count:], self._unread[count:]
+        return array

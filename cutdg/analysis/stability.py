@@ -4,6 +4,7 @@ These take dense or banded factorisations, and are meant for coarse meshes on on
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import linalg, sparse
@@ -13,7 +14,7 @@ from cutdg.assembly.forms import stiffness
 from cutdg.assembly.ghost import PENALTIES
 from cutdg.assembly.space import Space, by_side
 from cutdg.assembly.system import assemble
-from cutdg.assembly.terms import Term, gram
+from cutdg.assembly.terms import Deferred, Term, gram
 from cutdg.exceptions import InputError
 from cutdg.mesh.reference import simplex_rule
 from cutdg.problem.problem import Problem
@@ -45,7 +46,7 @@ def extension_constants(problem: Problem, geometry: Geometry) -> dict[str, float
     def cut_stiffness(rule: Rule) -> Floats:
         return stiffness(basis, space.cells(rule), rule, 1.0)
 
-    def dense(terms: list[Term]) -> Floats:
+    def dense(terms: Sequence[Term | Deferred]) -> Floats:
         return space.matrix(terms).to_scipy().toarray()
 
     ghost = dense(_penalty(problem, space))

@@ -10,6 +10,7 @@ from cutdg.analysis.solution import Solution
 from cutdg.analysis.tiles import lattice
 from cutdg.arrays import Floats, Ints
 from cutdg.atomic import atomic
+from cutdg.mesh.keys import row_keys
 from cutdg.mesh.simplices import determinant
 from cutdg.threads import chunks
 
@@ -59,6 +60,15 @@ def merged(grids: list[Any]) -> Any:
     """Join grids without merging points, since u is discontinuous."""
     filled = [grid for grid in grids if grid.n_cells] or grids[:1]
     return filled[0] if len(filled) == 1 else pv.merge(filled, merge_points=False)
+
+
+def hull(grid: Any) -> Any:
+    """Return the faces that can be seen. No two cells share points, so VTK would draw them all."""
+    faces = grid.extract_surface(algorithm="dataset_surface", pass_pointid=False, pass_cellid=False)
+    centres = np.asarray(faces.cell_centers(vertex=False).points)
+    names = row_keys(np.rint((centres - grid.center) * (1e8 / grid.length)).astype(np.int64))
+    _, which, counts = np.unique(names, return_inverse=True, return_counts=True)
+    return faces.extract_cells(counts[which] == 1)
 
 
 def simplex_grid(vertices: Floats) -> Any:

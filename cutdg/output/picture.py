@@ -9,7 +9,7 @@ import numpy as np
 import pyvista as pv
 
 from cutdg.analysis.solution import Solution
-from cutdg.output.grid import whole_domain
+from cutdg.output.grid import hull, whole_domain
 from cutdg.storage import atomic
 
 
@@ -38,7 +38,7 @@ def draw_solution(solution: Solution, path: Path) -> None:
         centre = np.average(grid.cell_centers().points, axis=0, weights=np.abs(sizes))
         far = grid.clip("x", origin=centre)
         near = grid.clip("x", origin=centre, invert=False).clip("y", origin=centre)
-        grid = far.merge(near, merge_points=False)
+        grid = hull(far.merge(near, merge_points=False))
     with canvas(1400, 1100) as plotter, atomic(path) as scratch:
         bar = {"title": "u\n", "vertical": True, "color": "black", "fmt": "%.3g", "n_labels": 5}
         bar |= {

@@ -10,7 +10,7 @@ import numpy as np
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.blocks import BlockMatrix
 from cutdg.kernels import kernel
-from cutdg.lanes import Width, load, product, store, total, zeros
+from cutdg.lanes import Width, load, product, store
 from cutdg.routines import routine
 from cutdg.solvers.ordering import Elimination, minimum_degree
 
@@ -22,10 +22,11 @@ _MOST_GROWTH, _MOST_CANCELLED = 1e4, 1e15
 
 @dataclass(frozen=True)
 class BlockFactors:
-    """L has unit diagonal, and its blocks are stored by columns; D is ``pivots``."""
+    """L has unit diagonal, ``upper`` is D Lᵀ beyond the diagonal blocks, and D is ``pivots``."""
 
     elimination: Elimination
     lower: Floats
+    upper: Floats
     pivots: Floats
 
     @classmethod
@@ -37,11 +38,11 @@ class BlockFactors:
         if not (found := minimum_degree(blocks.indptr, blocks.indices, most)):
             return None
         lower = np.zeros((len(found.rows), blocks.size, blocks.size))
-        pivots = np.empty((len(found.order), blocks.size))
+        upper, pivots = np.empty_like(lower), np.empty((len(found.order), blocks.size))
         pattern = (a.astype(np.int32, copy=False) for a in (blocks.which, blocks.indices, blocks.indptr))
         matrix, columns = (blocks.distinct, *pattern), (found.order, found.starts, found.rows)
-        is_stable = _factorise(matrix, columns, lower, pivots, (0,) * blocks.size)
-        return cls(found, lower, pivots) if is_stable else None
+        is_stable = _factorise(matrix, columns, lower, upper, pivots, (0,) * blocks.size)
+        return cls(found, lower, upper, pivots) if is_stable else None
 
     @property
     def negative_pivots(self) -> int:
@@ -50,7 +51,7 @@ class BlockFactors:
     def solve(self, vector: Floats) -> Floats:
         found, size = self.elimination, self.pivots.shape[1]
         x = vector.reshape(-1, size).take(found.order, axis=0)
-        _substitute(found.starts, found.rows, self.lower, self.pivots, x, (0,) * size)
+        _substitute(found.starts, found.rows, self.lower, self.upper, self.pivots, x, (0,) * size)
         solution = np.empty_like(x)
         solution[found.order] = x
         return solution.ravel()
@@ -61,6 +62,7 @@ def _factorise(
     matrix: tuple[Floats, Ints, Ints, Ints],
     columns: tuple[Ints, Ints, Ints],
     lower: Floats,
+    upper: Floats,
     pivots: Floats,
     width: Width,
 ) -> bool:
@@ -70,8 +72,7 @@ def _factorise(
     size, count = len(width), len(order)
     step_of, slot_of, reached = np.empty((3, count), dtype=np.int64)
     waiting, following = np.full((2, count), -1)
-    scaled, gross = np.empty((size, size)), np.empty(size)
-    given = np.empty(size)
+    given, gross, scaled = np.empty((3, size))
     for step in range(count):
         step_of[order[step]] = step
     for step in range(count):
@@ -88,32 +89,32 @@ def _factorise(
 
         while waiting[step] >= 0:
             earlier = waiting[step]
-            waiting[step], first = following[earlier], reached[earlier]
+            waiting[step], first = following[earlier], np.uint64(reached[earlier])
             for i in range(size):
                 for j in range(size):
-                    scaled[i, j] = lower[first, j, i] * pivots[earlier, j]
-                    gross[i] += abs(scaled[i, j] * lower[first, j, i])
-            for slot in range(np.uint64(first), np.uint64(starts[earlier + 1])):
-                target = slot_of[np.uint32(rows[slot])] * size * size
+                    upper[first, i, j] = lower[first, j, i] * pivots[earlier, j]
+                    gross[i] += abs(upper[first, i, j] * lower[first, j, i])
+            for slot in range(first, np.uint64(starts[earlier + 1])):
+                source, target = np.int64(slot) * size**2, slot_of[np.uint32(rows[slot])] * size**2
                 for i in range(size):
                     column = load(lower, target + i * size, width)
                     for j in range(size):
-                        column -= load(lower, (np.int64(slot) * size + j) * size, width) * scaled[i, j]
+                        column -= load(lower, source + j * size, width) * upper[first, i, j]
                     store(lower, target + i * size, column)
-            _wait(earlier, first + 1, starts, rows, waiting, following, reached)
+            _wait(earlier, reached[earlier] + 1, starts, rows, waiting, following, reached)
 
         for i in range(size):
             for j in range(i):
-                scaled[0, j] = lower[own, j, i] * pivots[step, j]
-                lower[own, i, i] -= scaled[0, j] * lower[own, j, i]
-                gross[i] += abs(scaled[0, j] * lower[own, j, i])
+                scaled[j] = lower[own, j, i] * pivots[step, j]
+                lower[own, i, i] -= scaled[j] * lower[own, j, i]
+                gross[i] += abs(scaled[j] * lower[own, j, i])
             pivots[step, i] = pivot = lower[own, i, i]
             if not gross[i] < min(_MOST_GROWTH * given[i], _MOST_CANCELLED * abs(pivot)):
                 return False
             for slot in range(own, starts[step + 1]):
                 column = load(lower, (slot * size + i) * size, width)
                 for j in range(i):
-                    column -= load(lower, (slot * size + j) * size, width) * scaled[0, j]
+                    column -= load(lower, (slot * size + j) * size, width) * scaled[j]
                 store(lower, (slot * size + i) * size, column * (1 / pivot))
         _wait(step, own + 1, starts, rows, waiting, following, reached)
     return True
@@ -130,7 +131,7 @@ def _wait(
 
 @kernel
 def _substitute(
-    starts: Ints, rows: Ints, lower: Floats, pivots: Floats, x: Floats, width: Width
+    starts: Ints, rows: Ints, lower: Floats, upper: Floats, pivots: Floats, x: Floats, width: Width
 ) -> None:
     size = len(width)
     for step in range(len(pivots)):
@@ -143,13 +144,12 @@ def _substitute(
             at = rows[slot] * size
             store(x, at, load(x, at, width) - product(lower, slot, known))
     for step in range(len(pivots) - 1, -1, -1):
-        own = starts[step]
+        own, rest = starts[step], load(x, step * size, width)
+        for slot in range(np.uint64(own + 1), np.uint64(starts[step + 1])):
+            rest -= product(upper, slot, load(x, rows[slot] * size, width))
+        store(x, step * size, rest)
         for i in range(size - 1, -1, -1):
-            later = zeros(width)
-            for slot in range(own + 1, starts[step + 1]):
-                column = load(lower, (slot * size + i) * size, width)
-                later += column * load(x, rows[np.uint64(slot)] * size, width)
-            value = x[step, i] / pivots[step, i] - total(later)
+            value = x[step, i] / pivots[step, i]
             for j in range(i + 1, size):
                 value -= lower[own, i, j] * x[step, j]
             x[step, i] = value

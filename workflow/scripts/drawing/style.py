@@ -6,35 +6,32 @@ import matplotlib as mpl
 
 mpl.use("agg")
 
-import seaborn as sns
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from pipeline.colours import PALETTE
 
-from cutdg.storage import atomic
+from cutdg.atomic import atomic
 
 WIDTH = 6.8  # inches: a journal's full text width
-HIGHLIGHT = (*sns.color_palette("colorblind")[1], 0.35)
+HIGHLIGHT = to_rgba("#de8f05", 0.35)
 
-sns.set_theme(
-    context="paper",
-    style="ticks",
-    palette=PALETTE,
-    font="DejaVu Serif",
-    rc={
-        "font.size": 8,
-        "axes.labelsize": 8.5,
-        "axes.titlesize": 8.5,
-        "axes.linewidth": 0.7,
-        "xtick.labelsize": 7.5,
-        "ytick.labelsize": 7.5,
-        "legend.fontsize": 7.5,
-        "legend.frameon": False,
-        "grid.color": "0.92",
-        "mathtext.fontset": "dejavuserif",
-        "pdf.fonttype": 42,
-        "savefig.dpi": 200,
-    },
-)
+# After seaborn's "ticks" style for papers. Loading seaborn would double a picture's time.
+_INK = "0.15"
+mpl.rc("font", family="DejaVu Serif", size=8)
+mpl.rc("mathtext", fontset="dejavuserif")
+mpl.rc("text", color=_INK)
+mpl.rc("axes", edgecolor=_INK, labelcolor=_INK, labelsize=8.5, titlesize=8.5, linewidth=0.7)
+mpl.rc("axes", axisbelow=True, prop_cycle=mpl.rcsetup.cycler(color=PALETTE))
+mpl.rc(("xtick", "ytick"), color=_INK, labelsize=7.5)
+mpl.rc(("xtick.major", "ytick.major"), size=4.8, width=1)
+mpl.rc(("xtick.minor", "ytick.minor"), size=3.2, width=0.8)
+mpl.rc("grid", color="0.92")
+mpl.rc("legend", fontsize=7.5, title_fontsize=9.6, frameon=False)
+mpl.rc("lines", linewidth=1.2, markersize=4.8, solid_capstyle="round")
+mpl.rc("patch", edgecolor="white", force_edgecolor=True, linewidth=0.8)
+mpl.rc("pdf", fonttype=42)
+mpl.rc("savefig", dpi=200)
 
 
 def new_figure(
@@ -51,6 +48,11 @@ def literal(text: object) -> str:
 
 def save_figure(figure: Figure, job: Any) -> None:
     """Write the PDF and the PNG with no date or version in them, so that reruns match."""
+    FigureCanvasAgg(figure)
+    figure.set_dpi(mpl.rcParams["savefig.dpi"])
+    if layout := figure.get_layout_engine():  # once, where each file would draw twice for its own
+        layout.execute(figure)
+        figure.set_layout_engine(None)
     for path, metadata in (
         (job.output.pdf, {"CreationDate": None}),
         (job.output.png, {"Software": None}),

@@ -9,7 +9,7 @@ from drawing.style import WIDTH, literal, new_figure, save_figure
 
 from cutdg.analysis.solution import Solution
 from cutdg.assembly.space import Space
-from cutdg.output.grid import active_grid, physical_grid, simplex_grid
+from cutdg.output.grid import active_grid, hull, physical_grid, simplex_grid
 from cutdg.problem.domain import Domain
 from cutdg.problem.problem import Problem
 from cutdg.storage import load
@@ -39,20 +39,19 @@ def one_side(plotter: Any, solution: Solution, side: int, colours: dict[str, Any
     """Show the active mesh on the far half of the box, and Ω emerging from it on the near half."""
     middle = np.mean(solution.space.geometry.background.box, axis=1)
     active = active_grid(solution, side)
-    far = active.extract_cells(centres(solution, active)[:, 1] < middle[1])
+    far = hull(active.extract_cells(centres(solution, active)[:, 1] < middle[1]))
     plotter.add_mesh(far, **colours, show_edges=True, edge_color=EDGES["color"], line_width=1)
     physical = physical_grid(solution, side)
-    plotter.add_mesh(
-        physical.extract_cells(centres(solution, physical)[:, 1] > middle[1]), **colours
-    )
+    near = physical.extract_cells(centres(solution, physical)[:, 1] > middle[1])
+    plotter.add_mesh(hull(near), **colours)
 
 
 def both_sides(plotter: Any, solution: Solution, colours: dict[str, Any]) -> None:
     """Show all of Ω₁, and Ω₂ below the plane that halves Ω₁'s lower half."""
     inner, outer = (physical_grid(solution, side) for side in (0, 1))
     height = inner.points[inner.points[:, 2] < inner.center[2], 2].mean()
-    plotter.add_mesh(inner, **colours)
-    plotter.add_mesh(outer.clip("z", origin=(0, 0, height)), **colours)
+    plotter.add_mesh(hull(inner), **colours)
+    plotter.add_mesh(hull(outer.clip("z", origin=(0, 0, height))), **colours)
     plotter.add_mesh(outer.outline(), **EDGES)
 
 

@@ -16,7 +16,7 @@ from pipeline.configuration import Settings, overridden, problem_of
 from pipeline.sizes import Size, size_of
 
 # In unknowns: what setting up one geometry costs, and the work that fills a batch.
-_OVERHEAD, _BATCH_WORK = 2_000, 1_500_000
+_OVERHEAD, _BATCH_WORK = 600, 1_500_000
 _ERRORS = ("error_l2", "error_h1", "error_energy")
 # The measures that do not keep a case from running on several ranks.
 _BESIDE_RANKS = {"lower_bound", "error_estimate"}
