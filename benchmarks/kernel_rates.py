@@ -16,7 +16,7 @@ from cutdg.ranks import SERIAL
 from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.continuous import continuous_nodes
 from cutdg.solvers.galerkin import summand
-from cutdg.solvers.relaxation import Relaxation
+from cutdg.solvers.relaxation import CutElements, Relaxation
 from cutdg.threads import thread_count, thread_map
 
 # Each kernel's name, a call of it, and the bytes and floating-point operations that it needs.
@@ -82,14 +82,15 @@ def _solving(system: System) -> Work:
     ]
     if system.order == 1:
         return work
-    rows, cut = summand(blocks, system.elements, nodes), system.elements.is_cut
-    vertices = continuous_nodes(system, 1, SERIAL).of_element[cut]
-    relaxation = Relaxation.of(rows, 0, vertices, nodes.of_element[cut], None)
-    b, u, entries = np.ones(count), np.zeros(count), len(rows.values)
+    rows, vertices = summand(blocks, system.elements, nodes), continuous_nodes(system, 1, SERIAL)
+    band = CutElements.of(system.elements.is_cut, vertices.of_element, nodes.of_element)
+    relaxation = Relaxation.of(rows, 0, band, None)
+    b, u, entries = np.ones(count), np.zeros(count), len(rows.columns)
+    traffic = rows.distinct.nbytes + rows.columns.nbytes
     return [
         *work,
-        ("continuous residual", lambda: relaxation.residual(b, u), 12 * entries, 2 * entries),
-        ("sweep with patches", lambda: relaxation.sweep(b, u, True), 12 * entries, 2 * entries),
+        ("continuous residual", lambda: relaxation.residual(b, u), traffic, 2 * entries),
+        ("sweep with patches", lambda: relaxation.sweep(b, u, True), traffic, 2 * entries),
     ]
 
 

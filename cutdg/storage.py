@@ -95,13 +95,13 @@ def _describe(data: Any, arrays: list[np.ndarray]) -> Any:
         return {key: _describe(value, arrays) for key, value in data.items()}
     if (name := type(data).__name__) in _MODULES:
         data = data.storable() if hasattr(data, "storable") else data
-        return [name, {key: _describe(getattr(data, key), arrays) for key in _fields(type(data))}]
+        return [name, {key: _describe(getattr(data, key), arrays) for key in _fields(name)}]
     return data.item() if isinstance(data, np.generic) else data
 
 
 @cache
-def _fields(kind: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind)]
+def _fields(name: str) -> list[str]:
+    return [field.name for field in dataclasses.fields(_class_named(name))]
 
 
 @cache

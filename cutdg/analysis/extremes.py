@@ -37,7 +37,9 @@ def extremes(layout: Layout, solutions: list[Solution], ranges: Floats) -> list[
         np.maximum(highs.max(axis=1, initial=-np.inf), found.max(axis=1, initial=-np.inf)),
     ]
     everyones = np.array(space.ranks.gather(own))
-    pairs = zip(everyones[:, 0].min(axis=0).tolist(), everyones[:, 1].max(axis=0).tolist(), strict=True)
+    pairs = zip(
+        everyones[:, 0].min(axis=0).tolist(), everyones[:, 1].max(axis=0).tolist(), strict=True
+    )
     return [{"minimum": low, "maximum": high} for low, high in pairs]
 
 

@@ -104,7 +104,9 @@ class Residuals:
             shared_nodes(mesh, basis.order),
             mesh.barycentric_gradients,
             mesh.shape_volumes[:, None] * mesh.dimension / heights,
-            np.ascontiguousarray(basis.reference(basis.indices / basis.order)[1].transpose(1, 2, 0)),
+            np.ascontiguousarray(
+                basis.reference(basis.indices / basis.order)[1].transpose(1, 2, 0)
+            ),
             _face_mass(self.space),
             (0,) * basis.size,
         )
@@ -122,7 +124,10 @@ class Residuals:
     def depths(self, rule: Rule, owner: int = 0) -> Floats:
         """Return, at each point, how far an owner's cell extends along the piece's normal."""
         mesh, shapes = self.space.geometry.background, self.space.shapes[rule.owners[:, owner]]
-        corners, normals = take_rows(mesh.shape_corners, shapes), take_rows(rule.normals, rule.middles)
+        corners, normals = (
+            take_rows(mesh.shape_corners, shapes),
+            take_rows(rule.normals, rule.middles),
+        )
         heights = np.einsum("nvd,nd->nv", corners, normals)
         return rule.spread(across(np.maximum, heights) - across(np.minimum, heights))
 
@@ -211,7 +216,11 @@ def _whole_faces(
     """Both jumps are polynomials, and so are known from their values at a face's nodes."""
     size, dimension = len(width), len(derivatives)
     squares = np.zeros((len(pairs), 2))
-    rates, across_face, jumps = np.empty((2, dimension + 1)), np.empty((2, size)), np.empty((2, size))
+    rates, across_face, jumps = (
+        np.empty((2, dimension + 1)),
+        np.empty((2, size)),
+        np.empty((2, size)),
+    )
     for face in range(len(pairs)):
         if not is_whole[face]:
             continue
@@ -238,7 +247,9 @@ def _whole_faces(
             jumps[1, node] = is_on_face * (coefficients[first, node] - coefficients[second, twin])
         for which, factor in enumerate((h / rates[0, local], 1 / h)):
             jump = load(jumps, which * size, width)
-            squares[face, which] = areas[shape, local] * factor * total(jump * product(masses, local, jump))
+            squares[face, which] = (
+                areas[shape, local] * factor * total(jump * product(masses, local, jump))
+            )
     return squares
 
 

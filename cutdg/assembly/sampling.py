@@ -105,7 +105,9 @@ class _Program:
         return _Program(foreign, np.array(steps, int).reshape(-1, 4), np.array(start), results)
 
 
-def _rewritten(roots: tuple[Expression, ...]) -> tuple[tuple[Expression, ...], dict[Expression, None]]:
+def _rewritten(
+    roots: tuple[Expression, ...],
+) -> tuple[tuple[Expression, ...], dict[Expression, None]]:
     """Spell out signs and small powers. Also return, in order, the nodes that become steps."""
     new: dict[Expression, Expression] = {}
     for node in in_order(roots):

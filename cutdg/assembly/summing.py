@@ -13,6 +13,7 @@ from cutdg.arrays import Floats, Ints, Mask
 from cutdg.assembly.blocks import BlockMatrix
 from cutdg.assembly.terms import Deferred, Term, all_made
 from cutdg.kernels import kernel
+from cutdg.lanes import Width, load, store
 from cutdg.routines import routine
 from cutdg.threads import slabs, thread_count, thread_map
 
@@ -31,10 +32,13 @@ def sum_terms(
 ) -> BlockMatrix:
     """Return block rows ``rows`` of the sum, with the columns numbered over all ranks."""
     terms = [term.plain() for term in terms if len(term.patches)]
-    indptr, indices = _pattern([term.patches for term in terms if term.patches.shape[1] > 1], rows)
     # Each thread passes over all patches but writes only its own rows, so none needs a lock.
-    parts = slabs(rows[1] - rows[0], 3 * len(indices) * size**2)
+    parts = slabs(rows[1] - rows[0], 15 * (rows[1] - rows[0]) * size**2)
     spans = [(rows[0] + start, rows[0] + stop) for start, stop in parts]
+    coupling = [term.patches for term in terms if term.patches.shape[1] > 1]
+    lengths, listed = zip(*thread_map(partial(_pattern, coupling), spans), strict=True)
+    indptr, indices = np.concatenate([[0], *lengths]).cumsum(), np.concatenate(listed)
+    del listed
     pattern = indices, indptr, rows[0]
 
     def mix(span: tuple[int, int]) -> None:
@@ -47,8 +51,8 @@ def sum_terms(
 
     def add(made: list[Term], span: tuple[int, int]) -> None:
         for t in made:
-            arrays = t.patches, t.blocks, t.which, t.scale
-            _add(distinct, which, is_first, is_needed, *pattern, *span, *arrays, t.factored)
+            term = t.patches, t.blocks, t.which, t.scale, t.factored
+            _add((distinct, which, is_first, is_needed), *pattern, *span, term, (0,) * size)
 
     recipes = np.zeros(len(indices), dtype=np.uint64)
     thread_map(mix, spans)
@@ -64,7 +68,10 @@ def sum_terms(
 
 
 def _pattern(patches: list[Ints], rows: tuple[int, int]) -> tuple[Ints, Ints]:
-    """Couple each element with itself, and every two that share a patch."""
+    """Couple each element with itself, and every two that share a patch.
+
+    Return the rows' lengths, and their columns.
+    """
     room, highest = np.ones(rows[1] - rows[0] + 1, dtype=np.int64), rows[1]
     room[0] = 0
     for own in patches:
@@ -75,7 +82,7 @@ def _pattern(patches: list[Ints], rows: tuple[int, int]) -> tuple[Ints, Ints]:
     for own in patches:
         _list(own, *rows, ends, listed)
     indptr = _sorted_sets(starts, listed, highest)
-    return indptr, listed[: indptr[-1]]
+    return indptr[1:] - indptr[:-1], listed[: indptr[-1]]
 
 
 @kernel
@@ -157,7 +164,9 @@ def _mix(
                 continue
             base = np.uint64(0)
             if name >= 0:
-                base = _scrambled(_scrambled(scales[patch]) + np.uint64((name << 40) + which[patch]))
+                base = _scrambled(
+                    _scrambled(scales[patch]) + np.uint64((name << 40) + which[patch])
+                )
             for b in range(width):
                 if patches[patch, b] < 0:
                     break
@@ -195,23 +204,19 @@ def _distinguish(recipes: np.ndarray, indptr: Ints) -> tuple[Ints, Mask, Mask]:
 
 @kernel
 def _add(
-    distinct: Floats,
-    targets: Ints,
-    is_first: Mask,
-    is_needed: Mask,
+    sums: tuple[Floats, Ints, Mask, Mask],
     indices: Ints,
     indptr: Ints,
     first: int,
     start: int,
     stop: int,
-    patches: Ints,
-    blocks: Floats,
-    which: Ints,
-    scale: Floats,
-    factored: bool,
+    term: tuple[Ints, Floats, Ints, Floats, bool],
+    width: Width,
 ) -> None:
     """Local matrices are symmetric, so the block (b, a) by rows is the block (a, b) by columns."""
-    size = distinct.shape[1]
+    distinct, targets, is_first, is_needed = sums
+    patches, blocks, which, scale, factored = term
+    size = len(width)
     for patch in range(len(patches)):
         block, factor = which[patch], scale[patch]
         for a in range(patches.shape[1]):
@@ -221,17 +226,23 @@ def _add(
                 if patches[patch, b] < 0:
                     break
                 slot = _slot(indices, indptr, patches[patch, a] - first, patches[patch, b])
-                if not is_first[slot]:
-                    continue
-                target, own = np.uint64(targets[slot]), np.uint64(a * size)
-                for j in range(size):
-                    row = np.uint64(b * size + j)
-                    if not factored:
-                        for i in range(np.uint64(size)):
-                            distinct[target, j, i] += factor * blocks[block, row, own + i]
+                for j in range(size if is_first[slot] else 0):
+                    at, row = (targets[slot] * size + j) * size, b * size + j
+                    if factored:
+                        _add_products(
+                            distinct[targets[slot], j], factor, blocks[block], a * size, row
+                        )
                         continue
-                    for i in range(np.uint64(size)):
-                        total = 0.0
-                        for k in range(blocks.shape[2]):
-                            total += blocks[block, own + i, k] * blocks[block, row, k]
-                        distinct[target, j, i] += factor * total
+                    source = (block * blocks.shape[1] + row) * blocks.shape[2] + a * size
+                    added = load(blocks, source, width) * factor
+                    store(distinct, at, load(distinct, at, width) + added)
+
+
+@routine
+def _add_products(column: Floats, factor: float, rows: Floats, first: int, other: int) -> None:
+    """Add the products of some ``rows``, from the ``first`` on, with one ``other``."""
+    for i in range(len(column)):
+        total = 0.0
+        for k in range(rows.shape[1]):
+            total += rows[first + i, k] * rows[other, k]
+        column[i] += factor * total

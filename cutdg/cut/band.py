@@ -72,7 +72,9 @@ class Band:
     @property
     def along_first(self) -> Simplices:
         """The simplices, with the values of their first level sets."""
-        return Simplices(self.simplices.keys, self.simplices.points, self.crossings.values, self.flat)
+        return Simplices(
+            self.simplices.keys, self.simplices.points, self.crossings.values, self.flat
+        )
 
     def by_cutter(self) -> Iterator[tuple[int, Ints]]:
         """Yield each level set with the rows that it cuts alone."""

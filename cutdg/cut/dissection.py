@@ -84,7 +84,9 @@ class Dissection:
         materials = band.crossings.table[rows, codes]
         contacts, faces = self._contacts
         found = self.found
-        return Fragments(band.simplices.cells[rows], materials, take_rows(contacts, found), faces[found])
+        return Fragments(
+            band.simplices.cells[rows], materials, take_rows(contacts, found), faces[found]
+        )
 
     @cached_property
     def found(self) -> Ints:

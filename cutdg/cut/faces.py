@@ -1,6 +1,7 @@
 """The faces across which elements of one material are coupled."""
 
 from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 
@@ -55,37 +56,37 @@ def find_faces(mesh: SimplexMesh, elements: Elements, contacts: Contacts, guarde
 
     If ``guarded``, those are the ones whose elements the material joins nearby; else all.
     """
-    adjacent = _adjacent(mesh, elements)
-    is_cut = at_either_end(elements.is_cut, adjacent.elements)
+    parts = thread_map(partial(_adjacent, mesh, elements), chunks(len(elements)))
     touching = _touching(mesh, elements, contacts)
-    physical = _join(adjacent[~is_cut], touching)
+    physical, empty = [*(uncut for uncut, _ in parts), touching], _join(*(cut for _, cut in parts))
+    del parts
 
-    empty = adjacent[is_cut]
     names, taken = (pair_names(faces.elements, len(elements)) for faces in (empty, touching))
     empty = empty[np.append(taken, -1)[np.searchsorted(taken, names)] != names]
     if guarded:
         empty = empty[~at_either_end(~elements.is_alone, empty.elements)]
-        empty = empty[physical.hops(elements, empty.elements, mesh.dimension) >= 0]
+        physical = [_join(*physical)]
+        empty = empty[physical[0].hops(elements, empty.elements, mesh.dimension) >= 0]
     nowhere = np.zeros(len(empty.kinds), dtype=bool)
-    return _join(physical, Faces(empty.elements, empty.kinds, nowhere, nowhere))
+    return _join(*physical, Faces(empty.elements, empty.kinds, nowhere, nowhere))
 
 
-def _adjacent(mesh: SimplexMesh, elements: Elements) -> Faces:
-    """Pair each element with the first of its material in each higher cell beside it."""
+def _adjacent(mesh: SimplexMesh, elements: Elements, chunk: slice) -> tuple[Faces, Faces]:
+    """Pair some elements with the first of their material in each higher cell beside them.
 
-    def faces_of(chunk: slice) -> Faces:
-        cells = elements.cells[chunk]
-        across = mesh.neighbours(cells)
-        higher = np.flatnonzero(across > cells[:, None])
-        second = elements.find(across.take(higher), elements.sides[chunk][higher // across.shape[1]])
-        higher, second = higher[second != VOID], second[second != VOID]
-        rows = higher // across.shape[1]
-        local = higher - rows * across.shape[1]
-        everywhere = np.ones(len(rows), dtype=bool)
-        pairs = np.column_stack([rows + chunk.start, second])
-        return Faces(pairs, mesh.face_kinds(cells[rows], local), everywhere, everywhere)
-
-    return _join(*thread_map(faces_of, chunks(len(elements))))
+    Return the faces between uncut elements, and the others.
+    """
+    cells = elements.cells[chunk]
+    beside = mesh.neighbours(cells)
+    higher = np.flatnonzero(beside > cells[:, None])
+    second = elements.find(beside.take(higher), elements.sides[chunk][higher // beside.shape[1]])
+    higher, second = higher[second != VOID], second[second != VOID]
+    rows = higher // beside.shape[1]
+    kinds = mesh.face_kinds(cells[rows], higher - rows * beside.shape[1])
+    everywhere = np.ones(len(rows), dtype=bool)
+    faces = Faces(np.column_stack([rows + chunk.start, second]), kinds, everywhere, everywhere)
+    is_cut = at_either_end(elements.is_cut, faces.elements)
+    return faces[~is_cut], faces[is_cut]
 
 
 def _touching(mesh: SimplexMesh, elements: Elements, contacts: Contacts) -> Faces:

@@ -107,7 +107,9 @@ def _fill(simplices: Simplices, nodes: Floats, shape: Pattern, level_set: Functi
     reach = extents(nodes)
     rows = np.flatnonzero(~across(np.logical_and, simplices.flat) & (reach > SHORTEST_CURVED))
     if len(rows) and shape.interior.any() and level_set is not None:
-        moved = _onto_surface(simplices[rows], take_rows(nodes, rows), reach[rows], shape, level_set)
+        moved = _onto_surface(
+            simplices[rows], take_rows(nodes, rows), reach[rows], shape, level_set
+        )
         nodes[np.ix_(rows, shape.interior)] = moved
 
 

@@ -69,7 +69,10 @@ def sweep_sides(
             _interpolate(basis, p, own, frame)
             foot, first, second = row(feet, 3 * p), row(feet, 3 * p + 1), row(feet, 3 * p + 2)
             ray = along(row(frame, 0), -1.0, foot)
-            first_rate, second_rate = along(row(frame, 1), -1.0, first), along(row(frame, 2), -1.0, second)
+            first_rate, second_rate = (
+                along(row(frame, 1), -1.0, first),
+                along(row(frame, 2), -1.0, second),
+            )
             start, step = _in_space(edges, foot), _in_space(edges, ray)
             for r in range(len(ray_points)):
                 s = ray_points[r]

@@ -34,7 +34,9 @@ def written(drafts: Sequence[Draft], dimension: int, has_normals: bool) -> Rule:
     owners = np.concatenate([none, *(draft.owners for draft in drafts)])
     counts = np.concatenate([none, *(draft.counts for draft in drafts)])
     stops = list(accumulate((int(draft.counts.sum()) for draft in drafts), initial=0))
-    arrays = [np.empty((stops[-1], *shape)) for shape in ([dimension], [], [dimension * has_normals])]
+    arrays = [
+        np.empty((stops[-1], *shape)) for shape in ([dimension], [], [dimension * has_normals])
+    ]
 
     def write(job: tuple[Draft, tuple[int, int]]) -> bool:
         points, weights, normals = (array[slice(*job[1])] for array in arrays)

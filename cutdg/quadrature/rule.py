@@ -91,7 +91,9 @@ class Rule:
             return self
         counts = np.add.reduceat(kept, self.counts.cumsum() - self.counts, dtype=np.int64)
         arrays = (self.points, self.weights, self.normals)
-        return Rule(self.owners[counts > 0], counts[counts > 0], *(take_rows(a, kept) for a in arrays))
+        return Rule(
+            self.owners[counts > 0], counts[counts > 0], *(take_rows(a, kept) for a in arrays)
+        )
 
     def of_pieces(self, kept: Mask) -> "Rule":
         """Return the rule on only some of its pieces."""

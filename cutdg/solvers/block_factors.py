@@ -39,8 +39,12 @@ class BlockFactors:
             return None
         lower = np.zeros((len(found.rows), blocks.size, blocks.size))
         upper, pivots = np.empty_like(lower), np.empty((len(found.order), blocks.size))
-        pattern = (a.astype(np.int32, copy=False) for a in (blocks.which, blocks.indices, blocks.indptr))
-        matrix, columns = (blocks.distinct, *pattern), (found.order, found.starts, found.rows)
+        which, indices, indptr = (
+            array.astype(np.int32, copy=False)
+            for array in (blocks.which, blocks.indices, blocks.indptr)
+        )
+        matrix = blocks.distinct, which, indices, indptr
+        columns = found.order, found.starts, found.rows
         is_stable = _factorise(matrix, columns, lower, upper, pivots, (0,) * blocks.size)
         return cls(found, lower, upper, pivots) if is_stable else None
 
@@ -66,7 +70,7 @@ def _factorise(
     pivots: Floats,
     width: Width,
 ) -> bool:
-    """Each column takes what it needs from earlier ones, which wait in a list for their next row."""
+    """Each column takes what it needs from earlier ones, which wait in a list at their next row."""
     blocks, which, indices, indptr = matrix
     order, starts, rows = columns
     size, count = len(width), len(order)
@@ -94,8 +98,8 @@ def _factorise(
                 for j in range(size):
                     upper[first, i, j] = lower[first, j, i] * pivots[earlier, j]
                     gross[i] += abs(upper[first, i, j] * lower[first, j, i])
-            for slot in range(first, np.uint64(starts[earlier + 1])):
-                source, target = np.int64(slot) * size**2, slot_of[np.uint32(rows[slot])] * size**2
+            for slot in range(reached[earlier], starts[earlier + 1]):
+                source, target = slot * size**2, slot_of[np.uint32(rows[np.uint64(slot)])] * size**2
                 for i in range(size):
                     column = load(lower, target + i * size, width)
                     for j in range(size):

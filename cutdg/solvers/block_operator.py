@@ -20,6 +20,8 @@ from cutdg.threads import slabs, thread_map
 # The blocks, each slot's block and column, the rows' slots, a block's side, and the first row's
 # own column.
 _Matrix = tuple[Floats, Ints, Ints, Ints, Width, int]
+# The distinct blocks of D⁻¹, and each row's block of those and slot on the diagonal.
+_Diagonal = tuple[Floats, Ints, Ints]
 # Two slabs that both correct the jump between them would swap it, and not damp it.
 _AT_BORDER = 0.7
 
@@ -28,7 +30,7 @@ class BlockOperator:
     """A = L + D + U, with one block of D for each element.
 
     Each rank and each thread sweeps its own slab of elements, so L and U end at the slab's borders.
-    A *held* vector has room for the halo's entries.
+    A *held* vector has room for the halo's entries. In a sweep, it has those at the borders too.
     """
 
     def __init__(self, blocks: BlockMatrix, ranks: Ranks = SERIAL) -> None:
@@ -64,16 +66,16 @@ class BlockOperator:
         Each unknown lies at one of ``count`` ``nodes``. ``correct`` takes the residual's sum at
         each, and returns the value to add there.
         """
-        b, x = _read_only(b), self._held
-        self._each_slab(_forward, *self._inverses, b, x)
-        self.halo.fill(x)
-        correction = correct(reduce(iadd, self._each_slab(_summed_residual, x, nodes, count)))
-        self._each_slab(_spread, correction, nodes, x)
-        self.halo.fill(x)
-        self._each_slab(_backward, *self._inverses, b, x, out)
+        b, held, diagonal = _read_only(b), self._held, self._diagonal
+        self._each_slab(_forward, diagonal, b, out, held)
+        self.halo.fill(held)
+        sums = self._each_slab(_summed_residual, diagonal[2], out, held, nodes, count)
+        self._each_slab(_spread, correct(reduce(iadd, sums)), nodes, out, held)
+        self.halo.fill(held)
+        self._each_slab(_backward, diagonal, b, out, held)
 
     def require_definite_diagonal(self) -> None:
-        if self.ranks.sum(not np.isfinite(self._inverses[0]).all()):
+        if self.ranks.sum(not np.isfinite(self._diagonal[0]).all()):
             raise IndefiniteError("CG did not converge: a diagonal block is not positive definite")
 
     def _each_slab(self, work: Callable[..., Any], *arguments: Any) -> list[Any]:
@@ -84,16 +86,16 @@ class BlockOperator:
         return np.zeros(self.halo.size)
 
     @cached_property
-    def _inverses(self) -> tuple[Floats, Ints]:
-        """The distinct blocks of D⁻¹, and each row's."""
+    def _diagonal(self) -> _Diagonal:
         blocks = self.blocks
-        diagonal = blocks.which[blocks.diagonal(self._first_number)]
+        middles = blocks.diagonal(self._first_number).astype(blocks.indptr.dtype)
+        diagonal = blocks.which[middles]
         is_used = np.zeros(len(blocks.distinct), dtype=bool)
         is_used[diagonal] = True
-        inverses = blocks.distinct[is_used]
+        inverses = blocks.distinct.compress(is_used, axis=0)
         parts = slabs(len(inverses), inverses.size * blocks.size)
         thread_map(lambda part: _invert(inverses, *part), parts)
-        return inverses, (is_used.cumsum(dtype=diagonal.dtype) - 1)[diagonal]
+        return inverses, (is_used.cumsum(dtype=diagonal.dtype) - 1)[diagonal], middles
 
 
 def _read_only(vector: Floats) -> Floats:
@@ -133,82 +135,113 @@ def _multiply(matrix: _Matrix, x: Floats, out: Floats, start: int, stop: int) ->
 
 
 @routine
-def _share(matrix: _Matrix, row: int, start: int, stop: int) -> float:
-    """Return how much of its correction a row takes. D is in effect divided by this."""
+def _is_inside(matrix: _Matrix, row: int, start: int, stop: int) -> bool:
+    """Return whether a row's columns all lie in its slab."""
     _, _, columns, indptr, _, first = matrix
-    lowest, highest = columns[indptr[row]] - first, columns[indptr[row + 1] - 1] - first
-    return 1.0 if start <= lowest and highest < stop else _AT_BORDER
+    lowest, end = np.uint64(indptr[np.uint64(row)]), np.uint64(indptr[np.uint64(row + 1)] - 1)
+    return bool(first + start <= columns[lowest] and columns[end] < first + stop)
+
+
+@routine
+def _less(rest: Floats, matrix: _Matrix, x: Floats, slot: Any, offset: int) -> Floats:
+    """Subtract one block's product with ``x``, whose first entries are of the column ``offset``."""
+    blocks, which, columns, _, width, _ = matrix
+    at = np.uint64(slot)
+    return rest - product(blocks, which[at], load(x, (columns[at] - offset) * len(width), width))
 
 
 @kernel
 def _forward(
-    matrix: _Matrix, inverses: Floats, own: Ints, b: Floats, x: Floats, start: int, stop: int
+    matrix: _Matrix, diagonal: _Diagonal, b: Floats, x: Floats, held: Floats, start: int, stop: int
 ) -> None:
-    """Solve (D + L) x = b."""
-    blocks, which, columns, indptr, width, first = matrix
+    """Solve (D + L) x = b. At a border, D is in effect divided by `_AT_BORDER`."""
+    _, _, columns, indptr, width, first = matrix
+    inverses, own, middles = diagonal
     size = len(width)
     for row in range(start, stop):
-        rest, slot = load(b, row * size, width), np.uint64(indptr[row])
-        while columns[slot] < first + row:
+        rest, at = load(b, row * size, width), np.uint64(row)
+        if _is_inside(matrix, row, start, stop):
+            for slot in range(indptr[at], middles[at]):
+                rest = _less(rest, matrix, x, slot, first)
+            store(x, row * size, product(inverses, own[at], rest))
+            continue
+        for slot in range(indptr[at], middles[at]):
             if columns[slot] >= first + start:
-                rest -= product(blocks, which[slot], load(x, columns[slot] * size, width))
-            slot += np.uint64(1)
-        rest *= _share(matrix, row, start, stop)
-        store(x, (first + row) * size, product(inverses, own[row], rest))
+                rest = _less(rest, matrix, x, slot, first)
+        new = product(inverses, own[at], rest * _AT_BORDER)
+        store(x, row * size, new)
+        store(held, (first + row) * size, new)
 
 
 @kernel
 def _summed_residual(
-    matrix: _Matrix, x: Floats, nodes: Ints, count: int, start: int, stop: int
+    matrix: _Matrix,
+    middles: Ints,
+    x: Floats,
+    held: Floats,
+    nodes: Ints,
+    count: int,
+    start: int,
+    stop: int,
 ) -> Floats:
     """After `_forward`, b − A x is what that left out of A, times −x."""
-    blocks, which, columns, indptr, width, first = matrix
+    _, _, columns, indptr, width, first = matrix
     size = len(width)
     sums, residual = np.zeros(count), np.empty(size)
     for row in range(start, stop):
-        total, share = zeros(width), _share(matrix, row, start, stop)
-        for slot in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            column = columns[slot] - first
-            if not start <= column <= row or (column == row and share < 1):
-                part = product(blocks, which[slot], load(x, columns[slot] * size, width))
-                total -= part * (1 - 1 / share if column == row else 1.0)
-        store(residual, 0, total)
+        rest, at = zeros(width), np.uint64(row)
+        if _is_inside(matrix, row, start, stop):
+            for slot in range(middles[at] + 1, indptr[at + np.uint64(1)]):
+                rest = _less(rest, matrix, x, slot, first)
+        else:
+            rest = _less(rest, matrix, x, middles[at], first) * (1 - 1 / _AT_BORDER)
+            for slot in range(indptr[row], indptr[row + 1]):
+                if not start <= columns[slot] - first < stop:
+                    rest = _less(rest, matrix, held, slot, 0)
+                elif slot > middles[at]:
+                    rest = _less(rest, matrix, x, slot, first)
+        store(residual, 0, rest)
         for i in range(size):
             sums[np.uint64(nodes[np.uint64(row * size + i)])] += residual[i]
     return sums
 
 
 @kernel
-def _spread(matrix: _Matrix, values: Floats, nodes: Ints, x: Floats, start: int, stop: int) -> None:
-    size = len(matrix[4])
-    offset = np.uint64(matrix[5] * size)
-    for unknown in range(np.uint64(start * size), np.uint64(stop * size)):
-        x[offset + unknown] += values[np.uint64(nodes[unknown])]
+def _spread(
+    matrix: _Matrix, values: Floats, nodes: Ints, x: Floats, held: Floats, start: int, stop: int
+) -> None:
+    width, first = matrix[4], matrix[5]
+    size = len(width)
+    for row in range(start, stop):
+        for i in range(size):
+            unknown = np.uint64(row * size + i)
+            x[unknown] += values[np.uint64(nodes[unknown])]
+        if not _is_inside(matrix, row, start, stop):
+            store(held, (first + row) * size, load(x, row * size, width))
 
 
 @kernel
 def _backward(
-    matrix: _Matrix,
-    inverses: Floats,
-    own: Ints,
-    b: Floats,
-    x: Floats,
-    out: Floats,
-    start: int,
-    stop: int,
+    matrix: _Matrix, diagonal: _Diagonal, b: Floats, x: Floats, held: Floats, start: int, stop: int
 ) -> None:
-    """Set out = x + (D + U)⁻¹ (b − A x)."""
-    blocks, which, columns, indptr, width, first = matrix
+    """Add (D + U)⁻¹ (b − A x) to x."""
+    _, _, columns, indptr, width, first = matrix
+    inverses, own, middles = diagonal
     size = len(width)
     for row in range(stop - 1, start - 1, -1):
-        rest, later = load(b, row * size, width), zeros(width)
-        for slot in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            column = columns[slot] - first
-            if row < column < stop:
-                later += product(blocks, which[slot], load(out, column * size, width))
-            elif column != row:
-                rest -= product(blocks, which[slot], load(x, columns[slot] * size, width))
-        new, share = product(inverses, own[row], rest - later), _share(matrix, row, start, stop)
-        if share < 1:
-            new = new * share + load(x, (first + row) * size, width) * (1 - share)
-        store(out, row * size, new)
+        rest, at = load(b, row * size, width), np.uint64(row)
+        if _is_inside(matrix, row, start, stop):
+            later = zeros(width)  # all in descending order, which the processor can foresee
+            for slot in range(indptr[at + np.uint64(1)] - 1, middles[at], -1):
+                later = _less(later, matrix, x, slot, first)
+            for slot in range(middles[at] - 1, indptr[at] - 1, -1):
+                rest = _less(rest, matrix, x, slot, first)
+            store(x, row * size, product(inverses, own[at], rest + later))
+            continue
+        for slot in range(indptr[row], indptr[row + 1]):
+            if not start <= columns[slot] - first < stop:
+                rest = _less(rest, matrix, held, slot, 0)
+            elif slot != middles[at]:
+                rest = _less(rest, matrix, x, slot, first)
+        new = product(inverses, own[at], rest) * _AT_BORDER
+        store(x, row * size, new + load(x, row * size, width) * (1 - _AT_BORDER))

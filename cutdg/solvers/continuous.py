@@ -79,7 +79,7 @@ def _join_to_lowest(parent: Ints, pairs: Ints, kinds: Ints, matches: Ints) -> No
 
 @kernel
 def _renumber(lowest: Ints) -> int:
-    """Number the nodes in the order of their lowest unknowns, in place. Return how many they are."""
+    """Number the nodes in the order of their lowest unknowns, in place. Return their count."""
     count = 0
     for unknown in range(len(lowest)):
         is_first = lowest[unknown] == unknown

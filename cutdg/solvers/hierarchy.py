@@ -18,7 +18,7 @@ from cutdg.mesh.reference import multi_indices
 from cutdg.ranks import Ranks
 from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.continuous import Nodes, continuous_nodes
-from cutdg.solvers.galerkin import Rows, restricted, summand
+from cutdg.solvers.galerkin import Rows, grouped, restricted, summand
 from cutdg.solvers.halo import Halo
 from cutdg.solvers.interface import IndefiniteError, Operator
 from cutdg.solvers.relaxation import CutElements, Factorise, Relaxation
@@ -51,10 +51,12 @@ class Coarsest:
         """
         rows, columns = matrix.rows, matrix.columns
         lower, strictly = np.flatnonzero(rows >= columns), np.flatnonzero(rows > columns)
+        both = np.concatenate([rows[lower], columns[strictly]])
+        _, order = grouped(both, len(vertices.numbers))  # by rows, or PETSc would sort them slowly
         return cls(
-            vertices.numbers[np.concatenate([rows[lower], columns[strictly]])],
-            vertices.numbers[np.concatenate([columns[lower], rows[strictly]])],
-            matrix.values[np.concatenate([lower, strictly])],
+            vertices.numbers[both[order]],
+            vertices.numbers[np.concatenate([columns[lower], rows[strictly]])[order]],
+            matrix.values[np.concatenate([lower, strictly])[order]],
             vertices.owned,
         )
 
@@ -104,9 +106,7 @@ def _on_nodes(
     halo = Halo(numbers, nodes.owned, ranks)
     held = np.searchsorted(numbers, nodes.numbers) if ranks.size > 1 else slice(None)
     start, stop = np.searchsorted(nodes.numbers, nodes.owned).tolist()
-    cut, is_outer = system.elements.is_cut, np.ones(len(vertices.numbers), dtype=bool)
-    is_outer[vertices.of_element[~cut]] = False
-    band = CutElements(vertices.of_element[cut], nodes.of_element[cut] - start, is_outer)
+    band = CutElements.of(system.elements.is_cut, vertices.of_element, nodes.of_element - start)
     return_freed_memory()
     relaxation = Relaxation.of(matrix, halo.own.start, band, factorise)
     if ranks.sum(not relaxation.is_definite):

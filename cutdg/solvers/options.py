@@ -75,3 +75,17 @@ def solver_defaults(preconditioners: tuple[Part, ...], given: Options) -> dict[s
     is_exact = given.get("pc_type", ours.get("pc_type")) in FACTORISATIONS
     defaults = {"ksp_type": "preonly" if is_exact else "cg", "ksp_atol": 0} | ours
     return {name: value for name, value in defaults.items() if name not in given}
+
+
+def adjusted(defaults: Options, given: Options, dimension: int, ranks: int) -> dict[str, Any]:
+    """Return the defaults that depend on the dimension, or on the number of ranks."""
+    options: dict[str, Any] = {}
+    if defaults.get("pc_factor_mat_solver_type") == "mumps" and dimension == 2:
+        options["mat_mumps_icntl_7"] = 2  # dissecting a plane takes longer than it saves
+    if defaults.get("mg_coarse_mg_levels_ksp_type") == "richardson":
+        if ranks > 1:
+            # Each rank's SOR ignores the others, and undamped can diverge where three of them meet.
+            options["mg_coarse_mg_levels_ksp_richardson_scale"] = 0.7
+        elif dimension == 3:
+            options["mg_coarse_mg_levels_ksp_max_it"] = 1  # there the sweeps over V_h set the pace
+    return {name: value for name, value in options.items() if name not in given}

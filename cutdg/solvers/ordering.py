@@ -31,13 +31,12 @@ class Elimination:
 
 def minimum_degree(indptr: Ints, indices: Ints, most_work: float) -> Elimination | None:
     """Order a symmetric pattern, unless the squared lengths of the columns exceed ``most_work``."""
-    pattern = (array.astype(np.int32, copy=False).tobytes() for array in (indptr, indices))
-    return _kept(*pattern, float(most_work))
+    return _kept(indptr.astype(np.int32).tobytes(), indices.astype(np.int32).tobytes(), most_work)
 
 
 @lru_cache(maxsize=4)  # a study's penalties and small shifts leave the pattern as it is
 def _kept(indptr: bytes, indices: bytes, most_work: float) -> Elimination | None:
-    pattern = (np.frombuffer(array, np.int32) for array in (indptr, indices))
+    pattern = np.frombuffer(indptr, np.int32), np.frombuffer(indices, np.int32)
     order, starts, rows = _eliminate(*pattern, most_work)
     return Elimination(order, starts, rows) if len(order) else None
 

@@ -27,10 +27,19 @@ from cutdg.solvers.options import (
     FACTORISATIONS,
     MULTILEVEL,
     Part,
+    adjusted,
     solver_defaults,
 )
 from cutdg.solvers.petsc_database import given_options, options_in_force
-from cutdg.solvers.petsc_objects import aij, as_vector, communicator, explicit, set_cycle, shell, symmetric
+from cutdg.solvers.petsc_objects import (
+    aij,
+    as_vector,
+    communicator,
+    explicit,
+    set_cycle,
+    shell,
+    symmetric,
+)
 from cutdg.solvers.startup import start_petsc
 
 if TYPE_CHECKING:
@@ -103,14 +112,10 @@ def _solver(
     is_chosen = "ksp_type" in given or "pc_type" in given
     is_ours = defaults.get("pc_type", given.get("pc_type")) == "mg"
     by_mumps = defaults.get("pc_factor_mat_solver_type") == "mumps"
-    if by_mumps and system.background.dimension == 2 and "mat_mumps_icntl_7" not in given:
-        defaults["mat_mumps_icntl_7"] = 2  # dissecting a plane takes longer than it saves
+    defaults |= adjusted(defaults, given, system.background.dimension, ranks.size)
     if is_ours and on_patches and "ksp_max_it" not in given:
         # The borders between ranks slow the solve on the band, too.
         defaults["ksp_max_it"] = MAX_ON_PATCHES * (1 if ranks.size == 1 else 3)
-    if ranks.size > 1 and defaults.get("mg_coarse_mg_levels_ksp_type") == "richardson":
-        # Each rank's SOR ignores the others, and undamped can diverge where three of them meet.
-        defaults["mg_coarse_mg_levels_ksp_richardson_scale"] = 0.7
     with options_in_force(defaults, options, ranks) as keep, ExitStack() as stack:
 
         def factorise(matrix: "sparse.csr_array") -> Operator:
@@ -133,7 +138,10 @@ def _solver(
             if "ksp_rtol" not in given:
                 ksp.setTolerances(rtol=tolerance)
             solution = np.zeros(len(vector))
-            with as_vector(vector.copy(), system, ranks) as load, as_vector(solution, system, ranks) as unknown:
+            with (
+                as_vector(vector.copy(), system, ranks) as load,
+                as_vector(solution, system, ranks) as unknown,
+            ):
                 ksp.solve(load, unknown)
                 with _final_if(is_chosen):
                     _require_convergence(ksp)

@@ -35,6 +35,13 @@ class CutElements:
     nodes: Ints
     is_outer: Mask
 
+    @classmethod
+    def of(cls, is_cut: Mask, vertices: Ints, nodes: Ints) -> "CutElements":
+        """Choose from all elements' vertices and nodes."""
+        is_outer = np.ones(vertices.max(initial=0) + 1, dtype=bool)
+        is_outer[vertices[~is_cut]] = False
+        return cls(vertices[is_cut], nodes[is_cut], is_outer)
+
 
 @dataclass(frozen=True)
 class Relaxation:

@@ -32,7 +32,9 @@ def find_stars(vertices: Ints, is_outer: Mask, nodes: Ints, count: int) -> tuple
     clusters = _clusters(vertices, starts, incidences, is_centre, most)[vertices]
     elements, corners = np.nonzero(clusters >= 0)
     held = nodes[elements]
-    pairs = np.sort((clusters[elements, corners, None] * count + held)[(held >= 0) & (held < count)])
+    pairs = np.sort(
+        (clusters[elements, corners, None] * count + held)[(held >= 0) & (held < count)]
+    )
     centres, members = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], max(count, 1))
     return np.append(np.flatnonzero(np.diff(centres, prepend=-1)), len(members)), members
 

@@ -6,6 +6,7 @@ import matplotlib as mpl
 
 mpl.use("agg")
 
+from cycler import cycler
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
@@ -18,14 +19,15 @@ HIGHLIGHT = to_rgba("#de8f05", 0.35)
 
 # After seaborn's "ticks" style for papers. Loading seaborn would double a picture's time.
 _INK = "0.15"
+_TICKS = {"color": _INK, "labelsize": 7.5, "major.size": 4.8, "major.width": 1}
+_TICKS |= {"minor.size": 3.2, "minor.width": 0.8}
 mpl.rc("font", family="DejaVu Serif", size=8)
 mpl.rc("mathtext", fontset="dejavuserif")
 mpl.rc("text", color=_INK)
 mpl.rc("axes", edgecolor=_INK, labelcolor=_INK, labelsize=8.5, titlesize=8.5, linewidth=0.7)
-mpl.rc("axes", axisbelow=True, prop_cycle=mpl.rcsetup.cycler(color=PALETTE))
-mpl.rc(("xtick", "ytick"), color=_INK, labelsize=7.5)
-mpl.rc(("xtick.major", "ytick.major"), size=4.8, width=1)
-mpl.rc(("xtick.minor", "ytick.minor"), size=3.2, width=0.8)
+mpl.rc("axes", axisbelow=True, prop_cycle=cycler(color=PALETTE))
+mpl.rc("xtick", **_TICKS)
+mpl.rc("ytick", **_TICKS)
 mpl.rc("grid", color="0.92")
 mpl.rc("legend", fontsize=7.5, title_fontsize=9.6, frameon=False)
 mpl.rc("lines", linewidth=1.2, markersize=4.8, solid_capstyle="round")
