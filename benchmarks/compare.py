@@ -10,7 +10,7 @@ import numpy as np
 from against_peers import AT_EQUAL_ERROR, at_equal_error, on_equal_meshes
 from common import CUTDG, ROOT, header, ours, problem_file, problem_keys, row
 from kernel_rates import kernel_rates
-from processes import fastest
+from processes import Run, fastest
 
 import cutdg
 
@@ -49,16 +49,23 @@ def against_release(folder: Path, paper: bool) -> None:
     subprocess.run(["tar", "-x"], cwd=source, input=archive.stdout, check=True)
     header("Against the release", "what", "now", RELEASE, "times faster", "memory, GB")
 
-    def compare(label: str, repeats: int, *arguments: str | Path) -> None:
+    def on_both(repeats: int, *arguments: str | Path) -> list[Run]:
         runs = []
         for number, root in enumerate((ROOT, source)):
             (place := folder / f"run {number}").mkdir(exist_ok=True)
             runs.append(fastest(repeats, [*CUTDG, *arguments], place, PYTHONPATH=str(root)))
+        return runs
+
+    def compare(label: str, repeats: int, *arguments: str | Path) -> None:
+        runs = on_both(repeats, *arguments)
         memory = " / ".join(f"{max(run.largest, run.together):.2f}" for run in runs)
         times = [f"{run.seconds:.3g} s" for run in runs]
         row(label, *times, f"{runs[1].seconds / runs[0].seconds:.2f}", memory)
 
     if paper:
+        tables = "flower_2d", "flower_no_contrast", "eight_balls", "moving_ball", "shifted_flower"
+        targets = (f"results/smoke/tables/{name}.csv" for name in tables)
+        on_both(1, "reproduce", *targets, "--profile", "smoke")  # to compile the kernels
         compare("the paper from nothing", 1, "reproduce", "paper")
         return
     compare("a small 2D solve", 6, "solve", problem_file(folder, "flower_2d", safeguards=None))

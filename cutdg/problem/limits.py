@@ -87,7 +87,9 @@ def _tightest(needed: float, ranks: Ranks) -> tuple[float, float]:
 
 def check_memory(needed: float, what: str, ranks: Ranks = SERIAL) -> None:
     """Refuse work for which this rank needs ``needed`` bytes. Every rank must call this."""
-    if ranks.sum(needed) > _NEGLIGIBLE_BYTES and (shortage := memory_shortage(needed, ranks)):
+    if ranks.comm is None and needed < _NEGLIGIBLE_BYTES:
+        return
+    if shortage := memory_shortage(needed, ranks):
         raise TooLargeError(
             f"cells: {what} {shortage}; use fewer cells, a lower order, or MPI ranks on more nodes"
         )

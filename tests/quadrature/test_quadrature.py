@@ -1,6 +1,7 @@
 """Measures, the divergence theorem, and the order of the geometry."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,8 +10,10 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import cutdg
+from cutdg.cut.cut import cut
 from cutdg.mesh.reference import multi_indices, simplex_rule
 from cutdg.quadrature.geometry import whole_face_rule
+from cutdg.ranks import SERIAL
 
 pytestmark = pytest.mark.filterwarnings("ignore::cutdg.CutDGWarning")
 GEOMETRIES = st.sampled_from(["linear", "curved"])
@@ -168,3 +171,14 @@ def test_a_callable_s_kink_falls_back_with_a_warning_that_counts_cells():
     assert geometry.volumes.sum() == pytest.approx(
         0.36 * (2 * math.pi / 3 - math.sqrt(3) / 2), abs=1e-6
     )
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_patches_are_placed_once_and_are_those_of_a_fresh_band(monkeypatch, dimension):
+    domain = problem(ROUND[dimension], order=2).domain
+    band = cut(domain, cutdg.build_mesh(domain), SERIAL).dissection.band
+    fresh = replace(band, known=()).patches
+    monkeypatch.setattr("cutdg.cut.sweeps.patch_nodes", None)
+    assert sum(len(patches.rows) for patches in fresh) == len(band.single) > 0
+    for known, placed in zip(band.patches, fresh, strict=True):
+        assert known.nodes == pytest.approx(placed.nodes, abs=1e-14)

@@ -12,6 +12,8 @@ import cutdg
 from cutdg.problem import limits
 from cutdg.ranks import SERIAL
 from cutdg.solvers.block_operator import BlockOperator
+from cutdg.solvers.continuous import continuous_nodes
+from cutdg.solvers.galerkin import summand
 from cutdg.solvers.hierarchy import multigrid
 from cutdg.solvers.solve import solver_library, with_solver
 
@@ -286,3 +288,16 @@ def test_a_plain_solve_starts_without_scipy(problem_file):
     imports = run("solve", path, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
     assert "petsc4py" in imports
     assert "scipy.sparse" not in imports and "scipy.linalg" not in imports
+
+
+@pytest.mark.parametrize(("base", "cells", "order"), [(DISC, 48, 3), (BALL, 12, 2)])
+def test_the_continuous_matrix_is_galerkins_and_translates_share_their_rows(base, cells, order):
+    system = system_of(problem(base, cells=cells, order=order, geometry="linear"))
+    nodes = continuous_nodes(system, order, SERIAL)
+    rows = summand(system.blocks, system.elements, nodes)
+    unknowns = np.arange(system.unknowns)
+    spread = sparse.csr_array((np.ones(len(unknowns)), (unknowns, nodes.of_element.ravel())))
+    expected = spread.T @ system.matrix.tocsr() @ spread
+    found = sparse.csr_array((rows.values, rows.columns, rows.indptr), shape=expected.shape)
+    assert abs(found - expected).max() < 1e-11 * abs(expected).max()
+    assert len(rows.distinct) < 0.97 * len(rows.columns)

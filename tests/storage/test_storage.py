@@ -62,3 +62,18 @@ def test_a_failed_save_keeps_the_earlier_file(stored):
         cutdg.save(stored, [np.zeros(3), object()])
     assert stored.read_bytes() == before
     assert list(stored.parent.iterdir()) == [stored]
+
+
+def test_arrays_of_any_size_come_back_and_missing_bytes_are_noticed(tmp_path):
+    random, path = np.random.default_rng(0), tmp_path / "arrays.zip"
+    arrays = [random.random(shape) for shape in [(3,), (0, 2), (300_000,), (2, 0), (7, 20_000)]]
+    arrays += [arrays[-1].T > 0.5, np.arange(5, dtype=np.int8)]
+    cutdg.save(path, arrays)
+    assert all(np.array_equal(a, b) for a, b in zip(cutdg.load(path), arrays, strict=True))
+    with zipfile.ZipFile(path) as archive:
+        description, raw = archive.read("description.json"), archive.read("arrays.bin")
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("description.json", description)
+        archive.writestr("arrays.bin", raw[:-1])
+    with pytest.raises(cutdg.InputError, match="is damaged"):
+        cutdg.load(path)
