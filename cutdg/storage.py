@@ -46,13 +46,13 @@ _MODULES = {
 
 def save(path: str | Path, data: Any, label: str = "") -> None:
     """Store a stage's result, or lists and dicts of them. ``label`` says what it was made from."""
-    arrays: list[np.ndarray] = []
-    description = {"version": FORMAT_VERSION, "label": label, "data": _describe(data, arrays)}
+    writer = _Writer()
+    description = {"version": FORMAT_VERSION, "label": label, "data": writer.described(data)}
     with atomic(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         archive.writestr(zipfile.ZipInfo("description.json"), json.dumps(description))
         member: Any = archive.open(zipfile.ZipInfo("arrays.bin"), "w", force_zip64=True)
         with io.BufferedWriter(member, _BYTES_AT_ONCE) as stream:
-            stream.writelines(array.data for array in arrays)
+            stream.writelines(array.data for array in writer.arrays)
 
 
 def load(path: str | Path, label: str | None = None) -> Any:
@@ -84,19 +84,29 @@ def load(path: str | Path, label: str | None = None) -> Any:
         raise InputError(f"{path}: is damaged ({error}); delete it to recompute it") from None
 
 
-def _describe(data: Any, arrays: list[np.ndarray]) -> Any:
-    """Return JSON in which every list starts with a tag."""
-    if isinstance(data, np.ndarray):
-        arrays.append(np.ascontiguousarray(data))
-        return ["array", data.dtype.str, *data.shape]
-    if isinstance(data, list | tuple):
-        return [type(data).__name__, *(_describe(item, arrays) for item in data)]
-    if isinstance(data, dict):
-        return {key: _describe(value, arrays) for key, value in data.items()}
-    if (name := type(data).__name__) in _MODULES:
-        data = data.storable() if hasattr(data, "storable") else data
-        return [name, {key: _describe(getattr(data, key), arrays) for key in _fields(name)}]
-    return data.item() if isinstance(data, np.generic) else data
+class _Writer:
+    def __init__(self) -> None:
+        self.arrays: list[np.ndarray] = []
+        # By its id, each object that was described, and its number. That keeps the id its own.
+        self._objects: dict[int, tuple[Any, int]] = {}
+
+    def described(self, data: Any) -> Any:
+        """Return JSON in which every list starts with a tag. An object is stored only once."""
+        if isinstance(data, np.ndarray):
+            self.arrays.append(np.ascontiguousarray(data))
+            return ["array", data.dtype.str, *data.shape]
+        if isinstance(data, list | tuple):
+            return [type(data).__name__, *map(self.described, data)]
+        if isinstance(data, dict):
+            return {key: self.described(value) for key, value in data.items()}
+        if (name := type(data).__name__) not in _MODULES:
+            return data.item() if isinstance(data, np.generic) else data
+        if id(data) in self._objects:
+            return ["again", self._objects[id(data)][1]]
+        stored = data.storable() if hasattr(data, "storable") else data
+        fields = {key: self.described(getattr(stored, key)) for key in _fields(name)}
+        self._objects[id(data)] = data, len(self._objects)
+        return [name, fields]
 
 
 @cache
@@ -113,6 +123,7 @@ class _Reader:
     def __init__(self, stream: IO[bytes], version: int) -> None:
         self._stream, self._version = stream, version
         self._unread = memoryview(b"")
+        self._objects: dict[int, Any] = {}
         self._boxes: dict[Any, Any] = {}
 
     def restored(self, description: Any) -> Any:
@@ -122,13 +133,16 @@ class _Reader:
             case ["list" | "tuple" as kind, *items]:
                 restored = [self.restored(item) for item in items]
                 return restored if kind == "list" else tuple(restored)
+            case ["again", number]:
+                return self._objects[number]
             case [name, fields]:
                 kind, values = _class_named(name), self.restored(fields)
                 if self._version < FORMAT_VERSION:
                     values = importlib.import_module("cutdg.released").upgraded(name, values)
                 made = kind(**values)
                 # Equal boxes become one, which computes its tables once.
-                return self._boxes.setdefault(made, made) if name == "Background" else made
+                made = self._boxes.setdefault(made, made) if name == "Background" else made
+                return self._objects.setdefault(len(self._objects), made)
             case dict():
                 return {key: self.restored(value) for key, value in description.items()}
         return description

@@ -2,10 +2,11 @@
 
 import os
 import sys
-import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
+from contextvars import Context, ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
@@ -19,7 +20,7 @@ Value = TypeVar("Value")
 # Large enough to hide Python's overhead, small enough for a chunk's temporaries to stay in cache.
 POINTS_PER_CHUNK = 30_000
 _WORK_PER_THREAD = 1_000_000
-_WORKER = "cutdg-worker"
+_is_mapping = ContextVar("is_mapping", default=False)
 
 
 def thread_count() -> int:
@@ -31,26 +32,39 @@ def thread_count() -> int:
 
 
 def thread_map(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
-    """Return ``[work(item) for item in items]``, computed in parallel."""
-    if len(items) < 2 or thread_count() == 1 or _is_worker():
+    """Return ``[work(item) for item in items]``, computed in parallel.
+
+    The caller takes items too, so it never waits for a helper that is slow to wake.
+    """
+    if len(items) < 2 or _is_mapping.get() or (threads := thread_count()) == 1:
         return [work(item) for item in items]
+    waiting, values = deque(enumerate(items)), dict[int, Value]()
+    errors: dict[int, BaseException] = {}
+
+    def take_items() -> None:
+        _is_mapping.set(True)
+        with suppress(IndexError):  # another thread took the last
+            while not errors:
+                index, item = waiting.popleft()
+                try:
+                    values[index] = work(item)
+                except BaseException as error:
+                    errors[index] = error
+
     with serial_blas():
-        futures = [_pool(thread_count(), os.getpid()).submit(work, item) for item in items]
-        try:
-            return [future.result() for future in futures]
-        except BaseException:
-            wait([future for future in futures if not future.cancel()])
-            raise
+        pool = _pool(threads - 1, os.getpid())
+        helpers = [pool.submit(Context().run, take_items) for _ in items[1:threads]]
+        Context().run(take_items)
+        wait([helper for helper in helpers if not helper.cancel()])
+    if errors:
+        raise errors[min(errors)]
+    return [values[index] for index in range(len(items))]
 
 
 @cache
 def _pool(size: int, _process: int) -> ThreadPoolExecutor:
     """A solver maps thousands of short tasks, so the threads stay. A fork needs its own."""
-    return ThreadPoolExecutor(size, _WORKER)
-
-
-def _is_worker() -> bool:
-    return threading.current_thread().name.startswith(_WORKER)
+    return ThreadPoolExecutor(size, "cutdg-worker")
 
 
 def slabs(count: int, work: float) -> list[tuple[int, int]]:

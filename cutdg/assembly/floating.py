@@ -1,6 +1,7 @@
 """Parts of the domain with only Neumann conditions, where u is fixed by its zero mean."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -28,6 +29,7 @@ class Floating:
     integrals: Floats
 
     @classmethod
+    @cache
     def none(cls) -> "Floating":
         return cls(Parts(0, np.empty(0, dtype=int)), np.empty((0, 0)))
 

@@ -12,8 +12,8 @@ from cutdg.threads import chunks, thread_map
 
 # Added to a patch's unit diagonal, so that single precision holds its inverse factor.
 _SHIFT = 1e-10
-# The stars in a patch, times the nodes of an element. Its factor grows with the square of this.
-_STARS_TIMES_SIZE = 80
+# The most stars in a patch. Above order 3 there are fewer, or its factor would be too large.
+_STARS, _STARS_TIMES_SIZE = 4, 80
 
 # The patches' starts and rows, the starts of their factors and those, and each row's scale.
 Patches = tuple[Ints, Ints, Ints, Floats, Floats]
@@ -28,7 +28,7 @@ def find_stars(vertices: Ints, is_outer: Mask, nodes: Ints, count: int) -> tuple
     is_centre = is_outer.copy()
     is_centre[vertices[~is_outer[vertices].any(axis=1)]] = True
     starts, incidences = grouped(vertices.ravel(), len(is_centre))
-    most = max(_STARS_TIMES_SIZE // nodes.shape[1], 1)
+    most = min(max(_STARS_TIMES_SIZE // nodes.shape[1], 1), _STARS)
     clusters = _clusters(vertices, starts, incidences, is_centre, most)[vertices]
     elements, corners = np.nonzero(clusters >= 0)
     held = nodes[elements]

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -62,6 +63,16 @@ def test_a_failed_save_keeps_the_earlier_file(stored):
         cutdg.save(stored, [np.zeros(3), object()])
     assert stored.read_bytes() == before
     assert list(stored.parent.iterdir()) == [stored]
+
+
+def test_what_systems_share_is_stored_once(tmp_path):
+    own = problem(DISC, source=1)
+    system = cutdg.assemble(own, cutdg.cut_mesh(own.domain, cutdg.build_mesh(own.domain)))
+    cutdg.save(tmp_path / "two.zip", [system, replace(system, load=2 * system.load)])
+    first, second = cutdg.load(tmp_path / "two.zip")
+    assert first.blocks is second.blocks
+    assert (first.matrix != system.matrix).nnz == 0
+    assert np.array_equal(second.load, 2 * system.load)
 
 
 def test_arrays_of_any_size_come_back_and_missing_bytes_are_noticed(tmp_path):

@@ -8,13 +8,16 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from conftest import ROOT, run
 from pipeline.configuration import load_settings, problem_of
 from pipeline.contents import problem_files
 from pipeline.plan import Plan
 from pipeline.resources import SNAKEMAKE_MB, memory_mb, rank_memory_mb
+from pipeline.scheduler import lift_idle_rate_limit
 
 SCAN = """\
 paper: false
@@ -135,3 +138,18 @@ def test_a_killed_runs_job_is_cancelled_before_it_is_submitted_again(tmp_path):
     cancellation, resubmission = run_until_a_status_is_asked()
     assert cancellation == f"scancel {job}"
     assert resubmission.startswith("sbatch")
+
+
+@pytest.mark.parametrize(
+    ("is_local", "limit", "is_kept"),
+    [(True, "100/1s", False), (True, "100/1m", True), (False, "100/1s", True)],
+)
+def test_a_rate_limit_is_kept_where_it_can_matter(is_local, limit, is_kept):
+    from snakemake.scheduling.job_scheduler import JobRateLimiter
+    from snakemake.settings.types import MaxJobsPerTimespan
+
+    scheduler = SimpleNamespace(
+        job_rate_limiter=JobRateLimiter(MaxJobsPerTimespan.parse_choice(limit))
+    )
+    lift_idle_rate_limit(SimpleNamespace(scheduler=scheduler, local_exec=is_local))
+    assert (scheduler.job_rate_limiter is not None) == is_kept

@@ -105,6 +105,8 @@ def test_a_users_numbers_never_replace_the_packaged_ones():
         ("condition", 1e4, True, [1.000001e4], [1.001e4, 1e16]),
         ("condition", 1e12, True, [1.001e12], [2e12, math.inf]),
         ("condition", 1e15, True, [4e13, 1e18], [1e10, math.nan]),
+        ("ep2", 1e-5, False, [1.0005e-5], [1.01e-5, math.nan]),
+        ("ep2", 1e-2, False, [1.000005e-2], [1.0001e-2, math.inf]),
         ("cg_iterations", 12, False, [14], [24, math.nan]),
         ("cg_iterations", math.nan, True, [80, math.nan], []),
         ("smallest_beta", math.inf, False, [math.inf], [50.0]),

@@ -10,11 +10,11 @@ from cutdg.exceptions import InputError
 from cutdg.lifetime import collect_rarely
 from pipeline import resources as requests
 from pipeline.configuration import load_settings
-from pipeline.contents import problem_files, tracked
+from pipeline.contents import code_stamp, problem_files, tracked
 from pipeline.interpreter import make_shell_safe
 from pipeline.loose_tables import guard_loose_tables
 from pipeline.plan import Plan
-from pipeline.scheduler import cancel_leftover_jobs, quote_status_command
+from pipeline.scheduler import cancel_leftover_jobs, lift_idle_rate_limit, quote_status_command
 from pipeline.sources import module_sources, sources as script_sources
 
 collect_rarely()
@@ -43,6 +43,7 @@ wildcard_constraints:
 onstart:
     Path(RESULTS).mkdir(parents=True, exist_ok=True)
     Path(RESULTS, "started").touch()
+    lift_idle_rate_limit(workflow)
     quote_status_command(workflow)
     cancel_leftover_jobs(workflow)
 
@@ -52,7 +53,7 @@ onsuccess:
 
 
 def sources(script, *templates):
-    return tracked([*script_sources(script), *templates])
+    return code_stamp([*script_sources(script), *templates])
 
 
 def mesh_sources(wildcards):

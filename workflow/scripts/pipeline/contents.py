@@ -20,15 +20,27 @@ _STAMPS = Path(".snakemake/cutdg/contents")
 def tracked(paths: Iterable[str | Path]) -> list[str]:
     """Return the paths, and an empty file whose path is made from their contents."""
     names = list(map(str, paths))
-    if not names:
-        return []
+    # Only the stamp's name counts, so making it again reruns nothing.
+    return [*names, _stamp(names, date=0)] if names else []
+
+
+def code_stamp(paths: Iterable[str | Path]) -> str:
+    """Return only that file, as old as the newest of them.
+
+    Snakemake's planning and scheduling grow with the inputs, and a stage has a hundred sources.
+    """
+    names = list(map(str, paths))
+    return _stamp(names, max(Path(name).stat().st_mtime for name in names))
+
+
+def _stamp(names: list[str], date: float) -> str:
     # A folder of its own: Snakemake misses a file that appears in a folder it has already listed.
     stamp = _STAMPS / hashlib.sha256(b"".join(map(_digest, names))).hexdigest()[:24] / "stamp"
     if not stamp.exists():
         stamp.parent.mkdir(parents=True, exist_ok=True)
         stamp.touch()
-        os.utime(stamp, (0, 0))  # only its name counts, so making it again reruns nothing
-    return [*names, str(stamp)]
+        os.utime(stamp, (date, date))
+    return str(stamp)
 
 
 def problem_files(keys: Any) -> list[str]:

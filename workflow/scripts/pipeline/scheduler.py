@@ -1,4 +1,4 @@
-"""Prepare a run whose jobs go to a cluster's scheduler."""
+"""Prepare the scheduling of a run's jobs, by Snakemake or on a cluster."""
 
 import shlex
 import shutil
@@ -11,6 +11,17 @@ from typing import Any
 from cutdg.exceptions import InputError
 
 _PATIENCE_SECONDS = 300
+_NEVER_REACHED = 100  # jobs a second: Snakemake's default limit
+
+
+def lift_idle_rate_limit(workflow: Any) -> None:
+    """Under a limit, each job that ends leaves a timer which reruns the scheduler every second.
+
+    That takes a quarter of a core after a hundred jobs, and no option turns the limit off.
+    """
+    limit = getattr(workflow.scheduler, "job_rate_limiter", None)
+    if workflow.local_exec and limit and limit.max_jobs >= _NEVER_REACHED * limit.timespan:
+        workflow.scheduler.job_rate_limiter = None
 
 
 def quote_status_command(workflow: Any) -> None:

@@ -34,6 +34,9 @@ def agrees(column: str, ours: pd.Series, table: pd.DataFrame, unstabilised: pd.S
         rounding = (100 * np.finfo(float).eps * size).clip(upper=0.9)
         unresolved = (accepted >= RESOLVED_BELOW) & (ours >= RESOLVED_BELOW / 10)
         return same | (distance <= (RELATIVE + rounding) * size) | unresolved
+    if column == "ep2":  # under a projection, its square is what is left of terms of size one
+        rounding = 1000 * np.finfo(float).eps / (ours + size)
+        return same | (distance <= ABSOLUTE + RELATIVE * size + rounding)
     if column == "error_estimate":  # of an exact solution it is the solver's noise
         return same | (distance <= NOISE_IN_ESTIMATE + UNSTABILISED * size)
     if column.startswith("flux_"):  # a small one may be what is left of large ones
