@@ -4,6 +4,7 @@ import argparse
 import os
 import subprocess
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -83,6 +84,7 @@ def iterations() -> None:
         "fewest to most, over shifts and contrasts",
     )
     solver = {"method": "cg", "tolerance": 1e-8}
+    warnings.filterwarnings("ignore", "the mesh does not resolve")  # the coarse ones do not
     for name, order, meshes in [
         ("flower_3d", 1, (12, 24, 48)),
         ("eight_balls", 1, (6, 12, 24)),
