@@ -11,7 +11,7 @@ from cutdg.ranks import Ranks
 from cutdg.solvers.options import (
     Options,
 )
-from cutdg.solvers.startup import start_petsc
+from cutdg.solvers.startup import require_room_for_blas, start_petsc
 
 PETSc = start_petsc()
 
@@ -51,6 +51,7 @@ def options_in_force(
 
     The problem's options come first, then PETSC_OPTIONS, then our defaults.
     """
+    require_room_for_blas()
     with _restored_options() as database, ExitStack() as stack:
 
         def keep(petsc_object: Any) -> Any:

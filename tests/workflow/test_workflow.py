@@ -166,7 +166,8 @@ def test_the_run_after_a_failure_gives_the_same_tables(project, undisturbed_tabl
     }
     if fault in limits:
         kind, size = limits[fault]
-        assert project.start(preexec_fn=lambda: resource.setrlimit(kind, (size, size))).wait() != 0
+        limited = project.start(preexec_fn=lambda: resource.setrlimit(kind, (size, size)))
+        assert limited.wait(timeout=300) != 0
         assert project.has_started("mesh")  # so it was a job that failed
     else:
         project.kill_during(fault)
