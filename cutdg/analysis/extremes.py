@@ -21,7 +21,8 @@ def extremes(layout: Layout, solutions: list[Solution], ranges: Floats) -> list[
     at_nodes = np.array(
         [[across(end, u.coefficients) for end in (np.minimum, np.maximum)] for u in solutions]
     )
-    lows, highs = (np.where(is_cut, ranges[end], at_nodes[:, end]) for end in (0, 1))
+    lows = np.minimum(ranges[0], np.where(is_cut, np.inf, at_nodes[:, 0]))
+    highs = np.maximum(ranges[1], np.where(is_cut, -np.inf, at_nodes[:, 1]))
     least, greatest = lows.min(axis=1, initial=np.inf), highs.max(axis=1, initial=-np.inf)
     is_flat = geometry.order == 1 and not geometry.curved
     if is_flat and len(layout.level_sets) == 1:
@@ -29,12 +30,10 @@ def extremes(layout: Layout, solutions: list[Solution], ranges: Floats) -> list[
         found = _at_corners(layout, space, solutions, is_cut & is_beyond.any(axis=0))
     else:
         pieces = 1 if is_flat else _SEARCH_PIECES[geometry.background.dimension]
-        if geometry.order > 1:
-            lows, highs = np.minimum(lows, ranges[0]), np.maximum(highs, ranges[1])
         found = _searched(space, solutions, [*lows, *-highs], pieces)
     own = [
-        np.minimum(lows.min(axis=1, initial=np.inf), found.min(axis=1, initial=np.inf)),
-        np.maximum(highs.max(axis=1, initial=-np.inf), found.max(axis=1, initial=-np.inf)),
+        np.minimum(least, found.min(axis=1, initial=np.inf)),
+        np.maximum(greatest, found.max(axis=1, initial=-np.inf)),
     ]
     everyones = np.array(space.ranks.gather(own))
     pairs = zip(

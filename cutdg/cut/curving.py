@@ -7,6 +7,7 @@ from cutdg.cut.frames import Frames
 from cutdg.cut.patches import SHORTEST_CURVED
 from cutdg.cut.pattern import pattern
 from cutdg.cut.shards import Shards
+from cutdg.mesh.simplices import extents
 
 
 def is_bent(shards: Shards, frames: Frames) -> Mask:
@@ -52,7 +53,7 @@ def _nodes(shards: Shards, frames: Frames, degree: int) -> Floats:
     slots = np.bitwise_and.reduce(bent.on, axis=1)
     carriers = np.bitwise_or.reduce(bent.carriers, axis=1)
     has_room = np.bitwise_count(carriers) > size
-    is_long = np.ptp(bent.points, axis=1).max(axis=1) > SHORTEST_CURVED * frames.sizes[bent.rows]
+    is_long = extents(bent.points) > SHORTEST_CURVED * frames.sizes[bent.rows]
     lying = np.flatnonzero(frames.may_bend(bent.rows, slots, carriers) & has_room & is_long)
     if len(lying) and (count := shape.interior.sum()):
         at = lying[:, None], np.flatnonzero(shape.interior)

@@ -9,7 +9,7 @@ import numpy as np
 from cutdg.arrays import Floats, Ints, Mask
 from cutdg.cut.crossings import EMPTY
 from cutdg.cut.roots import roots_along
-from cutdg.mesh.simplices import barycentric_gradients
+from cutdg.mesh.simplices import barycentric_gradients, extents
 from cutdg.shapes.layout import Layout
 from cutdg.shapes.level_set import SNAP_ROUNDINGS, LevelSet
 
@@ -47,7 +47,7 @@ class Frames:
 
     @cached_property
     def sizes(self) -> Floats:
-        return np.ptp(self.corners, axis=1).max(axis=1)
+        return extents(self.corners)
 
     @cached_property
     def bending(self) -> Ints:

@@ -110,10 +110,9 @@ def find_pieces(
     is_cut = ~all_alike(fragments.cells, fragments.materials)
     solid = np.flatnonzero(fragments.materials != void)
     keys = _key(fragments.cells, fragments.materials)[solid]
-    is_divided = is_cut & ~undivided
-    labels = (_joined(fragments) * is_divided if is_divided.any() else is_divided)[solid].astype(
-        int
-    )
+    labels = np.zeros(len(solid), dtype=np.int64)
+    if (is_divided := is_cut & ~undivided).any():
+        labels = (_joined(fragments) * is_divided)[solid]
     order = np.lexsort((labels, keys))
     is_new = (np.diff(keys[order], prepend=-1) != 0) | (np.diff(labels[order], prepend=-1) != 0)
     leaders = solid[order[is_new]]

@@ -97,7 +97,7 @@ class Background(SimplexMesh):
 
     def vertex_indices(self, cells: Ints) -> Ints:
         """Return the grid indices of the cells' vertices, (n, d + 1, d)."""
-        corners = shape_vertices(self.dimension)[cells % self.shapes]
+        corners = shape_vertices(self.dimension)[self.shape_of(cells)]
         return self.cube_indices(cells)[:, None] + corners
 
     def vertices(self, cells: Ints) -> Floats:
