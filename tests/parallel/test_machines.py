@@ -101,7 +101,7 @@ def test_kernels_are_cached_though_package_and_home_are_read_only(tmp_path):
 
     def cached():
         assert subprocess.check_output([sys.executable, tmp_path / "script.py"], env=env) == b"8\n"
-        return any(private.rglob("*.nbi"))
+        return any(private.rglob("*.kernel"))
 
     assert cached()
     shutil.rmtree(private)

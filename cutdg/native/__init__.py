@@ -1,0 +1,1 @@
+"""Turn kernels into machine code once, and load that without the compiler."""
