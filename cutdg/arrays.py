@@ -1,5 +1,6 @@
-"""Names for the array types that pass between stages, and two quicker ways with short rows."""
+"""Names for the array types that pass between stages, and quicker ways with short rows."""
 
+import math
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -10,6 +11,12 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
 Mask = NDArray[np.bool_]
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Return zeros that start on a line of the cache, so that small blocks lie on the fewest."""
+    memory = np.zeros(math.prod(shape) + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
 def across(join: Callable[..., Any], array: np.ndarray) -> np.ndarray:

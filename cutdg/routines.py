@@ -20,6 +20,12 @@ def routine(function: Function) -> Function:
     return function
 
 
+def inlined(function: Function) -> Function:
+    """Make a routine that is copied into its callers, since passing it arrays costs too much."""
+    vars(function)["is_inlined"] = True
+    return routine(function)
+
+
 @routine
 def accumulate(counts: Ints) -> None:
     """Sum up in place."""

@@ -31,7 +31,7 @@ def energy_lower_bound(problem: Problem, geometry: Geometry) -> float:
 
     def squared_distance(job: tuple[Field, Field, Ints]) -> float:
         exact, kappa, owners = job
-        places = space.basis.in_cells(elements.cells[owners], points)
+        places = space.basis.in_cells(elements.cells[owners], points).swapaxes(0, 1)
         gradient = sample_components(exact, places.reshape(-1, vertices - 1))[1:]
         gradient = gradient.reshape(vertices - 1, *places.shape[:2])
         measure = volumes[owners, None] * weights * sample(kappa, places)

@@ -1,6 +1,5 @@
 """Integrals of a discrete solution, its error norms, and convergence rates."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
 
@@ -60,55 +59,53 @@ def integrate(
     solutions, shifts = np.ascontiguousarray(solutions), _exact_means(sides, space, floating)
     points, weights = simplex_rule(mesh.dimension + 1, basis.order + 2)
     values, derivatives = basis.reference(points)
-    table = np.concatenate([values[None], derivatives.transpose(1, 0, 2)]).transpose(0, 2, 1)
+    table = np.concatenate([values[None], derivatives.transpose(1, 0, 2)])
+    gradients = np.zeros((3, 3, len(mesh.barycentric_gradients)))
+    gradients[: mesh.dimension, : mesh.dimension] = mesh.barycentric_gradients[:, 1:].T
+    totals = np.zeros((5, len(sides), len(solutions)))
+    ranges = np.full((2, *solutions.shape[:2]), np.inf)
+    ranges[1] = -np.inf
 
-    def summed(material: int, rule: Rule, slopes: Floats, functions: Iterable[Floats]) -> _Part:
-        owners = rule.owners[:, 0] - elements.owned[0]
-        arrays = (
-            shifts[owners],
-            slopes,
-            rule.counts,
-            rule.weights,
-            *_exact(sides[material], rule.points),
-        )
-        sums, extremes = zip(*(_sums(function, *arrays) for function in functions), strict=True)
-        return material, owners, np.transpose(sums), np.array(extremes)
-
-    def on_uncut(job: tuple[int, Ints]) -> _Part:
+    def on_uncut(job: tuple[int, Ints]) -> tuple[int, Floats]:
         material, owners = job
+        rows = owners - elements.owned[0]
         at = basis.in_cells(elements.cells[owners], points).reshape(-1, mesh.dimension)
-        sizes = np.outer(space.geometry.cell_volumes[owners], weights).ravel()
-        rule = Rule(owners[:, None], np.full(len(owners), len(points)), at, sizes, at[:, :0])
-        functions = (
-            (u[owners - elements.owned[0]] @ table).reshape(len(table), -1) for u in solutions
-        )
-        slopes = mesh.barycentric_gradients[:, 1:][space.shapes[owners]]
-        return summed(material, rule, slopes, functions)
+        sizes = np.outer(weights, space.geometry.cell_volumes[owners])
+        data = sizes, shifts[rows], gradients.take(space.shapes[owners], axis=2)
+        exact, kappa = _exact(sides[material], at)
+        sums = []
+        for number, u in enumerate(solutions):
+            function = table @ u.take(rows, axis=0).T
+            sums.append(_sums(function.reshape(len(table), -1), *data, exact, kappa))
+            ranges[:, number, rows] = function[0].min(axis=0), function[0].max(axis=0)
+        return material, np.transpose(sums)
 
     def on_cut(rule: Rule) -> list[_Part]:
-        parts, owned = [], elements.is_owned[rule.owners[:, 0]]
-        for material in np.unique(space.sides(rule)[owned]).tolist():
+        parts, owned = list[_Part](), elements.is_owned[rule.owners[:, 0]]
+        for material in np.flatnonzero(np.bincount(space.sides(rule)[owned])).tolist():
             own = rule.of_pieces(owned & (space.sides(rule) == material))
             rows, cells = own.owners[:, 0] - elements.owned[0], space.cells(own)
-            pairs = (basis.function_at(cells, own, u[rows]) for u in solutions)
-            functions = (np.vstack([u, gradient.T]) for u, gradient in pairs)
-            slopes = np.tile(np.eye(mesh.dimension), (len(own), 1, 1))
-            parts.append(summed(material, own, slopes, functions))
+            data = own.weights[None], own.spread(shifts[rows]), np.empty((3, 3, 0))
+            exact, kappa = _exact(sides[material], own.points)
+            sums, ends, starts = [], [], own.counts.cumsum() - own.counts
+            for u in solutions:
+                value, gradient = basis.function_at(cells, own, u[rows])
+                sums.append(_sums(np.vstack([value, gradient.T]), *data, exact, kappa))
+                ends.append([end.reduceat(value, starts) for end in (np.minimum, np.maximum)])
+            parts.append((material, rows, np.transpose(sums), np.array(ends)))
         return parts
 
     jobs = []
     for material in range(len(sides)):
         uncut = np.flatnonzero(elements.is_owned & ~elements.is_cut & (elements.sides == material))
-        jobs += [(material, uncut[chunk]) for chunk in chunks(len(uncut), len(points))]
-    cut = thread_map(on_cut, space.geometry.cut_cells.split())
-    totals = np.zeros((5, len(sides), len(solutions)))
-    ranges = np.full((2, *solutions.shape[:2]), np.inf)
-    ranges[1] = -np.inf
-    for material, owners, sums, extremes in chain(thread_map(on_uncut, jobs), *cut):
+        jobs += [(material, uncut[c]) for c in chunks(len(uncut), len(points) / 2) if c.stop]
+    for material, sums in thread_map(on_uncut, jobs):
+        totals[:, material] += sums
+    for material, rows, sums, ends in chain(*thread_map(on_cut, space.geometry.cut_cells.split())):
         totals[:, material] += sums
         for end, extreme in enumerate((np.minimum, np.maximum)):
-            for own, found in zip(ranges[end], extremes, strict=True):
-                extreme.at(own, owners, found[:, end])
+            for own, found in zip(ranges[end], ends, strict=True):
+                extreme.at(own, rows, found[end])
     u, energy, error, error_gradient, error_energy = space.ranks.sum(totals)
     return Integrals(u, energy, error, error_gradient, error_energy, ranges)
 
@@ -129,38 +126,30 @@ def _exact(side: Side, points: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def _sums(
-    function: Floats,
-    shifts: Floats,
-    slopes: Floats,
-    counts: Ints,
-    weights: Floats,
-    exact: Floats,
-    kappa: Floats,
-) -> tuple[Floats, Floats]:
-    """``function`` has u_h, and then derivatives that a piece's ``slopes`` turn into ∇u_h."""
-    dimension, last = slopes.shape[1], slopes.shape[1] - 1
+    function: Floats, weights: Floats, shifts: Floats, slopes: Floats, exact: Floats, kappa: Floats
+) -> Floats:
+    """The points come in rows, like their ``weights``. Each column has a shift, and ``slopes``.
+
+    ``function`` has u_h, and derivatives that the slopes, if any, turn into ∇u_h.
+    """
+    last, count = len(function) - 1, weights.shape[1]
+    is_3d, is_turned = last - 2.0, slopes.shape[2] > 0
     integral = energy = error = error_gradient = error_energy = 0.0
-    ranges, stop = np.empty((len(counts), 2)), np.uint64(0)
-    turn = np.zeros((3, 3))  # in 2D the third row and column stay zero
-    for piece in range(len(counts)):
-        start, stop = stop, stop + np.uint64(counts[piece])
-        for a in range(dimension):
-            for axis in range(dimension):
-                turn[a, axis] = slopes[piece, a, axis]
-        least, greatest, is_3d = np.inf, -np.inf, dimension - 2.0
-        for p in range(start, stop):
-            u, d_1, d_2, d_3 = function[0, p], function[1, p], function[2, p], function[1 + last, p]
-            x = d_1 * turn[0, 0] + d_2 * turn[1, 0] + d_3 * turn[2, 0]
-            y = d_1 * turn[0, 1] + d_2 * turn[1, 1] + d_3 * turn[2, 1]
-            z = d_1 * turn[0, 2] + d_2 * turn[1, 2] + d_3 * turn[2, 2]
+    for row in range(len(weights)):
+        for n in range(np.uint64(count)):
+            p, weight = np.uint64(row * count) + n, weights[row, n]
+            u, x, y, z = function[0, p], function[1, p], function[2, p], is_3d * function[last, p]
+            if is_turned:
+                x, y, z = (
+                    x * slopes[0, 0, n] + y * slopes[0, 1, n] + z * slopes[0, 2, n],
+                    x * slopes[1, 0, n] + y * slopes[1, 1, n] + z * slopes[1, 2, n],
+                    x * slopes[2, 0, n] + y * slopes[2, 1, n] + z * slopes[2, 2, n],
+                )
             off = (x - exact[1, p]) ** 2 + (y - exact[2, p]) ** 2
-            off += (z - is_3d * exact[1 + last, p]) ** 2
-            integral += weights[p] * u
-            energy += weights[p] * kappa[p] * (x * x + y * y + z * z)
-            error += weights[p] * (u + shifts[piece] - exact[0, p]) ** 2
-            error_gradient += weights[p] * off
-            error_energy += weights[p] * kappa[p] * off
-        for p in range(start, stop):
-            least, greatest = min(least, function[0, p]), max(greatest, function[0, p])
-        ranges[piece, 0], ranges[piece, 1] = least, greatest
-    return np.array([integral, energy, error, error_gradient, error_energy]), ranges
+            off += (z - is_3d * exact[last, p]) ** 2
+            integral += weight * u
+            energy += weight * kappa[p] * (x * x + y * y + z * z)
+            error += weight * (u + shifts[n] - exact[0, p]) ** 2
+            error_gradient += weight * off
+            error_energy += weight * kappa[p] * off
+    return np.array([integral, energy, error, error_gradient, error_energy])

@@ -59,13 +59,13 @@ class Residuals:
         space, elements, mesh = self.space, self.space.elements, self.space.geometry.background
         basis = space.basis
         points, weights = simplex_rule(mesh.dimension + 1, basis.order)
-        table = basis.values(points).T
+        table = basis.values(points)
 
         def on_uncut(owners: Ints) -> tuple[Ints, Floats]:
             at = basis.in_cells(elements.cells[owners], points).reshape(-1, mesh.dimension)
-            derivatives = (self._derivatives(owners) @ table).reshape(-1, len(at))
-            residual = self._strong(elements.sides[owners].repeat(len(points)), at, derivatives)
-            squares = residual.reshape(len(owners), -1) ** 2 @ weights
+            derivatives = (table @ self._derivatives(owners).swapaxes(1, 2)).reshape(-1, len(at))
+            residual = self._strong(np.tile(elements.sides[owners], len(points)), at, derivatives)
+            squares = weights @ residual.reshape(-1, len(owners)) ** 2
             return owners, squares * space.geometry.cell_volumes[owners]
 
         def on_cut(rule: Rule) -> tuple[Ints, Floats]:

@@ -72,7 +72,7 @@ class Solution:
     def kappa_in(self, elements: Ints, points: Floats) -> Floats:
         """Return κ at physical ``points`` (n, m, d), with one element for each row."""
         if isinstance(self.kappa, tuple):
-            return by_side(self.kappa, self.space.elements.sides[elements], points)
+            return by_side(self.kappa, self.space.elements.sides[elements], points.swapaxes(0, 1)).T
         return np.broadcast_to(self.kappa[elements, None], points.shape[:2])
 
     @cached_property

@@ -74,7 +74,7 @@ def consistency_error(problem: Problem, geometry: Geometry) -> float:
         raise InputError("exact: the consistency error needs an exact solution")
     points, weights = simplex_rule(geometry.background.dimension + 1, basis.order + 3)
     table = weights[:, None] * basis.values(points)
-    moments = by_side(exact, elements.sides, basis.in_cells(elements.cells, points)) @ table
+    moments = by_side(exact, elements.sides, basis.in_cells(elements.cells, points)).T @ table
     projection = np.linalg.solve(basis.unit_mass, moments.T).T.astype(float)
     return math.sqrt(abs(sum(term.energies(projection).sum() for term in _penalty(problem, space))))
 

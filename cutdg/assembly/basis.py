@@ -30,20 +30,19 @@ class Basis:
 
     def nodes(self, cells: Ints) -> Floats:
         """Return the cells' nodes, (n, size, d)."""
-        return self.in_cells(cells, self.indices / self.order)
+        return np.ascontiguousarray(self.in_cells(cells, self.indices / self.order).swapaxes(0, 1))
 
     def in_cells(self, cells: Ints, barycentric: Floats) -> Floats:
-        """Return the same barycentric points (m, d + 1) in every cell, (n, m, d)."""
-        mesh, dimension = self.background, self.background.dimension
+        """Return the same barycentric points (m, d + 1) in every cell, (m, n, d).
+
+        In memory the cells are innermost and the axes outermost, so that work on them vectorises.
+        """
+        mesh = self.background
         frames = mesh.shape_corners.take(mesh.shape_of(cells), axis=0)
         frames[:, 0] = mesh.origins(cells)
-        # As one product of large matrices, which takes a fifth of the time of many small ones.
-        table = np.zeros((dimension + 1, dimension, len(barycentric), dimension))
-        for axis in range(dimension):
-            table[0, axis, :, axis], table[1:, axis, :, axis] = 1, barycentric[:, 1:].T
-        size = dimension * (dimension + 1)
-        points = frames.reshape(-1, size) @ table.reshape(size, -1)
-        return points.reshape(len(cells), len(barycentric), dimension)
+        table = barycentric.copy()
+        table[:, 0] = 1
+        return (table @ np.ascontiguousarray(frames.T)).transpose(1, 2, 0)
 
     def at(
         self, cells: Ints, counts: Ints, points: Floats, along: Floats | None = None

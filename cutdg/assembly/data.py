@@ -32,7 +32,8 @@ def data_values(
     """
     if not interpolated:
         return space.field(fields, rule, owner)
-    nodal = by_side(fields, space.sides(rule, owner), space.basis.nodes(space.cells(rule)))
+    nodes = space.basis.nodes(space.cells(rule)).swapaxes(0, 1)
+    nodal = by_side(fields, space.sides(rule, owner), nodes).T
     return np.einsum("pn,pn->p", rule.spread(nodal), values)
 
 
@@ -60,7 +61,7 @@ def source_loads(space: Space, sources: Sequence[Field], interpolated: bool) -> 
     def on_uncut(chunk: slice) -> Load:
         owners = uncut[chunk]
         f = by_side(sources, elements.sides[owners], basis.in_cells(elements.cells[owners], points))
-        return owners[:, None], f @ table * space.geometry.cell_volumes[owners, None]
+        return owners[:, None], f.T @ table * space.geometry.cell_volumes[owners, None]
 
     def on_cut(rule: Rule) -> Load:
         values = basis.values_at(space.cells(rule), rule.counts, rule.points)

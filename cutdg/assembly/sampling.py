@@ -54,10 +54,12 @@ def sample_components(field: Field, points: Floats) -> Floats:
 
 def run(roots: tuple[Expression, ...], points: Floats) -> tuple[Floats, bool]:
     """Return what `evaluate` does, and whether all of it is finite."""
-    program, points = _Program.of(roots, points.shape[1]), np.ascontiguousarray(points, float)
+    program, values = _Program.of(roots, points.shape[1]), np.empty((len(roots), len(points)))
     given = evaluate(program.foreign, points) if program.foreign else np.empty((0, 0))
-    values = np.empty((len(roots), len(points)))
-    return values, _run(program.steps, program.start, program.results, points, given, values)
+    by_axes = points.flags.f_contiguous
+    coordinates = np.ascontiguousarray(points.T if by_axes else points, float).reshape(-1)
+    steps = program.steps, program.start, program.results
+    return values, _run(*steps, coordinates, by_axes, given, values)
 
 
 @dataclass(frozen=True)
@@ -197,9 +199,17 @@ def _run_steps(steps: Ints, registers: Floats) -> None:
 
 @kernel
 def _run(
-    steps: Ints, start: Floats, results: Ints, points: Floats, given: Floats, values: Floats
+    steps: Ints,
+    start: Floats,
+    results: Ints,
+    coordinates: Floats,
+    by_axes: bool,
+    given: Floats,
+    values: Floats,
 ) -> bool:
-    count, dimension = points.shape
+    """The ``coordinates`` come point by point, or ``by_axes``."""
+    count = values.shape[1]
+    dimension = len(coordinates) // max(count, 1)
     registers, invalid = np.empty((len(start), _BATCH)), 0
     for register in range(len(start)):
         for p in range(_BATCH):
@@ -207,8 +217,13 @@ def _run(
     for first in range(0, count, _BATCH):
         at, length = np.uint64(first), np.uint64(min(_BATCH, count - first))
         for axis in range(dimension):
-            for p in range(length):
-                registers[axis, p] = points[at + p, axis]
+            if by_axes:
+                for p in range(length):
+                    registers[axis, p] = coordinates[np.uint64(axis * count) + at + p]
+            else:
+                for p in range(length):
+                    place = (at + p) * np.uint64(dimension) + np.uint64(axis)
+                    registers[axis, p] = coordinates[place]
         for part in range(len(given)):
             for p in range(length):
                 registers[dimension + part, p] = given[part, at + p]

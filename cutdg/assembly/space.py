@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, take_rows
+from cutdg.arrays import Floats, Ints
 from cutdg.assembly.basis import Basis
 from cutdg.assembly.blocks import BlockMatrix
 from cutdg.assembly.sampling import sample
@@ -96,7 +96,7 @@ class Space:
 
 
 def by_side(fields: Sequence[Field], sides: Ints, points: Floats) -> Floats:
-    """Evaluate ``fields[sides[i]]`` at ``points[i]``, which is one point or several."""
+    """Evaluate ``fields[sides[i]]`` at ``points[..., i, :]``."""
     if len(fields) == 1:
         return sample(fields[0], points)
     values = np.empty(points.shape[:-1])
@@ -104,5 +104,5 @@ def by_side(fields: Sequence[Field], sides: Ints, points: Floats) -> Floats:
         if (here := sides == side).all():
             return sample(field, points)
         if here.any():
-            values[here] = sample(field, take_rows(points, here))
+            values[..., here] = sample(field, points.compress(here, axis=-2))
     return values

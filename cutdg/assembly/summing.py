@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask
+from cutdg.arrays import Floats, Ints, Mask, aligned_zeros
 from cutdg.assembly.blocks import BlockMatrix
 from cutdg.assembly.terms import Deferred, Term, all_made
 from cutdg.kernels import kernel
@@ -58,7 +58,7 @@ def sum_terms(
     thread_map(mix, spans)
     which, is_first, is_needed = _distinguish(recipes, indptr)
     recipes = recipes[:0].copy()
-    distinct = np.zeros((np.count_nonzero(is_first), size, size))
+    distinct = aligned_zeros(int(np.count_nonzero(is_first)), size, size)
     at_once = _TERMS_PER_THREAD * thread_count()
     for first in range(0, len(terms), at_once):
         thread_map(partial(add, all_made(terms[first : first + at_once])), spans)

@@ -33,7 +33,8 @@ def compiled(
 
 @cache
 def _register(routine: Callable[..., Any]) -> None:
-    register_jitable(error_model="numpy", _nrt=False, **_OPTIONS)(routine)
+    is_inlined = getattr(routine, "is_inlined", False)
+    register_jitable(forceinline=is_inlined, error_model="numpy", _nrt=False, **_OPTIONS)(routine)
 
 
 def _taken_out(result: Any) -> ObjectCode | None:

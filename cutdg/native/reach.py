@@ -29,7 +29,7 @@ def meaning(value: Any) -> bytes:
         (code.co_code, code.co_names, [c for c in code.co_consts if not isinstance(c, CodeType)])
         for code in _nested(value.__code__)
     ]
-    return repr((value.__name__, value.__defaults__, parts)).encode()
+    return repr((value.__name__, value.__defaults__, vars(value), parts)).encode()
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

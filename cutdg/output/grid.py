@@ -88,7 +88,8 @@ def _from_arrays(points: Floats, simplices: Ints) -> Any:
 
 def _whole_cells(solution: Solution, owners: Ints, pieces: int) -> tuple[Floats, Ints]:
     weights, local = lattice(solution.space.geometry.background.dimension, pieces)
-    return solution.space.basis.in_cells(solution.space.elements.cells[owners], weights), local
+    points = solution.space.basis.in_cells(solution.space.elements.cells[owners], weights)
+    return np.ascontiguousarray(points.swapaxes(0, 1)), local
 
 
 def _grid(

@@ -12,7 +12,7 @@ from cutdg.assembly.blocks import BlockMatrix
 from cutdg.kernels import kernel
 from cutdg.lanes import Width, load, product, store, zeros
 from cutdg.ranks import SERIAL, Ranks
-from cutdg.routines import routine
+from cutdg.routines import inlined
 from cutdg.solvers.halo import Halo
 from cutdg.solvers.interface import IndefiniteError, Operator
 from cutdg.threads import slabs, thread_map
@@ -134,7 +134,7 @@ def _multiply(matrix: _Matrix, x: Floats, out: Floats, start: int, stop: int) ->
         store(out, row * size, total)
 
 
-@routine
+@inlined
 def _is_inside(matrix: _Matrix, row: int, start: int, stop: int) -> bool:
     """Return whether a row's columns all lie in its slab."""
     _, _, columns, indptr, _, first = matrix
@@ -142,7 +142,7 @@ def _is_inside(matrix: _Matrix, row: int, start: int, stop: int) -> bool:
     return bool(first + start <= columns[lowest] and columns[end] < first + stop)
 
 
-@routine
+@inlined
 def _less(rest: Floats, matrix: _Matrix, x: Floats, slot: Any, offset: int) -> Floats:
     """Subtract one block's product with ``x``, whose first entries are of the column ``offset``."""
     blocks, which, columns, _, width, _ = matrix

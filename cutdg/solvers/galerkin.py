@@ -1,6 +1,6 @@
 """The matrix of a continuous space: the sum of the rows and columns of all unknowns at a node."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,39 +8,15 @@ from cutdg.arrays import Floats, Ints
 from cutdg.assembly.blocks import BlockMatrix
 from cutdg.cut.pieces import Elements
 from cutdg.kernels import kernel
-from cutdg.lifetime import return_freed_memory
-from cutdg.routines import accumulate, routine
+from cutdg.routines import routine
 from cutdg.solvers.continuous import Nodes
+from cutdg.solvers.rows import Part, Rows, grouped
 from cutdg.threads import chunks, thread_map
 
 # Jump terms cancel on continuous functions; what rounding leaves of them would only cost time.
 _CANCELLED = 1e-13
-_LARGE_BYTES = 32 << 20
 # So many rows are remembered, in case their translates follow.
 _REMEMBERED = 1021
-
-
-@dataclass(frozen=True)
-class Rows:
-    """A sparse matrix in CSR, whose rows need not be sorted.
-
-    A row's values lie in ``distinct`` from its place in ``starts`` on. Translates share theirs.
-    """
-
-    distinct: Floats
-    starts: Ints
-    columns: Ints
-    indptr: Ints
-
-    @property
-    def rows(self) -> Ints:
-        rows = np.arange(len(self.indptr) - 1, dtype=self.columns.dtype)
-        return rows.repeat(np.diff(self.indptr))
-
-    @property
-    def values(self) -> Floats:
-        offsets = (self.starts - self.indptr[:-1]).repeat(np.diff(self.indptr))
-        return self.distinct[offsets + np.arange(len(offsets))]
 
 
 def restricted(blocks: BlockMatrix, interpolation: Floats) -> BlockMatrix:
@@ -67,38 +43,7 @@ def summand(blocks: BlockMatrix, elements: Elements, nodes: Nodes) -> Rows:
         ),
         chunks(count, slots * blocks.size / 100),
     )
-    values, places, columns, lengths = map(list, zip(*parts, strict=True))
-    offsets = np.cumsum([0, *map(len, values)])
-    places = [own + offset for own, offset in zip(places, offsets, strict=False)]
-    del parts
-    indptr = np.concatenate([[0], *lengths]).cumsum()
-    return Rows(_drained(values), np.concatenate(places), _drained(columns), indptr)
-
-
-def _drained(parts: list[np.ndarray]) -> np.ndarray:
-    """Concatenate, and free each part as it is copied."""
-    whole = np.empty(stop := sum(map(len, parts)), parts[0].dtype)
-    is_large = whole.nbytes > _LARGE_BYTES
-    while parts:
-        start = stop - len(parts[-1])
-        whole[start:stop], stop = parts.pop(), start
-        if is_large and len(parts) % 16 == 0:
-            return_freed_memory()
-    return whole
-
-
-@kernel
-def grouped(labels: Ints, count: int) -> tuple[Ints, Ints]:
-    """Return where each label's run starts, and the positions in the order of their labels."""
-    starts = np.zeros(count + 2, dtype=np.int64)
-    for label in labels:
-        starts[label + 2] += 1
-    accumulate(starts)
-    members = np.empty(len(labels), dtype=np.int64)
-    for position in range(len(labels)):
-        members[starts[labels[position] + 1]] = position
-        starts[labels[position] + 1] += 1
-    return starts[:-1], members
+    return Rows.stacked(parts)
 
 
 @kernel
@@ -113,11 +58,8 @@ def _merge(
     scales: Floats,
     first: int,
     last: int,
-) -> tuple[Floats, Ints, Ints, Ints]:
-    """Return some rows' distinct values, their places in those, their columns and their lengths.
-
-    Entries below the ``scales`` are left out.
-    """
+) -> Part:
+    """Return some rows, without the entries below the ``scales``."""
     size, room = blocks.shape[1], 0
     for unknown in members[starts[first] : starts[last]]:
         room += size * (indptr[unknown // size + 1] - indptr[unknown // size])

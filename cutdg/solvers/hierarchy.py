@@ -1,8 +1,7 @@
 """The preconditioner: one multigrid cycle through V_h, continuous P_k and continuous P1.
 
 The penalties make every discontinuous function expensive, so block Gauss–Seidel damps those well.
-What it leaves is continuous. On P1 that is an ordinary algebraic multigrid problem, which the
-solver's library takes over.
+What it leaves is continuous. On P1 that is an ordinary algebraic multigrid problem.
 """
 
 from collections.abc import Callable
@@ -16,17 +15,20 @@ from cutdg.kernels import kernel
 from cutdg.lifetime import return_freed_memory
 from cutdg.mesh.reference import multi_indices
 from cutdg.ranks import Ranks
+from cutdg.solvers.aggregation import aggregated
 from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.continuous import Nodes, continuous_nodes
-from cutdg.solvers.galerkin import Rows, grouped, restricted, summand
+from cutdg.solvers.cycle import Cycle, Level
+from cutdg.solvers.galerkin import restricted, summand
 from cutdg.solvers.halo import Halo
 from cutdg.solvers.interface import IndefiniteError, Operator
 from cutdg.solvers.relaxation import CutElements, Factorise, Relaxation
+from cutdg.solvers.rows import Rows, grouped
 
 
 @dataclass(frozen=True)
 class Coarsest:
-    """This rank's summand of the P1 matrix, symmetric in its values and its pattern.
+    """This rank's summand of a library's matrix, symmetric in its values and its pattern.
 
     Attributes
     ----------
@@ -42,7 +44,7 @@ class Coarsest:
     owned: tuple[int, int]
 
     @classmethod
-    def of(cls, matrix: Rows, vertices: Nodes) -> "Coarsest":
+    def of(cls, matrix: Rows, numbers: Ints, owned: tuple[int, int]) -> "Coarsest":
         """Mirror the lower triangle, which gives the same sum over the ranks.
 
         A rank sums only its own elements' rows, and rounding leaves some entries whose mirror
@@ -52,13 +54,17 @@ class Coarsest:
         rows, columns = matrix.rows, matrix.columns
         lower, strictly = np.flatnonzero(rows >= columns), np.flatnonzero(rows > columns)
         both = np.concatenate([rows[lower], columns[strictly]])
-        _, order = grouped(both, len(vertices.numbers))  # by rows, or PETSc would sort them slowly
+        _, order = grouped(both, len(numbers))  # by rows, or PETSc would sort them slowly
         return cls(
-            vertices.numbers[both[order]],
-            vertices.numbers[np.concatenate([columns[lower], rows[strictly]])[order]],
+            numbers[both[order]],
+            numbers[np.concatenate([columns[lower], rows[strictly]])[order]],
             matrix.values[np.concatenate([lower, strictly])[order]],
-            vertices.owned,
+            owned,
         )
+
+    @classmethod
+    def whole(cls, matrix: Rows) -> "Coarsest":
+        return cls.of(matrix, np.arange(len(matrix)), (0, len(matrix)))
 
 
 def multigrid(
@@ -66,31 +72,47 @@ def multigrid(
     operator: BlockOperator,
     algebraic: Callable[[Coarsest], Operator],
     factorise: Factorise | None,
-) -> Callable[[Floats, Floats], None]:
-    """Return the cycle, which writes into its second argument.
+    aggregates: bool,
+) -> Cycle:
+    """Set up all levels.
 
-    ``algebraic`` returns an approximate inverse on the P1 nodes that this rank owns. With a way to
-    ``factorise``, the smoother on P_k solves for all cut elements at once.
+    ``algebraic`` returns an approximate inverse on the rows that this rank owns: those of P1, or
+    of a smaller level if a lone rank ``aggregates`` first. With a way to ``factorise``, the
+    smoother on P_k solves for all cut elements at once.
     """
     elements, ranks = system.elements, operator.ranks
     operator.require_definite_diagonal()
     nodes = vertices = continuous_nodes(system, 1, ranks)
+    level = _on_vertices(system, vertices, algebraic, aggregates, ranks)
+    if system.order > 1:
+        nodes = continuous_nodes(system, system.order, ranks)
+        level = _on_nodes(system, nodes, vertices, level.correct, factorise, ranks)
+    own = nodes.of_element[slice(*elements.owned)].ravel()
+    return Cycle(operator, own, level, on_patches=system.order > 1 and not factorise)
+
+
+def _on_vertices(
+    system: System,
+    vertices: Nodes,
+    algebraic: Callable[[Coarsest], Operator],
+    aggregates: bool,
+    ranks: Ranks,
+) -> Level:
     linear = restricted(system.blocks, _corners(system)) if system.order > 1 else system.blocks
-    inverse = algebraic(Coarsest.of(summand(linear, elements, vertices), vertices))
+    matrix = summand(linear, system.elements, vertices)
+    if aggregates and ranks.size == 1:
+        inverse = aggregated(matrix, lambda small: algebraic(Coarsest.whole(small)))
+    else:
+        inverse = algebraic(Coarsest.of(matrix, vertices.numbers, vertices.owned))
     halo = Halo(vertices.numbers, vertices.owned, ranks)
 
-    def on_vertices(residual: Floats) -> Floats:
+    def correct(residual: Floats) -> Floats:
         halo.collect(residual)
         residual[halo.own] = inverse(residual[halo.own])
         halo.fill(residual)
         return residual
 
-    correct: Operator = on_vertices
-    if system.order > 1:
-        nodes = continuous_nodes(system, system.order, ranks)
-        correct = _on_nodes(system, nodes, vertices, on_vertices, factorise, ranks)
-    own = nodes.of_element[slice(*elements.owned)].ravel()
-    return lambda b, out: operator.smoothed(b, out, own, len(nodes.numbers), correct)
+    return Level(len(matrix), matrix.times, correct)
 
 
 def _on_nodes(
@@ -100,8 +122,7 @@ def _on_nodes(
     below: Operator,
     factorise: Factorise | None,
     ranks: Ranks,
-) -> Operator:
-    """Return the cycle on continuous P_k, from and to the ``nodes`` that this rank holds."""
+) -> Level:
     matrix, numbers = _own_rows(summand(system.blocks, system.elements, nodes), nodes, ranks)
     halo = Halo(numbers, nodes.owned, ranks)
     held = np.searchsorted(numbers, nodes.numbers) if ranks.size > 1 else slice(None)
@@ -132,7 +153,14 @@ def _on_nodes(
         halo.fill(x)
         return x[held]
 
-    return cycle
+    def times(values: Floats) -> Floats:
+        x, image = np.zeros((2, halo.size))
+        x[held] = values
+        halo.fill(x)
+        image[halo.own] = matrix.times(x)
+        return image[held]
+
+    return Level(len(nodes.numbers), times, cycle)
 
 
 def _corners(system: System) -> Floats:
@@ -153,7 +181,7 @@ def _own_rows(matrix: Rows, nodes: Nodes, ranks: Ranks) -> tuple[Rows, Ints]:
     order = np.argsort(rows, kind="stable")
     indptr = np.searchsorted(rows[order], np.arange(nodes.owned[0], nodes.owned[1] + 1))
     held = np.searchsorted(numbers, columns[order]).astype(np.int32)
-    return Rows(values[order], indptr[:-1], held, indptr), numbers
+    return Rows.of(values[order], held, indptr), numbers
 
 
 @kernel

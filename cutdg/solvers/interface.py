@@ -14,10 +14,20 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 MAX_ITERATIONS = 1000
-# After so many, the smoother's patches give way to a solve on the whole band.
-MAX_ON_PATCHES = 70
+_MAX_ON_PATCHES = 70
+# An aggregate follows only couplings that are above this share of their diagonal entries.
+# Without that it would straddle an interface, and high contrast would stall.
+STRONG = 0.02
 
 Operator = Callable[[Floats], Floats]
+
+
+def most_on_patches(ranks: Ranks) -> int:
+    """After so many iterations, the smoother's patches give way to a solve on the whole band.
+
+    The borders between ranks slow that solve, too.
+    """
+    return _MAX_ON_PATCHES * (1 if ranks.size == 1 else 3)
 
 
 class IndefiniteError(SolveError):
@@ -52,10 +62,13 @@ class Solver:
         Takes this rank's part of a load and a relative tolerance; every rank must call it.
     negative_pivots
         The number of negative eigenvalues, if a symmetric factorisation has counted them.
+    with_start
+        The same as ``solve``, from the continuous solution and not from zero, if it can do that.
     """
 
     solve: Callable[[Floats, float], LinearSolution]
     negative_pivots: int = 0
+    with_start: Callable[[Floats, float], LinearSolution] | None = None
 
 
 class Library(Protocol):

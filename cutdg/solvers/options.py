@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cutdg.solvers.interface import MAX_ITERATIONS
+from cutdg.solvers.interface import MAX_ITERATIONS, STRONG
 
 Options = Mapping[str, Any]
 FACTORISATIONS = ("lu", "cholesky", "qr", "svd")
+# With one of these, PETSc starts from zero and on the load itself, as its user expects.
+CONVERGENCE = ("ksp_type", "pc_type", "ksp_rtol", "ksp_atol", "ksp_norm_type", "ksp_max_it")
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,7 @@ _ALGEBRAIC = Part(
     ("mg_coarse_pc_type",),
     {
         "mg_coarse_pc_type": "gamg",
-        # Without a threshold, aggregates straddle the interface and high contrast stalls.
-        "mg_coarse_pc_gamg_threshold": 0.02,
+        "mg_coarse_pc_gamg_threshold": STRONG,
         "mg_coarse_pc_gamg_aggressive_coarsening": 2,  # or the third level is nearly dense
         "mg_coarse_pc_gamg_coarse_eq_limit": 500,
     },

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from cutdg.exceptions import SolveError
 from cutdg.ranks import SERIAL, Ranks
 from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.interface import (
-    MAX_ON_PATCHES,
     IndefiniteError,
     Library,
     LinearSolution,
@@ -20,9 +20,11 @@ from cutdg.solvers.interface import (
     SingularError,
     SlowError,
     Solver,
+    most_on_patches,
 )
 from cutdg.solvers.libraries import solver_library
 from cutdg.solvers.options import (
+    CONVERGENCE,
     FACTORISATION,
     FACTORISATIONS,
     MULTILEVEL,
@@ -114,8 +116,7 @@ def _solver(
     by_mumps = defaults.get("pc_factor_mat_solver_type") == "mumps"
     defaults |= adjusted(defaults, given, system.background.dimension, ranks.size)
     if is_ours and on_patches and "ksp_max_it" not in given:
-        # The borders between ranks slow the solve on the band, too.
-        defaults["ksp_max_it"] = MAX_ON_PATCHES * (1 if ranks.size == 1 else 3)
+        defaults["ksp_max_it"] = most_on_patches(ranks)
     with options_in_force(defaults, options, ranks) as keep, ExitStack() as stack:
 
         def factorise(matrix: "sparse.csr_array") -> Operator:
@@ -131,12 +132,15 @@ def _solver(
         ksp.setFromOptions()
         if is_ours:
             with _final_if(is_chosen):
-                set_cycle(ksp.getPC(), system, blocks, None if on_patches else factorise, keep)
+                on_band = None if on_patches else factorise
+                cycle = set_cycle(ksp.getPC(), system, blocks, on_band, given, keep)
         ksp.setUp()
 
-        def solve(vector: Floats, tolerance: float) -> LinearSolution:
-            if "ksp_rtol" not in given:
-                ksp.setTolerances(rtol=tolerance)
+        def solve(vector: Floats, tolerance: float, floor: float = 0) -> LinearSolution:
+            ksp.setTolerances(
+                rtol=None if "ksp_rtol" in given else tolerance,
+                atol=None if "ksp_atol" in given else floor,
+            )
             solution = np.zeros(len(vector))
             with (
                 as_vector(vector.copy(), system, ranks) as load,
@@ -148,7 +152,9 @@ def _solver(
                 _require_small_residual(ksp, load, unknown)
             return LinearSolution(solution, _name(ksp), ksp.getIterationNumber())
 
-        yield Solver(solve, _negative_pivots(ksp.getPC()))
+        may_start = is_ours and given.keys().isdisjoint(CONVERGENCE)
+        with_start = partial(cycle.solve, solve) if may_start else None
+        yield Solver(solve, _negative_pivots(ksp.getPC()), with_start)
 
 
 @contextmanager

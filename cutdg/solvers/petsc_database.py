@@ -8,9 +8,7 @@ from typing import Any
 from cutdg.exceptions import InputError, SolveError
 from cutdg.notices import warn
 from cutdg.ranks import Ranks
-from cutdg.solvers.options import (
-    Options,
-)
+from cutdg.solvers.options import Options
 from cutdg.solvers.startup import require_room_for_blas, start_petsc
 
 PETSc = start_petsc()

@@ -13,8 +13,10 @@ from cutdg.assembly.system import System
 from cutdg.exceptions import SolveError
 from cutdg.ranks import Ranks
 from cutdg.solvers.block_operator import BlockOperator
+from cutdg.solvers.cycle import Cycle
 from cutdg.solvers.hierarchy import Coarsest, multigrid
 from cutdg.solvers.interface import Operator
+from cutdg.solvers.options import Options
 from cutdg.solvers.relaxation import Factorise
 from cutdg.solvers.startup import start_petsc
 
@@ -54,9 +56,10 @@ def set_cycle(
     system: System,
     operator: BlockOperator,
     factorise: Factorise | None,
+    given: Options,
     keep: Callable[[Any], Any],
-) -> None:
-    """The solver on continuous P1 takes the options that start with ``-mg_coarse_``."""
+) -> Cycle:
+    """If options that start with ``-mg_coarse_`` are ``given``, PETSc solves on all of P1."""
     ranks = operator.ranks
     coarse = keep(PETSc.KSP().create(communicator(ranks)))
 
@@ -74,8 +77,11 @@ def set_cycle(
 
         return inverse
 
+    aggregates = not any(name.startswith("mg_coarse_") for name in given)
+    cycle = multigrid(system, operator, algebraic, factorise, aggregates)
     pc.setType("python")
-    pc.setPythonContext(_Shell(multigrid(system, operator, algebraic, factorise), coarse))
+    pc.setPythonContext(_Shell(cycle, coarse))
+    return cycle
 
 
 @contextmanager

@@ -13,12 +13,10 @@ from typing import Any
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
-from cutdg.solvers.galerkin import Rows
 from cutdg.solvers.interface import Operator
 from cutdg.solvers.rounds import Step, in_rounds, rounds_of
-from cutdg.solvers.rows import Matrix, relax_rows, survey, write_residual
+from cutdg.solvers.rows import Matrix, Rows, relax_rows, residual, survey
 from cutdg.solvers.stars import factorised, find_stars, relax_patches
-from cutdg.threads import slabs, thread_map
 
 # From a SciPy matrix to its inverse.
 Factorise = Callable[[Any], Operator]
@@ -45,31 +43,42 @@ class CutElements:
 
 @dataclass(frozen=True)
 class Relaxation:
-    """Sweeps over a rank's own rows. The halo's entries stay as they are."""
+    """Sweeps over a rank's own rows. The halo's entries stay as they are.
+
+    ``scales`` would give the matrix a unit diagonal.
+    """
 
     matrix: Matrix
+    scales: Floats
     steps: list[Step]
     is_definite: bool
 
     @classmethod
     def of(
-        cls, rows: Rows, first: int, band: CutElements, factorise: Factorise | None
+        cls,
+        rows: Rows,
+        first: int = 0,
+        band: CutElements | None = None,
+        factorise: Factorise | None = None,
     ) -> "Relaxation":
-        matrix = rows.distinct, rows.starts, rows.columns, rows.indptr, first
+        """Without a ``band``, this is plain Gauss–Seidel."""
+        matrix = rows.arrays(first)
         diagonal, lowest, highest = survey(matrix)
         if not (diagonal > 0).all():
-            return cls(matrix, [], False)
+            return cls(matrix, diagonal, [], False)
         scales, lengths = 1 / np.sqrt(diagonal), np.diff(rows.indptr)
 
         def on_points(chosen: Ints) -> Step:
             rounds = rounds_of(lowest[chosen], highest[chosen], lengths[chosen])
             return in_rounds(partial(relax_rows, matrix, scales), rounds, chosen)
 
+        if band is None:
+            return cls(matrix, scales, [on_points(np.arange(len(scales)))], True)
         if factorise:
             own = np.unique(band.nodes[(band.nodes >= 0) & (band.nodes < len(scales))])
             points = on_points(np.arange(len(scales)))
             exact = [_on_band(rows, first, own, factorise)] if len(own) else []
-            return cls(matrix, [points, points, *exact], True)
+            return cls(matrix, scales, [points, points, *exact], True)
 
         starts, members = find_stars(band.vertices, band.is_outer, band.nodes, len(scales))
         patches, room, is_definite = factorised(matrix, starts, members, scales)
@@ -82,7 +91,7 @@ class Relaxation:
             partial(relax_patches, matrix, patches, room), rounds, np.arange(len(starts))
         )
         points = on_points(np.flatnonzero(np.bincount(members, minlength=len(scales)) == 0))
-        return cls(matrix, [points, stars], is_definite)
+        return cls(matrix, scales, [points, stars], is_definite)
 
     def sweep(self, b: Floats, x: Floats, forwards: bool) -> None:
         """A sweep backwards is the transpose of one forwards."""
@@ -90,10 +99,7 @@ class Relaxation:
             step(b, x, forwards)
 
     def residual(self, b: Floats, x: Floats) -> Floats:
-        out = np.empty(len(b))
-        parts = slabs(len(b), 4 * len(self.matrix[2]))
-        thread_map(lambda part: write_residual(self.matrix, b, x, out, *part), parts)
-        return out
+        return residual(self.matrix, b, x)
 
 
 def _on_band(matrix: Rows, first: int, band: Ints, factorise: Factorise) -> Step:

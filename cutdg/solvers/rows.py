@@ -1,35 +1,158 @@
-"""Kernels on the rows of a sparse matrix."""
+"""Sparse matrices by rows, and kernels on them."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from cutdg.arrays import Floats, Ints
 from cutdg.kernels import kernel
-from cutdg.routines import routine
+from cutdg.lifetime import return_freed_memory
+from cutdg.routines import accumulate, inlined
+from cutdg.threads import chunks, slabs, thread_map
 
 # The arrays of `Rows`, and the first row's own column.
 Matrix = tuple[Floats, Ints, Ints, Ints, int]
+# Some rows' distinct values, their places in those, their columns and their lengths.
+Part = tuple[Floats, Ints, Ints, Ints]
+
+_LARGE_BYTES = 32 << 20
 
 
-@routine
-def row_residual(matrix: Matrix, b: Floats, x: Floats, row: int) -> float:
-    values, starts, columns, indptr, _ = matrix
-    entry, stop, at = np.uint64(indptr[row]), np.uint64(indptr[row + 1]), np.uint64(starts[row])
-    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
-    first = second = third = fourth = 0.0  # sums that need not wait for each other
-    while entry + four <= stop:
-        first += values[at] * x[np.uint32(columns[entry])]
-        second += values[at + one] * x[np.uint32(columns[entry + one])]
-        third += values[at + two] * x[np.uint32(columns[entry + two])]
-        fourth += values[at + three] * x[np.uint32(columns[entry + three])]
-        entry, at = entry + four, at + four
-    while entry < stop:
-        first += values[at] * x[np.uint32(columns[entry])]
-        entry, at = entry + one, at + one
-    return b[row] - (first + second) - (third + fourth)
+@dataclass(frozen=True)
+class Rows:
+    """A sparse matrix in CSR, whose rows need not be sorted.
+
+    A row's values lie in ``distinct`` from its place in ``starts`` on. Translates share theirs.
+    """
+
+    distinct: Floats
+    starts: Ints
+    columns: Ints
+    indptr: Ints
+
+    @classmethod
+    def of(cls, values: Floats, columns: Ints, indptr: Ints) -> "Rows":
+        return cls(values, indptr[:-1], columns, indptr)
+
+    @classmethod
+    def stacked(cls, parts: list[Part]) -> "Rows":
+        """Put parts below one another. The list is emptied, so that they can be freed."""
+        values, places, columns, lengths = map(list, zip(*parts, strict=True))
+        parts.clear()
+        offsets = np.cumsum([0, *map(len, values)])
+        places = [own + offset for own, offset in zip(places, offsets, strict=False)]
+        indptr = np.concatenate([[0], *lengths]).cumsum()
+        return cls(_drained(values), np.concatenate(places), _drained(columns), indptr)
+
+    def __len__(self) -> int:
+        return len(self.indptr) - 1
+
+    def arrays(self, first: int = 0) -> Matrix:
+        return self.distinct, self.starts, self.columns, self.indptr, first
+
+    def times(self, vector: Floats) -> Floats:
+        return -residual(self.arrays(), np.zeros(len(self)), vector)
+
+    @property
+    def rows(self) -> Ints:
+        rows = np.arange(len(self), dtype=self.columns.dtype)
+        return rows.repeat(np.diff(self.indptr))
+
+    @property
+    def values(self) -> Floats:
+        offsets = (self.starts - self.indptr[:-1]).repeat(np.diff(self.indptr))
+        return self.distinct[offsets + np.arange(len(offsets))]
+
+
+def residual(matrix: Matrix, b: Floats, x: Floats) -> Floats:
+    out = np.empty(len(b))
+    parts = slabs(len(b), 4 * len(matrix[2]))
+    thread_map(lambda part: _write_residual(matrix, b, x, out, *part), parts)
+    return out
+
+
+def product(left: Rows, right: Rows, columns: int) -> Rows:
+    """Multiply by a matrix with so many ``columns``."""
+    factors = left.arrays(), right.arrays()
+    parts = chunks(len(left), len(left.columns) / len(left) / 4)
+    return Rows.stacked(thread_map(lambda p: _product(*factors, columns, p.start, p.stop), parts))
+
+
+def transposed(matrix: Rows, columns: int) -> Rows:
+    indptr, order = grouped(matrix.columns, columns)
+    return Rows.of(matrix.values.take(order), matrix.rows.take(order), indptr)
+
+
+def _drained(parts: list[np.ndarray]) -> np.ndarray:
+    """Concatenate, and free each part as it is copied."""
+    whole = np.empty(stop := sum(map(len, parts)), parts[0].dtype)
+    is_large = whole.nbytes > _LARGE_BYTES
+    while parts:
+        start = stop - len(parts[-1])
+        whole[start:stop], stop = parts.pop(), start
+        if is_large and len(parts) % 16 == 0:
+            return_freed_memory()
+    return whole
 
 
 @kernel
-def write_residual(
+def grouped(labels: Ints, count: int) -> tuple[Ints, Ints]:
+    """Return where each label's run starts, and the positions in the order of their labels."""
+    starts = np.zeros(count + 2, dtype=np.int64)
+    for label in labels:
+        starts[label + 2] += 1
+    accumulate(starts)
+    members = np.empty(len(labels), dtype=np.int64)
+    for position in range(len(labels)):
+        members[starts[labels[position] + 1]] = position
+        starts[labels[position] + 1] += 1
+    return starts[:-1], members
+
+
+@kernel
+def _product(left: Matrix, right: Matrix, width: int, start: int, stop: int) -> Part:
+    values, starts, columns, indptr, _ = left
+    right_values, right_starts, right_columns, right_indptr, _ = right
+    room = 0
+    for entry in range(indptr[start], indptr[stop]):
+        room += right_indptr[columns[entry] + 1] - right_indptr[columns[entry]]
+    found, entries = np.empty(room + 1, dtype=np.int32), np.empty(room)
+    sums, seen_in = np.zeros(width), np.full(width, -1, dtype=np.int32)
+    places, lengths = np.empty((2, stop - start), dtype=np.int64)
+    used = np.uint64(0)
+    for row in range(start, stop):
+        first = used
+        for k in range(indptr[row + 1] - indptr[row]):
+            inner, factor = columns[indptr[row] + k], values[starts[row] + k]
+            at, begin = np.uint64(right_starts[inner]), np.uint64(right_indptr[inner])
+            for j in range(np.uint64(right_indptr[inner + 1]) - begin):
+                found[used] = column = np.uint32(right_columns[begin + j])
+                used += np.uint64(seen_in[column] != row)
+                seen_in[column] = row
+                sums[column] += factor * right_values[at + j]
+        for slot in range(first, used):
+            entries[slot], sums[found[slot]] = sums[found[slot]], 0.0
+        places[row - start], lengths[row - start] = first, used - first
+    return entries[:used].copy(), places, found[:used].copy(), lengths
+
+
+@inlined
+def row_residual(matrix: Matrix, b: Floats, x: Floats, row: int) -> float:
+    values, starts, columns, indptr, _ = matrix
+    one, two, own = np.uint64(1), np.uint64(2), np.uint64(row)
+    entry, stop, at = np.uint64(indptr[own]), np.uint64(indptr[own + one]), np.uint64(starts[own])
+    first, second = b[own], 0.0  # sums that need not wait for each other
+    while entry + one < stop:
+        first -= values[at] * x[np.uint32(columns[entry])]
+        second -= values[at + one] * x[np.uint32(columns[entry + one])]
+        entry, at = entry + two, at + two
+    if entry < stop:
+        first -= values[at] * x[np.uint32(columns[entry])]
+    return first + second
+
+
+@kernel
+def _write_residual(
     matrix: Matrix, b: Floats, x: Floats, out: Floats, start: int, stop: int
 ) -> None:
     for row in range(start, stop):

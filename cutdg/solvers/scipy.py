@@ -13,16 +13,16 @@ from cutdg.assembly.system import System
 from cutdg.notices import warn
 from cutdg.ranks import Ranks
 from cutdg.solvers.block_operator import BlockOperator
+from cutdg.solvers.gradients import conjugate_gradients
 from cutdg.solvers.hierarchy import Coarsest, multigrid
 from cutdg.solvers.interface import (
     MAX_ITERATIONS,
-    MAX_ON_PATCHES,
-    IndefiniteError,
+    STRONG,
     LinearSolution,
     Operator,
     SingularError,
-    SlowError,
     Solver,
+    most_on_patches,
 )
 
 _SUPERLU_OVER_MUMPS = 5  # in memory: it stores both triangles, and orders them less well
@@ -47,39 +47,24 @@ def direct(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
 def iterative(system: System, options: str, ranks: Ranks, on_patches: bool) -> Iterator[Solver]:
     _ignore(options, ranks)
     operator = BlockOperator(system.blocks, ranks)
-    cycle = multigrid(system, operator, _algebraic, None if on_patches else _inverse)
+    cycle = multigrid(
+        system, operator, _algebraic, None if on_patches else _inverse, aggregates=True
+    )
 
     def precondition(residual: Floats) -> Floats:
         cycle(residual, correction := np.empty(len(residual)))
         return correction
 
-    most = MAX_ON_PATCHES if on_patches else MAX_ITERATIONS
-    yield Solver(partial(_conjugate_gradients, operator.times, precondition, most))
+    def solve(load: Floats, tolerance: float, floor: float = 0) -> LinearSolution:
+        most = most_on_patches(ranks) if on_patches else MAX_ITERATIONS
+        found = conjugate_gradients(operator.times, precondition, load, most, tolerance, floor)
+        return LinearSolution(found[0], "scipy cg+mg", found[1])
+
+    yield Solver(solve, with_start=partial(cycle.solve, solve))
 
 
 def factor_share(options: str, ranks: Ranks) -> float:
     return _SUPERLU_OVER_MUMPS
-
-
-def _conjugate_gradients(
-    multiply: Operator, precondition: Operator, most: int, load: Floats, tolerance: float
-) -> LinearSolution:
-    """Run CG. SciPy's own neither stops on the preconditioned residual nor reports breakdown."""
-    solution, residual = np.zeros_like(load), load.copy()
-    direction = correction = precondition(residual)
-    goal, product = tolerance * np.linalg.norm(correction), residual @ correction
-    for iteration in range(most):
-        if np.linalg.norm(correction) <= goal:
-            return LinearSolution(solution, "scipy cg+mg", iteration)
-        image = multiply(direction)
-        if not min(curvature := direction @ image, product) > 0:
-            raise IndefiniteError("scipy cg+mg did not converge: the matrix is not definite")
-        solution += product / curvature * direction
-        residual -= product / curvature * image
-        correction = precondition(residual)
-        product, previous = residual @ correction, product
-        direction = correction + product / previous * direction
-    raise SlowError(f"scipy cg+mg did not converge in {most} iterations")
 
 
 @contextmanager
@@ -129,7 +114,7 @@ def _algebraic(coarsest: Coarsest) -> Operator:
     return (
         pyamg.smoothed_aggregation_solver(
             sparse.csr_array((coarsest.values, places), shape=(coarsest.owned[1],) * 2),
-            strength=("symmetric", {"theta": 0.02}),
+            strength=("symmetric", {"theta": STRONG}),
             smooth=("jacobi", {"weighting": "local"}),  # the default draws random vectors
             max_coarse=500,
             coarse_solver="splu",

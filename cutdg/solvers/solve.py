@@ -26,6 +26,8 @@ logger = logging.getLogger("cutdg")
 
 # Unknowns up to which factorising is about as fast as iterating, by dimension.
 DIRECT_LIMIT = {2: 100_000, 3: 5_000}
+# Unknowns up to which a start from the continuous solution saves no time.
+START_LIMIT = 20_000
 
 
 def default_tolerance(order: int, dimension: int) -> float:
@@ -50,13 +52,15 @@ def _solved(
     tolerance = problem.solver.tolerance or default_tolerance(
         system.order, system.background.dimension
     )
+
+    def work(solver: Solver) -> LinearSolution:
+        # Whoever sets a tolerance may be counting the iterations to it.
+        if solver.with_start and system.unknowns > START_LIMIT and not problem.solver.tolerance:
+            solver = replace(solver, solve=solver.with_start)
+        return refined(system, solver, tolerance, ranks)
+
     with collected() as warnings:
-        solution = provide(
-            problem,
-            moderated(system),
-            ranks,
-            lambda solver: refined(system, solver, tolerance, ranks),
-        )
+        solution = provide(problem, moderated(system), ranks, work)
 
     if ranks.sum(not np.isfinite(solution.coefficients).all()):
         raise SolveError(f"{solution.solver} returned values that are not finite")

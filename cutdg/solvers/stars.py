@@ -5,9 +5,8 @@ import numpy as np
 from cutdg.arrays import Floats, Ints, Mask
 from cutdg.kernels import kernel
 from cutdg.lanes import EIGHT, WIDTH, load, store, total, zeros
-from cutdg.routines import routine
-from cutdg.solvers.galerkin import grouped
-from cutdg.solvers.rows import Matrix, row_residual
+from cutdg.routines import inlined
+from cutdg.solvers.rows import Matrix, grouped, row_residual
 from cutdg.threads import chunks, thread_map
 
 # Added to a patch's unit diagonal, so that single precision holds its inverse factor.
@@ -73,7 +72,7 @@ def factorised(
     return patches, room, all(definite)
 
 
-@routine
+@inlined
 def _add_projection(rows: Floats, at: int, length: int, vector: Floats, out: Floats) -> float:
     """Add (r · vector) r to ``out``, for the row r ``at`` some place. Return r · vector."""
     products = zeros(EIGHT)

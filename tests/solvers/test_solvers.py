@@ -126,7 +126,7 @@ def test_one_set_up_serves_several_loads(library, method):
 def test_coarse_matrices_are_exactly_symmetric(base, order):
     system = system_of(problem(base, order=order, geometry="linear", kappa=[1, 1e6]))
     found = []
-    multigrid(system, BlockOperator(system.blocks, SERIAL), found.append, None)
+    multigrid(system, BlockOperator(system.blocks, SERIAL), found.append, None, False)
     matrix = sparse.csr_array((found[0].values, (found[0].rows, found[0].columns)))
     assert matrix.data.all()
     assert (matrix != matrix.T).nnz == 0
@@ -250,7 +250,7 @@ def test_the_cycle_is_symmetric_and_definite_on_any_threads(
     monkeypatch.setattr("cutdg.threads._WORK_PER_THREAD", 1000)
     system = system_of(problem(base, cells=cells, order=order, geometry="linear", kappa=[1, 100]))
     operator = BlockOperator(system.blocks, SERIAL)
-    cycle = multigrid(system, operator, lambda _: np.zeros_like, None)
+    cycle = multigrid(system, operator, lambda _: np.zeros_like, None, False)
     vectors = np.random.default_rng(0).standard_normal((4, system.unknowns))
     images = np.empty_like(vectors)
     for vector, image in zip(vectors, images, strict=True):
@@ -273,7 +273,7 @@ def test_patches_that_are_too_slow_give_way_to_the_whole_band(library, monkeypat
     keys = BALL | WAVE | {"order": 3, "geometry": "linear"}
     solver = {"method": "cg", "library": library}
     on_patches = solved(keys, solver=solver)
-    monkeypatch.setattr(solver_library(library), "MAX_ON_PATCHES", 3)
+    monkeypatch.setattr("cutdg.solvers.interface._MAX_ON_PATCHES", 3)
     with caplog.at_level("INFO", "cutdg"):
         on_band = solved(keys, solver=solver)
     assert "stronger smoother" in caplog.text
