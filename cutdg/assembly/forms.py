@@ -21,6 +21,10 @@ def nitsche(rule: Rule, jump: Floats, flux: Floats, penalty: Floats | float) -> 
 
 def stiffness(basis: Basis, cells: Ints, rule: Rule, kappa: Floats | float) -> Floats:
     """Return (κ ∇v, ∇w) on each piece."""
+    if basis.order == 1:  # the gradients are constant
+        shapes = basis.background.shape_of(cells)
+        shares = rule.integrate(kappa) / basis.background.shape_volumes[shapes]
+        return basis.stiffness.take(shapes, axis=0) * shares[:, None, None]
     _, gradients = basis.at(cells, rule.counts, rule.points)
     return gram(rule.counts, kappa * rule.weights, gradients, gradients)
 

@@ -72,12 +72,14 @@ class Elements:
         return rows, starts[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)
 
     def numbers_of(self, elements: Ints) -> Ints:
-        return elements + self.offset if self.numbers is None else self.numbers[elements]
+        if self.numbers is None:
+            return elements + self.offset if self.offset else elements
+        return self.numbers[elements]
 
     def numbered(self, numbers: Ints) -> Ints:
         """Return the held elements that have some numbers over all ranks."""
         if self.numbers is None:
-            return numbers - self.offset
+            return numbers - self.offset if self.offset else numbers
         return np.searchsorted(self.numbers, numbers).astype(numbers.dtype)
 
     def with_halo(self, values: np.ndarray, ranks: Ranks) -> np.ndarray:

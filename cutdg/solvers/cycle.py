@@ -74,8 +74,8 @@ class Cycle:
             if self.on_patches:
                 raise
             return iterate(load, tolerance, 0.0)  # which has the last word on the matrix
-        rest = self.operator.times(values.take(self.nodes))
+        rest = self.operator.times(start := values.take(self.nodes))
         found = iterate(
             np.subtract(load, rest, out=rest), tolerance, tolerance * math.sqrt(sizes[0])
         )
-        return replace(found, coefficients=found.coefficients + values.take(self.nodes))
+        return replace(found, coefficients=np.add(start, found.coefficients, out=start))
