@@ -8,7 +8,7 @@ from cutdg.assembly.system import assemble
 from cutdg.exceptions import InputError
 from cutdg.mesh.mesh import build_mesh
 from cutdg.mesh.screening import screen_data
-from cutdg.notices import collected, muted
+from cutdg.notices import muted
 from cutdg.problem.problem import Problem
 from cutdg.ranks import Ranks
 from cutdg.result import Result
@@ -38,15 +38,15 @@ def solve(problem: Problem, *, condition: bool = False, comm: Any = None) -> Res
         raise InputError("the condition number is computed on one rank; run without mpiexec")
 
     if problem.refinement:
-        early = _load_library(problem, ranks)
+        _require_library(problem, ranks)
         result, system = solve_adaptively(problem, ranks, watch)[0], None
     else:
         with watch.stage("mesh"):
             mesh = build_mesh(problem.domain, ranks, problem.ghost_penalty.reach)
             screen_data(problem, mesh)
-        early = _load_library(problem, ranks)
+        _require_library(problem, ranks)
         result, system, _ = solve_on(problem, mesh, ranks, watch)
-    warnings = dict.fromkeys([*problem.warnings, *early, *result.warnings])
+    warnings = dict.fromkeys([*problem.warnings, *result.warnings])
     result = replace(result, warnings=list(warnings))
     if not condition:
         return result
@@ -60,8 +60,7 @@ def solve(problem: Problem, *, condition: bool = False, comm: Any = None) -> Res
     return replace(result, condition=estimate.value, condition_resolved=estimate.resolved)
 
 
-def _load_library(problem: Problem, ranks: Ranks) -> list[str]:
-    """If the solver's library is missing, say so before the work. Return the warnings."""
-    with collected() as warnings:
+def _require_library(problem: Problem, ranks: Ranks) -> None:
+    """If only PETSc will do and it is missing, say so before the work."""
+    if problem.solver.library == "petsc" or ranks.size > 1:
         solver_library(problem.solver.library, ranks)
-    return warnings

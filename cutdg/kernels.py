@@ -25,27 +25,32 @@ def kernel(function: Function) -> Function:
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        kinds = _kind(arguments)
-        if kinds not in versions:
+        kinds = _kinds(arguments)
+        if not (version := versions.get(kinds)):
             from cutdg.native.store import machine_code  # not every job needs LLVM
 
             with _loading:
-                versions[kinds] = versions.get(kinds) or machine_code(function, kinds, arguments)
-        return versions[kinds](*arguments)
+                version = versions.get(kinds) or machine_code(function, kinds, arguments)
+                versions[kinds] = version
+        return version(*arguments)
 
     return cast(Function, call)
 
 
-def _kind(value: Any) -> Any:
-    """Tell apart all values that need different machine code."""
-    if number := _NUMBERS.get(type(value)):
-        return number
-    if isinstance(value, np.ndarray):
-        flags = value.flags
-        layout = "C" if flags.c_contiguous else "F" if flags.f_contiguous else "A"
-        return value.dtype, value.ndim, layout, flags.writeable
-    if isinstance(value, tuple):
-        return getattr(value, "_fields", None), *map(_kind, value)
-    if value is None or isinstance(value, np.number | np.bool_):
-        return type(value)
-    raise TypeError(f"a kernel cannot take a {type(value).__name__}")
+def _kinds(values: tuple[Any, ...]) -> Hashable:
+    """Tell apart all values that need different machine code. This runs at every call."""
+    kinds: list[Any] = []
+    for value in values:
+        if number := _NUMBERS.get(type(value)):
+            kinds.append(number)
+        elif isinstance(value, np.ndarray):
+            flags = value.flags
+            layout = "C" if flags.c_contiguous else "F" if flags.f_contiguous else "A"
+            kinds += value.dtype, value.ndim, layout, flags.writeable
+        elif isinstance(value, tuple):
+            kinds.append((getattr(value, "_fields", None), _kinds(value)))
+        elif value is None or isinstance(value, np.number | np.bool_):
+            kinds.append(type(value))
+        else:
+            raise TypeError(f"a kernel cannot take a {type(value).__name__}")
+    return tuple(kinds)

@@ -145,4 +145,6 @@ fi
 # Where Python may not keep its bytecode, every job would compile all that it imports.
 [[ ! ${PYTHONDONTWRITEBYTECODE-} ]] ||
     "$venv/bin/python" -m compileall -qq -j0 -x '/tests?/' "$venv/lib" "$root"/{cutdg,workflow} || true
+step "Compiling kernels"
+"$venv/bin/python" "$envs/compile_kernels.py" || step "That failed. Each kernel is compiled on its first use."
 echo "$stamp" >"$venv/ready"

@@ -1,4 +1,4 @@
-"""A = L D Lᵀ, element by element, for the small systems on which a general solver is all overhead.
+"""A = L D Lᵀ, element by element, for the systems on which a general solver is mostly overhead.
 
 It does not pivot. That is stable for a definite matrix, and for another it is checked.
 """
@@ -7,26 +7,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg.arrays import Floats, Ints, aligned_zeros
 from cutdg.assembly.blocks import BlockMatrix
 from cutdg.kernels import kernel
-from cutdg.lanes import Width, load, product, store
-from cutdg.routines import routine
+from cutdg.lanes import Width, load, product, store, total, zeros
+from cutdg.routines import inlined, routine
 from cutdg.solvers.ordering import Elimination, minimum_degree
 
 # Beyond these the dense fronts of MUMPS are as quick.
-_MOST_UNKNOWNS, _MOST_OPERATIONS, _LARGEST_BLOCK = 50_000, 5e8, 10
+_MOST_UNKNOWNS, _MOST_COLUMN_UPDATES, _LARGEST_BLOCK = 100_000, 1e8, 10
 # The diagonal of |L| |D| |Lᵀ| over A's bounds the rounding, and over D it shows a singular matrix.
 _MOST_GROWTH, _MOST_CANCELLED = 1e4, 1e15
 
 
 @dataclass(frozen=True)
 class BlockFactors:
-    """L has unit diagonal, ``upper`` is D Lᵀ beyond the diagonal blocks, and D is ``pivots``."""
+    """L is ``lower``, with a unit diagonal, and D is ``pivots``."""
 
     elimination: Elimination
     lower: Floats
-    upper: Floats
     pivots: Floats
 
     @classmethod
@@ -34,19 +33,19 @@ class BlockFactors:
         """Factorise a whole symmetric matrix, unless it is too large or needs pivoting."""
         if blocks.block_columns * blocks.size > _MOST_UNKNOWNS or blocks.size > _LARGEST_BLOCK:
             return None
-        most = _MOST_OPERATIONS / blocks.size**3
+        most = _MOST_COLUMN_UPDATES / blocks.size
         if not (found := minimum_degree(blocks.indptr, blocks.indices, most)):
             return None
-        lower = np.zeros((len(found.rows), blocks.size, blocks.size))
-        upper, pivots = np.empty_like(lower), np.empty((len(found.order), blocks.size))
+        lower = aligned_zeros(len(found.rows), blocks.size, blocks.size)
+        pivots = np.empty((len(found.order), blocks.size))
         which, indices, indptr = (
             array.astype(np.int32, copy=False)
             for array in (blocks.which, blocks.indices, blocks.indptr)
         )
         matrix = blocks.distinct, which, indices, indptr
         columns = found.order, found.starts, found.rows
-        is_stable = _factorise(matrix, columns, lower, upper, pivots, (0,) * blocks.size)
-        return cls(found, lower, upper, pivots) if is_stable else None
+        is_stable = _factorise(matrix, columns, lower, pivots, (0,) * blocks.size)
+        return cls(found, lower, pivots) if is_stable else None
 
     @property
     def negative_pivots(self) -> int:
@@ -55,7 +54,7 @@ class BlockFactors:
     def solve(self, vector: Floats) -> Floats:
         found, size = self.elimination, self.pivots.shape[1]
         x = vector.reshape(-1, size).take(found.order, axis=0)
-        _substitute(found.starts, found.rows, self.lower, self.upper, self.pivots, x, (0,) * size)
+        _substitute(found.starts, found.rows, self.lower, self.pivots, x, (0,) * size)
         solution = np.empty_like(x)
         solution[found.order] = x
         return solution.ravel()
@@ -66,7 +65,6 @@ def _factorise(
     matrix: tuple[Floats, Ints, Ints, Ints],
     columns: tuple[Ints, Ints, Ints],
     lower: Floats,
-    upper: Floats,
     pivots: Floats,
     width: Width,
 ) -> bool:
@@ -76,7 +74,8 @@ def _factorise(
     size, count = len(width), len(order)
     step_of, slot_of, reached = np.empty((3, count), dtype=np.int64)
     waiting, following = np.full((2, count), -1)
-    given, gross, scaled = np.empty((3, size))
+    given, scaled = np.empty((2, size))
+    gross, weighted = np.empty(size), np.empty((size, size))
     for step in range(count):
         step_of[order[step]] = step
     for step in range(count):
@@ -93,19 +92,14 @@ def _factorise(
 
         while waiting[step] >= 0:
             earlier = waiting[step]
-            waiting[step], first = following[earlier], np.uint64(reached[earlier])
-            for i in range(size):
-                for j in range(size):
-                    upper[first, i, j] = lower[first, j, i] * pivots[earlier, j]
-                    gross[i] += abs(upper[first, i, j] * lower[first, j, i])
-            for slot in range(reached[earlier], starts[earlier + 1]):
-                source, target = slot * size**2, slot_of[np.uint32(rows[np.uint64(slot)])] * size**2
-                for i in range(size):
-                    column = load(lower, target + i * size, width)
-                    for j in range(size):
-                        column -= load(lower, source + j * size, width) * upper[first, i, j]
-                    store(lower, target + i * size, column)
-            _wait(earlier, reached[earlier] + 1, starts, rows, waiting, following, reached)
+            waiting[step], first = following[earlier], reached[earlier]
+            for j in range(size):
+                column = load(lower, (first * size + j) * size, width)
+                store(weighted, j * size, column * pivots[earlier, j])
+                store(gross, 0, load(gross, 0, width) + column * column * abs(pivots[earlier, j]))
+            for slot in range(first, starts[earlier + 1]):
+                _subtract(lower, slot_of[np.uint32(rows[np.uint64(slot)])], slot, weighted, width)
+            _wait(earlier, first + 1, starts, rows, waiting, following, reached)
 
         for i in range(size):
             for j in range(i):
@@ -124,6 +118,21 @@ def _factorise(
     return True
 
 
+@inlined
+def _subtract(lower: Floats, target: int, source: int, weighted: Floats, width: Width) -> None:
+    """Subtract a block times ``weighted`` from another. Two columns share each load."""
+    size = len(width)
+    for i in range(0, size, 2):
+        at, other = (target * size + i) * size, min(i + 1, size - 1)
+        first = second = zeros(width)
+        for j in range(size):
+            column = load(lower, (source * size + j) * size, width)
+            first, second = first + column * weighted[j, i], second + column * weighted[j, other]
+        store(lower, at, load(lower, at, width) - first)
+        if other > i:
+            store(lower, at + size, load(lower, at + size, width) - second)
+
+
 @routine
 def _wait(
     column: int, slot: int, starts: Ints, rows: Ints, waiting: Ints, following: Ints, reached: Ints
@@ -135,7 +144,7 @@ def _wait(
 
 @kernel
 def _substitute(
-    starts: Ints, rows: Ints, lower: Floats, upper: Floats, pivots: Floats, x: Floats, width: Width
+    starts: Ints, rows: Ints, lower: Floats, pivots: Floats, x: Floats, width: Width
 ) -> None:
     size = len(width)
     for step in range(len(pivots)):
@@ -148,12 +157,13 @@ def _substitute(
             at = rows[slot] * size
             store(x, at, load(x, at, width) - product(lower, slot, known))
     for step in range(len(pivots) - 1, -1, -1):
-        own, rest = starts[step], load(x, step * size, width)
-        for slot in range(np.uint64(own + 1), np.uint64(starts[step + 1])):
-            rest -= product(upper, slot, load(x, rows[slot] * size, width))
-        store(x, step * size, rest)
+        own = starts[step]
         for i in range(size - 1, -1, -1):
-            value = x[step, i] / pivots[step, i]
+            beyond = zeros(width)
+            for slot in range(own + 1, starts[step + 1]):
+                known = load(x, rows[np.uint64(slot)] * size, width)
+                beyond += load(lower, (slot * size + i) * size, width) * known
+            value = x[step, i] / pivots[step, i] - total(beyond)
             for j in range(i + 1, size):
                 value -= lower[own, i, j] * x[step, j]
             x[step, i] = value

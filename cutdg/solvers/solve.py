@@ -28,6 +28,8 @@ logger = logging.getLogger("cutdg")
 DIRECT_LIMIT = {2: 100_000, 3: 5_000}
 # Unknowns up to which a start from the continuous solution saves no time.
 START_LIMIT = 20_000
+# In 2D, unknowns beyond which our block factors save a single solve time that one notices.
+_SLOW_IN_MUMPS = 30_000
 
 
 def default_tolerance(order: int, dimension: int) -> float:
@@ -37,13 +39,19 @@ def default_tolerance(order: int, dimension: int) -> float:
 
 def solve_system(problem: Problem, system: System, ranks: Ranks = SERIAL) -> LinearSolution:
     """Solve A u = b as the problem's ``solver`` key asks, or raise `SolveError`."""
-    return _solved(problem, system, ranks, with_solver)
+    is_worth_it = system.background.dimension == 2 and system.unknowns > _SLOW_IN_MUMPS
+    by_blocks = is_worth_it and ranks.size == 1 and _is_left_to_us(problem)
+    return _solved(problem, system, ranks, _with_block_factors if by_blocks else with_solver)
 
 
 def solve_one_of_many(problem: Problem, system: System) -> LinearSolution:
     """Do the same. If the problem leaves the choice to us, spare a small system MUMPS's set-up."""
-    is_ours = problem.solver == SolverSettings() and "PETSC_OPTIONS" not in os.environ
-    return _solved(problem, system, SERIAL, _with_block_factors if is_ours else with_solver)
+    by_blocks = _is_left_to_us(problem)
+    return _solved(problem, system, SERIAL, _with_block_factors if by_blocks else with_solver)
+
+
+def _is_left_to_us(problem: Problem) -> bool:
+    return problem.solver == SolverSettings() and "PETSC_OPTIONS" not in os.environ
 
 
 def _solved(
@@ -106,7 +114,7 @@ def with_solver(
 def _with_block_factors(
     problem: Problem, system: System, ranks: Ranks, work: Callable[[Solver], Value]
 ) -> Value:
-    from cutdg.solvers.block_factors import BlockFactors  # a single solve never needs it
+    from cutdg.solvers.block_factors import BlockFactors  # most solves do not need it
 
     is_small = system.unknowns <= DIRECT_LIMIT[system.background.dimension]
     if not (is_small and (factors := BlockFactors.of(system.blocks))):
