@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from common import best_peer, header, ours, peer, problem_file, row, stage_table
+from common import best_peer, header, ours, peer, problem_file, race, row, stage_table
 from processes import Run
 
 Cases = dict[str, tuple[str, dict[str, Any]]]
@@ -32,8 +32,10 @@ def at_equal_error(folder: Path) -> None:
     header("At equal H¹ error, against continuous CutFEM", "problem", *columns)
     runs = {}
     for label, (name, changes) in AT_EQUAL_ERROR.items():
-        own = ours(problem_file(folder, name, **changes))
-        cells, other = _matched(folder, name, changes, own.result["error_h1"])
+        path = problem_file(folder, name, **changes)
+        cells, best = _matched(folder, name, changes, ours(path, 1).result["error_h1"])
+        theirs = problem_file(folder, name, **changes | {"cells": cells})
+        own, other = race(path, "peer_continuous.py", theirs, best)
         runs[label], errors = (own, other), other.result["error_h1"] / own.result["error_h1"]
         row(label, *_times(own, other), cells, f"{errors:.2f}", *_ratios(own, other))
     part = ours(_stl_part(folder))
@@ -46,7 +48,7 @@ def on_equal_meshes(folder: Path) -> None:
     header("The same discretisation in ngsxfem", "problem", *columns)
     for label, (name, changes) in ON_EQUAL_MESHES.items():
         path = problem_file(folder, name, **changes)
-        own, other = ours(path), best_peer("peer_dg.py", path)
+        own, other = race(path, "peer_dg.py", path, best_peer("peer_dg.py", path))
         difference = max(
             abs(own.result[key] / other.result[key] - 1) for key in ("error_l2", "error_energy")
         )
@@ -88,9 +90,9 @@ def _stl_part(folder: Path) -> Path:
 
 
 def _times(own: Run, other: Run) -> tuple[str, str]:
-    return f"{own.seconds:.1f} s", f"{other.seconds:.1f} s ({other.result['solver']})"
+    return f"{own.seconds:.3g} s", f"{other.seconds:.3g} s ({other.result['solver']})"
 
 
 def _ratios(own: Run, other: Run) -> tuple[str, str]:
     memory = f"{own.largest:.2f} / {other.largest:.2f} = {own.largest / other.largest:.2f}"
-    return f"{other.seconds / own.seconds:.2g}", memory
+    return f"{other.seconds / own.seconds:.3g}", memory

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from processes import Run, fastest, measure
+from processes import Run, fastest, in_turns, measure
 
 from cutdg.problem.text import read_yaml
 
@@ -38,7 +38,7 @@ def problem_keys(name: str, **changes: Any) -> dict[str, Any]:
 
 
 def problem_file(folder: Path, name: str, **changes: Any) -> Path:
-    path = folder / f"{name}.yaml"
+    path = folder / f"{name}_{changes.get('cells', '')}.yaml"
     keys = {key: value for key, value in problem_keys(name, **changes).items() if value is not None}
     path.write_text(yaml.safe_dump(keys))
     return path
@@ -55,13 +55,17 @@ def peer(script: str, path: Path, method: str, limit: float | None = None) -> Ru
 
 
 def best_peer(script: str, path: Path) -> Run:
-    """Run the peer's CG, and its direct solver for no longer. A quick winner gets three runs."""
+    """Run the peer's CG, and its direct solver for no longer."""
     first = peer(script, path, "cg")
     assert first
     runs = [first, peer(script, path, "direct", first.seconds)]
-    best = min(filter(None, runs), key=lambda run: run.seconds)
-    runs += [peer(script, path, best.result["solver"]) for _ in range(2 * (best.seconds < 10))]
     return min(filter(None, runs), key=lambda run: run.seconds)
+
+
+def race(own: Path, script: str, theirs: Path, best: Run) -> list[Run]:
+    """Time cutdg against the peer with the solver of its ``best`` run."""
+    rounds, method = 5 if best.seconds < 10 else 3, best.result["solver"]
+    return in_turns(rounds, lambda: ours(own, 1), lambda: peer(script, theirs, method))
 
 
 def stage_table(title: str, runs: dict[str, tuple[Run, Run]]) -> None:

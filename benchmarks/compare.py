@@ -5,13 +5,14 @@ import os
 import subprocess
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from against_peers import AT_EQUAL_ERROR, at_equal_error, on_equal_meshes
 from common import CUTDG, ROOT, header, ours, problem_file, problem_keys, row
 from kernel_rates import kernel_rates
-from processes import Run, fastest
+from processes import Run, fastest, in_turns, measure
 
 import cutdg
 
@@ -50,15 +51,16 @@ def against_release(folder: Path, paper: bool) -> None:
     subprocess.run(["tar", "-x"], cwd=source, input=archive.stdout, check=True)
     header("Against the release", "what", "now", RELEASE, "times faster", "memory, GB")
 
-    def on_both(repeats: int, *arguments: str | Path) -> list[Run]:
-        runs = []
+    def on_both(rounds: int, *arguments: str | Path) -> list[Run]:
+        contenders = []
         for number, root in enumerate((ROOT, source)):
             (place := folder / f"run {number}").mkdir(exist_ok=True)
-            runs.append(fastest(repeats, [*CUTDG, *arguments], place, PYTHONPATH=str(root)))
-        return runs
+            command = [*CUTDG, *arguments]
+            contenders.append(partial(measure, command, place, None, PYTHONPATH=str(root)))
+        return in_turns(rounds, *contenders)
 
-    def compare(label: str, repeats: int, *arguments: str | Path) -> None:
-        runs = on_both(repeats, *arguments)
+    def compare(label: str, rounds: int, *arguments: str | Path) -> None:
+        runs = on_both(rounds, *arguments)
         memory = " / ".join(f"{max(run.largest, run.together):.2f}" for run in runs)
         times = [f"{run.seconds:.3g} s" for run in runs]
         row(label, *times, f"{runs[1].seconds / runs[0].seconds:.2f}", memory)
@@ -69,10 +71,10 @@ def against_release(folder: Path, paper: bool) -> None:
         on_both(1, "reproduce", *targets, "--profile", "smoke")  # to compile the kernels
         compare("the paper from nothing", 1, "reproduce", "paper")
         return
-    compare("a small 2D solve", 6, "solve", problem_file(folder, "flower_2d", safeguards=None))
+    compare("a small 2D solve", 9, "solve", problem_file(folder, "flower_2d", safeguards=None))
     for cells in (48, 96):
         path = problem_file(folder, "flower_3d", cells=cells, safeguards=None)
-        compare(f"3D flower, N = {cells}", 3, "solve", path)
+        compare(f"3D flower, N = {cells}", 5, "solve", path)
 
 
 def iterations() -> None:
@@ -168,9 +170,9 @@ def main() -> None:
     wanted = parser.parse_args().only
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or start-up would be compiling
     with tempfile.TemporaryDirectory() as name:
-        for part, measure in parts.items():
+        for part, report in parts.items():
             if part in wanted:
-                measure(Path(name))
+                report(Path(name))
 
 
 if __name__ == "__main__":

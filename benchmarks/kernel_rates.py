@@ -61,7 +61,7 @@ def _assembling(space: Space) -> Work:
     entries = count * basis.size * dimension
     return [
         ("basis on cut cells", tabulate, 8 * entries * (1 + 1 / dimension), 11 * entries),
-        ("their stiffness matrices", products, 8 * entries, 2 * entries * basis.size),
+        ("sums of its products", products, 8 * entries, 2 * entries * basis.size),
     ]
 
 

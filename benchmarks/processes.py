@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -75,3 +75,10 @@ def fastest(repeats: int, command: Sequence[str | Path], cwd: Path, **environmen
     """Return the quickest of several runs, which is the least disturbed."""
     runs = [measure(command, cwd, None, **environment) for _ in range(repeats)]
     return min(filter(None, runs), key=lambda run: run.seconds)
+
+
+def in_turns(rounds: int, *contenders: Callable[[], Run | None]) -> list[Run]:
+    """Return each one's median run. Taking turns, they meet the machine in the same states."""
+    runs = [[run() for run in contenders] for _ in range(rounds)]
+    columns = (filter(None, own) for own in zip(*runs, strict=True))
+    return [sorted(own, key=lambda run: run.seconds)[rounds // 2] for own in columns]

@@ -19,7 +19,7 @@ def kernel(function: Function) -> Function:
 
     Its arguments are arrays, numbers and tuples of those. It may call routines, but no kernel.
     """
-    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+    if os.environ.get("NUMBA_DISABLE_JIT", "") not in ("", "0"):
         return function
     versions: dict[Hashable, Callable[..., Any]] = {}
 

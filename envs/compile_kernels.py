@@ -13,8 +13,8 @@ _MOST_PROCESSES = 4
 def solve_in_every_way(dimension: int, order: int) -> None:
     warnings.simplefilter("ignore")  # the meshes are coarse
     ball = " + ".join(f"{axis}^2" for axis in "xyz"[:dimension]) + " - 0.6"
-    keys = {"box": [[-1, 1]] * dimension, "level_set": ball, "exact": "sin(x)", "order": order}
-    problem = cutdg.Problem(**keys, cells=4)
+    box = [[-1, 1]] * dimension
+    problem = cutdg.Problem(box=box, cells=4, level_set=ball, exact="sin(x)", order=order)
     cutdg.solve(problem, condition=order == 1 or dimension == 2)
     cutdg.solve(problem.replace(solver="cg"))
     if (dimension, order) == (2, 1):  # large enough for aggregation

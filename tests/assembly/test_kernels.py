@@ -5,6 +5,8 @@ import pytest
 
 from cutdg.assembly.basis import Basis
 from cutdg.assembly.terms import gram
+from cutdg.kernels import kernel
+from cutdg.lanes import load, product, store, total
 from cutdg.mesh.background import Background
 from cutdg.quadrature.rule import Rule
 
@@ -44,3 +46,22 @@ def test_the_basis_reproduces_a_polynomial_and_its_derivatives(dimension, order)
     assert np.column_stack(basis.function_at(cells, rule, coefficients)) == pytest.approx(
         np.column_stack([u, gradient])
     )
+
+
+@kernel
+def _every_operation(blocks, singles, out, width):
+    lanes = load(singles, 1, width)
+    store(out, 1, product(blocks, 1, lanes) * lanes - lanes * 2 + 1)
+    return total(lanes)
+
+
+@pytest.mark.parametrize("size", [2, 3, 8, 15, 20])
+def test_compiled_lanes_of_any_width_mean_what_numpy_does_and_touch_nothing_else(size):
+    random = np.random.default_rng(size)
+    blocks, singles = random.random((2, size, size)), random.random(size + 2, dtype=np.float32)
+    found, expected = np.zeros((2, size + 2))
+    width = (0,) * size
+    assert _every_operation(blocks, singles, found, width) == pytest.approx(
+        _every_operation.__wrapped__(blocks, singles, expected, width), rel=1e-14
+    )
+    assert found == pytest.approx(expected, rel=1e-13)

@@ -25,7 +25,7 @@ def in_blocks(dense, size):
     return BlockMatrix(by_columns, which, matrix.indices, matrix.indptr, len(dense) // size)
 
 
-@given(st.integers(0, 10**6), st.integers(1, 60), st.sampled_from([3, 4]), st.booleans())
+@given(st.integers(0, 10**6), st.integers(1, 60), st.sampled_from([3, 4, 10]), st.booleans())
 def test_random_matrices_are_solved_and_their_negative_eigenvalues_counted(
     seed, count, size, is_definite
 ):
@@ -84,6 +84,18 @@ def test_one_of_many_systems_gets_the_solver_that_was_asked_for(solver):
     own = problem(DISC, source=1, solver=solver)
     system = system_of(own)
     assert solve_one_of_many(own, system).solver == cutdg.solve_system(own, system).solver
+
+
+@pytest.mark.parametrize("keys", [{}, {"kappa": [1, 1e6]}, {"beta": 1, "safeguards": False}])
+@pytest.mark.filterwarnings("ignore::cutdg.CutDGWarning")
+def test_a_large_plane_system_is_factorised_by_blocks_unless_a_solver_is_chosen(keys):
+    own = problem(DISC | keys, source=1, order=3, cells=56 if "kappa" in keys else 72)
+    system = system_of(own)
+    ours, theirs = (cutdg.solve_system(p, system) for p in (own, own.replace(solver="direct")))
+    assert theirs.solver != "block ldl"
+    assert ours.solver == "block ldl" or "beta" in keys  # which may need pivots
+    assert ours.coefficients == pytest.approx(theirs.coefficients, abs=1e-7)
+    assert ours.warnings == theirs.warnings
 
 
 def test_one_of_many_systems_that_is_singular_is_an_error():

@@ -47,7 +47,6 @@ claims:
 class Project:
     def __init__(self, folder):
         self.folder, self.checkout = folder, folder / "checkout"
-        # Copies keep their times, so that the compiled kernels stay valid.
         for name in ("cutdg", "workflow", "config", "envs"):
             shutil.copytree(ROOT / name, self.checkout / name)
         shutil.copy2(ROOT / "Snakefile", self.checkout)
