@@ -10,13 +10,16 @@ import numpy as np
 
 from cutdg.arrays import Floats, Ints
 from cutdg.kernels import kernel
-from cutdg.solvers.interface import STRONG, IndefiniteError, Operator
+from cutdg.solvers.interface import IndefiniteError, Operator
 from cutdg.solvers.relaxation import Relaxation
 from cutdg.solvers.rows import Matrix, Rows, product, transposed
 
 # A matrix with fewer rows is left to the library.
 FEWEST_ROWS = 5_000
 _SWEEPS = 2
+# An aggregate follows only couplings above this share of their diagonal entries, so that it does
+# not straddle a high contrast.
+_STRONG = 0.05
 _NONE = -1
 
 
@@ -82,7 +85,7 @@ def _aggregates(matrix: Matrix, scales: Floats) -> tuple[Ints, int]:
     for row in range(len(scales)):
         if founded[row] != _NONE:
             continue
-        shift, least = starts[row] - indptr[row], STRONG / scales[row]
+        shift, least = starts[row] - indptr[row], _STRONG / scales[row]
         free = taken = 0
         for entry in range(indptr[row], indptr[row + 1]):
             if abs(values[shift + entry]) * scales[columns[entry]] > least:
@@ -98,7 +101,7 @@ def _aggregates(matrix: Matrix, scales: Floats) -> tuple[Ints, int]:
     for row in range(len(scales)):
         if founded[row] != _NONE:
             continue
-        shift, strongest = starts[row] - indptr[row], STRONG / scales[row]
+        shift, strongest = starts[row] - indptr[row], _STRONG / scales[row]
         for entry in range(indptr[row], indptr[row + 1]):
             strength = abs(values[shift + entry]) * scales[columns[entry]]
             if strength > strongest and founded[columns[entry]] != _NONE:

@@ -100,7 +100,7 @@ def _on_vertices(
 ) -> Level:
     linear = restricted(system.blocks, _corners(system)) if system.order > 1 else system.blocks
     matrix = summand(linear, system.elements, vertices)
-    if aggregates and ranks.size == 1:
+    if aggregates:
         inverse = aggregated(matrix, lambda small: algebraic(Coarsest.whole(small)))
     else:
         inverse = algebraic(Coarsest.of(matrix, vertices.numbers, vertices.owned))

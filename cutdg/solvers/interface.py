@@ -15,9 +15,6 @@ if TYPE_CHECKING:
 
 MAX_ITERATIONS = 1000
 _MAX_ON_PATCHES = 70
-# An aggregate follows only couplings that are above this share of their diagonal entries.
-# Without that it would straddle an interface, and high contrast would stall.
-STRONG = 0.02
 
 Operator = Callable[[Floats], Floats]
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cutdg.solvers.interface import MAX_ITERATIONS, STRONG
+from cutdg.solvers.interface import MAX_ITERATIONS
 
 Options = Mapping[str, Any]
 FACTORISATIONS = ("lu", "cholesky", "qr", "svd")
@@ -56,7 +56,8 @@ _ALGEBRAIC = Part(
     ("mg_coarse_pc_type",),
     {
         "mg_coarse_pc_type": "gamg",
-        "mg_coarse_pc_gamg_threshold": STRONG,
+        # Without a threshold, aggregates straddle the interface and high contrast stalls.
+        "mg_coarse_pc_gamg_threshold": 0.02,
         "mg_coarse_pc_gamg_aggressive_coarsening": 2,  # or the third level is nearly dense
         "mg_coarse_pc_gamg_coarse_eq_limit": 500,
     },
@@ -78,11 +79,22 @@ def solver_defaults(preconditioners: tuple[Part, ...], given: Options) -> dict[s
     return {name: value for name, value in defaults.items() if name not in given}
 
 
+def aggregates_first(given: Options, ranks: int) -> bool:
+    """Return whether the largest algebraic levels are ours. Options for PETSc's give it all."""
+    return ranks == 1 and not any(name.startswith("mg_coarse_") for name in given)
+
+
 def adjusted(defaults: Options, given: Options, dimension: int, ranks: int) -> dict[str, Any]:
     """Return the defaults that depend on the dimension, or on the number of ranks."""
     options: dict[str, Any] = {}
     if defaults.get("pc_factor_mat_solver_type") == "mumps" and dimension == 2:
         options["mat_mumps_icntl_7"] = 2  # dissecting a plane takes longer than it saves
+    if (
+        "mg_coarse_pc_gamg_threshold" in defaults
+        and dimension == 2
+        and aggregates_first(given, ranks)
+    ):
+        options["mg_coarse_pc_gamg_aggressive_coarsening"] = 0  # that suits only the finest levels
     if defaults.get("mg_coarse_mg_levels_ksp_type") == "richardson":
         if ranks > 1:
             # Each rank's SOR ignores the others, and undamped can diverge where three of them meet.

@@ -16,7 +16,7 @@ from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.cycle import Cycle
 from cutdg.solvers.hierarchy import Coarsest, multigrid
 from cutdg.solvers.interface import Operator
-from cutdg.solvers.options import Options
+from cutdg.solvers.options import Options, aggregates_first
 from cutdg.solvers.relaxation import Factorise
 from cutdg.solvers.startup import start_petsc
 
@@ -59,7 +59,7 @@ def set_cycle(
     given: Options,
     keep: Callable[[Any], Any],
 ) -> Cycle:
-    """If options that start with ``-mg_coarse_`` are ``given``, PETSc solves on all of P1."""
+    """PETSc's part of the cycle takes the options that start with ``-mg_coarse_``."""
     ranks = operator.ranks
     coarse = keep(PETSc.KSP().create(communicator(ranks)))
 
@@ -77,8 +77,7 @@ def set_cycle(
 
         return inverse
 
-    aggregates = not any(name.startswith("mg_coarse_") for name in given)
-    cycle = multigrid(system, operator, algebraic, factorise, aggregates)
+    cycle = multigrid(system, operator, algebraic, factorise, aggregates_first(given, ranks.size))
     pc.setType("python")
     pc.setPythonContext(_Shell(cycle, coarse))
     return cycle

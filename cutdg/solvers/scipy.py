@@ -17,7 +17,6 @@ from cutdg.solvers.gradients import conjugate_gradients
 from cutdg.solvers.hierarchy import Coarsest, multigrid
 from cutdg.solvers.interface import (
     MAX_ITERATIONS,
-    STRONG,
     LinearSolution,
     Operator,
     SingularError,
@@ -114,7 +113,7 @@ def _algebraic(coarsest: Coarsest) -> Operator:
     return (
         pyamg.smoothed_aggregation_solver(
             sparse.csr_array((coarsest.values, places), shape=(coarsest.owned[1],) * 2),
-            strength=("symmetric", {"theta": STRONG}),
+            strength=("symmetric", {"theta": 0.02}),
             smooth=("jacobi", {"weighting": "local"}),  # the default draws random vectors
             max_coarse=500,
             coarse_solver="splu",

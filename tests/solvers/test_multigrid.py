@@ -91,6 +91,19 @@ def test_cg_through_aggregated_levels_finds_what_a_factorisation_does(library, k
     assert found.coefficients == pytest.approx(expected.coefficients, abs=1e-6)
 
 
+@needs_petsc
+def test_a_rough_kappa_takes_no_more_iterations_than_with_petscs_levels_alone():
+    stated = problem(
+        DISC, cells=256, source=1, geometry="linear", kappa="exp(6*sin(20*x)*sin(23*y))"
+    )
+    system = system_of(stated)
+    ours, theirs = (
+        cutdg.solve_system(stated.replace(solver={"method": "cg", "options": options}), system)
+        for options in ("", "-mg_coarse_ksp_type preonly")
+    )
+    assert ours.iterations <= theirs.iterations + 2
+
+
 @pytest.mark.parametrize("library", LIBRARIES)
 @pytest.mark.parametrize(("base", "cells", "order"), [(BALL, 24, 1), (DISC, 96, 2), (BALL, 14, 2)])
 def test_the_continuous_start_saves_iterations_and_loses_no_accuracy(library, base, cells, order):
