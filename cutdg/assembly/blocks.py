@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cutdg.arrays import Floats, Ints
+from cutdg.kernels import kernel
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -48,7 +49,7 @@ class BlockMatrix:
 
     def diagonal(self, first: int) -> Ints:
         """Return the slots on the diagonal, if ``first`` is the first row's number."""
-        return np.flatnonzero(self.indices == self.rows + first)
+        return _diagonal_slots(self.indices, self.indptr, first)
 
     def scaled(self, factors: Floats) -> "BlockMatrix":
         """Return the matrix with each block row multiplied by its factor."""
@@ -81,3 +82,14 @@ class BlockMatrix:
 
         shape = (len(self.indptr) - 1) * self.size, self.block_columns * self.size
         return sparse.bsr_array((self.by_rows(), self.indices, self.indptr), shape=shape)
+
+
+@kernel
+def _diagonal_slots(indices: Ints, indptr: Ints, first: int) -> Ints:
+    """Every row has a block on the diagonal."""
+    slots = np.empty(len(indptr) - 1, dtype=np.int64)
+    for row in range(len(slots)):
+        slots[row] = indptr[row]
+        for slot in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            slots[row] += indices[slot] < first + row
+    return slots

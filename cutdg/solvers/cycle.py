@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cutdg.arrays import Floats, Ints
+from cutdg.kernels import kernel
 from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.gradients import conjugate_gradients
 from cutdg.solvers.interface import (
@@ -56,8 +57,8 @@ class Cycle:
         That is as small as the discretisation's error, and the first part costs far less a digit.
         The iteration stops at the same residual as it would from zero.
         """
-        ranks, below = self.operator.ranks, self.below
-        multiplicities, sizes = np.bincount(self.nodes, minlength=below.count), []
+        ranks, below, sizes = self.operator.ranks, self.below, []
+        sums, multiplicities = _gathered(self.nodes, np.ascontiguousarray(load), below.count)
 
         def correct(residual: Floats) -> Floats:
             correction = below.correct(residual.copy())
@@ -65,7 +66,6 @@ class Cycle:
             return correction
 
         most = most_on_patches(ranks) // 2 if self.on_patches else MAX_ITERATIONS
-        sums = np.bincount(self.nodes, load, below.count).astype(float, copy=False)
         try:
             values, _ = conjugate_gradients(
                 below.times, correct, sums, most, tolerance**_DIGITS, ranks=ranks
@@ -74,8 +74,18 @@ class Cycle:
             if self.on_patches:
                 raise
             return iterate(load, tolerance, 0.0)  # which has the last word on the matrix
-        rest = self.operator.times(start := values.take(self.nodes))
+        rest = self.operator.times(start := values[self.nodes])
         found = iterate(
             np.subtract(load, rest, out=rest), tolerance, tolerance * math.sqrt(sizes[0])
         )
         return replace(found, coefficients=np.add(start, found.coefficients, out=start))
+
+
+@kernel
+def _gathered(nodes: Ints, load: Floats, count: int) -> tuple[Floats, Floats]:
+    """Return the load's sum at each node, and the number of unknowns there."""
+    sums, multiplicities = np.zeros(count), np.zeros(count)
+    for unknown in range(len(nodes)):
+        sums[np.uint32(nodes[unknown])] += load[unknown]
+        multiplicities[np.uint32(nodes[unknown])] += 1
+    return sums, multiplicities

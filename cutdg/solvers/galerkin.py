@@ -32,7 +32,7 @@ def summand(blocks: BlockMatrix, elements: Elements, nodes: Nodes) -> Rows:
     """Return what this rank's rows add to the Galerkin matrix, on all the nodes that it holds."""
     count, own = len(nodes.numbers), nodes.of_element[slice(*elements.owned)].ravel()
     diagonal = blocks.which[blocks.diagonal(elements.owned[0] + elements.offset)]
-    traces = np.einsum("eii->ei", blocks.distinct)[diagonal].ravel()
+    traces = np.ascontiguousarray(np.einsum("eii->ei", blocks.distinct)).take(diagonal, 0).ravel()
     scales = np.sqrt(_CANCELLED * np.abs(np.bincount(own, traces, count)))
     starts, members = grouped(own, count)
     matrix = blocks.distinct, blocks.which, elements.numbered(blocks.indices), blocks.indptr
