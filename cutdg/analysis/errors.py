@@ -11,7 +11,6 @@ from cutdg.assembly.floating import Floating
 from cutdg.assembly.sampling import sample, sample_components
 from cutdg.assembly.space import Space
 from cutdg.kernels import kernel
-from cutdg.mesh.reference import simplex_rule
 from cutdg.problem.materials import Side
 from cutdg.quadrature.rule import Rule
 from cutdg.threads import chunks, thread_map
@@ -57,7 +56,7 @@ def integrate(
     """
     basis, elements, mesh = space.basis, space.elements, space.geometry.background
     solutions, shifts = np.ascontiguousarray(solutions), _exact_means(sides, space, floating)
-    points, weights = simplex_rule(mesh.dimension + 1, basis.order + 2)
+    points, weights = space.data_rule
     values, derivatives = basis.reference(points)
     table = np.concatenate([values[None], derivatives.transpose(1, 0, 2)])
     gradients = np.zeros((3, 3, len(mesh.barycentric_gradients)))

@@ -8,7 +8,6 @@ from cutdg.arrays import Floats, Ints, take_rows
 from cutdg.assembly.sampling import sample, sample_components
 from cutdg.assembly.space import Space, by_side
 from cutdg.kernels import kernel
-from cutdg.mesh.reference import simplex_rule
 from cutdg.problem.field import Field
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
@@ -50,11 +49,11 @@ def exact_flux(problem: Problem, space: Space, rule: Rule, owner: int = 0) -> Fl
 
 def source_loads(space: Space, sources: Sequence[Field], interpolated: bool) -> list[Load]:
     """Return (f, v) on the owned elements."""
-    basis, elements, background = space.basis, space.elements, space.geometry.background
+    basis, elements = space.basis, space.elements
     if interpolated:
         points, table = basis.indices / basis.order, basis.unit_mass
     else:
-        points, weights = simplex_rule(background.dimension + 1, basis.order + 2)
+        points, weights = space.data_rule
         table = weights[:, None] * basis.values(points)
     uncut = np.flatnonzero(~elements.is_cut & elements.is_owned)
 

@@ -14,10 +14,14 @@ from cutdg.assembly.summing import sum_terms
 from cutdg.assembly.templates import basis_on
 from cutdg.assembly.terms import Deferred, Term
 from cutdg.cut.pieces import Elements
+from cutdg.mesh.reference import quintic_tetrahedron_rule, simplex_rule
 from cutdg.problem.field import Field
 from cutdg.quadrature.geometry import Geometry, whole_face_rule
 from cutdg.quadrature.rule import Rule
 from cutdg.ranks import SERIAL, Ranks
+
+# With fewer cubes, another rule of the same degree would move released results in their sixth digit.
+_FINE = 200_000
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,15 @@ class Space:
     def scales(self) -> Floats:
         """Each element's h, over the problem's."""
         return self.geometry.background.shape_scales[self.shapes]
+
+    @property
+    def data_rule(self) -> tuple[Floats, Floats]:
+        """The barycentric points and the weights for the source and the error on uncut cells."""
+        mesh, order = self.geometry.background, self.geometry.order
+        is_fine = np.prod(np.ptp(mesh.box, axis=1) / mesh.spacing) > _FINE
+        if (mesh.dimension, order) == (3, 1) and is_fine:
+            return quintic_tetrahedron_rule()
+        return simplex_rule(mesh.dimension + 1, order + 2)
 
     def term(self, rule: Rule, blocks: Callable[[Rule], Floats]) -> list[Deferred]:
         """Integrate local matrices over a rule's pieces, in chunks."""

@@ -1,7 +1,7 @@
 """Gauss rules and node lattices on reference simplices, in barycentric coordinates."""
 
 from functools import cache
-from itertools import product
+from itertools import permutations, product
 
 import numpy as np
 
@@ -28,6 +28,22 @@ def simplex_rule(vertices: int, count: int) -> tuple[Floats, Floats]:
     heights, weights = gauss_jacobi(count, vertices - 2)
     points = np.column_stack([np.kron(1 - heights[:, None], base), heights.repeat(len(base))])
     return points, np.kron(weights, base_weights) * (vertices - 1)
+
+
+@cache
+def quintic_tetrahedron_rule() -> tuple[Floats, Floats]:
+    """Return a rule of degree 5 with 14 points, where `simplex_rule` has 27.
+
+    The numbers are from Walkington, *Quadrature on simplices of arbitrary dimension* (2000).
+    """
+    a, b, c = 0.3108859192633006, 0.09273525031089123, 0.04550370412564965
+    orbits = {
+        (a, a, a, 1 - 3 * a): 0.018781320953002642,
+        (b, b, b, 1 - 3 * b): 0.012248840519393658,
+        (c, c, 0.5 - c, 0.5 - c): 0.007091003462846911,
+    }
+    weights = {point: 6 * own for first, own in orbits.items() for point in permutations(first)}
+    return np.array(list(weights)), np.array(list(weights.values()))
 
 
 @cache

@@ -33,7 +33,7 @@ def conjugate_gradients(
     goal = max(tolerance * math.sqrt(dot(correction, correction)), floor)
     product = dot(residual, correction)
     for iteration in range(most):
-        if math.sqrt(dot(correction, correction)) <= goal:
+        if math.sqrt(dot(correction, correction)) <= goal < math.inf:
             return solution, iteration
         image = multiply(direction)
         if not ((curvature := dot(direction, image)) > 0 and product > 0):

@@ -142,8 +142,10 @@ def _solver(
                 atol=None if "ksp_atol" in given else floor,
             )
             solution = np.zeros(len(vector))
+            # PETSc may scale an explicit matrix's load in place.
+            vector = np.require(vector, float, ["C", "W"]) if is_ours else vector.copy()
             with (
-                as_vector(vector.copy(), system, ranks) as load,
+                as_vector(vector, system, ranks) as load,
                 as_vector(solution, system, ranks) as unknown,
             ):
                 ksp.solve(load, unknown)
