@@ -20,7 +20,7 @@ from cutdg.quadrature.geometry import Geometry, whole_face_rule
 from cutdg.quadrature.rule import Rule
 from cutdg.ranks import SERIAL, Ranks
 
-# With fewer cubes, another rule of the same degree would move released results in their sixth digit.
+# With fewer cubes, another rule of the same degree would move released results by a millionth.
 _FINE = 200_000
 
 
