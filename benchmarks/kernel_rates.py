@@ -24,12 +24,8 @@ Work = list[tuple[str, Callable[[], Any], float, float]]
 
 
 def kernel_rates() -> None:
-    parts = np.array_split(np.ones(2**27), thread_count())
-    bandwidth = 2**30 / _seconds(lambda: thread_map(np.max, parts))
-    squares = [np.ones((1000, 1000))] * thread_count()
-    arithmetic = 2e9 * len(squares) / _seconds(lambda: thread_map(lambda a: a @ a, squares))
-    title = f"Kernels, against {bandwidth / 1e9:.0f} GB/s and {arithmetic / 1e9:.0f} Gflop/s"
-    header(title, "problem", "kernel", "ms", "of the bandwidth", "of the arithmetic")
+    """The machine's speed changes, so its own rates are the best of several moments."""
+    peaks, measured = [_peak_rates()], []
     for label, keys in {
         "flower, order 1": problem_keys("flower_3d", cells=96),
         "ellipsoid, order 3": problem_keys("ellipsoid", cells=32, order=3),
@@ -37,10 +33,25 @@ def kernel_rates() -> None:
         problem = cutdg.Problem(**keys)
         geometry = cutdg.cut_mesh(problem.domain, cutdg.build_mesh(problem.domain))
         system = cutdg.assemble(problem, geometry)
-        for name, call, traffic, operations in _assembling(Space(geometry)) + _solving(system):
-            seconds = _seconds(call)
-            shares = traffic / bandwidth / seconds, operations / arithmetic / seconds
-            row(label, name, f"{1e3 * seconds:.0f}", *(f"{share:.0%}" for share in shares))
+        for name, call, *needs in _assembling(Space(geometry)) + _solving(system):
+            measured.append((label, name, _seconds(call), np.array(needs)))
+            peaks.append(_peak_rates())
+    bandwidth, arithmetic = best = np.max(peaks, axis=0)
+    title = f"Kernels, against {bandwidth / 1e9:.0f} GB/s and {arithmetic / 1e9:.0f} Gflop/s"
+    header(title, "problem", "kernel", "ms", "of the bandwidth", "of the arithmetic")
+    for label, name, seconds, needed in measured:
+        shares = needed / best / seconds
+        row(label, name, f"{1e3 * seconds:.0f}", *(f"{share:.0%}" for share in shares))
+
+
+def _peak_rates() -> tuple[float, float]:
+    """Return the bytes and the floating-point operations a second."""
+    parts = np.array_split(np.ones(2**27), thread_count())
+    squares = [np.ones((1000, 1000))] * thread_count()
+    return (
+        2**30 / _seconds(lambda: thread_map(np.max, parts)),
+        2e9 * len(squares) / _seconds(lambda: thread_map(lambda a: a @ a, squares)),
+    )
 
 
 def _assembling(space: Space) -> Work:
