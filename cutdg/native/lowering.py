@@ -59,17 +59,15 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, scale: 
     return builder.gep(array.data, [builder.mul(start, start.type(scale))])
 
 
-def _places(builder: Any, address: Any, kind: _Lanes, number: Any) -> Iterable[tuple[Any, Any]]:
-    """Yield each part's pointer and type, in memory that holds this type of ``number``."""
+def _places(builder: Any, address: Any, kind: _Lanes, number: Any) -> Iterable[Any]:
+    """Yield each part's pointer, in memory that holds this type of ``number``."""
     for start, width in zip(kind.starts, kind.parts, strict=True):
-        vector = ir.VectorType(number, width)
-        yield builder.bitcast(builder.gep(address, [_INDEX(start)]), vector.as_pointer()), vector
+        pointer = ir.VectorType(number, width).as_pointer()
+        yield builder.bitcast(builder.gep(address, [_INDEX(start)]), pointer)
 
 
 def _read(builder: Any, address: Any, kind: _Lanes, number: Any) -> list[Any]:
-    return [
-        builder.load(at, align=4, typ=typ) for at, typ in _places(builder, address, kind, number)
-    ]
+    return [builder.load(at, align=4) for at in _places(builder, address, kind, number)]
 
 
 def _parts(builder: Any, lanes: Any) -> list[Any]:
@@ -119,7 +117,7 @@ def _total(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     address = _address(context, builder, signature, arguments)
     places = _places(builder, address, signature.args[2], ir.DoubleType())
-    for part, (at, _) in zip(_parts(builder, arguments[2]), places, strict=True):
+    for part, at in zip(_parts(builder, arguments[2]), places, strict=True):
         builder.store(part, at, align=8)
     return context.get_dummy_value()
 

@@ -11,7 +11,6 @@ from cutdg.kernels import kernel
 from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.gradients import conjugate_gradients
 from cutdg.solvers.interface import (
-    MAX_ITERATIONS,
     IndefiniteError,
     LinearSolution,
     Operator,
@@ -65,7 +64,7 @@ class Cycle:
             sizes.append(ranks.sum(float(multiplicities @ correction**2)))
             return correction
 
-        most = most_on_patches(ranks) // 2 if self.on_patches else MAX_ITERATIONS
+        most = most_on_patches(ranks) // 2  # a start that takes longer does not pay
         try:
             values, _ = conjugate_gradients(
                 below.times, correct, sums, most, tolerance**_DIGITS, ranks=ranks

@@ -12,6 +12,7 @@ import pyvista as pv
 from conftest import BALL, DISC, ROOT, run
 
 import cutdg
+from cutdg.solvers.solve import START_LIMIT
 
 pytestmark = [
     pytest.mark.skipif(
@@ -57,6 +58,34 @@ def mpi_python(ranks, *arguments):
     )
     assert process.returncode == 0, process.stderr
     return process.stdout.splitlines()
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        BALL | INTERFACE | {"cells": 11},
+        BALL | WAVE | {"cells": 12, "order": 2, "geometry": "linear"},
+        pytest.param(
+            DISC
+            | WAVE
+            | {
+                "box": [[0, 0.1], [0, 10]],
+                "cells": [10, 1000],
+                "level_set": "x - 0.0153",
+                "order": 2,
+            },
+            marks=pytest.mark.slow,
+        ),
+    ],
+    ids=["interface", "patches", "idle rank"],
+)
+def test_ranks_start_from_the_continuous_solution_and_end_at_the_serial_one(problem_file, keys):
+    shared = json.loads(mpi_solve(3, problem_file(keys), "--json").stdout)
+    serial = cutdg.solve(cutdg.Problem(**keys | {"solver": {"method": "cg", "tolerance": 1e-13}}))
+    assert shared["unknowns"] > START_LIMIT
+    assert (shared["error_l2"], shared["error_h1"]) == pytest.approx(
+        (serial.error_l2, serial.error_h1), rel=1e-5
+    )
 
 
 @pytest.mark.parametrize(("ranks", "count"), [(4, 4), pytest.param(7, 100, marks=pytest.mark.slow)])

@@ -119,6 +119,16 @@ def test_the_continuous_start_saves_iterations_and_loses_no_accuracy(library, ba
     assert error < 10 * tolerance * np.linalg.norm(converged.coefficients)
 
 
+def test_a_slow_start_gives_way_to_a_start_from_zero(monkeypatch):
+    stated = problem(BALL | WAVE, cells=24)
+    system = system_of(stated)
+    monkeypatch.setattr("cutdg.solvers.interface._MAX_ON_PATCHES", 2)
+    found = cutdg.solve_system(stated, system)
+    expected = cutdg.solve_system(stated.replace(solver={"tolerance": 1e-9}), system)
+    assert found.iterations == expected.iterations
+    assert found.coefficients == pytest.approx(expected.coefficients, abs=1e-12)
+
+
 @pytest.mark.parametrize("library", LIBRARIES)
 def test_the_start_hides_no_indefinite_matrix(library):
     solver = {"method": "cg", "library": library}
