@@ -9,7 +9,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def collect_rarely() -> None:
-    """Stop the garbage collector from walking Numba's many objects: 0.3 s at exit alone."""
+    """Stop the garbage collector from walking all that was imported: with Numba, 0.3 s at exit."""
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
 

@@ -31,7 +31,8 @@ def data_values(
     """
     if not interpolated:
         return space.field(fields, rule, owner)
-    nodes = space.basis.nodes(space.cells(rule)).swapaxes(0, 1)
+    basis = space.basis
+    nodes = basis.in_cells(space.cells(rule), basis.indices / basis.order)
     nodal = by_side(fields, space.sides(rule, owner), nodes).T
     return np.einsum("pn,pn->p", rule.spread(nodal), values)
 

@@ -69,7 +69,7 @@ def solve_file(options: Namespace) -> int:
 
 
 def _run(options: Namespace, comm: Any) -> None:
-    # Imported late, so that bad input is refused before Numba loads.
+    # Imported late, so that bad input is refused before the stages load.
     from cutdg.problem.problem import Problem
     from cutdg.problem.text import blaming
 
