@@ -1,4 +1,4 @@
-"""Loops that Numba compiles on their first use, and that later processes only load."""
+"""Loops that Numba compiles on their first use, and keeps in its cache for later processes."""
 
 import os
 import threading
@@ -27,10 +27,10 @@ def kernel(function: Function) -> Function:
     def call(*arguments: Any) -> Any:
         kinds = _kinds(arguments)
         if not (version := versions.get(kinds)):
-            from cutdg.native.store import machine_code  # not every job needs LLVM
+            from cutdg.compiler import compiled  # Numba is slow to load, and some jobs need none
 
             with _loading:
-                version = versions.get(kinds) or machine_code(function, kinds, arguments)
+                version = versions.get(kinds) or compiled(function, arguments)
                 versions[kinds] = version
         return version(*arguments)
 

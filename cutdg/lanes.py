@@ -5,7 +5,7 @@ A value from `load` or `zeros` has +, − and *, also with a number on the right
 length of a tuple, and so part of a kernel's type. LLVM maps any width onto any processor.
 
 Positions count through a C-contiguous array of doubles, and are not checked; `load` also takes
-single precision. The functions here say what is meant, in NumPy; `cutdg.native.lowering` says it
+single precision. The functions here say what is meant, in NumPy; `cutdg.lowering` says it
 to the compiler.
 """
 

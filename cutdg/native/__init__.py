@@ -1,1 +1,0 @@
-"""Turn kernels into machine code once, and load that without the compiler."""
