@@ -1,12 +1,15 @@
 #!/usr/bin/env bash
-# Install PETSc and petsc4py, with the system's MPI and MUMPS, into the environment of PYTHON.
-# PyPI has only their sources, so the wheels are built once and kept in a per-user cache.
-# Usage: build_petsc.sh PYTHON [--plan]    With --plan, only print the options and the cache's folder.
+# Install PETSc, SLEPc and their Python bindings into the environment of PYTHON, with the system's MPI
+# and MUMPS. PyPI has only their sources, so the wheels are built once and kept in a per-user cache.
+# Usage: build_petsc.sh PYTHON [--plan | --against PREFIX]
+#   --plan      only print the options and the cache's folder
+#   --against   build only the bindings, for the PETSc and SLEPc that conda has put in PREFIX
 set -euo pipefail
 
-python=$1
+python=$(command -v "$1")
 export PATH=${python%/*}:$PATH # for patchelf, which makes the wheels relocatable
-unset PETSC_DIR PETSC_ARCH PYTHONPATH # they would put another PETSc in the place of this one
+[[ ${MPICC-} != */* ]] || PATH=${MPICC%/*}:$PATH
+unset PETSC_DIR PETSC_ARCH SLEPC_DIR PYTHONPATH # they would put another PETSc in the place of this one
 version=3.26.1
 probes=$(mktemp -d)
 trap 'rm -rf "$probes"' EXIT
@@ -35,21 +38,31 @@ mumps_headers() {
         grep -o '[^ ]*/dmumps_c\.h' | xargs --no-run-if-empty dirname || true
 }
 
-mpi=$(mpi_behind MPI_Finalize) || { echo "mpicc cannot link a program." >&2 && exit 1; }
-if [[ ! ${PETSC_CONFIGURE_OPTIONS-} ]]; then
-    options=(--with-debugging=0 --with-fortran-bindings=0 --with-x=0 {C,CXX,F}OPTFLAGS=-O2)
-    blas=$(first_library dgetrf_ -lopenblas -lflexiblas)
-    [[ ! $blas ]] || options+=("--with-blaslapack-lib=$blas") # otherwise PETSc searches
-    scalapack=$(first_library pdgetrf_ -lscalapack{-openmpi,-mpich,})
-    mumps=$(first_library dmumps_c -ldmumps,-lmumps_common,-lpord -ldmumps,-lmumps_common)
-    headers=$(mumps_headers)
-    if [[ $scalapack && $mumps && $headers ]]; then
-        options+=("--with-scalapack-lib=$scalapack" --with-mumps=1)
-        options+=("--with-mumps-include=$headers" "--with-mumps-lib=[$mumps]")
-    else
-        echo "No MUMPS and ScaLAPACK were found for this mpicc, so SciPy's SuperLU will factorise."
+choose_options() {
+    mpi=$(mpi_behind MPI_Finalize) || { echo "mpicc cannot link a program." >&2 && exit 1; }
+    if [[ ! ${PETSC_CONFIGURE_OPTIONS-} ]]; then
+        options=(--with-debugging=0 --with-fortran-bindings=0 --with-x=0 {C,CXX,F}OPTFLAGS=-O2)
+        blas=$(first_library dgetrf_ -lopenblas -lflexiblas)
+        [[ ! $blas ]] || options+=("--with-blaslapack-lib=$blas") # otherwise PETSc searches
+        scalapack=$(first_library pdgetrf_ -lscalapack{-openmpi,-mpich,})
+        mumps=$(first_library dmumps_c -ldmumps,-lmumps_common,-lpord -ldmumps,-lmumps_common)
+        headers=$(mumps_headers)
+        if [[ $scalapack && $mumps && $headers ]]; then
+            options+=("--with-scalapack-lib=$scalapack" --with-mumps=1)
+            options+=("--with-mumps-include=$headers" "--with-mumps-lib=[$mumps]")
+        else
+            echo "No MUMPS and ScaLAPACK were found for this mpicc, so SciPy's SuperLU will factorise."
+        fi
+        export PETSC_CONFIGURE_OPTIONS=${options[*]}
     fi
-    export PETSC_CONFIGURE_OPTIONS=${options[*]}
+}
+
+if [[ ${2-} == --against ]]; then
+    # Conda's mpicc would call conda's compiler, which we do not install.
+    export PETSC_DIR=$3 SLEPC_DIR=$3 PATH=$3/bin:$PATH OMPI_CC=${CC:-gcc}
+    PETSC_CONFIGURE_OPTIONS="against $3" mpi=$(realpath "$3"/lib/lib{mpi,petsc}.so)
+else
+    choose_options
 fi
 
 # A wheel serves one interpreter, one set of options, and the MPI and system that it was linked to.
@@ -90,6 +103,12 @@ install() {
     "$python" -m pip install --quiet --no-deps --no-compile --force-reinstall "$cache/$name-$version"-*.whl
 }
 
-install petsc "6 minutes"
-# The bindings only forward calls; optimising them costs five minutes and gains nothing.
-CFLAGS="-O0 -g0" install petsc4py "1 minute"
+# Usage: install_with_bindings NAME DURATION DURATION_OF_BINDINGS
+install_with_bindings() {
+    [[ ${PETSC_DIR-} ]] || install "$1" "$2" || return
+    # The bindings only forward calls; optimising them costs five minutes and gains nothing.
+    CFLAGS="-O0 -g0" install "${1}4py" "$3"
+}
+
+install_with_bindings petsc "6 minutes" "1 minute"
+install_with_bindings slepc "1 minute" "20 s" || echo "Going on without SLEPc: SciPy will find eigenvalues."

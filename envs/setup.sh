@@ -22,44 +22,41 @@ if spec and spec.origin and not pathlib.Path(spec.origin).resolve().is_relative_
     print(pathlib.Path(spec.origin).parent.absolute())' "$1" "$venv"
 }
 
-# PYTHON, or else the interpreter of the last set-up, or else python3.
-current=$(identity "$venv/bin/python")
-python=$current
-if [[ ${PYTHON-} || ! $current ]]; then
+named_python() {
     python=$(identity "${PYTHON:-python3}")
     [[ $python ]] || fail "'${PYTHON:-python3}' is not a Python interpreter that runs; name one with PYTHON="
     "$python" -I -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
         fail "'${PYTHON:-python3}' is older than Python 3.11; name another, as in PYTHON=python3.12 ./run"
-fi
+}
+
+# PYTHON, or else the interpreter of the last set-up. With neither, the choice is still open.
+current=$(identity "$venv/bin/python")
+python=$current
+[[ ! ${PYTHON-} ]] || named_python
 
 # A petsc4py on PYTHONPATH, or among PYTHON's packages, or else the one of the last set-up.
-searcher=("$python" -S)
+searcher=("${python:-python3}" -S)
 [[ ! ${PYTHON-} ]] || searcher=("$PYTHON")
-petsc4py=
-[[ ! ${PYTHON-}${PYTHONPATH-} ]] || petsc4py=$(locate petsc4py "${searcher[@]}")
+petsc4py= companions=()
+[[ ! ${PYTHON-}${PYTHONPATH-} ]] || petsc4py=$(locate petsc4py "${searcher[@]}" 2>/dev/null) || true
 if [[ $petsc4py ]]; then
-    mpi4py=$(locate mpi4py "${searcher[@]}")
+    mapfile -t companions < <(locate mpi4py "${searcher[@]}" && locate slepc4py "${searcher[@]}")
 elif [[ $python == "$current" && -e $venv/borrowed/petsc4py ]]; then
     petsc4py=$(readlink "$venv/borrowed/petsc4py")
-    mpi4py=$(readlink "$venv/borrowed/mpi4py") || mpi4py=
+    mapfile -t companions < <(readlink "$venv"/borrowed/{mpi4py,slepc4py})
 fi
 
-stamp=$({
-    cat "$envs"/{requirements.txt,setup.sh,build_petsc.sh} "$root/pyproject.toml"
-    echo "$root" "$python" "$petsc4py"
-} | cksum)
-if [[ -f $venv/ready && $(<"$venv/ready") == "$stamp" ]]; then
+stamp() {
+    cat "$envs"/{requirements.txt,*.sh} "$root/pyproject.toml" - <<<"$root $python $petsc4py" | cksum
+}
+if [[ -f $venv/ready && $(<"$venv/ready") == "$(stamp)" ]]; then
     [[ ! -f $venv/no-petsc ]] || echo "Running without PETSc. To try again, delete .venv/ready." >&2
     exit 0
 fi
 
+# Usage: install_system_packages [PACKAGE...]. It adds Mesa, for pictures without a display.
 install_system_packages() {
-    # Mesa for pictures without a display; compilers, MPI and MUMPS for a PETSc of our own.
-    local packages=(libegl1 libgl1 libgl1-mesa-dri libosmesa6) missing=() package as_root=()
-    [[ $petsc4py ]] || packages+=(
-        build-essential gfortran libopenblas-dev libopenmpi-dev openmpi-bin libmumps-dev
-        libscalapack-openmpi-dev
-    )
+    local packages=(libegl1 libgl1 libgl1-mesa-dri libosmesa6 "$@") missing=() package as_root=()
     [[ $python != /usr/bin/python3* ]] || packages+=("${python##*/}"-{dev,venv})
     if ! command -v apt-get >/dev/null; then
         step "This is not Debian or Ubuntu. cutdg uses the equivalents of: ${packages[*]}"
@@ -105,7 +102,7 @@ install_python_packages() (
 # Link the user's packages, and nothing that lies beside them, ahead of .venv's own.
 borrow_petsc() {
     mkdir "$venv/borrowed"
-    ln -s "$petsc4py" ${mpi4py:+"$mpi4py"} "$venv/borrowed"
+    ln -s "$petsc4py" "${companions[@]}" "$venv/borrowed"
     echo "import os, sys; sys.path.insert(0, os.path.join(sys.prefix, 'borrowed'))" \
         >"$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/borrowed.pth"
     petsc_loads && return
@@ -119,32 +116,75 @@ from cutdg.solvers.libraries import petsc_fault
 raise SystemExit(petsc_fault())'
 }
 
-export XDG_CACHE_HOME=${XDG_CACHE_HOME:-$HOME/.cache}
-{ mkdir -p "$XDG_CACHE_HOME/cutdg" && [[ -w $XDG_CACHE_HOME/cutdg ]]; } 2>/dev/null || XDG_CACHE_HOME=$venv/cache
-install_system_packages
+make_venv() {
+    step "Installing Python packages into .venv, for $python"
+    rm -rf "$venv"/{ready,no-petsc,borrowed}
+    [[ $python == "$(identity "$venv/bin/python")" ]] && "$venv/bin/pip" --version &>/dev/null ||
+        "$python" -I -m venv --clear "$venv"
+    mkdir -p "$XDG_CACHE_HOME/cutdg/wheels"
+    install_python_packages
+}
 
-step "Installing Python packages into .venv, for $python"
-rm -rf "$venv"/{ready,no-petsc,borrowed}
-[[ $python == "$current" && -x $venv/bin/pip ]] && "$venv/bin/pip" --version &>/dev/null ||
-    "$python" -I -m venv --clear "$venv"
-mkdir -p "$XDG_CACHE_HOME/cutdg/wheels"
-install_python_packages
+# Whether the user has chosen an interpreter, a PETSc, its options or an MPI. The distribution's own
+# mpicc is no choice, since other packages bring it along; MPICC makes it one.
+has_own_choice() {
+    local mpicc
+    mpicc=$(command -v mpicc) || true
+    [[ $python$petsc4py${PETSC_CONFIGURE_OPTIONS-}${MPICC-} || ${mpicc:-/bin/mpicc} != ?(/usr)/bin/mpicc ]]
+}
 
-if [[ $petsc4py ]] && borrow_petsc; then
-    step "Using $petsc4py"
-elif [[ $petsc4py && $(locate petsc4py "$python" -S) ]]; then
-    step "$petsc4py does not work, and would hide any other. Going on with SciPy and PyAMG."
-    touch "$venv/no-petsc"
-else
-    step "Installing PETSc"
-    if ! command -v mpicc >/dev/null || ! "$envs/build_petsc.sh" "$venv/bin/python" >&2 || ! petsc_loads; then
-        step "PETSc cannot be built here. Going on with SciPy and PyAMG; delete .venv/ready to try again."
-        touch "$venv/no-petsc"
+use_conda() {
+    python=$(identity "$prefix/bin/python")
+    install_system_packages build-essential
+    make_venv
+    ln -sfn "$prefix" "$venv/conda"
+    ln -sf "$prefix"/bin/{mpiexec,mpirun} "$venv/bin"
+}
+
+go_on_without_petsc() { step "$1 Going on with SciPy and PyAMG." && touch "$venv/no-petsc"; }
+
+use_own_or_build() {
+    [[ $python ]] || named_python
+    local needed=(build-essential gfortran openmpi-bin lib{openblas,openmpi,mumps,scalapack-openmpi}-dev)
+    [[ ! $petsc4py ]] || needed=()
+    install_system_packages "${needed[@]}"
+    make_venv
+    if [[ $petsc4py ]] && borrow_petsc; then
+        step "Using $petsc4py"
+    elif [[ $petsc4py && $(locate petsc4py "$python" -S) ]]; then
+        go_on_without_petsc "$petsc4py does not work, and would hide any other."
+    else
+        step "Installing PETSc"
+        "$envs/build_petsc.sh" "$venv/bin/python" >&2 && petsc_loads ||
+            go_on_without_petsc "PETSc cannot be built here; delete .venv/ready to try again."
     fi
+}
+
+export XDG_CACHE_HOME=${XDG_CACHE_HOME:-$HOME/.cache}
+{ mkdir -p "$XDG_CACHE_HOME/cutdg" && [[ -w $XDG_CACHE_HOME/cutdg ]]; } 2>/dev/null || XDG_CACHE_HOME=$root/.cache
+
+# Snakemake does not quote its interpreter's path, so .venv links to a place that needs no quotes.
+if [[ $venv == *[^[:alnum:]_./+-]* && $XDG_CACHE_HOME != *[^[:alnum:]_./+-]* ]]; then
+    venv=$XDG_CACHE_HOME/cutdg/venv-$(cksum <<<"$root" | cut -d' ' -f1)
+    mkdir -p "$venv"
+    rm -rf "$root/.venv"
+    ln -s "$venv" "$root/.venv"
+fi
+
+[[ ${PYTHON-} || ! -L $venv/conda ]] || python= # that one was our choice, so choose again
+if ! has_own_choice && prefix=$("$envs/conda_petsc.sh"); then
+    use_conda
+    if ! "$envs/build_petsc.sh" "$venv/bin/python" --against "$prefix" >&2 || ! petsc_loads; then
+        step "conda-forge's PETSc does not work here, so we build one."
+        python=
+        use_own_or_build
+    fi
+else
+    use_own_or_build
 fi
 # Where Python may not keep its bytecode, every job would compile all that it imports.
 [[ ! ${PYTHONDONTWRITEBYTECODE-} ]] ||
     "$venv/bin/python" -m compileall -qq -j0 -x '/tests?/' "$venv/lib" "$root"/{cutdg,workflow} || true
 step "Compiling kernels"
 "$venv/bin/python" "$envs/compile_kernels.py" || step "That failed. Each kernel is compiled on its first use."
-echo "$stamp" >"$venv/ready"
+stamp >"$venv/ready"
