@@ -29,6 +29,7 @@ rule all:
         plan.files_in(),
         rules.report.output,
         rules.check.output,
+        shown_at_end("all"),
 
 
 rule paper:
@@ -36,6 +37,7 @@ rule paper:
     input:
         plan.files_for("paper"),
         f"{RESULTS}/summary/paper.txt",
+        shown_at_end("paper"),
 
 
 rule extras:
@@ -43,6 +45,7 @@ rule extras:
     input:
         plan.files_for("extras"),
         f"{RESULTS}/summary/extras.txt",
+        shown_at_end("extras"),
 
 
 rule studies:
@@ -50,9 +53,11 @@ rule studies:
     input:
         plan.files_for("studies"),
         f"{RESULTS}/summary/studies.txt",
+        shown_at_end("studies"),
 
 
 rule drift:
     """Every study's numbers against the accepted ones, with no figures."""
     input:
         f"{RESULTS}/summary/drift.txt",
+        shown_at_end("drift"),

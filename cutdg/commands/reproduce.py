@@ -3,22 +3,21 @@
 import argparse
 import hashlib
 import importlib.util
-import io
 import json
 import os
 import re
+import runpy
+import shlex
 import subprocess
 import sys
-from contextlib import redirect_stderr, redirect_stdout, suppress
+import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from cutdg.commands.progress import LOGGER, SHOWS_LOGS, Progress
-
 _STATE = Path(".snakemake/cutdg")
 _NEEDED = ("snakemake", "pandas", "seaborn")
-_OUTPUT_OPTIONS = ("verbose", "printshellcmds", "dryrun", "debug_dag", "logger", "debug")
 
 
 def workflow_root() -> Path:
@@ -34,9 +33,11 @@ def reproduce(arguments: list[str]) -> int:
             file=sys.stderr,
         )
         return 2
-    sys.path.append(str(workflow_root() / "workflow" / "plugins"))
     _STATE.mkdir(parents=True, exist_ok=True)
-    _provide_cache()
+    cache = _provide_cache()
+    if shlex.quote(sys.executable) != sys.executable:
+        _restart_through_link(cache, arguments)
+    sys.path.append(str(workflow_root() / "workflow" / "plugins"))
     arguments = snakemake_arguments(arguments)
     # Cluster jobs and helper programs are found beside this interpreter, activated or not.
     os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
@@ -52,58 +53,46 @@ def reproduce(arguments: list[str]) -> int:
             subprocess.run(command, capture_output=True, check=False)
         running.touch()
         try:
-            return _run(arguments)
+            return _snakemake(["--logger", "cutdg", *arguments])
         finally:
             running.unlink()
 
 
-def _provide_cache() -> None:
-    """Snakemake needs a cache that it can write to, which a read-only home does not give."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "snakemake")
-    with suppress(OSError):
-        cache.mkdir(parents=True, exist_ok=True)
-    if not os.access(cache, os.W_OK):
-        os.environ["XDG_CACHE_HOME"] = str(_STATE.resolve() / "cache")
-
-
-def _run(arguments: list[str]) -> int:
-    """Run Snakemake behind a progress display, unless the arguments choose its output."""
-    if (targets := _displayed_targets(arguments)) is None:
-        return _snakemake(arguments)
-    progress = Progress()
-    LOGGER.addHandler(progress)
-    os.environ[SHOWS_LOGS] = "1"
-    status = 1
-    try:
-        status = _snakemake(["--logger", "cutdg", *arguments])
-    finally:
-        progress.finish(status == 0, targets)
-        LOGGER.removeHandler(progress)
-        del os.environ[SHOWS_LOGS]
-    return status
-
-
-def _displayed_targets(arguments: list[str]) -> list[str] | None:
-    from snakemake.cli import parse_args
-
-    try:
-        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
-            _, options = parse_args(arguments)
-    except (Exception, SystemExit):  # Snakemake will say why
-        return None
-    if options.quiet is not None or any(getattr(options, name) for name in _OUTPUT_OPTIONS):
-        return None
-    return list(options.targets) or ["all"]
-
-
 def _snakemake(arguments: list[str]) -> int:
-    from snakemake.cli import main
-
+    """Run ``python -m snakemake`` in this process, so that the two end together."""
+    sys.argv[1:] = arguments
     try:
-        main(arguments)
+        runpy.run_module("snakemake", run_name="__main__")
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
     return 0
+
+
+def _provide_cache() -> Path:
+    """Snakemake needs a cache that it can write to, which a read-only home does not give."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    with suppress(OSError):
+        (cache / "snakemake").mkdir(parents=True, exist_ok=True)
+    if not os.access(cache / "snakemake", os.W_OK):
+        os.environ["XDG_CACHE_HOME"] = str(cache := _STATE.resolve() / "cache")
+    return cache
+
+
+def _restart_through_link(cache: Path, arguments: list[str]) -> None:
+    """Snakemake does not quote its interpreter's path, so give it one that needs no quotes."""
+    for folder in (cache / "cutdg", Path(tempfile.gettempdir())):
+        if shlex.quote(str(folder)) == str(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            link = folder / f"cutdg-python-{os.getuid()}-{_short_hash(sys.prefix)}"
+            with suppress(FileExistsError):
+                link.symlink_to(sys.prefix)
+            if link.lstat().st_uid == os.getuid():
+                python = link / Path(sys.executable).relative_to(sys.prefix)
+                os.execv(python, [python, "-m", "cutdg", "reproduce", *arguments])
+
+
+def _short_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def snakemake_arguments(arguments: list[str]) -> list[str]:
@@ -126,7 +115,7 @@ def snakemake_arguments(arguments: list[str]) -> list[str]:
             Path(name).resolve() for name in ours.configfile
         ]
         text = json.dumps({"include": list(map(str, files))}, ensure_ascii=False)
-        stub = _STATE.resolve() / f"{hashlib.sha256(text.encode()).hexdigest()[:12]}.json"
+        stub = _STATE.resolve() / f"{_short_hash(text)}.json"
         stub.write_text(text, encoding="utf-8")
         options += ["--configfile", str(stub)]
     if chosen == smoke and not any(

@@ -4,34 +4,36 @@ from dataclasses import asdict
 from pathlib import Path
 
 ROOT = Path(workflow.basedir)
-sys.path.insert(0, str(ROOT / "workflow" / "scripts"))
+sys.path[:0] = [str(ROOT), str(ROOT / "workflow" / "scripts")]
 
 from cutdg.exceptions import InputError
 from cutdg.lifetime import collect_rarely
 from pipeline import resources as requests
 from pipeline.configuration import load_settings
 from pipeline.contents import code_stamp, problem_files, tracked
-from pipeline.interpreter import make_shell_safe
+from pipeline.invocation import (
+    give_jobs_this_package,
+    given_configuration,
+    require_plain_interpreter,
+)
+from pipeline.leftovers import begin_run, end_run
 from pipeline.loose_tables import guard_loose_tables
 from pipeline.plan import Plan
-from pipeline.scheduler import cancel_leftover_jobs, lift_idle_rate_limit, quote_status_command
 from pipeline.sources import module_sources, sources as script_sources
 
 collect_rarely()
-make_shell_safe()
+give_jobs_this_package(ROOT)
 
 # The files are read again, by the reader of problem files, which knows where each one lies.
 try:
-    given = workflow.config_settings
-    plan = Plan(load_settings(ROOT / "config/config.yaml", given.configfiles, given.config))
+    require_plain_interpreter()
+    plan = Plan(load_settings(ROOT / "config/config.yaml", *given_configuration(config)))
 except InputError as error:
     print(f"cutdg: {error}", file=sys.stderr)
     sys.exit(2)
 
 RESULTS, OUTPUT = plan.results, plan.output
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
-# The progress display of `cutdg reproduce` ends on the targets' files in this folder.
-logger.info(f"Results go to {RESULTS}", extra={"summaries": Path(RESULTS, "summary").resolve()})
 
 
 wildcard_constraints:
@@ -43,13 +45,27 @@ wildcard_constraints:
 onstart:
     Path(RESULTS).mkdir(parents=True, exist_ok=True)
     Path(RESULTS, "started").touch()
-    lift_idle_rate_limit(workflow)
-    quote_status_command(workflow)
-    cancel_leftover_jobs(workflow)
+    begin_run()
 
 
 onsuccess:
+    end_run()
     guard_loose_tables(plan, logger)
+
+
+onerror:
+    end_run()
+
+
+def shown_at_end(target):
+    """An input of no files, which has the progress display end on the target's summary."""
+
+    def announce(wildcards):
+        path = f"{RESULTS}/summary/{target}.txt"
+        logger.info(f"The summary goes to {path}", extra={"summary": Path(path).resolve()})
+        return []
+
+    return announce
 
 
 def sources(script, *templates):

@@ -47,6 +47,7 @@ rule guard:
 rule accept:
     """Make this run's numbers the accepted ones."""
     input:
+        shown_at_end("accept"),
         tables=tables_in("all"),
     log:
         f"{RESULTS}/summary/accept.txt",

@@ -9,7 +9,17 @@ cluster-generic-submit-cmd: >-
   else shape="--ntasks=1 --cpus-per-task={threads} --mem={resources.mem_mb}"; fi &&
   sbatch --parsable --job-name=cutdg-{rule} --output=.snakemake/cluster_logs/%j.log
   $shape --time={resources.runtime}
-cluster-generic-status-cmd: status.sh
+# squeue forgets a job minutes after its end; sacct remembers, where accounting is set up.
+# This is no script of its own, since Snakemake would not quote that file's path.
+cluster-generic-status-cmd: |-
+  sh -c 'exec 2>/dev/null
+  case $(squeue --noheader --states=all --jobs="${1%%;*}" --format=%T | grep . ||
+         sacct --noheader --allocations --parsable2 --jobs="${1%%;*}" --format=State) in
+    COMPLETED) echo success ;;
+    *FAIL* | CANCELLED* | DEADLINE | OUT_OF_MEMORY | PREEMPTED | TIMEOUT) echo failed ;;
+    "") if scontrol ping >/dev/null; then echo failed; else echo running; fi ;;
+    *) echo running ;;
+  esac' status
 cluster-generic-cancel-cmd: scancel
 jobs: 50
 local-cores: 2

@@ -5,6 +5,7 @@
 #   slurm_account: ACCOUNT
 #   slurm_partition: PARTITION
 executor: slurm
+slurm-jobname-prefix: cutdg # by which the run after a kill finds the jobs to cancel
 jobs: 50
 local-cores: 2
 retries: 2 # memory and time grow with each attempt

@@ -18,7 +18,7 @@ def run(main: Callable[[Any], None], script_globals: dict[str, Any]) -> None:
     collect_rarely()
     keep_freed_memory()
     job = script_globals["snakemake"]
-    with Path(job.log[0]).open("w", encoding="utf-8") as log, os.fdopen(os.dup(2), "w") as terminal:
+    with Path(job.log[0]).open("w", encoding="utf-8") as log:
         for descriptor in (1, 2):
             os.dup2(log.fileno(), descriptor)
         logging.getLogger("cutdg").addHandler(logging.StreamHandler())
@@ -26,12 +26,11 @@ def run(main: Callable[[Any], None], script_globals: dict[str, Any]) -> None:
         try:
             main(job)
         except (InputError, SolveError, OSError, MemoryError) as error:
-            message = (
-                f"cutdg: {' '.join([job.rule, *job.wildcards])}: {str(error) or 'out of memory'}"
-            )
-            if "CUTDG_SHOWS_LOGS" not in os.environ:  # as `cutdg reproduce` does
-                print(message, file=terminal, flush=True)
-            sys.exit(message)
+            name = " ".join([job.rule, *job.wildcards])
+            sys.exit(f"\ncutdg: {name}: {str(error) or 'out of memory'}")
+        except Exception:
+            print(file=sys.stderr)  # the progress display shows the log's last paragraph
+            raise
 
 
 def write_text(path: str, text: str) -> None:
