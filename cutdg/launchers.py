@@ -10,8 +10,13 @@ from cutdg.exceptions import InputError
 # What a launcher's process manager leaves in the environment, for MPI to find it by.
 _MANAGER = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_")
 _SURROUNDINGS = (*_MANAGER, "SLURM_", "OMPI_MCA_ess", "OMPI_MCA_orte", "OMPI_MCA_pmix")
-# Spares Open MPI a daemon and a search for networks, which take 0.2 s each.
-_ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+# Spares Open MPI a daemon, a search for networks and UCX's watch on memory: 0.2 to 0.4 s each.
+_ALONE = {
+    "OMPI_MCA_ess_singleton_isolated": "1",
+    "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_btl": "self",
+    "UCX_MEM_MMAP_HOOK_MODE": "none",
+}
 
 
 def launched_processes() -> int | None:

@@ -13,6 +13,7 @@ import psutil
 PROCESS = Path("/proc/self")
 
 
+@cache
 def memory_limits(process: Path = PROCESS) -> dict[str, float]:
     """Return each limit in bytes, under a name that all processes bound by it share."""
     host = socket.gethostname()

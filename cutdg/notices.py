@@ -1,15 +1,18 @@
 """Warnings that travel with a result, as well as being shown."""
 
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Literal
 
 from cutdg.exceptions import CutDGWarning
 from cutdg.ranks import SERIAL, Ranks
 
 _listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
 _is_muted = ContextVar("is_muted", default=False)
+_filtering = threading.RLock()
 
 
 @contextmanager
@@ -32,6 +35,15 @@ def muted() -> Iterator[None]:
     finally:
         _listeners.reset(listeners)
         _is_muted.reset(is_muted)
+
+
+@contextmanager
+def filtered(
+    action: Literal["ignore", "error"], category: type[Warning] = Warning
+) -> Iterator[None]:
+    """Filter warnings inside the block. Threads take turns, or one's filter could outlast it."""
+    with _filtering, warnings.catch_warnings(action=action, category=category):
+        yield
 
 
 def warn(text: str, ranks: Ranks = SERIAL) -> None:

@@ -39,15 +39,13 @@ class Ranks:
         """Return the sum of ``count`` over the lower ranks."""
         return sum(self.gather(count)[: self.rank])
 
+    def span(self, count: int) -> tuple[int, int]:
+        """Return the (start, stop) of this rank's ``count`` items among those of all ranks."""
+        return (start := self.offset(count)), start + count
+
     def union(self, keys: Ints) -> Ints:
         """Return the sorted keys that any rank holds."""
         return np.unique(np.concatenate(self.gather(keys.ravel())))
-
-    def fetch(self, own: np.ndarray, wanted: Ints) -> np.ndarray:
-        """Return some ascending rows of the array that the ranks' ``own`` rows make up."""
-        starts = np.cumsum([0, *self.gather(len(own))])
-        requests = self.exchange(np.split(wanted, np.searchsorted(wanted, starts[1:-1])))
-        return np.concatenate(self.exchange([own[r - starts[self.rank]] for r in requests]))
 
 
 SERIAL = Ranks()

@@ -2,10 +2,11 @@
 
 import os
 import sys
+import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, suppress
+from contextlib import contextmanager, suppress
 from contextvars import Context, ContextVar
 from functools import cache
 from typing import Any, TypeVar
@@ -13,14 +14,13 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from cutdg.machine import usable_cores
+from cutdg.thresholds import POINTS_PER_CHUNK, WORK_PER_THREAD
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-# Large enough to hide Python's overhead, small enough for a chunk's temporaries to stay in cache.
-POINTS_PER_CHUNK = 30_000
-_WORK_PER_THREAD = 1_000_000
 _is_mapping = ContextVar("is_mapping", default=False)
+_limiting, _blas_limits = threading.Lock(), list[Any]()
 
 
 def thread_count() -> int:
@@ -69,13 +69,25 @@ def _pool(size: int, _process: int) -> ThreadPoolExecutor:
 
 def slabs(count: int, work: float) -> list[tuple[int, int]]:
     """Split ``count`` items evenly among the threads, if so many operations are worth that."""
-    parts = int(max(1, min(work // _WORK_PER_THREAD, thread_count())))
+    parts = int(max(1, min(work // WORK_PER_THREAD, thread_count())))
     return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
-def serial_blas() -> AbstractContextManager[Any]:
-    """Keep BLAS to one thread, so that its threads neither multiply with ours nor spin."""
-    return _libraries("petsc4py.PETSc" in sys.modules).limit(limits=1, user_api="blas")
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS and OpenMP to one thread, so that theirs neither multiply with ours nor spin.
+
+    OpenMP's limit is each thread's own. BLAS has one for all, which the last to leave lifts.
+    """
+    libraries = _libraries("petsc4py.PETSc" in sys.modules)
+    with libraries.select(user_api="openmp").limit(limits=1):
+        with _limiting:
+            _blas_limits.append(libraries.select(user_api="blas").limit(limits=1))
+        try:
+            yield
+        finally:
+            with _limiting:
+                _blas_limits.pop().restore_original_limits()
 
 
 @cache

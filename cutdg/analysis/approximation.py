@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from cutdg.arrays import Floats, Ints
-from cutdg.assembly.sampling import sample, sample_components
 from cutdg.assembly.space import Space
 from cutdg.exceptions import InputError
 from cutdg.mesh.reference import monomials, multi_indices, simplex_rule
@@ -32,9 +31,9 @@ def energy_lower_bound(problem: Problem, geometry: Geometry) -> float:
     def squared_distance(job: tuple[Field, Field, Ints]) -> float:
         exact, kappa, owners = job
         places = space.basis.in_cells(elements.cells[owners], points).swapaxes(0, 1)
-        gradient = sample_components(exact, places.reshape(-1, vertices - 1))[1:]
+        gradient = exact.all_components(places.reshape(-1, vertices - 1))[1:]
         gradient = gradient.reshape(vertices - 1, *places.shape[:2])
-        measure = volumes[owners, None] * weights * sample(kappa, places)
+        measure = volumes[owners, None] * weights * kappa(places)
         return _least_squares_residual(gradient, polynomials, measure)
 
     jobs = []

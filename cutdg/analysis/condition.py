@@ -1,24 +1,29 @@
-"""Condition numbers of symmetric matrices, definite or not, from their extreme eigenvalues."""
+"""Condition numbers of symmetric matrices, definite or not, from their extreme eigenvalues.
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+Lanczos iteration on A and on A⁻¹ gives a largest and a smallest |λ|. Where two eigenvalues nearly
+tie, it can settle on the lesser. So each is verified by inertia: the signs of the pivots of A − σI
+count the eigenvalues below σ. If one lies beyond, bisection on σ finds it. This is spectrum slicing
+(Parlett, *The Symmetric Eigenvalue Problem*).
+"""
+
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from cutdg.assembly.blocks import BlockMatrix
-from cutdg.exceptions import SolveError
-from cutdg.solvers.block_factors import BlockFactors
-from cutdg.solvers.block_operator import BlockOperator
-from cutdg.solvers.interface import Operator, SingularError
+from cutdg.exceptions import InputError
+from cutdg.solvers.interface import Library, SingularError, Sparse
 from cutdg.solvers.libraries import solver_library
+from cutdg.thresholds import DENSE_EIGENVALUE_ROWS
 
+_EPSILON = float(np.finfo(float).eps)
 # Rounding the entries moves each eigenvalue by about ε max|λ|: at this limit, 1% of the smallest.
-RESOLVED_BELOW = 0.01 / np.finfo(float).eps
-_DENSE_LIMIT = 50
-_TOLERANCE = 1e-4  # of the residual; the eigenvalue's error is about its square
+RESOLVED_BELOW = 0.01 / _EPSILON
+# The share of each extreme eigenvalue by which no other lies beyond it.
+_ACCURACY = 4e-7
 
 
 @dataclass(frozen=True)
@@ -32,37 +37,72 @@ class ConditionNumber:
 def condition_number(
     matrix: sparse.sparray | BlockMatrix, library: str = "auto"
 ) -> ConditionNumber:
-    """Find max|λ| of A and of A⁻¹ by Lanczos iteration. A singular matrix gives 1/ε, unresolved."""
-    try:
-        with _both_ways(matrix, library) as (size, times, inverse):
-            value = _largest(times, size, basis=20) * _largest(inverse, size, basis=8)
-    except SingularError:
-        value = float(1 / np.finfo(float).eps)
-    return ConditionNumber(value, bool(value < RESOLVED_BELOW))
+    """Return the value to 1e-6 plus its rounding. A singular matrix gives 1/ε, unresolved.
+
+    >>> round(condition_number(sparse.diags_array([-8.0, 2.0, 4.0])).value)
+    4
+    """
+    matrix = matrix.to_scipy() if isinstance(matrix, BlockMatrix) else _symmetric(matrix)
+    chosen = solver_library(library)
+    if matrix.shape[0] <= DENSE_EIGENVALUE_ROWS:
+        sizes = np.abs(np.linalg.eigvalsh(matrix.toarray()))
+        smallest, largest = float(sizes.min()), float(sizes.max())
+    else:
+        smallest, largest = _extremes(matrix, chosen)
+    value = largest / smallest if smallest else 1 / _EPSILON
+    return ConditionNumber(value, value < RESOLVED_BELOW)
 
 
-@contextmanager
-def _both_ways(
-    matrix: sparse.sparray | BlockMatrix, library: str
-) -> Iterator[tuple[int, Operator, Operator]]:
-    """Provide the size, and the products with A and with A⁻¹."""
-    if isinstance(matrix, BlockMatrix):
-        if library == "auto" and (factors := BlockFactors.of(matrix)):
-            yield factors.pivots.size, BlockOperator(matrix).times, factors.solve
-            return
-        matrix = matrix.to_scipy()
-    scalar = sparse.csr_array(matrix)
-    with solver_library(library).factorised(scalar) as inverse:
-        yield scalar.shape[0], scalar.dot, inverse
+def _symmetric(matrix: sparse.sparray) -> Sparse:
+    matrix = sparse.csr_array(matrix, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    rows, columns = matrix.shape
+    if not 0 < rows == columns or not abs(matrix - matrix.T).max() <= 1e-8 * abs(matrix).max():
+        raise InputError("the condition number needs a finite, square and symmetric matrix")
+    return matrix
 
 
-def _largest(apply: Operator, size: int, basis: int) -> float:
-    if size <= _DENSE_LIMIT:
-        return float(np.linalg.norm([apply(column) for column in np.eye(size)], 2))
-    operator = LinearOperator((size, size), apply, dtype=float)
-    start = np.random.default_rng(0).standard_normal(size)
-    try:
-        values = eigsh(operator, 1, v0=start, ncv=basis, tol=_TOLERANCE, return_eigenvectors=False)
-    except ArpackError as error:
-        raise SolveError(f"the condition number estimate did not converge: {error}") from None
-    return float(abs(values[0]))
+def _extremes(matrix: Sparse, library: Library) -> tuple[float, float]:
+    """Return min|λ| and max|λ|."""
+    size, diagonal = matrix.shape[0], matrix.diagonal()
+    radii = abs(matrix) @ np.ones(size) - np.abs(diagonal)
+    lowest, highest = (diagonal - radii).min(), (diagonal + radii).max()  # Gershgorin's bounds
+    with library.factorised(matrix) as factors:
+        try:
+            smallest = 1 / library.largest_eigenvalue(factors.solve, size, basis=8)
+        except SingularError:
+            return 0, 0
+        largest = library.largest_eigenvalue(matrix, size, basis=20)
+        if not factors.eigenvalues_below(0):
+            lowest = 0
+
+        def below(shift: float) -> int:
+            if not lowest < shift < highest:
+                return size * bool(shift >= highest)
+            return factors.eigenvalues_below(shift)
+
+        def within(radius: float) -> int:
+            return below(radius) - below(-radius)
+
+        bound = max(highest, -lowest)
+        largest = _verified(largest, bound, 0, lambda radius: within(radius) < size)
+        smallest = _verified(smallest, 0, _EPSILON * largest, lambda radius: within(radius) > 0)
+    return float(smallest), float(largest)
+
+
+def _verified(
+    found: float, bound: float, rounding: float, has_beyond: Callable[[float], bool]
+) -> float:
+    """Return the last |λ| on the way from one that was ``found`` to a ``bound`` on them all."""
+
+    def slack(value: float) -> float:
+        return _ACCURACY * value + rounding
+
+    if abs(bound - found) <= slack(found):
+        return found
+    if not has_beyond(found + math.copysign(slack(found), bound - found)):
+        return found
+    while abs(bound - found) > slack(found):
+        middle = (found + bound) / 2
+        found, bound = (middle, bound) if has_beyond(middle) else (found, middle)
+    return (found + bound) / 2

@@ -8,7 +8,6 @@ import numpy as np
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.data import source_loads, sum_loads
 from cutdg.assembly.floating import Floating
-from cutdg.assembly.sampling import sample, sample_components
 from cutdg.assembly.space import Space
 from cutdg.kernels import kernel
 from cutdg.problem.materials import Side
@@ -119,8 +118,8 @@ def _exact_means(sides: tuple[Side, ...], space: Space, floating: Floating) -> F
 
 def _exact(side: Side, points: Floats) -> tuple[Floats, Floats]:
     if side.exact is None:
-        return np.zeros((points.shape[1] + 1, len(points))), sample(side.kappa, points)
-    return sample_components(side.exact, points), sample(side.kappa, points)
+        return np.zeros((points.shape[1] + 1, len(points))), side.kappa(points)
+    return side.exact.all_components(points), side.kappa(points)
 
 
 @kernel

@@ -10,9 +10,9 @@ from cutdg.analysis.residuals import Residuals
 from cutdg.arrays import Floats, Ints, across, take_rows
 from cutdg.assembly.boundary import natural_data
 from cutdg.assembly.interface import flux_jump
-from cutdg.assembly.sampling import run
 from cutdg.cut.faceting import REFINEMENT, has_facets
 from cutdg.problem.conditions import Condition
+from cutdg.problem.expression import evaluate
 from cutdg.problem.field import Field
 from cutdg.quadrature.rule import Rule
 from cutdg.threads import thread_map
@@ -123,7 +123,7 @@ def _where_defined(fields: list[Field] | tuple[Field, ...], sides: Ints, points:
     """Evaluate each point's material's field, with NaN where it has no value."""
     values = np.empty(len(points))
     for side, field in enumerate(fields):
-        values[sides == side] = run((field.expression,), take_rows(points, sides == side))[0][0]
+        values[sides == side] = evaluate((field.expression,), take_rows(points, sides == side))[0]
     return np.where(np.isfinite(values), values, np.nan)
 
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask, across, take_rows
 from cutdg.assembly.boundary import Portions, boundary_portions
-from cutdg.assembly.sampling import run
 from cutdg.assembly.space import Space
 from cutdg.kernels import kernel
 from cutdg.lanes import Width, load, product, store, total, zeros
@@ -21,6 +20,7 @@ from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import shared_nodes
 from cutdg.notices import muted
 from cutdg.problem.derivative import derivative
+from cutdg.problem.expression import evaluate
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
 from cutdg.threads import chunks, thread_map
@@ -184,7 +184,7 @@ class Residuals:
             kappa = side.kappa.expression
             steps = 1e-6 * np.ptp(box, axis=1)[: len(derivatives) - 1]
             slopes = [derivative(kappa, axis, step) for axis, step in enumerate(steps.tolist())]
-            data, _ = run((side.source.expression, kappa, *slopes), take_rows(points, here))
+            data = evaluate((side.source.expression, kappa, *slopes), take_rows(points, here))
             with np.errstate(all="ignore"):
                 residual[here] = data[0] + np.einsum("cp,cp->p", data[1:], derivatives[:, here])
         return np.nan_to_num(residual, posinf=0, neginf=0)

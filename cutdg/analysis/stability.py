@@ -20,8 +20,8 @@ from cutdg.mesh.reference import simplex_rule
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.geometry import Geometry
 from cutdg.quadrature.rule import Rule
+from cutdg.thresholds import DENSE_CONSTANTS_UNKNOWNS
 
-DENSE_LIMIT = 8_000
 # Added to each denominator, since EP1's vanishes on constants. It caps the constants near 1e12.
 _REGULARISATION = 1e-12
 _BETA_RANGE = 1e-1, 1e6
@@ -34,9 +34,9 @@ def extension_constants(problem: Problem, geometry: Geometry) -> dict[str, float
     """
     space = Space(geometry)
     basis, elements = space.basis, space.elements
-    if (unknowns := len(elements) * basis.size) > DENSE_LIMIT:
+    if (unknowns := len(elements) * basis.size) > DENSE_CONSTANTS_UNKNOWNS:
         raise InputError(
-            f"cells: the constants need at most {DENSE_LIMIT} unknowns, not {unknowns}"
+            f"cells: the constants need at most {DENSE_CONSTANTS_UNKNOWNS} unknowns, not {unknowns}"
         )
 
     def cut_mass(rule: Rule) -> Floats:

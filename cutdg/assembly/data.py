@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, take_rows
-from cutdg.assembly.sampling import sample, sample_components
 from cutdg.assembly.space import Space, by_side
 from cutdg.kernels import kernel
 from cutdg.problem.field import Field
@@ -43,8 +42,8 @@ def exact_flux(problem: Problem, space: Space, rule: Rule, owner: int = 0) -> Fl
     for index, side in enumerate(problem.sides):
         if side.exact and (here := sides == index).any():
             points, normals = take_rows(rule.points, here), take_rows(rule.normals, here)
-            slopes = np.einsum("dp,pd->p", sample_components(side.exact, points)[1:], normals)
-            flux[here] = sample(side.kappa, points) * slopes
+            slopes = np.einsum("dp,pd->p", side.exact.all_components(points)[1:], normals)
+            flux[here] = side.kappa(points) * slopes
     return flux
 
 

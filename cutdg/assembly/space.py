@@ -9,19 +9,15 @@ import numpy as np
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.basis import Basis
 from cutdg.assembly.blocks import BlockMatrix
-from cutdg.assembly.sampling import sample
 from cutdg.assembly.summing import sum_terms
 from cutdg.assembly.templates import basis_on
 from cutdg.assembly.terms import Deferred, Term
 from cutdg.cut.pieces import Elements
-from cutdg.mesh.reference import quintic_tetrahedron_rule, simplex_rule
+from cutdg.mesh.reference import simplex_rule
 from cutdg.problem.field import Field
 from cutdg.quadrature.geometry import Geometry, whole_face_rule
 from cutdg.quadrature.rule import Rule
 from cutdg.ranks import SERIAL, Ranks
-
-# With fewer cubes, another rule of the same degree would move released results by a millionth.
-_FINE = 200_000
 
 
 @dataclass(frozen=True)
@@ -48,7 +44,7 @@ class Space:
     def field(self, fields: Sequence[Field], rule: Rule, owner: int = 0) -> Floats:
         """Evaluate, at each point, the field of the material that one of its owners is of."""
         if len(fields) == 1:
-            return sample(fields[0], rule.points)
+            return fields[0](rule.points)
         return by_side(fields, rule.spread(self.sides(rule, owner)), rule.points)
 
     def element_values(self, fields: Sequence[Field]) -> Floats:
@@ -78,11 +74,7 @@ class Space:
     @property
     def data_rule(self) -> tuple[Floats, Floats]:
         """The barycentric points and the weights for the source and the error on uncut cells."""
-        mesh, order = self.geometry.background, self.geometry.order
-        is_fine = np.prod(np.ptp(mesh.box, axis=1) / mesh.spacing) > _FINE
-        if (mesh.dimension, order) == (3, 1) and is_fine:
-            return quintic_tetrahedron_rule()
-        return simplex_rule(mesh.dimension + 1, order + 2)
+        return simplex_rule(self.geometry.background.dimension + 1, self.geometry.order + 2)
 
     def term(self, rule: Rule, blocks: Callable[[Rule], Floats]) -> list[Deferred]:
         """Integrate local matrices over a rule's pieces, in chunks."""
@@ -111,11 +103,11 @@ class Space:
 def by_side(fields: Sequence[Field], sides: Ints, points: Floats) -> Floats:
     """Evaluate ``fields[sides[i]]`` at ``points[..., i, :]``."""
     if len(fields) == 1:
-        return sample(fields[0], points)
+        return fields[0](points)
     values = np.empty(points.shape[:-1])
     for side, field in enumerate(fields):
         if (here := sides == side).all():
-            return sample(field, points)
+            return field(points)
         if here.any():
-            values[..., here] = sample(field, points.compress(here, axis=-2))
+            values[..., here] = field(points.compress(here, axis=-2))
     return values

@@ -185,7 +185,7 @@ def _distinguish(recipes: np.ndarray, indptr: Ints) -> tuple[Ints, Mask, Mask]:
     """
     which, is_first = np.empty(len(recipes), dtype=np.int32), np.zeros(len(recipes), dtype=np.bool_)
     is_needed = np.zeros(len(indptr) - 1, dtype=np.bool_)
-    bits = 18 if len(recipes) > 2**14 else 10
+    bits = min(int(np.log2(len(recipes) + 1)) + 4, 18)
     known, blocks = np.full(2**bits, _OWN, dtype=np.uint64), np.empty(2**bits, dtype=np.int64)
     count = 0
     for row in range(len(indptr) - 1):

@@ -4,6 +4,7 @@ import atexit
 import json
 import logging
 import os
+import signal
 import sys
 import threading
 import time
@@ -57,6 +58,9 @@ def solve_file(options: Namespace) -> int:
         return _fail(f"{options.file}: {error}", 1, comm)
     except MemoryError:
         return _fail(f"{options.file}: out of memory; use fewer cells or more MPI ranks", 1, comm)
+    except BrokenPipeError:  # the reader has seen enough, as `head` has
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # for what Python still flushes
+        return 128 + signal.SIGPIPE
     except OSError as error:
         return _fail(f"{options.file}: {error}", 1, comm)
     except KeyboardInterrupt:
@@ -89,7 +93,8 @@ def _run(options: Namespace, comm: Any) -> None:
             result.plot(picture)
     if speaks:
         summary = result.summary()
-        print(json.dumps(summary) if options.json else _readable(summary, options.output, picture))
+        text = json.dumps(summary) if options.json else _readable(summary, options.output, picture)
+        print(text, flush=True)
 
 
 def _fail(message: str, status: int, comm: Any) -> int:

@@ -1,9 +1,8 @@
 """The cells around Γ, as simplices that are cut by no level set, by one, or by several."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,11 +16,6 @@ from cutdg.mesh.bisection import Subdivision
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.shapes.layout import Layout
 from cutdg.threads import chunks, thread_map
-
-Value = TypeVar("Value")
-
-# So few cut simplices are not worth the threads.
-_FEW = 2_000
 
 
 @dataclass(frozen=True)
@@ -92,14 +86,7 @@ class Band:
                 known = KnownNodes.among(self.known, cutter, shape)
                 parts = chunks(len(rows), cutter.cost / 16)
                 jobs += [(cutter, shape, rows[part], order[part], known) for part in parts]
-        return self._map(lambda job: Patches.placed(self.along_first, *job), jobs)
-
-    def map_patches(self, work: Callable[[Patches], Value]) -> list[Value]:
-        return self._map(work, self.patches)
-
-    def _map(self, work: Callable[[Any], Value], items: Sequence[Any]) -> list[Value]:
-        is_large = len(self.single) > _FEW
-        return thread_map(work, items) if is_large else list(map(work, items))
+        return thread_map(lambda job: Patches.placed(self.along_first, *job), jobs)
 
     def frames(self, rows: Ints, cutters: Ints) -> Frames:
         flat = self.flat[rows] @ (1 << np.arange(self.flat.shape[1]))

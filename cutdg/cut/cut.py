@@ -1,12 +1,10 @@
 """The cut stage: from a mesh to its elements, and the faces between them."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from cutdg.arrays import Ints, Mask
-from cutdg.cut.band import Band
 from cutdg.cut.clipping import Clipping
 from cutdg.cut.contacts import Contacts, find_contacts
 from cutdg.cut.dissection import Dissection
@@ -17,9 +15,6 @@ from cutdg.cut.sheets import grazed_cells
 from cutdg.mesh.mesh import Mesh, require_domain
 from cutdg.problem.domain import Domain
 from cutdg.ranks import Ranks
-
-_FEW_CELLS = 20_000
-_last_cut: dict[Hashable, "Cut"] = {}
 
 
 @dataclass(frozen=True)
@@ -52,43 +47,9 @@ class Cut:
 
 
 def cut(domain: Domain, mesh: Mesh, ranks: Ranks) -> Cut:
+    """Dissect the cells, join their fragments into elements, and find the faces between those."""
     mesh, parts, curved, unresolved, misdrawn = examined(domain, mesh, ranks)
-    findings = curved, unresolved, misdrawn
-    if isinstance(parts, Clipping):
-        return _joined(domain, mesh, parts, ranks, *findings)
-    # Most of a study's small shifts move Γ past no vertex, and leave the pieces as they were.
-    signs = _deciding_signs(domain, mesh, parts, ranks)
-    if (known := _last_cut.get(signs)) and isinstance(known.dissection, Dissection):
-        return replace(known, dissection=known.dissection.moved_to(parts))
-    found = _joined(domain, mesh, Dissection.of(parts), ranks, *findings)
-    if signs:
-        _last_cut.clear()
-        _last_cut[signs] = found
-    return found
-
-
-def _deciding_signs(domain: Domain, mesh: Mesh, band: Band, ranks: Ranks) -> Hashable:
-    """Return all that decides a small cut along one interpolant, and for any other nothing."""
-    is_plain = not (band.cutting.curved or domain.safeguards) and ranks.size == 1
-    if not is_plain or len(domain.layout.level_sets) != 1 or len(mesh.materials) > _FEW_CELLS:
-        return None
-    crossings = band.crossings
-    signs = np.sign(crossings.values).astype(np.int8)
-    arrays = mesh.materials, crossings.cutters, crossings.table, signs
-    counts = mesh.first, domain.layout.void, domain.inner_materials
-    return mesh.background, *counts, *(array.tobytes() for array in arrays)
-
-
-def _joined(
-    domain: Domain,
-    mesh: Mesh,
-    dissection: Dissection | Clipping,
-    ranks: Ranks,
-    curved: bool,
-    unresolved: int,
-    misdrawn: Ints,
-) -> Cut:
-    """Join the fragments into elements, and find the faces between those."""
+    dissection = parts if isinstance(parts, Clipping) else Dissection.of(parts)
     fragments = dissection.fragments
 
     def join(undivided: Mask) -> tuple[Elements, Ints, Contacts, Faces]:

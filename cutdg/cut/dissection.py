@@ -4,7 +4,7 @@ A fragment is the part of one simplex that has one code. It is convex where the 
 planes, and bisection has made it connected where they are not.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -77,12 +77,6 @@ class Dissection:
         whole = Shards.of_frames(frames, band.simplices.keys[rows], local)
         face_facets = Shattered(rows, frames, split_facets(whole, frames))
         return cls(band, twins, volumes, facets, faces, face_facets, local)
-
-    def moved_to(self, band: Band) -> "Dissection":
-        """Return that of a band with one level set and the same signs, without finding it anew."""
-        moved = replace(self, band=band)
-        vars(moved).update(vars(self) | {"band": band})  # with the cached properties
-        return moved
 
     @cached_property
     def fragments(self) -> Fragments:

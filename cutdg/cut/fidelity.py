@@ -12,13 +12,13 @@ from cutdg.mesh.bisection import Subdivision
 from cutdg.mesh.simplices import barycentric_gradients
 from cutdg.shapes.level_set import LevelSet
 from cutdg.threads import chunks, thread_map
+from cutdg.thresholds import MOST_SEARCHED_SIMPLICES
 
 # As a share of its range in a simplex: a value that is surely not zero.
 _CLEARLY = 1e-6
 # The cosine between a sheet's normal and the interpolant's, below which it is another sheet than
 # the interpolant's own, or more than a cap of the one next door.
 _BACKWARDS, _SIDEWAYS = -0.5, 0.1
-_MOST_SEARCHED = 200_000
 
 
 def is_misdrawn(band: Band, depth: int) -> Mask:
@@ -102,7 +102,7 @@ def _disagrees(
 
         doubtful = _is_suspect(probes) | (_comes_near(probes) & is_alone[own])
         rows = probes.rows[doubtful & ~found[own]]
-        if not len(rows) or len(rows) > _MOST_SEARCHED:
+        if not len(rows) or len(rows) > MOST_SEARCHED_SIMPLICES:
             break
         parts, origins = _halves(parts, origins, rows, spacing)
     else:  # bounds still allow a speck, in a cell where the interpolant has nothing

@@ -13,12 +13,11 @@ from cutdg.cut.features import Features
 from cutdg.mesh.bisection import Bisection
 from cutdg.mesh.mesh import Mesh
 from cutdg.ranks import Ranks
+from cutdg.thresholds import SPARE_UNKNOWNS
 
 # At order 1: a cell's size over its distance from the centre, for an error of about 1.5% at most.
 _WIRE_GRADING, _GRAIN_GRADING = {2: 0.25, 3: 0.32}, 0.18
 _CELLS_PER_VERTEX = {2: 2, 3: 6}
-# What grading may add to any mesh, beside doubling it.
-_SPARE_UNKNOWNS = 1_500_000
 # The features that a cell heeds: the nearest is not always the one that asks most.
 _NEAREST = 4
 
@@ -43,7 +42,7 @@ def graded(
 
     bisection = Bisection.of_cells(background, mesh.cells(mesh.materials != void), ranks)
     cells = ranks.sum(int(mesh.owns(bisection.simplices.cells).sum()))
-    spare_cells = _SPARE_UNKNOWNS / math.comb(order + dimension, order)
+    spare_cells = SPARE_UNKNOWNS / math.comb(order + dimension, order)
     most_vertices = (spare_cells + cells) / _CELLS_PER_VERTEX[dimension]
     coarse = too_large(slice(None))
     # One more sweep at most doubles what has been added.

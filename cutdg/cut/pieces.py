@@ -8,6 +8,7 @@ import numpy as np
 from cutdg.arrays import Ints, Mask
 from cutdg.cut.fragments import INSIDE, Fragments
 from cutdg.graphs import components
+from cutdg.halo import Halo
 from cutdg.mesh.mesh import Mesh
 from cutdg.ranks import Ranks
 from cutdg.shapes.layout import MOST_MATERIALS, UNDECIDED
@@ -84,8 +85,9 @@ class Elements:
 
     def with_halo(self, values: np.ndarray, ranks: Ranks) -> np.ndarray:
         """Overwrite the halo's rows of ``values`` with their owners'."""
-        halo = np.flatnonzero(~self.is_owned)
-        values[halo] = ranks.fetch(values[slice(*self.owned)], self.numbers_of(halo))
+        if ranks.size > 1:
+            owned = self.owned[0] + self.offset, self.owned[1] + self.offset
+            Halo(self.numbers_of(np.arange(len(self))), owned, ranks).fill(values)
         return values
 
     def extended(self, owned: np.ndarray, ranks: Ranks) -> np.ndarray:

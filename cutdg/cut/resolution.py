@@ -18,13 +18,14 @@ from cutdg.mesh.reference import simplex_rule
 from cutdg.problem.domain import Domain
 from cutdg.ranks import Ranks
 from cutdg.threads import chunks, thread_map
+from cutdg.thresholds import SPARE_VERTICES
 
 # How often a cell may be halved. A kink is a point in 2D, but in 3D a curve that doubles the work
 # each time; a smooth Γ needs halving only at the points where it grazes an edge.
 MAX_DEPTH, SMOOTH_DEPTH = {2: 10, 3: 4}, {2: 10, 3: 7}
 SAMPLED_DEPTH = 2
 # A level set that is rough everywhere would fill the memory long before the depth is reached.
-_VERTICES_PER_CELL, _SPARE_VERTICES = 2, 50_000
+_VERTICES_PER_CELL = 2
 # In barycentric coordinates: a facet further outside its simplex has lost its way.
 _STRAYED = 0.25
 
@@ -65,7 +66,7 @@ def resolve(
     deepest = accuracy.depth * cutting.mesh.dimension
     bisection = Bisection.of_cells(cutting.mesh, cells, ranks)
     failed, placed = _fails(bisection.simplices, cutting, accuracy)
-    while len(bisection.added) < _SPARE_VERTICES + _VERTICES_PER_CELL * count:
+    while len(bisection.added) < SPARE_VERTICES + _VERTICES_PER_CELL * count:
         rows = np.flatnonzero(failed & (bisection.simplices.level < deepest))
         if not ranks.sum(len(rows)):
             break
@@ -118,7 +119,7 @@ def _hides(simplices: Subdivision, cutting: Cutting, accuracy: Accuracy) -> Mask
 def _patches_misfit(band: Band, accuracy: Accuracy) -> Mask:
     """Return whether the patch of a single level set folds over or strays too far from Γ."""
     failed = np.zeros(len(band), dtype=bool)
-    misfits = band.map_patches(partial(_patch_misfit, accuracy))
+    misfits = thread_map(partial(_patch_misfit, accuracy), band.patches)
     for patches, own in zip(band.patches, misfits, strict=True):
         failed[patches.rows] = own
     return failed

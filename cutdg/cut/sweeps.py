@@ -146,34 +146,29 @@ class Sweeps:
     sample: Sample
     ray_count: int
 
-    @property
-    def on_patch(self) -> int:
-        """The number of points on each patch."""
-        return len(self.sample.weights)
-
-    @property
-    def on_side(self) -> int:
-        return self.on_patch * self.ray_count
-
-    def write_side(self, side: int, points: Floats, weights: Floats) -> None:
-        """Write the rule on the inner (0) or outer (1) pieces, one after another.
+    def on_side(self, side: int, with_points: bool = True) -> tuple[Floats, Floats]:
+        """Return points (n, m, d) and weights (n, m) on the inner (0) or outer (1) pieces.
 
         A negative weight means that a patch folds over, as seen along the rays.
         """
+        count, _, dimension = self.vertices.shape
+        weights = np.empty((count, len(self.sample.weights) * self.ray_count))
+        points = np.empty((count * with_points, weights.shape[1], dimension))
         tables = self.sample.basis, self.sample.bases[side], (1 - 2 * side) * self.sample.weights
-        rays = gauss_jacobi(self.ray_count)
-        sweep_sides(self.vertices, self.nodes, *tables, *rays, points, weights)
+        rays, out = gauss_jacobi(self.ray_count), (points.reshape(-1, dimension), weights.ravel())
+        sweep_sides(self.vertices, self.nodes, *tables, *rays, *out)
+        return points, weights
 
-    def write_patch(self, points: Floats, weights: Floats, normals: Floats) -> None:
-        """Write the rule on the patches of cells, with unit normals from inner to outer."""
-        tables = self.sample.basis, self.sample.weights
-        sweep_patches(self.vertices, self.nodes, *tables, points, weights, normals)
+    def on_patch(self) -> tuple[Floats, Floats, Floats]:
+        """Return points, weights and unit normals, from inner to outer, on the patches of cells."""
+        count, _, dimension = self.vertices.shape
+        weights = np.empty((count, len(self.sample.weights)))
+        points, normals = np.empty((2, *weights.shape, dimension))
+        out = points.reshape(-1, dimension), weights.ravel(), normals.reshape(-1, dimension)
+        sweep_patches(self.vertices, self.nodes, self.sample.basis, self.sample.weights, *out)
+        return points, weights, normals
 
     def folds(self) -> Mask:
         """Return which patches fold over, as seen from either side."""
-        count, _, dimension = self.vertices.shape
-        weights = np.empty((2, count * self.on_side))
-        for side, own in enumerate(weights):
-            self.write_side(side, np.empty((0, dimension)), own)
-        is_negative = weights.reshape(2, count, -1) < -1e-15 * measure(self.vertices)[:, None]
-        return np.bincount(np.flatnonzero(is_negative) // self.on_side % count, minlength=count) > 0
+        least = [self.on_side(side, with_points=False)[1].min(axis=1) for side in (0, 1)]
+        return np.minimum(*least) < -1e-15 * measure(self.vertices)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cutdg.arrays import Ints, Mask
 from cutdg.exceptions import InputError
+from cutdg.halo import Halo
 from cutdg.mesh.background import Background
 from cutdg.mesh.bisection import Subdivision
 from cutdg.mesh.sharing import hilbert_order, surroundings
@@ -15,12 +16,18 @@ from cutdg.mesh.survey import cell_materials, cube_materials
 from cutdg.mesh.unstructured import Unstructured
 from cutdg.notices import collected
 from cutdg.problem.domain import Domain
-from cutdg.problem.limits import check_memory, grid_bytes, listed_bytes, solve_bytes
+from cutdg.problem.limits import (
+    check_memory,
+    grid_bytes,
+    listed_bytes,
+    memory_shortage,
+    solve_bytes,
+)
 from cutdg.problem.mesh_files import MeshFile
 from cutdg.ranks import SERIAL, Ranks
 from cutdg.shapes.layout import UNDECIDED
 
-_SURELY_FITS, _SURVEY_CELLS = 5e8, 24
+_SURVEY_CELLS = 24
 # In layers of cubes: how far the safeguards look for a path between two pieces.
 _SAFEGUARDS_REACH = 4
 
@@ -67,8 +74,9 @@ class Mesh:
             return None
         firsts = np.searchsorted(cells, np.arange(len(self.numbers) + 1))
         start, stop = firsts[list(self.owned)]
-        own = firsts[slice(*self.owned)] - start + ranks.offset(int(stop - start))
-        return (ranks.fetch(own, self.numbers) - firsts[:-1])[cells] + np.arange(len(cells))
+        numbers = firsts[:-1] - start + ranks.offset(int(stop - start))
+        Halo(self.numbers, ranks.span(self.owned[1] - self.owned[0]), ranks).fill(numbers)
+        return (numbers - firsts[:-1])[cells] + np.arange(len(cells))
 
     def subdivided(self, simplices: Subdivision, ranks: Ranks) -> "Mesh":
         """Return the mesh whose cells are ``simplices``, which fill all but some void cells."""
@@ -166,7 +174,7 @@ def require_domain(found: bool) -> None:
 def check_size(domain: Domain, ranks: Ranks) -> None:
     """Refuse a mesh that cannot fit, judging its active share from a coarse sample."""
     elements = math.factorial(domain.dimension) * math.prod(map(float, domain.cells))
-    if solve_bytes(elements, domain.dimension, domain.order) < _SURELY_FITS:
+    if not memory_shortage(solve_bytes(elements, domain.dimension, domain.order), ranks):
         return
     coarse = Background(domain.box, tuple(min(n, _SURVEY_CELLS) for n in domain.cells))
     indices = np.indices(coarse.cells).reshape(domain.dimension, -1).T

@@ -1,7 +1,7 @@
 """Gauss rules and node lattices on reference simplices, in barycentric coordinates."""
 
 from functools import cache
-from itertools import permutations, product
+from itertools import product
 
 import numpy as np
 
@@ -31,22 +31,6 @@ def simplex_rule(vertices: int, count: int) -> tuple[Floats, Floats]:
 
 
 @cache
-def quintic_tetrahedron_rule() -> tuple[Floats, Floats]:
-    """Return a rule of degree 5 with 14 points, where `simplex_rule` has 27.
-
-    The numbers are from Walkington, *Quadrature on simplices of arbitrary dimension* (2000).
-    """
-    a, b, c = 0.3108859192633006, 0.09273525031089123, 0.04550370412564965
-    orbits = {
-        (a, a, a, 1 - 3 * a): 0.018781320953002642,
-        (b, b, b, 1 - 3 * b): 0.012248840519393658,
-        (c, c, 0.5 - c, 0.5 - c): 0.007091003462846911,
-    }
-    weights = {point: 6 * own for first, own in orbits.items() for point in permutations(first)}
-    return np.array(list(weights)), np.array(list(weights.values()))
-
-
-@cache
 def multi_indices(vertices: int, degree: int) -> Ints:
     """Return all ``vertices``-tuples that sum to ``degree``, in descending order."""
     tuples = product(range(degree, -1, -1), repeat=vertices)
@@ -56,7 +40,7 @@ def multi_indices(vertices: int, degree: int) -> Ints:
 @cache
 def lobatto_lattice(vertices: int, degree: int) -> Floats:
     """Return interpolation nodes with Gauss–Lobatto points on the edges; faces share theirs."""
-    inner = np.polynomial.Legendre.basis(degree).deriv().roots().astype(float)
+    inner = np.polynomial.Legendre.basis(degree).deriv().roots().real
     line = np.concatenate([[0], (inner - inner[::-1]) / 4 + 0.5, [1]])
     nodes = line[multi_indices(vertices, degree)]
     return nodes / nodes.sum(axis=1, keepdims=True)

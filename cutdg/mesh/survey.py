@@ -1,7 +1,5 @@
 """Find the cubes of the box, or the cells of a list, that one material fills."""
 
-import math
-
 import numpy as np
 
 from cutdg.arrays import Floats, Ints, Mask
@@ -13,7 +11,7 @@ from cutdg.shapes.level_set import LevelSet
 from cutdg.threads import chunks, thread_map
 
 # Cubes along the edge of a block. Most blocks are far from Γ, and are decided as a whole.
-_BLOCK, _FEW_CUBES = 4, 2_000
+_BLOCK = 4
 # In cells: a cube this near to Γ touches it.
 _TOUCHING = 1e-6
 
@@ -45,8 +43,6 @@ def cube_materials(layout: Layout, background: Background, layers: tuple[int, in
         parts = chunks(len(lower), 1 + len(layout.level_sets) / 8)
         return np.concatenate(thread_map(lambda part: decide(lower[part], width), parts))
 
-    if math.prod(shape) < _FEW_CUBES:
-        return decide_all(np.indices(shape).reshape(len(shape), -1).T, 1).reshape(shape)
     blocks = tuple(-(-n // _BLOCK) for n in shape)
     corners = _BLOCK * np.indices(blocks).reshape(len(shape), -1).T
     by_block = decide_all(corners, _BLOCK).reshape(blocks)

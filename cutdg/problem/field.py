@@ -44,6 +44,8 @@ class Field:
 
     def __call__(self, points: Floats) -> Floats:
         """Evaluate a scalar at ``points`` (..., d)."""
+        if self.constant is not None:
+            return np.full(points.shape[:-1], self.constant)
         return self.all_components(points.reshape(-1, points.shape[-1]))[0].reshape(
             points.shape[:-1]
         )

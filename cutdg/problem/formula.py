@@ -3,13 +3,13 @@
 import ast
 import math
 import re
-import warnings
 from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
 
 from cutdg.exceptions import InputError
+from cutdg.notices import filtered
 from cutdg.problem.expression import ZERO, Expression, apply, constant, coordinate
 from cutdg.problem.text import DECIMAL_COMMA, quoted, suggestion
 
@@ -73,7 +73,7 @@ class _Parser:
         if "#" in self.text:
             raise InputError(f"'#' is not allowed in the formula {quoted(self.text)}")
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with filtered("ignore"):
                 tree = ast.parse(self.text, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
             if not isinstance(error, SyntaxError | ValueError) or "nested" in str(error):

@@ -11,7 +11,6 @@ MAX_ORDER = 5
 MAX_CELLS_PER_AXIS = 100_000
 _BYTES_PER_VERTEX, _BYTES_PER_LISTED_CELL = 40, 700
 REFINING_SHARE = 0.5
-_NEGLIGIBLE_BYTES = 1e7  # less than loading NumPy has taken
 
 
 def check_order(order: int) -> int:
@@ -87,8 +86,6 @@ def _tightest(needed: float, ranks: Ranks) -> tuple[float, float]:
 
 def check_memory(needed: float, what: str, ranks: Ranks = SERIAL) -> None:
     """Refuse work for which this rank needs ``needed`` bytes. Every rank must call this."""
-    if ranks.comm is None and needed < _NEGLIGIBLE_BYTES:
-        return
     if shortage := memory_shortage(needed, ranks):
         raise TooLargeError(
             f"cells: {what} {shortage}; use fewer cells, a lower order, or MPI ranks on more nodes"

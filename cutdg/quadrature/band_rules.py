@@ -8,11 +8,11 @@ import numpy as np
 from cutdg.arrays import Floats, Ints, Mask, take_rows
 from cutdg.cut.band import Band
 from cutdg.cut.dissection import WHOLE, Dissection
-from cutdg.cut.sweeps import Patches, Sweeps
+from cutdg.cut.sweeps import Patches
 from cutdg.mesh.simplices import barycentric_gradients, face_vertices
-from cutdg.quadrature.drafts import Draft, written
 from cutdg.quadrature.rule import Rule
 from cutdg.quadrature.shard_rules import shard_rules
+from cutdg.threads import thread_map
 
 _UNWANTED = -1
 
@@ -29,31 +29,30 @@ def volume_rule(dissection: Dissection, wanted: Mask) -> Rule:
         shards = volumes.shards[chosen := wanted[owners]]
         rules += shard_rules(owners[chosen], shards, volumes.frames, band.cutting.order)
 
-    def on_sides(patches: Patches) -> Iterator[Draft]:
+    def on_sides(patches: Patches) -> Iterator[Rule]:
         for side in (0, 1):
             owners = dissection.fragment(patches.rows, side)
             for own, sweeps in patches.sweeps(wanted[owners]):
-                yield _on_side(owners[own], sweeps, side)
+                yield Rule.from_pieces(owners[own, None], *sweeps.on_side(side))
 
-    drafts = [*map(Draft.of, rules), *_drafts(band, on_sides)]
-    return written(drafts, band.cutting.mesh.dimension, has_normals=False)
+    return _joined(rules + _rules(band, on_sides), band, has_normals=False)
 
 
 def contact_rule(dissection: Dissection, wanted: Mask) -> Rule:
     """Return a rule on some contacts, which are its owners, with normals out of their first."""
     band, counts = dissection.band, dissection.facet_counts
     if not wanted.any():
-        return written([], band.cutting.mesh.dimension, has_normals=True)
+        return _joined([], band, has_normals=True)
     owners = np.full(sum(counts), _UNWANTED)
     owners[dissection.found[wanted]] = np.flatnonzero(wanted)
     patches, faces, facets, face_facets = np.split(owners, np.cumsum(counts)[:-1])
 
-    drafts = [*_face_drafts(dissection, faces), *_patch_drafts(band, patches)]
+    rules = [*_face_rules(dissection, faces), *_patch_rules(band, patches)]
     for own, shattered in ((facets, dissection.facets), (face_facets, dissection.face_facets)):
         if (chosen := own != _UNWANTED).any():
             shards, frames = shattered.shards[chosen], shattered.frames
-            drafts += map(Draft.of, shard_rules(own[chosen], shards, frames, band.cutting.order))
-    return written(drafts, band.cutting.mesh.dimension, has_normals=True)
+            rules += shard_rules(own[chosen], shards, frames, band.cutting.order)
+    return _joined(rules, band, has_normals=True)
 
 
 def rule_bytes(dissection: Dissection) -> float:
@@ -65,37 +64,31 @@ def rule_bytes(dissection: Dissection) -> float:
     return 16.0 * (band.cutting.mesh.dimension + 1) * points * min(layout.void + 1, 3)
 
 
-def _drafts(band: Band, plan: Callable[[Patches], Iterable[Draft]]) -> list[Draft]:
-    return list(chain(*band.map_patches(lambda patches: list(plan(patches)))))
+def _rules(band: Band, lay: Callable[[Patches], Iterable[Rule]]) -> list[Rule]:
+    return list(chain(*thread_map(lambda patches: list(lay(patches)), band.patches)))
 
 
-def _on_side(owners: Ints, sweeps: Sweeps, side: int, units: Floats | None = None) -> Draft:
-    """A face has ``units`` for its normals."""
-
-    def write(points: Floats, weights: Floats, normals: Floats) -> None:
-        sweeps.write_side(side, points, weights)
-        np.maximum(weights, 0, out=weights)  # what is left of folds is rounding
-        if units is not None:
-            normals[:] = units.repeat(sweeps.on_side, axis=0)
-
-    return Draft(owners, np.full(len(owners), sweeps.on_side), write)
+def _joined(rules: list[Rule], band: Band, has_normals: bool) -> Rule:
+    dimension, none = band.cutting.mesh.dimension, np.empty(0, dtype=np.int64)
+    arrays = np.empty((0, dimension)), np.empty(0), np.empty((0, dimension * has_normals))
+    return Rule.join([Rule(none[:, None], none, *arrays), *rules])
 
 
-def _patch_drafts(band: Band, owners: Ints) -> list[Draft]:
+def _patch_rules(band: Band, owners: Ints) -> list[Rule]:
     if (owners == _UNWANTED).all():
         return []
     of_row = np.full(len(band), _UNWANTED)
     of_row[band.single] = owners
 
-    def on_patches(patches: Patches) -> Iterator[Draft]:
+    def on_patches(patches: Patches) -> Iterator[Rule]:
         owners = of_row[patches.rows]
         for own, sweeps in patches.sweeps(owners != _UNWANTED):
-            yield Draft(owners[own], np.full(len(own), sweeps.on_patch), sweeps.write_patch)
+            yield Rule.from_pieces(owners[own, None], *sweeps.on_patch(), signed=True)
 
-    return _drafts(band, on_patches)
+    return _rules(band, on_patches)
 
 
-def _face_drafts(dissection: Dissection, owners: Ints) -> list[Draft]:
+def _face_rules(dissection: Dissection, owners: Ints) -> list[Rule]:
     if not len(needed := np.flatnonzero(owners != _UNWANTED)):
         return []
     band, faces = dissection.band, dissection.faces
@@ -104,21 +97,21 @@ def _face_drafts(dissection: Dissection, owners: Ints) -> list[Draft]:
     table = np.full((2, *band.flat.shape), _UNWANTED)
     table[sides[is_cut], rows[is_cut], local[is_cut]] = owners[needed[is_cut]]
 
-    def on_faces(patches: Patches) -> Iterator[Draft]:
+    def on_faces(patches: Patches) -> Iterator[Rule]:
         normals = _outward_normals(patches.simplices.points)
         for side, owners in enumerate(table[:, patches.rows[:, None], patches.order]):
             for face in patches.shape.facets:
                 for own, sweeps in patches.sweeps(owners[:, face] != _UNWANTED, face):
-                    yield _on_side(owners[own, face], sweeps, side, normals[own, face])
+                    arrays = *sweeps.on_side(side), normals[own, face, None]
+                    yield Rule.from_pieces(owners[own, face, None], *arrays)
 
-    drafts = _drafts(band, on_faces)
+    rules = _rules(band, on_faces)
     if len(whole := np.flatnonzero(~is_cut)):
         cells, each = take_rows(band.simplices.points, rows[whole]), np.arange(len(whole))
         vertices = cells[each[:, None], face_vertices(cells.shape[1])[local[whole]]]
         normals, count = _outward_normals(cells)[each, local[whole]], band.cutting.cutter().count
-        rule = Rule.on_simplices(owners[needed[whole], None], vertices, count, normals)
-        drafts.append(Draft.of(rule))
-    return drafts
+        rules.append(Rule.on_simplices(owners[needed[whole], None], vertices, count, normals))
+    return rules
 
 
 def _outward_normals(cells: Floats) -> Floats:

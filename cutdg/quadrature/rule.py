@@ -9,7 +9,7 @@ from cutdg.arrays import Floats, Ints, Mask, take_rows
 from cutdg.kernels import kernel
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import measure
-from cutdg.threads import POINTS_PER_CHUNK, chunks, thread_map
+from cutdg.threads import chunks, thread_map
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,7 @@ class Rule:
     def join(cls, rules: Sequence["Rule"]) -> "Rule":
         names = ("owners", "counts", "points", "weights", "normals")
         parts = [[getattr(rule, name) for rule in rules] for name in names]
-        is_large = sum(map(len, parts[3])) > 10 * POINTS_PER_CHUNK
-        return cls(*(thread_map if is_large else map)(np.concatenate, parts))
+        return cls(*thread_map(np.concatenate, parts))
 
     def __len__(self) -> int:
         return len(self.counts)

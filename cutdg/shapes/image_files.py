@@ -1,7 +1,6 @@
 """Read an image's samples, indexed [x, y, z], and where its file places them."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ import numpy as np
 
 from cutdg.arrays import Floats
 from cutdg.exceptions import InputError
+from cutdg.notices import filtered
 from cutdg.problem.text import blaming, suggestion
 from cutdg.shapes.limits import check_voxels
 from cutdg.shapes.sources import SLICE_SUFFIXES, slices
@@ -59,7 +59,7 @@ def read_scan(path: Path, array: str, layout: tuple[tuple[int, ...], np.dtype] |
 def _decoding(kind: str, library: str) -> Iterator[None]:
     """Turn a library's many ways of failing into one, and keep its log from the user."""
     try:
-        with unlogged(library), warnings.catch_warnings(action="ignore"):
+        with unlogged(library), filtered("ignore"):
             yield
     except (InputError, MemoryError):
         raise

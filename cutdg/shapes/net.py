@@ -15,13 +15,12 @@ from scipy import ndimage, sparse
 
 from cutdg.arrays import Floats, Ints, Mask
 from cutdg.shapes.decimation import decimated
+from cutdg.thresholds import UNDECIMATED_TRIANGLES
 
 # How far a vertex may move along each axis. Voxel centres are 0.5 away.
 MAX_MOVE = 0.45
 # The outer voxels continue this many times the image's size.
 REACH = 100
-# A net with more is decimated.
-FEW_TRIANGLES = 50_000
 # Steps of smoothing in each round. The last round only gives back what the bounds withheld.
 _ROUNDS = (2, 2, 2, 2, 0)
 # Steps of diffusion that spread the swept volume before it is given back. Fewer restore the stairs.
@@ -62,7 +61,7 @@ def surface_net(phases: np.ndarray) -> Net:
         return Net(points, faces, sides)
 
     triangles, sides = _halved(points, faces), sides.repeat(2, axis=0)
-    if len(triangles) <= FEW_TRIANGLES:
+    if len(triangles) <= UNDECIMATED_TRIANGLES:
         return Net(points, triangles, sides)
     # Sheets come arbitrarily close at a pinch, so the faces there stay as they are.
     is_free = ~np.any(is_outer, axis=1)

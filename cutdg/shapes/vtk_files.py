@@ -3,13 +3,13 @@
 import logging
 import mmap
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from cutdg.exceptions import InputError
+from cutdg.notices import filtered
 
 HEADER_BYTES = 65_536
 
@@ -37,7 +37,7 @@ def read_vtk(path: Path) -> Any:
             unlogged(""),  # PyVista's readers repeat VTK's errors there
             pv.vtk_verbosity("off"),
             pv.VtkErrorCatcher(send_to_logging=False) as catcher,
-            warnings.catch_warnings(action="error", category=UserWarning),
+            filtered("error", UserWarning),
         ):
             data = pv.read(path)
             is_damaged = bool(catcher.error_events)

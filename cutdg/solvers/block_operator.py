@@ -9,12 +9,12 @@ import numpy as np
 
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.blocks import BlockMatrix
+from cutdg.halo import Halo
 from cutdg.kernels import kernel
 from cutdg.lanes import Width, load, product, store, zeros
 from cutdg.ranks import SERIAL, Ranks
 from cutdg.routines import inlined
-from cutdg.solvers.halo import Halo
-from cutdg.solvers.interface import IndefiniteError, Operator
+from cutdg.solvers.interface import IndefiniteError
 from cutdg.threads import slabs, thread_map
 
 # The blocks, each slot's block and column, the rows' slots, a block's side, and the first row's
@@ -35,58 +35,64 @@ class BlockOperator:
 
     def __init__(self, blocks: BlockMatrix, ranks: Ranks = SERIAL) -> None:
         self.blocks, self.ranks = blocks, ranks
-        count = len(blocks.indptr) - 1
-        first = ranks.offset(count)
-        numbers, columns = np.arange(first, first + count), blocks.indices
+        first, stop = owned = ranks.span(len(blocks.indptr) - 1)
+        numbers, columns = np.arange(first, stop), blocks.indices
         if ranks.size > 1:
-            numbers = np.union1d(numbers, columns[(columns < first) | (columns >= first + count)])
+            numbers = np.union1d(numbers, columns[(columns < first) | (columns >= stop)])
             columns = np.searchsorted(numbers, columns).astype(columns.dtype)
-        self.halo = Halo(numbers, (first, first + count), ranks, blocks.size)
-        self._first_number, self._slabs = first, slabs(count, blocks.entries)
+        self.halo = Halo(numbers, owned, ranks)
+        self._first_number, self._slabs = first, slabs(stop - first, blocks.entries)
         self._matrix: _Matrix = (
             blocks.distinct,
             blocks.which,
             columns,
             blocks.indptr,
             (0,) * blocks.size,
-            self.halo.own.start // blocks.size,
+            self.halo.own.start,
         )
 
     def times(self, vector: Floats, out: Floats | None = None) -> Floats:
         out = np.empty(len(vector)) if out is None else out
         if self.ranks.size > 1:
-            self._held[self.halo.own] = vector
-            self.halo.fill(vector := self._held)
+            self._held[self.halo.own] = vector.reshape(-1, self.blocks.size)
+            self.halo.fill(self._held)
+            vector = self._held.ravel()
         self._each_slab(_multiply, _read_only(vector), out)
         return out
-
-    def smoothed(self, b: Floats, out: Floats, nodes: Ints, count: int, correct: Operator) -> None:
-        """Sweep forwards from zero, add a correction, and sweep backwards.
-
-        Each unknown lies at one of ``count`` ``nodes``. ``correct`` takes the residual's sum at
-        each, and returns the value to add there.
-        """
-        b, held, diagonal = _read_only(b), self._held, self._diagonal
-        self._each_slab(_forward, diagonal, b, out, held)
-        self.halo.fill(held)
-        sums = self._each_slab(_summed_residual, diagonal[2], out, held, nodes, count)
-        self._each_slab(_spread, correct(reduce(iadd, sums)), nodes, out, held)
-        self.halo.fill(held)
-        self._each_slab(_backward, diagonal, b, out, held)
-
-    def require_definite_diagonal(self) -> None:
-        if self.ranks.sum(not np.isfinite(self._diagonal[0]).all()):
-            raise IndefiniteError("CG did not converge: a diagonal block is not positive definite")
 
     def _each_slab(self, work: Callable[..., Any], *arguments: Any) -> list[Any]:
         return thread_map(lambda slab: work(self._matrix, *arguments, *slab), self._slabs)
 
     @cached_property
     def _held(self) -> Floats:
-        return np.zeros(self.halo.size)
+        return np.zeros((self.halo.size, self.blocks.size))
 
-    @cached_property
-    def _diagonal(self) -> _Diagonal:
+
+class DiscontinuousLevel(BlockOperator):
+    """V_h in the multigrid cycle. Each unknown lies at one of the ``coarser`` space's ``nodes``."""
+
+    def __init__(self, blocks: BlockMatrix, nodes: Ints, coarser: Halo) -> None:
+        super().__init__(blocks, coarser.ranks)
+        self.nodes, self.coarser, self._diagonal = nodes, coarser, self._inverse_diagonal()
+        if self.ranks.sum(not np.isfinite(self._diagonal[0]).all()):
+            raise IndefiniteError("CG did not converge: a diagonal block is not positive definite")
+
+    def presmooth(self, b: Floats, x: Floats) -> None:
+        self._each_slab(_forward, self._diagonal, _read_only(b), x, self._held)
+        self.halo.fill(self._held)
+
+    def restricted_residual(self, b: Floats, x: Floats) -> Floats:
+        arguments = self._diagonal[2], x, self._held, self.nodes, self.coarser.size
+        return reduce(iadd, self._each_slab(_summed_residual, *arguments))
+
+    def prolongate(self, coarse: Floats, x: Floats) -> None:
+        self._each_slab(_spread, coarse, self.nodes, x, self._held)
+        self.halo.fill(self._held)
+
+    def postsmooth(self, b: Floats, x: Floats) -> None:
+        self._each_slab(_backward, self._diagonal, _read_only(b), x, self._held)
+
+    def _inverse_diagonal(self) -> _Diagonal:
         blocks = self.blocks
         middles = blocks.diagonal(self._first_number).astype(blocks.indptr.dtype)
         diagonal = blocks.which[middles]

@@ -1,90 +1,46 @@
-"""The top of the multigrid hierarchy: a preconditioner for V_h, and a start for the iteration."""
+"""The multigrid V-cycle: smooth, correct from the next coarser space, and smooth in reverse."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
-from cutdg.kernels import kernel
-from cutdg.solvers.block_operator import BlockOperator
-from cutdg.solvers.gradients import conjugate_gradients
-from cutdg.solvers.interface import (
-    IndefiniteError,
-    LinearSolution,
-    Operator,
-    SlowError,
-    most_on_patches,
-)
-
-# The share of a solution's digits that the start is computed to.
-_DIGITS = 0.4
-
-# Takes a load, a relative tolerance, and a preconditioned residual that is small enough anyway.
-Iteration = Callable[[Floats, float, float], LinearSolution]
+from cutdg.arrays import Floats
+from cutdg.halo import Halo
+from cutdg.solvers.interface import Operator
 
 
-@dataclass(frozen=True)
-class Level:
-    """A continuous space, with so many nodes on this rank.
+class Level(Protocol):
+    """A space with its smoother, and its transfers to and from the next ``coarser`` space.
 
-    Its matrix turns their values into this rank's summand of a load, and ``correct`` does roughly
-    the reverse. That may overwrite its argument.
+    The load b and the solution x are this rank's own entries. Coarse vectors include their halo.
     """
 
-    count: int
-    times: Operator
-    correct: Operator
+    coarser: Halo
+
+    def presmooth(self, b: Floats, x: Floats) -> None:
+        """Overwrite x with a sweep from zero."""
+
+    def restricted_residual(self, b: Floats, x: Floats) -> Floats:
+        """Return this rank's summand of Pᵀ (b − A x), for the x that `presmooth` has left."""
+
+    def prolongate(self, coarse: Floats, x: Floats) -> None:
+        """Add P ``coarse`` to x."""
+
+    def postsmooth(self, b: Floats, x: Floats) -> None:
+        """Improve x by the transposed sweep, which makes the cycle symmetric."""
 
 
-@dataclass(frozen=True)
-class Cycle:
-    """Each unknown lies at one of the ``nodes`` of the level ``below``."""
-
-    operator: BlockOperator
-    nodes: Ints
-    below: Level
-    on_patches: bool
-
-    def __call__(self, residual: Floats, out: Floats) -> None:
-        self.operator.smoothed(residual, out, self.nodes, self.below.count, self.below.correct)
-
-    def solve(self, iterate: Iteration, load: Floats, tolerance: float) -> LinearSolution:
-        """Solve on the continuous space first, and then ``iterate`` for the difference.
-
-        That is as small as the discretisation's error, and the first part costs far less a digit.
-        The iteration stops at the same residual as it would from zero.
-        """
-        ranks, below, sizes = self.operator.ranks, self.below, []
-        sums, multiplicities = _gathered(self.nodes, np.ascontiguousarray(load), below.count)
-
-        def correct(residual: Floats) -> Floats:
-            correction = below.correct(residual.copy())
-            sizes.append(ranks.sum(float(multiplicities @ correction**2)))
-            return correction
-
-        most = most_on_patches(ranks) // 2  # a start that takes longer does not pay
-        try:
-            values, _ = conjugate_gradients(
-                below.times, correct, sums, most, tolerance**_DIGITS, ranks=ranks
-            )
-        except (SlowError, IndefiniteError):
-            if self.on_patches:
-                raise
-            return iterate(load, tolerance, 0.0)  # which has the last word on the matrix
-        rest = self.operator.times(start := values[self.nodes])
-        found = iterate(
-            np.subtract(load, rest, out=rest), tolerance, tolerance * math.sqrt(sizes[0])
-        )
-        return replace(found, coefficients=np.add(start, found.coefficients, out=start))
-
-
-@kernel
-def _gathered(nodes: Ints, load: Floats, count: int) -> tuple[Floats, Floats]:
-    """Return the load's sum at each node, and the number of unknowns there."""
-    sums, multiplicities = np.zeros(count), np.zeros(count)
-    for unknown in range(len(nodes)):
-        sums[np.uint32(nodes[unknown])] += load[unknown]
-        multiplicities[np.uint32(nodes[unknown])] += 1
-    return sums, multiplicities
+def v_cycle(levels: Sequence[Level], coarsest: Operator, b: Floats, x: Floats) -> None:
+    """Overwrite x with an approximation of A⁻¹ b. Below the last level, ``coarsest`` gives one."""
+    if not levels:
+        x[:] = coarsest(b)
+        return
+    level, halo = levels[0], levels[0].coarser
+    level.presmooth(b, x)
+    residual, correction = level.restricted_residual(b, x), np.empty(halo.size)
+    halo.collect(residual)
+    v_cycle(levels[1:], coarsest, residual[halo.own], correction[halo.own])
+    halo.fill(correction)
+    level.prolongate(correction, x)
+    level.postsmooth(b, x)

@@ -6,21 +6,21 @@ What it leaves is continuous. On P1 that is an ordinary algebraic multigrid prob
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from cutdg.arrays import Floats, Ints
 from cutdg.assembly.system import System
+from cutdg.halo import Halo
 from cutdg.kernels import kernel
 from cutdg.lifetime import return_freed_memory
 from cutdg.mesh.reference import multi_indices
 from cutdg.ranks import Ranks
-from cutdg.solvers.aggregation import aggregated
-from cutdg.solvers.block_operator import BlockOperator
+from cutdg.solvers.block_operator import DiscontinuousLevel
 from cutdg.solvers.continuous import Nodes, continuous_nodes
-from cutdg.solvers.cycle import Cycle, Level
+from cutdg.solvers.cycle import Level, v_cycle
 from cutdg.solvers.galerkin import restricted, summand
-from cutdg.solvers.halo import Halo
 from cutdg.solvers.interface import IndefiniteError, Operator
 from cutdg.solvers.relaxation import CutElements, Factorise, Relaxation
 from cutdg.solvers.rows import Rows, grouped
@@ -44,14 +44,14 @@ class Coarsest:
     owned: tuple[int, int]
 
     @classmethod
-    def of(cls, matrix: Rows, numbers: Ints, owned: tuple[int, int]) -> "Coarsest":
+    def of(cls, matrix: Rows, nodes: Nodes) -> "Coarsest":
         """Mirror the lower triangle, which gives the same sum over the ranks.
 
         A rank sums only its own elements' rows, and rounding leaves some entries whose mirror
         images cancel. PETSc trusts a symmetric matrix's pattern, and its orderings overrun their
         arrays on any other.
         """
-        rows, columns = matrix.rows, matrix.columns
+        rows, columns, numbers = matrix.rows, matrix.columns, nodes.numbers
         lower, strictly = np.flatnonzero(rows >= columns), np.flatnonzero(rows > columns)
         both = np.concatenate([rows[lower], columns[strictly]])
         _, order = grouped(both, len(numbers))  # by rows, or PETSc would sort them slowly
@@ -59,108 +59,80 @@ class Coarsest:
             numbers[both[order]],
             numbers[np.concatenate([columns[lower], rows[strictly]])[order]],
             matrix.values[np.concatenate([lower, strictly])[order]],
-            owned,
+            nodes.owned,
         )
-
-    @classmethod
-    def whole(cls, matrix: Rows) -> "Coarsest":
-        return cls.of(matrix, np.arange(len(matrix)), (0, len(matrix)))
 
 
 def multigrid(
     system: System,
-    operator: BlockOperator,
+    ranks: Ranks,
     algebraic: Callable[[Coarsest], Operator],
     factorise: Factorise | None,
-    aggregates: bool,
-) -> Cycle:
-    """Set up all levels.
+) -> Callable[[Floats, Floats], None]:
+    """Set up all levels, and return the cycle, which writes into its second argument.
 
-    ``algebraic`` returns an approximate inverse on the rows that this rank owns: those of P1, or
-    of a smaller level if a lone rank ``aggregates`` first. With a way to ``factorise``, the
-    smoother on P_k solves for all cut elements at once.
+    ``algebraic`` returns an approximate inverse on the rows of P1 that this rank owns. With a way
+    to ``factorise``, the smoother on P_k solves for all cut elements at once.
     """
-    elements, ranks = system.elements, operator.ranks
-    operator.require_definite_diagonal()
-    nodes = vertices = continuous_nodes(system, 1, ranks)
-    level = _on_vertices(system, vertices, algebraic, aggregates, ranks)
-    if system.order > 1:
-        nodes = continuous_nodes(system, system.order, ranks)
-        level = _on_nodes(system, nodes, vertices, level.correct, factorise, ranks)
+    elements = system.elements
+    vertices = continuous_nodes(system, 1, ranks)
+    nodes = continuous_nodes(system, system.order, ranks) if system.order > 1 else vertices
     own = nodes.of_element[slice(*elements.owned)].ravel()
-    return Cycle(operator, own, level, on_patches=system.order > 1 and not factorise)
-
-
-def _on_vertices(
-    system: System,
-    vertices: Nodes,
-    algebraic: Callable[[Coarsest], Operator],
-    aggregates: bool,
-    ranks: Ranks,
-) -> Level:
+    halo = Halo(nodes.numbers, nodes.owned, ranks)
+    levels: list[Level] = [DiscontinuousLevel(system.blocks, own, halo)]
     linear = restricted(system.blocks, _corners(system)) if system.order > 1 else system.blocks
-    matrix = summand(linear, system.elements, vertices)
-    if aggregates:
-        inverse = aggregated(matrix, lambda small: algebraic(Coarsest.whole(small)))
-    else:
-        inverse = algebraic(Coarsest.of(matrix, vertices.numbers, vertices.owned))
-    halo = Halo(vertices.numbers, vertices.owned, ranks)
-
-    def correct(residual: Floats) -> Floats:
-        halo.collect(residual)
-        residual[halo.own] = inverse(residual[halo.own])
-        halo.fill(residual)
-        return residual
-
-    return Level(len(matrix), matrix.times, correct)
+    coarsest = algebraic(Coarsest.of(summand(linear, elements, vertices), vertices))
+    del linear
+    if system.order > 1:
+        levels.append(_ContinuousLevel(system, nodes, vertices, factorise, ranks))
+    return partial(v_cycle, levels, coarsest)
 
 
-def _on_nodes(
-    system: System,
-    nodes: Nodes,
-    vertices: Nodes,
-    below: Operator,
-    factorise: Factorise | None,
-    ranks: Ranks,
-) -> Level:
-    matrix, numbers = _own_rows(summand(system.blocks, system.elements, nodes), nodes, ranks)
-    halo = Halo(numbers, nodes.owned, ranks)
-    held = np.searchsorted(numbers, nodes.numbers) if ranks.size > 1 else slice(None)
-    start, stop = np.searchsorted(nodes.numbers, nodes.owned).tolist()
-    band = CutElements.of(system.elements.is_cut, vertices.of_element, nodes.of_element - start)
-    return_freed_memory()
-    relaxation = Relaxation.of(matrix, halo.own.start, band, factorise)
-    if ranks.sum(not relaxation.is_definite):
-        raise IndefiniteError("CG did not converge: the continuous matrix is not positive definite")
+class _ContinuousLevel:
+    """Continuous P_k in the cycle, above P1."""
 
-    corners = _corners(system)
-    somewhere = np.empty(len(nodes.numbers), dtype=np.int64)
-    somewhere[nodes.of_element.ravel()] = np.arange(nodes.of_element.size)
-    elements, local = np.divmod(somewhere[start:stop], len(corners))
-    interpolation = vertices.of_element[elements], corners[local]
+    def __init__(
+        self,
+        system: System,
+        nodes: Nodes,
+        vertices: Nodes,
+        factorise: Factorise | None,
+        ranks: Ranks,
+    ) -> None:
+        matrix, numbers = _own_rows(summand(system.blocks, system.elements, nodes), nodes, ranks)
+        self._halo, self._held = Halo(numbers, nodes.owned, ranks), np.empty(len(numbers))
+        self.coarser = Halo(vertices.numbers, vertices.owned, ranks)
+        start, stop = np.searchsorted(nodes.numbers, nodes.owned).tolist()
+        band = CutElements.of(system.elements.is_cut, vertices.of_element, nodes.of_element - start)
+        return_freed_memory()
+        self._relaxation = Relaxation.of(matrix, self._halo.own.start, band, factorise)
+        if ranks.sum(not self._relaxation.is_definite):
+            raise IndefiniteError("CG did not converge: the continuous matrix is not definite")
 
-    def cycle(residual: Floats) -> Floats:
-        sums, x = np.zeros((2, halo.size))
-        sums[held] = residual
-        halo.collect(sums)
-        b = sums[halo.own]
-        relaxation.sweep(b, x, forwards=True)
-        halo.fill(x)
-        coarse = _restrict(*interpolation, relaxation.residual(b, x), len(vertices.numbers))
-        _interpolate(*interpolation, below(coarse), x[halo.own])
-        halo.fill(x)
-        relaxation.sweep(b, x, forwards=False)
-        halo.fill(x)
-        return x[held]
+        corners = _corners(system)
+        somewhere = np.empty(len(nodes.numbers), dtype=np.int64)
+        somewhere[nodes.of_element.ravel()] = np.arange(nodes.of_element.size)
+        elements, local = np.divmod(somewhere[start:stop], len(corners))
+        self._interpolation = vertices.of_element[elements], corners[local]
 
-    def times(values: Floats) -> Floats:
-        x, image = np.zeros((2, halo.size))
-        x[held] = values
-        halo.fill(x)
-        image[halo.own] = matrix.times(x)
-        return image[held]
+    def presmooth(self, b: Floats, x: Floats) -> None:
+        self._held[:] = 0
+        self._relaxation.sweep(b, self._held, forwards=True)
+        self._halo.fill(self._held)
+        x[:] = self._held[self._halo.own]
 
-    return Level(len(nodes.numbers), times, cycle)
+    def restricted_residual(self, b: Floats, x: Floats) -> Floats:
+        residual = self._relaxation.residual(b, self._held)
+        return _restrict(*self._interpolation, residual, self.coarser.size)
+
+    def prolongate(self, coarse: Floats, x: Floats) -> None:
+        _interpolate(*self._interpolation, coarse, x)
+
+    def postsmooth(self, b: Floats, x: Floats) -> None:
+        self._held[self._halo.own] = x
+        self._halo.fill(self._held)
+        self._relaxation.sweep(b, self._held, forwards=False)
+        x[:] = self._held[self._halo.own]
 
 
 def _corners(system: System) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 from cutdg.arrays import Floats
 from cutdg.assembly.system import System
@@ -15,8 +15,11 @@ if TYPE_CHECKING:
 
 MAX_ITERATIONS = 1000
 _MAX_ON_PATCHES = 70
+# Of the residual in Lanczos iteration. The eigenvalue's error is about its square over the gap.
+LANCZOS_TOLERANCE = 1e-6
 
 Operator = Callable[[Floats], Floats]
+Sparse: TypeAlias = "sparse.csr_array | sparse.bsr_array"
 
 
 def most_on_patches(ranks: Ranks) -> int:
@@ -59,13 +62,20 @@ class Solver:
         Takes this rank's part of a load and a relative tolerance; every rank must call it.
     negative_pivots
         The number of negative eigenvalues, if a symmetric factorisation has counted them.
-    with_start
-        The same as ``solve``, from the continuous solution and not from zero, if it can do that.
     """
 
     solve: Callable[[Floats, float], LinearSolution]
     negative_pivots: int = 0
-    with_start: Callable[[Floats, float], LinearSolution] | None = None
+
+
+class Factors(Protocol):
+    """The factorisation of A − σI for one shift σ after another. The first is zero."""
+
+    def solve(self, vector: Floats) -> Floats:
+        """Return A⁻¹ ``vector``, before any other shift."""
+
+    def eigenvalues_below(self, shift: float) -> int:
+        """Count them by the signs of the pivots, which is Sylvester's law of inertia."""
 
 
 class Library(Protocol):
@@ -82,4 +92,7 @@ class Library(Protocol):
     def factor_share(self, options: str, ranks: Ranks) -> float:
         """Return the memory that `direct` takes on one rank, in units of `factor_bytes`."""
 
-    def factorised(self, matrix: "sparse.csr_array") -> AbstractContextManager[Operator]: ...
+    def factorised(self, matrix: Sparse) -> AbstractContextManager[Factors]: ...
+
+    def largest_eigenvalue(self, operator: "Sparse | Operator", size: int, basis: int) -> float:
+        """Return the largest |λ| that Lanczos iteration with so many vectors finds."""

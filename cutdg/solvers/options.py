@@ -8,8 +8,6 @@ from cutdg.solvers.interface import MAX_ITERATIONS
 
 Options = Mapping[str, Any]
 FACTORISATIONS = ("lu", "cholesky", "qr", "svd")
-# With one of these, PETSc starts from zero and on the load itself, as its user expects.
-CONVERGENCE = ("ksp_type", "pc_type", "ksp_rtol", "ksp_atol", "ksp_norm_type", "ksp_max_it")
 
 
 @dataclass(frozen=True)
@@ -79,22 +77,11 @@ def solver_defaults(preconditioners: tuple[Part, ...], given: Options) -> dict[s
     return {name: value for name, value in defaults.items() if name not in given}
 
 
-def aggregates_first(given: Options, ranks: int) -> bool:
-    """Return whether the largest algebraic levels are ours. Options for PETSc's give it all."""
-    return ranks == 1 and not any(name.startswith("mg_coarse_") for name in given)
-
-
 def adjusted(defaults: Options, given: Options, dimension: int, ranks: int) -> dict[str, Any]:
     """Return the defaults that depend on the dimension, or on the number of ranks."""
     options: dict[str, Any] = {}
     if defaults.get("pc_factor_mat_solver_type") == "mumps" and dimension == 2:
         options["mat_mumps_icntl_7"] = 2  # dissecting a plane takes longer than it saves
-    if (
-        "mg_coarse_pc_gamg_threshold" in defaults
-        and dimension == 2
-        and aggregates_first(given, ranks)
-    ):
-        options["mg_coarse_pc_gamg_aggressive_coarsening"] = 0  # that suits only the finest levels
     if defaults.get("mg_coarse_mg_levels_ksp_type") == "richardson":
         if ranks > 1:
             # Each rank's SOR ignores the others, and undamped can diverge where three of them meet.

@@ -1,9 +1,9 @@
-"""Solve with PETSc: multilevel CG, or MUMPS."""
+"""Solve with PETSc: multilevel CG, or MUMPS. Eigenvalues come from SLEPc."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from cutdg.exceptions import SolveError
 from cutdg.ranks import SERIAL, Ranks
 from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.interface import (
+    LANCZOS_TOLERANCE,
+    MAX_ITERATIONS,
+    Factors,
     IndefiniteError,
     Library,
     LinearSolution,
@@ -20,11 +23,11 @@ from cutdg.solvers.interface import (
     SingularError,
     SlowError,
     Solver,
+    Sparse,
     most_on_patches,
 )
 from cutdg.solvers.libraries import solver_library
 from cutdg.solvers.options import (
-    CONVERGENCE,
     FACTORISATION,
     FACTORISATIONS,
     MULTILEVEL,
@@ -34,18 +37,15 @@ from cutdg.solvers.options import (
 )
 from cutdg.solvers.petsc_database import given_options, options_in_force
 from cutdg.solvers.petsc_objects import (
-    aij,
     as_vector,
     communicator,
     explicit,
+    serial,
     set_cycle,
     shell,
     symmetric,
 )
-from cutdg.solvers.startup import start_petsc
-
-if TYPE_CHECKING:
-    from scipy import sparse
+from cutdg.solvers.startup import start_petsc, start_slepc
 
 PETSc = start_petsc()
 HAS_MUMPS = PETSc.Sys.hasExternalPackage("mumps")
@@ -71,9 +71,25 @@ def factor_share(options: str, ranks: Ranks) -> float:
     return 1 / ranks.size if HAS_MUMPS else _stand_in().factor_share(options, ranks)
 
 
-def factorised(matrix: "sparse.csr_array") -> AbstractContextManager[Callable[[Floats], Floats]]:
-    """Provide b ↦ A⁻¹ b."""
-    return _mumps_inverse(matrix) if HAS_MUMPS else _stand_in().factorised(matrix)
+def factorised(matrix: Sparse) -> AbstractContextManager[Factors]:
+    return _mumps_factors(matrix) if HAS_MUMPS else _stand_in().factorised(matrix)
+
+
+def largest_eigenvalue(operator: "Sparse | Operator", size: int, basis: int) -> float:
+    """Use SLEPc's Krylov–Schur method, or ARPACK where PETSc came without SLEPc."""
+    if not (slepc := start_slepc()):
+        return _stand_in().largest_eigenvalue(operator, size, basis)
+    with options_in_force({}, "", SERIAL) as keep:
+        solver = keep(slepc.EPS().create(PETSc.COMM_SELF))
+        solver.setOperators(keep(serial(operator, size)))
+        solver.setProblemType(slepc.EPS.ProblemType.HEP)
+        solver.setWhichEigenpairs(slepc.EPS.Which.LARGEST_MAGNITUDE)
+        solver.setDimensions(1, basis)
+        solver.setTolerances(LANCZOS_TOLERANCE, MAX_ITERATIONS)
+        solver.solve()
+        if not solver.getConverged():
+            raise SolveError("the condition number did not converge in SLEPc")
+        return abs(solver.getEigenvalue(0))
 
 
 def _stand_in() -> Library:
@@ -82,23 +98,46 @@ def _stand_in() -> Library:
 
 
 @contextmanager
-def _mumps_inverse(matrix: "sparse.csr_array") -> Iterator[Callable[[Floats], Floats]]:
+def _mumps_factors(matrix: Sparse) -> Iterator[Factors]:
     defaults = solver_defaults((FACTORISATION,), {})
     prefixed = {f"factor_{name}": value for name, value in defaults.items()}
     with options_in_force(prefixed, "", SERIAL) as keep:
+        whole = keep(serial(matrix, matrix.shape[0]))
+        upper = keep(whole.convert("sbaij", PETSc.Mat()))
+        whole.destroy()
+        upper.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)  # for the shifts
         ksp = keep(PETSc.KSP().create(PETSc.COMM_SELF))
         ksp.setOptionsPrefix("factor_")
-        ksp.setOperators(operator := keep(aij(matrix)))
+        ksp.setOperators(upper)
         ksp.setFromOptions()
-        unknown, load = map(keep, operator.createVecs())
+        yield _MumpsFactors(ksp, upper, *map(keep, (*upper.createVecs(), upper.getDiagonal())))
 
-        def inverse(vector: Floats) -> Floats:
-            load.array[:] = vector
-            ksp.solve(load, unknown)
-            _require_convergence(ksp)
-            return unknown.array.copy()
 
-        yield inverse
+@dataclass
+class _MumpsFactors:
+    """The ``matrix`` is shifted in place, so that MUMPS keeps its ordering."""
+
+    ksp: Any
+    matrix: Any
+    unknown: Any
+    work: Any
+    diagonal: Any
+    shift: float = 0
+
+    def solve(self, vector: Floats) -> Floats:
+        self.work.array[:] = vector
+        self.ksp.solve(self.work, self.unknown)
+        _require_convergence(self.ksp)
+        return self.unknown.array.copy()
+
+    def eigenvalues_below(self, shift: float) -> int:
+        if shift != self.shift:
+            self.work.array[:], self.shift = self.diagonal.array_r - shift, shift
+            self.matrix.setDiagonal(self.work)
+        (pc := self.ksp.getPC()).setUp()
+        if pc.getFailedReason():
+            self.solve(self.diagonal.array_r)  # which says why
+        return _negative_pivots(pc)
 
 
 @contextmanager
@@ -119,28 +158,23 @@ def _solver(
         defaults["ksp_max_it"] = most_on_patches(ranks)
     with options_in_force(defaults, options, ranks) as keep, ExitStack() as stack:
 
-        def factorise(matrix: "sparse.csr_array") -> Operator:
-            return stack.enter_context(factorised(matrix))
+        def factorise(matrix: Sparse) -> Operator:
+            return stack.enter_context(factorised(matrix)).solve
 
         ksp = keep(PETSc.KSP().create(communicator(ranks)))
         if is_ours:
-            blocks = BlockOperator(system.blocks, ranks)
-            operator = keep(shell(blocks, system))
+            operator = keep(shell(BlockOperator(system.blocks, ranks), system))
         else:
             operator = keep((symmetric if by_mumps else explicit)(system, ranks))
         ksp.setOperators(operator)
         ksp.setFromOptions()
         if is_ours:
             with _final_if(is_chosen):
-                on_band = None if on_patches else factorise
-                cycle = set_cycle(ksp.getPC(), system, blocks, on_band, given, keep)
+                set_cycle(ksp.getPC(), system, ranks, None if on_patches else factorise, keep)
         ksp.setUp()
 
-        def solve(vector: Floats, tolerance: float, floor: float = 0) -> LinearSolution:
-            ksp.setTolerances(
-                rtol=None if "ksp_rtol" in given else tolerance,
-                atol=None if "ksp_atol" in given else floor,
-            )
+        def solve(vector: Floats, tolerance: float) -> LinearSolution:
+            ksp.setTolerances(rtol=None if "ksp_rtol" in given else tolerance)
             solution = np.zeros(len(vector))
             # PETSc may scale an explicit matrix's load in place.
             vector = np.require(vector, float, ["C", "W"]) if is_ours else vector.copy()
@@ -154,9 +188,7 @@ def _solver(
                 _require_small_residual(ksp, load, unknown)
             return LinearSolution(solution, _name(ksp), ksp.getIterationNumber())
 
-        may_start = is_ours and given.keys().isdisjoint(CONVERGENCE)
-        with_start = partial(cycle.solve, solve) if may_start else None
-        yield Solver(solve, _negative_pivots(ksp.getPC()), with_start)
+        yield Solver(solve, _negative_pivots(ksp.getPC()))
 
 
 @contextmanager

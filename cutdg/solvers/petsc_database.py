@@ -9,7 +9,8 @@ from cutdg.exceptions import InputError, SolveError
 from cutdg.notices import warn
 from cutdg.ranks import Ranks
 from cutdg.solvers.options import Options
-from cutdg.solvers.startup import require_room_for_blas, start_petsc
+from cutdg.solvers.startup import PETSC_LOCK, require_room_for_blas, start_petsc
+from cutdg.threads import serial_blas
 
 PETSc = start_petsc()
 
@@ -26,19 +27,20 @@ def given_options(options: str) -> Options:
 @contextmanager
 def _restored_options() -> Iterator[Any]:
     """Provide PETSc's options for changes that end with the block, and translate its errors."""
-    database = PETSc.Options()
-    before = database.getAll()
-    try:
-        yield database
-    except PETSc.Error as error:
-        raise SolveError(f"PETSc failed: {_cause(error)}") from None
-    finally:
-        after = database.getAll()
-        for name in after.keys() - before.keys():
-            del database[name]
-        for name, value in before.items():
-            if after.get(name) != value:
-                database[name] = value or None
+    with PETSC_LOCK:
+        database = PETSc.Options()
+        before = database.getAll()
+        try:
+            yield database
+        except PETSc.Error as error:
+            raise SolveError(f"PETSc failed: {_cause(error)}") from None
+        finally:
+            after = database.getAll()
+            for name in after.keys() - before.keys():
+                del database[name]
+            for name, value in before.items():
+                if after.get(name) != value:
+                    database[name] = value or None
 
 
 @contextmanager
@@ -50,7 +52,8 @@ def options_in_force(
     The problem's options come first, then PETSC_OPTIONS, then our defaults.
     """
     require_room_for_blas()
-    with _restored_options() as database, ExitStack() as stack:
+    # Threads do not speed up MUMPS here, and under OpenMP's OpenBLAS they crash a later fork.
+    with _restored_options() as database, serial_blas(), ExitStack() as stack:
 
         def keep(petsc_object: Any) -> Any:
             stack.callback(petsc_object.destroy)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,15 +13,10 @@ from cutdg.assembly.system import System
 from cutdg.exceptions import SolveError
 from cutdg.ranks import Ranks
 from cutdg.solvers.block_operator import BlockOperator
-from cutdg.solvers.cycle import Cycle
 from cutdg.solvers.hierarchy import Coarsest, multigrid
-from cutdg.solvers.interface import Operator
-from cutdg.solvers.options import Options, aggregates_first
+from cutdg.solvers.interface import Operator, Sparse
 from cutdg.solvers.relaxation import Factorise
 from cutdg.solvers.startup import start_petsc
-
-if TYPE_CHECKING:
-    from scipy import sparse
 
 PETSc = start_petsc()
 
@@ -52,15 +47,9 @@ def shell(operator: BlockOperator, system: System) -> Any:
 
 
 def set_cycle(
-    pc: Any,
-    system: System,
-    operator: BlockOperator,
-    factorise: Factorise | None,
-    given: Options,
-    keep: Callable[[Any], Any],
-) -> Cycle:
+    pc: Any, system: System, ranks: Ranks, factorise: Factorise | None, keep: Callable[[Any], Any]
+) -> None:
     """PETSc's part of the cycle takes the options that start with ``-mg_coarse_``."""
-    ranks = operator.ranks
     coarse = keep(PETSc.KSP().create(communicator(ranks)))
 
     def algebraic(coarsest: Coarsest) -> Operator:
@@ -77,10 +66,9 @@ def set_cycle(
 
         return inverse
 
-    cycle = multigrid(system, operator, algebraic, factorise, aggregates_first(given, ranks.size))
+    cycle = multigrid(system, ranks, algebraic, factorise)
     pc.setType("python")
     pc.setPythonContext(_Shell(cycle, coarse))
-    return cycle
 
 
 @contextmanager
@@ -125,9 +113,16 @@ def _in_blocks(create: Callable[..., Any], blocks: BlockMatrix, ranks: Ranks) ->
     return create((size, size), blocks.size, csr=csr, comm=communicator(ranks))
 
 
-def aij(matrix: "sparse.csr_array") -> Any:
-    csr = _indices(matrix.indptr), _indices(matrix.indices), matrix.data
-    return PETSc.Mat().createAIJ(matrix.shape, csr=csr, comm=PETSc.COMM_SELF)
+def serial(matrix: "Sparse | Operator", size: int) -> Any:
+    """Return a whole symmetric matrix, or a function that multiplies by one."""
+    if callable(matrix):
+        product = _Shell(lambda vector, image: np.copyto(image, matrix(vector)))
+        return PETSc.Mat().createPython((size, size), product, PETSc.COMM_SELF)
+    csr = _indices(matrix.indptr), _indices(matrix.indices), matrix.data.reshape(-1)
+    side = matrix.data.shape[1] if matrix.format == "bsr" else 1
+    made = PETSc.Mat().createBAIJ((size, size), side, csr=csr, comm=PETSc.COMM_SELF)
+    made.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    return made
 
 
 def _summed(coarsest: Coarsest, ranks: Ranks) -> Any:

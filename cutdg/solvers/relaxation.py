@@ -43,42 +43,32 @@ class CutElements:
 
 @dataclass(frozen=True)
 class Relaxation:
-    """Sweeps over a rank's own rows. The halo's entries stay as they are.
-
-    ``scales`` would give the matrix a unit diagonal.
-    """
+    """Sweeps over a rank's own rows. The halo's entries stay as they are."""
 
     matrix: Matrix
-    scales: Floats
     steps: list[Step]
     is_definite: bool
 
     @classmethod
     def of(
-        cls,
-        rows: Rows,
-        first: int = 0,
-        band: CutElements | None = None,
-        factorise: Factorise | None = None,
+        cls, rows: Rows, first: int, band: CutElements, factorise: Factorise | None
     ) -> "Relaxation":
-        """Without a ``band``, this is plain Gauss–Seidel."""
+        """``first`` is the first row's own column."""
         matrix = rows.arrays(first)
         diagonal, lowest, highest = survey(matrix)
         if not (diagonal > 0).all():
-            return cls(matrix, diagonal, [], False)
+            return cls(matrix, [], False)
         scales, lengths = 1 / np.sqrt(diagonal), np.diff(rows.indptr)
 
         def on_points(chosen: Ints) -> Step:
             rounds = rounds_of(lowest[chosen], highest[chosen], lengths[chosen])
             return in_rounds(partial(relax_rows, matrix, scales), rounds, chosen)
 
-        if band is None:
-            return cls(matrix, scales, [on_points(np.arange(len(scales)))], True)
         if factorise:
             own = np.unique(band.nodes[(band.nodes >= 0) & (band.nodes < len(scales))])
             points = on_points(np.arange(len(scales)))
             exact = [_on_band(rows, first, own, factorise)] if len(own) else []
-            return cls(matrix, scales, [points, points, *exact], True)
+            return cls(matrix, [points, points, *exact], True)
 
         starts, members = find_stars(band.vertices, band.is_outer, band.nodes, len(scales))
         patches, room, is_definite = factorised(matrix, starts, members, scales)
@@ -91,7 +81,7 @@ class Relaxation:
             partial(relax_patches, matrix, patches, room), rounds, np.arange(len(starts))
         )
         points = on_points(np.flatnonzero(np.bincount(members, minlength=len(scales)) == 0))
-        return cls(matrix, scales, [points, stars], is_definite)
+        return cls(matrix, [points, stars], is_definite)
 
     def sweep(self, b: Floats, x: Floats, forwards: bool) -> None:
         """A sweep backwards is the transpose of one forwards."""

@@ -8,14 +8,12 @@ from cutdg.arrays import Floats, Ints
 from cutdg.kernels import kernel
 from cutdg.lifetime import return_freed_memory
 from cutdg.routines import accumulate, inlined
-from cutdg.threads import chunks, slabs, thread_map
+from cutdg.threads import slabs, thread_map
 
 # The arrays of `Rows`, and the first row's own column.
 Matrix = tuple[Floats, Ints, Ints, Ints, int]
 # Some rows' distinct values, their places in those, their columns and their lengths.
 Part = tuple[Floats, Ints, Ints, Ints]
-
-_LARGE_BYTES = 32 << 20
 
 
 @dataclass(frozen=True)
@@ -50,9 +48,6 @@ class Rows:
     def arrays(self, first: int = 0) -> Matrix:
         return self.distinct, self.starts, self.columns, self.indptr, first
 
-    def times(self, vector: Floats) -> Floats:
-        return -residual(self.arrays(), np.zeros(len(self)), vector)
-
     @property
     def rows(self) -> Ints:
         rows = np.arange(len(self), dtype=self.columns.dtype)
@@ -71,26 +66,13 @@ def residual(matrix: Matrix, b: Floats, x: Floats) -> Floats:
     return out
 
 
-def product(left: Rows, right: Rows, columns: int) -> Rows:
-    """Multiply by a matrix with so many ``columns``."""
-    factors = left.arrays(), right.arrays()
-    parts = chunks(len(left), len(left.columns) / len(left) / 4)
-    return Rows.stacked(thread_map(lambda p: _product(*factors, columns, p.start, p.stop), parts))
-
-
-def transposed(matrix: Rows, columns: int) -> Rows:
-    indptr, order = grouped(matrix.columns, columns)
-    return Rows.of(matrix.values.take(order), matrix.rows.take(order), indptr)
-
-
 def _drained(parts: list[np.ndarray]) -> np.ndarray:
     """Concatenate, and free each part as it is copied."""
     whole = np.empty(stop := sum(map(len, parts)), parts[0].dtype)
-    is_large = whole.nbytes > _LARGE_BYTES
     while parts:
         start = stop - len(parts[-1])
         whole[start:stop], stop = parts.pop(), start
-        if is_large and len(parts) % 16 == 0:
+        if len(parts) % 16 == 15:
             return_freed_memory()
     return whole
 
@@ -107,33 +89,6 @@ def grouped(labels: Ints, count: int) -> tuple[Ints, Ints]:
         members[starts[labels[position] + 1]] = position
         starts[labels[position] + 1] += 1
     return starts[:-1], members
-
-
-@kernel
-def _product(left: Matrix, right: Matrix, width: int, start: int, stop: int) -> Part:
-    values, starts, columns, indptr, _ = left
-    right_values, right_starts, right_columns, right_indptr, _ = right
-    room = 0
-    for entry in range(indptr[start], indptr[stop]):
-        room += right_indptr[columns[entry] + 1] - right_indptr[columns[entry]]
-    found, entries = np.empty(room + 1, dtype=np.int32), np.empty(room)
-    sums, seen_in = np.zeros(width), np.full(width, -1, dtype=np.int32)
-    places, lengths = np.empty((2, stop - start), dtype=np.int64)
-    used = np.uint64(0)
-    for row in range(start, stop):
-        first = used
-        for k in range(indptr[row + 1] - indptr[row]):
-            inner, factor = columns[indptr[row] + k], values[starts[row] + k]
-            at, begin = np.uint64(right_starts[inner]), np.uint64(right_indptr[inner])
-            for j in range(np.uint64(right_indptr[inner + 1]) - begin):
-                found[used] = column = np.uint32(right_columns[begin + j])
-                used += np.uint64(seen_in[column] != row)
-                seen_in[column] = row
-                sums[column] += factor * right_values[at + j]
-        for slot in range(first, used):
-            entries[slot], sums[found[slot]] = sums[found[slot]], 0.0
-        places[row - start], lengths[row - start] = first, used - first
-    return entries[:used].copy(), places, found[:used].copy(), lengths
 
 
 @inlined

@@ -1,26 +1,30 @@
 """Solve without PETSc, on one rank: the same cycle with PyAMG at its bottom, or SuperLU."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigsh, splu
 
 from cutdg.arrays import Floats
 from cutdg.assembly.system import System
+from cutdg.exceptions import SolveError
 from cutdg.notices import warn
 from cutdg.ranks import Ranks
 from cutdg.solvers.block_operator import BlockOperator
-from cutdg.solvers.gradients import conjugate_gradients
 from cutdg.solvers.hierarchy import Coarsest, multigrid
 from cutdg.solvers.interface import (
+    LANCZOS_TOLERANCE,
     MAX_ITERATIONS,
+    Factors,
+    IndefiniteError,
     LinearSolution,
     Operator,
     SingularError,
+    SlowError,
     Solver,
+    Sparse,
     most_on_patches,
 )
 
@@ -44,22 +48,40 @@ def direct(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
 
 @contextmanager
 def iterative(system: System, options: str, ranks: Ranks, on_patches: bool) -> Iterator[Solver]:
+    """PyAMG's CG can stop on the preconditioned residual, as PETSc's does and SciPy's cannot."""
+    from pyamg.krylov import cg  # slow to load
+
     _ignore(options, ranks)
-    operator = BlockOperator(system.blocks, ranks)
-    cycle = multigrid(
-        system, operator, _algebraic, None if on_patches else _inverse, aggregates=True
+    cycle = multigrid(system, ranks, _algebraic, None if on_patches else _inverse)
+    matrix, preconditioner = (
+        _definite(apply, system.unknowns) for apply in (BlockOperator(system.blocks).times, cycle)
     )
+    most = most_on_patches(ranks) if on_patches else MAX_ITERATIONS
 
-    def precondition(residual: Floats) -> Floats:
-        cycle(residual, correction := np.empty(len(residual)))
-        return correction
+    def solve(load: Floats, tolerance: float) -> LinearSolution:
+        if not load.any():
+            return LinearSolution(np.zeros(len(load)), "scipy cg+mg", 0)
+        steps: list[float] = []
+        solution, failed = cg(
+            matrix, load, None, tolerance, "MrMr", most, preconditioner, residuals=steps
+        )
+        if failed:
+            raise SlowError(f"CG did not converge in {most} iterations")
+        return LinearSolution(solution, "scipy cg+mg", len(steps) - 1)
 
-    def solve(load: Floats, tolerance: float, floor: float = 0) -> LinearSolution:
-        most = most_on_patches(ranks) if on_patches else MAX_ITERATIONS
-        found = conjugate_gradients(operator.times, precondition, load, most, tolerance, floor)
-        return LinearSolution(found[0], "scipy cg+mg", found[1])
+    yield Solver(solve)
 
-    yield Solver(solve, with_start=partial(cycle.solve, solve))
+
+def _definite(apply: Callable[[Floats, Floats], object], size: int) -> LinearOperator:
+    """Return an operator that raises an error where PyAMG would only warn."""
+
+    def checked(vector: Floats) -> Floats:
+        apply(vector, image := np.empty(size))
+        if not vector @ image >= 0:
+            raise IndefiniteError("CG did not converge: the matrix is not definite")
+        return image
+
+    return LinearOperator((size, size), checked, dtype=float)
 
 
 def factor_share(options: str, ranks: Ranks) -> float:
@@ -67,9 +89,31 @@ def factor_share(options: str, ranks: Ranks) -> float:
 
 
 @contextmanager
-def factorised(matrix: sparse.csr_array) -> Iterator[Operator]:
-    """Provide b ↦ A⁻¹ b."""
-    yield _inverse(matrix)
+def factorised(matrix: Sparse) -> Iterator[Factors]:
+    yield _SuperLUFactors(sparse.csr_array(matrix))
+
+
+class _SuperLUFactors:
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        self._matrix, self.solve = matrix, _inverse(matrix)
+
+    def eigenvalues_below(self, shift: float) -> int:
+        shifted = self._matrix - shift * sparse.eye_array(self._matrix.shape[0])
+        return _negative_pivots(_factorise(shifted, pivot_threshold=0)[1])
+
+
+def largest_eigenvalue(operator: "Sparse | Operator", size: int, basis: int) -> float:
+    """Use ARPACK."""
+    if callable(operator):
+        operator = LinearOperator((size, size), operator, dtype=float)
+    start = np.random.default_rng(0).standard_normal(size)
+    try:
+        values = eigsh(
+            operator, 1, v0=start, ncv=basis, tol=LANCZOS_TOLERANCE, return_eigenvectors=False
+        )
+    except ArpackError as error:
+        raise SolveError(f"the condition number did not converge: {error}") from None
+    return float(abs(values[0]))
 
 
 def _inverse(matrix: sparse.csr_array) -> Operator:
@@ -82,12 +126,15 @@ def _inverse_and_inertia(matrix: sparse.csr_array) -> tuple[Operator, int]:
     Pivots from the diagonal have the eigenvalues' signs, but are safe only if all are positive.
     """
     inverse, factors = _factorise(matrix, pivot_threshold=0)
-    met_zero = bool((factors.perm_r != factors.perm_c).any())
-    negative = max(int((factors.U.diagonal() < 0).sum()), int(met_zero))
-    if negative == 0:
+    if not (negative := _negative_pivots(factors)):
         return inverse, 0
     del inverse, factors  # make room for the next
     return _inverse(matrix), negative
+
+
+def _negative_pivots(factors: SuperLU) -> int:
+    met_zero = bool((factors.perm_r != factors.perm_c).any())
+    return max(int((factors.U.diagonal() < 0).sum()), int(met_zero))
 
 
 def _factorise(matrix: sparse.csr_array, pivot_threshold: float) -> tuple[Operator, SuperLU]:

@@ -1,9 +1,9 @@
 """The solve stage: choose a library and a method, and return only converged solutions."""
 
 import logging
-import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -13,23 +13,16 @@ from cutdg.exceptions import SolveError
 from cutdg.notices import collected, warn
 from cutdg.problem.limits import factor_bytes, memory_shortage
 from cutdg.problem.problem import Problem
-from cutdg.problem.settings import SolverSettings
 from cutdg.ranks import SERIAL, Ranks
 from cutdg.solvers.conductors import moderated, refined
 from cutdg.solvers.interface import IndefiniteError, Library, LinearSolution, SlowError, Solver
 from cutdg.solvers.libraries import solver_library
 from cutdg.threads import serial_blas
+from cutdg.thresholds import FACTORISED_UNKNOWNS
 
 Value = TypeVar("Value")
 
 logger = logging.getLogger("cutdg")
-
-# Unknowns up to which factorising is about as fast as iterating, by dimension.
-DIRECT_LIMIT = {2: 100_000, 3: 5_000}
-# Unknowns up to which a start from the continuous solution saves no time.
-START_LIMIT = 20_000
-# In 2D, unknowns beyond which our block factors save a single solve time that one notices.
-_SLOW_IN_MUMPS = 30_000
 
 
 def default_tolerance(order: int, dimension: int) -> float:
@@ -39,36 +32,12 @@ def default_tolerance(order: int, dimension: int) -> float:
 
 def solve_system(problem: Problem, system: System, ranks: Ranks = SERIAL) -> LinearSolution:
     """Solve A u = b as the problem's ``solver`` key asks, or raise `SolveError`."""
-    is_worth_it = system.background.dimension == 2 and system.unknowns > _SLOW_IN_MUMPS
-    by_blocks = is_worth_it and ranks.size == 1 and _is_left_to_us(problem)
-    return _solved(problem, system, ranks, _with_block_factors if by_blocks else with_solver)
-
-
-def solve_one_of_many(problem: Problem, system: System) -> LinearSolution:
-    """Do the same. If the problem leaves the choice to us, spare a small system MUMPS's set-up."""
-    by_blocks = _is_left_to_us(problem)
-    return _solved(problem, system, SERIAL, _with_block_factors if by_blocks else with_solver)
-
-
-def _is_left_to_us(problem: Problem) -> bool:
-    return problem.solver == SolverSettings() and "PETSC_OPTIONS" not in os.environ
-
-
-def _solved(
-    problem: Problem, system: System, ranks: Ranks, provide: Callable[..., LinearSolution]
-) -> LinearSolution:
     tolerance = problem.solver.tolerance or default_tolerance(
         system.order, system.background.dimension
     )
-
-    def work(solver: Solver) -> LinearSolution:
-        # Whoever sets a tolerance may be counting the iterations to it.
-        if solver.with_start and system.unknowns > START_LIMIT and not problem.solver.tolerance:
-            solver = replace(solver, solve=solver.with_start)
-        return refined(system, solver, tolerance, ranks)
-
+    work = partial(refined, system, tolerance=tolerance, ranks=ranks)
     with collected() as warnings:
-        solution = provide(problem, moderated(system), ranks, work)
+        solution = with_solver(problem, moderated(system), ranks, work)
 
     if ranks.sum(not np.isfinite(solution.coefficients).all()):
         raise SolveError(f"{solution.solver} returned values that are not finite")
@@ -91,7 +60,7 @@ def with_solver(
     """
     settings = problem.solver
     library = solver_library(settings.library, ranks)
-    is_large = system.unknowns > DIRECT_LIMIT[system.background.dimension]
+    is_large = system.unknowns > FACTORISED_UNKNOWNS[system.background.dimension]
     prefers_cg = settings.method == "auto" and is_large and problem.ghost_penalty.stabilises
     if settings.method == "cg" or prefers_cg:
         try:
@@ -109,19 +78,6 @@ def with_solver(
         elif prefers_cg:
             warn("CG broke down on a nearly singular matrix, so it was factorised", ranks)
         return work(solver)
-
-
-def _with_block_factors(
-    problem: Problem, system: System, ranks: Ranks, work: Callable[[Solver], Value]
-) -> Value:
-    from cutdg.solvers.block_factors import BlockFactors  # most solves do not need it
-
-    is_small = system.unknowns <= DIRECT_LIMIT[system.background.dimension]
-    if not (is_small and (factors := BlockFactors.of(system.blocks))):
-        return with_solver(problem, system, ranks, work)
-    if factors.negative_pivots:
-        _warn_of_pivots(problem, system, factors.negative_pivots, ranks)
-    return work(Solver(lambda load, _: LinearSolution(factors.solve(load), "block ldl", 1)))
 
 
 def _warn_of_pivots(problem: Problem, system: System, negative: int, ranks: Ranks) -> None:

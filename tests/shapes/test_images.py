@@ -187,7 +187,7 @@ def test_a_wall_of_one_pixel_blocks(saved, cells):
     [((40, 40), 0.55, 0), ((9, 9, 9), 0.3, 0), ((9, 9, 9), 0.7, 0), ((20, 20, 20), 0.2, 1.2)],
 )
 def test_a_segmentation_keeps_its_parts_and_its_volume(saved, monkeypatch, shape, share, width):
-    monkeypatch.setattr(net, "FEW_TRIANGLES", 0)
+    monkeypatch.setattr(net, "UNDECIMATED_TRIANGLES", 0)
     marked = np.pad(pores(shape, share, width=width), 2)
     geometry = geometry_of(cutdg.Problem(level_set=saved(marked), cells=5))
     links = geometry.faces.elements[geometry.faces.is_physical]
@@ -199,7 +199,7 @@ def test_a_segmentation_keeps_its_parts_and_its_volume(saved, monkeypatch, shape
 def test_decimation_sweeps_no_voxel_and_keeps_the_volume(monkeypatch):
     marked = np.pad(pores((20, 20, 20), 0.4), 2).astype(np.uint8)
     fine = net.surface_net(marked).around([1])
-    monkeypatch.setattr(net, "FEW_TRIANGLES", 0)
+    monkeypatch.setattr(net, "UNDECIMATED_TRIANGLES", 0)
     coarse = net.surface_net(marked).around([1])
     assert len(coarse) < len(fine) / 2
     assert np.linalg.det(coarse).sum() == pytest.approx(np.linalg.det(fine).sum(), rel=1e-12)

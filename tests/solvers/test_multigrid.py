@@ -5,12 +5,12 @@ import importlib.util
 import numpy as np
 import pytest
 from conftest import BALL, DISC, problem, system_of
+from cutdg.solvers.gradients import conjugate_gradients
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import cutdg
 from cutdg.solvers import aggregation
-from cutdg.solvers.gradients import conjugate_gradients
 from cutdg.solvers.interface import IndefiniteError
 from cutdg.solvers.rows import Rows, product, transposed
 from cutdg.solvers.solve import START_LIMIT, default_tolerance

@@ -247,7 +247,7 @@ def test_the_cycle_is_symmetric_and_definite_on_any_threads(
     monkeypatch, base, cells, order, threads
 ):
     monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
-    monkeypatch.setattr("cutdg.threads._WORK_PER_THREAD", 1000)
+    monkeypatch.setattr("cutdg.threads.WORK_PER_THREAD", 1000)
     system = system_of(problem(base, cells=cells, order=order, geometry="linear", kappa=[1, 100]))
     operator = BlockOperator(system.blocks, SERIAL)
     cycle = multigrid(system, operator, lambda _: np.zeros_like, None, False)

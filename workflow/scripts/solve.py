@@ -14,7 +14,7 @@ from cutdg.assembly.system import System
 from cutdg.exceptions import SolveError
 from cutdg.notices import collected
 from cutdg.problem.problem import Problem
-from cutdg.solvers.solve import solve_one_of_many, solve_system
+from cutdg.solvers.solve import solve_system
 from cutdg.storage import load, save
 
 
@@ -43,9 +43,8 @@ def main(job: Any) -> None:
     problems = [Problem(**case["keys"]) for case in batch.cases]
     rows: list[dict[str, Any]] = []
     solutions = []
-    solve = solve_one_of_many if batch.shifts != [0] else solve_system
     for (domain, case), system in zip(batch.runs(), systems, strict=True):
-        solution = solve(problems[case], system)
+        solution = solve_system(problems[case], system)
         solutions.append(solution.coefficients)
         stages = problems[case], geometries[domain], system, solution
         rows.append(
