@@ -16,7 +16,7 @@ from processes import Run, fastest, in_turns, measure
 
 import cutdg
 
-RELEASE = "40b7b14"
+RELEASE = "42fca47"
 
 
 def scaling(folder: Path) -> None:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ import cutdg
 from cutdg.assembly.space import Space
 from cutdg.assembly.system import System
 from cutdg.assembly.terms import gram
+from cutdg.halo import Halo
 from cutdg.quadrature.rule import Rule
 from cutdg.ranks import SERIAL
-from cutdg.solvers.block_operator import BlockOperator
+from cutdg.solvers.block_operator import DiscontinuousLevel
 from cutdg.solvers.continuous import continuous_nodes
+from cutdg.solvers.cycle import v_cycle
 from cutdg.solvers.galerkin import summand
 from cutdg.solvers.relaxation import CutElements, Relaxation
 from cutdg.threads import thread_count, thread_map
@@ -78,15 +81,16 @@ def _assembling(space: Space) -> Work:
 
 def _solving(system: System) -> Work:
     blocks, x, y = system.blocks, system.load, np.empty(len(system.load))
-    operator = BlockOperator(blocks, SERIAL)
     nodes = continuous_nodes(system, system.order, SERIAL)
     own, count = nodes.of_element.ravel(), len(nodes.numbers)
+    operator = DiscontinuousLevel(blocks, own, Halo(nodes.numbers, nodes.owned, SERIAL))
+    smooth = partial(v_cycle, [operator], np.zeros_like, x, y)
     matrix = blocks.distinct.nbytes + blocks.which.nbytes + blocks.indices.nbytes
     work: Work = [
         ("product", lambda: operator.times(x, y), matrix + 2 * x.nbytes, 2 * blocks.entries),
         (
             "block Gauss–Seidel",
-            lambda: operator.smoothed(x, y, own, count, np.zeros_like),
+            smooth,
             2 * matrix + 8 * x.nbytes + 2 * own.nbytes,
             4 * blocks.entries,
         ),

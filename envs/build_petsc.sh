@@ -61,6 +61,7 @@ if [[ ${2-} == --against ]]; then
     # Conda's mpicc would call conda's compiler, which we do not install.
     export PETSC_DIR=$3 SLEPC_DIR=$3 PATH=$3/bin:$PATH OMPI_CC=${CC:-gcc}
     PETSC_CONFIGURE_OPTIONS="against $3" mpi=$(realpath "$3"/lib/lib{mpi,petsc}.so)
+    version=$(awk '/define PETSC_VERSION_(MAJOR|MINOR) / {printf "%s.", $3}' "$3/include/petscversion.h")*
 else
     choose_options
 fi
@@ -72,7 +73,7 @@ key=$({
     mpicc -show 2>/dev/null || true
     cat /etc/os-release 2>/dev/null || true
 } | cksum | cut -d' ' -f1)
-cache=${XDG_CACHE_HOME:-$HOME/.cache}/cutdg/petsc-$version-$tag-$key
+cache=${XDG_CACHE_HOME:-$HOME/.cache}/cutdg/petsc-${version%.\*}-$tag-$key
 if [[ ${2-} == --plan ]]; then
     printf '%s\n' "$PETSC_CONFIGURE_OPTIONS" "$cache"
     exit
@@ -81,7 +82,7 @@ mkdir -p "$cache"
 
 install() {
     local name=$1 duration=$2 scratch
-    if ! compgen -G "$cache/$name-$version-*.whl" >/dev/null; then
+    if ! compgen -G "$cache/$name-*.whl" >/dev/null; then
         echo "Building $name $version (about $duration, once per user); log: $cache/$name.log"
         scratch=$(mktemp -d "$cache/building.XXXXXX")
         "$python" -m pip wheel --verbose --no-deps --no-build-isolation --no-cache-dir \
@@ -100,7 +101,7 @@ install() {
         rmdir "$scratch"
     fi
     # A wheel from another of the cache's folders has the same version.
-    "$python" -m pip install --quiet --no-deps --no-compile --force-reinstall "$cache/$name-$version"-*.whl
+    "$python" -m pip install --quiet --no-deps --no-compile --force-reinstall "$cache/$name"-*.whl
 }
 
 # Usage: install_with_bindings NAME DURATION DURATION_OF_BINDINGS

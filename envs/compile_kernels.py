@@ -17,8 +17,6 @@ def solve_in_every_way(dimension: int, order: int) -> None:
     problem = cutdg.Problem(box=box, cells=4, level_set=ball, exact="sin(x)", order=order)
     cutdg.solve(problem, condition=order == 1 or dimension == 2)
     cutdg.solve(problem.replace(solver="cg"))
-    if (dimension, order) == (2, 1):  # large enough for aggregation
-        cutdg.solve(problem.replace(solver="cg", cells=128))
 
 
 if __name__ == "__main__":

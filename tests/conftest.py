@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import subprocess
 import sys
@@ -20,6 +21,7 @@ BALL = {
 }
 ROUND = {2: DISC, 3: BALL}
 STABILISING = ["face", "face_patch", "node_patch", "agglomerated"]
+needs_petsc = pytest.mark.skipif(not importlib.util.find_spec("petsc4py"), reason="needs petsc4py")
 # For a test of something other than accuracy, on a mesh that is too coarse for its solution.
 coarse = pytest.mark.usefixtures("_without_estimate_warning")
 
@@ -67,6 +69,11 @@ def run(*arguments, cwd=None, env=None, launcher=()):
         timeout=600,
         check=False,
     )
+
+
+@pytest.fixture(params=[pytest.param("petsc", marks=needs_petsc), "scipy"])
+def library(request):
+    return request.param
 
 
 @pytest.fixture

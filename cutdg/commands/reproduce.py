@@ -87,7 +87,7 @@ def _restart_through_link(cache: Path, arguments: list[str]) -> None:
             with suppress(FileExistsError):
                 link.symlink_to(sys.prefix)
             if link.lstat().st_uid == os.getuid():
-                python = link / Path(sys.executable).relative_to(sys.prefix)
+                python = str(link / Path(sys.executable).relative_to(sys.prefix))
                 os.execv(python, [python, "-m", "cutdg", "reproduce", *arguments])
 
 

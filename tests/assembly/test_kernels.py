@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 
-import cutdg
 from cutdg.assembly.basis import Basis
 from cutdg.assembly.terms import gram
 from cutdg.kernels import kernel
 from cutdg.lanes import load, product, store, total
 from cutdg.mesh.background import Background
-from cutdg.mesh.reference import monomials, multi_indices, quintic_tetrahedron_rule, simplex_rule
+from cutdg.mesh.reference import lobatto_lattice
 from cutdg.quadrature.rule import Rule
 
 COUNTS = np.array([1, 7, 8, 9, 70, 3])
@@ -69,24 +68,10 @@ def test_compiled_lanes_of_any_width_mean_what_numpy_does_and_touch_nothing_else
     assert found == pytest.approx(expected, rel=1e-13)
 
 
-def test_fourteen_points_integrate_all_quintics_and_no_more():
-    for degree, is_exact in ((0, True), (5, True), (6, False)):
-        powers = multi_indices(4, degree)
-        found, expected = (
-            weights @ monomials(points, powers)
-            for points, weights in (quintic_tetrahedron_rule(), simplex_rule(4, 4))
-        )
-        assert (found == pytest.approx(expected, rel=1e-14)) == is_exact
-    assert len(quintic_tetrahedron_rule()[1]) == 14
-
-
-def test_a_fine_mesh_gets_the_smaller_rule_and_the_same_errors(monkeypatch):
-    keys = {"box": [[-1, 1]] * 3, "cells": 60, "exact": "sin(3*x)*exp(y - z)"}
-    problem = cutdg.Problem(**keys, level_set="sqrt(x^2 + y^2 + z^2) - 0.3")
-    smaller = cutdg.solve(problem)
-    assert len(smaller.solution.space.data_rule[1]) == 14
-    monkeypatch.setattr("cutdg.assembly.space._FINE", np.inf)
-    usual = cutdg.solve(problem)
-    assert (smaller.error_l2, smaller.error_h1) == pytest.approx(
-        (usual.error_l2, usual.error_h1), rel=1e-5
-    )
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", [float, complex])
+def test_lobatto_nodes_come_without_a_warning_if_numpy_gives_complex_roots(monkeypatch, kind):
+    roots = np.polynomial.Legendre.roots
+    monkeypatch.setattr(np.polynomial.Legendre, "roots", lambda self: roots(self).astype(kind))
+    inner = (1 + np.array([1, -1]) / np.sqrt(5)) / 2
+    assert lobatto_lattice.__wrapped__(2, 3)[:, 0] == pytest.approx([1, *inner, 0])

@@ -1,15 +1,13 @@
 """What surrounds a solve: launchers, control groups, read-only folders and other writers."""
 
-import importlib.util
 import json
 import os
-import shutil
 import subprocess
 import sys
 from types import SimpleNamespace
 
 import pytest
-from conftest import DISC, ROOT, run
+from conftest import DISC, ROOT, needs_petsc, run
 
 import cutdg
 from cutdg import launchers, machine
@@ -17,7 +15,6 @@ from cutdg.atomic import atomic
 from cutdg.problem import limits
 from cutdg.ranks import Ranks
 
-needs_petsc = pytest.mark.skipif(not importlib.util.find_spec("petsc4py"), reason="needs petsc4py")
 STEP = {
     "SLURM_JOB_ID": "7",
     "SLURM_JOBID": "7",
@@ -86,28 +83,6 @@ def test_a_petsc4py_that_does_not_load_leaves_the_work_to_scipy(problem_file, tm
     process = run("solve", problem_file(DISC), "--json", env=env)
     assert json.loads(process.stdout)["solver"] == "scipy superlu"
     assert process.stderr.count("petsc4py cannot be loaded (numpy.dtype size changed)") == 1
-
-
-def test_kernels_are_cached_though_package_and_home_are_read_only(tmp_path):
-    # A file in a folder's place stops root too.
-    (blocked := tmp_path / "__pycache__").touch()
-    source = (
-        "from cutdg.kernels import kernel\n@kernel\ndef twice(x): return 2 * x\nprint(twice(4))"
-    )
-    (tmp_path / "script.py").write_text(source)
-    folders = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
-    env = os.environ | folders | {"TMPDIR": str(tmp_path)}
-    private = tmp_path / f"cutdg-kernels-{os.getuid()}"
-
-    def cached():
-        assert subprocess.check_output([sys.executable, tmp_path / "script.py"], env=env) == b"8\n"
-        return any(private.rglob("*.kernel"))
-
-    assert cached()
-    shutil.rmtree(private)
-    private.mkdir()
-    private.chmod(0o777)
-    assert not cached()
 
 
 def process_in_groups(folder, version, files):

@@ -12,7 +12,6 @@ import pyvista as pv
 from conftest import BALL, DISC, ROOT, run
 
 import cutdg
-from cutdg.solvers.solve import START_LIMIT
 
 pytestmark = [
     pytest.mark.skipif(
@@ -21,7 +20,11 @@ pytestmark = [
     ),
     pytest.mark.filterwarnings("ignore::cutdg.CutDGWarning"),
 ]
-OPEN_MPI = {"OMPI_MCA_rmaps_base_oversubscribe": "1", "OMPI_MCA_mpi_yield_when_idle": "1"}
+OPEN_MPI = {
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",  # the same, since Open MPI 5
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+}
 if os.geteuid() == 0:
     OPEN_MPI |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 
@@ -79,10 +82,9 @@ def mpi_python(ranks, *arguments):
     ],
     ids=["interface", "patches", "idle rank"],
 )
-def test_ranks_start_from_the_continuous_solution_and_end_at_the_serial_one(problem_file, keys):
+def test_the_default_tolerance_on_ranks_gives_the_serial_errors(problem_file, keys):
     shared = json.loads(mpi_solve(3, problem_file(keys), "--json").stdout)
     serial = cutdg.solve(cutdg.Problem(**keys | {"solver": {"method": "cg", "tolerance": 1e-13}}))
-    assert shared["unknowns"] > START_LIMIT
     assert (shared["error_l2"], shared["error_h1"]) == pytest.approx(
         (serial.error_l2, serial.error_h1), rel=1e-5
     )

@@ -1,11 +1,8 @@
-"""Iteration counts, failures, and condition numbers."""
-
-import importlib.util
-import warnings
+"""Iteration counts, options and failures."""
 
 import numpy as np
 import pytest
-from conftest import BALL, DISC, coarse, problem, run, solved, system_of
+from conftest import BALL, DISC, coarse, needs_petsc, problem, solved, system_of
 from scipy import sparse
 
 import cutdg
@@ -17,14 +14,8 @@ from cutdg.solvers.galerkin import summand
 from cutdg.solvers.hierarchy import multigrid
 from cutdg.solvers.solve import solver_library, with_solver
 
-needs_petsc = pytest.mark.skipif(not importlib.util.find_spec("petsc4py"), reason="needs petsc4py")
 pytestmark = pytest.mark.filterwarnings("error::cutdg.CutDGWarning")
 WAVE = {"exact": "sin(3*x + 1)*cos(2*y)"}
-
-
-@pytest.fixture(params=[pytest.param("petsc", marks=needs_petsc), "scipy"])
-def library(request):
-    return request.param
 
 
 @pytest.mark.parametrize("contrast", [1e-6, 1, 1e6])
@@ -126,7 +117,7 @@ def test_one_set_up_serves_several_loads(library, method):
 def test_coarse_matrices_are_exactly_symmetric(base, order):
     system = system_of(problem(base, order=order, geometry="linear", kappa=[1, 1e6]))
     found = []
-    multigrid(system, BlockOperator(system.blocks, SERIAL), found.append, None, False)
+    multigrid(system, SERIAL, found.append, None)
     matrix = sparse.csr_array((found[0].values, (found[0].rows, found[0].columns)))
     assert matrix.data.all()
     assert (matrix != matrix.T).nnz == 0
@@ -214,33 +205,6 @@ def test_bad_petsc_options_are_named():
         solved(DISC | WAVE, solver={"options": "-ksp_rtoll 1e-3"})
 
 
-def with_spectrum(eigenvalues):
-    rotation, _ = np.linalg.qr(np.random.default_rng(1).standard_normal((len(eigenvalues),) * 2))
-    matrix = rotation * eigenvalues @ rotation.T
-    return sparse.csr_array((matrix + matrix.T) / 2)
-
-
-@pytest.mark.parametrize("size", [6, 120])
-@pytest.mark.parametrize(("smallest", "largest"), [(0.5, 9), (-1e-3, 9), (1e-10, -40)])
-def test_condition_numbers_of_indefinite_and_nearly_singular_matrices(
-    library, size, smallest, largest
-):
-    eigenvalues = np.linspace(1, 5, size) * (-1) ** np.arange(size)
-    eigenvalues[:2] = smallest, largest
-    estimate = cutdg.condition_number(with_spectrum(eigenvalues), library)
-    assert estimate.resolved
-    assert estimate.value == pytest.approx(abs(largest / smallest), rel=1e-3)
-
-
-def test_conditions_beyond_double_precision_say_so(library):
-    singular = sparse.diags_array(np.arange(80.0))
-    for matrix in (singular, with_spectrum(np.arange(80.0))):
-        assert not cutdg.condition_number(matrix, library).resolved
-    dot = problem(DISC, level_set="x + y - 1e-9", ghost_penalty="none", solver={"library": library})
-    with warnings.catch_warnings(action="ignore"):  # rounding decides the smallest pivots' signs
-        assert cutdg.solve(dot, condition=True).summary()["condition_resolved"] is False
-
-
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize(("base", "cells", "order"), [(DISC, 40, 3), (BALL, 16, 1), (BALL, 7, 2)])
 def test_the_cycle_is_symmetric_and_definite_on_any_threads(
@@ -250,7 +214,7 @@ def test_the_cycle_is_symmetric_and_definite_on_any_threads(
     monkeypatch.setattr("cutdg.threads.WORK_PER_THREAD", 1000)
     system = system_of(problem(base, cells=cells, order=order, geometry="linear", kappa=[1, 100]))
     operator = BlockOperator(system.blocks, SERIAL)
-    cycle = multigrid(system, operator, lambda _: np.zeros_like, None, False)
+    cycle = multigrid(system, SERIAL, lambda _: np.zeros_like, None)
     vectors = np.random.default_rng(0).standard_normal((4, system.unknowns))
     images = np.empty_like(vectors)
     for vector, image in zip(vectors, images, strict=True):
@@ -281,13 +245,16 @@ def test_patches_that_are_too_slow_give_way_to_the_whole_band(library, monkeypat
     assert on_band.error_l2 == pytest.approx(on_patches.error_l2, rel=1e-5)
 
 
-@needs_petsc
-def test_a_plain_solve_starts_without_scipy(problem_file):
-    path = problem_file(DISC, source=1)
-    run("solve", path)  # compiling does load it
-    imports = run("solve", path, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
-    assert "petsc4py" in imports
-    assert "scipy.sparse" not in imports and "scipy.linalg" not in imports
+@pytest.mark.parametrize("kappa", [1, [1, 1e6], [1e6, 1]])
+def test_cg_through_several_algebraic_levels_finds_what_a_factorisation_does(library, kappa):
+    stated = problem(DISC | WAVE, cells=150, kappa=kappa, geometry="linear")
+    system = system_of(stated)
+    found, expected = (
+        cutdg.solve_system(stated.replace(solver={"method": method, "library": library}), system)
+        for method in ("cg", "direct")
+    )
+    assert found.iterations < 25
+    assert found.coefficients == pytest.approx(expected.coefficients, abs=1e-6)
 
 
 @pytest.mark.parametrize(("base", "cells", "order"), [(DISC, 48, 3), (BALL, 12, 2)])

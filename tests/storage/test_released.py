@@ -1,15 +1,22 @@
-"""Programs and files of the release at commit 40b7b14 keep working.
+"""Programs and files of the releases at commits 40b7b14 and 42fca47 keep working.
 
-That release wrote `stored/format_1_stages.zip`: for each problem its keys, the results of its four
-stages, and its summary.
+They wrote `stored/format_1_stages.zip` and `stored/format_2_stages.zip`: for each problem its keys,
+the results of its four stages and its summary, and in format 2 its saved result.
 """
 
+import numpy as np
 import pytest
+import pyvista as pv
 from conftest import ROOT
 
 import cutdg
 
-STORED = cutdg.load(ROOT / "tests/stored/format_1_stages.zip")
+pytestmark = pytest.mark.filterwarnings("ignore::cutdg.CutDGWarning")  # the meshes are coarse
+STORED = {
+    f"format {version}, {name}": entry
+    for version in (1, 2)
+    for name, entry in cutdg.load(ROOT / f"tests/stored/format_{version}_stages.zip").items()
+}
 NAMES = """CutDGWarning InputError Problem Result SolveError assemble build_mesh condition_number
 convergence_rates cut_mesh load save solve solve_system"""
 
@@ -37,6 +44,25 @@ def test_each_stored_stage_carries_through_the_later_ones(name, tmp_path):
 def test_the_summary_keeps_its_keys_and_values(name):
     summary = cutdg.solve(cutdg.Problem(**STORED[name]["keys"])).summary()
     for key, value in STORED[name]["summary"].items():
-        assert type(summary[key]) is type(value), key
         if key != "solver":  # it depends on what is installed
-            assert summary[key] == pytest.approx(value, rel=1e-6, abs=1e-12), key
+            assert_same(summary[key], value)
+
+
+def assert_same(found, stored):
+    assert type(found) is type(stored)
+    if isinstance(stored, dict):
+        assert found.keys() == stored.keys()
+        for key in stored:
+            assert_same(found[key], stored[key])
+    else:
+        assert found == pytest.approx(stored, rel=1e-6, abs=1e-12)
+
+
+@pytest.mark.parametrize("name", [name for name in STORED if "result" in STORED[name]])
+def test_a_saved_result_keeps_its_answers_and_its_solution(name, tmp_path):
+    saved, today = STORED[name]["result"], cutdg.solve(cutdg.Problem(**STORED[name]["keys"]))
+    assert saved.summary().items() >= STORED[name]["summary"].items()
+    points = np.random.default_rng(0).uniform(-1, -0.5, (20, len(STORED[name]["keys"]["box"])))
+    assert saved.solution(points) == pytest.approx(today.solution(points), abs=1e-8)
+    saved.write_vtu(tmp_path / "u.vtu")
+    assert pv.read(tmp_path / "u.vtu").n_cells > 0

@@ -8,16 +8,13 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
-from types import SimpleNamespace
 
 import numpy as np
-import pytest
 from conftest import ROOT, run
 from pipeline.configuration import load_settings, problem_of
 from pipeline.contents import problem_files
 from pipeline.plan import Plan
 from pipeline.resources import SNAKEMAKE_MB, memory_mb, rank_memory_mb
-from pipeline.scheduler import lift_idle_rate_limit
 
 SCAN = """\
 paper: false
@@ -33,7 +30,7 @@ studies: {{huge: {{problem: "{ROOT}/config/problems/flower_3d.yaml", cells: [680
 """
 # Jobs stay in the queue until they are cancelled.
 SCHEDULER = {
-    "sbatch": 'echo "sbatch $*" >>calls; echo "$$ $PWD" >>queue; echo $$',
+    "sbatch": 'echo "sbatch $*" >>calls; echo "$$|${2#*=}|$PWD" >>queue; echo $$',
     "scancel": 'echo "scancel $*" >>calls; : >queue',
     "squeue": "case $* in *--jobs*) echo status >>calls; echo RUNNING;; *) cat queue;; esac",
 }
@@ -134,22 +131,8 @@ def test_a_killed_runs_job_is_cancelled_before_it_is_submitted_again(tmp_path):
 
     (submission,) = run_until_a_status_is_asked()
     assert 5_000 < int(re.search(r"--ntasks=128 --mem-per-cpu=(\d+)", submission)[1]) < 20_000
-    job = (folder / "queue").read_text().split()[0]
+    job = (queue := folder / "queue").read_text().partition("|")[0]
+    queue.write_text(f"{queue.read_text()}1|cutdg-paper|{folder}\n2|cutdg-mesh|{tmp_path}\n")
     cancellation, resubmission = run_until_a_status_is_asked()
     assert cancellation == f"scancel {job}"
     assert resubmission.startswith("sbatch")
-
-
-@pytest.mark.parametrize(
-    ("is_local", "limit", "is_kept"),
-    [(True, "100/1s", False), (True, "100/1m", True), (False, "100/1s", True)],
-)
-def test_a_rate_limit_is_kept_where_it_can_matter(is_local, limit, is_kept):
-    from snakemake.scheduling.job_scheduler import JobRateLimiter
-    from snakemake.settings.types import MaxJobsPerTimespan
-
-    scheduler = SimpleNamespace(
-        job_rate_limiter=JobRateLimiter(MaxJobsPerTimespan.parse_choice(limit))
-    )
-    lift_idle_rate_limit(SimpleNamespace(scheduler=scheduler, local_exec=is_local))
-    assert (scheduler.job_rate_limiter is not None) == is_kept

@@ -5,13 +5,15 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+import yaml
 from conftest import ROOT
 
 needs_mpicc = pytest.mark.skipif(not shutil.which("mpicc"), reason="needs MPI's compiler")
-AMBIENT = ("PYTHON", "PYTHONPATH", "PETSC_CONFIGURE_OPTIONS")
+AMBIENT = ("PYTHON", "PYTHONPATH", "PETSC_CONFIGURE_OPTIONS", "MPICC")
 
 
 def call(*command, **variables):
@@ -43,6 +45,45 @@ def test_an_unknown_interpreter_is_refused_and_the_environment_kept(clone):
     assert process.returncode == 1
     assert "'python2.99' is not a Python interpreter" in process.stderr
     assert (clone / ".venv/bin/python").exists()
+
+
+@pytest.mark.parametrize(
+    ("tool", "choice", "is_asked"),
+    [
+        *[(tool, None, True) for tool in ("micromamba", "mamba", "conda")],
+        *[("conda", choice, False) for choice in ("mpicc", "petsc4py", "MPICC", "PYTHON")],
+    ],
+)
+def test_a_conda_tool_provides_petsc_unless_the_user_has_chosen(
+    clone, tmp_path, tool, choice, is_asked
+):
+    """The tool fails, and so does the interpreter at the next step, which ends the set-up."""
+    (tools := tmp_path / "tools").mkdir()
+    for name in ("bash", "dirname", "cat", "cksum", "cut", "mkdir", "rm", "ln", "tail"):
+        (tools / name).symlink_to(shutil.which(name))
+    script(tools / tool, f'echo "$@" >{tmp_path}/asked; exit 1')
+    answers = '*_base_executable*) echo "$0";; *"-m venv"*) exit 9;;'
+    script(tools / "python3", f'case $* in {answers} *) "{sys.executable}" "$@";; esac')
+    variables = {"PATH": tools, "XDG_CACHE_HOME": tmp_path / "cache"}
+    if choice == "mpicc":
+        script(tools / "mpicc", "")
+    elif choice == "petsc4py":
+        (tmp_path / "petsc4py.py").touch()
+        variables["PYTHONPATH"] = tmp_path
+    elif choice:
+        variables[choice] = tools / "python3"
+    assert call(clone / "run", "setup", **variables).returncode == 9
+    assert (tmp_path / "asked").exists() == is_asked
+    if is_asked:
+        assert "--override-channels --channel conda-forge " in (tmp_path / "asked").read_text()
+
+
+def test_the_conda_environment_is_conda_forge_and_the_projects_requirements():
+    environment = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert environment["channels"] == ["conda-forge", "nodefaults"]
+    required = {*project["dependencies"], *project["optional-dependencies"]["workflow"]}
+    assert required <= set(environment["dependencies"][-1]["pip"])
 
 
 @needs_mpicc

@@ -18,6 +18,7 @@ _PACKAGES = (
     "scipy",
     "numba",
     "petsc4py",
+    "slepc4py",
     "pyamg",
     "pyvista",
     "pandas",

@@ -1,0 +1,109 @@
+"""Condition numbers against dense eigenvalues."""
+
+import warnings
+
+import numpy as np
+import pytest
+from conftest import DISC, needs_petsc, problem, system_of
+from scipy import sparse
+
+import cutdg
+from cutdg.solvers.libraries import solver_library
+
+pytestmark = pytest.mark.filterwarnings("error::cutdg.CutDGWarning")
+SWEEP = {
+    "box": [[-0.51, 0.51]] * 3,
+    "cells": 6,
+    "level_set": "x**2 + y**2 + z**2 - 0.27**2",
+    "geometry": "linear",
+    "safeguards": False,
+}
+
+
+def with_spectrum(eigenvalues):
+    rotation, _ = np.linalg.qr(np.random.default_rng(1).standard_normal((len(eigenvalues),) * 2))
+    matrix = rotation * eigenvalues @ rotation.T
+    return sparse.csr_array((matrix + matrix.T) / 2)
+
+
+def assert_is_dense_value(matrix, library):
+    sizes = np.abs(np.linalg.eigvalsh(matrix.toarray()))
+    dense = sizes.max() / sizes.min()
+    rounding = 10 * np.finfo(float).eps * dense
+    assert cutdg.condition_number(matrix, library).value == pytest.approx(
+        dense, rel=1e-6 + rounding
+    )
+
+
+def test_the_largest_of_two_close_eigenvalues_is_found(library):
+    """Unverified, ARPACK gave 5137324 here. The value is from `numpy.linalg.eigvalsh`."""
+    ball = problem(SWEEP, shift=[33.5 / 120 * 0.17] * 3, ghost_penalty="none", source=1)
+    with warnings.catch_warnings(action="ignore"):  # the matrix is indefinite
+        found = cutdg.solve(ball.replace(solver={"library": library}), condition=True).condition
+    assert found == pytest.approx(5139246, rel=1e-6)
+
+
+@pytest.mark.parametrize("penalty", ["face", "none"])
+def test_a_moving_ball_has_the_dense_values(library, penalty):
+    for shift in np.random.default_rng(0).uniform(0, 0.17, 4):
+        ball = problem(SWEEP, shift=[shift] * 3, ghost_penalty=penalty)
+        assert_is_dense_value(system_of(ball).matrix, library)
+
+
+@pytest.mark.parametrize("signs", [(1, 1), (1, -1), (-1, 1), (-1, -1)])
+def test_inertia_corrects_an_iteration_that_stops_short(library, monkeypatch, signs):
+    chosen = solver_library(library)
+    honest = chosen.largest_eigenvalue
+    monkeypatch.setattr(chosen, "largest_eigenvalue", lambda *a, **k: 0.999 * honest(*a, **k))
+    eigenvalues = np.linspace(1, 5, 120)
+    eigenvalues[[0, -1]] *= signs
+    assert cutdg.condition_number(with_spectrum(eigenvalues), library).value == pytest.approx(5)
+
+
+@pytest.mark.parametrize("size", [6, 120])
+@pytest.mark.parametrize(("smallest", "largest"), [(0.5, 9), (-1e-3, 9), (1e-10, -40)])
+def test_indefinite_and_nearly_singular_matrices(library, size, smallest, largest):
+    eigenvalues = np.linspace(1, 5, size) * (-1) ** np.arange(size)
+    eigenvalues[:2] = smallest, largest
+    estimate = cutdg.condition_number(with_spectrum(eigenvalues), library)
+    assert estimate.resolved
+    assert estimate.value == pytest.approx(abs(largest / smallest), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        sparse.eye_array(80),
+        sparse.diags_array(np.arange(1, 81)),
+        sparse.diags_array([np.ones(79), np.ones(79)], offsets=[-1, 1]),
+    ],
+    ids=["one eigenvalue", "whole numbers", "no diagonal"],
+)
+def test_matrices_of_other_origin(library, matrix):
+    assert_is_dense_value(matrix, library)
+
+
+def test_conditions_beyond_double_precision_say_so(library):
+    singular = sparse.diags_array(np.arange(80.0))
+    for matrix in (singular, with_spectrum(np.arange(80.0))):
+        assert not cutdg.condition_number(matrix, library).resolved
+    dot = problem(DISC, level_set="x + y - 1e-9", ghost_penalty="none", solver={"library": library})
+    with warnings.catch_warnings(action="ignore"):  # rounding decides the smallest pivots' signs
+        assert cutdg.solve(dot, condition=True).summary()["condition_resolved"] is False
+
+
+@pytest.mark.parametrize("entries", [[[1, 2], [0, 1]], [[1, 2, 3]], [[np.nan]]])
+def test_only_a_symmetric_matrix_has_one(entries):
+    with pytest.raises(cutdg.InputError, match="finite, square and symmetric"):
+        cutdg.condition_number(sparse.csr_array(np.array(entries)))
+
+
+@needs_petsc
+@pytest.mark.parametrize("has_slepc", [True, False])
+def test_arpack_serves_only_without_slepc(monkeypatch, has_slepc):
+    if has_slepc:
+        pytest.importorskip("slepc4py")
+        monkeypatch.delattr("cutdg.solvers.scipy.eigsh")
+    else:
+        monkeypatch.setattr("cutdg.solvers.petsc.start_slepc", lambda: None)
+    assert_is_dense_value(system_of(problem(DISC)).matrix, "petsc")

@@ -1,0 +1,70 @@
+"""PETSc shares its process with threads, forks and pipes."""
+
+import os
+import subprocess
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+from conftest import BALL, DISC, needs_petsc, problem, system_of
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import cutdg
+from cutdg.solvers import libraries
+from cutdg.solvers.startup import start_petsc
+
+pytestmark = needs_petsc
+FORK = f"""
+import os, cutdg
+problem = cutdg.Problem(**{BALL} | {{"cells": 12}}, source=1, solver="direct")
+integral = cutdg.solve(problem).integral
+if not os.fork():
+    os._exit(int(abs(cutdg.solve(problem).integral - integral) > 1e-12))
+raise SystemExit(os.waitstatus_to_exitcode(os.wait()[1]))
+"""
+
+
+def test_threads_keep_their_options_to_themselves_and_leave_nothing_behind():
+    disc = problem(DISC, cells=24, source=1)
+    system, expected = system_of(disc), {"": "petsc mumps"}
+    expected |= {f"-ksp_type cg -pc_type {name}": f"petsc cg+{name}" for name in ("sor", "gamg")}
+
+    def solver_with(options):
+        return cutdg.solve_system(disc.replace(solver={"options": options}), system).solver
+
+    def state():
+        return start_petsc().Options().getAll(), threadpool_info(), list(warnings.filters)
+
+    solver_with("")
+    interval = sys.getswitchinterval()
+    with threadpool_limits(2), ThreadPoolExecutor(4) as pool:
+        before = state()
+        sys.setswitchinterval(1e-5)
+        try:
+            assert list(pool.map(solver_with, 10 * list(expected))) == 10 * list(expected.values())
+        finally:
+            sys.setswitchinterval(interval)
+        assert state() == before
+
+
+def test_a_fork_can_factorise_after_its_parent_has_with_two_threads():
+    env = os.environ | {"OMP_NUM_THREADS": "2"}
+    assert subprocess.run([sys.executable, "-c", FORK], env=env, timeout=300).returncode == 0
+
+
+def test_a_closed_pipe_ends_the_command_quietly(problem_file):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "cutdg", "solve", "--quiet", problem_file(DISC, exact="x")]
+    process = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, env=os.environ.copy())
+    os.close(writing)
+    assert (process.returncode, process.stderr) == (141, b"")
+
+
+def test_a_petsc_that_is_too_old_is_named(monkeypatch):
+    class Sys:
+        getVersion = staticmethod(lambda: (3, 22, 5))
+
+    monkeypatch.setattr(start_petsc(), "Sys", Sys)
+    fault = libraries.petsc_fault.__wrapped__()
+    assert "its PETSc is 3.22, and cutdg needs 3.23 or later" in fault
