@@ -16,5 +16,5 @@ jobs:
       - uses: actions/cache@v4
         with:
           path: ~/.cache/cutdg
-          key: petsc-ubuntu-24.04-${{ hashFiles('envs/build_petsc.sh') }}
+          key: petsc-ubuntu-24.04-${{ hashFiles('envs/*_petsc.sh') }}
       - run: .ci/run

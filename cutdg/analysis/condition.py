@@ -48,18 +48,23 @@ def condition_number(
         sizes = np.abs(np.linalg.eigvalsh(matrix.toarray()))
         smallest, largest = float(sizes.min()), float(sizes.max())
     else:
-        smallest, largest = _extremes(matrix, chosen)
+        try:
+            smallest, largest = _extremes(matrix, chosen)
+        except SingularError:
+            smallest = largest = 0
     value = largest / smallest if smallest else 1 / _EPSILON
     return ConditionNumber(value, value < RESOLVED_BELOW)
 
 
 def _symmetric(matrix: sparse.sparray) -> Sparse:
-    matrix = sparse.csr_array(matrix, dtype=float, copy=True)
-    matrix.sum_duplicates()
+    """Return a checked copy that stores all of its diagonal, so that it can be shifted."""
+    matrix = sparse.csr_array(matrix, dtype=float)
     rows, columns = matrix.shape
     if not 0 < rows == columns or not abs(matrix - matrix.T).max() <= 1e-8 * abs(matrix).max():
         raise InputError("the condition number needs a finite, square and symmetric matrix")
-    return matrix
+    given, own = matrix.tocoo(), np.arange(rows)
+    places = np.append(given.row, own), np.append(given.col, own)
+    return sparse.csr_array((np.append(given.data, np.zeros(rows)), places), matrix.shape)
 
 
 def _extremes(matrix: Sparse, library: Library) -> tuple[float, float]:
@@ -68,18 +73,18 @@ def _extremes(matrix: Sparse, library: Library) -> tuple[float, float]:
     radii = abs(matrix) @ np.ones(size) - np.abs(diagonal)
     lowest, highest = (diagonal - radii).min(), (diagonal + radii).max()  # Gershgorin's bounds
     with library.factorised(matrix) as factors:
-        try:
-            smallest = 1 / library.largest_eigenvalue(factors.solve, size, basis=8)
-        except SingularError:
-            return 0, 0
-        largest = library.largest_eigenvalue(matrix, size, basis=20)
         if not factors.eigenvalues_below(0):
             lowest = 0
+        smallest = 1 / library.largest_eigenvalue(factors.solve, size, basis=8)
+        largest = library.largest_eigenvalue(matrix, size, basis=20)
 
         def below(shift: float) -> int:
             if not lowest < shift < highest:
                 return size * bool(shift >= highest)
-            return factors.eigenvalues_below(shift)
+            try:
+                return factors.eigenvalues_below(shift)
+            except SingularError:  # the shift is an eigenvalue, to rounding
+                return factors.eigenvalues_below(shift + 8 * _EPSILON * largest)
 
         def within(radius: float) -> int:
             return below(radius) - below(-radius)

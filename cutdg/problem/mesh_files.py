@@ -151,7 +151,7 @@ def _coordinates(points: Floats, used: Ints, dimension: int) -> Floats:
             "its triangles do not lie in a plane of constant z. A closed surface belongs under "
             "'level_set'; for a volume from Gmsh, mesh in 3D and put it into a physical group"
         )
-    if not 1e-50 < extents.max() < 1e50:
+    if not 1e-50 < float(extents.max()) < 1e50:
         raise InputError("it needs other units")
     points = np.where(np.isfinite(points), points, 0)[:, :dimension]
     # Single precision's 0.1 is to become the 0.1 of a condition such as x == 0.1.

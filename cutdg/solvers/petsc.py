@@ -79,14 +79,26 @@ def largest_eigenvalue(operator: "Sparse | Operator", size: int, basis: int) -> 
     """Use SLEPc's Krylov–Schur method, or ARPACK where PETSc came without SLEPc."""
     if not (slepc := start_slepc()):
         return _stand_in().largest_eigenvalue(operator, size, basis)
+    raised: list[BaseException] = []
+
+    def guarded(vector: Floats) -> Floats:
+        """SLEPc loses an exception in a callback, even an interrupt. Let it finish on I."""
+        try:
+            return vector if raised else operator(vector)
+        except BaseException as error:
+            raised.append(error)
+            return vector
+
     with options_in_force({}, "", SERIAL) as keep:
         solver = keep(slepc.EPS().create(PETSc.COMM_SELF))
-        solver.setOperators(keep(serial(operator, size)))
+        solver.setOperators(keep(serial(guarded if callable(operator) else operator, size)))
         solver.setProblemType(slepc.EPS.ProblemType.HEP)
         solver.setWhichEigenpairs(slepc.EPS.Which.LARGEST_MAGNITUDE)
         solver.setDimensions(1, basis)
         solver.setTolerances(LANCZOS_TOLERANCE, MAX_ITERATIONS)
         solver.solve()
+        if raised:
+            raise raised[0]
         if not solver.getConverged():
             raise SolveError("the condition number did not converge in SLEPc")
         return abs(solver.getEigenvalue(0))
@@ -105,7 +117,6 @@ def _mumps_factors(matrix: Sparse) -> Iterator[Factors]:
         whole = keep(serial(matrix, matrix.shape[0]))
         upper = keep(whole.convert("sbaij", PETSc.Mat()))
         whole.destroy()
-        upper.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)  # for the shifts
         ksp = keep(PETSc.KSP().create(PETSc.COMM_SELF))
         ksp.setOptionsPrefix("factor_")
         ksp.setOperators(upper)

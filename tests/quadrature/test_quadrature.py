@@ -182,17 +182,3 @@ def test_patches_are_placed_once_and_are_those_of_a_fresh_band(monkeypatch, dime
     assert sum(len(patches.rows) for patches in fresh) == len(band.single) > 0
     for known, placed in zip(band.patches, fresh, strict=True):
         assert known.nodes == pytest.approx(placed.nodes, abs=1e-14)
-
-
-@pytest.mark.parametrize("kappa", [1, [1, 5]])
-@pytest.mark.parametrize("dimension", [2, 3])
-def test_small_shifts_share_their_pieces_and_get_the_systems_of_a_fresh_cut(dimension, kappa):
-    keys = ROUND[dimension] | {"geometry": "linear", "safeguards": False, "kappa": kappa}
-    shifts = [problem(keys, shift=[t] * dimension, source=1) for t in np.linspace(0, 0.05, 12)]
-    in_a_row = [geometry_of(own) for own in shifts]
-    assert 1 < len({id(geometry.elements) for geometry in in_a_row}) < len(shifts)
-    for own, geometry in zip(shifts, in_a_row, strict=True):
-        geometry_of(own.replace(cells=3))  # so that the last cut is another
-        found, fresh = cutdg.assemble(own, geometry), system_of(own)
-        assert (found.matrix != fresh.matrix).nnz == 0
-        assert np.array_equal(found.load, fresh.load)

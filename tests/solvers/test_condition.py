@@ -107,3 +107,11 @@ def test_arpack_serves_only_without_slepc(monkeypatch, has_slepc):
     else:
         monkeypatch.setattr("cutdg.solvers.petsc.start_slepc", lambda: None)
     assert_is_dense_value(system_of(problem(DISC)).matrix, "petsc")
+
+
+def test_an_interrupt_during_the_iteration_reaches_the_caller(library):
+    def interrupted(_):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        solver_library(library).largest_eigenvalue(interrupted, 100, basis=8)

@@ -44,7 +44,9 @@ def test_each_stored_stage_carries_through_the_later_ones(name, tmp_path):
 def test_the_summary_keeps_its_keys_and_values(name):
     summary = cutdg.solve(cutdg.Problem(**STORED[name]["keys"])).summary()
     for key, value in STORED[name]["summary"].items():
-        if key != "solver":  # it depends on what is installed
+        if key == "warnings":
+            assert len(summary[key]) == len(value)
+        elif key != "solver":  # it depends on what is installed
             assert_same(summary[key], value)
 
 

@@ -46,6 +46,8 @@ class LogHandler(LogHandlerBase):
                 self._explain(self.running.pop(record.jobid))
             case LogEvent.PROGRESS:
                 self.done, self.total = record.done, record.total
+                if self.done == self.total:  # so any job that failed has succeeded since
+                    self.errors, self.is_explained = [], False
             case None if hasattr(record, "summary"):
                 self.summaries.append(Path(record.summary))
             case None if record.levelno == logging.INFO:
@@ -61,7 +63,7 @@ class LogHandler(LogHandlerBase):
         if self.is_line_open:
             print(file=sys.stderr)
             self.is_line_open = False
-        if self.errors and not 0 < self.done == self.total:
+        if self.errors:
             texts = ["Snakemake's log is in .snakemake/log"] if self.is_explained else self.errors
         else:
             texts = [] if self.total else self.remarks  # such as the answer to --unlock
