@@ -9,18 +9,18 @@ import numpy as np
 from common import header, problem_keys, row
 
 import cutdg
+from cutdg._runtime.halo import Halo
+from cutdg._runtime.ranks import SERIAL
+from cutdg._runtime.threads import thread_count, thread_map
 from cutdg.assembly.space import Space
-from cutdg.assembly.system import System
 from cutdg.assembly.terms import gram
-from cutdg.halo import Halo
+from cutdg.forms.system import System
 from cutdg.quadrature.rule import Rule
-from cutdg.ranks import SERIAL
 from cutdg.solvers.block_operator import DiscontinuousLevel
-from cutdg.solvers.continuous import continuous_nodes
-from cutdg.solvers.cycle import v_cycle
-from cutdg.solvers.galerkin import summand
-from cutdg.solvers.relaxation import CutElements, Relaxation
-from cutdg.threads import thread_count, thread_map
+from cutdg.solvers.multigrid.continuous import continuous_nodes
+from cutdg.solvers.multigrid.cycle import v_cycle
+from cutdg.solvers.multigrid.galerkin import summand
+from cutdg.solvers.multigrid.relaxation import CutElements, Relaxation
 
 # Each kernel's name, a call of it, and the bytes and floating-point operations that it needs.
 Work = list[tuple[str, Callable[[], Any], float, float]]

@@ -18,8 +18,8 @@ import xfem
 from ngsolve.krylovspace import CGSolver
 from peers import coefficient, kuhn_mesh, main, nitsche
 
+from cutdg.expressions.field import Field
 from cutdg.mesh.background import Background
-from cutdg.problem.field import Field
 
 PATCH_WEIGHT = 10.0
 

@@ -4,17 +4,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cutdg.analysis.condition import condition_number
     from cutdg.analysis.errors import convergence_rates
-    from cutdg.assembly.system import assemble
-    from cutdg.driver import solve
+    from cutdg.analysis.theory.condition import condition_number
+    from cutdg.driver.solve import solve
     from cutdg.exceptions import CutDGWarning, InputError, SolveError
+    from cutdg.forms.system import assemble
+    from cutdg.io.result import Result
+    from cutdg.io.storage import load, save
     from cutdg.mesh.mesh import build_mesh
     from cutdg.problem.problem import Problem
     from cutdg.quadrature.cutting import cut_mesh
-    from cutdg.result import Result
     from cutdg.solvers.solve import solve_system
-    from cutdg.storage import load, save
 
 __version__ = "0.1.0"
 __all__ = [
@@ -37,15 +37,15 @@ __all__ = [
 # Names load on first use, so that a job pays only for the stages that it runs.
 _HOMES = {
     **dict.fromkeys(["CutDGWarning", "InputError", "SolveError"], "exceptions"),
-    **dict.fromkeys(["load", "save"], "storage"),
+    **dict.fromkeys(["load", "save"], "io.storage"),
     "Problem": "problem.problem",
-    "Result": "result",
-    "assemble": "assembly.system",
+    "Result": "io.result",
+    "assemble": "forms.system",
     "build_mesh": "mesh.mesh",
-    "condition_number": "analysis.condition",
+    "condition_number": "analysis.theory.condition",
     "convergence_rates": "analysis.errors",
     "cut_mesh": "quadrature.cutting",
-    "solve": "driver",
+    "solve": "driver.solve",
     "solve_system": "solvers.solve",
 }
 

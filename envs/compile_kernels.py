@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
 import cutdg
-from cutdg.machine import usable_cores
+from cutdg._runtime.machine import usable_cores
 
 _MOST_PROCESSES = 4
 

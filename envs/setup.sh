@@ -112,7 +112,7 @@ borrow_petsc() {
 
 petsc_loads() {
     "$venv/bin/python" -P -c '
-from cutdg.solvers.libraries import petsc_fault
+from cutdg.solvers.backends.libraries import petsc_fault
 raise SystemExit(petsc_fault())'
 }
 

@@ -15,8 +15,8 @@ from mpi4py import MPI
 from scipy import sparse
 
 import cutdg
-from cutdg.ranks import Ranks
-from cutdg.solvers import petsc_objects
+from cutdg._runtime.ranks import Ranks
+from cutdg.solvers.backends import petsc_objects
 
 WORLD = MPI.COMM_WORLD
 KEYS = ("unknowns", "volume", "error_l2", "error_h1")

@@ -7,11 +7,11 @@ import sys
 import numpy as np
 import pytest
 
-from cutdg.kernels import kernel
+from cutdg._runtime.kernels import kernel
 
 KERNELS = """
 import numpy as np
-from cutdg.kernels import kernel
+from cutdg._runtime.kernels import kernel
 from helper import scaled
 
 @kernel
@@ -24,7 +24,7 @@ def mapped(x):
     return out, len(x)
 """
 HELPER = """
-from cutdg.routines import routine
+from cutdg._runtime.routines import routine
 FACTOR = 2.0
 
 @routine

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from cutdg._runtime.arrays import Floats
+from cutdg._runtime.notices import collected, warn
 from cutdg.analysis.errors import Integrals, integrate
 from cutdg.analysis.extremes import extremes
-from cutdg.analysis.solution import Solution
-from cutdg.arrays import Floats
+from cutdg.analysis.function import DiscreteFunction
 from cutdg.assembly.space import Space
-from cutdg.assembly.system import System
-from cutdg.notices import collected, warn
+from cutdg.forms.system import System
 from cutdg.problem.problem import Problem
 
 _SUSPECT_IMBALANCE = 1e-3
@@ -26,7 +26,7 @@ def measure_solutions(
     ``solutions`` is (systems, owned elements, size). The ``warnings`` are this stage's own.
     """
     integrals = integrate(problem.sides, space, systems[0].floating, solutions)
-    functions = [Solution.of(problem, space, coefficients) for coefficients in solutions]
+    functions = [DiscreteFunction.of(problem, space, coefficients) for coefficients in solutions]
     ends = extremes(problem.domain.layout, functions, integrals.ranges)
     measures, volumes = _measures(problem, space)
     answers = []
@@ -76,7 +76,7 @@ def _norms(problem: Problem, integrals: Integrals, index: int) -> dict[str, floa
     return {"energy": energy} | {name: math.sqrt(value) for name, value in squares.items()}
 
 
-def _fluxes(problem: Problem, system: System, solution: Solution) -> dict[str, float]:
+def _fluxes(problem: Problem, system: System, solution: DiscreteFunction) -> dict[str, float]:
     """Every condition has a flux, and the rest of the boundary if there is any."""
     own: dict[str, float] = dict.fromkeys((condition.name for condition in problem.boundary), 0.0)
     shares = [(outflow.name, outflow(solution.coefficients)) for outflow in system.outflows]
@@ -86,7 +86,7 @@ def _fluxes(problem: Problem, system: System, solution: Solution) -> dict[str, f
     return own
 
 
-def _probes(problem: Problem, solution: Solution) -> list[float | None]:
+def _probes(problem: Problem, solution: DiscreteFunction) -> list[float | None]:
     if problem.probes is None:
         return []
     values = np.array(solution.space.ranks.gather(solution(problem.probes))).T
@@ -103,7 +103,7 @@ def _check_materials(problem: Problem, space: Space, volumes: list[float]) -> No
             )
 
 
-def _check_balance(system: System, solution: Solution, answers: dict[str, Any]) -> None:
+def _check_balance(system: System, solution: DiscreteFunction, answers: dict[str, Any]) -> None:
     """A flux is a small difference times κ / h, and shows a solver's error long before u does."""
     space, fluxes = solution.space, list(answers["fluxes"].values())
     made = space.ranks.sum(float(system.load.sum()) - sum(o.constant for o in system.outflows))

@@ -5,14 +5,14 @@ from itertools import chain
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
-from cutdg.assembly.data import source_loads, sum_loads
-from cutdg.assembly.floating import Floating
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.kernels import kernel
+from cutdg._runtime.threads import chunks, thread_map
 from cutdg.assembly.space import Space
-from cutdg.kernels import kernel
+from cutdg.forms.data import source_loads, sum_loads
+from cutdg.forms.floating import Floating
 from cutdg.problem.materials import Side
 from cutdg.quadrature.rule import Rule
-from cutdg.threads import chunks, thread_map
 
 # A material, some of its owned elements, their sums, and the ranges of values on them.
 _Part = tuple[int, Ints, Floats, Floats]

@@ -4,17 +4,19 @@ from itertools import combinations
 
 import numpy as np
 
-from cutdg.analysis.solution import Solution
-from cutdg.arrays import Floats, Mask, across
+from cutdg._runtime.arrays import Floats, Mask, across
+from cutdg._runtime.ranks import Ranks
+from cutdg.analysis.function import DiscreteFunction
 from cutdg.assembly.space import Space
-from cutdg.ranks import Ranks
 from cutdg.shapes.layout import Layout
 
 # The elements that are searched for each extreme, and the parts that their edges are cut into.
 _CANDIDATES, _SEARCH_PIECES = 8, {2: 12, 3: 6}
 
 
-def extremes(layout: Layout, solutions: list[Solution], ranges: Floats) -> list[dict[str, float]]:
+def extremes(
+    layout: Layout, solutions: list[DiscreteFunction], ranges: Floats
+) -> list[dict[str, float]]:
     """``ranges`` has those of some samples in each owned element, (2, solutions, elements)."""
     space, geometry = solutions[0].space, solutions[0].space.geometry
     is_cut = space.elements.is_cut[slice(*space.elements.owned)]
@@ -42,7 +44,9 @@ def extremes(layout: Layout, solutions: list[Solution], ranges: Floats) -> list[
     return [{"minimum": low, "maximum": high} for low, high in pairs]
 
 
-def _at_corners(layout: Layout, space: Space, solutions: list[Solution], chosen: Mask) -> Floats:
+def _at_corners(
+    layout: Layout, space: Space, solutions: list[DiscreteFunction], chosen: Mask
+) -> Floats:
     """Return linear solutions at the corners of what one plane leaves of some owned elements."""
     rows = np.flatnonzero(chosen)
     elements = rows + space.elements.owned[0]
@@ -60,7 +64,9 @@ def _at_corners(layout: Layout, space: Space, solutions: list[Solution], chosen:
     return np.hstack([u[:, levels <= 0], on_edges])
 
 
-def _searched(space: Space, solutions: list[Solution], scores: list[Floats], pieces: int) -> Floats:
+def _searched(
+    space: Space, solutions: list[DiscreteFunction], scores: list[Floats], pieces: int
+) -> Floats:
     """Return the solutions on the elements with the least scores, up to their edges and corners."""
     is_cut = space.elements.is_cut[slice(*space.elements.owned)]
     candidates = [

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask
-from cutdg.kernels import kernel
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.kernels import kernel
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.quadrature.geometry import Geometry
 from cutdg.shapes.layout import Layout

@@ -1,1 +1,1 @@
-"""The discrete space, the forms, and the linear system."""
+"""The language of forms, and its way to a matrix: spaces, regions, local matrices and their sum."""

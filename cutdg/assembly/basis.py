@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg._runtime.arrays import Floats, Ints
 from cutdg.assembly.tabulation import tabulate
 from cutdg.mesh.reference import multi_indices, simplex_rule
 from cutdg.mesh.simplices import SimplexMesh

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
-from cutdg.kernels import kernel
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.kernels import kernel
 
 if TYPE_CHECKING:
     from scipy import sparse

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cutdg.arrays import Ints
+from cutdg._runtime.arrays import Ints
 from cutdg.assembly.space import Space
 
 

@@ -6,18 +6,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg.assembly.basis import Basis
 from cutdg.assembly.blocks import BlockMatrix
 from cutdg.assembly.summing import sum_terms
 from cutdg.assembly.templates import basis_on
 from cutdg.assembly.terms import Deferred, Term
-from cutdg.cut.pieces import Elements
+from cutdg.cut.topology.elements import Elements
+from cutdg.expressions.field import Field
 from cutdg.mesh.reference import simplex_rule
-from cutdg.problem.field import Field
 from cutdg.quadrature.geometry import Geometry, whole_face_rule
 from cutdg.quadrature.rule import Rule
-from cutdg.ranks import SERIAL, Ranks
 
 
 @dataclass(frozen=True)

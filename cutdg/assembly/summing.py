@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask, aligned_zeros
+from cutdg._runtime.arrays import Floats, Ints, Mask, aligned_zeros
+from cutdg._runtime.kernels import kernel
+from cutdg._runtime.lanes import Width, load, store
+from cutdg._runtime.routines import routine
+from cutdg._runtime.threads import slabs, thread_count, thread_map
 from cutdg.assembly.blocks import BlockMatrix
 from cutdg.assembly.terms import Deferred, Term, all_made
-from cutdg.kernels import kernel
-from cutdg.lanes import Width, load, store
-from cutdg.routines import routine
-from cutdg.threads import slabs, thread_count, thread_map
 
 # The recipe of a slot that has a term's own block in it. All others are even.
 _OWN = 1

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
-from cutdg.kernels import kernel
-from cutdg.lanes import EIGHT, WIDTH, load, store, zeros
-from cutdg.routines import routine
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.kernels import kernel
+from cutdg._runtime.lanes import EIGHT, WIDTH, load, store, zeros
+from cutdg._runtime.routines import routine
 
 
 def tabulate(

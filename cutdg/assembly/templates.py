@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.threads import chunks, thread_map
 from cutdg.assembly.basis import Basis
 from cutdg.mesh.simplices import ELSEWHERE, SimplexMesh
 from cutdg.mesh.unstructured import Unstructured
 from cutdg.quadrature.geometry import whole_face_rule
 from cutdg.quadrature.rule import Rule
-from cutdg.threads import chunks, thread_map
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask
-from cutdg.kernels import kernel
-from cutdg.lanes import EIGHT, WIDTH, load, store, zeros
-from cutdg.threads import chunks, thread_map
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.kernels import kernel
+from cutdg._runtime.lanes import EIGHT, WIDTH, load, store, zeros
+from cutdg._runtime.threads import chunks, thread_map
 
 # The points whose values `gram` keeps in the nearest cache at one time.
 _BATCH = 64

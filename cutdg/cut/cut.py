@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutdg.arrays import Ints, Mask
-from cutdg.cut.clipping import Clipping
-from cutdg.cut.contacts import Contacts, find_contacts
-from cutdg.cut.dissection import Dissection
-from cutdg.cut.examining import examined
-from cutdg.cut.faces import Faces, find_faces
-from cutdg.cut.pieces import Elements, find_pieces
-from cutdg.cut.sheets import grazed_cells
+from cutdg._runtime.arrays import Ints, Mask
+from cutdg._runtime.ranks import Ranks
+from cutdg.cut.cutters import examined
+from cutdg.cut.levelset.dissection import Dissection
+from cutdg.cut.polyhedral.clipping import Clipping
+from cutdg.cut.resolve.branches import grazed_cells
+from cutdg.cut.topology.adjacency import Contacts, find_contacts
+from cutdg.cut.topology.elements import Elements, find_pieces
+from cutdg.cut.topology.faces import Faces, find_faces
 from cutdg.mesh.mesh import Mesh, require_domain
 from cutdg.problem.domain import Domain
-from cutdg.ranks import Ranks
 
 
 @dataclass(frozen=True)

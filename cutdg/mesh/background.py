@@ -12,7 +12,7 @@ from itertools import permutations, product
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask
+from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg.mesh.simplices import WALL, FaceKinds, SimplexMesh
 
 # In cells: how far outside a cube rounding may put a point.

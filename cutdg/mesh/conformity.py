@@ -3,15 +3,15 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from cutdg.arrays import Floats, Ints
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.graphs import components
+from cutdg._runtime.notices import place, warn
+from cutdg._runtime.ranks import Ranks
 from cutdg.exceptions import InputError
-from cutdg.graphs import components
 from cutdg.mesh.keys import face_keys, joint_key, twin_faces
 from cutdg.mesh.simplices import WALL, face_vertices, measure
 from cutdg.mesh.unstructured import Unstructured
-from cutdg.notices import place, warn
 from cutdg.problem.mesh_files import MeshFile
-from cutdg.ranks import Ranks
 
 # As shares of the longest edge: the least height of a flat cell, and the distance at which two
 # vertices are one.

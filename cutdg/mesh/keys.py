@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from cutdg.arrays import Ints
+from cutdg._runtime.arrays import Ints
 
 
 def joint_key(*keys: Ints) -> Ints:

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cutdg.arrays import Ints, Mask
+from cutdg._runtime.arrays import Ints, Mask
+from cutdg._runtime.halo import Halo
+from cutdg._runtime.notices import collected
+from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg.exceptions import InputError
-from cutdg.halo import Halo
 from cutdg.mesh.background import Background
-from cutdg.mesh.bisection import Subdivision
+from cutdg.mesh.classification import cell_materials, cube_materials
+from cutdg.mesh.refine.bisection import Subdivision
 from cutdg.mesh.sharing import hilbert_order, surroundings
 from cutdg.mesh.simplices import SimplexMesh
-from cutdg.mesh.survey import cell_materials, cube_materials
 from cutdg.mesh.unstructured import Unstructured
-from cutdg.notices import collected
 from cutdg.problem.domain import Domain
 from cutdg.problem.limits import (
     check_memory,
@@ -24,7 +25,6 @@ from cutdg.problem.limits import (
     solve_bytes,
 )
 from cutdg.problem.mesh_files import MeshFile
-from cutdg.ranks import SERIAL, Ranks
 from cutdg.shapes.layout import UNDECIDED
 
 _SURVEY_CELLS = 24

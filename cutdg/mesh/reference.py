@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg._runtime.arrays import Floats, Ints
 
 
 @cache

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.spatial import Delaunay
 
-from cutdg.arrays import Floats, Ints
+from cutdg._runtime.arrays import Floats, Ints
 from cutdg.mesh.background import Background
 from cutdg.mesh.keys import twin_faces
 from cutdg.mesh.simplices import WALL, measure

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask
+from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg.mesh.unstructured import Unstructured
 
 

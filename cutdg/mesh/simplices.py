@@ -7,7 +7,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, across
+from cutdg._runtime.arrays import Floats, Ints, across
 from cutdg.mesh.reference import multi_indices
 
 # In place of a neighbour: the mesh's boundary, and a cell that this rank does not hold.

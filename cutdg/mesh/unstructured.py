@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg._runtime.arrays import Floats, Ints
 from cutdg.mesh.keys import row_keys
 from cutdg.mesh.simplices import ELSEWHERE, FaceKinds, SimplexMesh
 

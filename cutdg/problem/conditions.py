@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.arrays import Floats, Mask
+from cutdg._runtime.arrays import Floats, Mask
+from cutdg._runtime.messages import canonical, quoted
 from cutdg.exceptions import InputError
+from cutdg.expressions.expression import evaluate
+from cutdg.expressions.field import Field
+from cutdg.expressions.values import Keys, listed, one_of
 from cutdg.problem.domain import Domain
-from cutdg.problem.expression import evaluate
-from cutdg.problem.field import Field
 from cutdg.problem.mesh_files import MeshFile
 from cutdg.problem.names import distinct, read_name
 from cutdg.problem.selection import read_selection
 from cutdg.problem.settings import as_mapping, per_side
-from cutdg.problem.text import canonical, quoted
-from cutdg.problem.values import Keys, listed, one_of
 
 _SAMPLES, _MOST_LISTED = 20_000, 20
 _PARTS = ("all", "surface", "walls")

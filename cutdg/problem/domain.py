@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.arrays import Floats
+from cutdg._runtime.arrays import Floats
+from cutdg._runtime.messages import blaming, canonical, quoted
 from cutdg.exceptions import InputError
-from cutdg.problem.field import Field
+from cutdg.expressions.field import Field
+from cutdg.expressions.values import Keys, count, flag, intervals, listed, numbers, one_of
 from cutdg.problem.limits import check_grid, check_order
 from cutdg.problem.mesh_files import MeshFile, read_mesh
 from cutdg.problem.selection import read_selection
-from cutdg.problem.text import blaming, canonical, quoted
-from cutdg.problem.values import Keys, count, flag, intervals, listed, numbers, one_of
+from cutdg.shapes.body import Body, Box, as_box
 from cutdg.shapes.fitting import DEFAULT_CELLS, cubic_cells, fitted_box
 from cutdg.shapes.layout import MOST_MATERIALS, Claim, Layout
-from cutdg.shapes.shape import Body, Box, Shape, as_box, read_shape
+from cutdg.shapes.shape import Shape, read_shape
 from cutdg.shapes.sources import level_set_file
 
 DOMAIN_KEYS = ("box", "cells", "mesh", "level_set", "shift", "order", "geometry", "safeguards")

@@ -3,9 +3,9 @@
 import math
 from collections import defaultdict
 
+from cutdg._runtime.machine import memory_limits
+from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg.exceptions import InputError, TooLargeError
-from cutdg.machine import memory_limits
-from cutdg.ranks import SERIAL, Ranks
 
 MAX_ORDER = 5
 MAX_CELLS_PER_AXIS = 100_000

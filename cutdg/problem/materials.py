@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
+from cutdg._runtime.messages import blaming
 from cutdg.exceptions import InputError
-from cutdg.problem.derivative import derivative
+from cutdg.expressions.derivative import derivative
+from cutdg.expressions.expression import ZERO, Expression
+from cutdg.expressions.field import Field
+from cutdg.expressions.values import Keys, listed
 from cutdg.problem.domain import MATERIAL_KEYS, Domain
-from cutdg.problem.expression import ZERO, Expression
-from cutdg.problem.field import Field
 from cutdg.problem.names import distinct, read_name
 from cutdg.problem.settings import per_side
-from cutdg.problem.text import blaming
-from cutdg.problem.values import Keys, listed
 
 
 @dataclass(frozen=True)

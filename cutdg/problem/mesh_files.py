@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.messages import blaming, canonical, quoted
+from cutdg._runtime.notices import warn
 from cutdg.exceptions import InputError
-from cutdg.notices import warn
-from cutdg.problem.text import blaming, canonical, quoted
-from cutdg.shapes.shape import Box, as_box
+from cutdg.shapes.body import Box, as_box
 from cutdg.shapes.sources import locate, stamp
 from cutdg.shapes.vtk_files import read_vtk
 

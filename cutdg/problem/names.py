@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
+from cutdg._runtime.messages import quoted
 from cutdg.exceptions import InputError
-from cutdg.problem.text import quoted
 
 MAX_LENGTH = 100
 

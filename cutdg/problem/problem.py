@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.arrays import Floats
+from cutdg._runtime.arrays import Floats
+from cutdg._runtime.messages import blaming
+from cutdg._runtime.notices import collected
 from cutdg.exceptions import InputError
-from cutdg.notices import collected
+from cutdg.expressions.field import Field
+from cutdg.expressions.values import Keys, count, is_list, listed, numbers, one_of, positive
 from cutdg.problem.conditions import Condition, read_conditions
 from cutdg.problem.domain import DOMAIN_KEYS, Domain, domain_keys
-from cutdg.problem.field import Field
 from cutdg.problem.materials import read_sides
 from cutdg.problem.settings import GhostPenalty, Refinement, SolverSettings
-from cutdg.problem.text import blaming, read_yaml
-from cutdg.problem.values import Keys, count, is_list, listed, numbers, one_of, positive
+from cutdg.problem.yaml_files import read_yaml
 
 FORMAT_VERSION = 1
 PAPERS_BETA = 50.0

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.problem.expression import ZERO, apply
-from cutdg.problem.field import Field
-from cutdg.problem.formula import parse_condition
+from cutdg.expressions.expression import ZERO, apply
+from cutdg.expressions.field import Field
+from cutdg.expressions.formula import parse_condition
 
 
 def read_selection(given: Any, dimension: int) -> Field:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from cutdg.exceptions import InputError
-from cutdg.problem.field import Field
-from cutdg.problem.values import Keys, count, flag, listed, numbers, one_of, positive
+from cutdg.expressions.field import Field
+from cutdg.expressions.values import Keys, count, flag, listed, numbers, one_of, positive
 
 PENALTY_KINDS = ("face", "gradient", "none", "face_patch", "node_patch", "agglomerated")
 

@@ -4,12 +4,12 @@ import logging
 
 import numpy as np
 
-from cutdg.arrays import Floats
-from cutdg.notices import warn
+from cutdg._runtime.arrays import Floats
+from cutdg._runtime.notices import warn
+from cutdg._runtime.ranks import Ranks
 from cutdg.problem.domain import Domain
 from cutdg.quadrature.geometry import Geometry
-from cutdg.ranks import Ranks
-from cutdg.shapes.shape import Body
+from cutdg.shapes.body import Body
 
 logger = logging.getLogger("cutdg")
 

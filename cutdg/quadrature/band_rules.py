@@ -5,14 +5,14 @@ from itertools import chain
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask, take_rows
-from cutdg.cut.band import Band
-from cutdg.cut.dissection import WHOLE, Dissection
-from cutdg.cut.sweeps import Patches
+from cutdg._runtime.arrays import Floats, Ints, Mask, take_rows
+from cutdg._runtime.threads import thread_map
+from cutdg.cut.levelset.band import Band
+from cutdg.cut.levelset.dissection import WHOLE, Dissection
+from cutdg.cut.levelset.sweeps import Patches
 from cutdg.mesh.simplices import barycentric_gradients, face_vertices
 from cutdg.quadrature.rule import Rule
-from cutdg.quadrature.shard_rules import shard_rules
-from cutdg.threads import thread_map
+from cutdg.quadrature.subcell_rules import shard_rules
 
 _UNWANTED = -1
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from cutdg.arrays import Ints, Mask
-from cutdg.cut.clipping import Clipping, batched, own_portals
-from cutdg.cut.cones import batches_with, cones
-from cutdg.cut.fragments import INSIDE
+from cutdg._runtime.arrays import Ints, Mask
+from cutdg._runtime.threads import thread_map
+from cutdg.cut.polyhedral.clipping import Clipping, batched, own_portals
+from cutdg.cut.polyhedral.cones import batches_with, cones
+from cutdg.cut.topology.fragments import INSIDE
 from cutdg.quadrature.polytope_rules import rule_on_cones, rule_on_portals
 from cutdg.quadrature.rule import Rule
-from cutdg.threads import thread_map
 
 
 def volume_rule(clipping: Clipping, wanted: Mask, order: int) -> Rule:

@@ -9,8 +9,8 @@ from itertools import product
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
-from cutdg.routines import routine
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.routines import routine
 
 # A rule with no more points than this for each moment is left alone.
 SLACK = 2

@@ -6,13 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from cutdg.arrays import Ints, Mask, take_rows
-from cutdg.cut.clipping import Clipping
-from cutdg.cut.contacts import BOUNDARY, CUT_FACE, INTERFACE, ON_WALL
+from cutdg._runtime.arrays import Ints, Mask, take_rows
+from cutdg._runtime.notices import collected
+from cutdg._runtime.ranks import SERIAL, Ranks
+from cutdg._runtime.threads import chunks, thread_map
 from cutdg.cut.cut import Cut, cut
+from cutdg.cut.polyhedral.clipping import Clipping
+from cutdg.cut.topology.adjacency import BOUNDARY, CUT_FACE, INTERFACE, ON_WALL
 from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.simplices import WALL, SimplexMesh, face_vertices
-from cutdg.notices import collected
 from cutdg.problem.domain import Domain
 from cutdg.problem.limits import check_memory
 from cutdg.quadrature import clipped_rules
@@ -20,9 +22,7 @@ from cutdg.quadrature.audit import audit_files
 from cutdg.quadrature.band_rules import contact_rule, rule_bytes, volume_rule
 from cutdg.quadrature.geometry import Geometry, local_faces, whole_face_rule
 from cutdg.quadrature.rule import Rule
-from cutdg.ranks import SERIAL, Ranks
 from cutdg.shapes.layout import UNDECIDED
-from cutdg.threads import chunks, thread_map
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask
-from cutdg.cut.faces import Faces, at_either_end
-from cutdg.cut.pieces import Elements
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg.cut.topology.elements import Elements
+from cutdg.cut.topology.faces import Faces, at_either_end
 from cutdg.mesh.simplices import SimplexMesh, face_vertices
 from cutdg.quadrature.rule import Rule
 

@@ -5,15 +5,15 @@ from functools import cache
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
-from cutdg.cut.portals import Portals
-from cutdg.kernels import kernel
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.kernels import kernel
+from cutdg._runtime.routines import routine
+from cutdg._runtime.vectors import Vector, along, cross, dot, minus, row, store
+from cutdg.cut.polyhedral.facets import Portals
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.quadrature.compression import SLACK, Workspace, compress, monomial_moments, workspace
 from cutdg.quadrature.rule import Rule
-from cutdg.routines import routine
-from cutdg.shapes.vectors import Vector, along, cross, dot, minus, row, store
 
 # A lower cone is rounding: its apex lies in its base.
 _FLAT = 1e-13

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask, take_rows
-from cutdg.kernels import kernel
+from cutdg._runtime.arrays import Floats, Ints, Mask, take_rows
+from cutdg._runtime.kernels import kernel
+from cutdg._runtime.threads import chunks, thread_map
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import measure
-from cutdg.threads import chunks, thread_map
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cutdg.shapes.shape import Body, Box, as_box
+from cutdg.shapes.body import Body, Box, as_box
 
 # Along the longest side, by dimension.
 DEFAULT_CELLS = {2: 128, 3: 32}

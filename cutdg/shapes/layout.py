@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask
-from cutdg.problem.expression import ONE, Expression, in_order
-from cutdg.problem.field import Field
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg.expressions.expression import ONE, Expression, in_order
+from cutdg.expressions.field import Field
 from cutdg.shapes.level_set import LevelSet
 from cutdg.shapes.operands import Operand, Tree, is_smooth, is_total, leaves, smooth_operands, whole
 

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask
-from cutdg.problem.derivative import derivative
-from cutdg.problem.expression import apply, in_order
-from cutdg.problem.field import Field
-from cutdg.shapes.intervals import bounds, has_bounds
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg.expressions.derivative import derivative
+from cutdg.expressions.expression import apply, in_order
+from cutdg.expressions.field import Field
+from cutdg.expressions.intervals import bounds, has_bounds
+from cutdg.shapes.body import Faceted
 from cutdg.shapes.operands import is_smooth
-from cutdg.shapes.shape import Faceted
 
 # A point this many roundings of a coordinate from the zero set, or fewer, lies on it.
 SNAP_ROUNDINGS = 16

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from cutdg.problem.expression import ONE, ZERO, Expression, apply, in_order
+from cutdg.expressions.expression import ONE, ZERO, Expression, apply, in_order
 
 # A sum multiplies the numbers of its terms' operands. Beyond this it is left whole.
 _MOST_IN_A_SUM = 64

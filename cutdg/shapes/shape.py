@@ -1,101 +1,15 @@
 """A shape, whether a formula, a callable or a file gives it."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-
-from cutdg.arrays import Floats, Ints, Mask
+from cutdg._runtime.messages import blaming
 from cutdg.exceptions import InputError
-from cutdg.problem.field import Field, of_coordinates
-from cutdg.problem.text import blaming
-from cutdg.problem.values import Keys
+from cutdg.expressions.field import Field, of_coordinates
+from cutdg.expressions.values import Keys
+from cutdg.shapes.body import Body, Box
 from cutdg.shapes.sources import level_set_file, locate
-
-if TYPE_CHECKING:
-    from cutdg.shapes.tree import Tree
-
-Box = tuple[tuple[float, ...], ...]
-
-
-@dataclass(frozen=True)
-class Measures:
-    """What a file itself says of its shape; ``None`` where it does not say."""
-
-    volume: float | None
-    area: float | None
-
-
-class Body(ABC):
-    """A shape from a file.
-
-    Attributes
-    ----------
-    name
-        The file's name, for messages.
-    bounds
-        The intervals that a surface spans, or an image's extent, (d, 2).
-    box
-        The box that was given, or else the one that suits the file.
-    can_grow
-        Whether a larger box holds the same shape, as it does around a closed surface.
-    parts, doubt
-        For messages: what gives its own measures, and why an exact integral might differ.
-    """
-
-    name: str
-    bounds: Floats
-    box: Box
-    can_grow: bool = False
-    parts: str = "its samples"
-    doubt: str = "use more cells"
-
-    @abstractmethod
-    def level_set(self, points: Floats) -> Floats:
-        """Return φ at ``points`` (n, d): negative inside."""
-
-    @abstractmethod
-    def measures(self, box: Floats) -> Measures:
-        """Return what integrating over the shape in ``box`` (d, 2) should give."""
-
-    def __call__(self, *coordinates: Floats) -> Floats:
-        points = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
-        return self.level_set(points.reshape(-1, len(coordinates))).reshape(points.shape[:-1])
-
-    def coarseness(self, box: Floats, spacing: Floats) -> str | None:
-        """Return a warning if cells of this size cannot hold the shape's features."""
-        return None
-
-
-class Faceted(Body):
-    """A shape that triangles bound, or in 2D segments.
-
-    Attributes
-    ----------
-    tree
-        Facets that hold the whole boundary, and perhaps more; ``None`` if it has no boundary.
-    precision
-        How far the facets may be from where they were meant to be.
-    """
-
-    tree: "Tree | None"
-    precision: float
-
-    @abstractmethod
-    def contains(self, points: Floats) -> Mask:
-        """Return which of ``points`` (n, d) are inside. This is cheaper than `level_set`."""
-
-    def sign_within(self, lower: Floats, upper: Floats) -> Ints:
-        """Return the sign that φ is known to keep in each box (n, d), or else zero."""
-        is_clear = np.ones(len(lower), dtype=bool)
-        if self.tree:
-            margin = 2 * self.precision
-            is_clear[self.tree.meeting(lower - margin, upper + margin)[0]] = False
-        signs = np.zeros(len(lower), dtype=np.int8)
-        signs[is_clear] = np.where(self.contains((lower + upper)[is_clear] / 2), -1, 1)
-        return signs
 
 
 @dataclass(frozen=True)
@@ -120,14 +34,10 @@ def read_shape(key: str, given: Any, box: Box | None, folder: Path) -> Shape:
     return Shape(Field(key, (of_coordinates(body, len(body.box)),)), body)
 
 
-def as_box(bounds: Floats) -> Box:
-    return tuple(map(tuple, bounds.tolist()))
-
-
 def _read_body(source: dict[str, Any], box: Box | None, folder: Path) -> Body:
     # The readers are imported here because VTK and SciPy's modules are slow to load.
-    from cutdg.shapes.image import IMAGE_KEYS, read_image
-    from cutdg.shapes.surface import read_surface
+    from cutdg.shapes.image.scan import IMAGE_KEYS, read_image
+    from cutdg.shapes.surface.part import read_surface
     from cutdg.shapes.vtk_files import is_legacy_image
 
     keys = Keys(source, (*IMAGE_KEYS, "surface"))

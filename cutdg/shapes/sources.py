@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from cutdg._runtime.messages import canonical
 from cutdg.exceptions import InputError
-from cutdg.problem.formula import parse_formula
-from cutdg.problem.text import canonical
+from cutdg.expressions.formula import parse_formula
 
 SLICE_SUFFIXES = (".tif", ".tiff", ".png", ".bmp", ".jpg", ".jpeg")
 RAW_SUFFIXES = (".raw", ".bin", ".dat")

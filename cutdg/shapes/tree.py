@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints, Mask
-from cutdg.kernels import kernel
-from cutdg.routines import routine
-from cutdg.shapes.vectors import Vector, along, cross, dot, minus, row
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.kernels import kernel
+from cutdg._runtime.routines import routine
+from cutdg._runtime.vectors import Vector, along, cross, dot, minus, row
 
 _LEAF = 4
 _DEEPEST = 64

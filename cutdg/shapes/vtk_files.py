@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from cutdg._runtime.notices import filtered
 from cutdg.exceptions import InputError
-from cutdg.notices import filtered
 
 HEADER_BYTES = 65_536
 

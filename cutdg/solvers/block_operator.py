@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.arrays import Floats, Ints
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.halo import Halo
+from cutdg._runtime.kernels import kernel
+from cutdg._runtime.lanes import Width, load, product, store, zeros
+from cutdg._runtime.ranks import SERIAL, Ranks
+from cutdg._runtime.routines import inlined
+from cutdg._runtime.threads import slabs, thread_map
 from cutdg.assembly.blocks import BlockMatrix
-from cutdg.halo import Halo
-from cutdg.kernels import kernel
-from cutdg.lanes import Width, load, product, store, zeros
-from cutdg.ranks import SERIAL, Ranks
-from cutdg.routines import inlined
 from cutdg.solvers.interface import IndefiniteError
-from cutdg.threads import slabs, thread_map
 
 # The blocks, each slot's block and column, the rows' slots, a block's side, and the first row's
 # own column.

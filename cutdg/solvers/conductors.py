@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cutdg.arrays import Floats
+from cutdg._runtime.arrays import Floats
+from cutdg._runtime.ranks import Ranks
 from cutdg.assembly.blocks import BlockMatrix
-from cutdg.assembly.system import System
 from cutdg.exceptions import SolveError
-from cutdg.ranks import Ranks
+from cutdg.forms.system import System
 from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.interface import LinearSolution, Solver
 

@@ -5,10 +5,10 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
-from cutdg.arrays import Floats
-from cutdg.assembly.system import System
+from cutdg._runtime.arrays import Floats
+from cutdg._runtime.ranks import Ranks
 from cutdg.exceptions import SolveError
-from cutdg.ranks import Ranks
+from cutdg.forms.system import System
 
 if TYPE_CHECKING:
     from scipy import sparse

@@ -8,16 +8,16 @@ from typing import TypeVar
 
 import numpy as np
 
-from cutdg.assembly.system import System
+from cutdg._runtime.notices import collected, warn
+from cutdg._runtime.ranks import SERIAL, Ranks
+from cutdg._runtime.threads import serial_blas
 from cutdg.exceptions import SolveError
-from cutdg.notices import collected, warn
+from cutdg.forms.system import System
 from cutdg.problem.limits import factor_bytes, memory_shortage
 from cutdg.problem.problem import Problem
-from cutdg.ranks import SERIAL, Ranks
+from cutdg.solvers.backends.libraries import solver_library
 from cutdg.solvers.conductors import moderated, refined
 from cutdg.solvers.interface import IndefiniteError, Library, LinearSolution, SlowError, Solver
-from cutdg.solvers.libraries import solver_library
-from cutdg.threads import serial_blas
 from cutdg.thresholds import FACTORISED_UNKNOWNS
 
 Value = TypeVar("Value")

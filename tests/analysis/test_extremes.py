@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from conftest import BALL, ROUND, solved
 
-from cutdg.output.grid import hull, whole_domain
+from cutdg.io.grid import hull, whole_domain
 
 pytestmark = pytest.mark.filterwarnings("ignore::cutdg.CutDGWarning")
 

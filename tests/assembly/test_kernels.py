@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from cutdg._runtime.kernels import kernel
+from cutdg._runtime.lanes import load, product, store, total
 from cutdg.assembly.basis import Basis
 from cutdg.assembly.terms import gram
-from cutdg.kernels import kernel
-from cutdg.lanes import load, product, store, total
 from cutdg.mesh.background import Background
 from cutdg.mesh.reference import lobatto_lattice
 from cutdg.quadrature.rule import Rule

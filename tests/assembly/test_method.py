@@ -16,7 +16,7 @@ from conftest import (
 )
 
 import cutdg
-from cutdg.analysis.stability import consistency_error, extension_constants, smallest_beta
+from cutdg.analysis.theory.stability import consistency_error, extension_constants, smallest_beta
 
 SMOOTH = {"exact": "sin(2*x + 1)*cos(3*y)"}
 CONTRAST = {"kappa": [1, 1e6], "exact": ["sin(2*x + 1)*cos(3*y)", "cos(x - 2*y)/1e6"]}

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from parts import hull
 
-from cutdg.cut.clipping import clip
-from cutdg.cut.cones import simplices_of
-from cutdg.cut.fragments import BEYOND
+from cutdg.cut.polyhedral.clipping import clip
+from cutdg.cut.polyhedral.cones import simplices_of
+from cutdg.cut.topology.fragments import BEYOND
 from cutdg.mesh.background import Background
 from cutdg.quadrature.clipped_rules import contact_rule, volume_rule
 from cutdg.quadrature.rule import Rule

@@ -9,7 +9,7 @@ from test_mesh_files import written
 
 import cutdg
 from cutdg.mesh.background import Background
-from cutdg.mesh.bisection import bisected
+from cutdg.mesh.refine.bisection import bisected
 from cutdg.mesh.scattered import scattered
 from cutdg.mesh.sharing import hilbert_order
 from cutdg.mesh.simplices import WALL, measure

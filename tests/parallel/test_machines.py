@@ -10,10 +10,10 @@ import pytest
 from conftest import DISC, ROOT, needs_petsc, run
 
 import cutdg
-from cutdg import launchers, machine
-from cutdg.atomic import atomic
+from cutdg._runtime import launchers, machine
+from cutdg._runtime.atomic import atomic
+from cutdg._runtime.ranks import Ranks
 from cutdg.problem import limits
-from cutdg.ranks import Ranks
 
 STEP = {
     "SLURM_JOB_ID": "7",
@@ -145,7 +145,7 @@ def test_two_writers_of_one_file_do_not_mix(tmp_path):
 
 
 def test_what_a_killed_writer_left_is_removed_by_the_next(tmp_path):
-    killed = "import os, sys\nfrom cutdg.atomic import atomic\n"
+    killed = "import os, sys\nfrom cutdg._runtime.atomic import atomic\n"
     killed += "with atomic(sys.argv[1]) as scratch: scratch.touch(); os._exit(0)"
     subprocess.run([sys.executable, "-c", killed, path := tmp_path / "a[1].zip"], check=True)
     assert len(list(tmp_path.iterdir())) == 1

@@ -131,9 +131,9 @@ def test_ranks_agree_with_one_process(problem_file, case, ranks):
 
 
 INDEFINITE = """
-import sys, cutdg, cutdg.solvers.petsc
+import sys, cutdg, cutdg.solvers.backends.petsc
 from mpi4py import MPI
-for cutdg.solvers.petsc.HAS_MUMPS in (True, False):
+for cutdg.solvers.backends.petsc.HAS_MUMPS in (True, False):
     shared, alone = (
         cutdg.solve(cutdg.Problem.from_file(sys.argv[1]), comm=c) for c in (MPI.COMM_WORLD, None)
     )

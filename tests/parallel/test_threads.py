@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from cutdg.threads import thread_map
+from cutdg._runtime.threads import thread_map
 
 
 @pytest.fixture(autouse=True)

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cutdg import InputError
-from cutdg.problem.derivative import derivative
-from cutdg.problem.expression import evaluate
-from cutdg.problem.formula import FUNCTIONS, parse_condition, parse_formula
+from cutdg.expressions.derivative import derivative
+from cutdg.expressions.expression import evaluate
+from cutdg.expressions.formula import FUNCTIONS, parse_condition, parse_formula
 
 POINTS = np.random.default_rng(0).uniform(0.1, 0.45, (5, 3))
 

@@ -10,10 +10,10 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import cutdg
+from cutdg._runtime.ranks import SERIAL
 from cutdg.cut.cut import cut
 from cutdg.mesh.reference import multi_indices, simplex_rule
 from cutdg.quadrature.geometry import whole_face_rule
-from cutdg.ranks import SERIAL
 
 pytestmark = pytest.mark.filterwarnings("ignore::cutdg.CutDGWarning")
 GEOMETRIES = st.sampled_from(["linear", "curved"])
@@ -178,7 +178,7 @@ def test_patches_are_placed_once_and_are_those_of_a_fresh_band(monkeypatch, dime
     domain = problem(ROUND[dimension], order=2).domain
     band = cut(domain, cutdg.build_mesh(domain), SERIAL).dissection.band
     fresh = replace(band, known=()).patches
-    monkeypatch.setattr("cutdg.cut.sweeps.patch_nodes", None)
+    monkeypatch.setattr("cutdg.cut.levelset.sweeps.patch_nodes", None)
     assert sum(len(patches.rows) for patches in fresh) == len(band.single) > 0
     for known, placed in zip(band.patches, fresh, strict=True):
         assert known.nodes == pytest.approx(placed.nodes, abs=1e-14)

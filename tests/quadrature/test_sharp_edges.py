@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from test_quadrature import divergence_defect
 
 import cutdg
-from cutdg.problem.expression import evaluate
-from cutdg.problem.formula import FUNCTIONS, parse_formula
-from cutdg.shapes.intervals import bounds
+from cutdg.expressions.expression import evaluate
+from cutdg.expressions.formula import FUNCTIONS, parse_formula
+from cutdg.expressions.intervals import bounds
 
 pytestmark = pytest.mark.filterwarnings("error::cutdg.CutDGWarning")
 

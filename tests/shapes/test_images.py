@@ -11,8 +11,8 @@ from PIL import Image
 from scipy import ndimage
 
 import cutdg
-from cutdg.graphs import components
-from cutdg.shapes import net, voxels
+from cutdg._runtime.graphs import components
+from cutdg.shapes.image import net, voxels
 from cutdg.shapes.sources import shape_files
 
 pytestmark = pytest.mark.filterwarnings("ignore::cutdg.CutDGWarning")

@@ -6,12 +6,12 @@ from conftest import BALL, DISC, coarse, needs_petsc, problem, solved, system_of
 from scipy import sparse
 
 import cutdg
+from cutdg._runtime.ranks import SERIAL
 from cutdg.problem import limits
-from cutdg.ranks import SERIAL
 from cutdg.solvers.block_operator import BlockOperator
-from cutdg.solvers.continuous import continuous_nodes
-from cutdg.solvers.galerkin import summand
-from cutdg.solvers.hierarchy import multigrid
+from cutdg.solvers.multigrid.continuous import continuous_nodes
+from cutdg.solvers.multigrid.galerkin import summand
+from cutdg.solvers.multigrid.hierarchy import multigrid
 from cutdg.solvers.solve import solver_library, with_solver
 
 pytestmark = pytest.mark.filterwarnings("error::cutdg.CutDGWarning")
@@ -211,7 +211,7 @@ def test_the_cycle_is_symmetric_and_definite_on_any_threads(
     monkeypatch, base, cells, order, threads
 ):
     monkeypatch.setenv("OMP_NUM_THREADS", str(threads))
-    monkeypatch.setattr("cutdg.threads.WORK_PER_THREAD", 1000)
+    monkeypatch.setattr("cutdg._runtime.threads.WORK_PER_THREAD", 1000)
     system = system_of(problem(base, cells=cells, order=order, geometry="linear", kappa=[1, 100]))
     operator = BlockOperator(system.blocks, SERIAL)
     cycle = multigrid(system, SERIAL, lambda _: np.zeros_like, None)

@@ -7,7 +7,7 @@ ROOT = Path(workflow.basedir)
 sys.path[:0] = [str(ROOT), str(ROOT / "workflow" / "scripts")]
 
 from cutdg.exceptions import InputError
-from cutdg.lifetime import collect_rarely
+from cutdg._runtime.lifetime import collect_rarely
 from pipeline import resources as requests
 from pipeline.configuration import load_settings
 from pipeline.contents import code_stamp, problem_files, tracked

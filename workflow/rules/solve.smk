@@ -50,7 +50,7 @@ rule distributed:
         problem=rules.problem_file.output.problem,
         level_sets=level_sets_of,
         launch=LAUNCH,
-        code=code_stamp([*module_sources("cutdg.commands.solve"), LAUNCH]),
+        code=code_stamp([*module_sources("cutdg.cli.solve"), LAUNCH]),
     output:
         measurements=batch_file("distributed", "json"),
     log:

@@ -5,10 +5,10 @@ from typing import Any
 from pipeline.batch import Batch
 from pipeline.jobs import run, write_json
 
-from cutdg.analysis.approximation import energy_lower_bound
+from cutdg.analysis.theory.approximation import energy_lower_bound
 from cutdg.assembly.space import Space
+from cutdg.io.storage import load
 from cutdg.problem.problem import Problem
-from cutdg.storage import load
 
 
 def main(job: Any) -> None:

@@ -5,9 +5,9 @@ from typing import Any
 from pipeline.batch import Batch
 from pipeline.jobs import run
 
-from cutdg.assembly.system import System, assemble_family
+from cutdg.forms.system import System, assemble_family
+from cutdg.io.storage import load, save
 from cutdg.problem.problem import Problem
-from cutdg.storage import load, save
 
 
 def main(job: Any) -> None:

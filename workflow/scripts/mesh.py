@@ -7,9 +7,9 @@ from typing import Any
 from pipeline.batch import ADAPTED_TO, Batch
 from pipeline.jobs import run
 
+from cutdg.io.storage import save
 from cutdg.mesh.mesh import Mesh, build_mesh
 from cutdg.problem.domain import Domain
-from cutdg.storage import save
 
 
 def mesh_of(domain: Domain, keys: dict[str, Any]) -> Mesh:

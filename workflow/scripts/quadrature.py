@@ -5,8 +5,8 @@ from typing import Any
 from pipeline.batch import Batch
 from pipeline.jobs import run
 
+from cutdg.io.storage import load, save
 from cutdg.quadrature.cutting import cut_mesh
-from cutdg.storage import load, save
 
 
 def main(job: Any) -> None:

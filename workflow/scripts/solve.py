@@ -6,16 +6,16 @@ import numpy as np
 from pipeline.batch import Batch
 from pipeline.jobs import run, write_json
 
+from cutdg._runtime.arrays import Floats
+from cutdg._runtime.notices import collected
 from cutdg.analysis.answers import measure_solutions
-from cutdg.analysis.estimate import check_estimate, estimate_error
-from cutdg.arrays import Floats
+from cutdg.analysis.estimator.estimate import check_estimate, estimate_error
 from cutdg.assembly.space import Space
-from cutdg.assembly.system import System
 from cutdg.exceptions import SolveError
-from cutdg.notices import collected
+from cutdg.forms.system import System
+from cutdg.io.storage import load, save
 from cutdg.problem.problem import Problem
 from cutdg.solvers.solve import solve_system
-from cutdg.storage import load, save
 
 
 def cg_iterations(problem: Problem, system: System) -> int | None:

@@ -5,10 +5,10 @@ from typing import Any
 from pipeline.batch import Batch
 from pipeline.jobs import run, write_json
 
-from cutdg.analysis.stability import consistency_error, extension_constants, smallest_beta
+from cutdg.analysis.theory.stability import consistency_error, extension_constants, smallest_beta
 from cutdg.assembly.space import Space
+from cutdg.io.storage import load
 from cutdg.problem.problem import Problem
-from cutdg.storage import load
 
 
 def main(job: Any) -> None:

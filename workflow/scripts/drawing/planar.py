@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cutdg.arrays import Floats, Ints
+from cutdg._runtime.arrays import Floats, Ints
 from cutdg.mesh.background import Background
 from cutdg.mesh.mesh import build_mesh
 from cutdg.mesh.simplices import face_vertices

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from cutdg.output.picture import canvas
+from cutdg.io.picture import canvas
 
 PIXELS = 1100
 SURFACE: dict[str, Any] = {"show_scalar_bar": False, "ambient": 0.45, "diffuse": 0.65}

@@ -12,7 +12,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from pipeline.colours import PALETTE
 
-from cutdg.atomic import atomic
+from cutdg._runtime.atomic import atomic
 
 WIDTH = 6.8  # inches: a journal's full text width
 HIGHLIGHT = to_rgba("#de8f05", 0.35)

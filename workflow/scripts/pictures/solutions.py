@@ -7,12 +7,12 @@ import numpy as np
 from drawing.scenes import EDGES, SURFACE, colour_bar, scene
 from drawing.style import WIDTH, literal, new_figure, save_figure
 
-from cutdg.analysis.solution import Solution
 from cutdg.assembly.space import Space
-from cutdg.output.grid import active_grid, hull, physical_grid, simplex_grid
+from cutdg.io.grid import active_grid, hull, physical_grid, simplex_grid
+from cutdg.io.solution import Solution
+from cutdg.io.storage import load
 from cutdg.problem.domain import Domain
 from cutdg.problem.problem import Problem
-from cutdg.storage import load
 
 
 def centres(solution: Solution, grid: Any) -> Any:

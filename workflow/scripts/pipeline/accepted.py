@@ -7,9 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from cutdg._runtime.messages import canonical
 from cutdg.exceptions import InputError
 from cutdg.problem.mesh_files import mesh_path
-from cutdg.problem.text import canonical
 from cutdg.shapes.sources import PATH_KEYS, shape_files
 from pipeline.studies import Study
 

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from cutdg.adaptivity import solve_adaptively
+from cutdg._runtime.ranks import SERIAL
+from cutdg.driver.adaptivity import solve_adaptively
+from cutdg.driver.stages import Stopwatch
 from cutdg.mesh.mesh import Mesh
 from cutdg.problem.problem import Problem
-from cutdg.ranks import SERIAL
-from cutdg.stages import Stopwatch
 
 
 def adapted_mesh(keys: dict[str, Any], shift: tuple[float, ...]) -> Mesh:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from cutdg._runtime.messages import canonical, quoted
 from cutdg.exceptions import InputError
 from cutdg.problem.conditions import REST
 from cutdg.problem.problem import Problem
-from cutdg.problem.text import canonical, quoted
 
 SEPARATOR = " | "  # between the warnings of one case
 

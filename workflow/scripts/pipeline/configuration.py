@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from cutdg._runtime.messages import blaming
 from cutdg.exceptions import InputError
-from cutdg.problem.text import blaming, read_yaml
+from cutdg.problem.yaml_files import read_yaml
 from pipeline.schema import conform, problem_keys
 
 Settings = dict[str, Any]

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from cutdg._runtime.atomic import atomic
+from cutdg._runtime.lifetime import collect_rarely, keep_freed_memory
 from cutdg.exceptions import InputError, SolveError
-from cutdg.lifetime import collect_rarely, keep_freed_memory
-from cutdg.storage import atomic
 
 
 def run(main: Callable[[Any], None], script_globals: dict[str, Any]) -> None:

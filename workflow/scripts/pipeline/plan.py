@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 from typing import Any
 
+from cutdg._runtime.messages import blaming, suggestion
 from cutdg.exceptions import InputError
 from cutdg.problem.problem import Problem
-from cutdg.problem.text import blaming, suggestion
 from pipeline.accepted import Reference, fingerprint
 from pipeline.batch import Batch
 from pipeline.colours import assign_colours, series_name

@@ -8,11 +8,11 @@ from typing import Any
 import jsonschema
 import yaml
 
+from cutdg._runtime.messages import blaming, canonical, quoted
 from cutdg.exceptions import InputError
+from cutdg.expressions.values import Keys, flag, listed, number, one_of
 from cutdg.problem.mesh_files import mesh_path
 from cutdg.problem.problem import PROBLEM_KEYS
-from cutdg.problem.text import blaming, canonical, quoted
-from cutdg.problem.values import Keys, flag, listed, number, one_of
 from cutdg.shapes.sources import with_absolute_paths
 
 SCHEMA = Path(__file__).parents[2] / "schemas" / "config.schema.yaml"

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, replace
 from functools import cache
 
+from cutdg._runtime.notices import muted
 from cutdg.exceptions import InputError
 from cutdg.mesh.mesh import build_mesh
-from cutdg.mesh.screening import screen_data
-from cutdg.notices import muted
+from cutdg.mesh.validation import screen_data
 from cutdg.problem.mesh_files import MeshFile
 from cutdg.problem.problem import Problem
 from cutdg.shapes.layout import UNDECIDED

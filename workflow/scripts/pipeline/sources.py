@@ -11,7 +11,6 @@ _ROOTS = {"cutdg": Path(cutdg.__file__).parent.parent, "pipeline": SCRIPTS, "dra
 _IMPORT = re.compile(
     r"^\s*from ((?:cutdg|pipeline|drawing)\.[\w.]+) import (\([^)]*|.*)", re.MULTILINE
 )
-_SOLVER_LIBRARY = re.compile(r"\"(cutdg\.solvers\.\w+)\"")  # which is loaded by its name
 
 
 def sources(script: str) -> list[str]:
@@ -36,7 +35,7 @@ def _closure(first: Path) -> list[str]:
 @cache
 def _imports(path: Path) -> list[Path]:
     text = path.read_text(encoding="utf-8")
-    modules = _SOLVER_LIBRARY.findall(text)
+    modules: list[str] = []
     for module, names in _IMPORT.findall(text):
         # What is imported from a package may itself be a module.
         modules += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", names))]

@@ -1,0 +1,1 @@
+"""What every stage runs on: threads, ranks, compiled kernels, files and messages."""

@@ -1,0 +1,60 @@
+"""Warnings that travel with a result, as well as being shown."""
+
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Literal
+
+from cutdg._runtime.ranks import SERIAL, Ranks
+from cutdg.exceptions import CutDGWarning
+
+_listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
+_is_muted = ContextVar("is_muted", default=False)
+_filtering = threading.RLock()
+
+
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Provide the list of what this thread warns of inside the block, whatever the filters say."""
+    texts: list[str] = []
+    token = _listeners.set((*_listeners.get(), texts))
+    try:
+        yield texts
+    finally:
+        _listeners.reset(token)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Show no warning inside the block, and tell none to the blocks around it."""
+    listeners, is_muted = _listeners.set(()), _is_muted.set(True)
+    try:
+        yield
+    finally:
+        _listeners.reset(listeners)
+        _is_muted.reset(is_muted)
+
+
+@contextmanager
+def filtered(
+    action: Literal["ignore", "error"], category: type[Warning] = Warning
+) -> Iterator[None]:
+    """Filter warnings inside the block. Threads take turns, or one's filter could outlast it."""
+    with _filtering, warnings.catch_warnings(action=action, category=category):
+        yield
+
+
+def warn(text: str, ranks: Ranks = SERIAL) -> None:
+    """Record a warning on every rank that calls this, and show it on the first."""
+    for texts in _listeners.get():
+        if text not in texts:
+            texts.append(text)
+    if ranks.rank == 0 and not _is_muted.get():
+        warnings.warn(text, CutDGWarning, stacklevel=3)
+
+
+def place(point: Sequence[float]) -> str:
+    """Return a point as a message names it."""
+    return f"({', '.join(f'{x:.6g}' for x in point)})"

@@ -1,0 +1,105 @@
+"""Run chunks of array work on the job's threads. NumPy and our kernels release the GIL."""
+
+import os
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from contextvars import Context, ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from cutdg._runtime.machine import usable_cores
+from cutdg.thresholds import POINTS_PER_CHUNK, WORK_PER_THREAD
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+_is_mapping = ContextVar("is_mapping", default=False)
+_limiting, _blas_limits = threading.Lock(), list[Any]()
+
+
+def thread_count() -> int:
+    """Return ``OMP_NUM_THREADS``, which Snakemake sets for each job, or else the usable cores."""
+    requested = os.environ.get("OMP_NUM_THREADS", "")
+    if requested.isdecimal() and int(requested) > 0:
+        return int(requested)
+    return usable_cores()
+
+
+def thread_map(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
+    """Return ``[work(item) for item in items]``, computed in parallel.
+
+    The caller takes items too, so it never waits for a helper that is slow to wake.
+    """
+    if len(items) < 2 or _is_mapping.get() or (threads := thread_count()) == 1:
+        return [work(item) for item in items]
+    waiting, values = deque(enumerate(items)), dict[int, Value]()
+    errors: dict[int, BaseException] = {}
+
+    def take_items() -> None:
+        _is_mapping.set(True)
+        with suppress(IndexError):  # another thread took the last
+            while not errors:
+                index, item = waiting.popleft()
+                try:
+                    values[index] = work(item)
+                except BaseException as error:
+                    errors[index] = error
+
+    with serial_blas():
+        pool = _pool(threads - 1, os.getpid())
+        helpers = [pool.submit(Context().run, take_items) for _ in items[1:threads]]
+        Context().run(take_items)
+        wait([helper for helper in helpers if not helper.cancel()])
+    if errors:
+        raise errors[min(errors)]
+    return [values[index] for index in range(len(items))]
+
+
+@cache
+def _pool(size: int, _process: int) -> ThreadPoolExecutor:
+    """A solver maps thousands of short tasks, so the threads stay. A fork needs its own."""
+    return ThreadPoolExecutor(size, "cutdg-worker")
+
+
+def slabs(count: int, work: float) -> list[tuple[int, int]]:
+    """Split ``count`` items evenly among the threads, if so many operations are worth that."""
+    parts = int(max(1, min(work // WORK_PER_THREAD, thread_count())))
+    return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS and OpenMP to one thread, so that theirs neither multiply with ours nor spin.
+
+    OpenMP's limit is each thread's own. BLAS has one for all, which the last to leave lifts.
+    """
+    libraries = _libraries("petsc4py.PETSc" in sys.modules)
+    with libraries.select(user_api="openmp").limit(limits=1):
+        with _limiting:
+            _blas_limits.append(libraries.select(user_api="blas").limit(limits=1))
+        try:
+            yield
+        finally:
+            with _limiting:
+                _blas_limits.pop().restore_original_limits()
+
+
+@cache
+def _libraries(with_petsc: bool) -> ThreadpoolController:
+    """Find the loaded BLAS libraries. The search is slow, so repeat it only for PETSc's own."""
+    return ThreadpoolController()
+
+
+def chunks(count: int, points_each: float = 1) -> list[slice]:
+    """Split ``count`` items into slices; no items give one empty slice.
+
+    The split ignores the thread count, so sums over chunks round alike on every machine.
+    """
+    size = max(1, int(POINTS_PER_CHUNK / max(points_each, 1)))
+    return [slice(start, min(start + size, count)) for start in range(0, max(count, 1), size)]

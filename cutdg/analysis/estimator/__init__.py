@@ -1,0 +1,1 @@
+"""The residual error estimate, and which cells it marks."""

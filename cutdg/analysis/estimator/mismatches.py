@@ -1,0 +1,131 @@
+"""What u_h leaves of the conditions on the boundary and the interfaces, at their true place."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints, across, take_rows
+from cutdg._runtime.threads import thread_map
+from cutdg.analysis.estimator.residuals import Residuals
+from cutdg.cut.polyhedral.faceting import REFINEMENT, has_facets
+from cutdg.expressions.expression import evaluate
+from cutdg.expressions.field import Field
+from cutdg.forms.boundary import natural_data
+from cutdg.forms.interface import flux_jump
+from cutdg.problem.conditions import Condition
+from cutdg.quadrature.rule import Rule
+
+
+def on_surfaces(residuals: Residuals) -> Floats:
+    """Return three sums for each element, (3, elements).
+
+    They are h / κ ‖flux‖² and κ / h ‖value‖² of what is left of the conditions, and the same of
+    what would change in them if the integrated Γ moved to the level sets' own.
+    """
+    reach = residuals.reach("neumann")
+    parts = residuals.sampled(residuals.space.geometry.interface, partial(_interface, residuals))
+
+    def on_portion(portion: tuple[Condition, str, Rule]) -> list[tuple[Ints, Floats]]:
+        condition, part, rule = portion
+        return residuals.sampled(rule, partial(_boundary, residuals, reach, condition, part))
+
+    parts += chain(*thread_map(on_portion, residuals.portions))
+    return np.array([residuals.summed((owners, s[:, i]) for owners, s in parts) for i in range(3)])
+
+
+def _boundary(
+    residuals: Residuals, reach: Floats, condition: Condition, part: str, rule: Rule
+) -> tuple[Ints, Floats]:
+    problem, space = residuals.problem, residuals.space
+    u, gradient = residuals.traces(rule)
+    kappa, h = space.field([side.kappa for side in problem.sides], rule), residuals.depths(rule)
+    flux = value = moved = np.zeros(len(u))
+    steps = _steps_to_surface(residuals, rule, h) if part == "surface" else None
+    if condition.kind == "dirichlet":
+        fields = condition.value or [side.dirichlet for side in problem.sides]
+        data = space.field(fields, rule)
+        value = kappa / h * rule.spread(residuals.raised[rule.owners[:, 0]]) * (u - data) ** 2
+        if steps is not None:
+            true = replace(rule, points=rule.points + steps)
+            there = _where_defined(fields, rule.spread(space.sides(rule)), true.points)
+            change = residuals.traces(true)[0] - u - np.nan_to_num(there - data)
+            moved = kappa / _wavelength(residuals, h) * change**2
+    else:
+        alpha = condition.alpha(rule.points) if condition.alpha else np.zeros(len(u))
+        found = kappa * np.einsum("pd,pd->p", gradient, rule.normals) + alpha * u
+        given = natural_data(problem, space, condition, rule, alpha)
+        # What leaks in on one side of a thin, insulated body leaves on the other.
+        is_insulated = (given == 0) & (alpha == 0)
+        depth = np.where(is_insulated, np.minimum(h, rule.spread(reach[rule.owners[:, 0]])), h)
+        flux = depth / (kappa + alpha * h) * (found - given) ** 2
+        # Data that were derived from an exact solution hold on any surface.
+        if steps is not None and (condition.value or not problem.sides[0].exact):
+            moved = kappa / _wavelength(residuals, h) * _squares(gradient) * _squares(steps)
+    return rule.owners, rule.integrate(np.column_stack([flux, value, moved]))
+
+
+def _interface(residuals: Residuals, rule: Rule) -> tuple[Ints, Floats]:
+    """The poorer conductor takes up a jump in u, and the better one a jump in the flux."""
+    problem, space = residuals.problem, residuals.space
+    (u, grad_u), (v, grad_v) = (residuals.traces(rule, owner) for owner in (0, 1))
+    first, second = (space.field([s.kappa for s in problem.sides], rule, o) for o in (0, 1))
+    poorer, better = 2 * first * second / (first + second), (first + second) / 2
+    h = (residuals.depths(rule, 0) + residuals.depths(rule, 1)) / 2
+    exact = [side.exact for side in problem.sides if side.exact]
+    jump = problem.jump(rule.points) if problem.jump else 0
+    if exact and not problem.jump:
+        jump = space.field(exact, rule, 0) - space.field(exact, rule, 1)
+    fluxes = first[:, None] * grad_u - second[:, None] * grad_v
+    found = np.einsum("pd,pd->p", fluxes, rule.normals)
+    flux = h / better * (found - flux_jump(problem, space, rule)) ** 2
+    raised = rule.spread(residuals.raised[rule.owners].mean(axis=1))
+    value = poorer / h * raised * (u - v - jump) ** 2
+    moved = np.zeros(len(u))
+    is_stated = problem.jump or problem.flux_jump or not exact
+    if is_stated and (steps := _steps_to_surface(residuals, rule, h)) is not None:
+        contrast = poorer * _squares(grad_u - grad_v) + _squares(fluxes) / better
+        moved = contrast / 2 / _wavelength(residuals, h) * _squares(steps)
+    return rule.owners, rule.integrate(np.column_stack([flux, value, moved]))
+
+
+def _steps_to_surface(residuals: Residuals, rule: Rule, h: Floats) -> Floats | None:
+    """Return Newton's step to the nearest zero set, up to h long; or none where Γ is exact."""
+    layout, geometry = residuals.problem.domain.layout, residuals.space.geometry
+    level_sets = [layout.level_sets[index] for index in np.flatnonzero(layout.shapes)]
+    is_followed = geometry.curved and not geometry.unresolved and not has_facets(layout)
+    if is_followed or all(s.is_plane or (s.faceted and geometry.curved) for s in level_sets):
+        return None
+    steps, shortest = np.zeros(rule.points.shape[::-1]), np.full(len(h), np.inf)
+    for level_set in level_sets:
+        points = rule.points.clip(*level_set.box.T)
+        values = level_set(points)
+        gradients = level_set.gradient(points, values)
+        scales = across(np.maximum, np.abs(gradients)).clip(min=np.finfo(float).tiny)
+        slopes = scales * np.sqrt(across(np.add, (gradients / scales[:, None]) ** 2)).clip(min=1)
+        distances = np.minimum(np.abs(values), slopes * h) / slopes
+        nearer = distances < shortest
+        shortest = np.minimum(shortest, distances)
+        steps = np.where(nearer, -np.sign(values) * distances * (gradients.T / slopes), steps)
+    return steps.T
+
+
+def _wavelength(residuals: Residuals, h: Floats) -> Floats:
+    """Return the length over which the integrated Γ leaves the true one and comes back."""
+    domain = residuals.problem.domain
+    if has_facets(domain.layout) and residuals.space.geometry.curved:
+        return np.full(len(h), domain.spacing.min() / REFINEMENT[domain.dimension])
+    return h
+
+
+def _where_defined(fields: list[Field] | tuple[Field, ...], sides: Ints, points: Floats) -> Floats:
+    """Evaluate each point's material's field, with NaN where it has no value."""
+    values = np.empty(len(points))
+    for side, field in enumerate(fields):
+        values[sides == side] = evaluate((field.expression,), take_rows(points, sides == side))[0]
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _squares(vectors: Floats) -> Floats:
+    return np.einsum("pd,pd->p", vectors, vectors)

@@ -1,0 +1,149 @@
+"""A member of V_h as a function of position."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg.analysis.locating import SLACK, deepest, first_of_each, materials_in
+from cutdg.analysis.subtriangulation import Tiles, tile
+from cutdg.assembly.space import Space, by_side
+from cutdg.exceptions import InputError
+from cutdg.expressions.field import Field
+from cutdg.problem.domain import Domain
+from cutdg.problem.problem import Problem
+from cutdg.shapes.layout import UNDECIDED
+
+# As a share of a cell: how far a curved Γ may bulge beyond the tiles that a file holds.
+_BULGE = 0.02
+_STORED_PIECES = {2: 16, 3: 4}
+
+
+@dataclass(frozen=True)
+class DiscreteFunction:
+    """u_h: ``coefficients`` (owned elements, size) are its values at the Lagrange nodes.
+
+    Attributes
+    ----------
+    names
+        The materials' names.
+    domain, kappa
+        The problem's own. A stored solution must do without its formulas, callables and files,
+        and has instead the tiles of its cut elements, and one κ for each element.
+    error_shares
+        Each owned element's share of the squared error estimate.
+    """
+
+    domain: Domain | Tiles
+    space: Space
+    coefficients: Floats
+    names: tuple[str, ...]
+    kappa: tuple[Field, ...] | Floats
+    error_shares: Floats | None = None
+
+    @classmethod
+    def of(cls, problem: Problem, space: Space, coefficients: Floats) -> Self:
+        names, kappas = zip(*((side.name, side.kappa) for side in problem.sides), strict=True)
+        return cls(problem.domain, space, coefficients, names, kappas)
+
+    def __call__(self, points: ArrayLike, side: int | None = None) -> Floats:
+        """Evaluate at ``points`` (..., d). The value is NaN outside the domain.
+
+        With a ``side``, evaluate that material's solution anywhere on its active mesh, as is
+        needed on Γ. Under MPI, each rank answers for its own elements.
+        """
+        return self._evaluate(points, side)[..., 0]
+
+    def gradient(self, points: ArrayLike, side: int | None = None) -> Floats:
+        """Evaluate ∇u_h at ``points`` (..., d), in the same way."""
+        return self._evaluate(points, side)[..., 1:]
+
+    def in_elements(self, elements: Ints, points: Floats) -> tuple[Floats, Floats]:
+        """Return u_h and ∇u_h at ``points`` (n, m, d), with one owned element for each row."""
+        held, (count, each, dimension) = self.space.elements, points.shape
+        flat = points.reshape(-1, dimension)
+        values, slopes = self.space.basis.at(held.cells[elements], np.full(count, each), flat)
+        own = self.coefficients[elements - held.owned[0]].repeat(each, axis=0)
+        gradients = np.einsum("pdn,pn->pd", slopes, own).reshape(points.shape)
+        return np.einsum("pn,pn->p", values, own).reshape(count, each), gradients
+
+    def kappa_in(self, elements: Ints, points: Floats) -> Floats:
+        """Return κ at physical ``points`` (n, m, d), with one element for each row."""
+        if isinstance(self.kappa, tuple):
+            return by_side(self.kappa, self.space.elements.sides[elements], points.swapaxes(0, 1)).T
+        return np.broadcast_to(self.kappa[elements, None], points.shape[:2])
+
+    @cached_property
+    def element_kappa(self) -> Floats:
+        return (
+            self.space.element_values(self.kappa) if isinstance(self.kappa, tuple) else self.kappa
+        )
+
+    def tiles(self, elements: Ints, pieces: int) -> Tiles:
+        """Fill some elements with simplices. A stored solution has those of its cut ones only."""
+        if isinstance(self.domain, Tiles):
+            return self.domain.of(elements)
+        return tile(self.domain.layout, self.space.geometry, self._is_curved, elements, pieces)
+
+    def storable(self) -> Self:
+        geometry, elements = self.space.geometry, self.space.elements
+        is_flat = geometry.order == 1 and not geometry.curved
+        pieces = 1 if is_flat else _STORED_PIECES[geometry.background.dimension]
+        tiles = self.tiles(np.flatnonzero(elements.is_cut & elements.is_owned), pieces)
+        return replace(self, domain=tiles, space=Space(geometry), kappa=self.element_kappa)
+
+    @property
+    def _is_curved(self) -> bool:
+        assert isinstance(self.domain, Domain)
+        chosen = self.domain.geometry
+        return self.space.geometry.curved if chosen == "auto" else chosen == "curved"
+
+    def _evaluate(self, points: ArrayLike, side: int | None) -> Floats:
+        """Return u_h and then its gradient, (..., 1 + d)."""
+        dimension, points = (
+            self.space.geometry.background.dimension,
+            np.asarray(points, dtype=float),
+        )
+        if points.shape[-1:] != (dimension,):
+            raise InputError(f"points: expected the shape (..., {dimension}), got {points.shape}")
+        if side not in (None, *range(len(self.names))):
+            raise InputError(f"side: expected one of {list(range(len(self.names)))}, got {side}")
+        flat = points.reshape(-1, dimension)
+        rows, elements = self._locate(flat, side)
+        values, gradients = self.in_elements(elements, flat[rows, None])
+        result = np.full((len(flat), 1 + dimension), np.nan)
+        result[rows] = np.hstack([values, gradients[:, 0]])
+        return result.reshape(*points.shape[:-1], 1 + dimension)
+
+    def _locate(self, points: Floats, side: int | None) -> tuple[Ints, Ints]:
+        """Return the rows of the points that lie in owned elements, and those elements."""
+        geometry, held = self.space.geometry, self.space.elements
+        rows, cells = geometry.background.cells_holding(points, SLACK)
+        pairs = [
+            held.pieces_in(cells, s) for s in (range(len(self.names)) if side is None else [side])
+        ]
+        which, elements = map(np.concatenate, zip(*pairs, strict=True))
+        rows, elements = rows[which[held.is_owned[elements]]], elements[held.is_owned[elements]]
+        cut = np.flatnonzero(held.is_cut[elements])
+        at = points[rows[cut]]
+
+        if isinstance(self.domain, Tiles):
+            outside = np.zeros(len(rows))
+            outside[cut] = (
+                -self.domain.depths(elements[cut], at) / geometry.background.spacing.min()
+            )
+            best = first_of_each(rows, elements, held.sides[elements], outside.round(9).clip(min=0))
+            slack = _BULGE * self.space.scales[elements[best]] if geometry.curved else 1e-9
+            best = best if side is not None else best[outside[best] <= slack]
+            return rows[best], elements[best]
+
+        if side is None:
+            layout, mesh = self.domain.layout, geometry.background
+            found = materials_in(layout, mesh, self._is_curved, held.cells[elements[cut]], at)
+            wrong = cut[(found != UNDECIDED) & (found != held.sides[elements[cut]])]
+            rows, elements = np.delete(rows, wrong), np.delete(elements, wrong)
+        best = deepest(geometry, rows, elements, points)
+        return rows[best], elements[best]

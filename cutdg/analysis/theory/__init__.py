@@ -1,0 +1,1 @@
+"""What the paper proves, measured: condition numbers, and the properties EP1 to EP4."""

@@ -1,0 +1,119 @@
+"""The constants of the paper's assumptions on the ghost penalty, and the coercivity threshold.
+
+These take dense or banded factorisations, and are meant for coarse meshes on one rank.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg, sparse
+
+from cutdg._runtime.arrays import Floats
+from cutdg.assembly.space import Space, by_side
+from cutdg.assembly.terms import Deferred, Term, gram
+from cutdg.exceptions import InputError
+from cutdg.forms.ghost.penalties import PENALTIES
+from cutdg.forms.sipg import stiffness
+from cutdg.forms.system import assemble
+from cutdg.mesh.reference import simplex_rule
+from cutdg.problem.problem import Problem
+from cutdg.quadrature.geometry import Geometry
+from cutdg.quadrature.rule import Rule
+from cutdg.thresholds import DENSE_CONSTANTS_UNKNOWNS
+
+# Added to each denominator, since EP1's vanishes on constants. It caps the constants near 1e12.
+_REGULARISATION = 1e-12
+_BETA_RANGE = 1e-1, 1e6
+
+
+def extension_constants(problem: Problem, geometry: Geometry) -> dict[str, float]:
+    """Return the best constants C in the squared forms of EP1, EP3 and EP4.
+
+    ‖∇v‖²_𝒯 ≤ C (‖∇v‖²_Ω + |v|²_g),  ‖v‖²_𝒯 ≤ C (‖v‖²_Ω + |v|²_g),  |v|²_g ≤ C h⁻² ‖v‖²_𝒯.
+    """
+    space = Space(geometry)
+    basis, elements = space.basis, space.elements
+    if (unknowns := len(elements) * basis.size) > DENSE_CONSTANTS_UNKNOWNS:
+        raise InputError(
+            f"cells: the constants need at most {DENSE_CONSTANTS_UNKNOWNS} unknowns, not {unknowns}"
+        )
+
+    def cut_mass(rule: Rule) -> Floats:
+        values, _ = basis.at(space.cells(rule), rule.counts, rule.points)
+        return gram(rule.counts, rule.weights, values, values)
+
+    def cut_stiffness(rule: Rule) -> Floats:
+        return stiffness(basis, space.cells(rule), rule, 1.0)
+
+    def dense(terms: Sequence[Term | Deferred]) -> Floats:
+        return space.matrix(terms).to_scipy().toarray()
+
+    ghost = dense(_penalty(problem, space))
+    shapes, everything = space.shapes, np.arange(len(elements))[:, None]
+    masses = geometry.background.shape_volumes[:, None, None] * basis.unit_mass
+    constants = {}
+    for name, templates, on_cut in (
+        ("ep1", basis.stiffness, cut_stiffness),
+        ("ep3", masses, cut_mass),
+    ):
+        active = dense([Term(everything, templates, shapes, np.ones(len(elements)))])
+        uncut = Term(everything, templates, shapes, np.where(elements.is_cut, 0.0, 1.0))
+        physical = dense([uncut, *space.term(geometry.cut_cells, on_cut)])
+        floor = _REGULARISATION * max(active.max(), ghost.max()) * np.eye(unknowns)
+        constants[name] = _largest_quotient(active, physical + ghost + floor)
+    return constants | {"ep4": problem.h**2 * _largest_quotient(ghost, active)}
+
+
+def consistency_error(problem: Problem, geometry: Geometry) -> float:
+    """Return |π_h u|_g of EP2, with π_h the L² projection on the active mesh."""
+    space = Space(geometry)
+    basis, elements = space.basis, space.elements
+    exact = [side.exact for side in problem.sides if side.exact]
+    if not exact:
+        raise InputError("exact: the consistency error needs an exact solution")
+    points, weights = simplex_rule(geometry.background.dimension + 1, basis.order + 3)
+    table = weights[:, None] * basis.values(points)
+    moments = by_side(exact, elements.sides, basis.in_cells(elements.cells, points)).T @ table
+    projection = np.linalg.solve(basis.unit_mass, moments.T).T.astype(float)
+    return math.sqrt(abs(sum(term.energies(projection).sum() for term in _penalty(problem, space))))
+
+
+def smallest_beta(problem: Problem, geometry: Geometry) -> float:
+    """Return, within 1%, the least β that makes the matrix definite; infinity if none does."""
+    one, two = (assemble(problem.replace(beta=beta), geometry).matrix.tocsr() for beta in (1, 2))
+    base, penalty = (_upper_band(m, abs(one) + abs(two)) for m in (2 * one - two, two - one))
+    lower, upper = _BETA_RANGE
+    if not _band_is_definite(base + upper * penalty):
+        return math.inf
+    while upper > 1.01 * lower:
+        middle = math.sqrt(lower * upper)
+        lower, upper = (
+            (lower, middle) if _band_is_definite(base + middle * penalty) else (middle, upper)
+        )
+    return upper
+
+
+def _penalty(problem: Problem, space: Space) -> list[Term]:
+    return PENALTIES[problem.ghost_penalty.kind](space, problem.ghost_penalty, problem.h)
+
+
+def _largest_quotient(numerator: Floats, denominator: Floats) -> float:
+    last = len(numerator) - 1
+    return float(linalg.eigvalsh(numerator, denominator, subset_by_index=(last, last))[0])
+
+
+def _upper_band(matrix: sparse.csr_array, pattern: sparse.csr_array) -> Floats:
+    outline, entries = pattern.tocoo(), sparse.triu(matrix, format="coo")
+    width = (outline.col - outline.row).max()
+    band = np.zeros((width + 1, matrix.shape[0]), order="F")
+    band[width + entries.row - entries.col, entries.col] = entries.data
+    return band
+
+
+def _band_is_definite(band: Floats) -> bool:
+    try:
+        linalg.cholesky_banded(band, overwrite_ab=True, check_finite=False)
+    except linalg.LinAlgError:
+        return False
+    return True

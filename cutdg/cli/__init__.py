@@ -1,0 +1,45 @@
+"""The ``cutdg`` command line."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from cutdg import __version__
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a subcommand. The status is 2 for bad input and 1 for a solve that failed."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments[:1] == ["reproduce"]:
+        from cutdg.cli.reproduce import reproduce
+
+        return reproduce(arguments[1:])
+    options = _parser().parse_args(arguments)
+    from cutdg.cli.solve import solve_file
+
+    return solve_file(options)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="cutdg", description="Cut discontinuous Galerkin solver.")
+    parser.add_argument("--version", action="version", version=f"cutdg {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="{solve,reproduce}")
+    solve = commands.add_parser("solve", help="solve the problem in a YAML file")
+    solve.add_argument("file", type=Path, help="the problem file")
+    solve.add_argument("--json", action="store_true", help="print one JSON object, not a summary")
+    solve.add_argument("--condition", action="store_true", help="estimate the condition number")
+    solve.add_argument(
+        "--output", type=Path, metavar="FILE.vtu", help="write the solution for ParaView"
+    )
+    solve.add_argument(
+        "--plot",
+        nargs="?",
+        const=True,
+        type=Path,
+        metavar="FILE.png",
+        help="draw the solution (default: the problem's name, in the current folder)",
+    )
+    solve.add_argument("--quiet", action="store_true", help="show no progress")
+    commands.add_parser("reproduce", help="run the paper's workflow; takes Snakemake's arguments")
+    return parser

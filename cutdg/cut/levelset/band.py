@@ -1,0 +1,120 @@
+"""The cells around Γ, as simplices that are cut by no level set, by one, or by several."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cutdg._runtime.arrays import Ints, Mask, take_rows
+from cutdg._runtime.threads import chunks, thread_map
+from cutdg.cut.levelset.crossings import Crossings, find_crossings
+from cutdg.cut.levelset.panels import Simplices
+from cutdg.cut.levelset.parents import Frames
+from cutdg.cut.levelset.subcells import Shards, split_volumes
+from cutdg.cut.levelset.sweeps import Cutter, KnownNodes, Patches
+from cutdg.mesh.refine.bisection import Subdivision
+from cutdg.mesh.simplices import SimplexMesh
+from cutdg.shapes.layout import Layout
+
+
+@dataclass(frozen=True)
+class Cutting:
+    """How to cut a mesh for elements of some order: along the level sets, or their interpolants."""
+
+    mesh: SimplexMesh
+    layout: Layout
+    order: int
+    curved: bool
+
+    def band(
+        self, simplices: Subdivision, flat: Ints | None = None, known: Sequence[Patches] = ()
+    ) -> "Band":
+        crossings = find_crossings(simplices, self.layout, self.mesh)
+        is_flat = (
+            np.zeros(simplices.keys.shape, bool) if flat is None else np.isin(simplices.keys, flat)
+        )
+        return Band(self, simplices, crossings, is_flat, known)
+
+    def cutter(self, index: int | None = None) -> Cutter:
+        """Return how to cut along one level set, or without one how to integrate flat things."""
+        level_set = None if index is None else self.layout.level_sets[index]
+        bends = self.curved and level_set is not None and not level_set.is_plane
+        return Cutter(self.order, self.mesh.dimension, level_set if bends else None)
+
+
+@dataclass(frozen=True)
+class Band:
+    """Simplices with their crossings. Nothing is curved between vertices that are all ``flat``.
+
+    Patches that are ``known`` from other bands need not be placed again.
+    """
+
+    cutting: Cutting
+    simplices: Subdivision
+    crossings: Crossings
+    flat: Mask
+    known: Sequence[Patches] = ()
+
+    def __len__(self) -> int:
+        return len(self.simplices)
+
+    def __getitem__(self, rows: Ints | Mask) -> "Band":
+        parts = self.simplices[rows], self.crossings[rows], take_rows(self.flat, rows)
+        return Band(self.cutting, *parts, self.known)
+
+    @property
+    def along_first(self) -> Simplices:
+        """The simplices, with the values of their first level sets."""
+        return Simplices(
+            self.simplices.keys, self.simplices.points, self.crossings.values, self.flat
+        )
+
+    def by_cutter(self) -> Iterator[tuple[int, Ints]]:
+        """Yield each level set with the rows that it cuts alone."""
+        indices = self.crossings.cutters[self.single, 0]
+        for index in np.flatnonzero(np.bincount(indices)).tolist():
+            yield index, self.single[indices == index]
+
+    @cached_property
+    def patches(self) -> list[Patches]:
+        """Γ's patches in the `single` rows, in chunks."""
+        jobs = []
+        for index, single in self.by_cutter():
+            cutter = self.cutting.cutter(index)
+            for rows, order, shape in self.along_first.by_pattern(single, cutter.degree):
+                known = KnownNodes.among(self.known, cutter, shape)
+                parts = chunks(len(rows), cutter.cost / 16)
+                jobs += [(cutter, shape, rows[part], order[part], known) for part in parts]
+        return thread_map(lambda job: Patches.placed(self.along_first, *job), jobs)
+
+    def frames(self, rows: Ints, cutters: Ints) -> Frames:
+        flat = self.flat[rows] @ (1 << np.arange(self.flat.shape[1]))
+        cutting = self.cutting
+        return Frames(self.simplices.points[rows], cutters, flat, cutting.layout, cutting.curved)
+
+    @cached_property
+    def single(self) -> Ints:
+        """The rows that one level set cuts."""
+        return np.flatnonzero(self.crossings.counts == 1)
+
+    @cached_property
+    def several(self) -> Ints:
+        """The rows that several cut."""
+        return np.flatnonzero(self.crossings.counts > 1)
+
+    def shattered(self) -> tuple[Frames, Shards, Shards]:
+        """Return `several` as frames, with their volumes and the facets on zero sets."""
+        rows = self.several
+        crossings = self.crossings[rows]
+        frames = self.frames(rows, crossings.cutters)
+
+        def is_done(shards: Shards, slots: int) -> Mask:
+            codes = shards.codes[:, 0]
+            # A curved shard is cut on with its neighbours, or their faces would not quite meet.
+            is_void = crossings.table[shards.rows, codes] == self.cutting.layout.void
+            may_stop = is_void | (frames.bending[shards.rows] == 0)
+            return may_stop & crossings.is_settled(shards.rows, codes, slots)
+
+        whole = Shards.of_frames(frames, self.simplices.keys[rows])
+        return frames, *split_volumes(whole, frames, is_done)

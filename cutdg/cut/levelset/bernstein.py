@@ -1,0 +1,100 @@
+"""Look between the vertices of simplices for what their signs do not show."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg.mesh.reference import monomials, multi_indices
+from cutdg.mesh.simplices import barycentric_gradients
+from cutdg.shapes.level_set import LevelSet
+
+_DEGREE = 3
+
+
+def probe_weights(vertices: int) -> Floats:
+    """Return the barycentric coordinates of the probes, (probes, vertices)."""
+    return multi_indices(vertices, _DEGREE) / _DEGREE
+
+
+@cache
+def to_bernstein(vertices: int) -> Floats:
+    """The map from probes to coefficients. A polynomial lies within their range, on faces too."""
+    powers = multi_indices(vertices, _DEGREE)
+    orderings = [math.factorial(_DEGREE) / math.prod(map(math.factorial, p)) for p in powers]
+    return np.linalg.inv(monomials(powers / _DEGREE, powers) * orderings).T.astype(float)
+
+
+@dataclass(frozen=True)
+class Probes:
+    """A level set's cubic interpolant on the simplices in which it might vanish.
+
+    Attributes
+    ----------
+    rows
+        Which of the given simplices those are.
+    points, values
+        Their vertices, and the level set there.
+    samples
+        The level set at the probes.
+    """
+
+    level_set: LevelSet
+    rows: Ints
+    points: Floats
+    values: Floats
+    samples: Floats
+
+    @classmethod
+    def of(cls, level_set: LevelSet, points: Floats, values: Floats) -> "Probes":
+        rows = np.flatnonzero(level_set.sign_within(points.min(axis=1), points.max(axis=1)) == 0)
+        samples = level_set(probe_weights(points.shape[1]) @ points[rows])
+        return cls(level_set, rows, points[rows], values[rows], samples)
+
+    def hides_cap(self, depths: Floats) -> Mask:
+        """Return whether the sign may change between vertices that agree in sign.
+
+        A cap must be deeper than this share of its simplex's size.
+        """
+        size = self.points.shape[1]
+        powers = multi_indices(size, _DEGREE)
+        coefficients = self.samples @ to_bernstein(size)
+        slack = (depths * np.ptp(self.samples, axis=1))[:, None]
+        leans_out, leans_in = (
+            (signs @ powers.T) > 0 for signs in (self.values > 0, self.values < 0)
+        )
+        bulging = np.any(~leans_out & (coefficients > slack), axis=1)
+        dipping = np.any(~leans_in & (coefficients < -slack), axis=1)
+        # With all its vertices on Γ, a simplex goes to the side of its centre: either sign will do.
+        return np.where(np.all(self.values == 0, axis=1), bulging & dipping, bulging | dipping)
+
+    def may_turn_back(self) -> Mask:
+        """Return whether the zero set may be other than one sheet, such as a wire or a layer.
+
+        Where the level set rises along its linear interpolant's gradient all through a simplex,
+        each line in that direction meets the zero set once at most (Plantinga and Vegter).
+        """
+        size = self.points.shape[1]
+        scale = np.abs(self.samples).max(axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
+        gradients = barycentric_gradients(self.points)
+        direction = np.einsum("nv,nvd->nd", self.values / scale, gradients)
+        rates = np.einsum("nvd,nd->nv", gradients, direction)
+        coefficients = (self.samples / scale @ to_bernstein(size))[:, _raised(size)]
+        turns = np.einsum("nav,nv->na", coefficients, rates).min(axis=1) <= 0
+        if self.level_set.has_bounds:
+            # Where no probe meets Γ, it may lie between them; only bounds can rule that out.
+            blind = np.flatnonzero(~turns & (np.ptp(np.sign(self.samples), axis=1) == 0))
+            lower, upper = self.points[blind].min(axis=1), self.points[blind].max(axis=1)
+            turns[blind] = ~self.level_set.rises_within(lower, upper, direction[blind])
+            return turns
+        # For want of bounds, trust that it changes between probes no faster than it does at them.
+        return turns & (np.abs(self.samples).min(axis=1) < np.ptp(self.samples, axis=1) / 2)
+
+
+@cache
+def _raised(vertices: int) -> Ints:
+    """For each coefficient of a derivative, those that it is made from, (lower, vertices)."""
+    raised = multi_indices(vertices, _DEGREE - 1)[:, None] + np.eye(vertices, dtype=int)
+    return (raised[:, :, None] == multi_indices(vertices, _DEGREE)).all(axis=3).argmax(axis=2)

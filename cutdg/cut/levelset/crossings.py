@@ -1,0 +1,182 @@
+"""Which level sets cut each simplex, and which material lies between them.
+
+A simplex numbers its level sets as *slots*. Bit s of a *code* is set where slot s is positive.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints, Mask, across, take_rows
+from cutdg._runtime.threads import chunks, thread_map
+from cutdg.mesh.refine.bisection import Subdivision
+from cutdg.mesh.simplices import SimplexMesh
+from cutdg.shapes.layout import Layout
+
+# Each one multiplies the number of shards, so a simplex with more is bisected instead.
+MOST_SLOTS = 8
+EMPTY = -1
+
+
+@dataclass(frozen=True)
+class Crossings:
+    """What the signs at the vertices of some simplices say.
+
+    Attributes
+    ----------
+    cutters
+        The level set in each slot, in `cutting_order` and padded with `EMPTY`, (n, slots).
+    table
+        The material of each code, (n, 2^slots).
+    values
+        Slot 0's values at the vertices, (n, d + 1).
+    touched
+        Whether a level set vanishes on a whole face.
+    crowded
+        Whether level sets beyond `MOST_SLOTS` were left out.
+    """
+
+    cutters: Ints
+    table: Ints
+    values: Floats
+    touched: Mask
+    crowded: Mask
+
+    def __getitem__(self, rows: Ints | Mask) -> "Crossings":
+        return Crossings(*(take_rows(getattr(self, field.name), rows) for field in fields(self)))
+
+    @cached_property
+    def counts(self) -> Ints:
+        """The number of slots in use."""
+        return across(np.add, (self.cutters != EMPTY).view(np.int8))
+
+    def reaches(self, rows: Ints, local: Ints) -> tuple[Mask, Mask]:
+        """Return whether slot 0 is negative, and whether positive, at a vertex of some faces."""
+        others = ~(1 << local.astype(np.uint8))
+        below, above = (vertices[rows] & others != 0 for vertices in self._signed_vertices)
+        return below, above
+
+    @cached_property
+    def _signed_vertices(self) -> list[Ints]:
+        bits = 1 << np.arange(self.values.shape[1], dtype=np.uint8)
+        return [across(np.add, signs * bits) for signs in (self.values < 0, self.values > 0)]
+
+    def is_settled(self, rows: Ints, codes: Ints, slots: int) -> Mask:
+        """Return whether the first ``slots`` bits of ``codes`` decide the material."""
+        choices = self.table[rows].reshape(len(rows), self.table.shape[1] >> slots, 1 << slots)
+        choices = choices[np.arange(len(rows)), :, codes % (1 << slots)]
+        return (choices == choices[:, :1]).all(axis=1)
+
+    def shortest(self, rows: Ints, codes: Ints) -> Ints:
+        """Return ``codes`` without the bits that follow those which decide the material."""
+        codes = codes.astype(np.int64)
+        if self.cutters.shape[1] == 1:
+            return codes * (self.table[:, 0][rows] != self.table[:, 1][rows])
+        for slots in reversed(range(self.cutters.shape[1])):
+            later = np.flatnonzero(codes >> slots)
+            codes[later[self.is_settled(rows[later], codes[later], slots)]] %= 1 << slots
+        return codes
+
+
+def cutting_order(layout: Layout) -> Ints:
+    """Return each level set's turn. Markers go first, or a settled shard would escape them."""
+    is_curved = np.array([not level_set.is_plane for level_set in layout.level_sets])
+    return np.argsort(np.lexsort((is_curved, ~layout.markers)))
+
+
+def find_crossings(simplices: Subdivision, layout: Layout, mesh: SimplexMesh) -> Crossings:
+    parts = chunks(len(simplices), 1 + len(layout.level_sets) / 4)
+    found = thread_map(lambda part: _crossings(simplices[part], layout, mesh), parts)
+    if len(found) == 1:
+        return found[0]
+    slots = max(part.cutters.shape[1] for part in found)
+    spare = [slots - part.cutters.shape[1] for part in found]
+    cutters = [
+        np.pad(part.cutters, ((0, 0), (0, n)), constant_values=EMPTY) if n else part.cutters
+        for part, n in zip(found, spare, strict=True)
+    ]
+    tables = [np.tile(part.table, 1 << n) for part, n in zip(found, spare, strict=True)]
+    rest = zip(*((part.values, part.touched, part.crowded) for part in found), strict=True)
+    return Crossings(np.concatenate(cutters), np.concatenate(tables), *map(np.concatenate, rest))
+
+
+def vertex_values(simplices: Subdivision, layout: Layout) -> Floats:
+    """Return each level set at the vertices, (level sets, n, d + 1)."""
+    _, first, inverse = np.unique(simplices.keys, return_index=True, return_inverse=True)
+    points = simplices.points.reshape(-1, simplices.points.shape[2])[first]
+    values = np.empty((len(layout.level_sets), len(points)))
+    for row, level_set in zip(values, layout.level_sets, strict=True):
+        row[:] = level_set.snapped(points)
+    return values[:, inverse.reshape(simplices.keys.shape)]
+
+
+def vertex_signs(simplices: Subdivision, layout: Layout, values: Floats) -> Ints:
+    """Return each level set's sign in each simplex, or zero where it changes, (level sets, n)."""
+    inside, outside = (across(np.logical_or, s.swapaxes(1, 2)) for s in (values < 0, values > 0))
+    signs = outside.astype(np.int8) - inside
+    # With all its vertices on a zero set, a simplex goes to the side of its centre.
+    for index in np.flatnonzero((~inside & ~outside).any(axis=1)):
+        rows = ~inside[index] & ~outside[index]
+        centres = simplices.points[rows].mean(axis=1)
+        signs[index, rows] = np.where(layout.level_sets[index](centres) < 0, -1, 1)
+    return signs
+
+
+def mattering(simplices: Subdivision, layout: Layout, mesh: SimplexMesh, signs: Ints) -> Mask:
+    """Return which unknown signs decide a material, or a condition on the boundary."""
+    matters = layout.deciding(signs)
+    if layout.markers.any():
+        at_boundary = matters.any(axis=0) | simplices.on_wall(mesh).any(axis=1)
+        matters |= layout.markers[:, None] & (signs == 0) & at_boundary
+    return matters
+
+
+def _crossings(simplices: Subdivision, layout: Layout, mesh: SimplexMesh) -> Crossings:
+    values = vertex_values(simplices, layout)
+    signs = vertex_signs(simplices, layout, values)
+    matters = mattering(simplices, layout, mesh, signs)
+    crowded = matters.sum(axis=0) > MOST_SLOTS
+    cutters = _slots(matters, layout)
+    leaning = np.where(across(np.add, values.swapaxes(1, 2)) < 0, -1, 1)
+    signs = np.where(signs == 0, leaning, signs).astype(np.int8)
+    table = _table(cutters, signs, layout)
+
+    # Kleene's logic cannot see that "a or not a" is true; the table can.
+    for slot, level_sets in enumerate(cutters.T if cutters.shape[1] > 1 else []):
+        halves = table.reshape(len(table), -1, 2, 1 << slot)
+        idle = (halves[:, :, 0] == halves[:, :, 1]).all(axis=(1, 2)) & (level_sets != EMPTY)
+        idle &= ~layout.markers[level_sets]
+        matters[level_sets[idle], idle] = False
+    if cutters.shape[1] > 1:
+        cutters = _slots(matters, layout)
+        table = _table(cutters, signs, layout)
+
+    rows = np.arange(len(simplices))
+    first = values[cutters[:, 0], rows] if len(values) else np.zeros(simplices.keys.shape)
+    zeros = across(np.add, (values == 0).view(np.int8).swapaxes(1, 2))
+    touched = np.any(zeros >= mesh.dimension, axis=0)
+    return Crossings(cutters, table, first, touched, crowded)
+
+
+def _slots(matters: Mask, layout: Layout) -> Ints:
+    """List each simplex's level sets. There is always one slot at least."""
+    in_turn = np.argsort(cutting_order(layout))
+    rows, turns = np.nonzero(matters[in_turn].T)
+    slots = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    cutters = np.full((matters.shape[1], slots.max(initial=0) + 1), EMPTY, dtype=np.int32)
+    cutters[rows, slots] = in_turn[turns]
+    return cutters[:, :MOST_SLOTS]
+
+
+def _table(cutters: Ints, signs: Ints, layout: Layout) -> Ints:
+    table = np.empty((len(cutters), 1 << cutters.shape[1]), dtype=np.int8)
+    counts = across(np.add, (cutters != EMPTY).view(np.int8))
+    for count in np.flatnonzero(np.bincount(counts)):
+        rows = np.flatnonzero(counts == count)
+        trial = signs[:, rows]
+        for code in range(1 << count):
+            for slot in range(count):
+                trial[cutters[rows, slot], np.arange(len(rows))] = 1 if code >> slot & 1 else -1
+            table[rows, code :: 1 << count] = layout.materials(trial)[:, None]
+    return table

@@ -1,0 +1,1 @@
+"""The cutter for files: exact clipping by their triangles."""

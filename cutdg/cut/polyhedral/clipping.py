@@ -1,0 +1,231 @@
+"""Cut cells exactly by triangles, or in 2D by segments, into connected fragments."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.graphs import components
+from cutdg._runtime.kernels import kernel
+from cutdg._runtime.threads import thread_map
+from cutdg._runtime.vectors import along, dot, minus, row, store
+from cutdg.cut.polyhedral.facets import ROUNDING, SKIPPED, Portals, find_portals
+from cutdg.cut.polyhedral.partition import Partition, from_grid, partition
+from cutdg.cut.polyhedral.polygons import centre
+from cutdg.cut.topology.fragments import BEYOND, INSIDE, Fragments
+from cutdg.mesh.simplices import SimplexMesh
+from cutdg.shapes.tree import Tree
+
+# In cells: the bounds of what counts as lying in a plane.
+_FINEST, _COARSEST = 100 * ROUNDING, 1e-3
+_LEAVES_PER_CHUNK = 10_000
+# A contact's local face, from `INSIDE` on, is the last digit of its key in this base.
+_FACES = 8
+
+
+@dataclass(frozen=True)
+class Clipping:
+    """The fragments of the cells that some facets cut or touch.
+
+    Attributes
+    ----------
+    of_leaf
+        The fragment of each of the partition's leaves.
+    keys
+        The ascending `contact_keys` of the fragments' contacts.
+    """
+
+    partition: Partition
+    fragments: Fragments
+    of_leaf: Ints
+    keys: Ints
+
+    def portals(self, rows: Ints, inner: Mask, faces: Mask) -> Portals:
+        """Return the portals in some of the cells, and on those of their ``faces`` (n, d + 1)."""
+        across = np.where(faces, _rows_across(self.partition, rows), SKIPPED)
+        return find_portals(self.partition, rows, inner, across)
+
+    def contacts_of(self, portals: Portals) -> tuple[Ints, Mask]:
+        """Return each portal's contact or −1, and whether its normal points the other way."""
+        keys, is_turned = contact_keys(portals, self.of_leaf, len(self.fragments.cells))
+        found = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
+        return np.where(self.keys[found] == keys, found, -1), is_turned
+
+
+def clip(
+    mesh: SimplexMesh,
+    cells: Ints,
+    surfaces: Sequence[tuple[Tree, Floats]],
+    precision: float,
+    material_at: Callable[[Floats], Ints],
+) -> Clipping:
+    """Cut ascending ``cells`` by surfaces, each with its shift, that are known to a ``precision``.
+
+    ``material_at`` is asked about points (n, d) off the surfaces. The cells that no facet touches
+    are left out. What is found in a cell does not depend on the other cells.
+    """
+    tolerance = float(np.clip(precision / mesh.spacing.min(), _FINEST, _COARSEST))
+    trees = partition(mesh, cells, surfaces, tolerance)
+    batches = batched(trees, np.arange(len(trees.cells)))
+    parts = thread_map(lambda rows: _join_leaves(trees, rows, tolerance, material_at), batches)
+    firsts = np.cumsum([0, *(len(part.cells) for _, part in parts)])
+    of_leaf = np.concatenate([own + first for (own, _), first in zip(parts, firsts, strict=False)])
+    count = int(firsts[-1])
+
+    inner = [
+        _key(part.contacts[:, 0] + first, part.contacts[:, 1] + first, part.faces, count)
+        for (_, part), first in zip(parts, firsts, strict=False)
+    ]
+    materials = np.concatenate([part.materials for _, part in parts])
+    on_faces = thread_map(
+        lambda rows: _face_keys(trees, rows, of_leaf, materials, tolerance), batches
+    )
+    keys = np.sort(np.concatenate(inner + on_faces))
+    pairs, faces = np.divmod(keys, _FACES)
+    first, second = np.divmod(pairs, count + 1)
+    fragments = Fragments(
+        np.concatenate([part.cells for _, part in parts]),
+        materials,
+        np.column_stack([first, second + BEYOND]),
+        (faces + INSIDE).astype(np.int8),
+    )
+    return Clipping(trees, fragments, of_leaf, keys)
+
+
+def batched(trees: Partition, rows: Ints) -> list[Ints]:
+    """Split rows of a partition into runs of about equal work."""
+    loads = (np.diff(trees.nodes)[rows] + 2).cumsum() // _LEAVES_PER_CHUNK
+    return np.split(rows, np.flatnonzero(np.diff(loads)) + 1)
+
+
+def own_portals(trees: Partition, rows: Ints) -> Portals:
+    """Return the portals that bound the leaves of some cells."""
+    across = np.full((len(rows), trees.mesh.dimension + 1), BEYOND)
+    return find_portals(trees, rows, np.ones(len(rows), dtype=bool), across)
+
+
+def contact_keys(portals: Portals, of_leaf: Ints, count: int) -> tuple[Ints, Mask]:
+    """Name each portal's contact. Inside a cell, the lower fragment comes first."""
+    first, second = of_leaf[portals.leaves.T]
+    second[portals.leaves[:, 1] == BEYOND] = BEYOND
+    is_turned = (portals.faces == INSIDE) & (first > second)
+    first, second = np.where(is_turned, second, first), np.where(is_turned, first, second)
+    return _key(first, second, portals.faces, count), is_turned
+
+
+def _key(first: Ints, second: Ints, faces: Ints, count: int) -> Ints:
+    return (first * (count + 1) + second - BEYOND) * _FACES + faces - INSIDE
+
+
+def _distinct(keys: Ints) -> Ints:
+    """On keys that are nearly in order this is much quicker than `numpy.unique`."""
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=-1) != 0]
+
+
+def _rows_across(trees: Partition, rows: Ints) -> Ints:
+    neighbours = trees.mesh.neighbours(trees.cells[rows])
+    found = np.searchsorted(trees.cells, neighbours).clip(max=len(trees.cells) - 1)
+    return np.where(trees.cells[found] == neighbours, found, BEYOND)
+
+
+def _face_keys(
+    trees: Partition, rows: Ints, of_leaf: Ints, materials: Ints, tolerance: float
+) -> Ints:
+    """List the contacts on each face once, from its lower cell."""
+    across = _rows_across(trees, rows)
+    across[(across != BEYOND) & (across < rows[:, None])] = SKIPPED
+    portals = find_portals(trees, rows, np.zeros(len(rows), dtype=bool), across)
+    keys, _ = contact_keys(portals, of_leaf, len(materials))
+    first, second = materials[of_leaf[portals.leaves.T]]
+    is_alike = (first == second) & (portals.leaves[:, 1] != BEYOND)
+    return _distinct(keys[(portals.widths > tolerance) | ~is_alike])
+
+
+def _join_leaves(
+    trees: Partition, rows: Ints, tolerance: float, material_at: Callable[[Floats], Ints]
+) -> tuple[Ints, Fragments]:
+    """Return the fragment of each leaf of consecutive cells, and the fragments' inner contacts."""
+    portals = own_portals(trees, rows)
+    cells = trees.cells[rows].repeat(trees.nodes[rows + 1] - trees.nodes[rows] + 1)
+    first = trees.nodes[rows[0]] + rows[0] if len(rows) else 0
+    sides = np.where(portals.leaves == BEYOND, BEYOND, portals.leaves - first)
+    centres, volumes = _leaf_shapes(
+        portals.points, portals.starts, sides, portals.normals, portals.areas, len(cells),
+        trees.mesh.dimension,
+    )  # fmt: skip
+    materials = material_at(from_grid(trees.mesh, centres))
+
+    # Leaves that meet along an edge alone may share a portal as wide as the tolerance.
+    is_inner = portals.faces == INSIDE
+    links, is_wide = sides[is_inner], portals.widths[is_inner] > tolerance
+    is_alike = materials[links[:, 0]] == materials[links[:, 1]]
+    groups = components(len(cells), links[is_wide & is_alike])
+    hosts = _hosts(groups, cells, sides, portals.areas, volumes, tolerance)
+    if (hosts != groups).any():
+        materials = materials[hosts]
+        is_alike = materials[links[:, 0]] == materials[links[:, 1]]
+        absorbed = np.column_stack([np.arange(len(cells)), hosts])
+        groups = components(len(cells), np.concatenate([links[is_wide & is_alike], absorbed]))
+
+    is_leader = groups == np.arange(len(cells))
+    of_leaf = (is_leader.cumsum() - 1)[groups]
+    first, second = of_leaf[links[~is_alike].T]
+    names = np.minimum(first, second) * len(cells) + np.maximum(first, second)
+    contacts = np.column_stack(np.divmod(_distinct(names), max(len(cells), 1)))
+    faces = np.full(len(contacts), INSIDE)
+    return of_leaf, Fragments(cells[is_leader], materials[is_leader], contacts, faces)
+
+
+def _hosts(
+    groups: Ints, cells: Ints, sides: Ints, areas: Floats, volumes: Floats, tolerance: float
+) -> Ints:
+    """Return each leaf's group, or for a group thinner than the tolerance, the one that takes it.
+
+    That is its largest neighbour, or if it has none, the largest in its cell.
+    """
+    pairs = np.append(groups, len(groups))[sides]
+    bounding = pairs[:, 0] != pairs[:, 1]
+    pairs, areas = pairs[bounding], areas[bounding]
+    surfaces = np.bincount(pairs.ravel(), areas.repeat(2), len(groups) + 1)[:-1]
+    sizes = np.bincount(groups, volumes, len(groups))
+    is_thin = (sizes <= tolerance * surfaces) & (groups == np.arange(len(groups)))
+    if not is_thin.any():
+        return groups
+    order = np.lexsort((sizes, cells))
+    hosts = order[np.searchsorted(cells, cells, side="right") - 1]
+    pairs = pairs[pairs[:, 1] < len(groups)]
+    pairs = np.concatenate([pairs, pairs[:, ::-1]])
+    pairs = pairs[is_thin[pairs[:, 0]] & ~is_thin[pairs[:, 1]]]
+    pairs = pairs[np.lexsort((-sizes[pairs[:, 1]], pairs[:, 0]))]
+    thin, best = np.unique(pairs[:, 0], return_index=True)
+    hosts[thin] = pairs[best, 1]
+    return np.where(is_thin[groups], hosts[groups], groups)
+
+
+@kernel
+def _leaf_shapes(
+    points: Floats,
+    starts: Ints,
+    sides: Ints,
+    normals: Floats,
+    areas: Floats,
+    count: int,
+    dimension: int,
+) -> tuple[Floats, Floats]:
+    """Return a point well inside each leaf, and its volume."""
+    centres, totals, volumes = np.zeros((count, 3)), np.zeros(count), np.zeros(count)
+    for portal in range(len(sides)):
+        middle = centre(points, starts[portal], starts[portal + 1] - starts[portal])
+        for side in range(1 + (sides[portal, 1] != BEYOND)):
+            leaf, weight = sides[portal, side], areas[portal] + 1e-300
+            totals[leaf] += weight
+            offset = minus(middle, row(centres, leaf))
+            store(centres, leaf, along(row(centres, leaf), weight / totals[leaf], offset))
+    for portal in range(len(sides)):
+        for side in range(1 + (sides[portal, 1] != BEYOND)):
+            leaf = sides[portal, side]
+            offset = minus(row(points, starts[portal]), row(centres, leaf))
+            volumes[leaf] += areas[portal] * abs(dot(row(normals, portal), offset)) / dimension
+    return centres, volumes

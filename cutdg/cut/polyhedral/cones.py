@@ -1,0 +1,51 @@
+"""Fill a clipping's leaves with cones, each from one of a leaf's vertices to one of its portals."""
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.threads import thread_map
+from cutdg.cut.polyhedral.clipping import Clipping, batched, own_portals
+from cutdg.cut.polyhedral.facets import ROUNDING, Portals
+from cutdg.cut.polyhedral.partition import from_grid
+from cutdg.cut.topology.fragments import BEYOND
+from cutdg.mesh.simplices import measure
+
+
+def batches_with(clipping: Clipping, wanted: Mask) -> list[Ints]:
+    """Return runs of the partition's rows that hold the ``wanted`` fragments."""
+    trees = clipping.partition
+    is_used = np.zeros(len(trees.cells), dtype=bool)
+    is_used[np.searchsorted(trees.cells, clipping.fragments.cells[wanted])] = True
+    return batched(trees, np.flatnonzero(is_used))
+
+
+def cones(clipping: Clipping, portals: Portals, wanted: Mask) -> tuple[Ints, Ints, Ints]:
+    """Return the portals, the apexes and the ascending fragments of the ``wanted`` ones' cones."""
+    leaves = portals.leaves.ravel()
+    sides = np.flatnonzero((leaves != BEYOND) & wanted[clipping.of_leaf[leaves]])
+    leaves, bases = leaves[sides], sides // 2
+    lowest = leaves.min(initial=len(clipping.of_leaf))
+    apexes = np.zeros(leaves.max(initial=lowest) - lowest + 1, dtype=np.int64)
+    np.maximum.at(apexes, leaves - lowest, portals.starts[bases])
+    order = np.argsort(clipping.of_leaf[leaves], kind="stable")
+    return bases[order], apexes[leaves[order] - lowest], clipping.of_leaf[leaves[order]]
+
+
+def simplices_of(clipping: Clipping, wanted: Mask) -> tuple[Ints, Floats]:
+    """Return simplices (n, d + 1, d) that fill the ``wanted`` fragments, after their fragments."""
+    mesh = clipping.partition.mesh
+
+    def simplices_in(rows: Ints) -> tuple[Ints, Floats]:
+        portals = own_portals(clipping.partition, rows)
+        bases, apexes, owners = cones(clipping, portals, wanted)
+        fans = np.diff(portals.starts)[bases] - mesh.dimension + 1
+        cone = np.arange(len(bases)).repeat(fans)
+        firsts = portals.starts[bases[cone]]
+        steps = np.arange(len(cone)) - (fans.cumsum() - fans)[cone]
+        others = [firsts + steps + corner for corner in range(1, mesh.dimension)]
+        vertices = portals.points[np.column_stack([apexes[cone], firsts, *others])]
+        kept = measure(vertices[..., : mesh.dimension]) > ROUNDING / 100
+        return owners[cone[kept]], from_grid(mesh, vertices[kept])
+
+    owners, vertices = zip(*thread_map(simplices_in, batches_with(clipping, wanted)), strict=True)
+    return np.concatenate(owners), np.concatenate(vertices)

@@ -1,0 +1,155 @@
+"""Cut by files' own facets. The formulas that a problem has beside them are given facets too."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.threads import chunks, thread_map
+from cutdg.cut.polyhedral.clipping import Clipping, clip
+from cutdg.mesh.background import Background, shape_vertices
+from cutdg.mesh.mesh import Mesh
+from cutdg.mesh.simplices import SimplexMesh
+from cutdg.shapes.layout import MOST_MATERIALS, UNDECIDED, Layout
+from cutdg.shapes.level_set import LevelSet
+from cutdg.shapes.tree import Tree
+
+# By dimension: a curved formula is interpolated on a lattice this many times finer than the mesh.
+REFINEMENT = {2: 16, 3: 4}
+# A fragment's code is its material, plus this times a hash of the conditions' level sets' signs.
+_CODES = MOST_MATERIALS + 1
+
+
+def has_facets(layout: Layout) -> bool:
+    return any(level_set.faceted for level_set in layout.level_sets)
+
+
+def clip_mesh(layout: Layout, mesh: Mesh) -> tuple[Mesh, Clipping]:
+    """Clip the undecided cells, and decide those of them that no facet touches."""
+    cells = mesh.cells(mesh.materials == UNDECIDED)
+    clipping, code_at = _clip(layout, mesh.background, cells)
+    whole = np.setdiff1d(cells, clipping.partition.cells, assume_unique=True)
+    centres = mesh.background.vertices(whole).mean(axis=1)
+    materials = mesh.materials.copy()
+    codes = thread_map(lambda chunk: code_at(centres[chunk]), chunks(len(whole)))
+    materials[whole - mesh.first] = np.concatenate(codes) % _CODES
+    return replace(mesh, materials=materials), clipping
+
+
+def clip_cells(layout: Layout, mesh: SimplexMesh, cells: Ints) -> Clipping:
+    return _clip(layout, mesh, cells)[0]
+
+
+def _clip(
+    layout: Layout, mesh: SimplexMesh, cells: Ints
+) -> tuple[Clipping, Callable[[Floats], Ints]]:
+    sides = [_Sides.of(level_set, mesh, cells) for level_set in layout.level_sets]
+    digits = layout.markers * np.random.default_rng(0).integers(2**40, size=len(sides))
+
+    def code_at(points: Floats) -> Ints:
+        is_negative = np.array([side.is_negative(points) for side in sides])
+        materials = layout.materials(1 - 2 * is_negative.astype(np.int8))
+        return materials + _CODES * (digits @ is_negative) * (materials != layout.void)
+
+    surfaces = [(side.tree, side.shift) for side in sides if side.tree]
+    precision = max(s.faceted.precision for s in layout.level_sets if s.faceted)
+    clipping = clip(mesh, cells, surfaces, precision, code_at)
+    materials = (clipping.fragments.materials % _CODES).astype(np.int8)
+    return replace(clipping, fragments=replace(clipping.fragments, materials=materials)), code_at
+
+
+@dataclass(frozen=True)
+class _Sides:
+    """Facets, if there are any, and a test for the negative side that agrees with them."""
+
+    tree: Tree | None
+    shift: Floats
+    is_negative: Callable[[Floats], Mask]
+
+    @classmethod
+    def of(cls, level_set: LevelSet, mesh: SimplexMesh, cells: Ints) -> "_Sides":
+        shift = level_set.shift
+        if body := level_set.faceted:
+            return cls(body.tree, shift, lambda points: body.contains(points - shift))
+        counts = np.rint(np.ptp(mesh.box, axis=1) / mesh.spacing).clip(min=1).astype(int)
+        cubes = Background(mesh.box, tuple(counts.tolist()))
+        fineness = 1 if level_set.is_plane else REFINEMENT[mesh.dimension]
+        interpolant = _Interpolant(level_set, cubes, fineness)
+        facets = interpolant.facets(cubes.cubes_under(mesh.vertices(cells)))
+        return cls(Tree.of(facets) if len(facets) else None, 0 * shift, interpolant.is_negative)
+
+
+@dataclass(frozen=True)
+class _Interpolant:
+    """A level set's linear interpolant on the Kuhn mesh that divides each cube's edges further."""
+
+    level_set: LevelSet
+    cubes: Background
+    fineness: int
+
+    def is_negative(self, points: Floats) -> Mask:
+        last = self.fineness * np.array(self.cubes.cells) - 1
+        indices = (points - self.cubes.lower) / self.cubes.spacing * self.fineness
+        corners = np.floor(indices).clip(0, last)
+        axes = np.argsort(corners - indices, axis=1)
+        shares = np.take_along_axis(indices - corners, axes, axis=1)
+        path = np.pad(np.eye(points.shape[1])[axes].cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
+        values = self.level_set(self._position(corners[:, None] + path))
+        return values[:, 0] + (shares * np.diff(values, axis=1)).sum(axis=1) < 0
+
+    def facets(self, cubes: Ints) -> Floats:
+        """Return the zero set in some ascending cubes, in an order that no other cube changes."""
+        lower = self.cubes.cube_indices(cubes * self.cubes.shapes)
+        ends = self.cubes.position(lower), self.cubes.position(lower + 1)
+        lower = lower[self.level_set.sign_within(*ends) == 0]
+        parts = chunks(len(lower), (self.fineness + 1) ** self.cubes.dimension)
+        return np.concatenate(thread_map(lambda part: self._facets(lower[part]), parts))
+
+    def _facets(self, lower: Ints) -> Floats:
+        nodes, simplices = _lattice(self.cubes.dimension, self.fineness)
+        points = self._position(self.fineness * lower[:, None] + nodes)
+        values = self.level_set(points)
+        negatives = (values < 0)[:, simplices].sum(axis=2)
+        cubes, crossed = np.nonzero((negatives > 0) & (negatives < simplices.shape[1]))
+        vertices = cubes[:, None], simplices[crossed]
+        return _zero_facets(points[vertices], values[vertices])
+
+    def _position(self, indices: Ints | Floats) -> Floats:
+        return self.cubes.position(indices / self.fineness).clip(*np.transpose(self.cubes.box))
+
+
+@cache
+def _lattice(dimension: int, fineness: int) -> tuple[Ints, Ints]:
+    """Return the nodes in a cube, and the simplices among them."""
+    shape = (fineness + 1,) * dimension
+    nodes = np.indices(shape).reshape(dimension, -1).T
+    corners = nodes[(nodes < fineness).all(axis=1)][:, None, None] + shape_vertices(dimension)
+    simplices = np.ravel_multi_index(tuple(np.moveaxis(corners, -1, 0)), shape)
+    return nodes, simplices.reshape(-1, dimension + 1)
+
+
+# With a simplex's vertices by ascending value, for each number of negative ones: two facets, as
+# the edges that their corners lie on. Where one facet is enough, the second is left out.
+_CROSSED_EDGES = {
+    2: np.array([[[[0, 1], [0, 2]]], [[[0, 2], [1, 2]]]]),
+    3: np.array(
+        [
+            [[[0, 1], [0, 2], [0, 3]], [[0, 3], [0, 3], [0, 3]]],
+            [[[0, 2], [0, 3], [1, 3]], [[0, 2], [1, 3], [1, 2]]],
+            [[[0, 3], [1, 3], [2, 3]], [[0, 3], [0, 3], [0, 3]]],
+        ]
+    ),
+}
+
+
+def _zero_facets(points: Floats, values: Floats) -> Floats:
+    """Return the zero sets in simplices (n, d + 1, d) whose vertex ``values`` differ in sign."""
+    order = np.argsort(values, axis=1, kind="stable")
+    edges = _CROSSED_EDGES[points.shape[2]][(values < 0).sum(axis=1) - 1]
+    rows, facets = np.nonzero((edges[:, :, 0] != edges[:, :, 1]).any(axis=2))
+    ends = rows[:, None, None], order[rows[:, None, None], edges[rows, facets]]
+    (below, above), corners = np.moveaxis(values[ends], 2, 0), points[ends]
+    shares = (below / (below - above))[..., None]
+    return corners[:, :, 0] + shares * (corners[:, :, 1] - corners[:, :, 0])

@@ -1,0 +1,232 @@
+"""The polygons in which the leaves of a partition touch each other and their cells' faces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.kernels import kernel
+from cutdg._runtime.routines import routine
+from cutdg._runtime.vectors import Vector, along, cross, dot, row, store
+from cutdg.cut.polyhedral.partition import Partition, cell_planes
+from cutdg.cut.polyhedral.polygons import (
+    ABOVE,
+    ACROSS,
+    FULL,
+    ON,
+    area_vector,
+    breadth,
+    plane_at,
+    reach,
+    split,
+)
+from cutdg.cut.topology.fragments import BEYOND, INSIDE
+
+# In place of the cell across a face: the face's portals are not wanted.
+SKIPPED = -2
+# In cells, and well above the rounding of the partition's coordinates.
+ROUNDING = 1e-11
+
+
+@dataclass(frozen=True)
+class Portals:
+    """Convex polygons, cell after cell.
+
+    Attributes
+    ----------
+    points, starts
+        Portal i has the ``points`` from ``starts[i]`` to ``starts[i + 1]``.
+    leaves, faces
+        The leaves on its two sides, of which the second may be `BEYOND`, and the local face of the
+        first one's cell that holds it, or `INSIDE`.
+    normals, areas, widths
+        Its unit normal out of the first leaf, its measure, and about its least width.
+    """
+
+    points: Floats
+    starts: Ints
+    leaves: Ints
+    faces: Ints
+    normals: Floats
+    areas: Floats
+    widths: Floats
+
+
+def find_portals(partition: Partition, rows: Ints, inner: Mask, across: Ints) -> Portals:
+    """Return the portals of some of a partition's cells.
+
+    ``inner`` says whose portals between leaves are wanted. ``across`` (n, d + 1) holds for each
+    face the row of the cell whose leaves divide it too, `BEYOND` for none, or `SKIPPED`.
+    """
+    corners, walls = cell_planes(partition.mesh, partition.cells[rows])
+    trees = (
+        partition.roots,
+        partition.nodes,
+        partition.planes,
+        partition.children,
+        partition.parents,
+    )
+    sizes = np.diff(partition.nodes)[rows]
+    capacity = 1024 + 8 * int(sizes.sum()) + 8 * len(rows)
+    room = 1024 + int(sizes.max(initial=0))
+    while True:
+        work = np.empty((16 * room, 3)), np.empty((room, 4), dtype=np.int64)
+        points, table = np.empty((5 * capacity, 3)), np.zeros((capacity + 1, 4), dtype=np.int64)
+        shapes = np.empty((capacity, 5))
+        count = _trace(rows, inner, across, corners, walls, *trees, *work, points, table, shapes)
+        if count != FULL:
+            starts, links, shapes = table[: count + 1, 0].copy(), table[:count, 1:], shapes[:count]
+            leaves, faces = links[:, :2], links[:, 2]
+            return Portals(points, starts, leaves, faces, shapes[:, :3], *shapes[:, 3:].T)
+        capacity, room = 2 * capacity, 2 * room
+
+
+@kernel
+def _trace(
+    rows: Ints,
+    inner: Mask,
+    across: Ints,
+    corners: Floats,
+    walls: Floats,
+    roots: Ints,
+    nodes: Ints,
+    planes: Floats,
+    children: Ints,
+    parents: Ints,
+    pool: Floats,
+    pending: Ints,
+    points: Floats,
+    table: Ints,
+    shapes: Floats,
+) -> int:
+    """Push each face and each node's section down the trees on its two sides.
+
+    A row of ``pending`` is a polygon's start and length and the references on its sides. A row of
+    ``table`` is a portal's start, leaves and face; one of ``shapes``, its normal, area and width.
+    """
+    size = across.shape[1]
+    count = 0
+    for index in range(len(rows)):
+        cell = rows[index]
+        sections = (nodes[cell + 1] - nodes[cell]) * inner[index]
+        for item in range(size + sections):
+            is_face = item < size
+            if is_face and across[index, item] == SKIPPED:
+                continue
+            if is_face:
+                start, length, normal = 0, size - 1, row(walls, size * index + item)
+                for corner in range(length):
+                    store(pool, corner, row(corners, size * index + corner + (corner >= item)))
+                is_shared = across[index, item] != BEYOND
+                first, second = roots[cell], roots[across[index, item]] if is_shared else ~0
+            else:
+                node = nodes[cell] + item - size
+                start, length = _section(node, index, size, corners, walls, planes, parents, pool)
+                if start == FULL:
+                    return FULL
+                normal, is_shared = row(planes, node), True
+                first, second = children[node, 0], children[node, 1]
+
+            pending[0, 0], pending[0, 1], pending[0, 2], pending[0, 3] = (
+                start,
+                length,
+                first,
+                second,
+            )
+            depth, top = int(length > 0), start + length
+            while depth:
+                depth -= 1
+                start, length = pending[depth, 0], pending[depth, 1]
+                while pending[depth, 2] >= 0 or pending[depth, 3] >= 0:
+                    side = 2 if pending[depth, 2] >= 0 else 3
+                    node = pending[depth, side]
+                    plane = plane_at(planes, node)
+                    sides = reach(pool, start, length, plane, ROUNDING)
+                    is_above = sides == ABOVE
+                    if sides == ON:  # the leaf behind the portal is the one against its normal
+                        is_above = (dot(normal, plane[0]) < 0) == (side == 2)
+                    if sides == ACROSS:
+                        if top + 4 * length > len(pool) or depth + 2 > len(pending):
+                            return FULL
+                        below, above = split(pool, start, length, plane, ROUNDING, top)
+                        pending[depth + 1, 5 - side] = pending[depth, 5 - side]
+                        pending[depth, 0], pending[depth, 1] = top + 2 * length, above
+                        pending[depth, side] = children[node, 1]
+                        start, length, top = top, below, top + 2 * length + above
+                        depth += 1
+                    pending[depth, side] = children[node, int(is_above)]
+
+                end = table[count, 0] + length
+                if count == len(shapes) or end > len(points):
+                    return FULL
+                for corner in range(length):
+                    store(points, end - length + corner, row(pool, start + corner))
+                table[count, 1] = ~pending[depth, 2]
+                table[count, 2] = ~pending[depth, 3] if is_shared else BEYOND
+                table[count, 3] = item if is_face else INSIDE
+                table[count + 1, 0] = end
+                store(shapes, count, normal)
+                shapes[count, 3] = abs(dot(normal, area_vector(pool, start, length)))
+                shapes[count, 4] = shapes[count, 3] / breadth(pool, start, length)
+                count += 1
+    return count
+
+
+@routine
+def _section(
+    node: int,
+    index: int,
+    size: int,
+    corners: Floats,
+    walls: Floats,
+    planes: Floats,
+    parents: Ints,
+    pool: Floats,
+) -> tuple[int, int]:
+    """Return the polygon in which a node's plane meets the leaf that it splits."""
+    start, length = (
+        0,
+        _cover(plane_at(planes, node)[0], planes[node, 3], corners, index, size, pool),
+    )
+    place, face = parents[node], 0
+    while place >= 0 or face < size:
+        if place >= 0:
+            plane, is_above = plane_at(planes, place // 2), place % 2 == 1
+            place = parents[place // 2]
+        else:
+            plane, is_above = plane_at(walls, size * index + face), False
+            face += 1
+        sides = reach(pool, start, length, plane, ROUNDING)
+        if sides == ACROSS:
+            top = start + length
+            if top + 4 * length > len(pool):
+                return FULL, 0
+            below, above = split(pool, start, length, plane, ROUNDING, top)
+            start, length = (top + 2 * length, above) if is_above else (top, below)
+        elif sides != ON and (sides == ABOVE) != is_above:
+            return 0, 0
+    return start, length
+
+
+@routine
+def _cover(
+    normal: Vector, offset: float, corners: Floats, index: int, size: int, pool: Floats
+) -> int:
+    """Write a segment or a triangle of a plane that reaches past a cell; return its length."""
+    first = row(corners, size * index)
+    radius = 0.0
+    for corner in range(1, size):
+        edge = along(row(corners, size * index + corner), -1.0, first)
+        radius = max(radius, 3 * np.sqrt(dot(edge, edge)))
+    foot = along(first, offset - dot(normal, first), normal)
+    u = cross(normal, (0.0, 0.0, 1.0) if abs(normal[2]) < 0.7 else (1.0, 0.0, 0.0))
+    radius /= np.sqrt(dot(u, u))
+    if size == 3:
+        store(pool, 0, along(foot, -radius, u))
+        store(pool, 1, along(foot, radius, u))
+        return 2
+    v = cross(normal, u)
+    store(pool, 0, along(foot, radius, v))
+    store(pool, 1, along(along(foot, -radius / 2, v), radius, u))
+    store(pool, 2, along(along(foot, -radius / 2, v), -radius, u))
+    return 3

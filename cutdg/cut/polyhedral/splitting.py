@@ -1,0 +1,207 @@
+"""The kernel that grows each cell's tree of planes.
+
+A leaf is split by the plane of the largest facet in it, and the other facets go down to the sides
+that they reach.
+"""
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.kernels import kernel
+from cutdg._runtime.routines import routine
+from cutdg._runtime.vectors import along, dot, minus, row, store
+from cutdg.cut.polyhedral.polygons import (
+    ABOVE,
+    ACROSS,
+    BELOW,
+    FULL,
+    ON,
+    Plane,
+    area_vector,
+    centre,
+    plane_at,
+    reach,
+    split,
+)
+
+# More facets than this are first halved by a plane of our own, or a convex patch would cost n².
+_CROWD = 24
+_BALANCE = 0.8
+
+
+@kernel
+def grow_trees(
+    facets: Floats,
+    spans: Ints,
+    walls: Floats,
+    dimension: int,
+    tolerance: float,
+    pool: Floats,
+    pieces: Ints,
+    pending: Ints,
+    planes: Floats,
+    children: Ints,
+    parents: Ints,
+    touched: Mask,
+    sizes: Ints,
+) -> int:
+    """A row of ``pieces`` is a polygon's start, length and facet; one of ``pending`` is a run of
+    pieces and the place, 2 node + side, that their tree goes to. References are cell by cell."""
+    used = 0
+    for cell in range(len(spans)):
+        top = count = 0
+        for facet in range(spans[cell, 0], spans[cell, 1]):
+            if top + 128 > len(pool):
+                return FULL
+            start, length, touches = _within(
+                facets, facet, dimension, walls, cell, tolerance, pool, top
+            )
+            touched[cell] |= touches
+            if length:
+                pieces[count, 0], pieces[count, 1], pieces[count, 2] = start, length, facet
+                top, count = start + length, count + 1
+
+        base, leaves = used, 0
+        pending[0, 0], pending[0, 1], pending[0, 2] = 0, count, -1
+        depth = 1
+        while depth:
+            depth -= 1
+            first, last, place = pending[depth, 0], pending[depth, 1], pending[depth, 2]
+            if place >= 0:
+                children[base + place // 2, place % 2] = used - base if last > first else ~leaves
+            if last == first:
+                leaves += 1
+                continue
+            # Runs are used last in, first out, so all that lies past this one is free.
+            size = last - first
+            if used == len(planes) or last + 2 * size > len(pieces) or depth + 2 > len(pending):
+                return FULL
+            plane = _splitter(facets, dimension, pool, pieces, first, last, tolerance)
+            below, above, top = _deal(pool, pieces, first, last, plane, tolerance, top)
+            if top == FULL:
+                return FULL
+            store(planes, used, plane[0])
+            planes[used, 3], parents[used] = plane[1], place
+            for side, (start, stop) in enumerate(((last, below), (last + size, above))):
+                pending[depth, 0], pending[depth, 1] = start, stop
+                pending[depth, 2] = 2 * (used - base) + side
+                depth += 1
+            used += 1
+        sizes[cell] = used - base
+    return used
+
+
+@routine
+def _within(
+    facets: Floats,
+    facet: int,
+    dimension: int,
+    walls: Floats,
+    cell: int,
+    tolerance: float,
+    pool: Floats,
+    top: int,
+) -> tuple[int, int, bool]:
+    """Clip a facet to a cell. Return the polygon inside, and whether it or one on a face exists."""
+    start, count = top, dimension
+    for corner in range(dimension):
+        store(pool, top + corner, row(facets, dimension * facet + corner))
+    is_on_face = False
+    for face in range((dimension + 1) * cell, (dimension + 1) * (cell + 1)):
+        plane = plane_at(walls, face)
+        sides = reach(pool, start, count, plane, tolerance)
+        if sides == ABOVE:
+            return top, 0, False
+        is_on_face |= sides == ON
+        if sides == ACROSS:
+            start, count = (
+                start + count,
+                split(pool, start, count, plane, tolerance, start + count)[0],
+            )
+    normal = area_vector(facets, dimension * facet, dimension)
+    if is_on_face or dot(normal, normal) < tolerance**4:
+        return top, 0, is_on_face
+    return start, count, True
+
+
+@routine
+def _splitter(
+    facets: Floats,
+    dimension: int,
+    pool: Floats,
+    pieces: Ints,
+    first: int,
+    last: int,
+    tolerance: float,
+) -> Plane:
+    largest, best = -1.0, first
+    for piece in range(first, last):
+        area = area_vector(pool, pieces[piece, 0], pieces[piece, 1])
+        if dot(area, area) > largest:
+            largest, best = dot(area, area), piece
+    normal = area_vector(facets, dimension * pieces[best, 2], dimension)
+    normal = along((0.0, 0.0, 0.0), 1 / np.sqrt(dot(normal, normal)), normal)
+    plane = normal, dot(normal, centre(pool, pieces[best, 0], pieces[best, 1]))
+    if last - first > _CROWD:
+        halving = _halving(pool, pieces, first, last)
+        load = _load(pool, pieces, first, last, halving, tolerance)
+        if load < min(
+            _BALANCE * (last - first), _load(pool, pieces, first, last, plane, tolerance)
+        ):
+            return halving
+    # A sliver's normal may be too poor for it to lie in its own plane, but it must be used up.
+    pieces[best, 1] = 0
+    return plane
+
+
+@routine
+def _halving(pool: Floats, pieces: Ints, first: int, last: int) -> Plane:
+    """Return a plane through the pieces' middle, across the direction in which they spread."""
+    middle = (0.0, 0.0, 0.0)
+    for piece in range(first, last):
+        middle = along(middle, 1 / (last - first), centre(pool, pieces[piece, 0], pieces[piece, 1]))
+    normal = (0.6, 0.8, 0.0)
+    furthest = 0.0
+    for piece in range(first, last):
+        offset = minus(centre(pool, pieces[piece, 0], pieces[piece, 1]), middle)
+        if dot(offset, offset) > furthest:
+            furthest = dot(offset, offset)
+            normal = along((0.0, 0.0, 0.0), 1 / np.sqrt(furthest), offset)
+    return normal, dot(normal, middle)
+
+
+@routine
+def _load(pool: Floats, pieces: Ints, first: int, last: int, plane: Plane, tolerance: float) -> int:
+    """Return how many pieces the fuller side of a plane would get."""
+    below = above = 0
+    for piece in range(first, last):
+        sides = reach(pool, pieces[piece, 0], pieces[piece, 1], plane, tolerance)
+        below, above = below + (sides & BELOW > 0), above + (sides & ABOVE > 0)
+    return max(below, above)
+
+
+@routine
+def _deal(
+    pool: Floats, pieces: Ints, first: int, last: int, plane: Plane, tolerance: float, top: int
+) -> tuple[int, int, int]:
+    """Deal the pieces into two runs after theirs; return where those runs and the pool end."""
+    below, above = last, 2 * last - first
+    for piece in range(first, last):
+        start, count, facet = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
+        sides = reach(pool, start, count, plane, tolerance)
+        starts, counts = (start, start), (count, count)
+        if sides == ACROSS:
+            if top + 4 * count > len(pool):
+                return 0, 0, FULL
+            starts, counts = (
+                (top, top + 2 * count),
+                split(pool, start, count, plane, tolerance, top),
+            )
+            top = starts[1] + counts[1]
+        if sides & BELOW:
+            pieces[below, 0], pieces[below, 1], pieces[below, 2] = starts[0], counts[0], facet
+            below += 1
+        if sides & ABOVE:
+            pieces[above, 0], pieces[above, 1], pieces[above, 2] = starts[1], counts[1], facet
+            above += 1
+    return below, above, top

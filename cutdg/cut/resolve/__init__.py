@@ -1,0 +1,1 @@
+"""Whether the mesh resolves Γ, and what to refine where it does not."""

@@ -1,0 +1,157 @@
+"""Find holes and inclusions that are about as small as a cell, in two directions or in three."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.ranks import Ranks
+from cutdg._runtime.threads import chunks, thread_map
+from cutdg.cut.levelset.band import Band
+from cutdg.cut.levelset.curving import curved
+from cutdg.cut.levelset.roots import roots_along
+from cutdg.cut.levelset.subcells import fronts
+from cutdg.shapes.layout import Layout
+
+# In cells, at order 1: the radius below which a wire's capacitance is more than 1.5% off. Grading
+# costs far more in 3D, and is kept there for wires and grains that the mesh all but misses.
+SMALL_RADIUS, _SMALL_GRAIN = {2: 1.25, 3: 1.0}, 0.6
+# As shares of the largest diameter: where to ask whether a feature has ended.
+_SCREEN, _LADDER = np.array([1 / 3, 2 / 3, 1]), 2.0 ** np.arange(-10, 0.1, 0.5)
+# In diameters: the circle around a feature's centre that must be clear of it, and how far a large
+# body, whose edge a ray only grazed, goes on to one side.
+_AROUND, _ONWARDS = 1.4, 4
+# Enough directions around a normal for one to be across a wire, and on a circle to hit a layer.
+_TANGENTS, _ON_CIRCLE = 6, 14
+
+
+@dataclass(frozen=True)
+class Features:
+    """Points on the axes of wires and at the centres of grains, with their radii."""
+
+    centres: Floats
+    radii: Floats
+    is_grain: Mask
+
+
+def small_features(band: Band, owned: Mask, ranks: Ranks) -> Features:
+    """Return the features that all ranks find in their ``owned`` simplices.
+
+    A small body on its own is none: it has no surroundings in which u could vary steeply.
+    """
+    mesh, layout = band.cutting.mesh, band.cutting.layout
+    h, box = float(mesh.spacing.min()), np.array(mesh.box)
+    points, normals, materials = _surface_points(band[owned & (band.crossings.counts > 0)])
+    # Look into the material on either side.
+    inside, outside = materials.T.ravel(), materials[:, ::-1].T.ravel()
+    rows = np.flatnonzero((inside != outside) & (outside != layout.void))
+    points, inwards = np.tile(points, (2, 1)), np.vstack([-normals, normals])
+    look = _Lookout(layout, box, 2 * SMALL_RADIUS[mesh.dimension] * h / band.cutting.order)
+    parts = [rows[part] for part in chunks(len(rows), len(_SCREEN))]
+    table = np.concatenate(
+        thread_map(lambda r: look.closed(points[r], inwards[r], inside[r]), parts)
+    )
+
+    # Rounding leaves a few points for each radius of length, and the same ones on all ranks.
+    table[:, -2] = h * 2 ** (np.round(4 * np.log2(table[:, -2] / h)) / 4)
+    steps = table[:, -2:-1] / 4
+    table[:, :-2] = box[:, 0] + steps * np.round((table[:, :-2] - box[:, 0]) / steps)
+    table = np.unique(np.concatenate(ranks.gather(table)), axis=0)
+    return Features(table[:, :-2], table[:, -2], table[:, -1] > 0)
+
+
+@dataclass(frozen=True)
+class _Lookout:
+    """Asks which material lies along rays.
+
+    A wall is a mirror, as a plane of symmetry is. Two at once are not, or any Γ that cuts off a
+    corner of the box would make a wire.
+    """
+
+    layout: Layout
+    box: Floats
+    widest: float
+
+    def closed(self, points: Floats, inwards: Floats, materials: Ints) -> Floats:
+        """Return the centre, the radius and whether it is a grain, of each feature that is hit."""
+        rows = np.any(self._has_left(points, inwards, self.widest * _SCREEN, materials), axis=1)
+        if not rows.any():
+            return np.empty((0, len(self.box) + 2))
+        points, inwards, materials = points[rows], inwards[rows], materials[rows]
+        diameters = self._depths(points, inwards, materials)
+        centres = points + diameters[:, None] / 2 * inwards
+        tangents, reach = _tangents(inwards), np.outer(diameters, [-_ONWARDS, _ONWARDS])
+        ended = np.array(
+            [self._is_clear(centres, inwards, t, diameters, materials) for t in tangents]
+        )
+        left = np.array([self._has_left(centres, t, reach, materials) for t in tangents])
+        is_lopsided = left[..., 0] != left[..., 1]
+        is_grain = np.all(ended, axis=0) & (len(self.box) == 3)
+        widest = self.widest * np.where(is_grain, _SMALL_GRAIN / SMALL_RADIUS[3], 1)
+        is_small = (diameters > self.widest * _LADDER[0]) & (diameters < widest)
+        is_small &= np.any(ended, axis=0) & ~np.any(is_lopsided & ~ended, axis=0)
+        return np.column_stack([centres, diameters / 2, is_grain])[is_small]
+
+    def _is_clear(
+        self, centres: Floats, first: Floats, second: Floats, diameters: Floats, materials: Ints
+    ) -> Mask:
+        """Return whether a circle, in the plane of two directions, meets no more of a material."""
+        rows = np.arange(len(centres))
+        for angle in math.tau * (np.arange(_ON_CIRCLE) / _ON_CIRCLE + 1 / 4):
+            directions = math.cos(angle) * first[rows] + math.sin(angle) * second[rows]
+            distances = _AROUND * diameters[rows, None]
+            rows = rows[self._has_left(centres[rows], directions, distances, materials[rows])[:, 0]]
+        return np.isin(np.arange(len(centres)), rows)
+
+    def _depths(self, points: Floats, inwards: Floats, materials: Ints) -> Floats:
+        """Return how far each ray runs in its material, to a few percent."""
+        ladder = self.widest * np.union1d(_LADDER, _SCREEN)
+        rungs = self._has_left(points, inwards, ladder, materials).argmax(axis=1)
+        near, far = ladder[(rungs - 1).clip(0)], ladder[rungs]
+        for _ in range(3):
+            middle = (near + far) / 2
+            has_left = self._has_left(points, inwards, middle[:, None], materials)[:, 0]
+            near, far = np.where(has_left, near, middle), np.where(has_left, middle, far)
+        return (near + far) / 2
+
+    def _has_left(
+        self, starts: Floats, directions: Floats, distances: Floats, materials: Ints
+    ) -> Mask:
+        points = starts[:, None] + distances[..., None] * directions[:, None]
+        lower, upper = self.box.T
+        mirrored = (upper - np.abs(upper - lower - np.abs(points - lower))).clip(lower, upper)
+        found = self.layout.materials_at(mirrored.reshape(-1, len(lower)))
+        is_cornered = ((points < lower) | (points > upper)).sum(axis=2) > 1
+        return (found.reshape(points.shape[:2]) != materials[:, None]) & ~is_cornered
+
+
+def _tangents(normals: Floats) -> list[Floats]:
+    if normals.shape[1] == 2:
+        return [normals[:, ::-1] * [1, -1]]
+    # An oblique reference keeps the tangents from running exactly along a straight edge.
+    first = _unit(np.cross(normals, np.sqrt([2, 3, 7])))
+    angles = np.pi * np.arange(_TANGENTS) / _TANGENTS
+    return [np.cos(angle) * first + np.sin(angle) * np.cross(normals, first) for angle in angles]
+
+
+def _surface_points(band: Band) -> tuple[Floats, Floats, Ints]:
+    """Return points of Γ, unit normals, and the materials behind and in front of each."""
+    frames, _, facets = band.shattered()
+    size = facets.keys.shape[1]
+    facets, maps = curved(facets, frames, 3, np.full((1, size), 1 / size))
+    points, normals = [maps[:, 0, 0]], [fronts(facets, frames)]
+    materials = [band.crossings.table[band.several[facets.rows, None], facets.codes]]
+    for index, rows in band.by_cutter():
+        level_set = band.cutting.layout.level_sets[index]
+        order = np.argsort(band.crossings.values[rows], axis=1)[:, [0, -1]]
+        edges = band.along_first.reordered(rows, order)
+        start, step = edges.points[:, 0], edges.points[:, 1] - edges.points[:, 0]
+        points.append(start + roots_along(level_set, start, step, *edges.values.T)[:, None] * step)
+        normals.append(level_set.gradient(points[-1], level_set(points[-1])))
+        materials.append(band.crossings.table[rows, :2])
+    return np.concatenate(points), _unit(np.concatenate(normals)), np.concatenate(materials)
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.hypot.reduce(vectors, axis=1).clip(min=np.finfo(float).tiny)[:, None]

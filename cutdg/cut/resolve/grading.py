@@ -1,0 +1,56 @@
+"""Grade the mesh around holes and inclusions that are about as small as its cells.
+
+Around a wire or a grain of radius R the solution varies like log r or 1 / r, over distances like
+R. Polynomials on larger cells miss that, however well the geometry is integrated.
+"""
+
+import math
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.ranks import Ranks
+from cutdg.cut.resolve.features import Features
+from cutdg.mesh.mesh import Mesh
+from cutdg.mesh.refine.bisection import Bisection
+from cutdg.thresholds import SPARE_UNKNOWNS
+
+# At order 1: a cell's size over its distance from the centre, for an error of about 1.5% at most.
+_WIRE_GRADING, _GRAIN_GRADING = {2: 0.25, 3: 0.32}, 0.18
+_CELLS_PER_VERTEX = {2: 2, 3: 6}
+# The features that a cell heeds: the nearest is not always the one that asks most.
+_NEAREST = 4
+
+
+def graded(
+    mesh: Mesh, features: Features, order: int, void: int, ranks: Ranks
+) -> tuple[Mesh, Floats]:
+    """Return a finer mesh, and the centres of this rank's cells that are still too large."""
+    from scipy.spatial import KDTree  # slow to load
+
+    background, tree = mesh.background, KDTree(features.centres)
+    h, dimension = background.spacing.min(), background.dimension
+    gradings = order * np.where(features.is_grain, _GRAIN_GRADING, _WIRE_GRADING[dimension])
+    heeded = np.arange(min(_NEAREST, len(gradings))) + 1
+
+    def too_large(rows: Ints | slice) -> Mask:
+        simplices = bisection.simplices[rows]
+        distances, nearest = tree.query(simplices.points.mean(axis=1), heeded)
+        wanted = gradings[nearest] * np.maximum(features.radii[nearest], distances)
+        sizes = h * background.shape_sizes[background.shape_of(simplices.cells)]
+        return sizes * 0.5 ** (simplices.level / dimension) > wanted.min(axis=1)
+
+    bisection = Bisection.of_cells(background, mesh.cells(mesh.materials != void), ranks)
+    cells = ranks.sum(int(mesh.owns(bisection.simplices.cells).sum()))
+    spare_cells = SPARE_UNKNOWNS / math.comb(order + dimension, order)
+    most_vertices = (spare_cells + cells) / _CELLS_PER_VERTEX[dimension]
+    coarse = too_large(slice(None))
+    # One more sweep at most doubles what has been added.
+    while ranks.sum(int(coarse.sum())) and 2 * len(bisection.added) < most_vertices:
+        bisection, changed = bisection.refined(np.flatnonzero(coarse))
+        coarse = np.pad(coarse, (0, len(bisection.simplices) - len(coarse)))
+        coarse[changed] = too_large(changed)
+
+    simplices = bisection.simplices
+    left = simplices.points[coarse & mesh.owns(simplices.cells)].mean(axis=1)
+    return mesh.subdivided(simplices, ranks), left

@@ -1,0 +1,163 @@
+"""Find where the level sets' linear interpolants lose a piece of material, or join two."""
+
+import itertools
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.threads import chunks, thread_map
+from cutdg.cut.levelset.band import Band, Cutting
+from cutdg.cut.levelset.bernstein import Probes, probe_weights
+from cutdg.cut.levelset.crossings import mattering, vertex_signs, vertex_values
+from cutdg.mesh.refine.bisection import Subdivision
+from cutdg.mesh.simplices import barycentric_gradients
+from cutdg.shapes.level_set import LevelSet
+from cutdg.thresholds import MOST_SEARCHED_SIMPLICES
+
+# As a share of its range in a simplex: a value that is surely not zero.
+_CLEARLY = 1e-6
+# The cosine between a sheet's normal and the interpolant's, below which it is another sheet than
+# the interpolant's own, or more than a cap of the one next door.
+_BACKWARDS, _SIDEWAYS = -0.5, 0.1
+
+
+def is_misdrawn(band: Band, depth: int) -> Mask:
+    """Return in which simplices the interpolants may have another topology than Γ.
+
+    A cell is halved ``depth`` times in the search for what none of its vertices sees.
+    """
+    cutting = band.cutting
+    parts = chunks(len(band), 4 + len(cutting.layout.level_sets) / 4)
+    return np.concatenate(thread_map(lambda p: _misdrawn(band.simplices[p], cutting, depth), parts))
+
+
+def is_too_fine(cutting: Cutting, cells: Subdivision, halvings: int, depth: int) -> Mask:
+    """Return in which cells a formula's interpolant loses something, even on a finer lattice."""
+    spacing, too_fine = cutting.mesh.spacing, np.zeros(len(cells), dtype=bool)
+    for level_set in cutting.layout.level_sets:
+        if level_set.is_plane or level_set.faceted:
+            continue
+        parts, origins = cells, np.arange(len(cells))
+        for _ in range(halvings * len(spacing)):
+            probes = Probes.of(level_set, parts.points, level_set(parts.points))
+            parts, origins = _halves(parts, origins, probes.rows[_is_suspect(probes)], spacing)
+        disagrees = _disagrees(level_set, parts, level_set(parts.points), spacing, depth)
+        too_fine[origins[disagrees]] = True
+    return too_fine
+
+
+def _halves(
+    parts: Subdivision, origins: Ints, rows: Ints, spacing: Floats
+) -> tuple[Subdivision, Ints]:
+    """Return both halves of some parts, and the origin of each."""
+    return parts[rows].halved(np.arange(len(rows)), spacing), np.tile(origins[rows], 2)
+
+
+def _misdrawn(simplices: Subdivision, cutting: Cutting, depth: int) -> Mask:
+    layout = cutting.layout
+    values = vertex_values(simplices, layout)
+    suspect = np.zeros(values.shape[:2], dtype=bool)
+    for index, level_set in enumerate(layout.level_sets):
+        if not level_set.is_plane:
+            probes = Probes.of(level_set, simplices.points, values[index])
+            doubtful = _is_suspect(probes)
+            near = np.flatnonzero(_comes_near(probes) & ~doubtful)
+            doubtful[near] = _is_alone(level_set, probes.points[near], probes.values[near])
+            suspect[index, probes.rows] = doubtful
+    signs = vertex_signs(simplices, layout, values) * ~suspect
+    suspect &= mattering(simplices, layout, cutting.mesh, signs)
+
+    misdrawn = np.zeros(len(simplices), dtype=bool)
+    for index in np.flatnonzero(suspect.any(axis=1)).tolist():
+        rows = np.flatnonzero(suspect[index] & ~misdrawn)
+        level_set, spacing = layout.level_sets[index], cutting.mesh.spacing
+        misdrawn[rows] = _disagrees(level_set, simplices[rows], values[index, rows], spacing, depth)
+    return misdrawn
+
+
+def _disagrees(
+    level_set: LevelSet, simplices: Subdivision, values: Floats, spacing: Floats, depth: int
+) -> Mask:
+    """Search where a level set turns back for what its interpolant does not show.
+
+    That is a second sheet, which faces the other way. It is also any point of the wrong sign
+    where no sheet is next door, or where a kink may make the interpolant misplace a single sheet.
+    """
+    is_alone = _is_alone(level_set, simplices.points, values)
+    is_strict = is_alone | (not level_set.is_smooth)
+    normals = _normals(simplices.points, values)
+    limits = np.where(_changes_sign(values), _BACKWARDS, _SIDEWAYS)
+    found = np.zeros(len(simplices), dtype=bool)
+    parts = simplices
+    origins: Ints = np.arange(len(simplices))
+    for _ in range(depth * len(spacing) + 1):
+        probes = Probes.of(level_set, parts.points, level_set(parts.points))
+        own = origins[probes.rows]
+        cosines = (_normals(probes.points, probes.values) * normals[own]).sum(axis=1)
+        has_pole = level_set.has_pole_within(probes.points.min(axis=1), probes.points.max(axis=1))
+        faces_back = (cosines < limits[own]) & ~has_pole
+        found[own[faces_back & _changes_sign(probes.values)]] = True
+        is_wrong = _has_wrong_sign(probes, simplices.points[own], values[own])
+        found[own[is_wrong & is_strict[own]]] = True
+
+        doubtful = _is_suspect(probes) | (_comes_near(probes) & is_alone[own])
+        rows = probes.rows[doubtful & ~found[own]]
+        if not len(rows) or len(rows) > MOST_SEARCHED_SIMPLICES:
+            break
+        parts, origins = _halves(parts, origins, rows, spacing)
+    else:  # bounds still allow a speck, in a cell where the interpolant has nothing
+        has_pole = level_set.has_pole_within(parts.points.min(axis=1), parts.points.max(axis=1))
+        unsure = np.setdiff1d(origins, origins[has_pole])
+        found[unsure] |= level_set.has_bounds & ~_changes_sign(values[unsure])
+    return found
+
+
+def _is_suspect(probes: Probes) -> Mask:
+    """Return where the level set may turn back.
+
+    What probes see and vertices do not is a cap only if bounds say so: a cubic takes the cone
+    around a wire for a slope.
+    """
+    suspect = probes.may_turn_back()
+    if probes.level_set.has_bounds:
+        unseen = ~suspect & _changes_sign(probes.samples) & ~_changes_sign(probes.values)
+        points = probes.points[unseen]
+        directions = _normals(points, probes.values[unseen])
+        rises = probes.level_set.rises_within(points.min(axis=1), points.max(axis=1), directions)
+        suspect[unseen] = ~rises
+    return suspect
+
+
+def _comes_near(probes: Probes) -> Mask:
+    """Return where a level set that has no bounds could reach zero between its probes."""
+    reaches = np.abs(probes.samples).min(axis=1) < np.ptp(probes.samples, axis=1) / 2
+    return reaches & (not probes.level_set.has_bounds)
+
+
+def _is_alone(level_set: LevelSet, points: Floats, values: Floats) -> Mask:
+    """Return whether a simplex and the cubes around it have one sign at all their vertices."""
+    alone = ~_changes_sign(values)
+    steps = np.array(list(itertools.product(range(-1, 3), repeat=points.shape[2])))
+    corners = points[alone]
+    around = corners.min(axis=1)[:, None] + np.ptp(corners, axis=1)[:, None] * steps
+    alone[alone] = ~_changes_sign(level_set(around.clip(*level_set.box.T)))
+    return alone
+
+
+def _normals(points: Floats, values: Floats) -> Floats:
+    """Return the directions in which the interpolants rise; zero where they are level."""
+    slopes = np.einsum("nv,nvd->nd", values - values[:, :1], barycentric_gradients(points))
+    return slopes / np.hypot.reduce(slopes, axis=1).clip(min=np.finfo(float).tiny)[:, None]
+
+
+def _changes_sign(values: Floats) -> Mask:
+    return np.any(values < 0, axis=1) & np.any(values > 0, axis=1)
+
+
+def _has_wrong_sign(probes: Probes, corners: Floats, values: Floats) -> Mask:
+    """Return whether a probe's sign is not that of the interpolant of ``values`` at ``corners``."""
+    slopes = np.einsum("nv,nvd->nd", values, barycentric_gradients(corners))
+    offsets = probe_weights(corners.shape[1]) @ probes.points - corners[:, :1]
+    drawn = values[:, :1] + np.einsum("npd,nd->np", offsets, slopes)
+    is_clear = np.abs(probes.samples) > _CLEARLY * np.ptp(probes.samples, axis=1, keepdims=True)
+    return np.any(((drawn < 0) != (probes.samples < 0)) & is_clear, axis=1)

@@ -1,0 +1,1 @@
+"""Elements and faces, from the fragments that either cutter finds."""

@@ -1,0 +1,80 @@
+"""What each contact between fragments is to the elements: a face, a wall, or a part of Γ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutdg._runtime.arrays import Ints, Mask, take_rows
+from cutdg.cut.topology.elements import VOID, Elements, all_alike
+from cutdg.cut.topology.fragments import BEYOND, INSIDE, Fragments
+from cutdg.mesh.mesh import Mesh
+from cutdg.mesh.simplices import WALL
+
+NOTHING, WHOLE_FACE, CUT_FACE, ON_WALL, BOUNDARY, INTERFACE = range(6)
+
+
+@dataclass(frozen=True)
+class Contacts:
+    """The contacts of `Fragments`, in the same order.
+
+    Attributes
+    ----------
+    roles
+        One of this module's constants.
+    elements
+        The element on either side, or `VOID`, (m, 2). The lower material comes first, and within
+        one material the lower element.
+    is_turned
+        Whether that order is the opposite of the fragments'.
+    """
+
+    roles: Ints
+    elements: Ints
+    is_turned: Mask
+
+
+def find_contacts(
+    mesh: Mesh, fragments: Fragments, elements: Elements, of_fragment: Ints
+) -> Contacts:
+    first, second = fragments.contacts.T
+    cells, pairs = fragments.cells[fragments.contacts], of_fragment[fragments.contacts]
+    beyond = np.flatnonzero(second == BEYOND)
+    across = mesh.background.neighbours(fragments.cells[first[beyond]])
+    cells[beyond, 1] = across[np.arange(len(beyond)), fragments.faces[beyond]]
+    is_held = mesh.holds(cells[:, 1])
+    pairs[beyond, 1] = VOID
+    near = beyond[is_held[beyond]]
+    pairs[near, 1] = elements.find(cells[near, 1], mesh.materials[cells[near, 1] - mesh.first])
+
+    sides = np.append(elements.sides, np.iinfo(np.int8).max)[pairs]
+    is_turned = (sides[:, 0] > sides[:, 1]) | (
+        (sides[:, 0] == sides[:, 1]) & (pairs[:, 0] > pairs[:, 1])
+    )
+    pairs = np.where(is_turned[:, None], pairs[:, ::-1], pairs)
+    roles = np.select(
+        [
+            pairs[:, 0] == pairs[:, 1],
+            cells[:, 1] == WALL,
+            ~is_held,
+            pairs[:, 1] == VOID,
+            sides[:, 0] != sides[:, 1],
+        ],
+        [NOTHING, ON_WALL, NOTHING, BOUNDARY, INTERFACE],
+        CUT_FACE,
+    )
+    shared = np.flatnonzero(is_held & (fragments.faces != INSIDE))
+    joined = np.where(roles == CUT_FACE, pair_names(pairs, len(elements)), -1)
+    is_alike = _all_alike(take_rows(cells, shared) - mesh.first, joined[shared])
+    roles[shared[is_alike & (roles[shared] == CUT_FACE)]] = WHOLE_FACE
+    return Contacts(roles, pairs, is_turned)
+
+
+def _all_alike(cells: Ints, values: Ints) -> Mask:
+    """Return whether all contacts between the same two ``cells`` (m, 2) have one value."""
+    names = np.minimum(*cells.T) * (cells.max(initial=0) + 1) + np.maximum(*cells.T)
+    return all_alike(names, values)
+
+
+def pair_names(pairs: Ints, count: int) -> Ints:
+    """Return numbers that sort like pairs of numbers below ``count``."""
+    return pairs[:, 0] * count + pairs[:, 1]

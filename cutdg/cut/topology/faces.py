@@ -1,0 +1,106 @@
+"""The faces across which elements of one material are coupled."""
+
+from dataclasses import dataclass, fields
+from functools import partial
+
+import numpy as np
+
+from cutdg._runtime.arrays import Ints, Mask, take_rows
+from cutdg._runtime.graphs import hops_between
+from cutdg._runtime.threads import chunks, thread_map
+from cutdg.cut.topology.adjacency import CUT_FACE, WHOLE_FACE, Contacts, pair_names
+from cutdg.cut.topology.elements import VOID, Elements
+from cutdg.mesh.simplices import SimplexMesh
+
+# Two pieces are joined *nearby* if a walk through their material, this many cubes long, connects
+# them. That goes round the bottom of a notch, but not round the end of a slit.
+_NEARBY_CUBES = 4
+
+
+@dataclass(frozen=True)
+class Faces:
+    """The interior faces of the active meshes.
+
+    Attributes
+    ----------
+    elements
+        The two elements that share each face, the lower one first, (n, 2).
+    kinds
+        Each face's kind in the mesh.
+    is_whole, is_physical
+        Whether its elements touch on all of it, and whether on any of it.
+    """
+
+    elements: Ints
+    kinds: Ints
+    is_whole: Mask
+    is_physical: Mask
+
+    def __getitem__(self, chosen: Ints | Mask) -> "Faces":
+        rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return Faces(*(getattr(self, field.name).take(rows, axis=0) for field in fields(self)))
+
+    def hops(self, elements: Elements, pairs: Ints, dimension: int) -> Ints:
+        """Return how many faces lie between ``pairs`` of elements; −1 unless joined nearby."""
+        limit = _NEARBY_CUBES * dimension
+        hops = hops_between(len(elements), self.elements[self.is_physical], pairs, limit)
+        return np.where(hops > limit, -1, hops)
+
+
+def at_either_end(selected: Mask, pairs: Ints) -> Mask:
+    return selected[pairs[:, 0]] | selected[pairs[:, 1]]
+
+
+def find_faces(mesh: SimplexMesh, elements: Elements, contacts: Contacts, guarded: bool) -> Faces:
+    """List the faces with a physical part, and the empty ones that a ghost penalty may use.
+
+    If ``guarded``, those are the ones whose elements the material joins nearby; else all.
+    """
+    parts = thread_map(partial(_adjacent, mesh, elements), chunks(len(elements)))
+    touching = _touching(mesh, elements, contacts)
+    physical, empty = [*(uncut for uncut, _ in parts), touching], _join(*(cut for _, cut in parts))
+    del parts
+
+    names, taken = (pair_names(faces.elements, len(elements)) for faces in (empty, touching))
+    empty = empty[np.append(taken, -1)[np.searchsorted(taken, names)] != names]
+    if guarded:
+        empty = empty[~at_either_end(~elements.is_alone, empty.elements)]
+        physical = [_join(*physical)]
+        empty = empty[physical[0].hops(elements, empty.elements, mesh.dimension) >= 0]
+    nowhere = np.zeros(len(empty.kinds), dtype=bool)
+    return _join(*physical, Faces(empty.elements, empty.kinds, nowhere, nowhere))
+
+
+def _adjacent(mesh: SimplexMesh, elements: Elements, chunk: slice) -> tuple[Faces, Faces]:
+    """Pair some elements with the first of their material in each higher cell beside them.
+
+    Return the faces between uncut elements, and the others.
+    """
+    cells = elements.cells[chunk]
+    beside = mesh.neighbours(cells)
+    higher = np.flatnonzero(beside > cells[:, None])
+    second = elements.find(beside.take(higher), elements.sides[chunk][higher // beside.shape[1]])
+    higher, second = higher[second != VOID], second[second != VOID]
+    rows = higher // beside.shape[1]
+    kinds = mesh.face_kinds(cells[rows], higher - rows * beside.shape[1])
+    everywhere = np.ones(len(rows), dtype=bool)
+    faces = Faces(np.column_stack([rows + chunk.start, second]), kinds, everywhere, everywhere)
+    is_cut = at_either_end(elements.is_cut, faces.elements)
+    return faces[~is_cut], faces[is_cut]
+
+
+def _touching(mesh: SimplexMesh, elements: Elements, contacts: Contacts) -> Faces:
+    """Return the faces of cut elements that have a physical part, by ascending pairs."""
+    chosen = np.flatnonzero((contacts.roles == CUT_FACE) | (contacts.roles == WHOLE_FACE))
+    chosen = chosen[at_either_end(elements.is_cut, take_rows(contacts.elements, chosen))]
+    names = pair_names(take_rows(contacts.elements, chosen), len(elements))
+    chosen = chosen[np.unique(names, return_index=True)[1]]
+    pairs = take_rows(contacts.elements, chosen)
+    first, second = elements.cells[pairs.T]
+    local = (mesh.neighbours(first) == second[:, None]).argmax(axis=1)
+    is_whole = contacts.roles[chosen] == WHOLE_FACE
+    return Faces(pairs, mesh.face_kinds(first, local), is_whole, np.ones(len(pairs), dtype=bool))
+
+
+def _join(*parts: Faces) -> Faces:
+    return Faces(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Faces)))

@@ -1,0 +1,31 @@
+"""What any way of cutting cells finds: fragments of one material, and where they touch."""
+
+from dataclasses import dataclass
+
+from cutdg._runtime.arrays import Ints
+
+# As the second fragment of a contact: a wall, or a cell that was not handed to the cutter.
+BEYOND = -1
+# As the face of a contact: it lies inside a cell.
+INSIDE = -1
+
+
+@dataclass(frozen=True)
+class Fragments:
+    """Connected sets of positive measure that fill some cells, the void included.
+
+    Attributes
+    ----------
+    cells, materials
+        The cell and the material of each fragment, (n,). The void is the last material.
+    contacts
+        The two fragments on either side of each facet of positive measure, (m, 2). A facet is
+        listed once; two fragments may share several.
+    faces
+        The local face of the first fragment's cell that holds each facet, or `INSIDE`, (m,).
+    """
+
+    cells: Ints
+    materials: Ints
+    contacts: Ints
+    faces: Ints

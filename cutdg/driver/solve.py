@@ -1,0 +1,66 @@
+"""All the stages in one call."""
+
+from dataclasses import replace
+from typing import Any
+
+from cutdg._runtime.notices import muted
+from cutdg._runtime.ranks import Ranks
+from cutdg.driver.adaptivity import solve_adaptively
+from cutdg.driver.stages import Stopwatch, solve_on
+from cutdg.exceptions import InputError
+from cutdg.forms.system import assemble
+from cutdg.io.result import Result
+from cutdg.mesh.mesh import build_mesh
+from cutdg.mesh.validation import screen_data
+from cutdg.problem.problem import Problem
+from cutdg.solvers.backends.libraries import solver_library
+
+
+def solve(problem: Problem, *, condition: bool = False, comm: Any = None) -> Result:
+    """Solve a problem, on a mesh refined to its ``accuracy`` if it has one, and measure that.
+
+    Parameters
+    ----------
+    condition
+        Also estimate the matrix's condition number. This factorises it, on one rank.
+    comm
+        An mpi4py communicator whose ranks all make this call and share the work.
+
+    Raises
+    ------
+    InputError
+        If the domain is empty, the data are not finite, or the problem is too large.
+    SolveError
+        If the linear solver does not converge.
+    """
+    ranks, watch = Ranks(comm), Stopwatch()
+    if condition and ranks.size > 1:
+        raise InputError("the condition number is computed on one rank; run without mpiexec")
+
+    if problem.refinement:
+        _require_library(problem, ranks)
+        result, system = solve_adaptively(problem, ranks, watch)[0], None
+    else:
+        with watch.stage("mesh"):
+            mesh = build_mesh(problem.domain, ranks, problem.ghost_penalty.reach)
+            screen_data(problem, mesh)
+        _require_library(problem, ranks)
+        result, system, _ = solve_on(problem, mesh, ranks, watch)
+    warnings = dict.fromkeys([*problem.warnings, *result.warnings])
+    result = replace(result, warnings=list(warnings))
+    if not condition:
+        return result
+
+    from cutdg.analysis.theory.condition import condition_number  # ARPACK is slow to load
+
+    with watch.stage("condition"):
+        with muted():
+            system = system or assemble(problem, result.solution.space.geometry)
+        estimate = condition_number(system.blocks, problem.solver.library)
+    return replace(result, condition=estimate.value, condition_resolved=estimate.resolved)
+
+
+def _require_library(problem: Problem, ranks: Ranks) -> None:
+    """If only PETSc will do and it is missing, say so before the work."""
+    if problem.solver.library == "petsc" or ranks.size > 1:
+        solver_library(problem.solver.library, ranks)

@@ -1,0 +1,1 @@
+"""Formulas: parsing, derivatives, bounds and evaluation."""

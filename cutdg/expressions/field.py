@@ -1,0 +1,83 @@
+"""A function of position that knows which key it came from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats
+from cutdg.exceptions import InputError
+from cutdg.expressions.expression import Expression, apply, constant, coordinate, evaluate
+from cutdg.expressions.formula import parse_formula
+from cutdg.expressions.values import number
+
+
+@dataclass(frozen=True)
+class Field:
+    """One expression, or the components of a vector, with the key to blame for bad values."""
+
+    key: str
+    components: tuple[Expression, ...]
+    positive: bool = False
+
+    @classmethod
+    def read(cls, key: str, given: Any, dimension: int, positive: bool = False) -> "Field":
+        """Accept a formula, a number, or a vectorised callable of x, y and perhaps z."""
+        if callable(given):
+            expression = of_coordinates(_checked(key, given), dimension)
+        elif isinstance(given, str):
+            expression = parse_formula(given, dimension)
+        else:
+            expression = constant(number(given))
+        if positive and expression.value is not None and expression.value <= 0:
+            raise InputError(f"must be positive, got {expression.value:g}")
+        return cls(key, (expression,), positive)
+
+    @property
+    def expression(self) -> Expression:
+        return self.components[0]
+
+    @property
+    def constant(self) -> float | None:
+        return self.expression.value
+
+    def __call__(self, points: Floats) -> Floats:
+        """Evaluate a scalar at ``points`` (..., d)."""
+        if self.constant is not None:
+            return np.full(points.shape[:-1], self.constant)
+        return self.all_components(points.reshape(-1, points.shape[-1]))[0].reshape(
+            points.shape[:-1]
+        )
+
+    def all_components(self, points: Floats) -> Floats:
+        """Evaluate at ``points`` (n, d); the result has shape (components, n)."""
+        values = evaluate(self.components, points)
+        if not np.isfinite(values).all():
+            raise self._refusal("is not finite", points[~np.isfinite(values).all(axis=0)])
+        if self.positive and (values <= 0).any():
+            raise self._refusal("must be positive, but is not", points[values[0] <= 0])
+        return values
+
+    def _refusal(self, complaint: str, points: Floats) -> InputError:
+        return InputError(
+            f"{self.key}: {complaint} at ({', '.join(f'{x:.6g}' for x in points[0])})"
+        )
+
+
+def of_coordinates(function: Callable[..., Any], dimension: int) -> Expression:
+    return apply(function, *map(coordinate, range(dimension)))
+
+
+def _checked(key: str, function: Callable[..., Any]) -> Callable[..., Floats]:
+    def call(*coordinates: Floats) -> Floats:
+        try:
+            values = np.asarray(function(*coordinates), dtype=float)
+            return np.broadcast_to(values, coordinates[0].shape)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{key}: the callable must take {len(coordinates)} coordinate arrays "
+                f"and return an array of their shape ({error})"
+            ) from error
+
+    return call

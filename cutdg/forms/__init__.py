@@ -1,0 +1,1 @@
+"""The paper's method: a_h, g_h and l_h, and the linear system that they make."""

@@ -1,0 +1,1 @@
+"""The ghost penalties g_h."""

@@ -1,0 +1,65 @@
+"""Warn of a κ that jumps inside a material, where neither the basis nor the penalties follow it."""
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.notices import place, warn
+from cutdg.assembly.space import Space
+from cutdg.expressions.expression import Expression, evaluate, in_order
+from cutdg.expressions.intervals import bounds, has_bounds
+from cutdg.problem.problem import Problem
+
+_STEPS, _SEGMENTS = 16, 2_000
+# A step that changes log κ by this much, and by this share of all steps together, is a jump.
+_NOTICEABLE, _SUDDEN = 0.02, 0.45
+
+
+def check_kappa(problem: Problem, space: Space) -> None:
+    for material, side in enumerate(problem.sides):
+        if side.kappa.constant is None:
+            segments = _suspect_segments(side.kappa.expression, space, material)
+            found = _jumps(side.kappa.expression, segments)[:1]
+            if len(found := np.concatenate(space.ranks.gather(found))):
+                warn(
+                    f"kappa jumps near {place(found[0])}, which spoils the result; give each side "
+                    "of the jump as one of 'materials'",
+                    space.ranks,
+                )
+
+
+def _suspect_segments(kappa: Expression, space: Space, material: int) -> Floats:
+    """Return the segments within a material along which κ changes most, (n, 2, d)."""
+    elements, faces, mesh = space.elements, space.geometry.faces, space.geometry.background
+    points = space.inner_points
+    pairs = faces.elements[faces.is_physical]
+    pairs = pairs[(elements.sides[pairs[:, 0]] == material) & elements.is_owned[pairs[:, 0]]]
+    with np.errstate(all="ignore"):
+        levels = np.log(evaluate((kappa,), points)[0])
+    segments = [points[pairs[_largest(np.abs(levels[pairs[:, 0]] - levels[pairs[:, 1]]))]]]
+
+    # A thin layer may lie between those points, but a formula tells where it switches.
+    switches = [node.arguments[0] for node in in_order([kappa]) if node.head is np.sign]
+    whole = np.flatnonzero((elements.sides == material) & elements.is_owned & ~elements.is_cut)
+    for switch in filter(has_bounds, switches):
+        vertices = mesh.vertices(elements.cells[whole])
+        low, high = bounds(switch, vertices.min(axis=1), vertices.max(axis=1))
+        near = vertices[(low < 0) & (high > 0)][:_SEGMENTS]
+        segments += [near[:, [0, corner]] for corner in range(1, mesh.dimension + 1)]
+    return np.concatenate(segments)
+
+
+def _largest(values: Floats) -> Ints:
+    return np.argsort(-np.nan_to_num(values), kind="stable")[:_SEGMENTS]
+
+
+def _jumps(kappa: Expression, segments: Floats) -> Floats:
+    """Return the points at which κ jumps on some segments."""
+    shares = (np.arange(_STEPS + 1)[:, None] + 0.382) / (_STEPS + 1)
+    points = segments[:, :1] + shares * (segments[:, 1:] - segments[:, :1])
+    values = evaluate((kappa,), points.reshape(-1, points.shape[2]))[0].reshape(points.shape[:2])
+    with np.errstate(all="ignore"):
+        steps = np.nan_to_num(np.abs(np.diff(np.log(values), axis=1)), posinf=0)
+    largest = steps.max(axis=1)
+    rows = np.flatnonzero((largest > _NOTICEABLE) & (largest >= _SUDDEN * steps.sum(axis=1)))
+    at = steps[rows].argmax(axis=1)
+    return (points[rows, at] + points[rows, at + 1]) / 2

@@ -1,0 +1,1 @@
+"""What keeps the method right where the paper's assumptions do not hold."""

@@ -1,0 +1,97 @@
+"""Parts that conduct so much better than what holds them that rounding loses their level.
+
+The terms inside a part vanish on constants only to the rounding of its own, large κ. That can
+swamp the weak terms which fix the part's constant, so those are also kept on their own. Parts nest:
+for each material, they are the connected parts of all that conduct at least as well.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats
+from cutdg._runtime.notices import warn
+from cutdg.assembly.blocks import BlockMatrix
+from cutdg.assembly.space import Space
+from cutdg.assembly.terms import Term
+from cutdg.forms.parts import Parts, coupled_pairs
+
+# A part's *stiffness* is the trace of its matrix over the energy of its constant. Above the first
+# figure rounding shows in u. Parts that may nest must share that range, and get the second.
+_STIFFEST, _STIFFEST_NESTED = 1e7, 1e5
+# The stiffness at which rounding moves a part's level by a percent on fine meshes.
+_HOPELESS = 1e12
+
+
+@dataclass(frozen=True)
+class Conductors:
+    """Parts whose constants need a treatment of their own.
+
+    Attributes
+    ----------
+    scales
+        For each part, the factor on its inner terms that would leave its constant clear.
+    holding
+        The sum of the terms that do not vanish on the parts' constants.
+    """
+
+    parts: Parts
+    scales: Floats
+    holding: BlockMatrix
+
+
+def find_conductors(
+    space: Space, blocks: BlockMatrix, kappa: Floats, outer_terms: list[Term], has_robin: bool
+) -> tuple[Conductors, ...]:
+    """Return them from the innermost out. ``outer_terms`` lie on interfaces and the boundary."""
+    elements, ranks, own = space.elements, space.ranks, slice(*space.elements.owned)
+    grades = _best_of_material(space, kappa)
+    # Only a weak Robin condition can leave the poorest material, too, all but floating.
+    levels = np.unique(np.concatenate(ranks.gather(np.unique(grades))))[0 if has_robin else 1 :]
+    stiffest = _STIFFEST if len(levels) == 1 else _STIFFEST_NESTED
+    links = coupled_pairs(blocks, elements)
+    diagonal = blocks.which[blocks.diagonal(elements.owned[0] + elements.offset)]
+    traces = np.einsum("eii->e", blocks.distinct)[diagonal]
+
+    found = []
+    for level in levels[::-1]:
+        parts = Parts.connected(elements, links[np.all(grades[links] >= level, axis=1)], ranks)
+        parts = parts.only(parts.totals(grades[own] == level, ranks) > 0)
+        terms, energies = _holding(space, parts, outer_terms)
+        stiffness = parts.totals(traces * (grades[own] == level), ranks) / energies
+        scales = stiffest / np.maximum(stiffness, stiffest)
+        traces = traces * parts.spread(scales, 1)
+        if (is_stiff := scales < 1).any():
+            found.append(Conductors(parts.only(is_stiff), scales[is_stiff], space.matrix(terms)))
+        if (parts.totals(traces, ranks) > _HOPELESS * energies).any():
+            warn(
+                f"a floating part with κ = {level:.3g} holds so many grades of better conductors "
+                "that rounding may spoil its potential; give the best ones one value of κ",
+                ranks,
+            )
+    return tuple(found)
+
+
+def _best_of_material(space: Space, kappa: Floats) -> Floats:
+    """Return, for each element, the largest κ that its material has anywhere."""
+    sides = space.elements.sides
+    best = np.zeros(max(space.ranks.gather(int(sides.max(initial=0)))) + 1)
+    np.maximum.at(best, sides, kappa)
+    return np.max(space.ranks.gather(best), axis=0)[sides]
+
+
+def _holding(space: Space, parts: Parts, outer_terms: list[Term]) -> tuple[list[Term], Floats]:
+    """Return the terms that hold the parts, and the energy of each part's constant."""
+    elements, size = space.elements, space.basis.size
+    labels = elements.extended(parts.labels, space.ranks)
+    terms, energies = [], np.zeros(len(elements))
+    for term in outer_terms:
+        owners = labels[term.patches]
+        term = term[(owners.shape[1] == 1) | (owners[:, 0] != owners[:, -1])]
+        terms.append(term)
+        for end, members in enumerate(term.patches.T):
+            own = slice(end * size, (end + 1) * size)
+            sums = term.blocks[:, own, own].sum(axis=(1, 2))[term.which]
+            energies += np.bincount(members, term.scale * sums, len(elements))
+    totals = parts.totals(energies[slice(*elements.owned)], space.ranks)
+    return terms, np.where(totals > 0, totals, np.inf)

@@ -1,0 +1,1 @@
+"""Results, their storage, VTU files and pictures."""

@@ -1,0 +1,71 @@
+"""Turn what earlier releases stored into today's data, so that no stage need know of it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cutdg.forms.parts import Parts
+from cutdg.mesh.classification import any_corner
+from cutdg.mesh.mesh import slab
+from cutdg.quadrature.rule import Rule
+from cutdg.shapes.layout import UNDECIDED
+
+Fields = dict[str, Any]
+
+
+def upgraded(name: str, fields: Fields) -> Fields:
+    """Return today's fields of a class, given those that format 1 holds."""
+    return _FROM_FORMAT_1.get(name, dict)(fields)
+
+
+def _mesh(old: Fields) -> Fields:
+    """It had φ at the vertices, and whether φ could reach zero near each."""
+    inside, outside = any_corner(old["values"] <= 0), any_corner(old["values"] >= 0)
+    materials = np.where((inside & outside) | any_corner(old["near"]), UNDECIDED, outside)
+    return vars(slab(old["background"], old["layers"][0], materials.astype(np.int8), old["owned"]))
+
+
+def _elements(old: Fields) -> Fields:
+    """An element was 2 cell + side."""
+    cells, sides = np.divmod(old.pop("keys"), 2)
+    return old | {"cells": cells, "sides": sides.astype(np.int8)}
+
+
+def _faces(old: Fields) -> Fields:
+    """Every face of an active mesh coupled its elements."""
+    return old | {"is_physical": np.ones(len(old["kinds"]), dtype=bool)}
+
+
+def _geometry(old: Fields) -> Fields:
+    """Γ was a boundary or an interface, and curved by default above order 1."""
+    surface: Rule = old.pop("surface")
+    other = np.empty((0, 3 - surface.owners.shape[1]), dtype=np.int64)
+    empty = Rule(
+        other, surface.counts[:0], surface.points[:0], surface.weights[:0], surface.normals[:0]
+    )
+    boundary, interface = (surface, empty) if surface.owners.shape[1] == 1 else (empty, surface)
+    return old | {"boundary": boundary, "interface": interface, "curved": old["order"] > 1}
+
+
+def _blocks(old: Fields) -> Fields:
+    """Every slot had its own block, by rows."""
+    distinct = np.ascontiguousarray(old.pop("data").transpose(0, 2, 1))
+    return old | {
+        "distinct": distinct,
+        "which": np.arange(len(distinct), dtype=np.int32),
+    }
+
+
+def _floating(old: Fields) -> Fields:
+    return {"parts": Parts(old["count"], old["parts"]), "integrals": old["integrals"]}
+
+
+_FROM_FORMAT_1: dict[str, Callable[[Fields], Fields]] = {
+    "Mesh": _mesh,
+    "Elements": _elements,
+    "Faces": _faces,
+    "Geometry": _geometry,
+    "BlockMatrix": _blocks,
+    "Floating": _floating,
+}

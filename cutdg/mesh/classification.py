@@ -1,0 +1,139 @@
+"""Find the cubes of the box, or the cells of a list, that one material fills."""
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.threads import chunks, thread_map
+from cutdg.mesh.background import Background
+from cutdg.mesh.simplices import WALL
+from cutdg.mesh.unstructured import Unstructured
+from cutdg.shapes.layout import UNDECIDED, Layout
+from cutdg.shapes.level_set import LevelSet
+
+# Cubes along the edge of a block. Most blocks are far from Γ, and are decided as a whole.
+_BLOCK = 4
+# In cells: a cube this near to Γ touches it.
+_TOUCHING = 1e-6
+
+
+def cube_materials(layout: Layout, background: Background, layers: tuple[int, int]) -> Ints:
+    """Return the material of each cube in some layers along x, or `UNDECIDED`."""
+    shape = (layers[1] - layers[0], *background.cells[1:])
+    start = np.array([layers[0], *[0] * (len(shape) - 1)])
+    sampled = {
+        index: _sampled_signs(level_set, background, layers)
+        for index, level_set in enumerate(layout.level_sets)
+        if not (level_set.has_bounds or level_set.faceted)
+    }
+
+    def decide(lower: Ints, width: int) -> Ints:
+        upper = np.minimum(lower + width, shape)
+        margins = start + lower - _TOUCHING, start + upper + _TOUCHING
+        ends = [background.position(end.clip(0, background.cells)) for end in margins]
+        signs = np.empty((len(layout.level_sets), len(lower)), dtype=np.int8)
+        for index, level_set in enumerate(layout.level_sets):
+            is_sampled = index in sampled and width == 1
+            signs[index] = (
+                sampled[index][tuple(lower.T)] if is_sampled else level_set.sign_within(*ends)
+            )
+        at_wall = np.any((start + lower == 0) | (start + upper == background.cells), axis=1)
+        return _materials(layout, signs, at_wall)
+
+    def decide_all(lower: Ints, width: int) -> Ints:
+        parts = chunks(len(lower), 1 + len(layout.level_sets) / 8)
+        return np.concatenate(thread_map(lambda part: decide(lower[part], width), parts))
+
+    blocks = tuple(-(-n // _BLOCK) for n in shape)
+    corners = _BLOCK * np.indices(blocks).reshape(len(shape), -1).T
+    by_block = decide_all(corners, _BLOCK).reshape(blocks)
+    materials = by_block[np.ix_(*(np.arange(n) // _BLOCK for n in shape))]
+    undecided = materials == UNDECIDED
+    materials[undecided] = decide_all(np.argwhere(undecided), 1)
+    return materials
+
+
+def cell_materials(layout: Layout, mesh: Unstructured) -> Ints:
+    """Return the material of each cell, or `UNDECIDED`."""
+    sampled = {
+        index: _sampled_cell_signs(level_set, mesh)
+        for index, level_set in enumerate(layout.level_sets)
+        if not (level_set.has_bounds or level_set.faceted)
+    }
+    has_facets = any(level_set.faceted for level_set in layout.level_sets)
+
+    def decide(part: slice) -> Ints:
+        lower, upper = mesh.corners[part].min(axis=1), mesh.corners[part].max(axis=1)
+        signs = np.empty((len(layout.level_sets), len(lower)), dtype=np.int8)
+        for index, level_set in enumerate(layout.level_sets):
+            # Beside a file, a curved formula is interpolated on a lattice that ignores these cells.
+            on_lattice = has_facets and not (level_set.faceted or level_set.is_plane)
+            margin = mesh.spacing if on_lattice else _TOUCHING * (upper - lower)
+            ends = (end.clip(*level_set.box.T) for end in (lower - margin, upper + margin))
+            is_sampled = index in sampled and not on_lattice
+            signs[index] = sampled[index][part] if is_sampled else level_set.sign_within(*ends)
+        return _materials(layout, signs, np.any(mesh.across[part] == WALL, axis=1))
+
+    return np.concatenate(thread_map(decide, chunks(len(mesh), 1 + len(layout.level_sets) / 8)))
+
+
+def _materials(layout: Layout, signs: Ints, at_wall: Mask) -> Ints:
+    """A wall is cut where a condition's part ends on it."""
+    materials = layout.materials(signs)
+    is_marked = at_wall & (signs[layout.markers] == 0).any(axis=0)
+    materials[is_marked & (materials != layout.void)] = UNDECIDED
+    return materials
+
+
+def any_corner(vertices: Mask) -> Mask:
+    """Return, for each cube, whether one of its corners is selected."""
+    for axis in range(vertices.ndim):
+        along = vertices.swapaxes(0, axis)
+        vertices = (along[:-1] | along[1:]).swapaxes(0, axis)
+    return vertices
+
+
+def _sampled_signs(level_set: LevelSet, background: Background, layers: tuple[int, int]) -> Ints:
+    """Return each cube's sign, or zero if φ at its local slope could vanish in the cube."""
+    # One more plane on each side makes the slopes the same on whichever rank computes them.
+    start, stop = max(layers[0] - 1, 0), min(layers[1] + 1, background.cells[0])
+    shape = (stop - start + 1, *(n + 1 for n in background.cells[1:]))
+    values = np.empty(shape)
+
+    def fill(chunk: slice) -> None:
+        indices = np.stack(np.unravel_index(np.arange(chunk.start, chunk.stop), shape), axis=-1)
+        indices[:, 0] += start
+        values.reshape(-1)[chunk] = level_set(background.position(indices))
+
+    thread_map(fill, chunks(values.size))
+    reach = len(shape) / 2 * _steepest_steps(values)
+    kept = slice(layers[0] - start, layers[1] - start + 1)
+    may_be_out, may_be_in = (
+        any_corner((values >= -reach)[kept]),
+        any_corner((values <= reach)[kept]),
+    )
+    return may_be_out.astype(np.int8) - may_be_in
+
+
+def _sampled_cell_signs(level_set: LevelSet, mesh: Unstructured) -> Ints:
+    """Return the same for each cell of a list."""
+    _, first, vertices = np.unique(mesh.keys, return_index=True, return_inverse=True)
+    points, vertices = (
+        mesh.corners.reshape(-1, mesh.dimension)[first],
+        vertices.reshape(mesh.keys.shape),
+    )
+    values = np.concatenate(thread_map(lambda part: level_set(points[part]), chunks(len(points))))
+    steepest = np.zeros(len(points))
+    np.maximum.at(steepest, vertices, np.ptp(values[vertices], axis=1, keepdims=True))
+    reach = mesh.dimension / 2 * steepest
+    may_be_out, may_be_in = ((s * values >= -reach)[vertices].any(axis=1) for s in (1, -1))
+    return np.subtract(may_be_out, may_be_in, dtype=np.int8)
+
+
+def _steepest_steps(values: Floats) -> Floats:
+    """Return, at each vertex, the largest change along one of its edges of the grid."""
+    slope = np.zeros(values.shape)
+    for axis in range(values.ndim):
+        steps, along = np.abs(np.diff(values.swapaxes(0, axis), axis=0)), slope.swapaxes(0, axis)
+        np.maximum(along[:-1], steps, out=along[:-1])
+        np.maximum(along[1:], steps, out=along[1:])
+    return slope

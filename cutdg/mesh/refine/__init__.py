@@ -1,0 +1,1 @@
+"""Conforming bisection, and meshes that it refines."""

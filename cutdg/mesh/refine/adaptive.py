@@ -1,0 +1,60 @@
+"""A mesh on its way through rounds of refinement. Each rank holds all of its cells."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cutdg._runtime.arrays import Ints
+from cutdg._runtime.ranks import Ranks
+from cutdg.mesh.background import Background
+from cutdg.mesh.classification import cube_materials
+from cutdg.mesh.mesh import Mesh, check_size, listed_mesh, part_of, require_domain
+from cutdg.mesh.refine.bisection import Subdivision
+from cutdg.mesh.unstructured import Unstructured
+from cutdg.problem.domain import Domain
+
+# The least size of a cell: as a share of the largest coordinate, so that five digits of its shape
+# survive rounding; and in cells of the first mesh, where files are clipped to a fixed tolerance.
+_SMALLEST, _SMALLEST_WITH_FILES = 1e-11, 2.0**-10
+
+
+@dataclass(frozen=True)
+class Refinable:
+    """The ``whole`` mesh, with its cells as the ranks number them, and this rank's ``part``."""
+
+    domain: Domain
+    ranks: Ranks
+    halo: int
+    whole: Unstructured
+    part: Mesh
+
+    @classmethod
+    def first(cls, domain: Domain, ranks: Ranks, halo: int) -> "Refinable":
+        whole = listed_mesh(domain, ranks) if domain.mesh else _listed_box(domain, ranks)
+        return cls.of(whole, domain, ranks, halo)
+
+    @classmethod
+    def of(cls, whole: Unstructured, domain: Domain, ranks: Ranks, halo: int) -> "Refinable":
+        part, whole = part_of(whole, domain, ranks, halo)
+        return cls(domain, ranks, halo, whole, replace(part, is_adaptive=True))
+
+    @property
+    def room(self) -> Ints:
+        """How often each cell can still be bisected."""
+        domain = self.domain
+        smallest = _SMALLEST * np.abs(domain.box).max(axis=1) / domain.spacing
+        smallest = max(smallest.max(), _SMALLEST_WITH_FILES * bool(domain.bodies))
+        sizes = (np.ptp(self.whole.corners, axis=1) / domain.spacing).max(axis=1)
+        return (domain.dimension * np.log2(1.01 * sizes / smallest)).clip(min=0).astype(int)
+
+    def refined(self, subdivision: Subdivision) -> "Refinable":
+        return self.of(subdivision.as_mesh(self.whole), self.domain, self.ranks, self.halo)
+
+
+def _listed_box(domain: Domain, ranks: Ranks) -> Unstructured:
+    check_size(domain, ranks)
+    box = Background(domain.box, domain.cells)
+    materials = cube_materials(domain.layout, box, (0, domain.cells[0])).ravel()
+    require_domain(bool((materials < domain.inner_materials).any()))
+    cells = box.cells_of(np.flatnonzero(materials != domain.layout.void))
+    return Subdivision.of_cells(box, cells).as_mesh(box)

@@ -1,1 +1,0 @@
-"""Solutions as VTK grids and pictures."""

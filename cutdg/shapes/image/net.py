@@ -1,0 +1,165 @@
+"""A smooth surface between the phases of a segmentation, with the voxels' topology and volume.
+
+The faces between voxels of different phases form a net (Gibson's surface nets). Its vertices relax,
+but each stays between the centres of the voxels around it, so no voxel changes sides and no wall
+opens. After each round the net is moved along its normals to give back the volume that it swept.
+Everything here is in voxels: sample i lies at i.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg.shapes.image.decimation import decimated
+from cutdg.thresholds import UNDECIMATED_TRIANGLES
+
+# How far a vertex may move along each axis. Voxel centres are 0.5 away.
+MAX_MOVE = 0.45
+# The outer voxels continue this many times the image's size.
+REACH = 100
+# Steps of smoothing in each round. The last round only gives back what the bounds withheld.
+_ROUNDS = (2, 2, 2, 2, 0)
+# Steps of diffusion that spread the swept volume before it is given back. Fewer restore the stairs.
+_SPREADING = 12
+
+
+@dataclass(frozen=True)
+class Net:
+    """Triangles or segments ``facets`` (n, d) of ``points``, with the ``phases`` (n, 2) on their
+    two sides. Normals point from the first phase to the second."""
+
+    points: Floats
+    facets: Ints
+    phases: Ints
+
+    def around(self, marked: Ints) -> Floats:
+        """Return the corners of the facets that bound some phases, with outward normals."""
+        behind, before = np.isin(self.phases, marked).T
+        facets = np.where(before[:, None], self.facets[:, ::-1], self.facets)
+        return self.points[facets[behind != before]]
+
+
+def count_faces(phases: np.ndarray) -> int:
+    swapped = (phases.swapaxes(0, axis) for axis in range(phases.ndim))
+    return sum(int(np.count_nonzero(planes[1:] != planes[:-1])) for planes in swapped)
+
+
+def surface_net(phases: np.ndarray) -> Net:
+    # One more layer of voxels is later drawn out, to continue the image's edge.
+    padded = np.pad(phases, 1, mode="edge")
+    corners, faces, sides = _voxel_faces(padded)
+    is_outer = (corners <= 1) | (corners >= np.subtract(padded.shape, 1))
+    is_sheet = _is_sheet(padded, corners)
+    points = _relaxed(corners.astype(float) - 1.5, faces, is_sheet[:, None] & ~is_outer)
+    reach = REACH * max(phases.shape)
+    points += reach * ((corners == padded.shape).astype(int) - (corners == 0))
+    if phases.ndim == 2:
+        return Net(points, faces, sides)
+
+    triangles, sides = _halved(points, faces), sides.repeat(2, axis=0)
+    if len(triangles) <= UNDECIMATED_TRIANGLES:
+        return Net(points, triangles, sides)
+    # Sheets come arbitrarily close at a pinch, so the faces there stay as they are.
+    is_free = ~np.any(is_outer, axis=1)
+    is_free[faces[~is_sheet[faces].all(axis=1)]] = False
+    points, triangles, kept = decimated(points, triangles, is_free)
+    return Net(points, triangles, sides[kept])
+
+
+def _halved(points: Floats, faces: Ints) -> Ints:
+    """Split each quadrilateral along its shorter diagonal."""
+    diagonals = np.linalg.norm(points[faces[:, :2]] - points[faces[:, 2:]], axis=2)
+    faces = np.where(diagonals[:, :1] <= diagonals[:, 1:], faces, np.roll(faces, 1, axis=1))
+    return faces[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+
+
+def _voxel_faces(phases: np.ndarray) -> tuple[Ints, Ints, Ints]:
+    """Return grid corners, the faces among them, and each face's lower and higher phase."""
+    dimension = phases.ndim
+    units = np.eye(dimension, dtype=np.int64)
+    shape = tuple(np.add(phases.shape, 1))
+    faces, sides = [], []
+    for axis in range(dimension):
+        below = np.argwhere(np.diff(phases, axis=axis))
+        pairs = np.column_stack([phases[tuple(below.T)], phases[tuple((below + units[axis]).T)]])
+        u, v = units[(axis + 1) % dimension], units[axis - 1]
+        loop = [0 * u, u, u + v, v] if dimension == 3 else [0 * u, u][:: 1 - 2 * axis]
+        corners = below[:, None] + units[axis] + np.array(loop)
+        numbers = np.ravel_multi_index(tuple(np.moveaxis(corners, -1, 0)), shape)
+        faces.append(np.where(pairs[:, :1] < pairs[:, 1:], numbers, numbers[:, ::-1]))
+        sides.append(np.sort(pairs, axis=1))
+    used, numbers = np.unique(np.concatenate(faces), return_inverse=True)
+    corners = np.stack(np.unravel_index(used, shape), axis=-1)
+    return corners, numbers.reshape(-1, 2 * dimension - 2), np.concatenate(sides)
+
+
+def _is_sheet(phases: np.ndarray, corners: Ints) -> Mask:
+    """Return where the net is one sheet between two phases. Pinches and junctions stay put."""
+    last = np.subtract(phases.shape, 1)
+    around = np.column_stack(
+        [
+            phases[tuple((corners + offset).clip(0, last).T)]
+            for offset in product((-1, 0), repeat=phases.ndim)
+        ]
+    )
+    is_lowest = around == around.min(axis=1, keepdims=True)
+    has_two = (is_lowest | (around == around.max(axis=1, keepdims=True))).all(axis=1)
+    return has_two & _sheet_patterns(phases.ndim)[is_lowest @ (1 << np.arange(around.shape[1]))]
+
+
+@cache
+def _sheet_patterns(dimension: int) -> Mask:
+    """Return whether both colours are connected, for each colouring of the voxels at a corner."""
+    size = 2**dimension
+    patterns = (np.arange(2**size)[:, None] >> np.arange(size)) % 2
+    blocks = patterns.reshape(-1, *(2,) * dimension)
+    return np.array([ndimage.label(b)[1] == ndimage.label(1 - b)[1] == 1 for b in blocks])
+
+
+def _relaxed(start: Floats, faces: Ints, is_free: Mask) -> Floats:
+    count, size = len(start), faces.shape[1]
+    ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
+    edges = sparse.csr_array((np.ones(faces.size), ends), shape=(count, count))
+    edges = (edges + edges.T).sign()
+    averaging = sparse.diags_array(1 / edges.sum(axis=1)) @ edges
+    spreading = _spreading(edges, np.any(is_free, axis=1))
+    owners = np.arange(len(faces)).repeat(size)
+    shares = sparse.csr_array((np.full(faces.size, 1 / size), (faces.ravel(), owners)))
+    first_normals = shares @ _area_vectors(start, faces)
+
+    moves = np.zeros_like(start)
+    for steps in _ROUNDS:
+        for _ in range(steps):
+            moves += 0.7 * is_free * (averaging @ (start + moves) - start - moves)
+            moves = moves.clip(-MAX_MOVE, MAX_MOVE)
+        normals = shares @ _area_vectors(start + moves, faces)
+        halfway = shares @ _area_vectors(start + moves / 2, faces)
+        swept = (moves * (first_normals + 4 * halfway + normals)).sum(axis=1) / 6  # Simpson
+        areas = np.linalg.norm(normals * is_free, axis=1)
+        # A shrunken feature regains area as it grows, so its present area would overshoot.
+        slopes = np.maximum(areas, np.linalg.norm(halfway * is_free, axis=1))
+        spread = np.column_stack([swept, slopes])
+        for _ in range(_SPREADING):
+            spread = spreading @ spread
+        heights = spread[:, 0] / (spread[:, 1] * areas).clip(min=1e-12)
+        moves = (moves - heights[:, None] * normals * is_free).clip(-MAX_MOVE, MAX_MOVE)
+    return start + moves
+
+
+def _spreading(edges: sparse.csr_array, is_free: Mask) -> sparse.csr_array:
+    """Return a step of diffusion among the free vertices, which keeps sums."""
+    free = sparse.diags_array(is_free.astype(float))
+    links = free @ edges @ free
+    links = links / (links.sum(axis=1).max(initial=0) + 1)
+    return sparse.csr_array(links + sparse.diags_array(1 - links.sum(axis=1)))
+
+
+def _area_vectors(points: Floats, faces: Ints) -> Floats:
+    corners = [points.take(corner, axis=0) for corner in faces.T]
+    if len(corners) == 2:
+        return (corners[1] - corners[0])[:, ::-1] * [1, -1]
+    return np.cross(corners[2] - corners[0], corners[3] - corners[1]) / 2

@@ -1,0 +1,1 @@
+"""Shapes that a file's triangles bound."""

@@ -1,0 +1,103 @@
+"""The part that a file's triangles bound."""
+
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Mask
+from cutdg._runtime.notices import warn
+from cutdg.exceptions import InputError
+from cutdg.shapes.body import Box, Faceted, Measures, as_box
+from cutdg.shapes.sources import stamp
+from cutdg.shapes.surface.files import read_triangles
+from cutdg.shapes.surface.seams import rounding, stitch
+from cutdg.shapes.surface.shells import area_vectors, closed_shells
+from cutdg.shapes.surface.solid import Solid
+from cutdg.shapes.tree import Tree
+
+# Of the longest side, all around. Flat faces then miss the mesh's planes for the usual `cells`.
+MARGIN = 0.0213
+# Of the diagonal: surfaces closer than this touch.
+_CONTACT = 1e-6
+_ROUNDINGS = 4
+
+
+class Surface(Faceted):
+    """A solid, with the signed distance to its triangles as the level set."""
+
+    can_grow = True
+    parts = "its triangles"
+    doubt = "the surface may pass through itself, or have walls as thin as its rounding"
+
+    def __init__(self, name: str, solid: Solid, box: Box | None) -> None:
+        self.name, self.solid = name, solid
+        self.tree, self.precision = solid.tree, solid.contact
+        corners = solid.shells.corners
+        self.bounds = np.column_stack([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))])
+        margin = MARGIN * np.ptp(self.bounds, axis=1).max()
+        self.box = box or as_box(self.bounds + margin * np.array([-1, 1]))
+
+    def contains(self, points: Floats) -> Mask:
+        return self.solid.contains(points)
+
+    def level_set(self, points: Floats) -> Floats:
+        distances, nearest = self.solid.tree.nearest(points)
+        values = np.where(self.contains(points), -distances, distances)
+        if self.solid.measures.volume is None:
+            # A face that is buried in another shell is no boundary, so φ must not vanish on it.
+            rows = np.flatnonzero(distances < self.solid.contact / 2)
+            normals = area_vectors(self.solid.shells.corners[nearest[rows]])
+            lengths = np.linalg.norm(normals, axis=1, keepdims=True).clip(min=1e-300)
+            steps = self.solid.contact * normals / lengths
+            is_buried = self.contains(points[rows] + steps) & self.contains(points[rows] - steps)
+            values[rows[is_buried]] = -self.solid.contact
+        return values
+
+    def measures(self, box: Floats) -> Measures:
+        return self.solid.measures
+
+
+def read_surface(path: Path, box: Box | None) -> Surface:
+    solid = _solid(path.resolve(), stamp(path), box)
+    for repair in solid.shells.repairs:
+        warn(f"{path.name}: {repair}")
+    return Surface(path.name, solid, box)
+
+
+@lru_cache(maxsize=4)
+def _solid(path: Path, version: object, box: Box | None) -> Solid:
+    corners = read_triangles(path)
+    shells = closed_shells(*stitch(corners))
+    diagonal = float(np.linalg.norm(np.ptp(corners, axis=(0, 1))))
+    rounded = rounding(corners)
+    # Far from the origin the rounding is coarse, but walls much thinner than the part are real.
+    contact = max(_CONTACT * diagonal, min(_ROUNDINGS * rounded, 10 * _CONTACT * diagonal))
+    contact = max(contact, 64 * float(np.spacing(np.abs(corners).max())))
+    meant = _as_meant(shells.corners)
+    shells = replace(shells, corners=_onto_walls(meant, box, rounded) if box else meant)
+    solid = Solid(shells, Tree.of(shells.corners), contact)
+    volume, area = solid.measures.volume, solid.measures.area
+    if volume is not None and area is not None and volume <= 1e-3 * contact * area:
+        raise InputError("the surface bounds nothing: it is flat, or its sides coincide")
+    return solid
+
+
+def _as_meant(corners: Floats) -> Floats:
+    """Give back their short decimal form to numbers that single precision rounded, such as 0.7."""
+    sizes = np.abs(corners).clip(1e-15, 1e6)
+    scales = 10 ** (5 - np.floor(np.log10(sizes)))
+    short = np.round(corners * scales) / scales
+    with np.errstate(over="ignore"):
+        return np.where(short.astype(np.float32) == corners, short, corners)
+
+
+def _onto_walls(corners: Floats, box: Box, rounded: float) -> Floats:
+    """Move onto a wall the corners that only the file's precision keeps off it."""
+    for walls in np.transpose(box):
+        # Text keeps six or seven digits, whatever the numbers' type.
+        tolerance = np.maximum(rounded, _CONTACT * np.abs(walls))
+        tolerance = np.minimum(tolerance, 1e-3 * np.ptp(corners, axis=(0, 1)))
+        corners = np.where(np.abs(corners - walls) <= tolerance, walls, corners)
+    return corners

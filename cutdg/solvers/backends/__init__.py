@@ -1,0 +1,1 @@
+"""The libraries: PETSc with SLEPc, and SciPy with PyAMG."""

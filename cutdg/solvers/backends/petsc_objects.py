@@ -1,0 +1,137 @@
+"""Our matrices and our multigrid cycle as PETSc's objects."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats
+from cutdg._runtime.ranks import Ranks
+from cutdg.assembly.blocks import BlockMatrix
+from cutdg.exceptions import SolveError
+from cutdg.forms.system import System
+from cutdg.solvers.backends.startup import start_petsc
+from cutdg.solvers.block_operator import BlockOperator
+from cutdg.solvers.interface import Operator, Sparse
+from cutdg.solvers.multigrid.hierarchy import Coarsest, multigrid
+from cutdg.solvers.multigrid.relaxation import Factorise
+
+PETSc = start_petsc()
+
+
+@dataclass(frozen=True)
+class _Shell:
+    """A linear map that writes into its second argument, as a matrix or as a preconditioner."""
+
+    function: Callable[[Floats, Floats], Any]
+    inner: Any = None
+
+    def mult(self, _: Any, vector: Any, image: Any) -> None:
+        self.function(vector.array_r, image.array_w)
+
+    apply = multTranspose = applyTranspose = mult
+
+    def view(self, _: Any, viewer: Any) -> None:
+        if self.inner:
+            self.inner.view(viewer)
+
+
+def shell(operator: BlockOperator, system: System) -> Any:
+    size = len(system.load), system.unknowns
+    _indices(np.array(size))
+    return PETSc.Mat().createPython(
+        (size, size), _Shell(operator.times), communicator(operator.ranks)
+    )
+
+
+def set_cycle(
+    pc: Any, system: System, ranks: Ranks, factorise: Factorise | None, keep: Callable[[Any], Any]
+) -> None:
+    """PETSc's part of the cycle takes the options that start with ``-mg_coarse_``."""
+    coarse = keep(PETSc.KSP().create(communicator(ranks)))
+
+    def algebraic(coarsest: Coarsest) -> Operator:
+        coarse.setOptionsPrefix("mg_coarse_")
+        coarse.setOperators(matrix := keep(_summed(coarsest, ranks)))
+        coarse.setFromOptions()
+        coarse.setUp()
+        unknown, load = map(keep, matrix.createVecs())
+
+        def inverse(residual: Floats) -> Floats:
+            load.array[:] = residual
+            coarse.solve(load, unknown)
+            return unknown.array_r
+
+        return inverse
+
+    cycle = multigrid(system, ranks, algebraic, factorise)
+    pc.setType("python")
+    pc.setPythonContext(_Shell(cycle, coarse))
+
+
+@contextmanager
+def as_vector(values: Floats, system: System, ranks: Ranks) -> Iterator[Any]:
+    """Provide a vector that shares its memory with ``values``."""
+    size = len(values), system.unknowns
+    vector = PETSc.Vec().createWithArray(values, size, system.blocks.size, communicator(ranks))
+    try:
+        yield vector
+    finally:
+        vector.destroy()
+
+
+def communicator(ranks: Ranks) -> Any:
+    return ranks.comm or PETSc.COMM_SELF
+
+
+def _indices(array: np.ndarray) -> np.ndarray:
+    if array.max(initial=0) > np.iinfo(PETSc.IntType).max:
+        raise SolveError("the system needs a PETSc built with 64-bit indices, or more ranks")
+    return array.astype(PETSc.IntType, copy=False)
+
+
+def explicit(system: System, ranks: Ranks) -> Any:
+    """Return the matrix with all its entries, as PETSc's own methods need it."""
+    matrix = _in_blocks(PETSc.Mat().createBAIJ, system.blocks, ranks)
+    scalar = matrix.convert("aij", PETSc.Mat())
+    matrix.destroy()
+    return scalar
+
+
+def symmetric(system: System, ranks: Ranks) -> Any:
+    """Return the matrix by its upper blocks, which MUMPS reads and orders more quickly."""
+    first = system.elements.owned[0] + system.elements.offset
+    return _in_blocks(PETSc.Mat().createSBAIJ, system.blocks.upper(first), ranks)
+
+
+def _in_blocks(create: Callable[..., Any], blocks: BlockMatrix, ranks: Ranks) -> Any:
+    size = (len(blocks.indptr) - 1) * blocks.size, blocks.block_columns * blocks.size
+    _indices(np.array([blocks.entries, size[1]]))
+    csr = _indices(blocks.indptr), _indices(blocks.indices), blocks.by_rows().reshape(-1)
+    return create((size, size), blocks.size, csr=csr, comm=communicator(ranks))
+
+
+def serial(matrix: "Sparse | Operator", size: int) -> Any:
+    """Return a whole symmetric matrix, or a function that multiplies by one."""
+    if callable(matrix):
+        product = _Shell(lambda vector, image: np.copyto(image, matrix(vector)))
+        return PETSc.Mat().createPython((size, size), product, PETSc.COMM_SELF)
+    csr = _indices(matrix.indptr), _indices(matrix.indices), matrix.data.reshape(-1)
+    side = matrix.data.shape[1] if matrix.format == "bsr" else 1
+    made = PETSc.Mat().createBAIJ((size, size), side, csr=csr, comm=PETSc.COMM_SELF)
+    made.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    return made
+
+
+def _summed(coarsest: Coarsest, ranks: Ranks) -> Any:
+    """Add up the ranks' summands."""
+    size = coarsest.owned[1] - coarsest.owned[0], None
+    matrix = PETSc.Mat().create(communicator(ranks))
+    matrix.setSizes((size, size))
+    matrix.setType("aij")
+    matrix.setPreallocationCOO(_indices(coarsest.rows), _indices(coarsest.columns))
+    matrix.setValuesCOO(coarsest.values)
+    matrix.setOption(PETSc.Mat.Option.SPD, True)
+    return matrix

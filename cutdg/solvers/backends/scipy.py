@@ -1,0 +1,170 @@
+"""Solve without PETSc, on one rank: the same cycle with PyAMG at its bottom, or SuperLU."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigsh, splu
+
+from cutdg._runtime.arrays import Floats
+from cutdg._runtime.notices import warn
+from cutdg._runtime.ranks import Ranks
+from cutdg.exceptions import SolveError
+from cutdg.forms.system import System
+from cutdg.solvers.block_operator import BlockOperator
+from cutdg.solvers.interface import (
+    LANCZOS_TOLERANCE,
+    MAX_ITERATIONS,
+    Factors,
+    IndefiniteError,
+    LinearSolution,
+    Operator,
+    SingularError,
+    SlowError,
+    Solver,
+    Sparse,
+    most_on_patches,
+)
+from cutdg.solvers.multigrid.hierarchy import Coarsest, multigrid
+
+_SUPERLU_OVER_MUMPS = 5  # in memory: it stores both triangles, and orders them less well
+
+
+@contextmanager
+def direct(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
+    """Factorise. Several ranks, whose PETSc lacks MUMPS, each factorise the whole matrix."""
+    _ignore(options, ranks)
+    matrix = sparse.vstack(ranks.gather(system.matrix.tocsr()), format="csr")
+    inverse, negative_pivots = _inverse_and_inertia(matrix)
+    start = ranks.offset(len(system.load))
+
+    def solve(load: Floats, tolerance: float) -> LinearSolution:
+        whole = inverse(np.concatenate(ranks.gather(load)))
+        return LinearSolution(whole[start : start + len(load)], "scipy superlu", 1)
+
+    yield Solver(solve, negative_pivots)
+
+
+@contextmanager
+def iterative(system: System, options: str, ranks: Ranks, on_patches: bool) -> Iterator[Solver]:
+    """PyAMG's CG can stop on the preconditioned residual, as PETSc's does and SciPy's cannot."""
+    from pyamg.krylov import cg  # slow to load
+
+    _ignore(options, ranks)
+    cycle = multigrid(system, ranks, _algebraic, None if on_patches else _inverse)
+    matrix, preconditioner = (
+        _definite(apply, system.unknowns) for apply in (BlockOperator(system.blocks).times, cycle)
+    )
+    most = most_on_patches(ranks) if on_patches else MAX_ITERATIONS
+
+    def solve(load: Floats, tolerance: float) -> LinearSolution:
+        if not load.any():
+            return LinearSolution(np.zeros(len(load)), "scipy cg+mg", 0)
+        steps: list[float] = []
+        solution, failed = cg(
+            matrix, load, None, tolerance, "MrMr", most, preconditioner, residuals=steps
+        )
+        if failed:
+            raise SlowError(f"CG did not converge in {most} iterations")
+        return LinearSolution(solution, "scipy cg+mg", len(steps) - 1)
+
+    yield Solver(solve)
+
+
+def _definite(apply: Callable[[Floats, Floats], object], size: int) -> LinearOperator:
+    """Return an operator that raises an error where PyAMG would only warn."""
+
+    def checked(vector: Floats) -> Floats:
+        apply(vector, image := np.empty(size))
+        if not vector @ image >= 0:
+            raise IndefiniteError("CG did not converge: the matrix is not definite")
+        return image
+
+    return LinearOperator((size, size), checked, dtype=float)
+
+
+def factor_share(options: str, ranks: Ranks) -> float:
+    return _SUPERLU_OVER_MUMPS
+
+
+@contextmanager
+def factorised(matrix: Sparse) -> Iterator[Factors]:
+    yield _SuperLUFactors(sparse.csr_array(matrix))
+
+
+class _SuperLUFactors:
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        self._matrix, self.solve = matrix, _inverse(matrix)
+
+    def eigenvalues_below(self, shift: float) -> int:
+        shifted = self._matrix - shift * sparse.eye_array(self._matrix.shape[0])
+        return _negative_pivots(_factorise(shifted, pivot_threshold=0)[1])
+
+
+def largest_eigenvalue(operator: "Sparse | Operator", size: int, basis: int) -> float:
+    """Use ARPACK."""
+    if callable(operator):
+        operator = LinearOperator((size, size), operator, dtype=float)
+    start = np.random.default_rng(0).standard_normal(size)
+    try:
+        values = eigsh(
+            operator, 1, v0=start, ncv=basis, tol=LANCZOS_TOLERANCE, return_eigenvectors=False
+        )
+    except ArpackError as error:
+        raise SolveError(f"the condition number did not converge: {error}") from None
+    return float(abs(values[0]))
+
+
+def _inverse(matrix: sparse.csr_array) -> Operator:
+    return _factorise(matrix, pivot_threshold=0.01)[0]
+
+
+def _inverse_and_inertia(matrix: sparse.csr_array) -> tuple[Operator, int]:
+    """Return b ↦ A⁻¹ b and the number of negative eigenvalues.
+
+    Pivots from the diagonal have the eigenvalues' signs, but are safe only if all are positive.
+    """
+    inverse, factors = _factorise(matrix, pivot_threshold=0)
+    if not (negative := _negative_pivots(factors)):
+        return inverse, 0
+    del inverse, factors  # make room for the next
+    return _inverse(matrix), negative
+
+
+def _negative_pivots(factors: SuperLU) -> int:
+    met_zero = bool((factors.perm_r != factors.perm_c).any())
+    return max(int((factors.U.diagonal() < 0).sum()), int(met_zero))
+
+
+def _factorise(matrix: sparse.csr_array, pivot_threshold: float) -> tuple[Operator, SuperLU]:
+    # Equilibrating lets SuperLU keep to the diagonal, and so to its symmetric ordering.
+    scale = 1 / np.sqrt(np.where(matrix.diagonal() == 0, 1, np.abs(matrix.diagonal())))
+    scaled = sparse.csc_array(matrix * scale[:, None] * scale)
+    try:
+        factors = splu(scaled, "MMD_AT_PLUS_A", pivot_threshold, options={"SymmetricMode": True})
+    except RuntimeError:
+        raise SingularError("scipy superlu failed: the matrix is singular") from None
+    return lambda vector: scale * factors.solve(scale * vector), factors
+
+
+def _ignore(options: str, ranks: Ranks) -> None:
+    if options:
+        warn("PETSc options have no effect on SciPy's solver", ranks)
+
+
+def _algebraic(coarsest: Coarsest) -> Operator:
+    import pyamg  # slow to load
+
+    places = coarsest.rows.astype(np.int32), coarsest.columns.astype(np.int32)
+    return (
+        pyamg.smoothed_aggregation_solver(
+            sparse.csr_array((coarsest.values, places), shape=(coarsest.owned[1],) * 2),
+            strength=("symmetric", {"theta": 0.02}),
+            smooth=("jacobi", {"weighting": "local"}),  # the default draws random vectors
+            max_coarse=500,
+            coarse_solver="splu",
+        )
+        .aspreconditioner()
+        .matvec
+    )

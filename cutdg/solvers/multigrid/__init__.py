@@ -1,0 +1,1 @@
+"""The preconditioner's levels and smoothers."""

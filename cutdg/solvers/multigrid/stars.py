@@ -1,0 +1,143 @@
+"""Exact solves on patches of *stars*. The star of a vertex has all nodes of its cut elements."""
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.kernels import kernel
+from cutdg._runtime.lanes import EIGHT, WIDTH, load, store, total, zeros
+from cutdg._runtime.routines import inlined
+from cutdg._runtime.threads import chunks, thread_map
+from cutdg.solvers.multigrid.rows import Matrix, grouped, row_residual
+
+# Added to a patch's unit diagonal, so that single precision holds its inverse factor.
+_SHIFT = 1e-10
+# The most stars in a patch. Above order 3 there are fewer, or its factor would be too large.
+_STARS, _STARS_TIMES_SIZE = 4, 80
+
+# The patches' starts and rows, the starts of their factors and those, and each row's scale.
+Patches = tuple[Ints, Ints, Ints, Floats, Floats]
+
+
+def find_stars(vertices: Ints, is_outer: Mask, nodes: Ints, count: int) -> tuple[Ints, Ints]:
+    """Return the starts and the nodes, of the first ``count``, of the cut elements' patches.
+
+    Functions of low energy gather around the outer vertices, which no uncut element has. A patch
+    joins the stars of a few of those, since it then takes fewer rows and reaches further.
+    """
+    is_centre = is_outer.copy()
+    is_centre[vertices[~is_outer[vertices].any(axis=1)]] = True
+    starts, incidences = grouped(vertices.ravel(), len(is_centre))
+    most = min(max(_STARS_TIMES_SIZE // nodes.shape[1], 1), _STARS)
+    clusters = _clusters(vertices, starts, incidences, is_centre, most)[vertices]
+    elements, corners = np.nonzero(clusters >= 0)
+    held = nodes[elements]
+    pairs = np.sort(
+        (clusters[elements, corners, None] * count + held)[(held >= 0) & (held < count)]
+    )
+    centres, members = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], max(count, 1))
+    return np.append(np.flatnonzero(np.diff(centres, prepend=-1)), len(members)), members
+
+
+@kernel
+def _clusters(vertices: Ints, starts: Ints, incidences: Ints, is_centre: Mask, most: int) -> Ints:
+    """Give each centre that is left, and the nearest others that are, its number; the rest −1."""
+    clusters, shared = np.full(len(is_centre), -1), np.zeros(len(is_centre), dtype=np.int64)
+    size, members = vertices.shape[1], np.empty(most, dtype=np.int64)
+    for root in range(len(is_centre)):
+        best, count = root if is_centre[root] and clusters[root] < 0 else -1, 0
+        while best >= 0 and count < most:
+            clusters[best], members[count], best, count = root, best, -1, count + 1
+            for is_counting in (True, False):
+                highest = 0
+                for member in members[:count]:
+                    for incidence in incidences[starts[member] : starts[member + 1]]:
+                        for other in vertices[incidence // size]:
+                            is_free = is_counting and is_centre[other] and clusters[other] < 0
+                            shared[other] = shared[other] + 1 if is_free else 0
+                            if shared[other] > highest:
+                                best, highest = other, shared[other]
+    return clusters
+
+
+def factorised(
+    matrix: Matrix, starts: Ints, members: Ints, scales: Floats
+) -> tuple[Patches, int, bool]:
+    """Also return the length of a vector that any patch fits into, and whether all are definite."""
+    sizes = np.diff(starts)
+    padded_rows = (np.arange(sizes.max(initial=0) + 1) // WIDTH + 1) * WIDTH
+    offsets = np.append(0, np.append(0, padded_rows.cumsum())[sizes].cumsum())
+    patches = starts, members, offsets, np.zeros(offsets[-1], dtype=np.float32), scales
+    parts, room = chunks(len(sizes), offsets[-1] / max(len(sizes), 1) / 20), int(padded_rows[-1])
+    definite = thread_map(lambda p: _factorise(matrix, patches, room, p.start, p.stop), parts)
+    return patches, room, all(definite)
+
+
+@inlined
+def _add_projection(rows: Floats, at: int, length: int, vector: Floats, out: Floats) -> float:
+    """Add (r · vector) r to ``out``, for the row r ``at`` some place. Return r · vector."""
+    products = zeros(EIGHT)
+    for j in range(0, length, WIDTH):
+        products += load(rows, at + j, EIGHT) * load(vector, j, EIGHT)
+    weight = total(products)
+    for j in range(0, length, WIDTH):
+        store(out, j, load(out, j, EIGHT) + load(rows, at + j, EIGHT) * weight)
+    return weight
+
+
+@kernel
+def relax_patches(
+    matrix: Matrix,
+    patches: Patches,
+    room: int,
+    b: Floats,
+    x: Floats,
+    forwards: bool,
+    chosen: Ints,
+) -> None:
+    """A patch's scaled inverse is Rᵀ R. The lower triangle R has its rows padded to whole lanes."""
+    starts, members, offsets, factors, scales = patches
+    residual, change = np.zeros(room), np.zeros(room)
+    for step in range(len(chosen)):
+        patch = chosen[step if forwards else len(chosen) - 1 - step]
+        start, size, at = starts[patch], starts[patch + 1] - starts[patch], offsets[patch]
+        for i in range(size):
+            row = members[start + i]
+            residual[i], change[i] = scales[row] * row_residual(matrix, b, x, row), 0.0
+        for i in range(size):
+            _add_projection(factors, at, i + 1, residual, change)
+            at += (i // WIDTH + 1) * WIDTH
+        for i in range(size):
+            x[matrix[4] + members[start + i]] += scales[members[start + i]] * change[i]
+
+
+@kernel
+def _factorise(matrix: Matrix, patches: Patches, room: int, start: int, stop: int) -> bool:
+    """Each row of R is the next unit vector, made orthogonal to the others in the matrix."""
+    values, places, columns, indptr, first = matrix
+    starts, members, offsets, factors, scales = patches
+    inverse, column, projection = np.zeros((room, room)), np.empty(room), np.empty(room)
+    position = np.zeros(len(scales), dtype=np.int32)
+    for patch in range(start, stop):
+        at = offsets[patch]
+        for i in range(starts[patch + 1] - starts[patch]):
+            row = members[starts[patch] + i]
+            position[row] = i + 1
+            column[:], projection[:] = 0.0, 0.0
+            for entry in range(indptr[row], indptr[row + 1]):
+                other = columns[entry] - first
+                if 0 <= other < len(scales) and position[other]:
+                    value = values[places[row] + entry - indptr[row]]
+                    column[position[other] - 1] += value * scales[other] * scales[row]
+            pivot = column[i] + _SHIFT
+            for k in range(i):
+                pivot -= _add_projection(inverse, k * room, k + 1, column, projection) ** 2
+            if not pivot > 0:
+                return False
+            projection[i], scale = -1.0, -1 / np.sqrt(pivot)
+            for j in range(i + 1):
+                inverse[i, j] = scale * projection[j]
+                factors[at + j] = inverse[i, j]
+            at += (i // WIDTH + 1) * WIDTH
+        for member in range(starts[patch], starts[patch + 1]):
+            position[members[member]] = 0
+    return True
