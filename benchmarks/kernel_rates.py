@@ -12,7 +12,7 @@ import cutdg
 from cutdg._runtime.halo import Halo
 from cutdg._runtime.ranks import SERIAL
 from cutdg._runtime.threads import thread_count, thread_map
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.assembly.terms import gram
 from cutdg.forms.system import System
 from cutdg.quadrature.rule import Rule
@@ -36,7 +36,7 @@ def kernel_rates() -> None:
         problem = cutdg.Problem(**keys)
         geometry = cutdg.cut_mesh(problem.domain, cutdg.build_mesh(problem.domain))
         system = cutdg.assemble(problem, geometry)
-        for name, call, *needs in _assembling(Space(geometry)) + _solving(system):
+        for name, call, *needs in _assembling(BrokenSpace(geometry)) + _solving(system):
             measured.append((label, name, _seconds(call), np.array(needs)))
             peaks.append(_peak_rates())
     bandwidth, arithmetic = best = np.max(peaks, axis=0)
@@ -57,7 +57,7 @@ def _peak_rates() -> tuple[float, float]:
     )
 
 
-def _assembling(space: Space) -> Work:
+def _assembling(space: BrokenSpace) -> Work:
     basis, whole = space.basis, space.geometry.cut_cells
     rules, (count, dimension) = whole.split(basis.size / 8), whole.points.shape
 

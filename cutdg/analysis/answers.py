@@ -11,7 +11,7 @@ from cutdg._runtime.notices import collected, warn
 from cutdg.analysis.errors import Integrals, integrate
 from cutdg.analysis.extremes import extremes
 from cutdg.analysis.function import DiscreteFunction
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.forms.system import System
 from cutdg.problem.problem import Problem
 
@@ -19,7 +19,7 @@ _SUSPECT_IMBALANCE = 1e-3
 
 
 def measure_solutions(
-    problem: Problem, space: Space, systems: Sequence[System], solutions: Floats
+    problem: Problem, space: BrokenSpace, systems: Sequence[System], solutions: Floats
 ) -> list[dict[str, Any]]:
     """Return the answers for systems that differ in their ghost penalty at most.
 
@@ -48,7 +48,7 @@ def measure_solutions(
     return answers
 
 
-def _measures(problem: Problem, space: Space) -> tuple[dict[str, Any], list[float]]:
+def _measures(problem: Problem, space: BrokenSpace) -> tuple[dict[str, Any], list[float]]:
     """Return the volume and the surface, and each material's volume."""
     geometry, is_owned, ranks = space.geometry, space.elements.is_owned, space.ranks
     volumes = ranks.sum(
@@ -93,7 +93,7 @@ def _probes(problem: Problem, solution: DiscreteFunction) -> list[float | None]:
     return [next((v for v in point.tolist() if not math.isnan(v)), None) for point in values]
 
 
-def _check_materials(problem: Problem, space: Space, volumes: list[float]) -> None:
+def _check_materials(problem: Problem, space: BrokenSpace, volumes: list[float]) -> None:
     for side, volume in zip(problem.sides, volumes, strict=True):
         if problem.domain.materials and not volume:
             warn(

@@ -8,7 +8,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.threads import chunks, thread_map
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.forms.data import source_loads, sum_loads
 from cutdg.forms.floating import Floating
 from cutdg.problem.materials import Side
@@ -46,7 +46,7 @@ def convergence_rates(h: Floats, errors: Floats) -> Floats:
 
 
 def integrate(
-    sides: tuple[Side, ...], space: Space, floating: Floating, solutions: Floats
+    sides: tuple[Side, ...], space: BrokenSpace, floating: Floating, solutions: Floats
 ) -> Integrals:
     """Integrate several solutions (n, owned elements, size).
 
@@ -108,7 +108,7 @@ def integrate(
     return Integrals(u, energy, error, error_gradient, error_energy, ranges)
 
 
-def _exact_means(sides: tuple[Side, ...], space: Space, floating: Floating) -> Floats:
+def _exact_means(sides: tuple[Side, ...], space: BrokenSpace, floating: Floating) -> Floats:
     exact = [side.exact for side in sides if side.exact]
     if not exact or not floating.count:
         return np.zeros(space.elements.owned[1] - space.elements.owned[0])

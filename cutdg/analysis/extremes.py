@@ -7,7 +7,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Mask, across
 from cutdg._runtime.ranks import Ranks
 from cutdg.analysis.function import DiscreteFunction
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.shapes.layout import Layout
 
 # The elements that are searched for each extreme, and the parts that their edges are cut into.
@@ -45,7 +45,7 @@ def extremes(
 
 
 def _at_corners(
-    layout: Layout, space: Space, solutions: list[DiscreteFunction], chosen: Mask
+    layout: Layout, space: BrokenSpace, solutions: list[DiscreteFunction], chosen: Mask
 ) -> Floats:
     """Return linear solutions at the corners of what one plane leaves of some owned elements."""
     rows = np.flatnonzero(chosen)
@@ -65,7 +65,7 @@ def _at_corners(
 
 
 def _searched(
-    space: Space, solutions: list[DiscreteFunction], scores: list[Floats], pieces: int
+    space: BrokenSpace, solutions: list[DiscreteFunction], scores: list[Floats], pieces: int
 ) -> Floats:
     """Return the solutions on the elements with the least scores, up to their edges and corners."""
     is_cut = space.elements.is_cut[slice(*space.elements.owned)]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg.analysis.locating import SLACK, deepest, first_of_each, materials_in
 from cutdg.analysis.subtriangulation import Tiles, tile
-from cutdg.assembly.space import Space, by_side
+from cutdg.assembly.space import BrokenSpace, by_side
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field
 from cutdg.problem.domain import Domain
@@ -38,14 +38,14 @@ class DiscreteFunction:
     """
 
     domain: Domain | Tiles
-    space: Space
+    space: BrokenSpace
     coefficients: Floats
     names: tuple[str, ...]
     kappa: tuple[Field, ...] | Floats
     error_shares: Floats | None = None
 
     @classmethod
-    def of(cls, problem: Problem, space: Space, coefficients: Floats) -> Self:
+    def of(cls, problem: Problem, space: BrokenSpace, coefficients: Floats) -> Self:
         names, kappas = zip(*((side.name, side.kappa) for side in problem.sides), strict=True)
         return cls(problem.domain, space, coefficients, names, kappas)
 
@@ -93,7 +93,7 @@ class DiscreteFunction:
         is_flat = geometry.order == 1 and not geometry.curved
         pieces = 1 if is_flat else _STORED_PIECES[geometry.background.dimension]
         tiles = self.tiles(np.flatnonzero(elements.is_cut & elements.is_owned), pieces)
-        return replace(self, domain=tiles, space=Space(geometry), kappa=self.element_kappa)
+        return replace(self, domain=tiles, space=BrokenSpace(geometry), kappa=self.element_kappa)
 
     @property
     def _is_curved(self) -> bool:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from cutdg._runtime.arrays import Ints
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 
 
-def neighbourhoods(space: Space, centres: Ints, guarded: bool) -> Ints:
+def neighbourhoods(space: BrokenSpace, centres: Ints, guarded: bool) -> Ints:
     """Return ω(T) for each of ``centres``: itself first, then outwards, padded with −1.
 
     If ``guarded``, each cell gives only the piece that the material joins nearest to the centre.
@@ -29,7 +29,7 @@ def neighbourhoods(space: Space, centres: Ints, guarded: bool) -> Ints:
     return patches
 
 
-def _touching(space: Space, centres: Ints) -> tuple[Ints, Ints]:
+def _touching(space: BrokenSpace, centres: Ints) -> tuple[Ints, Ints]:
     """Return pairs of a position in ``centres`` and an element that touches it."""
     from scipy import sparse  # slow to load
 
@@ -47,7 +47,7 @@ def _touching(space: Space, centres: Ints) -> tuple[Ints, Ints]:
     return rows[is_alike], members[is_alike]
 
 
-def _joined(space: Space, centres: Ints, rows: Ints, members: Ints) -> tuple[Ints, Ints]:
+def _joined(space: BrokenSpace, centres: Ints, rows: Ints, members: Ints) -> tuple[Ints, Ints]:
     geometry, pairs = space.geometry, np.column_stack([centres[rows], members])
     hops = geometry.faces.hops(space.elements, pairs, geometry.background.dimension)
     rows, members, hops = rows[hops >= 0], members[hops >= 0], hops[hops >= 0]

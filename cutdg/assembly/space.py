@@ -21,7 +21,7 @@ from cutdg.quadrature.rule import Rule
 
 
 @dataclass(frozen=True)
-class Space:
+class BrokenSpace:
     """Element e has the unknowns ``e * basis.size + node``."""
 
     geometry: Geometry

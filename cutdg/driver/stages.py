@@ -11,7 +11,7 @@ from cutdg._runtime.notices import collected
 from cutdg._runtime.ranks import Ranks
 from cutdg.analysis.answers import measure_solutions
 from cutdg.analysis.estimator.estimate import Estimate, check_estimate, estimate_error
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.forms.system import System, assemble
 from cutdg.io.result import Result
 from cutdg.io.solution import Solution
@@ -47,7 +47,7 @@ def solve_on(
         system = assemble(problem, geometry, ranks)
     with watch.stage("solve"):
         linear = solve_system(problem, system, ranks)
-    space, coefficients = Space(geometry, ranks), linear.coefficients
+    space, coefficients = BrokenSpace(geometry, ranks), linear.coefficients
     with watch.stage("errors"):
         measured = measure_solutions(problem, space, [system], coefficients[None])[0]
     with watch.stage("estimate"), collected() as doubts:

@@ -7,7 +7,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.notices import warn
 from cutdg._runtime.threads import thread_map
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.assembly.terms import Term
 from cutdg.exceptions import InputError
 from cutdg.forms.data import Load, data_values, exact_flux
@@ -51,7 +51,7 @@ class Boundary:
     outflows: list[Outflow]
 
 
-def boundary_portions(problem: Problem, space: Space) -> Portions:
+def boundary_portions(problem: Problem, space: BrokenSpace) -> Portions:
     """Give each boundary point the first condition that selects it, or else ``dirichlet``."""
     geometry, conditions = space.geometry, [*problem.boundary, REST]
     portions: Portions = []
@@ -83,7 +83,7 @@ def boundary_portions(problem: Problem, space: Space) -> Portions:
     return portions
 
 
-def _selected(condition: Condition, part: str, rule: Rule, space: Space) -> Mask:
+def _selected(condition: Condition, part: str, rule: Rule, space: BrokenSpace) -> Mask:
     if not (condition.labels and part == "walls"):
         return condition.selects(part, rule.points)
     mesh, cells = space.geometry.background, space.cells(rule)
@@ -93,7 +93,9 @@ def _selected(condition: Condition, part: str, rule: Rule, space: Space) -> Mask
     return chosen
 
 
-def _report_idle(condition: Condition, number: int, rules: dict[str, Rule], space: Space) -> None:
+def _report_idle(
+    condition: Condition, number: int, rules: dict[str, Rule], space: BrokenSpace
+) -> None:
     """A condition that the domain happens not to reach is no mistake; one that never holds is."""
     complaint = f"boundary: condition {number} selects no part of the boundary"
     is_shadowed = any(_selected(condition, *pair, space).any() for pair in rules.items())
@@ -107,7 +109,9 @@ def _report_idle(condition: Condition, number: int, rules: dict[str, Rule], spac
     )
 
 
-def boundary_terms(problem: Problem, space: Space, portions: Portions, raised: Floats) -> Boundary:
+def boundary_terms(
+    problem: Problem, space: BrokenSpace, portions: Portions, raised: Floats
+) -> Boundary:
     results = thread_map(lambda p: _impose(problem, space, p[0], p[2], raised), portions)
     anchored = [rule.owners[:, 0] for condition, _, rule in portions if condition.kind != "neumann"]
     return Boundary(
@@ -122,7 +126,7 @@ def boundary_terms(problem: Problem, space: Space, portions: Portions, raised: F
 
 
 def _impose(
-    problem: Problem, space: Space, condition: Condition, rule: Rule, raised: Floats
+    problem: Problem, space: BrokenSpace, condition: Condition, rule: Rule, raised: Floats
 ) -> tuple[Term, Load]:
     v, dn_v = space.basis.trace(space.cells(rule), rule)
     if condition.kind == "dirichlet":
@@ -142,7 +146,7 @@ def _impose(
 
 
 def natural_data(
-    problem: Problem, space: Space, condition: Condition, rule: Rule, alpha: Floats
+    problem: Problem, space: BrokenSpace, condition: Condition, rule: Rule, alpha: Floats
 ) -> Floats:
     if condition.value:
         return space.field(condition.value, rule)
@@ -152,7 +156,7 @@ def natural_data(
     return exact_flux(problem, space, rule) + alpha * space.field(exact, rule)
 
 
-def _outflow(space: Space, name: str, term: Term, load: Load) -> Outflow:
+def _outflow(space: BrokenSpace, name: str, term: Term, load: Load) -> Outflow:
     owners = term.patches[:, 0]
     is_own = space.elements.is_owned[owners]
     elements = owners[is_own] - space.elements.owned[0]

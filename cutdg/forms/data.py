@@ -7,7 +7,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints, take_rows
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.threads import chunks, thread_map
-from cutdg.assembly.space import Space, by_side
+from cutdg.assembly.space import BrokenSpace, by_side
 from cutdg.expressions.field import Field
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
@@ -17,7 +17,7 @@ Load = tuple[Ints, Floats]
 
 
 def data_values(
-    space: Space,
+    space: BrokenSpace,
     fields: Sequence[Field],
     interpolated: bool,
     rule: Rule,
@@ -36,7 +36,7 @@ def data_values(
     return np.einsum("pn,pn->p", rule.spread(nodal), values)
 
 
-def exact_flux(problem: Problem, space: Space, rule: Rule, owner: int = 0) -> Floats:
+def exact_flux(problem: Problem, space: BrokenSpace, rule: Rule, owner: int = 0) -> Floats:
     """Return κ ∂ₙu of the exact solution in an owner's material, or zero if there is none."""
     flux, sides = np.zeros(len(rule.weights)), rule.spread(space.sides(rule, owner))
     for index, side in enumerate(problem.sides):
@@ -47,7 +47,7 @@ def exact_flux(problem: Problem, space: Space, rule: Rule, owner: int = 0) -> Fl
     return flux
 
 
-def source_loads(space: Space, sources: Sequence[Field], interpolated: bool) -> list[Load]:
+def source_loads(space: BrokenSpace, sources: Sequence[Field], interpolated: bool) -> list[Load]:
     """Return (f, v) on the owned elements."""
     basis, elements = space.basis, space.elements
     if interpolated:
@@ -71,7 +71,7 @@ def source_loads(space: Space, sources: Sequence[Field], interpolated: bool) -> 
     return loads + thread_map(on_cut, space.geometry.cut_cells.split(basis.size / 4))
 
 
-def sum_loads(space: Space, loads: Sequence[Load]) -> Floats:
+def sum_loads(space: BrokenSpace, loads: Sequence[Load]) -> Floats:
     """Return this rank's part of the sum, (owned elements, size)."""
     total = np.zeros((len(space.elements), space.basis.size))
     for owners, values in loads:

@@ -4,7 +4,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.threads import thread_map
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.assembly.terms import Term
 from cutdg.forms.data import Load, data_values, exact_flux
 from cutdg.forms.sipg import nitsche
@@ -12,7 +12,7 @@ from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
 
 
-def interface_weights(problem: Problem, space: Space, rule: Rule) -> tuple[Floats, Floats]:
+def interface_weights(problem: Problem, space: BrokenSpace, rule: Rule) -> tuple[Floats, Floats]:
     """Return κ and ω of the two owners at each point, (n, 2) both."""
     kappas = [side.kappa for side in problem.sides]
     kappa = np.column_stack([space.field(kappas, rule, owner) for owner in (0, 1)])
@@ -24,7 +24,7 @@ def interface_weights(problem: Problem, space: Space, rule: Rule) -> tuple[Float
 
 
 def interface_terms(
-    problem: Problem, space: Space, raised: Floats
+    problem: Problem, space: BrokenSpace, raised: Floats
 ) -> tuple[list[Term], list[Load]]:
     geometry = space.geometry
     if not len(geometry.interface):
@@ -61,7 +61,7 @@ def interface_terms(
     return [term for term, _ in results], [load for _, load in results]
 
 
-def _jump(problem: Problem, space: Space, rule: Rule, values: Floats) -> Floats:
+def _jump(problem: Problem, space: BrokenSpace, rule: Rule, values: Floats) -> Floats:
     """Return g_D: as stated, or else that of the exact solution."""
     if problem.jump:
         return data_values(space, [problem.jump], problem.interpolated, rule, values)
@@ -73,7 +73,7 @@ def _jump(problem: Problem, space: Space, rule: Rule, values: Floats) -> Floats:
     return first - second
 
 
-def flux_jump(problem: Problem, space: Space, rule: Rule) -> Floats:
+def flux_jump(problem: Problem, space: BrokenSpace, rule: Rule) -> Floats:
     """Return g_N: as stated, or else that of the exact solution."""
     if problem.flux_jump:
         return problem.flux_jump(rule.points)

@@ -4,7 +4,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.notices import place, warn
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.expressions.expression import Expression, evaluate, in_order
 from cutdg.expressions.intervals import bounds, has_bounds
 from cutdg.problem.problem import Problem
@@ -14,7 +14,7 @@ _STEPS, _SEGMENTS = 16, 2_000
 _NOTICEABLE, _SUDDEN = 0.02, 0.45
 
 
-def check_kappa(problem: Problem, space: Space) -> None:
+def check_kappa(problem: Problem, space: BrokenSpace) -> None:
     for material, side in enumerate(problem.sides):
         if side.kappa.constant is None:
             segments = _suspect_segments(side.kappa.expression, space, material)
@@ -27,7 +27,7 @@ def check_kappa(problem: Problem, space: Space) -> None:
                 )
 
 
-def _suspect_segments(kappa: Expression, space: Space, material: int) -> Floats:
+def _suspect_segments(kappa: Expression, space: BrokenSpace, material: int) -> Floats:
     """Return the segments within a material along which κ changes most, (n, 2, d)."""
     elements, faces, mesh = space.elements, space.geometry.faces, space.geometry.background
     points = space.inner_points

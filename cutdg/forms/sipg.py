@@ -5,7 +5,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints, across, take_rows
 from cutdg._runtime.threads import chunks
 from cutdg.assembly.basis import Basis
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.assembly.templates import ModelFaces, face_templates
 from cutdg.assembly.terms import Deferred, Term, gram
 from cutdg.cut.topology.faces import at_either_end
@@ -44,7 +44,7 @@ def _face_matrices(model: ModelFaces, penalty: float) -> Floats:
     return interior_penalty(model.basis, rule.owners, rule, kappa, penalty / model.scales)
 
 
-def subdomain_terms(problem: Problem, space: Space, raised: Floats) -> list[Term | Deferred]:
+def subdomain_terms(problem: Problem, space: BrokenSpace, raised: Floats) -> list[Term | Deferred]:
     """Return the cell and interior face terms of a_h. An element's β is ``raised`` by a factor."""
     geometry, basis = space.geometry, space.basis
     elements, faces = geometry.elements, geometry.faces

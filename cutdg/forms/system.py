@@ -11,7 +11,7 @@ from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import collected
 from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg.assembly.blocks import BlockMatrix
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.assembly.terms import Deferred, Term, all_made
 from cutdg.cut.topology.elements import Elements
 from cutdg.cut.topology.faces import Faces
@@ -80,7 +80,7 @@ class _PhysicalForms:
 
     @classmethod
     def of(
-        cls, problem: Problem, space: Space, portions: Portions, raised: Floats
+        cls, problem: Problem, space: BrokenSpace, portions: Portions, raised: Floats
     ) -> "_PhysicalForms":
         boundary = boundary_terms(problem, space, portions, raised)
         coupling, interface_loads = interface_terms(problem, space, raised)
@@ -98,7 +98,7 @@ def assemble_family(
     problems: Sequence[Problem], geometry: Geometry, ranks: Ranks = SERIAL
 ) -> list[System]:
     """Assemble problems that differ only in their ghost penalty, and so can mostly share a_h."""
-    space = Space(geometry, ranks)
+    space = BrokenSpace(geometry, ranks)
     with collected() as common:
         portions = boundary_portions(problems[0], space)
         check_kappa(problems[0], space)
@@ -117,7 +117,9 @@ def assemble_family(
     return systems
 
 
-def _system(problem: Problem, space: Space, forms: _PhysicalForms, ghost: list[Term]) -> System:
+def _system(
+    problem: Problem, space: BrokenSpace, forms: _PhysicalForms, ghost: list[Term]
+) -> System:
     geometry, outer = space.geometry, forms.boundary.terms + forms.coupling
     blocks = space.matrix([*forms.subdomains, *outer, *ghost])
     load, floating = forms.load, Floating.none()
@@ -151,7 +153,7 @@ def _may_contrast(kappas: list[Field]) -> bool:
     )
 
 
-def _floating(space: Space, blocks: BlockMatrix, boundary: Boundary) -> Floating:
+def _floating(space: BrokenSpace, blocks: BlockMatrix, boundary: Boundary) -> Floating:
     elements = space.elements
     parts = Parts.connected(elements, coupled_pairs(blocks, elements), space.ranks)
     anchored = boundary.anchored[elements.is_owned[boundary.anchored]] - elements.owned[0]
@@ -162,7 +164,7 @@ def _floating(space: Space, blocks: BlockMatrix, boundary: Boundary) -> Floating
 
 
 def _pinned(
-    space: Space, blocks: BlockMatrix, parts: Parts, kappa: Floats
+    space: BrokenSpace, blocks: BlockMatrix, parts: Parts, kappa: Floats
 ) -> tuple[BlockMatrix, Term]:
     """Double one diagonal entry in each part, and also return what that added.
 

@@ -20,28 +20,29 @@ from cutdg.exceptions import InputError
 
 FORMAT_VERSION = 2
 _BYTES_AT_ONCE = 1 << 20
-# The only classes that a file may name, by the modules that define them.
-_MODULES = {
-    "Ranks": "_runtime.ranks",
-    "Background": "mesh.background",
-    "Unstructured": "mesh.unstructured",
-    "Mesh": "mesh.mesh",
-    "Elements": "cut.topology.elements",
-    "Faces": "cut.topology.faces",
-    "Rule": "quadrature.rule",
-    "Geometry": "quadrature.geometry",
-    "Space": "assembly.space",
-    "BlockMatrix": "assembly.blocks",
-    "Outflow": "forms.boundary",
-    "Parts": "forms.parts",
-    "Floating": "forms.floating",
-    "Conductors": "forms.safeguards.conductors",
-    "System": "forms.system",
-    "LinearSolution": "solvers.interface",
-    "Tiles": "analysis.subtriangulation",
-    "Solution": "io.solution",
-    "Result": "io.result",
+# The only classes that a file may name. A class that is renamed keeps its name in files.
+_CLASSES = {
+    "Ranks": "_runtime.ranks.Ranks",
+    "Background": "mesh.background.Background",
+    "Unstructured": "mesh.unstructured.Unstructured",
+    "Mesh": "mesh.mesh.Mesh",
+    "Elements": "cut.topology.elements.Elements",
+    "Faces": "cut.topology.faces.Faces",
+    "Rule": "quadrature.rule.Rule",
+    "Geometry": "quadrature.geometry.Geometry",
+    "Space": "assembly.space.BrokenSpace",
+    "BlockMatrix": "assembly.blocks.BlockMatrix",
+    "Outflow": "forms.boundary.Outflow",
+    "Parts": "forms.parts.Parts",
+    "Floating": "forms.floating.Floating",
+    "Conductors": "forms.safeguards.conductors.Conductors",
+    "System": "forms.system.System",
+    "LinearSolution": "solvers.interface.LinearSolution",
+    "Tiles": "analysis.subtriangulation.Tiles",
+    "Solution": "io.solution.Solution",
+    "Result": "io.result.Result",
 }
+_STORED_NAMES = {f"cutdg.{place}": name for name, place in _CLASSES.items()}
 
 
 def save(path: str | Path, data: Any, label: str = "") -> None:
@@ -99,7 +100,7 @@ class _Writer:
             return [type(data).__name__, *map(self.described, data)]
         if isinstance(data, dict):
             return {key: self.described(value) for key, value in data.items()}
-        if (name := type(data).__name__) not in _MODULES:
+        if not (name := _STORED_NAMES.get(f"{type(data).__module__}.{type(data).__name__}")):
             return data.item() if isinstance(data, np.generic) else data
         if id(data) in self._objects:
             return ["again", self._objects[id(data)][1]]
@@ -116,7 +117,8 @@ def _fields(name: str) -> list[str]:
 
 @cache
 def _class_named(name: str) -> Any:
-    return getattr(importlib.import_module(f"cutdg.{_MODULES[name]}"), name)
+    module, _, own = _CLASSES[name].rpartition(".")
+    return getattr(importlib.import_module(f"cutdg.{module}"), own)
 
 
 class _Reader:

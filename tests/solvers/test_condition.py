@@ -74,7 +74,7 @@ def test_indefinite_and_nearly_singular_matrices(library, size, smallest, larges
     "matrix",
     [
         sparse.eye_array(80),
-        sparse.diags_array(np.arange(1, 81)),
+        sparse.diags_array(np.arange(1, 81), dtype=int),
         sparse.diags_array([np.ones(79), np.ones(79)], offsets=[-1, 1]),
     ],
     ids=["one eigenvalue", "whole numbers", "no diagonal"],

@@ -6,7 +6,7 @@ from pipeline.batch import Batch
 from pipeline.jobs import run, write_json
 
 from cutdg.analysis.theory.approximation import energy_lower_bound
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.io.storage import load
 from cutdg.problem.problem import Problem
 
@@ -18,7 +18,7 @@ def main(job: Any) -> None:
     rows = []
     for domain, case in batch.runs():
         geometry = geometries[domain]
-        unknowns = len(geometry.elements) * Space(geometry).basis.size
+        unknowns = len(geometry.elements) * BrokenSpace(geometry).basis.size
         bound = energy_lower_bound(problems[case], geometry)
         rows.append({"unknowns": unknowns, "lower_bound": bound})
     write_json(job.output.measurements, rows)

@@ -10,7 +10,7 @@ from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import collected
 from cutdg.analysis.answers import measure_solutions
 from cutdg.analysis.estimator.estimate import check_estimate, estimate_error
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.exceptions import SolveError
 from cutdg.forms.system import System
 from cutdg.io.storage import load, save
@@ -28,7 +28,7 @@ def cg_iterations(problem: Problem, system: System) -> int | None:
 
 
 def add_estimate(
-    row: dict[str, Any], problem: Problem, space: Space, system: System, coefficients: Floats
+    row: dict[str, Any], problem: Problem, space: BrokenSpace, system: System, coefficients: Floats
 ) -> None:
     estimate = estimate_error(problem, space, system, coefficients, row["energy"])
     with collected() as warnings:
@@ -60,7 +60,7 @@ def main(job: Any) -> None:
 
     for (domain, case), runs in batch.related_runs().items():
         own, stacked = [systems[run] for run in runs], np.array([solutions[run] for run in runs])
-        space = Space(geometries[domain])
+        space = BrokenSpace(geometries[domain])
         measured = measure_solutions(problems[case], space, own, stacked)
         for index, values in zip(runs, measured, strict=True):
             rows[index] |= values | {"warnings": rows[index].pop("warnings") + values["warnings"]}

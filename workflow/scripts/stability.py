@@ -6,7 +6,7 @@ from pipeline.batch import Batch
 from pipeline.jobs import run, write_json
 
 from cutdg.analysis.theory.stability import consistency_error, extension_constants, smallest_beta
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.io.storage import load
 from cutdg.problem.problem import Problem
 
@@ -18,7 +18,9 @@ def main(job: Any) -> None:
     rows = []
     for domain, case in batch.runs():
         problem, geometry = problems[case], geometries[domain]
-        row: dict[str, float] = {"unknowns": len(geometry.elements) * Space(geometry).basis.size}
+        row: dict[str, float] = {
+            "unknowns": len(geometry.elements) * BrokenSpace(geometry).basis.size
+        }
         if "constants" in job.params.measure:
             row |= extension_constants(problem, geometry)
         if "consistency" in job.params.measure:

@@ -13,7 +13,7 @@ from cutdg._runtime.arrays import Floats, across
 from cutdg._runtime.notices import place, warn
 from cutdg.analysis.estimator.mismatches import on_surfaces
 from cutdg.analysis.estimator.residuals import Residuals
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.forms.ghost.penalties import ghost_terms
 from cutdg.forms.system import System
 from cutdg.problem.problem import PAPERS_BETA, Problem
@@ -37,7 +37,7 @@ class Estimate:
 
 
 def estimate_error(
-    problem: Problem, space: Space, system: System, coefficients: Floats, energy: float
+    problem: Problem, space: BrokenSpace, system: System, coefficients: Floats, energy: float
 ) -> Estimate:
     """Estimate the error of the solution of ``system``, which has this ``energy`` on all ranks."""
     elements, ranks, k = space.elements, space.ranks, space.basis.order
@@ -63,7 +63,7 @@ def estimate_error(
     return Estimate(math.sqrt(ranks.sum(float(squares.sum()))), squares)
 
 
-def check_estimate(problem: Problem, space: Space, estimate: Estimate) -> None:
+def check_estimate(problem: Problem, space: BrokenSpace, estimate: Estimate) -> None:
     """Refinement has its own warning."""
     if estimate.value > DOUBTFUL and not problem.refinement:
         size = f"{estimate.value:.0%}" if estimate.value < 1 else "100% or more"
@@ -75,7 +75,7 @@ def check_estimate(problem: Problem, space: Space, estimate: Estimate) -> None:
         )
 
 
-def worst_place(space: Space, estimate: Estimate) -> str:
+def worst_place(space: BrokenSpace, estimate: Estimate) -> str:
     """Of the elements that tie by symmetry, name the first, on any number of ranks."""
     largest = max(space.ranks.gather(float(estimate.squares.max(initial=0))))
     worst = np.flatnonzero(estimate.squares >= 0.999 * largest)[:1] + space.elements.owned[0]

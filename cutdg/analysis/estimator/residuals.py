@@ -16,7 +16,7 @@ from cutdg._runtime.kernels import kernel
 from cutdg._runtime.lanes import Width, load, product, store, total, zeros
 from cutdg._runtime.notices import muted
 from cutdg._runtime.threads import chunks, thread_map
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.expressions.derivative import derivative
 from cutdg.expressions.expression import evaluate
 from cutdg.forms.boundary import Portions, boundary_portions
@@ -34,7 +34,7 @@ class Residuals:
     """u_h's ``coefficients`` on the owned elements and the halo, with each one's factor on β."""
 
     problem: Problem
-    space: Space
+    space: BrokenSpace
     coefficients: Floats
     raised: Floats
 
@@ -190,7 +190,7 @@ class Residuals:
         return np.nan_to_num(residual, posinf=0, neginf=0)
 
 
-def _face_mass(space: Space) -> Floats:
+def _face_mass(space: BrokenSpace) -> Floats:
     """Return the mass matrix on each local face, over its measure, (d + 1, size, size)."""
     size = space.geometry.background.dimension + 1
     points, weights = simplex_rule(size - 1, space.basis.order + 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.threads import chunks, thread_map
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field
 from cutdg.mesh.reference import monomials, multi_indices, simplex_rule
@@ -21,7 +21,7 @@ def energy_lower_bound(problem: Problem, geometry: Geometry) -> float:
     best such vector. Only uncut cells are summed: the bound then depends on no penalty, no
     treatment of the data and no cut quadrature.
     """
-    space = Space(geometry)
+    space = BrokenSpace(geometry)
     elements, vertices = space.elements, problem.domain.dimension + 1
     points, weights = simplex_rule(vertices, geometry.order + 3)
     # In barycentric coordinates one table spans the polynomials of every cell.

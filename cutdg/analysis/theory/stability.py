@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from cutdg._runtime.arrays import Floats
-from cutdg.assembly.space import Space, by_side
+from cutdg.assembly.space import BrokenSpace, by_side
 from cutdg.assembly.terms import Deferred, Term, gram
 from cutdg.exceptions import InputError
 from cutdg.forms.ghost.penalties import PENALTIES
@@ -32,7 +32,7 @@ def extension_constants(problem: Problem, geometry: Geometry) -> dict[str, float
 
     ‖∇v‖²_𝒯 ≤ C (‖∇v‖²_Ω + |v|²_g),  ‖v‖²_𝒯 ≤ C (‖v‖²_Ω + |v|²_g),  |v|²_g ≤ C h⁻² ‖v‖²_𝒯.
     """
-    space = Space(geometry)
+    space = BrokenSpace(geometry)
     basis, elements = space.basis, space.elements
     if (unknowns := len(elements) * basis.size) > DENSE_CONSTANTS_UNKNOWNS:
         raise InputError(
@@ -67,7 +67,7 @@ def extension_constants(problem: Problem, geometry: Geometry) -> dict[str, float
 
 def consistency_error(problem: Problem, geometry: Geometry) -> float:
     """Return |π_h u|_g of EP2, with π_h the L² projection on the active mesh."""
-    space = Space(geometry)
+    space = BrokenSpace(geometry)
     basis, elements = space.basis, space.elements
     exact = [side.exact for side in problem.sides if side.exact]
     if not exact:
@@ -94,7 +94,7 @@ def smallest_beta(problem: Problem, geometry: Geometry) -> float:
     return upper
 
 
-def _penalty(problem: Problem, space: Space) -> list[Term]:
+def _penalty(problem: Problem, space: BrokenSpace) -> list[Term]:
     return PENALTIES[problem.ghost_penalty.kind](space, problem.ghost_penalty, problem.h)
 
 

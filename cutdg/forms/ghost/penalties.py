@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.assembly.templates import ModelFaces, face_templates
 from cutdg.assembly.terms import Term, gram
 from cutdg.forms.ghost.projection import agglomerated, face_patch, node_patch
@@ -15,17 +15,17 @@ from cutdg.problem.problem import Problem
 from cutdg.problem.settings import GhostPenalty
 
 
-def face(space: Space, settings: GhostPenalty, h: float) -> list[Term]:
+def face(space: BrokenSpace, settings: GhostPenalty, h: float) -> list[Term]:
     """Σⱼ γⱼ h^(2j−1) ([∂ₙʲv / j!], [∂ₙʲw / j!]) on the ghost faces: the paper's g¹."""
     return _on_ghost_faces(space, derivative_jumps, settings.gamma, h)
 
 
-def gradient(space: Space, settings: GhostPenalty, h: float) -> list[Term]:
+def gradient(space: BrokenSpace, settings: GhostPenalty, h: float) -> list[Term]:
     """γ₁ h ([∇v], [∇w]) on the ghost faces. It does not extend the L² norm."""
     return _on_ghost_faces(space, _gradient_jumps, settings.gamma[1] * h)
 
 
-PENALTIES: dict[str, Callable[[Space, GhostPenalty, float], list[Term]]] = {
+PENALTIES: dict[str, Callable[[BrokenSpace, GhostPenalty, float], list[Term]]] = {
     "none": lambda space, settings, h: [],
     "face": face,
     "gradient": gradient,
@@ -35,7 +35,7 @@ PENALTIES: dict[str, Callable[[Space, GhostPenalty, float], list[Term]]] = {
 }
 
 
-def ghost_terms(problem: Problem, space: Space) -> list[Term]:
+def ghost_terms(problem: Problem, space: BrokenSpace) -> list[Term]:
     settings = problem.ghost_penalty
     terms = PENALTIES[settings.kind](space, settings, problem.h)
     if not settings.times_kappa:
@@ -44,7 +44,9 @@ def ghost_terms(problem: Problem, space: Space) -> list[Term]:
     return [replace(term, scale=term.scale * kappa[term.patches[:, 0]]) for term in terms]
 
 
-def _on_ghost_faces(space: Space, matrices: Callable[..., Floats], *arguments: Any) -> list[Term]:
+def _on_ghost_faces(
+    space: BrokenSpace, matrices: Callable[..., Floats], *arguments: Any
+) -> list[Term]:
     faces, chosen = space.geometry.faces, space.geometry.ghost_faces
     templates, which = face_templates(space.basis, faces.kinds[chosen], matrices, *arguments)
     return [Term(faces.elements[chosen], templates, which, np.ones(len(which)))]

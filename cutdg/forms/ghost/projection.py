@@ -5,32 +5,32 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg.assembly.basis import Basis
 from cutdg.assembly.neighbourhoods import neighbourhoods
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.assembly.templates import ModelFaces, face_templates
 from cutdg.assembly.terms import Term
 from cutdg.mesh.reference import monomials
 from cutdg.problem.settings import GhostPenalty
 
 
-def face_patch(space: Space, settings: GhostPenalty, h: float) -> list[Term]:
+def face_patch(space: BrokenSpace, settings: GhostPenalty, h: float) -> list[Term]:
     """𝒫₁: the two elements of each ghost face."""
     faces = space.geometry.faces[space.geometry.ghost_faces]
     scale = settings.gamma[0] / (h * space.scales[faces.elements].min(axis=1)) ** 2
     return [Term(faces.elements, *face_templates(space.basis, faces.kinds, _face_matrices), scale)]
 
 
-def node_patch(space: Space, settings: GhostPenalty, h: float) -> list[Term]:
+def node_patch(space: BrokenSpace, settings: GhostPenalty, h: float) -> list[Term]:
     """𝒫₂: for each cut element, the active elements that share a vertex with it."""
     patches = neighbourhoods(space, np.flatnonzero(space.elements.is_cut), settings.guarded)
     return _projection_terms(space, patches, settings.gamma[0] / h**2)
 
 
-def agglomerated(space: Space, settings: GhostPenalty, h: float) -> list[Term]:
+def agglomerated(space: BrokenSpace, settings: GhostPenalty, h: float) -> list[Term]:
     """𝒫₃: each element that is not fat, with the nearest fat one that shares a vertex with it."""
     return _projection_terms(space, agglomerates(space, settings), settings.gamma[0] / h**2)
 
 
-def agglomerates(space: Space, settings: GhostPenalty) -> Ints:
+def agglomerates(space: BrokenSpace, settings: GhostPenalty) -> Ints:
     """Return 𝒫₃, (n, 2). Where no neighbour is fat, the fattest one serves."""
     # Rounding must not break ties, or ranks that share an element could choose differently.
     fractions = (space.geometry.volumes / space.geometry.cell_volumes).round(12)
@@ -43,7 +43,7 @@ def agglomerates(space: Space, settings: GhostPenalty) -> Ints:
     return patches[patches[:, 1] >= 0]
 
 
-def _projection_terms(space: Space, patches: Ints, weight: float) -> list[Term]:
+def _projection_terms(space: BrokenSpace, patches: Ints, weight: float) -> list[Term]:
     """Return M − Q Qᵀ on each patch. Formed, it would take megabytes for one 3D node patch."""
     if not len(patches):
         return []

@@ -12,7 +12,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import warn
 from cutdg.assembly.blocks import BlockMatrix
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.assembly.terms import Term
 from cutdg.forms.parts import Parts, coupled_pairs
 
@@ -41,7 +41,7 @@ class Conductors:
 
 
 def find_conductors(
-    space: Space, blocks: BlockMatrix, kappa: Floats, outer_terms: list[Term], has_robin: bool
+    space: BrokenSpace, blocks: BlockMatrix, kappa: Floats, outer_terms: list[Term], has_robin: bool
 ) -> tuple[Conductors, ...]:
     """Return them from the innermost out. ``outer_terms`` lie on interfaces and the boundary."""
     elements, ranks, own = space.elements, space.ranks, slice(*space.elements.owned)
@@ -72,7 +72,7 @@ def find_conductors(
     return tuple(found)
 
 
-def _best_of_material(space: Space, kappa: Floats) -> Floats:
+def _best_of_material(space: BrokenSpace, kappa: Floats) -> Floats:
     """Return, for each element, the largest κ that its material has anywhere."""
     sides = space.elements.sides
     best = np.zeros(max(space.ranks.gather(int(sides.max(initial=0)))) + 1)
@@ -80,7 +80,9 @@ def _best_of_material(space: Space, kappa: Floats) -> Floats:
     return np.max(space.ranks.gather(best), axis=0)[sides]
 
 
-def _holding(space: Space, parts: Parts, outer_terms: list[Term]) -> tuple[list[Term], Floats]:
+def _holding(
+    space: BrokenSpace, parts: Parts, outer_terms: list[Term]
+) -> tuple[list[Term], Floats]:
     """Return the terms that hold the parts, and the energy of each part's constant."""
     elements, size = space.elements, space.basis.size
     labels = elements.extended(parts.labels, space.ranks)

@@ -4,7 +4,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.graphs import within_hops
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 
 # Beside a resolved Γ, every cut cell is this many faces from one that is this full, by dimension.
 _FAT, _HOPS_TO_FAT = 0.9, {2: 3, 3: 6}
@@ -16,7 +16,7 @@ _MOST_SURFACE = {2: 1.6, 3: 0.9}
 _MOST_STRETCH = 1.3
 
 
-def exposed_elements(space: Space) -> Mask:
+def exposed_elements(space: BrokenSpace) -> Mask:
     geometry, elements, mesh = space.geometry, space.elements, space.geometry.background
     if mesh.spacing.max() > _MOST_STRETCH * mesh.spacing.min():
         return elements.is_cut.copy()
@@ -42,7 +42,7 @@ def _largest_of_each(owners: Ints, sizes: Floats) -> Ints:
     return order[np.diff(owners[order], prepend=-1) > 0]
 
 
-def _is_solid(space: Space, owners: Ints, points: Floats) -> Mask:
+def _is_solid(space: BrokenSpace, owners: Ints, points: Floats) -> Mask:
     """Return whether each owner's material fills most of the cell at one point."""
     geometry, elements, mesh = space.geometry, space.elements, space.geometry.background
     rows, cells = mesh.cells_holding(points.clip(*np.transpose(mesh.box)), slack=1e-9)

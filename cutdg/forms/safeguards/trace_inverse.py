@@ -16,7 +16,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.threads import chunks, thread_map
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.assembly.templates import face_templates
 from cutdg.assembly.terms import Term, gram
 from cutdg.forms.boundary import Portions
@@ -45,7 +45,7 @@ class Safeguards:
     terms: list[Term]
 
 
-def safeguards(problem: Problem, space: Space, boundary: Portions) -> Safeguards:
+def safeguards(problem: Problem, space: BrokenSpace, boundary: Portions) -> Safeguards:
     raised, floors = np.ones(len(space.elements)), np.zeros(len(space.elements))
     if not (problem.domain.safeguards and problem.ghost_penalty.stabilises):
         return Safeguards(raised, [])
@@ -83,7 +83,7 @@ def _constants(traces: Floats, energies: Floats, units: Floats) -> tuple[Floats,
     return quotients[:, -1], levels[:, 0] < 10 * floors[:, 0]
 
 
-def _traces(problem: Problem, space: Space, boundary: Portions, wanted: Mask) -> Floats:
+def _traces(problem: Problem, space: BrokenSpace, boundary: Portions, wanted: Mask) -> Floats:
     """Return Σ_F ω (∂ₙv, ∂ₙw)_F for the wanted elements."""
     geometry, faces = space.geometry, space.geometry.faces
     whole = np.flatnonzero(faces.is_whole & np.any(wanted[faces.elements], axis=1))
@@ -103,7 +103,7 @@ def _traces(problem: Problem, space: Space, boundary: Portions, wanted: Mask) ->
     return total
 
 
-def _energies(problem: Problem, space: Space, wanted: Mask, shares: Floats) -> Floats:
+def _energies(problem: Problem, space: BrokenSpace, wanted: Mask, shares: Floats) -> Floats:
     """Return S for the wanted elements. Each element lends one of ``shares`` of its energy."""
     basis, cells = space.basis, space.elements.cells
     pairs, kinds = _ghost_links(problem, space)
@@ -124,7 +124,7 @@ def _energies(problem: Problem, space: Space, wanted: Mask, shares: Floats) -> F
     return total
 
 
-def _ghost_links(problem: Problem, space: Space) -> tuple[Ints, Ints]:
+def _ghost_links(problem: Problem, space: BrokenSpace) -> tuple[Ints, Ints]:
     """Return who may borrow from whom (n, 2), and 2 kind + the borrower's end for each face."""
     if not problem.ghost_penalty.times_kappa:
         return np.empty((0, 2), dtype=int), np.empty(0, dtype=int)
@@ -137,7 +137,7 @@ def _ghost_links(problem: Problem, space: Space) -> tuple[Ints, Ints]:
 
 
 def _ghost_blocks(
-    problem: Problem, space: Space, pairs: Ints, kinds: Ints, extension: Floats
+    problem: Problem, space: BrokenSpace, pairs: Ints, kinds: Ints, extension: Floats
 ) -> Floats:
     """Return the borrower's half of g_h on each pair, as a form in the polynomials' difference."""
     settings, size = problem.ghost_penalty, space.basis.size
@@ -161,7 +161,7 @@ def _in_series(first: Floats, second: Floats) -> Floats:
     return (result + result.transpose(0, 2, 1)) / 2
 
 
-def _stiffness(space: Space, wanted: Mask) -> Floats:
+def _stiffness(space: BrokenSpace, wanted: Mask) -> Floats:
     """Return (∇v, ∇w) on the wanted elements' physical parts."""
     total, slots = _zeros(space, wanted), wanted.cumsum() - 1
     uncut = wanted & ~space.elements.is_cut
@@ -174,5 +174,5 @@ def _stiffness(space: Space, wanted: Mask) -> Floats:
     return total
 
 
-def _zeros(space: Space, wanted: Mask) -> Floats:
+def _zeros(space: BrokenSpace, wanted: Mask) -> Floats:
     return np.zeros((wanted.sum(), space.basis.size, space.basis.size))

@@ -7,7 +7,7 @@ import numpy as np
 from drawing.scenes import EDGES, SURFACE, colour_bar, scene
 from drawing.style import WIDTH, literal, new_figure, save_figure
 
-from cutdg.assembly.space import Space
+from cutdg.assembly.space import BrokenSpace
 from cutdg.io.grid import active_grid, hull, physical_grid, simplex_grid
 from cutdg.io.solution import Solution
 from cutdg.io.storage import load
@@ -66,7 +66,7 @@ def main(job: Any) -> None:
         problem = Problem(**panel["keys"])
         domain = problem.domain
         solution = Solution.of(
-            problem, Space(load(geometries)[panel["domain"]]), load(solutions)[panel["case"]]
+            problem, BrokenSpace(load(geometries)[panel["domain"]]), load(solutions)[panel["case"]]
         )
         sides = [side - 1 for side in panel.get("sides", range(1, domain.sides + 1))]
         shown = solution.coefficients[np.isin(solution.space.elements.sides, sides)]
