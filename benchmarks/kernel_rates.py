@@ -12,11 +12,11 @@ import cutdg
 from cutdg._runtime.halo import Halo
 from cutdg._runtime.ranks import SERIAL
 from cutdg._runtime.threads import thread_count, thread_map
+from cutdg.assembly.local import sum_products
 from cutdg.assembly.space import BrokenSpace
-from cutdg.assembly.terms import gram
 from cutdg.forms.system import System
 from cutdg.quadrature.rule import Rule
-from cutdg.solvers.block_operator import DiscontinuousLevel
+from cutdg.solvers.multigrid.block_smoother import DiscontinuousLevel
 from cutdg.solvers.multigrid.continuous import continuous_nodes
 from cutdg.solvers.multigrid.cycle import v_cycle
 from cutdg.solvers.multigrid.galerkin import summand
@@ -67,10 +67,14 @@ def _assembling(space: BrokenSpace) -> Work:
     def tabulate() -> None:
         thread_map(lambda rule: gradients(rule).size, rules)
 
-    first, table = rules[0], gradients(rules[0])
+    first, axes = rules[0], np.arange(dimension)
+    tables = np.ascontiguousarray(gradients(first).transpose(1, 2, 0))
+    terms = 0 * axes, np.column_stack([axes, axes]), np.tile(first.weights, (dimension, 1))
 
     def products() -> None:
-        thread_map(lambda _: gram(first.counts, first.weights, table, table).size, rules)
+        thread_map(
+            lambda _: sum_products(first.counts, tables, *terms, basis.size, True).size, rules
+        )
 
     entries = count * basis.size * dimension
     return [

@@ -25,7 +25,7 @@ def measure_solutions(
 
     ``solutions`` is (systems, owned elements, size). The ``warnings`` are this stage's own.
     """
-    integrals = integrate(problem.sides, space, systems[0].floating, solutions)
+    integrals = integrate(problem, space, systems[0].floating, solutions)
     functions = [DiscreteFunction.of(problem, space, coefficients) for coefficients in solutions]
     ends = extremes(problem.domain.layout, functions, integrals.ranges)
     measures, volumes = _measures(problem, space)

@@ -8,10 +8,11 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.threads import chunks, thread_map
+from cutdg.assembly.function_space import FunctionSpace
 from cutdg.assembly.space import BrokenSpace
-from cutdg.forms.data import source_loads, sum_loads
 from cutdg.forms.floating import Floating
 from cutdg.problem.materials import Side
+from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
 
 # A material, some of its owned elements, their sums, and the ranges of values on them.
@@ -46,7 +47,7 @@ def convergence_rates(h: Floats, errors: Floats) -> Floats:
 
 
 def integrate(
-    sides: tuple[Side, ...], space: BrokenSpace, floating: Floating, solutions: Floats
+    problem: Problem, space: BrokenSpace, floating: Floating, solutions: Floats
 ) -> Integrals:
     """Integrate several solutions (n, owned elements, size).
 
@@ -54,7 +55,8 @@ def integrate(
     On a floating part the error is measured up to the exact solution's mean.
     """
     basis, elements, mesh = space.basis, space.elements, space.geometry.background
-    solutions, shifts = np.ascontiguousarray(solutions), _exact_means(sides, space, floating)
+    solutions, shifts = np.ascontiguousarray(solutions), _exact_means(problem, space, floating)
+    sides = problem.sides
     points, weights = space.data_rule
     values, derivatives = basis.reference(points)
     table = np.concatenate([values[None], derivatives.transpose(1, 0, 2)])
@@ -108,11 +110,12 @@ def integrate(
     return Integrals(u, energy, error, error_gradient, error_energy, ranges)
 
 
-def _exact_means(sides: tuple[Side, ...], space: BrokenSpace, floating: Floating) -> Floats:
-    exact = [side.exact for side in sides if side.exact]
+def _exact_means(problem: Problem, space: BrokenSpace, floating: Floating) -> Floats:
+    exact = [side.exact for side in problem.sides if side.exact]
     if not exact or not floating.count:
         return np.zeros(space.elements.owned[1] - space.elements.owned[0])
-    integrals = sum_loads(space, source_loads(space, exact, interpolated=False)).sum(axis=1)
+    moments = FunctionSpace(problem, space).vector(lambda v, at: at.field(exact) * v.value, "cells")
+    integrals = moments.reshape(-1, space.basis.size).sum(axis=1)
     return floating.means(integrals, space.ranks)
 
 

@@ -1,12 +1,14 @@
 """A matrix of small square blocks, which stores equal blocks once."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.kernels import kernel
+from cutdg._runtime.petsc import communicator, indices, start_petsc
+from cutdg._runtime.ranks import Ranks
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -82,6 +84,21 @@ class BlockMatrix:
 
         shape = (len(self.indptr) - 1) * self.size, self.block_columns * self.size
         return sparse.bsr_array((self.by_rows(), self.indices, self.indptr), shape=shape)
+
+    def to_petsc(self, ranks: Ranks, is_symmetric: bool = False) -> Any:
+        """Return it with all its entries, or by its upper blocks, which MUMPS orders faster."""
+        first, stop = ranks.span(len(self.indptr) - 1)
+        own, petsc = self.upper(first) if is_symmetric else self, start_petsc()
+        size = (stop - first) * self.size, self.block_columns * self.size
+        indices(np.array([own.entries, size[1]]))
+        csr = indices(own.indptr), indices(own.indices), own.by_rows().reshape(-1)
+        create = petsc.Mat().createSBAIJ if is_symmetric else petsc.Mat().createBAIJ
+        blocked = create((size, size), self.size, csr=csr, comm=communicator(ranks))
+        if is_symmetric:
+            return blocked
+        scalar = blocked.convert("aij", petsc.Mat())
+        blocked.destroy()
+        return scalar
 
 
 @kernel

@@ -1,8 +1,10 @@
 """The broken polynomial space V_h on the active meshes."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +13,12 @@ from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg.assembly.basis import Basis
 from cutdg.assembly.blocks import BlockMatrix
 from cutdg.assembly.summing import sum_terms
-from cutdg.assembly.templates import basis_on
 from cutdg.assembly.terms import Deferred, Term
 from cutdg.cut.topology.elements import Elements
+from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field
 from cutdg.mesh.reference import simplex_rule
-from cutdg.quadrature.geometry import Geometry, whole_face_rule
+from cutdg.quadrature.geometry import Geometry
 from cutdg.quadrature.rule import Rule
 
 
@@ -29,7 +31,7 @@ class BrokenSpace:
 
     @cached_property
     def basis(self) -> Basis:
-        return basis_on(self.geometry.background, self.geometry.order)
+        return Basis(self.geometry.background, self.geometry.order)
 
     @property
     def elements(self) -> Elements:
@@ -76,28 +78,34 @@ class BrokenSpace:
         """The barycentric points and the weights for the source and the error on uncut cells."""
         return simplex_rule(self.geometry.background.dimension + 1, self.geometry.order + 2)
 
-    def term(self, rule: Rule, blocks: Callable[[Rule], Floats]) -> list[Deferred]:
-        """Integrate local matrices over a rule's pieces, in chunks."""
-        parts = rule.split(self.basis.size * rule.owners.shape[1] / 8) if len(rule) else []
-        return [Deferred(part.owners, partial(blocks, part)) for part in parts]
-
     def matrix(self, terms: Sequence[Term | Deferred]) -> BlockMatrix:
         """Return this rank's rows of the sum of ``terms``."""
         owned = self.elements.owned
         columns = self.ranks.sum(owned[1] - owned[0])
         return sum_terms(terms, self.basis.size, owned, self.elements.numbers_of, columns)
 
-    def whole_cell_rule(self, elements: Ints) -> Rule:
-        """Return a rule on all of some elements, physical or not."""
-        vertices = self.geometry.background.vertices(self.elements.cells[elements])
-        return Rule.on_simplices(elements[:, None], vertices, self.basis.order + 2)
+    def equals(self, other: "BrokenSpace") -> bool:
+        """Return whether the same unknowns mean the same function in both."""
+        if other.geometry is self.geometry:
+            return True
+        ours, theirs = self.geometry.background, other.geometry.background
+        return (
+            (self.basis.order, ours.box) == (other.basis.order, theirs.box)
+            and np.array_equal(self.elements.cells, other.elements.cells)
+            and np.array_equal(self.elements.sides, other.elements.sides)
+        )
 
-    def whole_face_rule(self, faces: Ints) -> Rule:
-        """Return a rule on all of some interior faces, physical or not."""
-        mesh, pairs = self.geometry.background, self.geometry.faces.elements[faces]
-        local = mesh.kinds.local[self.geometry.faces.kinds[faces]]
-        cells = self.elements.cells[pairs[:, 0]]
-        return whole_face_rule(mesh, pairs, cells, local, self.basis.order + 2)
+    def coefficients_of(self, function: Any) -> Floats:
+        """Return a solution's, or this rank's unknowns, as (owned elements, size)."""
+        if hasattr(function, "space"):
+            if not self.equals(function.space):
+                raise InputError("the function belongs to another space")
+            function = function.coefficients
+        shape = self.elements.owned[1] - self.elements.owned[0], self.basis.size
+        array = np.asarray(function)
+        if array.dtype.kind not in "iuf" or array.shape not in (shape, (math.prod(shape),)):
+            raise InputError(f"expected a solution, or a vector of {math.prod(shape)} real numbers")
+        return array.astype(float, copy=False).reshape(shape)
 
 
 def by_side(fields: Sequence[Field], sides: Ints, points: Floats) -> Floats:

@@ -31,11 +31,11 @@ def sum_terms(
     columns: int,
 ) -> BlockMatrix:
     """Return block rows ``rows`` of the sum, with the columns numbered over all ranks."""
-    terms = [term.plain() for term in terms if len(term.patches)]
-    # Each thread passes over all patches but writes only its own rows, so none needs a lock.
+    terms = [term.plain() for term in terms if len(term.owners)]
+    # Each thread passes over all pieces but writes only its own rows, so none needs a lock.
     parts = slabs(rows[1] - rows[0], 15 * (rows[1] - rows[0]) * size**2)
     spans = [(rows[0] + start, rows[0] + stop) for start, stop in parts]
-    coupling = [term.patches for term in terms if term.patches.shape[1] > 1]
+    coupling = [term.owners for term in terms if term.owners.shape[1] > 1]
     lengths, listed = zip(*thread_map(partial(_pattern, coupling), spans), strict=True)
     indptr, indices = np.concatenate([[0], *lengths]).cumsum(), np.concatenate(listed)
     del listed
@@ -43,15 +43,15 @@ def sum_terms(
 
     def mix(span: tuple[int, int]) -> None:
         for number, term in enumerate(terms):
-            if isinstance(term, Term) and len(term.blocks) != len(term.patches):
+            if isinstance(term, Term) and len(term.blocks) != len(term.owners):
                 name, which, scales = number, term.which, term.scale.view(np.uint64)
             else:
                 name, which, scales = -1, np.empty(0, np.int64), np.empty(0, np.uint64)
-            _mix(recipes, *pattern, *span, term.patches, which, scales, name)
+            _mix(recipes, *pattern, *span, term.owners, which, scales, name)
 
     def add(made: list[Term], span: tuple[int, int]) -> None:
         for t in made:
-            term = t.patches, t.blocks, t.which, t.scale, t.factored
+            term = t.owners, t.blocks, t.which, t.scale, t.factored
             _add((distinct, which, is_first, is_needed), *pattern, *span, term, (0,) * size)
 
     recipes = np.zeros(len(indices), dtype=np.uint64)
@@ -67,47 +67,47 @@ def sum_terms(
     return BlockMatrix(distinct, which, numbers, indptr.astype(index), columns)
 
 
-def _pattern(patches: list[Ints], rows: tuple[int, int]) -> tuple[Ints, Ints]:
-    """Couple each element with itself, and every two that share a patch.
+def _pattern(owners: list[Ints], rows: tuple[int, int]) -> tuple[Ints, Ints]:
+    """Couple each element with itself, and every two that share a piece.
 
     Return the rows' lengths, and their columns.
     """
     room, highest = np.ones(rows[1] - rows[0] + 1, dtype=np.int64), rows[1]
     room[0] = 0
-    for own in patches:
+    for own in owners:
         highest = max(highest, _count(own, *rows, room[1:]) + 1)
     starts = room.cumsum()
     ends, listed = starts[:-1] + 1, np.empty(starts[-1], dtype=np.int32 if highest < 2**31 else int)
     listed[starts[:-1]] = np.arange(*rows)
-    for own in patches:
+    for own in owners:
         _list(own, *rows, ends, listed)
     indptr = _sorted_sets(starts, listed, highest)
     return indptr[1:] - indptr[:-1], listed[: indptr[-1]]
 
 
 @kernel
-def _count(patches: Ints, first: int, last: int, counts: Ints) -> int:
+def _count(owners: Ints, first: int, last: int, counts: Ints) -> int:
     """Also return the highest element."""
     highest = 0
-    for patch in range(len(patches)):
+    for piece in range(len(owners)):
         width = 0
-        for a in range(patches.shape[1]):
-            width, highest = width + (patches[patch, a] >= 0), max(highest, patches[patch, a])
+        for a in range(owners.shape[1]):
+            width, highest = width + (owners[piece, a] >= 0), max(highest, owners[piece, a])
         for a in range(width):
-            if first <= patches[patch, a] < last:
-                counts[patches[patch, a] - first] += width - 1
+            if first <= owners[piece, a] < last:
+                counts[owners[piece, a] - first] += width - 1
     return highest
 
 
 @kernel
-def _list(patches: Ints, first: int, last: int, ends: Ints, listed: Ints) -> None:
-    for patch in range(len(patches)):
-        for a in range(patches.shape[1]):
-            if first <= patches[patch, a] < last:
-                for b in range(patches.shape[1]):
-                    if b != a and patches[patch, b] >= 0:
-                        listed[ends[patches[patch, a] - first]] = patches[patch, b]
-                        ends[patches[patch, a] - first] += 1
+def _list(owners: Ints, first: int, last: int, ends: Ints, listed: Ints) -> None:
+    for piece in range(len(owners)):
+        for a in range(owners.shape[1]):
+            if first <= owners[piece, a] < last:
+                for b in range(owners.shape[1]):
+                    if b != a and owners[piece, b] >= 0:
+                        listed[ends[owners[piece, a] - first]] = owners[piece, b]
+                        ends[owners[piece, a] - first] += 1
 
 
 @kernel
@@ -151,26 +151,26 @@ def _mix(
     first: int,
     start: int,
     stop: int,
-    patches: Ints,
+    owners: Ints,
     which: Ints,
     scales: np.ndarray,
     name: int,
 ) -> None:
-    """Add a term to the recipes. One with a block for each patch has no ``name``."""
-    width = patches.shape[1]
-    for patch in range(len(patches)):
+    """Add a term to the recipes. One with a block for each piece has no ``name``."""
+    width = owners.shape[1]
+    for piece in range(len(owners)):
         for a in range(width):
-            if not start <= patches[patch, a] < stop:
+            if not start <= owners[piece, a] < stop:
                 continue
             base = np.uint64(0)
             if name >= 0:
                 base = _scrambled(
-                    _scrambled(scales[patch]) + np.uint64((name << 40) + which[patch])
+                    _scrambled(scales[piece]) + np.uint64((name << 40) + which[piece])
                 )
             for b in range(width):
-                if patches[patch, b] < 0:
+                if owners[piece, b] < 0:
                     break
-                slot = _slot(indices, indptr, patches[patch, a] - first, patches[patch, b])
+                slot = _slot(indices, indptr, owners[piece, a] - first, owners[piece, b])
                 if name < 0:
                     recipes[slot] |= np.uint64(_OWN)
                 else:
@@ -213,19 +213,18 @@ def _add(
     term: tuple[Ints, Floats, Ints, Floats, bool],
     width: Width,
 ) -> None:
-    """Local matrices are symmetric, so the block (b, a) by rows is the block (a, b) by columns."""
     distinct, targets, is_first, is_needed = sums
-    patches, blocks, which, scale, factored = term
+    owners, blocks, which, scale, factored = term
     size = len(width)
-    for patch in range(len(patches)):
-        block, factor = which[patch], scale[patch]
-        for a in range(patches.shape[1]):
-            if not (start <= patches[patch, a] < stop and is_needed[patches[patch, a] - first]):
+    for piece in range(len(owners)):
+        block, factor = which[piece], scale[piece]
+        for a in range(owners.shape[1]):
+            if not (start <= owners[piece, a] < stop and is_needed[owners[piece, a] - first]):
                 continue
-            for b in range(patches.shape[1]):
-                if patches[patch, b] < 0:
+            for b in range(owners.shape[1]):
+                if owners[piece, b] < 0:
                     break
-                slot = _slot(indices, indptr, patches[patch, a] - first, patches[patch, b])
+                slot = _slot(indices, indptr, owners[piece, a] - first, owners[piece, b])
                 for j in range(size if is_first[slot] else 0):
                     at, row = (targets[slot] * size + j) * size, b * size + j
                     if factored:

@@ -1,76 +1,77 @@
 """The coupling a_{h,Γ} of two materials, and its load."""
 
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from cutdg._runtime.arrays import Floats
-from cutdg._runtime.threads import thread_map
+from cutdg.assembly.function_space import FunctionSpace
+from cutdg.assembly.points import Points
 from cutdg.assembly.space import BrokenSpace
-from cutdg.assembly.terms import Term
-from cutdg.forms.data import Load, data_values, exact_flux
-from cutdg.forms.sipg import nitsche
+from cutdg.assembly.symbols import Argument, jump, mean
+from cutdg.forms.data import data, exact_flux
+from cutdg.forms.sipg import SIPG
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
 
 
-def interface_weights(problem: Problem, space: BrokenSpace, rule: Rule) -> tuple[Floats, Floats]:
-    """Return κ and ω of the two owners at each point, (n, 2) both."""
-    kappas = [side.kappa for side in problem.sides]
-    kappa = np.column_stack([space.field(kappas, rule, owner) for owner in (0, 1)])
-    shares = kappa[:, ::-1]
-    if problem.interface_weights == "cut_volume":
-        volumes = space.geometry.volumes[rule.owners].clip(min=np.finfo(float).tiny)
-        shares = shares * rule.spread(volumes / volumes.max(axis=1, keepdims=True))
-    return kappa, shares / shares.sum(axis=1, keepdims=True)
+def interface_weights(V: FunctionSpace, at: Points) -> Floats:
+    """Return ω on each side: in proportion to 1 / κ, or to the physical volume over κ."""
+    shares = np.ones_like(at.material) / at.field([side.kappa for side in V.problem.sides])
+    if V.problem.interface_weights == "cut_volume":
+        volumes = at.per_element(V.broken.geometry.volumes).clip(min=np.finfo(float).tiny)
+        shares *= volumes / volumes.max(axis=0)
+    return shares / shares.sum(axis=0)
 
 
-def interface_terms(
-    problem: Problem, space: BrokenSpace, raised: Floats
-) -> tuple[list[Term], list[Load]]:
-    geometry = space.geometry
-    if not len(geometry.interface):
-        return [], []
-    areas = geometry.total(geometry.interface)
+@dataclass(frozen=True)
+class Coupling:
+    """The integrands on an interface. With weights ω, the average {w}_ω is 2 {ω w}."""
 
-    def penalties(rule: Rule, weighted_kappa: Floats) -> Floats:
-        """With ωᵢκᵢ equal, as harmonic weights make them, this is 2β/h · κ₁κ₂ / (κ₁ + κ₂)."""
-        factors = raised[rule.owners]
-        per_length = rule.spread(factors / space.scales[rule.owners]) / problem.h
-        by_size = (weighted_kappa * per_length).sum(axis=1)
+    sipg: SIPG
+
+    def bilinear(self, u: Argument, v: Argument, at: Points) -> Any:
+        """β_Γ ([u], [v]) − ({κ ∂ₙu}_ω, [v]) − ([u], {κ ∂ₙv}_ω)."""
+        weighted = interface_weights(self.sipg.V, at) * self.sipg.kappa(at)
+        return (
+            self._penalty(at, weighted) * jump(u.value) * jump(v.value)
+            - 2 * mean(weighted * u.dn) * jump(v.value)
+            - jump(u.value) * 2 * mean(weighted * v.dn)
+        )
+
+    def linear(self, v: Argument, at: Points) -> Any:
+        """(g_D, β_Γ [v] − {κ ∂ₙv}_ω) + (g_N, ω₂v₁ + ω₁v₂)."""
+        problem, omega = self.sipg.V.problem, interface_weights(self.sipg.V, at)
+        weighted = omega * self.sipg.kappa(at)
+        g_d, g_n = _jump(problem, at), flux_jump(problem, at.space, at.rule)
+        tested = self._penalty(at, weighted) * jump(v.value) - 2 * mean(weighted * v.dn)
+        return g_d * tested + g_n * 2 * mean(omega[::-1] * v.value)
+
+    def _penalty(self, at: Points, weighted_kappa: Floats) -> Floats:
+        """With ωᵢκᵢ equal, as harmonic weights make them, β_Γ is 2β/h · κ₁κ₂ / (κ₁ + κ₂)."""
+        problem = self.sipg.V.problem
+        by_size = (weighted_kappa * self.sipg.penalty(at)).sum(axis=0)
         if problem.interface_weights == "harmonic":
-            return problem.beta * by_size
-        per_depth = areas[rule.owners[:, 0]] / geometry.volumes[rule.owners].sum(axis=1)
-        by_cut = weighted_kappa.sum(axis=1) * rule.spread(per_depth)
-        is_raised = rule.spread(np.any(factors > 1, axis=1))
-        return problem.beta * np.maximum(by_cut, by_size * is_raised)
+            return by_size
+        volume = at.per_element(at.space.geometry.volumes).sum(axis=0)
+        by_cut = problem.beta * weighted_kappa.sum(axis=0) * at.per_element(self._areas)[0] / volume
+        is_raised = (at.per_element(self.sipg.raised) > 1).any(axis=0)
+        return np.maximum(by_cut, by_size * is_raised)
 
-    def couple(rule: Rule) -> tuple[Term, Load]:
-        v_1, dn_v_1 = space.basis.trace(space.cells(rule, 0), rule)
-        v_2, dn_v_2 = space.basis.trace(space.cells(rule, 1), rule)
-        kappa, omega = interface_weights(problem, space, rule)
-        weighted_kappa = omega * kappa
-        penalty = penalties(rule, weighted_kappa)[:, None]
-        jump = np.hstack([v_1, -v_2])
-        flux = np.hstack([weighted_kappa[:, :1] * dn_v_1, weighted_kappa[:, 1:] * dn_v_2])
-        dual_mean = np.hstack([omega[:, 1:] * v_1, omega[:, :1] * v_2])
-
-        g_d, g_n = _jump(problem, space, rule, v_1), flux_jump(problem, space, rule)
-        load = rule.integrate(g_d[:, None] * (penalty * jump - flux) + g_n[:, None] * dual_mean)
-        return Term.each(rule.owners, nitsche(rule, jump, flux, penalty)), (rule.owners, load)
-
-    results = thread_map(couple, geometry.interface.split(space.basis.size / 4))
-    return [term for term, _ in results], [load for _, load in results]
+    @cached_property
+    def _areas(self) -> Floats:
+        geometry = self.sipg.V.broken.geometry
+        return geometry.total(geometry.interface)
 
 
-def _jump(problem: Problem, space: BrokenSpace, rule: Rule, values: Floats) -> Floats:
+def _jump(problem: Problem, at: Points) -> Any:
     """Return g_D: as stated, or else that of the exact solution."""
     if problem.jump:
-        return data_values(space, [problem.jump], problem.interpolated, rule, values)
-    if not (exact := [side.exact for side in problem.sides if side.exact]):
-        return np.zeros(len(values))
-    first, second = (
-        data_values(space, exact, problem.interpolated, rule, values, owner) for owner in (0, 1)
-    )
-    return first - second
+        return data(problem, [problem.jump], at)
+    exact = [side.exact for side in problem.sides if side.exact]
+    return data(problem, exact, at, 0) - data(problem, exact, at, 1) if exact else 0.0
 
 
 def flux_jump(problem: Problem, space: BrokenSpace, rule: Rule) -> Floats:

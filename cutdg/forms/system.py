@@ -11,22 +11,23 @@ from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import collected
 from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg.assembly.blocks import BlockMatrix
+from cutdg.assembly.function_space import FunctionSpace
+from cutdg.assembly.portions import boundary_portions
 from cutdg.assembly.space import BrokenSpace
 from cutdg.assembly.terms import Deferred, Term, all_made
 from cutdg.cut.topology.elements import Elements
 from cutdg.cut.topology.faces import Faces
-from cutdg.expressions.expression import ONE
 from cutdg.expressions.field import Field
-from cutdg.forms.boundary import Boundary, Outflow, Portions, boundary_portions, boundary_terms
-from cutdg.forms.data import source_loads, sum_loads
+from cutdg.forms.boundary import Boundary, Outflow, boundary_terms
+from cutdg.forms.data import source_loads
 from cutdg.forms.floating import Floating, unanchored
-from cutdg.forms.ghost.penalties import ghost_terms
-from cutdg.forms.interface import interface_terms
+from cutdg.forms.ghost.penalties import StabilisedSpace
+from cutdg.forms.interface import Coupling
 from cutdg.forms.kappa_jumps import check_kappa
 from cutdg.forms.parts import Parts, coupled_pairs
 from cutdg.forms.safeguards.conductors import Conductors, find_conductors
 from cutdg.forms.safeguards.trace_inverse import safeguards
-from cutdg.forms.sipg import subdomain_terms
+from cutdg.forms.sipg import SIPG
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.geometry import Geometry
@@ -61,12 +62,32 @@ class System:
     @cached_property
     def matrix(self) -> "sparse.bsr_array":
         """A, as a SciPy array. It stores every block, and so takes far more memory."""
-        return self.blocks.to_scipy()
+        return self.operator.to_scipy()
+
+    @property
+    def operator(self) -> BlockMatrix:
+        """The matrix to solve with. It is ``blocks``, unless that is only its symmetric part."""
+        return self.blocks
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self.operator is self.blocks
 
     @property
     def unknowns(self) -> int:
         """The size of the system on all ranks."""
         return self.blocks.block_columns * self.blocks.size
+
+
+@dataclass(frozen=True, kw_only=True)
+class NonsymmetricSystem(System):
+    """The symmetric part of the ``whole`` matrix serves to precondition it."""
+
+    whole: BlockMatrix
+
+    @property
+    def operator(self) -> BlockMatrix:
+        return self.whole
 
 
 @dataclass(frozen=True)
@@ -79,14 +100,11 @@ class _PhysicalForms:
     load: Floats
 
     @classmethod
-    def of(
-        cls, problem: Problem, space: BrokenSpace, portions: Portions, raised: Floats
-    ) -> "_PhysicalForms":
-        boundary = boundary_terms(problem, space, portions, raised)
-        coupling, interface_loads = interface_terms(problem, space, raised)
-        sources = source_loads(space, [side.source for side in problem.sides], problem.interpolated)
-        load = sum_loads(space, sources + boundary.loads + interface_loads)
-        return cls(subdomain_terms(problem, space, raised), coupling, boundary, load)
+    def of(cls, V: FunctionSpace, raised: Floats) -> "_PhysicalForms":
+        boundary, coupling = boundary_terms(sipg := SIPG(V, raised)), Coupling(sipg)
+        loads = source_loads(V) + boundary.loads + V.loads(coupling.linear, "interfaces")
+        on_interfaces = V.matrix(coupling.bilinear, "interfaces").terms
+        return cls(sipg.inside(), on_interfaces, boundary, V.summed(loads))
 
 
 def assemble(problem: Problem, geometry: Geometry, ranks: Ranks = SERIAL) -> System:
@@ -104,27 +122,28 @@ def assemble_family(
         check_kappa(problems[0], space)
     systems, forms, raised = [], None, np.empty(0)
     for problem in problems:
-        guards = safeguards(problem, space, portions)
+        V = StabilisedSpace(problem, space)
+        V.portions = portions
+        guards = safeguards(V)
         if forms is None or not np.array_equal(guards.raised, raised):
             raised = guards.raised
-            forms = _PhysicalForms.of(problem, space, portions, raised)
+            forms = _PhysicalForms.of(V, raised)
             if len(problems) > 1:
                 forms = replace(forms, subdomains=all_made(forms.subdomains))
         with collected() as own:
-            system = _system(problem, space, forms, ghost_terms(problem, space) + guards.terms)
+            system = _system(V, forms, V.ghost_penalty().terms + guards.terms)
         factors = raised if (raised > 1).any() else None
         systems.append(replace(system, warnings=(*common, *own), raised=factors))
     return systems
 
 
-def _system(
-    problem: Problem, space: BrokenSpace, forms: _PhysicalForms, ghost: list[Term]
-) -> System:
+def _system(V: FunctionSpace, forms: _PhysicalForms, ghost: list[Term]) -> System:
+    problem, space = V.problem, V.broken
     geometry, outer = space.geometry, forms.boundary.terms + forms.coupling
     blocks = space.matrix([*forms.subdomains, *outer, *ghost])
     load, floating = forms.load, Floating.none()
     kinds, kappas = {c.kind for c in problem.boundary}, [side.kappa for side in problem.sides]
-    if "neumann" in kinds and (floating := _floating(space, blocks, forms.boundary)).count:
+    if "neumann" in kinds and (floating := _floating(V, blocks, forms.boundary)).count:
         kappa = space.element_values(kappas)[slice(*space.elements.owned)]
         load = floating.balanced(load, kappa, space.ranks)
         blocks, pins = _pinned(space, blocks, floating.parts, kappa)
@@ -153,14 +172,13 @@ def _may_contrast(kappas: list[Field]) -> bool:
     )
 
 
-def _floating(space: BrokenSpace, blocks: BlockMatrix, boundary: Boundary) -> Floating:
-    elements = space.elements
+def _floating(V: FunctionSpace, blocks: BlockMatrix, boundary: Boundary) -> Floating:
+    space, elements = V.broken, V.broken.elements
     parts = Parts.connected(elements, coupled_pairs(blocks, elements), space.ranks)
     anchored = boundary.anchored[elements.is_owned[boundary.anchored]] - elements.owned[0]
     if (parts := unanchored(parts, anchored, space.ranks)).count == 0:
         return Floating.none()
-    integrals = source_loads(space, [Field("1", (ONE,))], interpolated=False)
-    return Floating(parts, sum_loads(space, integrals))
+    return Floating(parts, V.summed(V.loads(lambda v, at: v.value, "cells")))
 
 
 def _pinned(

@@ -1,6 +1,6 @@
 """The groups of keys in a problem: ghost penalty, solver and refinement."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,12 +22,12 @@ def default_weights(kind: str, order: int, dimension: int) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class GhostPenalty:
-    """Which ghost penalty g_h to add, and its weights.
+    """Which ghost penalty g_h to add, and its weights. A user's own is a function of the space.
 
     If it is ``guarded``, its patches hold only pieces that the material joins nearby.
     """
 
-    kind: str
+    kind: str | Callable[..., Any]
     gamma: tuple[float, ...]
     fat_fraction: float
     times_kappa: bool
@@ -36,9 +36,11 @@ class GhostPenalty:
     @classmethod
     def read(cls, given: Any, order: int, dimension: int, guarded: bool) -> "GhostPenalty":
         keys = Keys(as_mapping(given, "kind"), ("kind", "gamma", "fat_fraction", "times_kappa"))
-        kind = keys.get("kind", one_of(*PENALTY_KINDS), "face")
-        gamma = keys.get("gamma", numbers, default_weights(kind, order, dimension))
-        needed = {"face": order + 1, "gradient": 2, "none": 0}.get(kind, 1)
+        kind = keys.get("kind", lambda k: k if callable(k) else one_of(*PENALTY_KINDS)(k), "face")
+        if callable(kind) and "gamma" in keys:
+            raise InputError("gamma: a penalty that is a function has its weights inside it")
+        gamma = keys.get("gamma", numbers, default_weights(str(kind), order, dimension))
+        needed = {"face": order + 1, "gradient": 2, "none": 0}.get(str(kind), 1)
         if len(gamma) < needed:
             raise InputError(f"gamma: '{kind}' needs {needed} weights at order {order}")
         if min(gamma, default=0) < 0:
@@ -57,7 +59,7 @@ class GhostPenalty:
     @property
     def reach(self) -> int:
         """How many layers of cells around its own a rank needs to assemble this penalty."""
-        return 2 if self.kind in ("node_patch", "agglomerated") else 1
+        return 2 if callable(self.kind) or self.kind in ("node_patch", "agglomerated") else 1
 
 
 @dataclass(frozen=True)

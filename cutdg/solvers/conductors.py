@@ -12,10 +12,10 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.ranks import Ranks
+from cutdg.assembly.block_operator import BlockOperator
 from cutdg.assembly.blocks import BlockMatrix
 from cutdg.exceptions import SolveError
 from cutdg.forms.system import System
-from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.interface import LinearSolution, Solver
 
 _MOST_STEPS = 30

@@ -69,13 +69,16 @@ def with_solver(
         except IndefiniteError as error:
             if settings.method == "cg":
                 raise SolveError(f"{error}; {_remedy(problem)}, or use 'solver: direct'") from None
+        except SlowError:  # the cycle does not suit a strong convection
+            if settings.method == "cg" or settings.options or system.is_symmetric:
+                raise
 
     if settings.method == "auto" and is_large:
         _require_room(problem, system, library, ranks)
     with library.direct(system, settings.options, ranks) as solver:
         if solver.negative_pivots:
             _warn_of_pivots(problem, system, solver.negative_pivots, ranks)
-        elif prefers_cg:
+        elif prefers_cg and system.is_symmetric:
             warn("CG broke down on a nearly singular matrix, so it was factorised", ranks)
         return work(solver)
 

@@ -6,7 +6,7 @@ import pytest
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.lanes import load, product, store, total
 from cutdg.assembly.basis import Basis
-from cutdg.assembly.terms import gram
+from cutdg.assembly.local import sum_products
 from cutdg.mesh.background import Background
 from cutdg.mesh.reference import lobatto_lattice
 from cutdg.quadrature.rule import Rule
@@ -14,13 +14,21 @@ from cutdg.quadrature.rule import Rule
 COUNTS = np.array([1, 7, 8, 9, 70, 3])
 
 
-@pytest.mark.parametrize("size", [3, 4, 10, 20, 42])
-def test_gram_sums_over_each_pieces_points(size):
-    random = np.random.default_rng(size)
-    weights, (left, right) = random.random(COUNTS.sum()), random.random((2, COUNTS.sum(), 2, size))
-    products = np.einsum("p,pci,pcj->pij", weights, left, right)
-    expected = np.add.reduceat(products, COUNTS.cumsum() - COUNTS)
-    assert gram(COUNTS, weights, left, right) == pytest.approx(expected, rel=1e-13)
+@pytest.mark.parametrize("is_half", [False, True])
+@pytest.mark.parametrize("size", [3, 4, 10, 20, 21])
+def test_products_are_summed_over_each_pieces_points(size, is_half):
+    random, sides = np.random.default_rng(size), np.array([0, 1, 1])
+    pairs = np.array([[0, 0], [1, 0], [2, 0], [1, 1], [0, 2]])
+    tables, weights = random.random((3, size, COUNTS.sum())), random.random((5, COUNTS.sum()))
+    expected = np.zeros((len(COUNTS), 2, size, 2, size))
+    for (trial, test), own in zip(pairs, weights, strict=True):
+        products = np.einsum("p,ip,jp->pij", own, tables[trial], tables[test])
+        sums = np.add.reduceat(products, COUNTS.cumsum() - COUNTS)
+        expected[:, sides[trial], :, sides[test]] += sums
+    expected = expected.reshape(-1, 2 * size, 2 * size)
+    expected = expected + is_half * expected.transpose(0, 2, 1)
+    found = sum_products(COUNTS, tables, sides, pairs, weights, 2 * size, is_half)
+    assert found == pytest.approx(expected, rel=1e-13)
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 5])

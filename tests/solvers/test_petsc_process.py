@@ -10,8 +10,8 @@ from conftest import BALL, DISC, needs_petsc, problem, system_of
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import cutdg
+from cutdg._runtime.petsc import start_petsc
 from cutdg.solvers.backends import libraries
-from cutdg.solvers.backends.startup import start_petsc
 
 pytestmark = needs_petsc
 FORK = f"""

@@ -7,8 +7,8 @@ from scipy import sparse
 
 import cutdg
 from cutdg._runtime.ranks import SERIAL
+from cutdg.assembly.block_operator import BlockOperator
 from cutdg.problem import limits
-from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.multigrid.continuous import continuous_nodes
 from cutdg.solvers.multigrid.galerkin import summand
 from cutdg.solvers.multigrid.hierarchy import multigrid

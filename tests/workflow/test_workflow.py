@@ -184,7 +184,11 @@ def undisturbed_tables(tmp_path_factory):
 
 def test_a_broken_method_changes_the_verdict_and_fails_the_run(project):
     project.configure("ghost_penalty: face", "ghost_penalty: none")
-    project.edit("cutdg/forms/sipg.py", "np.hstack([v, -w])", "np.hstack([v, w])")
+    project.edit(
+        "cutdg/forms/sipg.py",
+        "- mean(u.dn) * jump(v.value)\n",
+        "+ 1e3 * mean(u.value) * mean(v.value) - mean(u.dn) * jump(v.value)\n",
+    )
     process = project.run()
     assert process.returncode != 0
     assert "unexpected differences" in process.stderr

@@ -14,7 +14,7 @@ from cutdg._runtime.notices import place, warn
 from cutdg.analysis.estimator.mismatches import on_surfaces
 from cutdg.analysis.estimator.residuals import Residuals
 from cutdg.assembly.space import BrokenSpace
-from cutdg.forms.ghost.penalties import ghost_terms
+from cutdg.forms.ghost.penalties import StabilisedSpace
 from cutdg.forms.system import System
 from cutdg.problem.problem import PAPERS_BETA, Problem
 
@@ -87,10 +87,10 @@ def worst_place(space: BrokenSpace, estimate: Estimate) -> str:
 
 def _ghost_energies(residuals: Residuals) -> Floats:
     """Return g_h(u_h, u_h). Two elements share a face's part; a larger patch's is its centre's."""
-    terms = ghost_terms(residuals.problem, residuals.space)
+    terms = StabilisedSpace(residuals.problem, residuals.space).ghost_penalty().terms
     sharing = 1 if residuals.problem.ghost_penalty.reach > 1 else 2
     return residuals.summed(
-        (term.patches[:, :sharing], term.energies(residuals.coefficients)) for term in terms
+        (term.owners[:, :sharing], term.energies(residuals.coefficients)) for term in terms
     )
 
 

@@ -16,10 +16,10 @@ from cutdg._runtime.kernels import kernel
 from cutdg._runtime.lanes import Width, load, product, store, total, zeros
 from cutdg._runtime.notices import muted
 from cutdg._runtime.threads import chunks, thread_map
+from cutdg.assembly.portions import Portions, boundary_portions
 from cutdg.assembly.space import BrokenSpace
 from cutdg.expressions.derivative import derivative
 from cutdg.expressions.expression import evaluate
-from cutdg.forms.boundary import Portions, boundary_portions
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import shared_nodes
 from cutdg.problem.problem import Problem
@@ -146,8 +146,8 @@ class Residuals:
         """Share each value equally among its owners, (n,) or (n, owners), and sum by element."""
         sums = np.zeros(len(self.space.elements))
         for owners, values in parts:
-            patches = np.ascontiguousarray(owners if owners.ndim == 2 else owners[:, None], int)
-            _share_out(sums, patches, np.ascontiguousarray(values, float))
+            members = np.ascontiguousarray(owners if owners.ndim == 2 else owners[:, None], int)
+            _share_out(sums, members, np.ascontiguousarray(values, float))
         return sums
 
     @cached_property

@@ -4,22 +4,19 @@ These take dense or banded factorisations, and are meant for coarse meshes on on
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from scipy import linalg, sparse
 
 from cutdg._runtime.arrays import Floats
 from cutdg.assembly.space import BrokenSpace, by_side
-from cutdg.assembly.terms import Deferred, Term, gram
+from cutdg.assembly.symbols import dot
 from cutdg.exceptions import InputError
-from cutdg.forms.ghost.penalties import PENALTIES
-from cutdg.forms.sipg import stiffness
+from cutdg.forms.ghost.penalties import StabilisedSpace
 from cutdg.forms.system import assemble
 from cutdg.mesh.reference import simplex_rule
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.geometry import Geometry
-from cutdg.quadrature.rule import Rule
 from cutdg.thresholds import DENSE_CONSTANTS_UNKNOWNS
 
 # Added to each denominator, since EP1's vanishes on constants. It caps the constants near 1e12.
@@ -32,35 +29,21 @@ def extension_constants(problem: Problem, geometry: Geometry) -> dict[str, float
 
     ‖∇v‖²_𝒯 ≤ C (‖∇v‖²_Ω + |v|²_g),  ‖v‖²_𝒯 ≤ C (‖v‖²_Ω + |v|²_g),  |v|²_g ≤ C h⁻² ‖v‖²_𝒯.
     """
-    space = BrokenSpace(geometry)
-    basis, elements = space.basis, space.elements
-    if (unknowns := len(elements) * basis.size) > DENSE_CONSTANTS_UNKNOWNS:
+    V = StabilisedSpace(problem, BrokenSpace(geometry))
+    if V.unknowns > DENSE_CONSTANTS_UNKNOWNS:
         raise InputError(
-            f"cells: the constants need at most {DENSE_CONSTANTS_UNKNOWNS} unknowns, not {unknowns}"
+            f"cells: the constants need at most {DENSE_CONSTANTS_UNKNOWNS} unknowns, "
+            f"not {V.unknowns}"
         )
-
-    def cut_mass(rule: Rule) -> Floats:
-        values, _ = basis.at(space.cells(rule), rule.counts, rule.points)
-        return gram(rule.counts, rule.weights, values, values)
-
-    def cut_stiffness(rule: Rule) -> Floats:
-        return stiffness(basis, space.cells(rule), rule, 1.0)
-
-    def dense(terms: Sequence[Term | Deferred]) -> Floats:
-        return space.matrix(terms).to_scipy().toarray()
-
-    ghost = dense(_penalty(problem, space))
-    shapes, everything = space.shapes, np.arange(len(elements))[:, None]
-    masses = geometry.background.shape_volumes[:, None, None] * basis.unit_mass
-    constants = {}
-    for name, templates, on_cut in (
-        ("ep1", basis.stiffness, cut_stiffness),
-        ("ep3", masses, cut_mass),
+    ghost, constants = V.bare_penalty(problem.ghost_penalty).to_scipy().toarray(), {}
+    for name, form in (
+        ("ep1", lambda u, v, at: dot(u.grad, v.grad)),
+        ("ep3", lambda u, v, at: u.value * v.value),
     ):
-        active = dense([Term(everything, templates, shapes, np.ones(len(elements)))])
-        uncut = Term(everything, templates, shapes, np.where(elements.is_cut, 0.0, 1.0))
-        physical = dense([uncut, *space.term(geometry.cut_cells, on_cut)])
-        floor = _REGULARISATION * max(active.max(), ghost.max()) * np.eye(unknowns)
+        active, physical = (
+            V.matrix(form, r).to_scipy().toarray() for r in ("active_cells", "cells")
+        )
+        floor = _REGULARISATION * max(active.max(), ghost.max()) * np.eye(V.unknowns)
         constants[name] = _largest_quotient(active, physical + ghost + floor)
     return constants | {"ep4": problem.h**2 * _largest_quotient(ghost, active)}
 
@@ -76,7 +59,12 @@ def consistency_error(problem: Problem, geometry: Geometry) -> float:
     table = weights[:, None] * basis.values(points)
     moments = by_side(exact, elements.sides, basis.in_cells(elements.cells, points)).T @ table
     projection = np.linalg.solve(basis.unit_mass, moments.T).T.astype(float)
-    return math.sqrt(abs(sum(term.energies(projection).sum() for term in _penalty(problem, space))))
+    ghost = StabilisedSpace(problem, space).bare_penalty(problem.ghost_penalty)
+    # The sum over the terms loses less to rounding, but holds only if g_h vanishes on constants.
+    plain = projection.ravel() @ (ghost @ projection)
+    by_terms = sum(t.energies(projection).sum() for t in ghost.terms)
+    rounding = 1e-12 * ghost.row_sizes @ projection.ravel() ** 2
+    return math.sqrt(abs(by_terms if abs(plain - by_terms) <= rounding else plain))
 
 
 def smallest_beta(problem: Problem, geometry: Geometry) -> float:
@@ -92,10 +80,6 @@ def smallest_beta(problem: Problem, geometry: Geometry) -> float:
             (lower, middle) if _band_is_definite(base + middle * penalty) else (middle, upper)
         )
     return upper
-
-
-def _penalty(problem: Problem, space: BrokenSpace) -> list[Term]:
-    return PENALTIES[problem.ghost_penalty.kind](space, problem.ghost_penalty, problem.h)
 
 
 def _largest_quotient(numerator: Floats, denominator: Floats) -> float:

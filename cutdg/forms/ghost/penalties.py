@@ -1,78 +1,95 @@
-"""The ghost penalties g_h. Each is one function, named in `PENALTIES`."""
+"""The ghost penalties g_h. Each is a function of the space and of its weights γ."""
 
+import copy
 from collections.abc import Callable
-from dataclasses import replace
+from math import factorial
 from typing import Any
 
-import numpy as np
-
-from cutdg._runtime.arrays import Floats
-from cutdg.assembly.space import BrokenSpace
-from cutdg.assembly.templates import ModelFaces, face_templates
-from cutdg.assembly.terms import Term, gram
-from cutdg.forms.ghost.projection import agglomerated, face_patch, node_patch
-from cutdg.problem.problem import Problem
+from cutdg.assembly.function_space import FunctionSpace
+from cutdg.assembly.matrix import Matrix
+from cutdg.assembly.points import Points
+from cutdg.assembly.symbols import Argument, dot, jump, projection
+from cutdg.exceptions import InputError
 from cutdg.problem.settings import GhostPenalty
 
-
-def face(space: BrokenSpace, settings: GhostPenalty, h: float) -> list[Term]:
-    """Σⱼ γⱼ h^(2j−1) ([∂ₙʲv / j!], [∂ₙʲw / j!]) on the ghost faces: the paper's g¹."""
-    return _on_ghost_faces(space, derivative_jumps, settings.gamma, h)
+Weights = tuple[float, ...]
 
 
-def gradient(space: BrokenSpace, settings: GhostPenalty, h: float) -> list[Term]:
-    """γ₁ h ([∇v], [∇w]) on the ghost faces. It does not extend the L² norm."""
-    return _on_ghost_faces(space, _gradient_jumps, settings.gamma[1] * h)
+def derivative_jumps(gamma: Weights) -> Callable[..., Any]:
+    """Return Σⱼ γⱼ h^(2j−1) ([∂ₙʲu], [∂ₙʲv]), where the paper's ∂ₙʲ includes 1 / j!."""
+
+    def form(u: Argument, v: Argument, at: Points) -> Any:
+        return sum(
+            weight / factorial(j) ** 2 * at.h ** (2 * j - 1)
+            * jump(u.derivative(j)) * jump(v.derivative(j))
+            for j, weight in enumerate(gamma)
+        )  # fmt: skip
+
+    return form
 
 
-PENALTIES: dict[str, Callable[[BrokenSpace, GhostPenalty, float], list[Term]]] = {
-    "none": lambda space, settings, h: [],
-    "face": face,
-    "gradient": gradient,
-    "face_patch": face_patch,
-    "node_patch": node_patch,
-    "agglomerated": agglomerated,
+def fluctuations(gamma: Weights) -> Callable[..., Any]:
+    """Return γ h⁻² (u − π_P u, v − π_P v)."""
+
+    def form(u: Argument, v: Argument, at: Points) -> Any:
+        return (
+            gamma[0] / at.h**2 * (u.value - projection(u.value)) * (v.value - projection(v.value))
+        )
+
+    return form
+
+
+def gradient_jumps(gamma: Weights) -> Callable[..., Any]:
+    """Return γ₁ h ([∇u], [∇v]). It does not extend the L² norm."""
+    return lambda u, v, at: gamma[1] * at.h * dot(jump(u.grad), jump(v.grad))
+
+
+PENALTIES = {
+    "face": (derivative_jumps, "ghost_faces"),
+    "gradient": (gradient_jumps, "ghost_faces"),
+    "face_patch": (fluctuations, "face_patches"),
+    "node_patch": (fluctuations, "node_patches"),
+    "agglomerated": (fluctuations, "agglomerates"),
 }
 
 
-def ghost_terms(problem: Problem, space: BrokenSpace) -> list[Term]:
-    settings = problem.ghost_penalty
-    terms = PENALTIES[settings.kind](space, settings, problem.h)
-    if not settings.times_kappa:
-        return terms
-    kappa = space.element_values([side.kappa for side in problem.sides])
-    return [replace(term, scale=term.scale * kappa[term.patches[:, 0]]) for term in terms]
+class StabilisedSpace(FunctionSpace):
+    """A space that knows its ghost penalty."""
 
+    _is_inside_penalty = False
 
-def _on_ghost_faces(
-    space: BrokenSpace, matrices: Callable[..., Floats], *arguments: Any
-) -> list[Term]:
-    faces, chosen = space.geometry.faces, space.geometry.ghost_faces
-    templates, which = face_templates(space.basis, faces.kinds[chosen], matrices, *arguments)
-    return [Term(faces.elements[chosen], templates, which, np.ones(len(which)))]
+    def ghost_penalty(self, kind: Any = None) -> Matrix:
+        """Return the problem's κ g_h, or that of another value of the key ``ghost_penalty``.
 
+        Inside a user's own penalty, which gets its κ afterwards, this has none, and the default is
+        the paper's g¹.
+        """
+        settings = self.problem.ghost_penalty
+        if kind is not None or self._is_inside_penalty:
+            settings = GhostPenalty.read(kind or {}, self.order, self.dimension, settings.guarded)
+        matrix = self.bare_penalty(settings)
+        if self._is_inside_penalty or not settings.times_kappa:
+            return matrix
+        kappa = self.broken.element_values([side.kappa for side in self.problem.sides])
+        return Matrix(self.broken, (term.times(kappa[term.owners[:, 0]]) for term in matrix.terms))
 
-def derivative_jumps(model: ModelFaces, gamma: tuple[float, ...], h: float) -> Floats:
-    """Return the matrices of `face`."""
-    basis, rule = model.basis, model.rule
-    # ∂ₙʲv / j! is the j-th coefficient of the polynomial t ↦ v(x + t n).
-    reach = basis.background.spacing.min() / 2 * model.scales
-    steps = np.linspace(-1, 1, basis.order + 1)
-    jumps = []
-    for step in steps:
-        points = rule.points + rule.spread(reach)[:, None] * step * rule.normals
-        v, w = (basis.values_at(cells, rule.counts, points) for cells in rule.owners.T)
-        jumps.append(np.hstack([v, -w]))
-    coefficients = np.tensordot(np.linalg.inv(np.vander(steps, increasing=True)), jumps, axes=1)
-    total = np.zeros((len(rule), 2 * basis.size, 2 * basis.size))
-    for j, (weight, c) in enumerate(zip(gamma, coefficients, strict=True)):
-        factors = weight * (h * model.scales) ** (2 * j - 1) / reach ** (2 * j)
-        total += gram(rule.counts, rule.spread(factors) * rule.weights, c, c)
-    return total
+    def bare_penalty(self, settings: GhostPenalty) -> Matrix:
+        """Return g_h without κ."""
+        if callable(settings.kind):
+            return self._users_penalty(settings.kind)
+        if settings.kind == "none":
+            return Matrix(self.broken)
+        form, region = PENALTIES[settings.kind]
+        return self.matrix(form(settings.gamma), self.named(region, settings))
 
-
-def _gradient_jumps(model: ModelFaces, weight: float) -> Floats:
-    basis, rule = model.basis, model.rule
-    grad_v, grad_w = (basis.at(cells, rule.counts, rule.points)[1] for cells in rule.owners.T)
-    jump = np.concatenate([grad_v, -grad_w], axis=2)
-    return gram(rule.counts, rule.spread(weight * model.scales) * rule.weights, jump, jump)
+    def _users_penalty(self, function: Callable[..., Any]) -> Matrix:
+        inner = copy.copy(self)
+        inner._is_inside_penalty = True
+        matrix = function(inner)
+        if not isinstance(matrix, Matrix) or not matrix.space.equals(self.broken):
+            raise InputError(
+                "ghost_penalty: the function must return a matrix of the V it is given"
+            )
+        if not matrix.is_symmetric:
+            raise InputError("ghost_penalty: the function's matrix is not symmetric")
+        return matrix

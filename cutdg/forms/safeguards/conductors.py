@@ -88,10 +88,10 @@ def _holding(
     labels = elements.extended(parts.labels, space.ranks)
     terms, energies = [], np.zeros(len(elements))
     for term in outer_terms:
-        owners = labels[term.patches]
+        owners = labels[term.owners]
         term = term[(owners.shape[1] == 1) | (owners[:, 0] != owners[:, -1])]
         terms.append(term)
-        for end, members in enumerate(term.patches.T):
+        for end, members in enumerate(term.owners.T):
             own = slice(end * size, (end + 1) * size)
             sums = term.blocks[:, own, own].sum(axis=(1, 2))[term.which]
             energies += np.bincount(members, term.scale * sums, len(elements))

@@ -11,22 +11,21 @@ neighbours. A penalty above C on those faces then makes the matrix definite.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.threads import chunks, thread_map
-from cutdg.assembly.space import BrokenSpace
-from cutdg.assembly.templates import face_templates
-from cutdg.assembly.terms import Term, gram
-from cutdg.forms.boundary import Portions
+from cutdg.assembly.function_space import Function, FunctionSpace
+from cutdg.assembly.points import Points
+from cutdg.assembly.regions import Part, WholeFaces
+from cutdg.assembly.symbols import Argument, dot, mean
+from cutdg.assembly.terms import Deferred, Term
 from cutdg.forms.ghost.penalties import derivative_jumps
-from cutdg.forms.ghost.projection import agglomerates
 from cutdg.forms.interface import interface_weights
 from cutdg.forms.safeguards.exposure import exposed_elements
-from cutdg.forms.sipg import stiffness
-from cutdg.problem.problem import PAPERS_BETA, Problem
-from cutdg.quadrature.rule import Rule
+from cutdg.problem.problem import PAPERS_BETA
 
 # The share of its energy that an element lends. One that is not exposed has more to spare, the
 # lower the order: it lends `_SPARE` over the order.
@@ -45,7 +44,8 @@ class Safeguards:
     terms: list[Term]
 
 
-def safeguards(problem: Problem, space: BrokenSpace, boundary: Portions) -> Safeguards:
+def safeguards(V: FunctionSpace) -> Safeguards:
+    problem, space = V.problem, V.broken
     raised, floors = np.ones(len(space.elements)), np.zeros(len(space.elements))
     if not (problem.domain.safeguards and problem.ghost_penalty.stabilises):
         return Safeguards(raised, [])
@@ -53,8 +53,8 @@ def safeguards(problem: Problem, space: BrokenSpace, boundary: Portions) -> Safe
     shares = np.where(is_exposed, _LENT, _SPARE / space.basis.order)
     is_exposed = is_exposed & space.elements.is_owned
     if len(exposed := np.flatnonzero(is_exposed)):
-        energies = _energies(problem, space, is_exposed, shares)
-        traces = _traces(problem, space, boundary, is_exposed)
+        energies = _energies(V, is_exposed, shares)
+        traces = _traces(V, is_exposed)
         units = np.einsum("sii->s", space.basis.stiffness)[space.shapes[exposed]]
         units /= space.basis.size
         parts = chunks(len(exposed), space.basis.size)
@@ -83,70 +83,77 @@ def _constants(traces: Floats, energies: Floats, units: Floats) -> tuple[Floats,
     return quotients[:, -1], levels[:, 0] < 10 * floors[:, 0]
 
 
-def _traces(problem: Problem, space: BrokenSpace, boundary: Portions, wanted: Mask) -> Floats:
-    """Return Σ_F ω (∂ₙv, ∂ₙw)_F for the wanted elements."""
-    geometry, faces = space.geometry, space.geometry.faces
-    whole = np.flatnonzero(faces.is_whole & np.any(wanted[faces.elements], axis=1))
-    interior = [geometry.cut_faces, space.whole_face_rule(whole)]
-    dirichlet = [rule for condition, _, rule in boundary if condition.kind == "dirichlet"]
-    total, slots = _zeros(space, wanted), wanted.cumsum() - 1
-    for source in (*interior, *dirichlet, geometry.interface):
-        for owner, owners in enumerate(source.owners.T):
-            for rule in source.of_pieces(wanted[owners]).split(space.basis.size / 8):
-                weights = rule.weights / rule.owners.shape[1]
-                if source is geometry.interface:
-                    weights = rule.weights * interface_weights(problem, space, rule)[1][:, owner]
-                _, dn_v = space.basis.trace(space.cells(rule, owner), rule)
-                np.add.at(
-                    total, slots[rule.owners[:, owner]], gram(rule.counts, weights, dn_v, dn_v)
-                )
+def _traces(V: FunctionSpace, wanted: Mask) -> Floats:
+    """Return Σ_F ω (∂ₙu, ∂ₙv)_F for the wanted elements."""
+    faces = V.region("faces")
+    for name in dict.fromkeys(own.name for own, _, _ in V.portions if own.kind == "dirichlet"):
+        faces += V.region("boundary", condition=name)
+
+    def weighted(u: Argument, v: Argument, at: Points) -> Any:
+        return 2 * mean(interface_weights(V, at) * u.dn * v.dn)
+
+    on_faces = _own_blocks(V, lambda u, v, at: mean(u.dn * v.dn), faces, wanted)
+    return on_faces + _own_blocks(V, weighted, V.region("interfaces"), wanted)
+
+
+def _own_blocks(V: FunctionSpace, form: Function, region: list[Part], wanted: Mask) -> Floats:
+    """Return the wanted elements' blocks on the diagonal of a form's matrix."""
+    size, slots = V.broken.basis.size, wanted.cumsum() - 1
+    total = np.zeros((wanted.sum(), size, size))
+    for term in V.terms(form, [part.touching(wanted) for part in region]):
+        made = term.made() if isinstance(term, Deferred) else term
+        for side, owners in enumerate(made.owners.T):
+            own, is_wanted = slice(side * size, (side + 1) * size), wanted[owners]
+            np.add.at(total, slots[owners[is_wanted]], made.blocks[made.which[is_wanted], own, own])
     return total
 
 
-def _energies(problem: Problem, space: BrokenSpace, wanted: Mask, shares: Floats) -> Floats:
+def _energies(V: FunctionSpace, wanted: Mask, shares: Floats) -> Floats:
     """Return S for the wanted elements. Each element lends one of ``shares`` of its energy."""
-    basis, cells = space.basis, space.elements.cells
-    pairs, kinds = _ghost_links(problem, space)
+    basis, cells = V.broken.basis, V.broken.elements.cells
+    pairs, faces = _ghost_links(V)
     lenders = np.bincount(pairs[:, 1], minlength=len(wanted))
-    pairs, kinds = pairs[wanted[pairs[:, 0]]], kinds[wanted[pairs[:, 0]]]
+    pairs, faces = pairs[wanted[pairs[:, 0]]], faces[wanted[pairs[:, 0]]]
     involved = wanted.copy()
     involved[pairs[:, 1]] = True
-    own, position = _stiffness(space, involved), involved.cumsum() - 1
+    own = _own_blocks(V, lambda u, v, at: dot(u.grad, v.grad), V.region("cells"), involved)
+    position = involved.cumsum() - 1
 
     total, slots = (1 - _LENT) * own[position[wanted]], wanted.cumsum() - 1
-    for part in chunks(len(pairs), 4 * basis.size):
+    for part in chunks(len(pairs), 4 * basis.size) if len(pairs) else []:
         borrower, lender = pairs[part].T
         extension = basis.extension(cells[borrower], cells[lender])
         lent = (shares[lender] / lenders[lender])[:, None, None] * own[position[lender]]
         lent = extension.transpose(0, 2, 1) @ lent @ extension
-        ghost = _ghost_blocks(problem, space, pairs[part], kinds[part], extension)
+        ghost = _ghost_blocks(V, pairs[part], faces[part], extension)
         np.add.at(total, slots[borrower], _in_series(ghost, lent))
     return total
 
 
-def _ghost_links(problem: Problem, space: BrokenSpace) -> tuple[Ints, Ints]:
-    """Return who may borrow from whom (n, 2), and 2 kind + the borrower's end for each face."""
-    if not problem.ghost_penalty.times_kappa:
+def _ghost_links(V: FunctionSpace) -> tuple[Ints, Ints]:
+    """Return who may borrow from whom (n, 2), and across which face.
+
+    We do not know what a user's own penalty lends, and so count on none of it.
+    """
+    settings, geometry = V.problem.ghost_penalty, V.broken.geometry
+    if not settings.times_kappa or callable(settings.kind):
         return np.empty((0, 2), dtype=int), np.empty(0, dtype=int)
-    if problem.ghost_penalty.kind == "agglomerated":
-        pairs = agglomerates(space, problem.ghost_penalty)
+    if settings.kind == "agglomerated":
+        pairs = V.region("agglomerates")[0].owners
         return pairs, np.zeros(len(pairs), dtype=int)
-    faces = space.geometry.faces[space.geometry.ghost_faces]
-    kinds = 2 * faces.kinds.astype(int)
-    return np.vstack([faces.elements, faces.elements[:, ::-1]]), np.append(kinds, kinds + 1)
+    pairs = geometry.faces.elements[faces := np.flatnonzero(geometry.ghost_faces)]
+    return np.vstack([pairs, pairs[:, ::-1]]), np.tile(faces, 2)
 
 
-def _ghost_blocks(
-    problem: Problem, space: BrokenSpace, pairs: Ints, kinds: Ints, extension: Floats
-) -> Floats:
+def _ghost_blocks(V: FunctionSpace, pairs: Ints, faces: Ints, extension: Floats) -> Floats:
     """Return the borrower's half of g_h on each pair, as a form in the polynomials' difference."""
+    problem, space = V.problem, V.broken
     settings, size = problem.ghost_penalty, space.basis.size
     if settings.kind == "face":
-        templates, which = face_templates(
-            space.basis, kinds // 2, derivative_jumps, settings.gamma, problem.h
-        )
-        ends = np.stack([templates[:, :size, :size], templates[:, size:, size:]], axis=1)
-        return ends.reshape(-1, size, size)[2 * which + kinds % 2] / 2
+        region: list[Part] = [WholeFaces(space, problem.h, faces)]
+        (term,) = V.matrix(derivative_jumps(settings.gamma), region).terms
+        ends = np.stack([term.blocks[:, :size, :size], term.blocks[:, size:, size:]], axis=1)
+        return ends[term.which, (term.owners[:, 0] != pairs[:, 0]).astype(int)] / 2
     # A node patch holds many pairs, but a pair lies in as many node patches.
     first, second = space.geometry.cell_volumes[pairs.T, None, None] * space.basis.unit_mass
     weights = settings.gamma[0] / (problem.h * space.scales[pairs].max(axis=1)) ** 2 / 2
@@ -159,20 +166,3 @@ def _in_series(first: Floats, second: Floats) -> Floats:
     """Return the least of first(v − w) + second(w) over w, as for two springs."""
     result = first @ np.linalg.solve(first + second, second)
     return (result + result.transpose(0, 2, 1)) / 2
-
-
-def _stiffness(space: BrokenSpace, wanted: Mask) -> Floats:
-    """Return (∇v, ∇w) on the wanted elements' physical parts."""
-    total, slots = _zeros(space, wanted), wanted.cumsum() - 1
-    uncut = wanted & ~space.elements.is_cut
-    total[slots[uncut]] = space.basis.stiffness[space.shapes[uncut]]
-    cut: Rule = space.geometry.cut_cells
-    for rule in cut.of_pieces(wanted[cut.owners[:, 0]]).split(space.basis.size / 8):
-        np.add.at(
-            total, slots[rule.owners[:, 0]], stiffness(space.basis, space.cells(rule), rule, 1.0)
-        )
-    return total
-
-
-def _zeros(space: BrokenSpace, wanted: Mask) -> Floats:
-    return np.zeros((wanted.sum(), space.basis.size, space.basis.size))

@@ -34,7 +34,7 @@ def petsc_fault() -> str | None:
     """Start PETSc, or say why that cannot be done."""
     if importlib.util.find_spec("petsc4py") is None:
         return _ABSENT
-    from cutdg.solvers.backends.startup import start_petsc
+    from cutdg._runtime.petsc import start_petsc
 
     try:
         start_petsc()

@@ -42,6 +42,7 @@ FACTORISATION = Part(
         "mat_mumps_icntl_14": 200,  # room for the pivots that tiny cuts delay
     },
 )
+LU = Part(("pc_type",), {**FACTORISATION.options, "pc_type": "lu", "mat_mumps_icntl_13": 0})
 _ALGEBRAIC_SMOOTHER = Part(
     ("mg_coarse_mg_levels_ksp_type", "mg_coarse_mg_levels_pc_type"),
     {
@@ -69,11 +70,13 @@ MULTILEVEL = Part(
 )
 
 
-def solver_defaults(preconditioners: tuple[Part, ...], given: Options) -> dict[str, Any]:
+def solver_defaults(
+    preconditioners: tuple[Part, ...], given: Options, krylov: str = "cg"
+) -> dict[str, Any]:
     """Complete a user's options, with the first of our preconditioners that they leave in place."""
     ours = next(filter(None, (part.defaults(given) for part in preconditioners)), {})
     is_exact = given.get("pc_type", ours.get("pc_type")) in FACTORISATIONS
-    defaults = {"ksp_type": "preonly" if is_exact else "cg", "ksp_atol": 0} | ours
+    defaults = {"ksp_type": "preonly" if is_exact else krylov, "ksp_atol": 0} | ours
     return {name: value for name, value in defaults.items() if name not in given}
 
 

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats
+from cutdg._runtime.petsc import communicator, start_petsc, start_slepc
 from cutdg._runtime.ranks import SERIAL, Ranks
+from cutdg.assembly.block_operator import BlockOperator
 from cutdg.exceptions import SolveError
 from cutdg.forms.system import System
 from cutdg.solvers.backends.options import (
     FACTORISATION,
     FACTORISATIONS,
+    LU,
     MULTILEVEL,
     Part,
     adjusted,
@@ -22,15 +25,10 @@ from cutdg.solvers.backends.options import (
 from cutdg.solvers.backends.petsc_database import given_options, options_in_force
 from cutdg.solvers.backends.petsc_objects import (
     as_vector,
-    communicator,
-    explicit,
     serial,
     set_cycle,
     shell,
-    symmetric,
 )
-from cutdg.solvers.backends.startup import start_petsc, start_slepc
-from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.interface import (
     LANCZOS_TOLERANCE,
     MAX_ITERATIONS,
@@ -55,13 +53,17 @@ _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items()
 def direct(system: System, options: str, ranks: Ranks) -> AbstractContextManager[Solver]:
     if not HAS_MUMPS and "pc_type" not in given_options(options):
         return _stand_in().direct(system, options, ranks)
-    return _solver(system, (*[FACTORISATION] * HAS_MUMPS, MULTILEVEL), options, ranks)
+    return _solver(system, (*_factorisation(system), MULTILEVEL), options, ranks)
 
 
 def iterative(
     system: System, options: str, ranks: Ranks, on_patches: bool
 ) -> AbstractContextManager[Solver]:
-    return _solver(system, (MULTILEVEL, *[FACTORISATION] * HAS_MUMPS), options, ranks, on_patches)
+    return _solver(system, (MULTILEVEL, *_factorisation(system)), options, ranks, on_patches)
+
+
+def _factorisation(system: System) -> list[Part]:
+    return [FACTORISATION if system.is_symmetric else LU] * HAS_MUMPS
 
 
 def factor_share(options: str, ranks: Ranks) -> float:
@@ -161,7 +163,7 @@ def _solver(
     on_patches: bool = False,
 ) -> Iterator[Solver]:
     given = given_options(options)
-    defaults = solver_defaults(preconditioners, given)
+    defaults = solver_defaults(preconditioners, given, "cg" if system.is_symmetric else "gmres")
     is_chosen = "ksp_type" in given or "pc_type" in given
     is_ours = defaults.get("pc_type", given.get("pc_type")) == "mg"
     by_mumps = defaults.get("pc_factor_mat_solver_type") == "mumps"
@@ -175,9 +177,9 @@ def _solver(
 
         ksp = keep(PETSc.KSP().create(communicator(ranks)))
         if is_ours:
-            operator = keep(shell(BlockOperator(system.blocks, ranks), system))
+            operator = keep(shell(BlockOperator(system.operator, ranks), system))
         else:
-            operator = keep((symmetric if by_mumps else explicit)(system, ranks))
+            operator = keep(system.operator.to_petsc(ranks, by_mumps and system.is_symmetric))
         ksp.setOperators(operator)
         ksp.setFromOptions()
         if is_ours:

@@ -6,11 +6,11 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from cutdg._runtime.notices import warn
+from cutdg._runtime.petsc import PETSC_LOCK, require_room_for_blas, start_petsc
 from cutdg._runtime.ranks import Ranks
 from cutdg._runtime.threads import serial_blas
 from cutdg.exceptions import InputError, SolveError
 from cutdg.solvers.backends.options import Options
-from cutdg.solvers.backends.startup import PETSC_LOCK, require_room_for_blas, start_petsc
 
 PETSc = start_petsc()
 

@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats
+from cutdg._runtime.petsc import communicator, indices, start_petsc
 from cutdg._runtime.ranks import Ranks
-from cutdg.assembly.blocks import BlockMatrix
-from cutdg.exceptions import SolveError
+from cutdg.assembly.block_operator import BlockOperator
 from cutdg.forms.system import System
-from cutdg.solvers.backends.startup import start_petsc
-from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.interface import Operator, Sparse
 from cutdg.solvers.multigrid.hierarchy import Coarsest, multigrid
 from cutdg.solvers.multigrid.relaxation import Factorise
@@ -40,7 +38,7 @@ class _Shell:
 
 def shell(operator: BlockOperator, system: System) -> Any:
     size = len(system.load), system.unknowns
-    _indices(np.array(size))
+    indices(np.array(size))
     return PETSc.Mat().createPython(
         (size, size), _Shell(operator.times), communicator(operator.ranks)
     )
@@ -82,43 +80,12 @@ def as_vector(values: Floats, system: System, ranks: Ranks) -> Iterator[Any]:
         vector.destroy()
 
 
-def communicator(ranks: Ranks) -> Any:
-    return ranks.comm or PETSc.COMM_SELF
-
-
-def _indices(array: np.ndarray) -> np.ndarray:
-    if array.max(initial=0) > np.iinfo(PETSc.IntType).max:
-        raise SolveError("the system needs a PETSc built with 64-bit indices, or more ranks")
-    return array.astype(PETSc.IntType, copy=False)
-
-
-def explicit(system: System, ranks: Ranks) -> Any:
-    """Return the matrix with all its entries, as PETSc's own methods need it."""
-    matrix = _in_blocks(PETSc.Mat().createBAIJ, system.blocks, ranks)
-    scalar = matrix.convert("aij", PETSc.Mat())
-    matrix.destroy()
-    return scalar
-
-
-def symmetric(system: System, ranks: Ranks) -> Any:
-    """Return the matrix by its upper blocks, which MUMPS reads and orders more quickly."""
-    first = system.elements.owned[0] + system.elements.offset
-    return _in_blocks(PETSc.Mat().createSBAIJ, system.blocks.upper(first), ranks)
-
-
-def _in_blocks(create: Callable[..., Any], blocks: BlockMatrix, ranks: Ranks) -> Any:
-    size = (len(blocks.indptr) - 1) * blocks.size, blocks.block_columns * blocks.size
-    _indices(np.array([blocks.entries, size[1]]))
-    csr = _indices(blocks.indptr), _indices(blocks.indices), blocks.by_rows().reshape(-1)
-    return create((size, size), blocks.size, csr=csr, comm=communicator(ranks))
-
-
 def serial(matrix: "Sparse | Operator", size: int) -> Any:
     """Return a whole symmetric matrix, or a function that multiplies by one."""
     if callable(matrix):
         product = _Shell(lambda vector, image: np.copyto(image, matrix(vector)))
         return PETSc.Mat().createPython((size, size), product, PETSc.COMM_SELF)
-    csr = _indices(matrix.indptr), _indices(matrix.indices), matrix.data.reshape(-1)
+    csr = indices(matrix.indptr), indices(matrix.indices), matrix.data.reshape(-1)
     side = matrix.data.shape[1] if matrix.format == "bsr" else 1
     made = PETSc.Mat().createBAIJ((size, size), side, csr=csr, comm=PETSc.COMM_SELF)
     made.setOption(PETSc.Mat.Option.SYMMETRIC, True)
@@ -131,7 +98,7 @@ def _summed(coarsest: Coarsest, ranks: Ranks) -> Any:
     matrix = PETSc.Mat().create(communicator(ranks))
     matrix.setSizes((size, size))
     matrix.setType("aij")
-    matrix.setPreallocationCOO(_indices(coarsest.rows), _indices(coarsest.columns))
+    matrix.setPreallocationCOO(indices(coarsest.rows), indices(coarsest.columns))
     matrix.setValuesCOO(coarsest.values)
     matrix.setOption(PETSc.Mat.Option.SPD, True)
     return matrix

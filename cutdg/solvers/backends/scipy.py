@@ -10,9 +10,9 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigsh, spl
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import warn
 from cutdg._runtime.ranks import Ranks
+from cutdg.assembly.block_operator import BlockOperator
 from cutdg.exceptions import SolveError
 from cutdg.forms.system import System
-from cutdg.solvers.block_operator import BlockOperator
 from cutdg.solvers.interface import (
     LANCZOS_TOLERANCE,
     MAX_ITERATIONS,
@@ -29,6 +29,7 @@ from cutdg.solvers.interface import (
 from cutdg.solvers.multigrid.hierarchy import Coarsest, multigrid
 
 _SUPERLU_OVER_MUMPS = 5  # in memory: it stores both triangles, and orders them less well
+_RESTART = 30  # of GMRES, as in PETSc
 
 
 @contextmanager
@@ -36,7 +37,9 @@ def direct(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
     """Factorise. Several ranks, whose PETSc lacks MUMPS, each factorise the whole matrix."""
     _ignore(options, ranks)
     matrix = sparse.vstack(ranks.gather(system.matrix.tocsr()), format="csr")
-    inverse, negative_pivots = _inverse_and_inertia(matrix)
+    inverse, negative_pivots = (
+        _inverse_and_inertia(matrix) if system.is_symmetric else (_inverse(matrix, 1), 0)
+    )
     start = ranks.offset(len(system.load))
 
     def solve(load: Floats, tolerance: float) -> LinearSolution:
@@ -48,26 +51,30 @@ def direct(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
 
 @contextmanager
 def iterative(system: System, options: str, ranks: Ranks, on_patches: bool) -> Iterator[Solver]:
-    """PyAMG's CG can stop on the preconditioned residual, as PETSc's does and SciPy's cannot."""
-    from pyamg.krylov import cg  # slow to load
+    """PyAMG's methods stop on the preconditioned residual, as PETSc's do and SciPy's do not."""
+    from pyamg.krylov import cg, gmres  # slow to load
 
     _ignore(options, ranks)
     cycle = multigrid(system, ranks, _algebraic, None if on_patches else _inverse)
-    matrix, preconditioner = (
-        _definite(apply, system.unknowns) for apply in (BlockOperator(system.blocks).times, cycle)
-    )
+    maps = BlockOperator(system.operator).times, cycle
+    matrix, preconditioner = (_definite(apply, system.unknowns) for apply in maps)
+    name = "cg" if system.is_symmetric else "gmres"
     most = most_on_patches(ranks) if on_patches else MAX_ITERATIONS
 
     def solve(load: Floats, tolerance: float) -> LinearSolution:
         if not load.any():
-            return LinearSolution(np.zeros(len(load)), "scipy cg+mg", 0)
+            return LinearSolution(np.zeros(len(load)), f"scipy {name}+mg", 0)
         steps: list[float] = []
-        solution, failed = cg(
-            matrix, load, None, tolerance, "MrMr", most, preconditioner, residuals=steps
-        )
+        common = {"tol": tolerance, "M": preconditioner, "residuals": steps}
+        if system.is_symmetric:
+            solution, failed = cg(matrix, load, criteria="MrMr", maxiter=most, **common)
+        else:
+            solution, failed = gmres(
+                matrix, load, restart=_RESTART, maxiter=most // _RESTART, **common
+            )
         if failed:
-            raise SlowError(f"CG did not converge in {most} iterations")
-        return LinearSolution(solution, "scipy cg+mg", len(steps) - 1)
+            raise SlowError(f"{name.upper()} did not converge in {most} iterations")
+        return LinearSolution(solution, f"scipy {name}+mg", len(steps) - 1)
 
     yield Solver(solve)
 
@@ -116,8 +123,8 @@ def largest_eigenvalue(operator: "Sparse | Operator", size: int, basis: int) -> 
     return float(abs(values[0]))
 
 
-def _inverse(matrix: sparse.csr_array) -> Operator:
-    return _factorise(matrix, pivot_threshold=0.01)[0]
+def _inverse(matrix: sparse.csr_array, pivot_threshold: float = 0.01) -> Operator:
+    return _factorise(matrix, pivot_threshold)[0]
 
 
 def _inverse_and_inertia(matrix: sparse.csr_array) -> tuple[Operator, int]:

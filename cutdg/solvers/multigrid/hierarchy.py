@@ -17,8 +17,8 @@ from cutdg._runtime.lifetime import return_freed_memory
 from cutdg._runtime.ranks import Ranks
 from cutdg.forms.system import System
 from cutdg.mesh.reference import multi_indices
-from cutdg.solvers.block_operator import DiscontinuousLevel
 from cutdg.solvers.interface import IndefiniteError, Operator
+from cutdg.solvers.multigrid.block_smoother import DiscontinuousLevel
 from cutdg.solvers.multigrid.continuous import Nodes, continuous_nodes
 from cutdg.solvers.multigrid.cycle import Level, v_cycle
 from cutdg.solvers.multigrid.galerkin import restricted, summand

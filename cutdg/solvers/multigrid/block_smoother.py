@@ -1,7 +1,6 @@
-"""Products with a block matrix, and block Gauss–Seidel sweeps, on all of a job's threads."""
+"""Block Gauss–Seidel sweeps over V_h, on all of a job's threads."""
 
-from collections.abc import Callable
-from functools import cached_property, reduce
+from functools import reduce
 from operator import iadd
 from typing import Any
 
@@ -10,66 +9,25 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.halo import Halo
 from cutdg._runtime.kernels import kernel
-from cutdg._runtime.lanes import Width, load, product, store, zeros
-from cutdg._runtime.ranks import SERIAL, Ranks
+from cutdg._runtime.lanes import load, product, store, zeros
 from cutdg._runtime.routines import inlined
 from cutdg._runtime.threads import slabs, thread_map
+from cutdg.assembly.block_operator import BlockOperator, BlockRows, read_only
 from cutdg.assembly.blocks import BlockMatrix
 from cutdg.solvers.interface import IndefiniteError
 
-# The blocks, each slot's block and column, the rows' slots, a block's side, and the first row's
-# own column.
-_Matrix = tuple[Floats, Ints, Ints, Ints, Width, int]
 # The distinct blocks of D⁻¹, and each row's block of those and slot on the diagonal.
 _Diagonal = tuple[Floats, Ints, Ints]
 # Two slabs that both correct the jump between them would swap it, and not damp it.
 _AT_BORDER = 0.7
 
 
-class BlockOperator:
-    """A = L + D + U, with one block of D for each element.
-
-    Each rank and each thread sweeps its own slab of elements, so L and U end at the slab's borders.
-    A *held* vector has room for the halo's entries. In a sweep, it has those at the borders too.
-    """
-
-    def __init__(self, blocks: BlockMatrix, ranks: Ranks = SERIAL) -> None:
-        self.blocks, self.ranks = blocks, ranks
-        first, stop = owned = ranks.span(len(blocks.indptr) - 1)
-        numbers, columns = np.arange(first, stop), blocks.indices
-        if ranks.size > 1:
-            numbers = np.union1d(numbers, columns[(columns < first) | (columns >= stop)])
-            columns = np.searchsorted(numbers, columns).astype(columns.dtype)
-        self.halo = Halo(numbers, owned, ranks)
-        self._first_number, self._slabs = first, slabs(stop - first, blocks.entries)
-        self._matrix: _Matrix = (
-            blocks.distinct,
-            blocks.which,
-            columns,
-            blocks.indptr,
-            (0,) * blocks.size,
-            self.halo.own.start,
-        )
-
-    def times(self, vector: Floats, out: Floats | None = None) -> Floats:
-        out = np.empty(len(vector)) if out is None else out
-        if self.ranks.size > 1:
-            self._held[self.halo.own] = vector.reshape(-1, self.blocks.size)
-            self.halo.fill(self._held)
-            vector = self._held.ravel()
-        self._each_slab(_multiply, _read_only(vector), out)
-        return out
-
-    def _each_slab(self, work: Callable[..., Any], *arguments: Any) -> list[Any]:
-        return thread_map(lambda slab: work(self._matrix, *arguments, *slab), self._slabs)
-
-    @cached_property
-    def _held(self) -> Floats:
-        return np.zeros((self.halo.size, self.blocks.size))
-
-
 class DiscontinuousLevel(BlockOperator):
-    """V_h in the multigrid cycle. Each unknown lies at one of the ``coarser`` space's ``nodes``."""
+    """V_h in the multigrid cycle. Each unknown lies at one of the ``coarser`` space's ``nodes``.
+
+    A = L + D + U, with one block of D for each element. Each rank and each thread sweeps its own
+    slab, so L and U end at the slab's borders, and the held vector has the entries there.
+    """
 
     def __init__(self, blocks: BlockMatrix, nodes: Ints, coarser: Halo) -> None:
         super().__init__(blocks, coarser.ranks)
@@ -78,7 +36,7 @@ class DiscontinuousLevel(BlockOperator):
             raise IndefiniteError("CG did not converge: a diagonal block is not positive definite")
 
     def presmooth(self, b: Floats, x: Floats) -> None:
-        self._each_slab(_forward, self._diagonal, _read_only(b), x, self._held)
+        self._each_slab(_forward, self._diagonal, read_only(b), x, self._held)
         self.halo.fill(self._held)
 
     def restricted_residual(self, b: Floats, x: Floats) -> Floats:
@@ -90,7 +48,7 @@ class DiscontinuousLevel(BlockOperator):
         self.halo.fill(self._held)
 
     def postsmooth(self, b: Floats, x: Floats) -> None:
-        self._each_slab(_backward, self._diagonal, _read_only(b), x, self._held)
+        self._each_slab(_backward, self._diagonal, read_only(b), x, self._held)
 
     def _inverse_diagonal(self) -> _Diagonal:
         blocks = self.blocks
@@ -102,13 +60,6 @@ class DiscontinuousLevel(BlockOperator):
         parts = slabs(len(inverses), inverses.size * blocks.size)
         thread_map(lambda part: _invert(inverses, *part), parts)
         return inverses, (is_used.cumsum(dtype=diagonal.dtype) - 1)[diagonal], middles
-
-
-def _read_only(vector: Floats) -> Floats:
-    """PETSc's input is; with ours alike, each kernel is compiled once."""
-    view = np.ascontiguousarray(vector).view()
-    view.flags.writeable = False
-    return view
 
 
 @kernel
@@ -129,19 +80,8 @@ def _invert(blocks: Floats, start: int, stop: int) -> None:
                         blocks[n, i, j] -= factor * row[j]
 
 
-@kernel
-def _multiply(matrix: _Matrix, x: Floats, out: Floats, start: int, stop: int) -> None:
-    blocks, which, columns, indptr, width, _ = matrix
-    size = len(width)
-    for row in range(start, stop):
-        total = zeros(width)
-        for slot in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            total += product(blocks, which[slot], load(x, columns[slot] * size, width))
-        store(out, row * size, total)
-
-
 @inlined
-def _is_inside(matrix: _Matrix, row: int, start: int, stop: int) -> bool:
+def _is_inside(matrix: BlockRows, row: int, start: int, stop: int) -> bool:
     """Return whether a row's columns all lie in its slab."""
     _, _, columns, indptr, _, first = matrix
     lowest, end = np.uint64(indptr[np.uint64(row)]), np.uint64(indptr[np.uint64(row + 1)] - 1)
@@ -149,7 +89,7 @@ def _is_inside(matrix: _Matrix, row: int, start: int, stop: int) -> bool:
 
 
 @inlined
-def _less(rest: Floats, matrix: _Matrix, x: Floats, slot: Any, offset: int) -> Floats:
+def _less(rest: Floats, matrix: BlockRows, x: Floats, slot: Any, offset: int) -> Floats:
     """Subtract one block's product with ``x``, whose first entries are of the column ``offset``."""
     blocks, which, columns, _, width, _ = matrix
     at = np.uint64(slot)
@@ -158,7 +98,13 @@ def _less(rest: Floats, matrix: _Matrix, x: Floats, slot: Any, offset: int) -> F
 
 @kernel
 def _forward(
-    matrix: _Matrix, diagonal: _Diagonal, b: Floats, x: Floats, held: Floats, start: int, stop: int
+    matrix: BlockRows,
+    diagonal: _Diagonal,
+    b: Floats,
+    x: Floats,
+    held: Floats,
+    start: int,
+    stop: int,
 ) -> None:
     """Solve (D + L) x = b. At a border, D is in effect divided by `_AT_BORDER`."""
     _, _, columns, indptr, width, first = matrix
@@ -181,7 +127,7 @@ def _forward(
 
 @kernel
 def _summed_residual(
-    matrix: _Matrix,
+    matrix: BlockRows,
     middles: Ints,
     x: Floats,
     held: Floats,
@@ -214,7 +160,7 @@ def _summed_residual(
 
 @kernel
 def _spread(
-    matrix: _Matrix, values: Floats, nodes: Ints, x: Floats, held: Floats, start: int, stop: int
+    matrix: BlockRows, values: Floats, nodes: Ints, x: Floats, held: Floats, start: int, stop: int
 ) -> None:
     width, first = matrix[4], matrix[5]
     size = len(width)
@@ -228,7 +174,13 @@ def _spread(
 
 @kernel
 def _backward(
-    matrix: _Matrix, diagonal: _Diagonal, b: Floats, x: Floats, held: Floats, start: int, stop: int
+    matrix: BlockRows,
+    diagonal: _Diagonal,
+    b: Floats,
+    x: Floats,
+    held: Floats,
+    start: int,
+    stop: int,
 ) -> None:
     """Add (D + U)⁻¹ (b − A x) to x."""
     _, _, columns, indptr, width, first = matrix

@@ -1,4 +1,4 @@
-"""ω(T): the elements of one material whose cells share a vertex with a given one's."""
+"""The paper's patches 𝒫₂ and 𝒫₃, from ω(T): the elements of T's material that touch its cell."""
 
 import numpy as np
 
@@ -27,6 +27,22 @@ def neighbourhoods(space: BrokenSpace, centres: Ints, guarded: bool) -> Ints:
     patches = np.full((len(centres), columns.max(initial=1) + 1), -1)
     patches[rows, columns] = members
     return patches
+
+
+def agglomerates(space: BrokenSpace, fat_fraction: float, guarded: bool) -> Ints:
+    """Return 𝒫₃, (n, 2): each element that is not fat, with the nearest fat one in its ω(T).
+
+    Where none is fat, the fattest one serves.
+    """
+    # Rounding must not break ties, or ranks that share an element could choose differently.
+    fractions = (space.geometry.volumes / space.geometry.cell_volumes).round(12)
+    small = np.flatnonzero(fractions <= fat_fraction)
+    candidates = neighbourhoods(space, small, guarded)[:, 1:]
+    fatness = np.where(candidates >= 0, fractions[candidates], -1)
+    is_fat = fatness > fat_fraction
+    choice = np.where(is_fat.any(axis=1), is_fat.argmax(axis=1), fatness.argmax(axis=1))
+    patches = np.column_stack([small, candidates[np.arange(len(small)), choice]])
+    return patches[patches[:, 1] >= 0]
 
 
 def _touching(space: BrokenSpace, centres: Ints) -> tuple[Ints, Ints]:

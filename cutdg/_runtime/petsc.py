@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.launchers import alone, launched_processes
+from cutdg._runtime.ranks import Ranks
+from cutdg.exceptions import SolveError
 
 OLDEST_PETSC = 3, 23
 # PETSc is not thread-safe, and its options are global. Whoever uses it holds this.
@@ -51,6 +53,17 @@ def start_slepc() -> Any:
             return importlib.import_module("slepc4py.SLEPc")
     except ImportError:
         return None
+
+
+def communicator(ranks: Ranks) -> Any:
+    return ranks.comm or start_petsc().COMM_SELF
+
+
+def indices(array: np.ndarray) -> np.ndarray:
+    kind = start_petsc().IntType
+    if array.max(initial=0) > np.iinfo(kind).max:
+        raise SolveError("the system needs a PETSc built with 64-bit indices, or more ranks")
+    return array.astype(kind, copy=False)
 
 
 @cache
