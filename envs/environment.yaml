@@ -16,6 +16,7 @@ dependencies:
       - imagecodecs
       - jinja2
       - jsonschema
+      - matplotlib>=3.8
       - meshio>=5.3.5
       - nibabel>=5
       - numba>=0.60

@@ -1,0 +1,30 @@
+"""−Δu = f by the non-symmetric interior penalty method, which is stable with any penalty."""
+
+import numpy as np
+
+from cutdg import Problem
+from cutdg.fem import Space, dot, jump, mean
+
+
+def nipg(u, v, at):
+    penalty = 1 / at.h * jump(u.value) * jump(v.value)
+    return penalty - mean(u.dn) * jump(v.value) + jump(u.value) * mean(v.dn)
+
+
+def squared_error(u, at):
+    difference = u.grad + 2 * at.x * np.sin(dot(at.x, at.x))  # u = cos(x² + y²)
+    return dot(difference, difference)
+
+
+def error(cells):
+    V = Space(Problem(box=[[-1, 1], [-1, 1]], cells=cells, order=2, level_set="hypot(x, y) - 0.7"))
+    A = V.matrix(lambda u, v, at: dot(u.grad, v.grad), "cells") + V.ghost_penalty()
+    A += V.matrix(nipg, "faces") + V.matrix(nipg, "boundary")
+    b = V.vector(
+        lambda v, at: 4 * (np.sin(s := dot(at.x, at.x)) + s * np.cos(s)) * v.value, "cells"
+    )
+    b += V.vector(lambda v, at: np.cos(0.7**2) * (v.value / at.h + v.dn), "boundary")
+    return V.integral(squared_error, "cells", V.solve(A, b)) ** 0.5
+
+
+print("rate in H1 =", np.log2(error(16) / error(32)))

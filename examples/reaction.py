@@ -1,0 +1,27 @@
+"""−Δu + 7u = f on a disc, by the paper's method with one more term."""
+
+import numpy as np
+
+from cutdg import Problem
+from cutdg.fem import Space, dot, jump, mean
+
+
+def exact(x, y):
+    return np.sin(2 * x) * np.exp(y)  # −Δu = 3u
+
+
+def sipg(u, v, at):  # on the boundary, jump and mean are the trace
+    penalty = 50 / at.h * jump(u.value) * jump(v.value)
+    return penalty - mean(u.dn) * jump(v.value) - jump(u.value) * mean(v.dn)
+
+
+def error(cells):
+    V = Space(Problem(box=[[-1, 1], [-1, 1]], cells=cells, order=2, level_set="hypot(x, y) - 0.7"))
+    A = V.matrix(lambda u, v, at: dot(u.grad, v.grad) + 7 * u.value * v.value, "cells")
+    A += V.matrix(sipg, "faces") + V.matrix(sipg, "boundary") + V.ghost_penalty()
+    b = V.vector(lambda v, at: 10 * exact(*at.x) * v.value, "cells")
+    b += V.vector(lambda v, at: exact(*at.x) * (50 / at.h * v.value - v.dn), "boundary")
+    return V.integral(lambda u, at: (u.value - exact(*at.x)) ** 2, "cells", V.solve(A, b)) ** 0.5
+
+
+print("rate in L2 =", np.log2(error(16) / error(32)))
