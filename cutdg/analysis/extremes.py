@@ -75,8 +75,10 @@ def _searched(
         for own in scores
     ]
     elements = np.unique(np.concatenate(candidates)) + space.elements.owned[0]
-    tiles = solutions[0].tiles(elements, pieces)
-    return np.array([u.in_elements(tiles.owners, tiles.vertices)[0].ravel() for u in solutions])
+    triangulation = solutions[0].subtriangulation(elements, pieces)
+    return np.array(
+        [u.in_elements(triangulation.owners, triangulation.vertices)[0].ravel() for u in solutions]
+    )
 
 
 def _is_among_least(scores: Floats, ranks: Ranks) -> Mask:

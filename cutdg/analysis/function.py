@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg.analysis.locating import SLACK, deepest, first_of_each, materials_in
-from cutdg.analysis.subtriangulation import Tiles, tile
+from cutdg.analysis.subtriangulation import Subtriangulation, subtriangulate
 from cutdg.assembly.space import BrokenSpace, by_side
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field
@@ -17,7 +17,7 @@ from cutdg.problem.domain import Domain
 from cutdg.problem.problem import Problem
 from cutdg.shapes.layout import UNDECIDED
 
-# As a share of a cell: how far a curved Γ may bulge beyond the tiles that a file holds.
+# As a share of a cell: how far a curved Γ may bulge beyond a stored sub-triangulation.
 _BULGE = 0.02
 _STORED_PIECES = {2: 16, 3: 4}
 
@@ -32,12 +32,12 @@ class DiscreteFunction:
         The materials' names.
     domain, kappa
         The problem's own. A stored solution must do without its formulas, callables and files,
-        and has instead the tiles of its cut elements, and one κ for each element.
+        and has instead a sub-triangulation of its cut elements, and one κ for each element.
     error_shares
         Each owned element's share of the squared error estimate.
     """
 
-    domain: Domain | Tiles
+    domain: Domain | Subtriangulation
     space: BrokenSpace
     coefficients: Floats
     names: tuple[str, ...]
@@ -82,18 +82,24 @@ class DiscreteFunction:
             self.space.element_values(self.kappa) if isinstance(self.kappa, tuple) else self.kappa
         )
 
-    def tiles(self, elements: Ints, pieces: int) -> Tiles:
+    def subtriangulation(self, elements: Ints, pieces: int) -> Subtriangulation:
         """Fill some elements with simplices. A stored solution has those of its cut ones only."""
-        if isinstance(self.domain, Tiles):
+        if isinstance(self.domain, Subtriangulation):
             return self.domain.of(elements)
-        return tile(self.domain.layout, self.space.geometry, self._is_curved, elements, pieces)
+        return subtriangulate(
+            self.domain.layout, self.space.geometry, self._is_curved, elements, pieces
+        )
 
     def storable(self) -> Self:
         geometry, elements = self.space.geometry, self.space.elements
         is_flat = geometry.order == 1 and not geometry.curved
         pieces = 1 if is_flat else _STORED_PIECES[geometry.background.dimension]
-        tiles = self.tiles(np.flatnonzero(elements.is_cut & elements.is_owned), pieces)
-        return replace(self, domain=tiles, space=BrokenSpace(geometry), kappa=self.element_kappa)
+        triangulation = self.subtriangulation(
+            np.flatnonzero(elements.is_cut & elements.is_owned), pieces
+        )
+        return replace(
+            self, domain=triangulation, space=BrokenSpace(geometry), kappa=self.element_kappa
+        )
 
     @property
     def _is_curved(self) -> bool:
@@ -130,7 +136,7 @@ class DiscreteFunction:
         cut = np.flatnonzero(held.is_cut[elements])
         at = points[rows[cut]]
 
-        if isinstance(self.domain, Tiles):
+        if isinstance(self.domain, Subtriangulation):
             outside = np.zeros(len(rows))
             outside[cut] = (
                 -self.domain.depths(elements[cut], at) / geometry.background.spacing.min()

@@ -8,7 +8,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg.analysis.locating import deepest
 from cutdg.cut.levelset.band import Cutting
-from cutdg.cut.levelset.subcells import Shards, split_volumes
+from cutdg.cut.levelset.subcells import Subcells, split_volumes
 from cutdg.cut.polyhedral.cones import simplices_of
 from cutdg.cut.polyhedral.faceting import clip_cells, has_facets
 from cutdg.cut.topology.elements import elements_of
@@ -21,18 +21,18 @@ from cutdg.shapes.layout import Layout
 
 
 @dataclass(frozen=True)
-class Tiles:
+class Subtriangulation:
     """Simplices (n, d + 1, d), by ascending element."""
 
     owners: Ints
     vertices: Floats
 
-    def of(self, elements: Ints) -> "Tiles":
+    def of(self, elements: Ints) -> "Subtriangulation":
         chosen = np.isin(self.owners, elements)
-        return Tiles(self.owners[chosen], self.vertices[chosen])
+        return Subtriangulation(self.owners[chosen], self.vertices[chosen])
 
     def depths(self, elements: Ints, points: Floats) -> Floats:
-        """Return about how far each point lies inside one element's tiles; negative outside."""
+        """Return about how far each point lies inside one element's simplices; negative outside."""
         starts, stops = (np.searchsorted(self.owners, elements, side) for side in ("left", "right"))
         rows = np.arange(len(points)).repeat(stops - starts)
         vertices = self.vertices[starts[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)]
@@ -61,24 +61,28 @@ def lattice(dimension: int, pieces: int) -> tuple[Floats, Ints]:
     return -np.diff(bounded, axis=1), simplices.reshape(-1, dimension + 1)
 
 
-def tile(layout: Layout, geometry: Geometry, curved: bool, elements: Ints, pieces: int) -> Tiles:
+def subtriangulate(
+    layout: Layout, geometry: Geometry, curved: bool, elements: Ints, pieces: int
+) -> Subtriangulation:
     """Fill some elements with simplices whose edges are about 1 / ``pieces`` of their cells'."""
     mesh, held = geometry.background, geometry.elements
     uncut, cut = elements[~held.is_cut[elements]], elements[held.is_cut[elements]]
     if curved and has_facets(layout):
-        tiles = _clipped(layout, geometry, cut)
+        triangulation = _clipped(layout, geometry, cut)
     else:
-        tiles = _dissected(layout, geometry, curved, cut, pieces)
+        triangulation = _dissected(layout, geometry, curved, cut, pieces)
     parts = (
-        _finer(tiles, 1 if curved else pieces),
-        _finer(Tiles(uncut, mesh.vertices(held.cells[uncut])), pieces),
+        _finer(triangulation, 1 if curved else pieces),
+        _finer(Subtriangulation(uncut, mesh.vertices(held.cells[uncut])), pieces),
     )
     owners = np.concatenate([part.owners for part in parts])
     order = np.argsort(owners, kind="stable")
-    return Tiles(owners[order], np.concatenate([part.vertices for part in parts])[order])
+    return Subtriangulation(owners[order], np.concatenate([part.vertices for part in parts])[order])
 
 
-def _dissected(layout: Layout, geometry: Geometry, curved: bool, cut: Ints, pieces: int) -> Tiles:
+def _dissected(
+    layout: Layout, geometry: Geometry, curved: bool, cut: Ints, pieces: int
+) -> Subtriangulation:
     mesh, held = geometry.background, geometry.elements
     whole = Subdivision.of_cells(mesh, np.unique(held.cells[cut]))
     cutting = Cutting(mesh, layout, geometry.order, curved)
@@ -88,21 +92,23 @@ def _dissected(layout: Layout, geometry: Geometry, curved: bool, cut: Ints, piec
     best = deepest(geometry, rows, owners, vertices.mean(axis=1))
     rows, owners = rows[best], owners[best]
     kept = np.isin(owners, cut)
-    return Tiles(owners[kept], vertices[rows[kept]])
+    return Subtriangulation(owners[kept], vertices[rows[kept]])
 
 
-def _clipped(layout: Layout, geometry: Geometry, cut: Ints) -> Tiles:
+def _clipped(layout: Layout, geometry: Geometry, cut: Ints) -> Subtriangulation:
     held = geometry.elements
     clipping = clip_cells(layout, geometry.background, np.unique(held.cells[cut]))
     owners = elements_of(held, clipping.fragments)
     fragments, vertices = simplices_of(clipping, np.isin(owners, cut))
-    return Tiles(owners[fragments], vertices)
+    return Subtriangulation(owners[fragments], vertices)
 
 
-def _finer(tiles: Tiles, pieces: int) -> Tiles:
-    weights, simplices = lattice(tiles.vertices.shape[2], pieces)
-    vertices = (weights @ tiles.vertices)[:, simplices].reshape(-1, *tiles.vertices.shape[1:])
-    return Tiles(tiles.owners.repeat(len(simplices)), vertices)
+def _finer(triangulation: Subtriangulation, pieces: int) -> Subtriangulation:
+    weights, simplices = lattice(triangulation.vertices.shape[2], pieces)
+    vertices = (weights @ triangulation.vertices)[:, simplices].reshape(
+        -1, *triangulation.vertices.shape[1:]
+    )
+    return Subtriangulation(triangulation.owners.repeat(len(simplices)), vertices)
 
 
 def _divided(cells: Subdivision, pieces: int) -> Subdivision:
@@ -110,27 +116,29 @@ def _divided(cells: Subdivision, pieces: int) -> Subdivision:
     _, simplices = lattice(cells.points.shape[2], pieces)
     keys = joint_key(*np.broadcast_arrays(~cells.cells[:, None, None], simplices))
     keys = keys.reshape(-1, simplices.shape[1])
-    tiles = _finer(Tiles(cells.cells, cells.points), pieces)
+    triangulation = _finer(Subtriangulation(cells.cells, cells.points), pieces)
     level = np.zeros(len(keys), dtype=np.int8)
-    return Subdivision(tiles.owners, keys, tiles.vertices, np.full(keys.shape, -1), level)
+    return Subdivision(
+        triangulation.owners, keys, triangulation.vertices, np.full(keys.shape, -1), level
+    )
 
 
 def _split(simplices: Subdivision, cutting: Cutting) -> tuple[Ints, Ints, Floats]:
-    """Return the cell, the material and the vertices of each shard."""
+    """Return the cell, the material and the vertices of each sub-cell."""
     band = cutting.band(simplices)
     whole, cut = (np.flatnonzero(is_cut == (band.crossings.counts > 0)) for is_cut in (False, True))
     crossings = band.crossings[cut]
-    frames = band.frames(cut, crossings.cutters)
-    shards, _ = split_volumes(
-        Shards.of_frames(frames, simplices.keys[cut]),
-        frames,
+    parents = band.parents(cut, crossings.operands)
+    subcells, _ = split_volumes(
+        Subcells.of_parents(parents, simplices.keys[cut]),
+        parents,
         lambda part, slots: crossings.is_settled(part.rows, part.codes[:, 0], slots),
     )
-    shards = shards[measure(shards.points) > 1e-12 * measure(frames.corners)[shards.rows]]
-    materials = band.crossings.table[whole, 0], crossings.table[shards.rows, shards.codes[:, 0]]
-    cells = simplices.cells[np.concatenate([whole, cut[shards.rows]])]
+    subcells = subcells[measure(subcells.points) > 1e-12 * measure(parents.corners)[subcells.rows]]
+    materials = band.crossings.table[whole, 0], crossings.table[subcells.rows, subcells.codes[:, 0]]
+    cells = simplices.cells[np.concatenate([whole, cut[subcells.rows]])]
     return (
         cells,
         np.concatenate(materials),
-        np.concatenate([simplices.points[whole], shards.points]),
+        np.concatenate([simplices.points[whole], subcells.points]),
     )

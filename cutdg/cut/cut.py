@@ -6,11 +6,11 @@ import numpy as np
 
 from cutdg._runtime.arrays import Ints, Mask
 from cutdg._runtime.ranks import Ranks
-from cutdg.cut.cutters import examined
+from cutdg.cut.cutters import dissect
 from cutdg.cut.levelset.dissection import Dissection
 from cutdg.cut.polyhedral.clipping import Clipping
 from cutdg.cut.resolve.branches import grazed_cells
-from cutdg.cut.topology.adjacency import Contacts, find_contacts
+from cutdg.cut.topology.adjacency import Adjacencies, find_adjacencies
 from cutdg.cut.topology.elements import Elements, find_pieces
 from cutdg.cut.topology.faces import Faces, find_faces
 from cutdg.mesh.mesh import Mesh, require_domain
@@ -30,7 +30,7 @@ class Cut:
     curved
         Whether Γ is the level sets' own, rather than their interpolants'.
     unresolved
-        In how many cells, on all ranks, curved geometry fell back to flat patches.
+        In how many cells, on all ranks, curved geometry fell back to flat panels.
     misdrawn
         The owned cells in which a feature is known to be lost.
     """
@@ -39,7 +39,7 @@ class Cut:
     dissection: Dissection | Clipping
     elements: Elements
     of_fragment: Ints
-    contacts: Contacts
+    adjacencies: Adjacencies
     faces: Faces
     curved: bool
     unresolved: int
@@ -48,24 +48,24 @@ class Cut:
 
 def cut(domain: Domain, mesh: Mesh, ranks: Ranks) -> Cut:
     """Dissect the cells, join their fragments into elements, and find the faces between those."""
-    mesh, parts, curved, unresolved, misdrawn = examined(domain, mesh, ranks)
+    mesh, parts, curved, unresolved, misdrawn = dissect(domain, mesh, ranks)
     dissection = parts if isinstance(parts, Clipping) else Dissection.of(parts)
     fragments = dissection.fragments
 
-    def join(undivided: Mask) -> tuple[Elements, Ints, Contacts, Faces]:
+    def join(undivided: Mask) -> tuple[Elements, Ints, Adjacencies, Faces]:
         elements, of_fragment = find_pieces(mesh, fragments, domain.layout.void, undivided, ranks)
-        contacts = find_contacts(mesh, fragments, elements, of_fragment)
-        faces = find_faces(mesh.background, elements, contacts, domain.safeguards)
-        return elements, of_fragment, contacts, faces
+        adjacencies = find_adjacencies(mesh, fragments, elements, of_fragment)
+        faces = find_faces(mesh.background, elements, adjacencies, domain.safeguards)
+        return elements, of_fragment, adjacencies, faces
 
-    elements, of_fragment, contacts, faces = join(
+    elements, of_fragment, adjacencies, faces = join(
         np.full(len(fragments.cells), not domain.safeguards)
     )
     require_domain(ranks.sum(bool((elements.sides < domain.inner_materials).any())))
     if isinstance(dissection, Dissection) and ranks.sum(not elements.is_alone.all()):
         grazed = grazed_cells(mesh, domain.layout, elements, faces, ranks)
         if ranks.sum(len(grazed)):
-            elements, of_fragment, contacts, faces = join(np.isin(fragments.cells, grazed))
+            elements, of_fragment, adjacencies, faces = join(np.isin(fragments.cells, grazed))
     return Cut(
-        mesh, dissection, elements, of_fragment, contacts, faces, curved, unresolved, misdrawn
+        mesh, dissection, elements, of_fragment, adjacencies, faces, curved, unresolved, misdrawn
     )

@@ -11,7 +11,7 @@ from cutdg._runtime.ranks import Ranks
 from cutdg.cut.levelset.band import Band, Cutting
 from cutdg.cut.polyhedral.clipping import Clipping
 from cutdg.cut.polyhedral.faceting import REFINEMENT, clip_mesh, has_facets
-from cutdg.cut.resolve.branches import holds_one_sheet
+from cutdg.cut.resolve.branches import holds_one_branch
 from cutdg.cut.resolve.features import SMALL_RADIUS, Features, small_features
 from cutdg.cut.resolve.grading import graded
 from cutdg.cut.resolve.resolution import MAX_DEPTH, Accuracy, resolve
@@ -24,7 +24,7 @@ from cutdg.shapes.layout import UNDECIDED
 _NO_CELLS = np.empty(0, dtype=np.int64)
 
 
-def examined(
+def dissect(
     domain: Domain, mesh: Mesh, ranks: Ranks
 ) -> tuple[Mesh, Band | Clipping, bool, int, Ints]:
     """Return the mesh, its band or its clipped cells, and `Cut`'s last three attributes."""
@@ -87,10 +87,10 @@ def _linear_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Band | None,
 
 def _needs_curves(band: Band) -> Mask:
     """Return where shapes meet or come close, or a condition ends on a curved line."""
-    layout, cutters = band.cutting.layout, band.crossings.cutters
+    layout, operands = band.cutting.layout, band.crossings.operands
     is_curved = np.array([not level_set.is_plane for level_set in layout.level_sets], dtype=bool)
     shapes, bent_edges = (
-        np.append(a, False)[cutters]
+        np.append(a, False)[operands]
         for a in (layout.shapes, layout.markers & is_curved & ~layout.shapes)
     )
     return (shapes.sum(axis=1) > 1) | bent_edges.any(axis=1)
@@ -114,9 +114,9 @@ def _curved_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, 
             )
 
     if len(failed) and all(level_set.is_smooth for level_set in domain.layout.level_sets):
-        # Where a smooth sheet all but touches a face, a flat patch this small is as good as any.
+        # Where a smooth branch all but touches a face, a flat panel this small is as good as any.
         is_tiny = failed.level >= accuracy.depth * domain.dimension
-        failed = failed[~(is_tiny & holds_one_sheet(failed, domain.layout))]
+        failed = failed[~(is_tiny & holds_one_branch(failed, domain.layout))]
     count, where = _count_cells(failed, mesh, ranks)
     if count:
         warn(

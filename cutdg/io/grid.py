@@ -31,9 +31,17 @@ def physical_grid(solution: DiscreteFunction, side: int = 0) -> Any:
     uncut = np.flatnonzero(chosen & ~elements.is_cut)
     whole = _grid(solution, uncut, *_whole_cells(solution, uncut, pieces))
     pieces = max(pieces, 6 - dimension) if geometry.curved else pieces
-    tiles = solution.tiles(np.flatnonzero(chosen & elements.is_cut), pieces)
+    triangulation = solution.subtriangulation(np.flatnonzero(chosen & elements.is_cut), pieces)
     return merged(
-        [whole, _grid(solution, tiles.owners, tiles.vertices, np.arange(dimension + 1)[None])]
+        [
+            whole,
+            _grid(
+                solution,
+                triangulation.owners,
+                triangulation.vertices,
+                np.arange(dimension + 1)[None],
+            ),
+        ]
     )
 
 

@@ -38,7 +38,7 @@ _CLASSES = {
     "Conductors": "forms.safeguards.conductors.Conductors",
     "System": "forms.system.System",
     "LinearSolution": "solvers.interface.LinearSolution",
-    "Tiles": "analysis.subtriangulation.Tiles",
+    "Tiles": "analysis.subtriangulation.Subtriangulation",
     "Solution": "io.solution.Solution",
     "Result": "io.result.Result",
 }

@@ -27,7 +27,7 @@ from cutdg.problem.limits import (
 from cutdg.problem.mesh_files import MeshFile
 from cutdg.shapes.layout import UNDECIDED
 
-_SURVEY_CELLS = 24
+_COARSE_CELLS = 24
 # In layers of cubes: how far the safeguards look for a path between two pieces.
 _SAFEGUARDS_REACH = 4
 
@@ -176,7 +176,7 @@ def check_size(domain: Domain, ranks: Ranks) -> None:
     elements = math.factorial(domain.dimension) * math.prod(map(float, domain.cells))
     if not memory_shortage(solve_bytes(elements, domain.dimension, domain.order), ranks):
         return
-    coarse = Background(domain.box, tuple(min(n, _SURVEY_CELLS) for n in domain.cells))
+    coarse = Background(domain.box, tuple(min(n, _COARSE_CELLS) for n in domain.cells))
     indices = np.indices(coarse.cells).reshape(domain.dimension, -1).T
     materials = domain.layout.materials_at(coarse.position(indices) + coarse.spacing / 2)
     elements *= float((materials != domain.layout.void).mean())

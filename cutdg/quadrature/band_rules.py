@@ -1,4 +1,4 @@
-"""Quadrature on the fragments of a band, and on the contacts between them."""
+"""Quadrature on the fragments of a band, and on the adjacencies between them."""
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
@@ -9,10 +9,10 @@ from cutdg._runtime.arrays import Floats, Ints, Mask, take_rows
 from cutdg._runtime.threads import thread_map
 from cutdg.cut.levelset.band import Band
 from cutdg.cut.levelset.dissection import WHOLE, Dissection
-from cutdg.cut.levelset.sweeps import Patches
+from cutdg.cut.levelset.sweeps import Panels
 from cutdg.mesh.simplices import barycentric_gradients, face_vertices
 from cutdg.quadrature.rule import Rule
-from cutdg.quadrature.subcell_rules import shard_rules
+from cutdg.quadrature.subcell_rules import rules_on_subcells
 
 _UNWANTED = -1
 
@@ -22,50 +22,52 @@ def volume_rule(dissection: Dissection, wanted: Mask) -> Rule:
     band, rules = dissection.band, []
     owners = dissection.fragment(uncut := np.flatnonzero(band.crossings.counts == 0), 0)
     if (chosen := wanted[owners]).any():
-        vertices, count = band.simplices.points[uncut[chosen]], band.cutting.cutter().count
+        vertices, count = band.simplices.points[uncut[chosen]], band.cutting.scheme().count
         rules.append(Rule.on_simplices(owners[chosen, None], vertices, count))
-    if len((volumes := dissection.volumes).shards):
-        owners = dissection.fragment(volumes.rows[volumes.shards.rows], volumes.shards.codes[:, 0])
-        shards = volumes.shards[chosen := wanted[owners]]
-        rules += shard_rules(owners[chosen], shards, volumes.frames, band.cutting.order)
+    if len((volumes := dissection.volumes).subcells):
+        owners = dissection.fragment(
+            volumes.rows[volumes.subcells.rows], volumes.subcells.codes[:, 0]
+        )
+        subcells = volumes.subcells[chosen := wanted[owners]]
+        rules += rules_on_subcells(owners[chosen], subcells, volumes.parents, band.cutting.order)
 
-    def on_sides(patches: Patches) -> Iterator[Rule]:
+    def on_sides(panels: Panels) -> Iterator[Rule]:
         for side in (0, 1):
-            owners = dissection.fragment(patches.rows, side)
-            for own, sweeps in patches.sweeps(wanted[owners]):
+            owners = dissection.fragment(panels.rows, side)
+            for own, sweeps in panels.sweeps(wanted[owners]):
                 yield Rule.from_pieces(owners[own, None], *sweeps.on_side(side))
 
     return _joined(rules + _rules(band, on_sides), band, has_normals=False)
 
 
-def contact_rule(dissection: Dissection, wanted: Mask) -> Rule:
-    """Return a rule on some contacts, which are its owners, with normals out of their first."""
+def adjacency_rule(dissection: Dissection, wanted: Mask) -> Rule:
+    """Return a rule on some adjacencies, which are its owners, with normals out of their first."""
     band, counts = dissection.band, dissection.facet_counts
     if not wanted.any():
         return _joined([], band, has_normals=True)
     owners = np.full(sum(counts), _UNWANTED)
     owners[dissection.found[wanted]] = np.flatnonzero(wanted)
-    patches, faces, facets, face_facets = np.split(owners, np.cumsum(counts)[:-1])
+    panels, faces, facets, face_facets = np.split(owners, np.cumsum(counts)[:-1])
 
-    rules = [*_face_rules(dissection, faces), *_patch_rules(band, patches)]
-    for own, shattered in ((facets, dissection.facets), (face_facets, dissection.face_facets)):
+    rules = [*_face_rules(dissection, faces), *_panel_rules(band, panels)]
+    for own, split in ((facets, dissection.facets), (face_facets, dissection.face_facets)):
         if (chosen := own != _UNWANTED).any():
-            shards, frames = shattered.shards[chosen], shattered.frames
-            rules += shard_rules(own[chosen], shards, frames, band.cutting.order)
+            subcells, parents = split.subcells[chosen], split.parents
+            rules += rules_on_subcells(own[chosen], subcells, parents, band.cutting.order)
     return _joined(rules, band, has_normals=True)
 
 
 def rule_bytes(dissection: Dissection) -> float:
     """Estimate the memory that making all the rules takes."""
     band = dissection.band
-    layout, cutters = band.cutting.layout, band.crossings.cutters
-    uses = np.bincount(cutters[cutters >= 0], minlength=len(layout.level_sets))
-    points = sum(int(n) * band.cutting.cutter(index).cost for index, n in enumerate(uses))
+    layout, operands = band.cutting.layout, band.crossings.operands
+    uses = np.bincount(operands[operands >= 0], minlength=len(layout.level_sets))
+    points = sum(int(n) * band.cutting.scheme(index).cost for index, n in enumerate(uses))
     return 16.0 * (band.cutting.mesh.dimension + 1) * points * min(layout.void + 1, 3)
 
 
-def _rules(band: Band, lay: Callable[[Patches], Iterable[Rule]]) -> list[Rule]:
-    return list(chain(*thread_map(lambda patches: list(lay(patches)), band.patches)))
+def _rules(band: Band, lay: Callable[[Panels], Iterable[Rule]]) -> list[Rule]:
+    return list(chain(*thread_map(lambda panels: list(lay(panels)), band.panels)))
 
 
 def _joined(rules: list[Rule], band: Band, has_normals: bool) -> Rule:
@@ -74,18 +76,18 @@ def _joined(rules: list[Rule], band: Band, has_normals: bool) -> Rule:
     return Rule.join([Rule(none[:, None], none, *arrays), *rules])
 
 
-def _patch_rules(band: Band, owners: Ints) -> list[Rule]:
+def _panel_rules(band: Band, owners: Ints) -> list[Rule]:
     if (owners == _UNWANTED).all():
         return []
     of_row = np.full(len(band), _UNWANTED)
     of_row[band.single] = owners
 
-    def on_patches(patches: Patches) -> Iterator[Rule]:
-        owners = of_row[patches.rows]
-        for own, sweeps in patches.sweeps(owners != _UNWANTED):
-            yield Rule.from_pieces(owners[own, None], *sweeps.on_patch(), signed=True)
+    def on_panels(panels: Panels) -> Iterator[Rule]:
+        owners = of_row[panels.rows]
+        for own, sweeps in panels.sweeps(owners != _UNWANTED):
+            yield Rule.from_pieces(owners[own, None], *sweeps.on_panel(), signed=True)
 
-    return _rules(band, on_patches)
+    return _rules(band, on_panels)
 
 
 def _face_rules(dissection: Dissection, owners: Ints) -> list[Rule]:
@@ -97,11 +99,11 @@ def _face_rules(dissection: Dissection, owners: Ints) -> list[Rule]:
     table = np.full((2, *band.flat.shape), _UNWANTED)
     table[sides[is_cut], rows[is_cut], local[is_cut]] = owners[needed[is_cut]]
 
-    def on_faces(patches: Patches) -> Iterator[Rule]:
-        normals = _outward_normals(patches.simplices.points)
-        for side, owners in enumerate(table[:, patches.rows[:, None], patches.order]):
-            for face in patches.shape.facets:
-                for own, sweeps in patches.sweeps(owners[:, face] != _UNWANTED, face):
+    def on_faces(panels: Panels) -> Iterator[Rule]:
+        normals = _outward_normals(panels.simplices.points)
+        for side, owners in enumerate(table[:, panels.rows[:, None], panels.order]):
+            for face in panels.shape.facets:
+                for own, sweeps in panels.sweeps(owners[:, face] != _UNWANTED, face):
                     arrays = *sweeps.on_side(side), normals[own, face, None]
                     yield Rule.from_pieces(owners[own, face, None], *arrays)
 
@@ -109,7 +111,7 @@ def _face_rules(dissection: Dissection, owners: Ints) -> list[Rule]:
     if len(whole := np.flatnonzero(~is_cut)):
         cells, each = take_rows(band.simplices.points, rows[whole]), np.arange(len(whole))
         vertices = cells[each[:, None], face_vertices(cells.shape[1])[local[whole]]]
-        normals, count = _outward_normals(cells)[each, local[whole]], band.cutting.cutter().count
+        normals, count = _outward_normals(cells)[each, local[whole]], band.cutting.scheme().count
         rules.append(Rule.on_simplices(owners[needed[whole], None], vertices, count, normals))
     return rules
 

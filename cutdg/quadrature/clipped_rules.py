@@ -1,4 +1,4 @@
-"""Rules of degree 2k on the fragments and the contacts of a clipping."""
+"""Rules of degree 2k on the fragments and the adjacencies of a clipping."""
 
 import math
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from cutdg._runtime.arrays import Ints, Mask
 from cutdg._runtime.threads import thread_map
-from cutdg.cut.polyhedral.clipping import Clipping, batched, own_portals
+from cutdg.cut.polyhedral.clipping import Clipping, batched, own_facets
 from cutdg.cut.polyhedral.cones import batches_with, cones
 from cutdg.cut.topology.fragments import INSIDE
-from cutdg.quadrature.polytope_rules import rule_on_cones, rule_on_portals
+from cutdg.quadrature.polytope_rules import rule_on_cones, rule_on_facets
 from cutdg.quadrature.rule import Rule
 
 
@@ -18,29 +18,29 @@ def volume_rule(clipping: Clipping, wanted: Mask, order: int) -> Rule:
     trees = clipping.partition
 
     def rule_in(rows: Ints) -> Rule:
-        portals = own_portals(trees, rows)
-        bases, apexes, owners = cones(clipping, portals, wanted)
-        return rule_on_cones(trees.mesh, portals, bases, apexes, owners, order)
+        facets = own_facets(trees, rows)
+        bases, apexes, owners = cones(clipping, facets, wanted)
+        return rule_on_cones(trees.mesh, facets, bases, apexes, owners, order)
 
     return Rule.join(thread_map(rule_in, batches_with(clipping, wanted)))
 
 
-def contact_rule(clipping: Clipping, wanted: Mask, order: int) -> Rule:
-    """Return a rule on the ``wanted`` contacts, with normals out of their first fragments.
+def adjacency_rule(clipping: Clipping, wanted: Mask, order: int) -> Rule:
+    """Return a rule on the ``wanted`` adjacencies, with normals out of their first fragments.
 
     Where the normal varies, its products with polynomials of degree 2k − 1 are exact too.
     """
     trees, fragments = clipping.partition, clipping.fragments
     places = np.zeros((len(trees.cells), trees.mesh.dimension + 2), dtype=bool)
-    cells = fragments.cells[fragments.contacts[wanted, 0]]
+    cells = fragments.cells[fragments.adjacencies[wanted, 0]]
     places[np.searchsorted(trees.cells, cells), fragments.faces[wanted] - INSIDE] = True
 
     def rule_in(rows: Ints) -> Rule:
-        portals = clipping.portals(rows, places[rows, 0].copy(), places[rows, 1:])
-        contacts, is_turned = clipping.contacts_of(portals)
-        chosen = np.flatnonzero((contacts >= 0) & wanted[contacts])
-        normals = portals.normals[chosen] * np.where(is_turned[chosen], -1, 1)[:, None]
-        return rule_on_portals(trees.mesh, portals, chosen, normals, contacts[chosen], order)
+        facets = clipping.facets(rows, places[rows, 0].copy(), places[rows, 1:])
+        adjacencies, is_turned = clipping.adjacencies_of(facets)
+        chosen = np.flatnonzero((adjacencies >= 0) & wanted[adjacencies])
+        normals = facets.normals[chosen] * np.where(is_turned[chosen], -1, 1)[:, None]
+        return rule_on_facets(trees.mesh, facets, chosen, normals, adjacencies[chosen], order)
 
     return Rule.join(thread_map(rule_in, batched(trees, np.flatnonzero(places.any(axis=1)))))
 

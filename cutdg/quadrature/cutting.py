@@ -19,7 +19,7 @@ from cutdg.problem.domain import Domain
 from cutdg.problem.limits import check_memory
 from cutdg.quadrature import clipped_rules
 from cutdg.quadrature.audit import audit_files
-from cutdg.quadrature.band_rules import contact_rule, rule_bytes, volume_rule
+from cutdg.quadrature.band_rules import adjacency_rule, rule_bytes, volume_rule
 from cutdg.quadrature.geometry import Geometry, local_faces, whole_face_rule
 from cutdg.quadrature.rule import Rule
 from cutdg.shapes.layout import UNDECIDED
@@ -27,10 +27,10 @@ from cutdg.shapes.layout import UNDECIDED
 
 @dataclass(frozen=True)
 class _Rules:
-    """How to lay rules on some of the fragments and of the contacts, and what all would take."""
+    """How to lay rules on some of the fragments and of the adjacencies, and what all would take."""
 
     volume: Callable[[Mask], Rule]
-    contact: Callable[[Mask], Rule]
+    adjacency: Callable[[Mask], Rule]
     bytes: float
 
 
@@ -47,10 +47,10 @@ def cut_mesh(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
         pieces.elements,
         pieces.faces,
         cut_cells=_on_cut_cells(pieces, rules),
-        cut_faces=_on_contacts(pieces, rules, CUT_FACE, 2),
+        cut_faces=_on_adjacencies(pieces, rules, CUT_FACE, 2),
         walls=_on_walls(pieces, rules, domain.order + 2),
-        boundary=_on_contacts(pieces, rules, BOUNDARY, 1),
-        interface=_on_contacts(pieces, rules, INTERFACE, 2),
+        boundary=_on_adjacencies(pieces, rules, BOUNDARY, 1),
+        interface=_on_adjacencies(pieces, rules, INTERFACE, 2),
         curved=pieces.curved,
         unresolved=pieces.unresolved,
         misdrawn=pieces.misdrawn,
@@ -65,10 +65,10 @@ def _rules(pieces: Cut, order: int) -> _Rules:
     if isinstance(parts, Clipping):
         return _Rules(
             partial(clipped_rules.volume_rule, parts, order=order),
-            partial(clipped_rules.contact_rule, parts, order=order),
+            partial(clipped_rules.adjacency_rule, parts, order=order),
             clipped_rules.rule_bytes(parts, order),
         )
-    return _Rules(partial(volume_rule, parts), partial(contact_rule, parts), rule_bytes(parts))
+    return _Rules(partial(volume_rule, parts), partial(adjacency_rule, parts), rule_bytes(parts))
 
 
 def _on_cut_cells(pieces: Cut, rules: _Rules) -> Rule:
@@ -77,18 +77,18 @@ def _on_cut_cells(pieces: Cut, rules: _Rules) -> Rule:
     return replace(rule, owners=pieces.of_fragment[rule.owners])
 
 
-def _on_contacts(pieces: Cut, rules: _Rules, role: int, owners: int) -> Rule:
-    contacts = pieces.contacts
-    rule = rules.contact(contacts.roles == role)
+def _on_adjacencies(pieces: Cut, rules: _Rules, role: int, owners: int) -> Rule:
+    adjacencies = pieces.adjacencies
+    rule = rules.adjacency(adjacencies.roles == role)
     which = rule.owners[:, 0]
 
     def turn(part: Rule) -> None:
-        signs = np.where(contacts.is_turned[part.owners[:, 0]], -1.0, 1.0)
+        signs = np.where(adjacencies.is_turned[part.owners[:, 0]], -1.0, 1.0)
         part.normals.reshape(-1)[:] *= signs.repeat(part.counts * part.normals.shape[1])
 
-    if contacts.is_turned[which].any():
+    if adjacencies.is_turned[which].any():
         thread_map(turn, rule.split())
-    return replace(rule, owners=take_rows(contacts.elements[:, :owners], which))
+    return replace(rule, owners=take_rows(adjacencies.elements[:, :owners], which))
 
 
 def _on_walls(pieces: Cut, rules: _Rules, count: int) -> Rule:
@@ -103,7 +103,7 @@ def _on_walls(pieces: Cut, rules: _Rules, count: int) -> Rule:
     owners, local = np.divmod(found, mesh.background.dimension + 1)
     is_whole = mesh.materials[cells[owners] - mesh.first] != UNDECIDED
     owners, local = owners[is_whole], local[is_whole]
-    rule = _on_contacts(pieces, rules, ON_WALL, 1)
+    rule = _on_adjacencies(pieces, rules, ON_WALL, 1)
     if len(owners):
         whole = whole_face_rule(mesh.background, owners[:, None], cells[owners], local, count)
         rule = Rule.join([whole, rule])

@@ -29,7 +29,7 @@ class Geometry:
     curved
         Whether Γ is the level sets' own, rather than their interpolants'.
     unresolved
-        In how many cells, on all ranks, curved geometry fell back to flat patches.
+        In how many cells, on all ranks, curved geometry fell back to flat panels.
     misdrawn
         The owned cells in which a feature is known to be lost.
     """

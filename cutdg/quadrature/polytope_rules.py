@@ -9,7 +9,7 @@ from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.routines import routine
 from cutdg._runtime.vectors import Vector, along, cross, dot, minus, row, store
-from cutdg.cut.polyhedral.facets import Portals
+from cutdg.cut.polyhedral.facets import Facets
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.quadrature.compression import SLACK, Workspace, compress, monomial_moments, workspace
@@ -24,21 +24,19 @@ _FACINGS = 7
 
 
 def rule_on_cones(
-    mesh: SimplexMesh, portals: Portals, bases: Ints, apexes: Ints, owners: Ints, order: int
+    mesh: SimplexMesh, facets: Facets, bases: Ints, apexes: Ints, owners: Ints, order: int
 ) -> Rule:
     """Return one piece for each of the ascending ``owners``. Apexes are rows of the points."""
     firsts = np.flatnonzero(np.diff(owners, prepend=-1))
-    counts, points, weights, _ = _laid(
-        mesh, portals, bases, apexes, np.empty((0, 3)), firsts, order
-    )
+    counts, points, weights, _ = _laid(mesh, facets, bases, apexes, np.empty((0, 3)), firsts, order)
     normals = np.empty((len(weights), 0))
     return Rule(owners[firsts[counts > 0], None], counts[counts > 0], points, weights, normals)
 
 
-def rule_on_portals(
-    mesh: SimplexMesh, portals: Portals, chosen: Ints, normals: Floats, owners: Ints, order: int
+def rule_on_facets(
+    mesh: SimplexMesh, facets: Facets, chosen: Ints, normals: Floats, owners: Ints, order: int
 ) -> Rule:
-    """Return pieces for the ``owners`` of some portals.
+    """Return pieces for the ``owners`` of some facets.
 
     The parts that face along an axis are pieces of their own, and their coordinate is cleaned of
     rounding, so that a condition such as ``x == 1`` selects exactly them.
@@ -48,7 +46,7 @@ def rule_on_portals(
     by_name = np.argsort(names, kind="stable")
     firsts = np.flatnonzero(np.diff(names[by_name], prepend=-1))
     counts, points, weights, normals = _laid(
-        mesh, portals, chosen[by_name], chosen[:0], normals[by_name], firsts, order
+        mesh, facets, chosen[by_name], chosen[:0], normals[by_name], firsts, order
     )
     is_along = np.abs(normals) > 1 - _SAME
     points[is_along] = points[is_along].round(14 - math.ceil(math.log10(np.abs(mesh.box).max())))
@@ -58,7 +56,7 @@ def rule_on_portals(
 
 def _laid(
     mesh: SimplexMesh,
-    portals: Portals,
+    facets: Facets,
     chosen: Ints,
     apexes: Ints,
     normals: Floats,
@@ -70,16 +68,16 @@ def _laid(
     nodes, shares = _base_rule(dimension + is_cone, order)
     flat = monomial_moments(dimension - 1, 2 * order)
     general = monomial_moments(dimension, 2 * order, 0 if is_cone else dimension)
-    fans = np.maximum(np.diff(portals.starts)[chosen] - 2, 1)
+    fans = np.maximum(np.diff(facets.starts)[chosen] - 2, 1)
     most = len(shares) * np.add.reduceat(fans, firsts)
     room, total = int(most.max(initial=0)), int(np.minimum(most, SLACK * len(general)).sum())
     scratch = np.empty((room, 6)), np.empty((room, 6)), np.empty(room), np.empty(6, dtype=np.int64)
-    frame = np.array([np.array(mesh.box)[:, 0], mesh.spacing])
+    grid = np.array([np.array(mesh.box)[:, 0], mesh.spacing])
     points, weights = np.empty((total, dimension)), np.empty(total)
     units, counts = np.empty((total * (not is_cone), dimension)), np.zeros(len(firsts), np.int64)
     total = _lay(
-        (portals.points, portals.starts, chosen, apexes, normals, np.append(firsts, len(chosen))),
-        (nodes, shares, flat, general, frame),
+        (facets.points, facets.starts, chosen, apexes, normals, np.append(firsts, len(chosen))),
+        (nodes, shares, flat, general, grid),
         scratch,
         workspace(room, len(general)),
         (counts, points, weights, units),
@@ -107,10 +105,10 @@ def _lay(
 ) -> int:
     """A row of ``samples`` is a point and then its normal, in the partition's coordinates."""
     corners, starts, chosen, apexes, normals, firsts = pieces
-    nodes, shares, flat, general, frame = rules
+    nodes, shares, flat, general, grid = rules
     samples, variables, masses, axes = scratch
     counts, points, weights, units = result
-    dimension, is_cone, total = frame.shape[1], len(apexes) > 0, 0
+    dimension, is_cone, total = grid.shape[1], len(apexes) > 0, 0
     for piece in range(len(firsts) - 1):
         count, is_flat = 0, not is_cone
         for index in range(firsts[piece], firsts[piece + 1]):
@@ -132,7 +130,7 @@ def _lay(
             compress(variables, axes[:used], masses, count, moments, work)
         for sample in range(count):
             if masses[sample] > 0:
-                stretch = _place(samples, sample, frame, points, units, total)
+                stretch = _place(samples, sample, grid, points, units, total)
                 weights[total] = masses[sample] * stretch
                 counts[piece] += 1
                 total += 1
@@ -193,16 +191,16 @@ def _choose_variables(
 
 @routine
 def _place(
-    samples: Floats, sample: int, frame: Floats, points: Floats, units: Floats, slot: int
+    samples: Floats, sample: int, grid: Floats, points: Floats, units: Floats, slot: int
 ) -> float:
     """Write a point and its normal in the problem's coordinates; return its measure's factor."""
     volume, squared = 1.0, 0.0
-    for axis in range(frame.shape[1]):
-        points[slot, axis] = frame[0, axis] + samples[sample, axis] * frame[1, axis]
-        volume *= frame[1, axis]
-        squared += (samples[sample, 3 + axis] / frame[1, axis]) ** 2
+    for axis in range(grid.shape[1]):
+        points[slot, axis] = grid[0, axis] + samples[sample, axis] * grid[1, axis]
+        volume *= grid[1, axis]
+        squared += (samples[sample, 3 + axis] / grid[1, axis]) ** 2
     if not len(units):
         return volume
-    for axis in range(frame.shape[1]):
-        units[slot, axis] = samples[sample, 3 + axis] / frame[1, axis] / np.sqrt(squared)
+    for axis in range(grid.shape[1]):
+        units[slot, axis] = samples[sample, 3 + axis] / grid[1, axis] / np.sqrt(squared)
     return volume * np.sqrt(squared)

@@ -1,4 +1,4 @@
-"""Gauss rules on shards, straight or curved."""
+"""Gauss rules on sub-cells, straight or curved."""
 
 import math
 
@@ -7,25 +7,25 @@ import numpy as np
 from cutdg._runtime.arrays import Ints
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.cut.levelset.curving import curved, is_bent
-from cutdg.cut.levelset.parents import Frames
-from cutdg.cut.levelset.subcells import Shards, fronts
+from cutdg.cut.levelset.parents import Parents
+from cutdg.cut.levelset.subcells import Subcells, fronts
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import cross, determinant
 from cutdg.quadrature.rule import Rule
 
 
-def shard_rules(owners: Ints, shards: Shards, frames: Frames, order: int) -> list[Rule]:
+def rules_on_subcells(owners: Ints, subcells: Subcells, parents: Parents, order: int) -> list[Rule]:
     """Return rules on volumes, or on facets with normals to their front."""
-    if not len(shards):
+    if not len(subcells):
         return []
-    size = shards.keys.shape[1]
-    bent = is_bent(shards, frames)
+    size = subcells.keys.shape[1]
+    bent = is_bent(subcells, parents)
     jobs = []
     for chosen, degree in ((np.flatnonzero(~bent), 1), (np.flatnonzero(bent), order + 1)):
         count = _count(order, degree, size - 1)
         parts = chunks(len(chosen), count ** (size - 1) / 4) if len(chosen) else []
         jobs += [(chosen[part], degree, count) for part in parts]
-    return thread_map(lambda job: _rule(owners[job[0]], shards[job[0]], frames, *job[1:]), jobs)
+    return thread_map(lambda job: _rule(owners[job[0]], subcells[job[0]], parents, *job[1:]), jobs)
 
 
 def _count(order: int, degree: int, dimension: int) -> int:
@@ -38,20 +38,20 @@ def _count(order: int, degree: int, dimension: int) -> int:
     return max(order + 2, exact if dimension < 3 else min(exact, 2 * order + 1))
 
 
-def _rule(owners: Ints, shards: Shards, frames: Frames, degree: int, count: int) -> Rule:
-    size = shards.keys.shape[1]
+def _rule(owners: Ints, subcells: Subcells, parents: Parents, degree: int, count: int) -> Rule:
+    size = subcells.keys.shape[1]
     points, weights = simplex_rule(size, count)
-    shards, maps = curved(shards, frames, degree, points)
-    weights = np.outer(shards.orientation, weights / math.factorial(size - 1))
+    subcells, maps = curved(subcells, parents, degree, points)
+    weights = np.outer(subcells.orientation, weights / math.factorial(size - 1))
     tangents = maps[:, :, 1:]
     # Between planes nothing turns over.
-    signed = bool(frames.bending[shards.rows].any())
+    signed = bool(parents.bending[subcells.rows].any())
     if size > maps.shape[3]:
         weights *= determinant(tangents)
         return Rule.from_pieces(owners[:, None], maps[:, :, 0], weights, signed=signed)
 
     areas = cross(tangents) * weights[..., None]
     sizes = np.linalg.norm(areas, axis=2)
-    sizes *= np.where(np.einsum("npd,nd->np", areas, fronts(shards, frames)) < 0, -1, 1)
+    sizes *= np.where(np.einsum("npd,nd->np", areas, fronts(subcells, parents)) < 0, -1, 1)
     normals = areas / np.where(sizes == 0, 1, sizes)[..., None]
     return Rule.from_pieces(owners[:, None], maps[:, :, 0], sizes, normals, signed)

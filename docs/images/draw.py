@@ -23,14 +23,14 @@ def draw_cut(axes: Any, title: str, view: tuple[float, ...], joins: bool, **keys
     """Colour the pieces that share a cell, and link the elements that a ghost face couples."""
     solution = cutdg.solve(cutdg.Problem(box=[[0, 1], [0, 1]], order=2, **keys)).solution
     geometry, elements = solution.space.geometry, solution.space.elements
-    tiles = solution.tiles(np.arange(len(elements)), 8)
+    triangulation = solution.subtriangulation(np.arange(len(elements)), 8)
     centres = np.zeros((len(elements), 2))
-    areas = np.abs(np.linalg.det(tiles.vertices[:, 1:] - tiles.vertices[:, :1])) / 2
-    np.add.at(centres, tiles.owners, areas[:, None] * tiles.vertices.mean(axis=1))
+    areas = np.abs(np.linalg.det(triangulation.vertices[:, 1:] - triangulation.vertices[:, :1])) / 2
+    np.add.at(centres, triangulation.owners, areas[:, None] * triangulation.vertices.mean(axis=1))
     centres /= geometry.volumes[:, None]
     bank = (centres @ [1, -0.3] > 0.375).astype(int)
-    colours = np.where(elements.is_alone, SOLE, np.take(PIECES, bank))[tiles.owners]
-    axes.add_collection(PolyCollection(list(tiles.vertices), color=colours, lw=0.3))
+    colours = np.where(elements.is_alone, SOLE, np.take(PIECES, bank))[triangulation.owners]
+    axes.add_collection(PolyCollection(list(triangulation.vertices), color=colours, lw=0.3))
     cells = list(geometry.background.vertices(elements.cells))
     axes.add_collection(PolyCollection(cells, fc="none", ec="0.55", lw=0.4))
     if joins:

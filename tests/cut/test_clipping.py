@@ -1,4 +1,4 @@
-"""Fragments fill their cells, their contacts enclose them, and their rules have their degree."""
+"""Fragments fill their cells, their adjacencies enclose them, and their rules have their degree."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from cutdg.cut.polyhedral.clipping import clip
 from cutdg.cut.polyhedral.cones import simplices_of
 from cutdg.cut.topology.fragments import BEYOND
 from cutdg.mesh.background import Background
-from cutdg.quadrature.clipped_rules import contact_rule, volume_rule
+from cutdg.quadrature.clipped_rules import adjacency_rule, volume_rule
 from cutdg.quadrature.rule import Rule
 from cutdg.shapes.tree import Tree
 
@@ -50,11 +50,11 @@ def test_rules_have_degree_2k_and_obey_the_divergence_theorem(dimension, order):
     assert totals(inner, 2 * order) == pytest.approx(totals(plain, 2 * order), abs=1e-12)
     assert len(inner.weights) < len(plain.weights) / 4
 
-    around = contact_rule(clipping, np.ones(len(fragments.faces), dtype=bool), order)
+    around = adjacency_rule(clipping, np.ones(len(fragments.faces), dtype=bool), order)
     power = 2 * order - 1
     out, back = (
         totals(around, power, around.normals @ slope, side)
-        for side in fragments.contacts[around.owners[:, 0]].T
+        for side in fragments.adjacencies[around.owners[:, 0]].T
     )
     divergence = totals(inner, power - 1, power * slope @ slope)
     assert out - back == pytest.approx(divergence, abs=1e-11)

@@ -221,7 +221,7 @@ def test_a_condition_that_the_domain_does_not_reach_is_warned_of():
 
 
 def holes(seed, count, dimension):
-    """Draw centres and radii; half sit on the points that bisection and probes single out."""
+    """Draw centres and radii; half sit on the points that bisection and sampling single out."""
     random = np.random.default_rng(seed)
     for number in range(count):
         within = (

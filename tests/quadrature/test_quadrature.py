@@ -132,7 +132,7 @@ def test_curved_points_and_normals_are_those_of_the_true_surface(dimension):
     surface = geometry_of(problem(ROUND[dimension], cells=8, order=3)).surface
     outward = (surface.points - [0.03, -0.02, 0.01][:dimension]) / 0.71
     assert np.abs(np.linalg.norm(outward, axis=1) - 1).max() < 2e-5
-    # Flat patches would be off by a few hundredths.
+    # Flat panels would be off by a few hundredths.
     assert (
         np.average(np.linalg.norm(surface.normals - outward, axis=1), weights=surface.weights)
         < 1e-4
@@ -174,11 +174,11 @@ def test_a_callable_s_kink_falls_back_with_a_warning_that_counts_cells():
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
-def test_patches_are_placed_once_and_are_those_of_a_fresh_band(monkeypatch, dimension):
+def test_panels_are_placed_once_and_are_those_of_a_fresh_band(monkeypatch, dimension):
     domain = problem(ROUND[dimension], order=2).domain
     band = cut(domain, cutdg.build_mesh(domain), SERIAL).dissection.band
-    fresh = replace(band, known=()).patches
-    monkeypatch.setattr("cutdg.cut.levelset.sweeps.patch_nodes", None)
-    assert sum(len(patches.rows) for patches in fresh) == len(band.single) > 0
-    for known, placed in zip(band.patches, fresh, strict=True):
+    fresh = replace(band, known=()).panels
+    monkeypatch.setattr("cutdg.cut.levelset.sweeps.panel_nodes", None)
+    assert sum(len(panels.rows) for panels in fresh) == len(band.single) > 0
+    for known, placed in zip(band.panels, fresh, strict=True):
         assert known.nodes == pytest.approx(placed.nodes, abs=1e-14)

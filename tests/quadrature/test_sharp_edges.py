@@ -148,9 +148,9 @@ def test_a_condition_gets_exactly_its_part(keys, where, size):
 
 @coarse
 def test_an_edge_that_cannot_be_cut_is_warned_of():
-    patch = HEATED | {"where": lambda x, y: (x == 1) & (abs(y - 0.5) < 0.0203125)}
+    heater = HEATED | {"where": lambda x, y: (x == 1) & (abs(y - 0.5) < 0.0203125)}
     with pytest.warns(cutdg.CutDGWarning, match="the edge of condition 1"):
-        solved({"box": [[0, 1]] * 2, "cells": 32, "level_set": -1}, boundary=patch)
+        solved({"box": [[0, 1]] * 2, "cells": 32, "level_set": -1}, boundary=heater)
 
 
 OPERANDS = st.sampled_from(

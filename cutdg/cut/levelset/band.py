@@ -10,9 +10,9 @@ from cutdg._runtime.arrays import Ints, Mask, take_rows
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.cut.levelset.crossings import Crossings, find_crossings
 from cutdg.cut.levelset.panels import Simplices
-from cutdg.cut.levelset.parents import Frames
-from cutdg.cut.levelset.subcells import Shards, split_volumes
-from cutdg.cut.levelset.sweeps import Cutter, KnownNodes, Patches
+from cutdg.cut.levelset.parents import Parents
+from cutdg.cut.levelset.subcells import Subcells, split_volumes
+from cutdg.cut.levelset.sweeps import KnownNodes, Panels, PanelScheme
 from cutdg.mesh.refine.bisection import Subdivision
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.shapes.layout import Layout
@@ -28,7 +28,7 @@ class Cutting:
     curved: bool
 
     def band(
-        self, simplices: Subdivision, flat: Ints | None = None, known: Sequence[Patches] = ()
+        self, simplices: Subdivision, flat: Ints | None = None, known: Sequence[Panels] = ()
     ) -> "Band":
         crossings = find_crossings(simplices, self.layout, self.mesh)
         is_flat = (
@@ -36,25 +36,25 @@ class Cutting:
         )
         return Band(self, simplices, crossings, is_flat, known)
 
-    def cutter(self, index: int | None = None) -> Cutter:
+    def scheme(self, index: int | None = None) -> PanelScheme:
         """Return how to cut along one level set, or without one how to integrate flat things."""
         level_set = None if index is None else self.layout.level_sets[index]
         bends = self.curved and level_set is not None and not level_set.is_plane
-        return Cutter(self.order, self.mesh.dimension, level_set if bends else None)
+        return PanelScheme(self.order, self.mesh.dimension, level_set if bends else None)
 
 
 @dataclass(frozen=True)
 class Band:
     """Simplices with their crossings. Nothing is curved between vertices that are all ``flat``.
 
-    Patches that are ``known`` from other bands need not be placed again.
+    Panels that are ``known`` from other bands need not be placed again.
     """
 
     cutting: Cutting
     simplices: Subdivision
     crossings: Crossings
     flat: Mask
-    known: Sequence[Patches] = ()
+    known: Sequence[Panels] = ()
 
     def __len__(self) -> int:
         return len(self.simplices)
@@ -70,28 +70,28 @@ class Band:
             self.simplices.keys, self.simplices.points, self.crossings.values, self.flat
         )
 
-    def by_cutter(self) -> Iterator[tuple[int, Ints]]:
+    def by_level_set(self) -> Iterator[tuple[int, Ints]]:
         """Yield each level set with the rows that it cuts alone."""
-        indices = self.crossings.cutters[self.single, 0]
+        indices = self.crossings.operands[self.single, 0]
         for index in np.flatnonzero(np.bincount(indices)).tolist():
             yield index, self.single[indices == index]
 
     @cached_property
-    def patches(self) -> list[Patches]:
-        """Γ's patches in the `single` rows, in chunks."""
+    def panels(self) -> list[Panels]:
+        """Γ's panels in the `single` rows, in chunks."""
         jobs = []
-        for index, single in self.by_cutter():
-            cutter = self.cutting.cutter(index)
-            for rows, order, shape in self.along_first.by_pattern(single, cutter.degree):
-                known = KnownNodes.among(self.known, cutter, shape)
-                parts = chunks(len(rows), cutter.cost / 16)
-                jobs += [(cutter, shape, rows[part], order[part], known) for part in parts]
-        return thread_map(lambda job: Patches.placed(self.along_first, *job), jobs)
+        for index, single in self.by_level_set():
+            scheme = self.cutting.scheme(index)
+            for rows, order, shape in self.along_first.by_pattern(single, scheme.degree):
+                known = KnownNodes.among(self.known, scheme, shape)
+                parts = chunks(len(rows), scheme.cost / 16)
+                jobs += [(scheme, shape, rows[part], order[part], known) for part in parts]
+        return thread_map(lambda job: Panels.placed(self.along_first, *job), jobs)
 
-    def frames(self, rows: Ints, cutters: Ints) -> Frames:
+    def parents(self, rows: Ints, operands: Ints) -> Parents:
         flat = self.flat[rows] @ (1 << np.arange(self.flat.shape[1]))
         cutting = self.cutting
-        return Frames(self.simplices.points[rows], cutters, flat, cutting.layout, cutting.curved)
+        return Parents(self.simplices.points[rows], operands, flat, cutting.layout, cutting.curved)
 
     @cached_property
     def single(self) -> Ints:
@@ -103,18 +103,18 @@ class Band:
         """The rows that several cut."""
         return np.flatnonzero(self.crossings.counts > 1)
 
-    def shattered(self) -> tuple[Frames, Shards, Shards]:
-        """Return `several` as frames, with their volumes and the facets on zero sets."""
+    def split(self) -> tuple[Parents, Subcells, Subcells]:
+        """Return `several` as parents, with their volumes and the facets on zero sets."""
         rows = self.several
         crossings = self.crossings[rows]
-        frames = self.frames(rows, crossings.cutters)
+        parents = self.parents(rows, crossings.operands)
 
-        def is_done(shards: Shards, slots: int) -> Mask:
-            codes = shards.codes[:, 0]
-            # A curved shard is cut on with its neighbours, or their faces would not quite meet.
-            is_void = crossings.table[shards.rows, codes] == self.cutting.layout.void
-            may_stop = is_void | (frames.bending[shards.rows] == 0)
-            return may_stop & crossings.is_settled(shards.rows, codes, slots)
+        def is_done(subcells: Subcells, slots: int) -> Mask:
+            codes = subcells.codes[:, 0]
+            # A curved sub-cell is cut on with its neighbours, or their faces would not quite meet.
+            is_void = crossings.table[subcells.rows, codes] == self.cutting.layout.void
+            may_stop = is_void | (parents.bending[subcells.rows] == 0)
+            return may_stop & crossings.is_settled(subcells.rows, codes, slots)
 
-        whole = Shards.of_frames(frames, self.simplices.keys[rows])
-        return frames, *split_volumes(whole, frames, is_done)
+        whole = Subcells.of_parents(parents, self.simplices.keys[rows])
+        return parents, *split_volumes(whole, parents, is_done)

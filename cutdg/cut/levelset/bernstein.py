@@ -14,21 +14,21 @@ from cutdg.shapes.level_set import LevelSet
 _DEGREE = 3
 
 
-def probe_weights(vertices: int) -> Floats:
-    """Return the barycentric coordinates of the probes, (probes, vertices)."""
+def cubic_lattice(vertices: int) -> Floats:
+    """Return the barycentric coordinates of the samples, (samples, vertices)."""
     return multi_indices(vertices, _DEGREE) / _DEGREE
 
 
 @cache
 def to_bernstein(vertices: int) -> Floats:
-    """The map from probes to coefficients. A polynomial lies within their range, on faces too."""
+    """The map from samples to coefficients. A polynomial lies within their range, on faces too."""
     powers = multi_indices(vertices, _DEGREE)
     orderings = [math.factorial(_DEGREE) / math.prod(map(math.factorial, p)) for p in powers]
     return np.linalg.inv(monomials(powers / _DEGREE, powers) * orderings).T.astype(float)
 
 
 @dataclass(frozen=True)
-class Probes:
+class BernsteinBounds:
     """A level set's cubic interpolant on the simplices in which it might vanish.
 
     Attributes
@@ -38,7 +38,7 @@ class Probes:
     points, values
         Their vertices, and the level set there.
     samples
-        The level set at the probes.
+        The level set at the samples.
     """
 
     level_set: LevelSet
@@ -48,9 +48,9 @@ class Probes:
     samples: Floats
 
     @classmethod
-    def of(cls, level_set: LevelSet, points: Floats, values: Floats) -> "Probes":
+    def of(cls, level_set: LevelSet, points: Floats, values: Floats) -> "BernsteinBounds":
         rows = np.flatnonzero(level_set.sign_within(points.min(axis=1), points.max(axis=1)) == 0)
-        samples = level_set(probe_weights(points.shape[1]) @ points[rows])
+        samples = level_set(cubic_lattice(points.shape[1]) @ points[rows])
         return cls(level_set, rows, points[rows], values[rows], samples)
 
     def hides_cap(self, depths: Floats) -> Mask:
@@ -71,7 +71,7 @@ class Probes:
         return np.where(np.all(self.values == 0, axis=1), bulging & dipping, bulging | dipping)
 
     def may_turn_back(self) -> Mask:
-        """Return whether the zero set may be other than one sheet, such as a wire or a layer.
+        """Return whether the zero set may be other than one branch, such as a wire or a layer.
 
         Where the level set rises along its linear interpolant's gradient all through a simplex,
         each line in that direction meets the zero set once at most (Plantinga and Vegter).
@@ -84,12 +84,12 @@ class Probes:
         coefficients = (self.samples / scale @ to_bernstein(size))[:, _raised(size)]
         turns = np.einsum("nav,nv->na", coefficients, rates).min(axis=1) <= 0
         if self.level_set.has_bounds:
-            # Where no probe meets Γ, it may lie between them; only bounds can rule that out.
+            # Where no sample meets Γ, it may lie between them; only bounds can rule that out.
             blind = np.flatnonzero(~turns & (np.ptp(np.sign(self.samples), axis=1) == 0))
             lower, upper = self.points[blind].min(axis=1), self.points[blind].max(axis=1)
             turns[blind] = ~self.level_set.rises_within(lower, upper, direction[blind])
             return turns
-        # For want of bounds, trust that it changes between probes no faster than it does at them.
+        # For want of bounds, trust that it changes between samples no faster than it does at them.
         return turns & (np.abs(self.samples).min(axis=1) < np.ptp(self.samples, axis=1) / 2)
 
 

@@ -14,7 +14,7 @@ from cutdg.mesh.refine.bisection import Subdivision
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.shapes.layout import Layout
 
-# Each one multiplies the number of shards, so a simplex with more is bisected instead.
+# Each one multiplies the number of sub-cells, so a simplex with more is bisected instead.
 MOST_SLOTS = 8
 EMPTY = -1
 
@@ -25,7 +25,7 @@ class Crossings:
 
     Attributes
     ----------
-    cutters
+    operands
         The level set in each slot, in `cutting_order` and padded with `EMPTY`, (n, slots).
     table
         The material of each code, (n, 2^slots).
@@ -37,7 +37,7 @@ class Crossings:
         Whether level sets beyond `MOST_SLOTS` were left out.
     """
 
-    cutters: Ints
+    operands: Ints
     table: Ints
     values: Floats
     touched: Mask
@@ -49,7 +49,7 @@ class Crossings:
     @cached_property
     def counts(self) -> Ints:
         """The number of slots in use."""
-        return across(np.add, (self.cutters != EMPTY).view(np.int8))
+        return across(np.add, (self.operands != EMPTY).view(np.int8))
 
     def reaches(self, rows: Ints, local: Ints) -> tuple[Mask, Mask]:
         """Return whether slot 0 is negative, and whether positive, at a vertex of some faces."""
@@ -71,16 +71,16 @@ class Crossings:
     def shortest(self, rows: Ints, codes: Ints) -> Ints:
         """Return ``codes`` without the bits that follow those which decide the material."""
         codes = codes.astype(np.int64)
-        if self.cutters.shape[1] == 1:
+        if self.operands.shape[1] == 1:
             return codes * (self.table[:, 0][rows] != self.table[:, 1][rows])
-        for slots in reversed(range(self.cutters.shape[1])):
+        for slots in reversed(range(self.operands.shape[1])):
             later = np.flatnonzero(codes >> slots)
             codes[later[self.is_settled(rows[later], codes[later], slots)]] %= 1 << slots
         return codes
 
 
 def cutting_order(layout: Layout) -> Ints:
-    """Return each level set's turn. Markers go first, or a settled shard would escape them."""
+    """Return each level set's turn. Markers go first, or a settled sub-cell would escape them."""
     is_curved = np.array([not level_set.is_plane for level_set in layout.level_sets])
     return np.argsort(np.lexsort((is_curved, ~layout.markers)))
 
@@ -90,15 +90,15 @@ def find_crossings(simplices: Subdivision, layout: Layout, mesh: SimplexMesh) ->
     found = thread_map(lambda part: _crossings(simplices[part], layout, mesh), parts)
     if len(found) == 1:
         return found[0]
-    slots = max(part.cutters.shape[1] for part in found)
-    spare = [slots - part.cutters.shape[1] for part in found]
-    cutters = [
-        np.pad(part.cutters, ((0, 0), (0, n)), constant_values=EMPTY) if n else part.cutters
+    slots = max(part.operands.shape[1] for part in found)
+    spare = [slots - part.operands.shape[1] for part in found]
+    operands = [
+        np.pad(part.operands, ((0, 0), (0, n)), constant_values=EMPTY) if n else part.operands
         for part, n in zip(found, spare, strict=True)
     ]
     tables = [np.tile(part.table, 1 << n) for part, n in zip(found, spare, strict=True)]
     rest = zip(*((part.values, part.touched, part.crowded) for part in found), strict=True)
-    return Crossings(np.concatenate(cutters), np.concatenate(tables), *map(np.concatenate, rest))
+    return Crossings(np.concatenate(operands), np.concatenate(tables), *map(np.concatenate, rest))
 
 
 def vertex_values(simplices: Subdivision, layout: Layout) -> Floats:
@@ -137,26 +137,26 @@ def _crossings(simplices: Subdivision, layout: Layout, mesh: SimplexMesh) -> Cro
     signs = vertex_signs(simplices, layout, values)
     matters = mattering(simplices, layout, mesh, signs)
     crowded = matters.sum(axis=0) > MOST_SLOTS
-    cutters = _slots(matters, layout)
+    operands = _slots(matters, layout)
     leaning = np.where(across(np.add, values.swapaxes(1, 2)) < 0, -1, 1)
     signs = np.where(signs == 0, leaning, signs).astype(np.int8)
-    table = _table(cutters, signs, layout)
+    table = _table(operands, signs, layout)
 
     # Kleene's logic cannot see that "a or not a" is true; the table can.
-    for slot, level_sets in enumerate(cutters.T if cutters.shape[1] > 1 else []):
+    for slot, level_sets in enumerate(operands.T if operands.shape[1] > 1 else []):
         halves = table.reshape(len(table), -1, 2, 1 << slot)
         idle = (halves[:, :, 0] == halves[:, :, 1]).all(axis=(1, 2)) & (level_sets != EMPTY)
         idle &= ~layout.markers[level_sets]
         matters[level_sets[idle], idle] = False
-    if cutters.shape[1] > 1:
-        cutters = _slots(matters, layout)
-        table = _table(cutters, signs, layout)
+    if operands.shape[1] > 1:
+        operands = _slots(matters, layout)
+        table = _table(operands, signs, layout)
 
     rows = np.arange(len(simplices))
-    first = values[cutters[:, 0], rows] if len(values) else np.zeros(simplices.keys.shape)
+    first = values[operands[:, 0], rows] if len(values) else np.zeros(simplices.keys.shape)
     zeros = across(np.add, (values == 0).view(np.int8).swapaxes(1, 2))
     touched = np.any(zeros >= mesh.dimension, axis=0)
-    return Crossings(cutters, table, first, touched, crowded)
+    return Crossings(operands, table, first, touched, crowded)
 
 
 def _slots(matters: Mask, layout: Layout) -> Ints:
@@ -164,19 +164,19 @@ def _slots(matters: Mask, layout: Layout) -> Ints:
     in_turn = np.argsort(cutting_order(layout))
     rows, turns = np.nonzero(matters[in_turn].T)
     slots = np.arange(len(rows)) - np.searchsorted(rows, rows)
-    cutters = np.full((matters.shape[1], slots.max(initial=0) + 1), EMPTY, dtype=np.int32)
-    cutters[rows, slots] = in_turn[turns]
-    return cutters[:, :MOST_SLOTS]
+    operands = np.full((matters.shape[1], slots.max(initial=0) + 1), EMPTY, dtype=np.int32)
+    operands[rows, slots] = in_turn[turns]
+    return operands[:, :MOST_SLOTS]
 
 
-def _table(cutters: Ints, signs: Ints, layout: Layout) -> Ints:
-    table = np.empty((len(cutters), 1 << cutters.shape[1]), dtype=np.int8)
-    counts = across(np.add, (cutters != EMPTY).view(np.int8))
+def _table(operands: Ints, signs: Ints, layout: Layout) -> Ints:
+    table = np.empty((len(operands), 1 << operands.shape[1]), dtype=np.int8)
+    counts = across(np.add, (operands != EMPTY).view(np.int8))
     for count in np.flatnonzero(np.bincount(counts)):
         rows = np.flatnonzero(counts == count)
         trial = signs[:, rows]
         for code in range(1 << count):
             for slot in range(count):
-                trial[cutters[rows, slot], np.arange(len(rows))] = 1 if code >> slot & 1 else -1
+                trial[operands[rows, slot], np.arange(len(rows))] = 1 if code >> slot & 1 else -1
             table[rows, code :: 1 << count] = layout.materials(trial)[:, None]
     return table

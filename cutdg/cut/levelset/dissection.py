@@ -12,8 +12,8 @@ import numpy as np
 from cutdg._runtime.arrays import Ints, across, take_rows
 from cutdg.cut.levelset.band import Band
 from cutdg.cut.levelset.crossings import EMPTY, cutting_order
-from cutdg.cut.levelset.parents import Frames
-from cutdg.cut.levelset.subcells import Shards, split_facets
+from cutdg.cut.levelset.parents import Parents
+from cutdg.cut.levelset.subcells import Subcells, split_facets
 from cutdg.cut.topology.fragments import BEYOND, INSIDE, Fragments
 from cutdg.mesh.keys import twin_faces
 
@@ -32,71 +32,71 @@ class Faces:
 
 
 @dataclass(frozen=True)
-class Shattered:
-    """Shards, with their frames and the band's row of each frame."""
+class SplitSimplices:
+    """Sub-cells, with their parents and the band's row of each parent."""
 
     rows: Ints
-    frames: Frames
-    shards: Shards
+    parents: Parents
+    subcells: Subcells
 
 
 @dataclass(frozen=True)
 class Dissection:
-    """A band's fragments. Contacts come in this order: `Band.single`'s patches, ``faces``,
+    """A band's fragments. Adjacencies come in this order: `Band.single`'s panels, ``faces``,
     ``facets`` and ``face_facets``.
 
     Attributes
     ----------
     volumes, facets
-        The shards of the simplices that several level sets cut, and those on the zero sets.
+        The sub-cells of the simplices that several level sets cut, and those on the zero sets.
     faces
         The faces that one level set cuts at most.
     face_facets, face_local
-        The shards of the other faces, and the local face of each of their frames.
+        The sub-cells of the other faces, and the local face of each of their parents.
     """
 
     band: Band
     twins: Ints
-    volumes: Shattered
-    facets: Shattered
+    volumes: SplitSimplices
+    facets: SplitSimplices
     faces: Faces
-    face_facets: Shattered
+    face_facets: SplitSimplices
     face_local: Ints
 
     @classmethod
     def of(cls, band: Band) -> "Dissection":
         twins = twin_faces(band.simplices.keys)
-        frames, *shards = band.shattered()
-        volumes, facets = (Shattered(band.several, frames, part) for part in shards)
-        rows, local, cutters = _listed_faces(band, twins)
-        simple = (cutters[:, 1:] == EMPTY).all(axis=1)
+        parents, *subcells = band.split()
+        volumes, facets = (SplitSimplices(band.several, parents, part) for part in subcells)
+        rows, local, operands = _listed_faces(band, twins)
+        simple = (operands[:, 1:] == EMPTY).all(axis=1)
         faces = _sides_of(band, rows[simple], local[simple])
 
         rows, local = rows[~simple], local[~simple]
-        frames = band.frames(rows, cutters[~simple])
-        whole = Shards.of_frames(frames, band.simplices.keys[rows], local)
-        face_facets = Shattered(rows, frames, split_facets(whole, frames))
+        parents = band.parents(rows, operands[~simple])
+        whole = Subcells.of_parents(parents, band.simplices.keys[rows], local)
+        face_facets = SplitSimplices(rows, parents, split_facets(whole, parents))
         return cls(band, twins, volumes, facets, faces, face_facets, local)
 
     @cached_property
     def fragments(self) -> Fragments:
         band, (rows, codes) = self.band, np.divmod(self._names, self._codes)
         materials = band.crossings.table[rows, codes]
-        contacts, faces = self._contacts
+        adjacencies, faces = self._adjacencies
         found = self.found
         return Fragments(
-            band.simplices.cells[rows], materials, take_rows(contacts, found), faces[found]
+            band.simplices.cells[rows], materials, take_rows(adjacencies, found), faces[found]
         )
 
     @cached_property
     def found(self) -> Ints:
-        """The facets that are contacts. At the others, rounding has left a side no volume."""
-        return np.flatnonzero(across(np.logical_and, self._contacts[0] != _MISSING))
+        """The facets that are adjacencies. At the others, rounding has left a side no volume."""
+        return np.flatnonzero(across(np.logical_and, self._adjacencies[0] != _MISSING))
 
     @property
     def facet_counts(self) -> list[int]:
-        shattered = self.facets, self.face_facets
-        return [len(self.band.single), len(self.faces.rows), *(len(s.shards) for s in shattered)]
+        split = self.facets, self.face_facets
+        return [len(self.band.single), len(self.faces.rows), *(len(s.subcells) for s in split)]
 
     def fragment(self, rows: Ints, codes: Ints | int) -> Ints:
         """Return the fragment with a code in each simplex; `BEYOND` where there is no simplex."""
@@ -115,21 +115,21 @@ class Dissection:
 
     @cached_property
     def _names(self) -> Ints:
-        band, shards = self.band, self.volumes.shards
+        band, subcells = self.band, self.volumes.subcells
         simple = np.flatnonzero(band.crossings.counts < 2)
         found = [
             simple * self._codes,
             self._name(band.single, np.ones_like(band.single)),
-            self._name(band.several[shards.rows], shards.codes[:, 0]),
+            self._name(band.several[subcells.rows], subcells.codes[:, 0]),
         ]
         names = np.sort(np.concatenate(found), kind="stable")
         return names[np.diff(names, prepend=-1) > 0]
 
     @cached_property
-    def _contacts(self) -> tuple[Ints, Ints]:
-        band, faces, facets = self.band, self.faces, self.facets.shards
-        shards = self.face_facets.shards
-        rows, local = self.face_facets.rows[shards.rows], self.face_local[shards.rows]
+    def _adjacencies(self) -> tuple[Ints, Ints]:
+        band, faces, facets = self.band, self.faces, self.facets.subcells
+        subcells = self.face_facets.subcells
+        rows, local = self.face_facets.rows[subcells.rows], self.face_local[subcells.rows]
         sides = faces.sides.clip(0)
         behind = [
             self.fragment(band.single, 0),
@@ -149,21 +149,21 @@ class Dissection:
             np.full(len(facets), INSIDE),
             band.simplices.on_face[rows, local],
         ]
-        contacts = np.column_stack([np.concatenate(behind), np.concatenate(in_front)])
-        return contacts, np.concatenate(on_face)
+        adjacencies = np.column_stack([np.concatenate(behind), np.concatenate(in_front)])
+        return adjacencies, np.concatenate(on_face)
 
     def _across(self, rows: Ints, local: Ints) -> Ints:
         return self.twins[rows, local] // self.twins.shape[1]
 
     def _on_face(self, rows: Ints) -> Ints:
         """Return the fragment that each of ``face_facets`` touches in the simplex of ``rows``."""
-        if not len(shards := self.face_facets.shards):
+        if not len(subcells := self.face_facets.subcells):
             return rows
-        own = self.band.crossings.cutters[rows]
+        own = self.band.crossings.operands[rows]
         codes = np.zeros(len(rows), dtype=int)
-        for slot, level_sets in enumerate(self.face_facets.frames.cutters[shards.rows].T):
+        for slot, level_sets in enumerate(self.face_facets.parents.operands[subcells.rows].T):
             bit = (own == level_sets[:, None]) @ (1 << np.arange(own.shape[1]))
-            codes |= bit * (shards.codes[:, 0] >> slot & 1)
+            codes |= bit * (subcells.codes[:, 0] >> slot & 1)
         return self.fragment(rows, codes)
 
 
@@ -174,15 +174,15 @@ def _listed_faces(band: Band, twins: Ints) -> tuple[Ints, Ints, Ints]:
     lead = counts[:, None] - counts[others]
     rows, local = np.nonzero((twins < 0) | (lead > 0) | ((lead == 0) & (own < others)))
 
-    cutters = take_rows(band.crossings.cutters, rows)
+    operands = take_rows(band.crossings.operands, rows)
     if len(band.cutting.layout.level_sets) == 1:
-        return rows, local, cutters
+        return rows, local, operands
     others = others[rows, local]
-    theirs = np.where(others[:, None] < 0, EMPTY, band.crossings.cutters[others])
-    theirs[(theirs[:, :, None] == cutters[:, None]).any(axis=2)] = EMPTY
+    theirs = np.where(others[:, None] < 0, EMPTY, band.crossings.operands[others])
+    theirs[(theirs[:, :, None] == operands[:, None]).any(axis=2)] = EMPTY
     if (theirs == EMPTY).all():
-        return rows, local, cutters
-    both = np.hstack([cutters, theirs])
+        return rows, local, operands
+    both = np.hstack([operands, theirs])
     turns = np.append(cutting_order(band.cutting.layout), len(band.cutting.layout.level_sets))
     both = np.take_along_axis(both, np.argsort(turns[both], axis=1), axis=1)
     return rows, local, both[:, : (both != EMPTY).sum(axis=1).max()]

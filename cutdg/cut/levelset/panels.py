@@ -1,6 +1,6 @@
-"""Place the nodes of Γ's patch in each cut simplex.
+"""Place the nodes of Γ's panel in each cut simplex.
 
-A node on a face depends on that face alone, so neighbouring patches meet without a gap, and the
+A node on a face depends on that face alone, so neighbouring panels meet without a gap, and the
 divergence theorem holds exactly on the domain that they bound.
 """
 
@@ -15,13 +15,13 @@ from cutdg.cut.levelset.roots import Function, roots_along
 from cutdg.mesh.keys import row_keys
 from cutdg.mesh.simplices import barycentric_gradients, extents, face_vertices
 
-# Across a patch this small, relative to its simplex, curvature is lost in rounding.
+# Across a panel this small, relative to its simplex, curvature is lost in rounding.
 SHORTEST_CURVED = 1e-6
 
 
 @dataclass(frozen=True)
 class Simplices:
-    """Cells or faces: each vertex's key, position, φ, and whether patches stay flat around it."""
+    """Cells or faces: each vertex's key, position, φ, and whether panels stay flat around it."""
 
     keys: Ints
     points: Floats
@@ -36,7 +36,7 @@ class Simplices:
 
     @property
     def names(self) -> Ints:
-        """Numbers that are equal for simplices with the same patch."""
+        """Numbers that are equal for simplices with the same panel."""
         return row_keys(np.where(self.flat, ~self.keys, self.keys))
 
     @property
@@ -77,7 +77,7 @@ class Simplices:
         return self.keys, self.points, self.values, self.flat
 
 
-def patch_nodes(simplices: Simplices, shape: Pattern, level_set: Function | None) -> Floats:
+def panel_nodes(simplices: Simplices, shape: Pattern, level_set: Function | None) -> Floats:
     """Return the nodes' barycentric coordinates, (simplices, nodes, vertices).
 
     They lie on the zero set of ``level_set``, or without one on that of the linear interpolant.

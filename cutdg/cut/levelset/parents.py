@@ -21,8 +21,8 @@ _DAMPING = 1e-9
 
 
 @dataclass(frozen=True)
-class Frames:
-    """The simplices that shards are cut from.
+class Parents:
+    """The simplices that sub-cells are cut from.
 
     A set of a simplex's vertices, or of its slots, is a number with one bit for each. A point's
     *carrier* is the set of vertices that span the smallest face which holds it.
@@ -31,7 +31,7 @@ class Frames:
     ----------
     corners
         (n, d + 1, d).
-    cutters
+    operands
         The level set in each slot, (n, slots).
     flat
         The set of vertices between which nothing is curved.
@@ -40,7 +40,7 @@ class Frames:
     """
 
     corners: Floats
-    cutters: Ints
+    operands: Ints
     flat: Ints
     layout: Layout
     curved: bool
@@ -53,8 +53,8 @@ class Frames:
     def bending(self) -> Ints:
         """The set of slots whose level sets are curved."""
         is_curved = np.array([self.curved and not f.is_plane for f in self.layout.level_sets], bool)
-        bends = is_curved[self.cutters] & (self.cutters != EMPTY)
-        return bends @ (1 << np.arange(self.cutters.shape[1]))
+        bends = is_curved[self.operands] & (self.operands != EMPTY)
+        return bends @ (1 << np.arange(self.operands.shape[1]))
 
     @cached_property
     def gradients(self) -> Floats:
@@ -67,7 +67,7 @@ class Frames:
         return self._corner_values @ self.gradients
 
     def barycentric(self, rows: Ints, points: Floats) -> Floats:
-        """Return the coordinates of ``points`` (n, m, d) in their frames, (n, m, d + 1)."""
+        """Return the coordinates of ``points`` (n, m, d) in their parents, (n, m, d + 1)."""
         weights = (points - self.corners[rows, :1]) @ self.gradients[rows].transpose(0, 2, 1)
         weights[..., 0] += 1
         return weights
@@ -80,7 +80,7 @@ class Frames:
         return values
 
     def vertex_values(self, rows: Ints, slot: int, points: Floats, carriers: Ints) -> Floats:
-        """Return the values at shards' vertices, with exactly zero on the zero set."""
+        """Return the values at sub-cells' vertices, with exactly zero on the zero set."""
         given = self._corner_values[rows, slot]
         values = np.einsum("nmv,nv->nm", self.barycentric(rows, points), given)
         rounding = np.finfo(float).eps * np.abs(self.corners[rows]).max(axis=1)
@@ -140,9 +140,9 @@ class Frames:
 
     def _linearised(self, rows: Ints, points: Floats, slots: Ints) -> tuple[Floats, Floats]:
         """Return each slot's unit normal and the distance along it; zero for the other slots."""
-        normals = np.zeros((len(rows), self.cutters.shape[1], points.shape[1]))
+        normals = np.zeros((len(rows), self.operands.shape[1], points.shape[1]))
         distances = np.zeros(normals.shape[:2])
-        for slot in range(self.cutters.shape[1]):
+        for slot in range(self.operands.shape[1]):
             wanted = np.flatnonzero(slots >> slot & 1)
             for level_set, chosen in self._level_sets(rows[wanted], slot):
                 here = points[wanted[chosen]].clip(*level_set.box.T)
@@ -172,7 +172,7 @@ class Frames:
 
     def _level_sets(self, rows: Ints, slot: int) -> Iterator[tuple[LevelSet, Ints]]:
         """Yield each level set that is in a slot, with its positions among ``rows``."""
-        indices = self.cutters[rows, slot]
+        indices = self.operands[rows, slot]
         for index in np.unique(indices[indices != EMPTY]):
             yield self.layout.level_sets[index], np.flatnonzero(indices == index)
 
@@ -180,8 +180,8 @@ class Frames:
     def _corner_values(self) -> Floats:
         """Each slot at the corners, (n, slots, d + 1)."""
         count, size, dimension = self.corners.shape
-        values = np.ones((count, self.cutters.shape[1], size))
-        for slot in range(self.cutters.shape[1]):
+        values = np.ones((count, self.operands.shape[1], size))
+        for slot in range(self.operands.shape[1]):
             for level_set, chosen in self._level_sets(np.arange(count), slot):
                 points = self.corners[chosen].reshape(-1, dimension)
                 values[chosen, slot] = level_set.snapped(points).reshape(-1, size)

@@ -1,7 +1,7 @@
 """The reference tables of a simplex that Γ cuts.
 
 Put the vertices inside first. Γ crosses each edge from an inner to an outer vertex once, so its
-patch X(ξ) is a polynomial on the product of the inner vertices' simplex and the outer vertices':
+panel X(ξ) is a polynomial on the product of the inner vertices' simplex and the outer vertices':
 a point, a segment, a triangle or a square. The part of the simplex on either side is swept by the
 straight rays from X(ξ) to the matching point B(ξ) among that side's vertices.
 
@@ -27,7 +27,7 @@ class Sample:
     weights
         (points,), signed so that the ray from the inner base to X has a positive Jacobian.
     basis
-        The patch's nodal basis, (points, 1 + parameters, nodes).
+        The panel's nodal basis, (points, 1 + parameters, nodes).
     bases
         B(ξ) for the inner and the outer side, each (points, 1 + parameters, vertices).
     """
@@ -39,7 +39,7 @@ class Sample:
 
 @dataclass(frozen=True)
 class Pattern:
-    """A simplex with so many ``inner`` and ``outer`` vertices, and a patch of some ``degree``."""
+    """A simplex with so many ``inner`` and ``outer`` vertices, and a panel of some ``degree``."""
 
     inner: int
     outer: int
@@ -84,7 +84,7 @@ class Pattern:
         """The map from boundary nodes to interior nodes, (interior, boundary).
 
         It uses the lowest degrees that can match the boundary. A bulge of size hᵐ then extends
-        with degree m, which keeps the patch's approximation order (Lenoir's construction).
+        with degree m, which keeps the panel's approximation order (Lenoir's construction).
         """
         table = monomials(self._parameters(self.nodes), self._powers)
         boundary = table[~self.interior]
@@ -96,7 +96,7 @@ class Pattern:
 
     @cached_property
     def bulge(self) -> Floats:
-        """The map from the nodes to their offsets from the flat patch with the same corners."""
+        """The map from the nodes to their offsets from the flat panel with the same corners."""
         corners, identity = self.corners[0], np.eye(len(self.nodes))
         return (
             identity
@@ -135,12 +135,12 @@ def sample(shape: Pattern, count: int) -> Sample:
     is_inner = np.arange(vertices) < shape.inner
     directions = np.eye(vertices) - np.eye(vertices)[np.where(is_inner, 0, shape.inner)]
     directions = np.delete(directions, [0, shape.inner], axis=0)
-    frames = np.concatenate([points[:, None], np.tile(directions, (len(points), 1, 1))], axis=1)
+    jets = np.concatenate([points[:, None], np.tile(directions, (len(points), 1, 1))], axis=1)
     ray = np.where(is_inner, -points[0], points[0])
     orientation = np.sign(np.linalg.det(np.vstack([ray, directions])[:, 1:]))
     size = math.factorial(shape.inner - 1) * math.factorial(shape.outer - 1)
     weights = orientation * np.kron(inner_weights, outer_weights) / size
-    return Sample(weights, shape.basis(points), (frames * is_inner, frames * ~is_inner))
+    return Sample(weights, shape.basis(points), (jets * is_inner, jets * ~is_inner))
 
 
 def _pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
-"""Split simplices along one level set after another, into *shards* that none of them crosses.
+"""Split simplices along one level set after another, into *sub-cells* that none of them crosses.
 
-How a face splits depends on that face alone, so the shards of neighbours fit together.
+How a face splits depends on that face alone, so the sub-cells of neighbours fit together.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg.cut.levelset.crossings import EMPTY
-from cutdg.cut.levelset.parents import Frames
+from cutdg.cut.levelset.parents import Parents
 from cutdg.mesh.keys import joint_key
 from cutdg.mesh.simplices import cross, determinant, face_vertices
 
@@ -21,13 +21,13 @@ _OF_VERTICES = ("keys", "points", "carriers", "on")
 
 
 @dataclass(frozen=True)
-class Shards:
-    """Straight simplices within frames: volumes, or facets with one vertex fewer.
+class Subcells:
+    """Straight simplices within parents: volumes, or facets with one vertex fewer.
 
     Attributes
     ----------
     rows
-        The frame of each.
+        The parent of each.
     keys, points, carriers, on
         Each vertex's name, position and carrier, and the set of slots that it lies on.
     orientation
@@ -46,9 +46,9 @@ class Shards:
     codes: Ints
 
     @classmethod
-    def of_frames(cls, frames: Frames, keys: Ints, local: Ints | None = None) -> "Shards":
-        """Return the frames themselves, or one ``local`` face of each with its front outside."""
-        corners = frames.corners
+    def of_parents(cls, parents: Parents, keys: Ints, local: Ints | None = None) -> "Subcells":
+        """Return the parents themselves, or one ``local`` face of each with its front outside."""
+        corners = parents.corners
         rows, size = np.arange(len(corners)), corners.shape[1]
         if local is None:
             chosen = np.tile(np.arange(size), (len(rows), 1))
@@ -62,22 +62,22 @@ class Shards:
         return cls(rows, keys[at], corners[at], 1 << chosen, 0 * chosen, orientation, codes)
 
     @classmethod
-    def join(cls, parts: Sequence["Shards"]) -> "Shards":
+    def join(cls, parts: Sequence["Subcells"]) -> "Subcells":
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __getitem__(self, chosen: Ints | Mask | slice) -> "Shards":
-        return Shards(*(getattr(self, field.name)[chosen] for field in fields(self)))
+    def __getitem__(self, chosen: Ints | Mask | slice) -> "Subcells":
+        return Subcells(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
-    def with_vertices(self, columns: Ints) -> "Shards":
-        """Return only some vertices: the same for all shards (m,), or each its own (n, m)."""
+    def with_vertices(self, columns: Ints) -> "Subcells":
+        """Return only some vertices: the same for all sub-cells (m,), or each its own (n, m)."""
         at = np.arange(len(self))[:, None], columns
         return replace(self, **{name: getattr(self, name)[at] for name in _OF_VERTICES})
 
-    def sorted(self, order: Ints) -> "Shards":
-        """Return the same shards with their vertices in another ``order`` (n, vertices)."""
+    def sorted(self, order: Ints) -> "Subcells":
+        """Return the same sub-cells with their vertices in another ``order`` (n, vertices)."""
         first, second = np.triu_indices(order.shape[1], 1)
         is_odd = (order[:, first] > order[:, second]).sum(axis=1) % 2 == 1
         orientation = np.where(is_odd, -self.orientation, self.orientation)
@@ -85,71 +85,71 @@ class Shards:
 
 
 def split_volumes(
-    volumes: Shards, frames: Frames, is_done: Callable[[Shards, int], Mask]
-) -> tuple[Shards, Shards]:
-    """Return the volumes' shards, and the facets between them that lie on zero sets.
+    volumes: Subcells, parents: Parents, is_done: Callable[[Subcells, int], Mask]
+) -> tuple[Subcells, Subcells]:
+    """Return the volumes' sub-cells, and the facets between them that lie on zero sets.
 
-    ``is_done`` says which shards need no cut beyond a given number of slots.
+    ``is_done`` says which sub-cells need no cut beyond a given number of slots.
     """
     finished, facets = [], volumes[:0].with_vertices(np.arange(volumes.keys.shape[1] - 1))
-    for slot in range(frames.cutters.shape[1] if len(volumes) else 0):
+    for slot in range(parents.operands.shape[1] if len(volumes) else 0):
         done = is_done(volumes, slot)
         finished.append(volumes[done])
-        volumes, patches = _split(volumes[~done], frames, slot)
-        facets = Shards.join([_split(facets, frames, slot)[0], *patches])
-    return Shards.join([*finished, volumes]), facets
+        volumes, panels = _split(volumes[~done], parents, slot)
+        facets = Subcells.join([_split(facets, parents, slot)[0], *panels])
+    return Subcells.join([*finished, volumes]), facets
 
 
-def split_facets(facets: Shards, frames: Frames) -> Shards:
-    for slot in range(frames.cutters.shape[1]):
-        facets, _ = _split(facets, frames, slot)
+def split_facets(facets: Subcells, parents: Parents) -> Subcells:
+    for slot in range(parents.operands.shape[1]):
+        facets, _ = _split(facets, parents, slot)
     return facets
 
 
-def _split(shards: Shards, frames: Frames, slot: int) -> tuple[Shards, list[Shards]]:
-    """Cut along one slot. Return the new shards, and the patches between them if of volumes."""
-    if not len(shards):
-        return shards, []
-    unused = frames.cutters[shards.rows, slot] == EMPTY
-    parts, shards = [shards[unused]], shards[~unused]
-    values = frames.vertex_values(shards.rows, slot, shards.points, shards.carriers)
-    shards = replace(shards, on=shards.on | (values == 0) << slot)
+def _split(subcells: Subcells, parents: Parents, slot: int) -> tuple[Subcells, list[Subcells]]:
+    """Cut along one slot. Return the new sub-cells, and the panels between them if of volumes."""
+    if not len(subcells):
+        return subcells, []
+    unused = parents.operands[subcells.rows, slot] == EMPTY
+    parts, subcells = [subcells[unused]], subcells[~unused]
+    values = parents.vertex_values(subcells.rows, slot, subcells.points, subcells.carriers)
+    subcells = replace(subcells, on=subcells.on | (values == 0) << slot)
     inner, is_cut = (values < 0).sum(axis=1), np.any(values < 0, 1) & np.any(values > 0, 1)
-    parts.append(_uncut(shards[~is_cut], values[~is_cut], frames, slot))
+    parts.append(_uncut(subcells[~is_cut], values[~is_cut], parents, slot))
 
-    patches = []
+    panels = []
     for count in np.unique(inner[is_cut]).tolist():
         chosen = is_cut & (inner == count)
-        extended = _with_crossings(shards[chosen], values[chosen], count, frames, slot)
+        extended = _with_crossings(subcells[chosen], values[chosen], count, parents, slot)
         inside, outside, between = _staircases(count, values.shape[1] - count)
         parts += [
             _children(extended, *inside, (0, 0)),
             _children(extended, *outside, (1 << slot, 1 << slot)),
         ]
-        if values.shape[1] > frames.corners.shape[2]:
-            patches.append(_children(extended, *between, (0, 1 << slot)))
-    return Shards.join(parts), patches
+        if values.shape[1] > parents.corners.shape[2]:
+            panels.append(_children(extended, *between, (0, 1 << slot)))
+    return Subcells.join(parts), panels
 
 
-def _uncut(shards: Shards, values: Floats, frames: Frames, slot: int) -> Shards:
-    """Add a slot's bit to the codes of shards that it does not cross."""
+def _uncut(subcells: Subcells, values: Floats, parents: Parents, slot: int) -> Subcells:
+    """Add a slot's bit to the codes of sub-cells that it does not cross."""
     positive = np.tile(np.any(values > 0, axis=1)[:, None], 2)
     lying = np.flatnonzero(np.all(values == 0, axis=1))
-    rows, points = shards.rows[lying], shards.points[lying]
+    rows, points = subcells.rows[lying], subcells.points[lying]
     if values.shape[1] > points.shape[2]:
-        positive[lying] = frames.values(rows, slot, points.mean(axis=1, keepdims=True)) >= 0
+        positive[lying] = parents.values(rows, slot, points.mean(axis=1, keepdims=True)) >= 0
     else:  # two zero sets coincide here, and the facet has this one's two sides too
-        rises = (frames.slopes[rows, slot] * fronts(shards[lying], frames)).sum(axis=1) > 0
+        rises = (parents.slopes[rows, slot] * fronts(subcells[lying], parents)).sum(axis=1) > 0
         positive[lying] = np.column_stack([~rises, rises])
-    return replace(shards, codes=shards.codes | positive << slot)
+    return replace(subcells, codes=subcells.codes | positive << slot)
 
 
-def fronts(facets: Shards, frames: Frames) -> Floats:
-    """Return a direction to the front of facets: up their first zero set, or out of their frame."""
+def fronts(facets: Subcells, parents: Parents) -> Floats:
+    """Return a direction to facets' front: up their first zero set, or out of their parent."""
     changed = facets.codes[:, 0] ^ facets.codes[:, 1]
-    uphill = frames.slopes[facets.rows, _lowest_bit(changed)]
-    off_face = ~np.bitwise_or.reduce(facets.carriers, axis=1) % (1 << frames.corners.shape[1])
-    outwards = -frames.gradients[facets.rows, _lowest_bit(off_face)]
+    uphill = parents.slopes[facets.rows, _lowest_bit(changed)]
+    off_face = ~np.bitwise_or.reduce(facets.carriers, axis=1) % (1 << parents.corners.shape[1])
+    outwards = -parents.gradients[facets.rows, _lowest_bit(off_face)]
     directions = np.where(changed[:, None] != 0, uphill, outwards)
     return directions / np.abs(directions).max(axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
 
@@ -160,38 +160,40 @@ def _lowest_bit(sets: Ints) -> Ints:
 
 
 def _with_crossings(
-    shards: Shards, values: Floats, inner: int, frames: Frames, slot: int
-) -> Shards:
+    subcells: Subcells, values: Floats, inner: int, parents: Parents, slot: int
+) -> Subcells:
     """Sort the vertices, inner ones first, and append the crossing of each edge between them."""
-    # The furthest vertex sees most of the patch, so it leads. Rounding must not break a tie.
+    # The furthest vertex sees most of the panel, so it leads. Rounding must not break a tie.
     distances = np.floor(4 * np.log2(np.abs(values) + np.finfo(float).tiny) + 0.37)
-    order = np.lexsort((shards.keys, -distances, values >= 0))
-    shards, values = shards.sorted(order), np.take_along_axis(values, order, axis=1)
+    order = np.lexsort((subcells.keys, -distances, values >= 0))
+    subcells, values = subcells.sorted(order), np.take_along_axis(values, order, axis=1)
 
     size = values.shape[1]
     edges = np.array([(a, b) for a in range(inner) for b in range(inner, size)])
     a, b = edges.T
-    rows = shards.rows.repeat(len(edges))
-    on = (shards.on[:, a] & shards.on[:, b]).ravel() | 1 << slot
-    carriers = (shards.carriers[:, a] | shards.carriers[:, b]).ravel()
-    ends = shards.points[:, edges].reshape(len(rows), 2, -1)
-    points = frames.roots(rows, slot, ends, values[:, edges].reshape(-1, 2))
+    rows = subcells.rows.repeat(len(edges))
+    on = (subcells.on[:, a] & subcells.on[:, b]).ravel() | 1 << slot
+    carriers = (subcells.carriers[:, a] | subcells.carriers[:, b]).ravel()
+    ends = subcells.points[:, edges].reshape(len(rows), 2, -1)
+    points = parents.roots(rows, slot, ends, values[:, edges].reshape(-1, 2))
     # An edge on an earlier zero set is only a chord of it.
-    bent = np.flatnonzero(frames.may_bend(rows, on & ~(1 << slot), carriers))
-    points[bent] = frames.projected(rows[bent], points[bent], on[bent], carriers[bent])
+    bent = np.flatnonzero(parents.may_bend(rows, on & ~(1 << slot), carriers))
+    points[bent] = parents.projected(rows[bent], points[bent], on[bent], carriers[bent])
 
-    salt = np.broadcast_to(~frames.cutters[shards.rows, slot, None], (len(shards), len(edges)))
-    keys = joint_key(shards.keys[:, a], shards.keys[:, b], salt)
+    salt = np.broadcast_to(
+        ~parents.operands[subcells.rows, slot, None], (len(subcells), len(edges))
+    )
+    keys = joint_key(subcells.keys[:, a], subcells.keys[:, b], salt)
     extended: dict[str, Any] = {}
     for name, crossings in zip(_OF_VERTICES, (keys, points, carriers, on), strict=True):
-        old = getattr(shards, name)
+        old = getattr(subcells, name)
         crossings = crossings.reshape(old[:, b].shape)
         crossings[values[:, b] == 0] = old[:, b][values[:, b] == 0]
         extended[name] = np.concatenate([old, crossings], axis=1)
-    return replace(shards, **extended)
+    return replace(subcells, **extended)
 
 
-def _children(extended: Shards, columns: Ints, signs: Ints, bits: tuple[int, int]) -> Shards:
+def _children(extended: Subcells, columns: Ints, signs: Ints, bits: tuple[int, int]) -> Subcells:
     """Return the simplices with these ``columns`` of vertices, but for those that collapse."""
     count = len(extended)
     children = extended[np.arange(count).repeat(len(columns))]
@@ -205,7 +207,7 @@ def _children(extended: Shards, columns: Ints, signs: Ints, bits: tuple[int, int
 
 @cache
 def _staircases(inner: int, outer: int) -> tuple[tuple[Ints, Ints], ...]:
-    """Triangulate the inner part, the outer part and the patch: vertices and orientations.
+    """Triangulate the inner part, the outer part and the panel: vertices and orientations.
 
     Each is a product of simplices, of which every monotone path through the vertices is a simplex.
     """

@@ -1,4 +1,4 @@
-"""Kernels that map Gauss rules onto patches, and onto the pieces on either side of them.
+"""Kernels that map Gauss rules onto panels, and onto the pieces on either side of them.
 
 Vectors have three parts in any dimension, of which the spare ones are zero.
 """
@@ -23,13 +23,13 @@ def _fetch(vertices: Floats, nodes: Floats, n: int, edges: Floats, own: Floats) 
 
 
 @routine
-def _interpolate(basis: Floats, p: int, own: Floats, frame: Floats) -> None:
+def _interpolate(basis: Floats, p: int, own: Floats, jet: Floats) -> None:
     """Write X at one point, and then its derivatives."""
     for order in range(basis.shape[1]):
         value = zeros(FOUR)
         for node in range(len(own)):
             value += load(own, 4 * node, FOUR) * basis[p, order, node]
-        store(frame, 4 * order, value)
+        store(jet, 4 * order, value)
 
 
 @routine
@@ -52,26 +52,26 @@ def sweep_sides(
 ) -> None:
     """Map by (ξ, s) ↦ B(ξ) + s (X(ξ) − B(ξ)). With no room for ``points``, write only weights."""
     size, dimension = vertices.shape[1], vertices.shape[2]
-    edges, own, frame = np.zeros((3, 3)), np.zeros((nodes.shape[1], 4)), np.zeros((3, 4))
+    edges, own, jet = np.zeros((3, 3)), np.zeros((nodes.shape[1], 4)), np.zeros((3, 4))
     feet = np.zeros((3 * len(basis), 3))
     for p in range(len(basis)):
         for order in range(3):
             for v in range(size - 1 if order < size - 1 else 0):
                 feet[3 * p + order, v] = base[p, order, v + 1]
     for order in range(size - 1, 3):  # a missing dimension is a unit that does not change
-        frame[order, order], feet[order::3, order] = 1.0, 1.0
+        jet[order, order], feet[order::3, order] = 1.0, 1.0
     at = np.uint64(0)
     for n in range(len(vertices)):
         _fetch(vertices, nodes, n, edges, own)
         normal = cross(row(edges, 0), row(edges, 1)) if size > 2 else row(edges, 0)
         scale = abs(dot(normal, row(edges, 2))) if size == 4 else np.sqrt(dot(normal, normal))
         for p in range(len(basis)):
-            _interpolate(basis, p, own, frame)
+            _interpolate(basis, p, own, jet)
             foot, first, second = row(feet, 3 * p), row(feet, 3 * p + 1), row(feet, 3 * p + 2)
-            ray = along(row(frame, 0), -1.0, foot)
+            ray = along(row(jet, 0), -1.0, foot)
             first_rate, second_rate = (
-                along(row(frame, 1), -1.0, first),
-                along(row(frame, 2), -1.0, second),
+                along(row(jet, 1), -1.0, first),
+                along(row(jet, 2), -1.0, second),
             )
             start, step = _in_space(edges, foot), _in_space(edges, ray)
             for r in range(len(ray_points)):
@@ -86,7 +86,7 @@ def sweep_sides(
 
 
 @kernel
-def sweep_patches(
+def sweep_panels(
     vertices: Floats,
     nodes: Floats,
     basis: Floats,
@@ -96,19 +96,19 @@ def sweep_patches(
     normals: Floats,
 ) -> None:
     dimension = vertices.shape[2]
-    edges, own, frame = np.zeros((3, 3)), np.zeros((nodes.shape[1], 4)), np.zeros((3, 4))
+    edges, own, jet = np.zeros((3, 3)), np.zeros((nodes.shape[1], 4)), np.zeros((3, 4))
     if dimension == 2:
-        edges[2, 2] = frame[2, 2] = 1.0
+        edges[2, 2] = jet[2, 2] = 1.0
     at = np.uint64(0)
     for n in range(len(vertices)):
         _fetch(vertices, nodes, n, edges, own)
         orientation = np.sign(dot(cross(row(edges, 0), row(edges, 1)), row(edges, 2)))
         for p in range(len(basis)):
-            _interpolate(basis, p, own, frame)
-            area = cross(_in_space(edges, row(frame, 1)), _in_space(edges, row(frame, 2)))
+            _interpolate(basis, p, own, jet)
+            area = cross(_in_space(edges, row(jet, 1)), _in_space(edges, row(jet, 2)))
             length, signed = np.sqrt(dot(area, area)), orientation * lateral_weights[p]
             weights[at] = length * abs(signed)
-            offset, factor = _in_space(edges, row(frame, 0)), np.sign(signed) / (length or 1.0)
+            offset, factor = _in_space(edges, row(jet, 0)), np.sign(signed) / (length or 1.0)
             for axis in range(dimension):
                 points[at, axis] = vertices[n, 0, axis] + offset[axis]
                 normals[at, axis] = factor * area[axis]

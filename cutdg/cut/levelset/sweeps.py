@@ -1,4 +1,4 @@
-"""Simplices that one level set cuts: their patches, and what rays sweep out to either side."""
+"""Simplices that one level set cuts: their panels, and what rays sweep out to either side."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,22 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask, take_rows
-from cutdg.cut.levelset.panels import Simplices, patch_nodes
+from cutdg.cut.levelset.panels import Simplices, panel_nodes
 from cutdg.cut.levelset.pattern import Pattern, Sample, sample
 from cutdg.cut.levelset.roots import Function
-from cutdg.cut.levelset.sweeping import sweep_patches, sweep_sides
+from cutdg.cut.levelset.sweeping import sweep_panels, sweep_sides
 from cutdg.mesh.reference import gauss_jacobi
 from cutdg.mesh.simplices import face_vertices, measure
 
 # A bulge below this, in barycentric coordinates, is the rounding of the roots.
 _PLANE = 1e-12
-# Up to these bulges, a patch in 3D is integrated to 1e-12 with none, one and two more Gauss
+# Up to these bulges, a panel in 3D is integrated to 1e-12 with none, one and two more Gauss
 # points along it than a plane one. Its terms of higher degree are powers of the bulge.
 _BULGES = (1e-3, 8e-3, 0.05)
 
 
 @dataclass(frozen=True)
-class Cutter:
+class PanelScheme:
     """How to cut for elements of some order: along ``level_set``, or its linear interpolant."""
 
     order: int
@@ -31,7 +31,7 @@ class Cutter:
 
     @property
     def degree(self) -> int:
-        """The degree of Γ's patches."""
+        """The degree of Γ's panels."""
         return 1 if self.level_set is None else self.order + 1
 
     @property
@@ -46,11 +46,11 @@ class Cutter:
         return (lateral if self.dimension == 2 else min(lateral, self.count + 2) ** 2) * self.count
 
     def lateral_count(self, degree: int) -> int:
-        """Gauss points along a patch, enough to integrate v ∂ₙw over it exactly."""
+        """Gauss points along a panel, enough to integrate v ∂ₙw over it exactly."""
         return max(self.count, math.ceil((2 * self.order + self.dimension - 2) * degree / 2))
 
     def lateral_counts(self, shape: Pattern, nodes: Floats) -> Ints:
-        """A flatter patch needs a fraction of the points. Boxes and half spaces have no others."""
+        """A flatter panel needs a fraction of the points. Boxes and half spaces have no others."""
         if shape.degree == 1:
             return np.full(len(nodes), self.count)
         bulges = np.abs(np.tensordot(shape.bulge, nodes, (1, 1))).max(axis=0).max(axis=1)
@@ -60,7 +60,7 @@ class Cutter:
 
 
 @dataclass(frozen=True)
-class Patches:
+class Panels:
     """Cut simplices of one pattern, with their inner vertices first.
 
     Attributes
@@ -68,10 +68,10 @@ class Patches:
     rows, order
         Each one's row in its band, and the local vertex there of each of its own.
     nodes
-        The barycentric coordinates of the patches' nodes, (n, nodes, vertices).
+        The barycentric coordinates of the panels' nodes, (n, nodes, vertices).
     """
 
-    cutter: Cutter
+    scheme: PanelScheme
     shape: Pattern
     rows: Ints
     order: Ints
@@ -82,20 +82,20 @@ class Patches:
     def placed(
         cls,
         band: Simplices,
-        cutter: Cutter,
+        scheme: PanelScheme,
         shape: Pattern,
         rows: Ints,
         order: Ints,
         known: "KnownNodes | None",
-    ) -> "Patches":
+    ) -> "Panels":
         simplices = band.reordered(rows, order)
         if known is None:
-            nodes = patch_nodes(simplices, shape, cutter.level_set)
+            nodes = panel_nodes(simplices, shape, scheme.level_set)
         else:
             nodes, missing = known.of(simplices)
             if len(missing):
-                nodes[missing] = patch_nodes(simplices[missing], shape, cutter.level_set)
-        return cls(cutter, shape, rows, order, simplices, nodes)
+                nodes[missing] = panel_nodes(simplices[missing], shape, scheme.level_set)
+        return cls(scheme, shape, rows, order, simplices, nodes)
 
     def sweeps(self, chosen: Mask, face: int | None = None) -> Iterator[tuple[Ints, "Sweeps"]]:
         """Group some simplices, or one face of each, by their number of points; also say which."""
@@ -108,25 +108,27 @@ class Patches:
             vertices = vertices.take(face_vertices(vertices.shape[1])[face], axis=1)
             nodes = nodes.reshape(len(nodes), -1).take(shape.on_faces[face], axis=1)
             shape = shape.facets[face]
-        counts = self.cutter.lateral_counts(shape, nodes)
+        counts = self.scheme.lateral_counts(shape, nodes)
         for count in np.flatnonzero(np.bincount(counts)).tolist():
             own = slice(None) if (counts == count).all() else counts == count
             arrays = take_rows(vertices, own), take_rows(nodes, own)
-            yield found[own], Sweeps(*arrays, sample(shape, count), self.cutter.count)
+            yield found[own], Sweeps(*arrays, sample(shape, count), self.scheme.count)
 
 
 @dataclass(frozen=True)
 class KnownNodes:
-    """The nodes of patches that were placed before, by their simplices' ascending names."""
+    """The nodes of panels that were placed before, by their simplices' ascending names."""
 
     names: Ints
     nodes: Floats
 
     @classmethod
-    def among(cls, known: Sequence[Patches], cutter: Cutter, shape: Pattern) -> "KnownNodes | None":
-        if not (alike := [p for p in known if (p.cutter, p.shape) == (cutter, shape)]):
+    def among(
+        cls, known: Sequence[Panels], scheme: PanelScheme, shape: Pattern
+    ) -> "KnownNodes | None":
+        if not (alike := [p for p in known if (p.scheme, p.shape) == (scheme, shape)]):
             return None
-        names = np.concatenate([patches.simplices.names for patches in alike])
+        names = np.concatenate([panels.simplices.names for panels in alike])
         order = names.argsort()
         return cls(names[order], take_rows(np.concatenate([p.nodes for p in alike]), order))
 
@@ -139,7 +141,7 @@ class KnownNodes:
 
 @dataclass(frozen=True)
 class Sweeps:
-    """Cut simplices with their patches, and the same Gauss points for all."""
+    """Cut simplices with their panels, and the same Gauss points for all."""
 
     vertices: Floats
     nodes: Floats
@@ -149,7 +151,7 @@ class Sweeps:
     def on_side(self, side: int, with_points: bool = True) -> tuple[Floats, Floats]:
         """Return points (n, m, d) and weights (n, m) on the inner (0) or outer (1) pieces.
 
-        A negative weight means that a patch folds over, as seen along the rays.
+        A negative weight means that a panel folds over, as seen along the rays.
         """
         count, _, dimension = self.vertices.shape
         weights = np.empty((count, len(self.sample.weights) * self.ray_count))
@@ -159,16 +161,16 @@ class Sweeps:
         sweep_sides(self.vertices, self.nodes, *tables, *rays, *out)
         return points, weights
 
-    def on_patch(self) -> tuple[Floats, Floats, Floats]:
-        """Return points, weights and unit normals, from inner to outer, on the patches of cells."""
+    def on_panel(self) -> tuple[Floats, Floats, Floats]:
+        """Return points, weights and unit normals, from inner to outer, on the panels of cells."""
         count, _, dimension = self.vertices.shape
         weights = np.empty((count, len(self.sample.weights)))
         points, normals = np.empty((2, *weights.shape, dimension))
         out = points.reshape(-1, dimension), weights.ravel(), normals.reshape(-1, dimension)
-        sweep_patches(self.vertices, self.nodes, self.sample.basis, self.sample.weights, *out)
+        sweep_panels(self.vertices, self.nodes, self.sample.basis, self.sample.weights, *out)
         return points, weights, normals
 
     def folds(self) -> Mask:
-        """Return which patches fold over, as seen from either side."""
+        """Return which panels fold over, as seen from either side."""
         least = [self.on_side(side, with_points=False)[1].min(axis=1) for side in (0, 1)]
         return np.minimum(*least) < -1e-15 * measure(self.vertices)

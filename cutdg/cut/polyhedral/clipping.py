@@ -10,7 +10,7 @@ from cutdg._runtime.graphs import components
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.threads import thread_map
 from cutdg._runtime.vectors import along, dot, minus, row, store
-from cutdg.cut.polyhedral.facets import ROUNDING, SKIPPED, Portals, find_portals
+from cutdg.cut.polyhedral.facets import ROUNDING, SKIPPED, Facets, find_facets
 from cutdg.cut.polyhedral.partition import Partition, from_grid, partition
 from cutdg.cut.polyhedral.polygons import centre
 from cutdg.cut.topology.fragments import BEYOND, INSIDE, Fragments
@@ -19,36 +19,36 @@ from cutdg.shapes.tree import Tree
 
 # In cells: the bounds of what counts as lying in a plane.
 _FINEST, _COARSEST = 100 * ROUNDING, 1e-3
-_LEAVES_PER_CHUNK = 10_000
-# A contact's local face, from `INSIDE` on, is the last digit of its key in this base.
+_POLYTOPES_PER_CHUNK = 10_000
+# An adjacency's local face, from `INSIDE` on, is the last digit of its key in this base.
 _FACES = 8
 
 
 @dataclass(frozen=True)
 class Clipping:
-    """The fragments of the cells that some facets cut or touch.
+    """The fragments of the cells that some triangles cut or touch.
 
     Attributes
     ----------
-    of_leaf
-        The fragment of each of the partition's leaves.
+    of_polytope
+        The fragment of each of the partition's polytopes.
     keys
-        The ascending `contact_keys` of the fragments' contacts.
+        The ascending `adjacency_keys` of the fragments' adjacencies.
     """
 
     partition: Partition
     fragments: Fragments
-    of_leaf: Ints
+    of_polytope: Ints
     keys: Ints
 
-    def portals(self, rows: Ints, inner: Mask, faces: Mask) -> Portals:
-        """Return the portals in some of the cells, and on those of their ``faces`` (n, d + 1)."""
+    def facets(self, rows: Ints, inner: Mask, faces: Mask) -> Facets:
+        """Return the facets in some of the cells, and on those of their ``faces`` (n, d + 1)."""
         across = np.where(faces, _rows_across(self.partition, rows), SKIPPED)
-        return find_portals(self.partition, rows, inner, across)
+        return find_facets(self.partition, rows, inner, across)
 
-    def contacts_of(self, portals: Portals) -> tuple[Ints, Mask]:
-        """Return each portal's contact or −1, and whether its normal points the other way."""
-        keys, is_turned = contact_keys(portals, self.of_leaf, len(self.fragments.cells))
+    def adjacencies_of(self, facets: Facets) -> tuple[Ints, Mask]:
+        """Return each facet's adjacency or −1, and whether its normal points the other way."""
+        keys, is_turned = adjacency_keys(facets, self.of_polytope, len(self.fragments.cells))
         found = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
         return np.where(self.keys[found] == keys, found, -1), is_turned
 
@@ -62,24 +62,26 @@ def clip(
 ) -> Clipping:
     """Cut ascending ``cells`` by surfaces, each with its shift, that are known to a ``precision``.
 
-    ``material_at`` is asked about points (n, d) off the surfaces. The cells that no facet touches
+    ``material_at`` is asked about points (n, d) off the surfaces. Cells that no triangle touches
     are left out. What is found in a cell does not depend on the other cells.
     """
     tolerance = float(np.clip(precision / mesh.spacing.min(), _FINEST, _COARSEST))
     trees = partition(mesh, cells, surfaces, tolerance)
     batches = batched(trees, np.arange(len(trees.cells)))
-    parts = thread_map(lambda rows: _join_leaves(trees, rows, tolerance, material_at), batches)
+    parts = thread_map(lambda rows: _join_polytopes(trees, rows, tolerance, material_at), batches)
     firsts = np.cumsum([0, *(len(part.cells) for _, part in parts)])
-    of_leaf = np.concatenate([own + first for (own, _), first in zip(parts, firsts, strict=False)])
+    of_polytope = np.concatenate(
+        [own + first for (own, _), first in zip(parts, firsts, strict=False)]
+    )
     count = int(firsts[-1])
 
     inner = [
-        _key(part.contacts[:, 0] + first, part.contacts[:, 1] + first, part.faces, count)
+        _key(part.adjacencies[:, 0] + first, part.adjacencies[:, 1] + first, part.faces, count)
         for (_, part), first in zip(parts, firsts, strict=False)
     ]
     materials = np.concatenate([part.materials for _, part in parts])
     on_faces = thread_map(
-        lambda rows: _face_keys(trees, rows, of_leaf, materials, tolerance), batches
+        lambda rows: _face_keys(trees, rows, of_polytope, materials, tolerance), batches
     )
     keys = np.sort(np.concatenate(inner + on_faces))
     pairs, faces = np.divmod(keys, _FACES)
@@ -90,28 +92,28 @@ def clip(
         np.column_stack([first, second + BEYOND]),
         (faces + INSIDE).astype(np.int8),
     )
-    return Clipping(trees, fragments, of_leaf, keys)
+    return Clipping(trees, fragments, of_polytope, keys)
 
 
 def batched(trees: Partition, rows: Ints) -> list[Ints]:
     """Split rows of a partition into runs of about equal work."""
-    loads = (np.diff(trees.nodes)[rows] + 2).cumsum() // _LEAVES_PER_CHUNK
+    loads = (np.diff(trees.nodes)[rows] + 2).cumsum() // _POLYTOPES_PER_CHUNK
     return np.split(rows, np.flatnonzero(np.diff(loads)) + 1)
 
 
-def own_portals(trees: Partition, rows: Ints) -> Portals:
-    """Return the portals that bound the leaves of some cells."""
+def own_facets(trees: Partition, rows: Ints) -> Facets:
+    """Return the facets that bound the polytopes of some cells."""
     across = np.full((len(rows), trees.mesh.dimension + 1), BEYOND)
-    return find_portals(trees, rows, np.ones(len(rows), dtype=bool), across)
+    return find_facets(trees, rows, np.ones(len(rows), dtype=bool), across)
 
 
-def contact_keys(portals: Portals, of_leaf: Ints, count: int) -> tuple[Ints, Mask]:
-    """Name each portal's contact. Inside a cell, the lower fragment comes first."""
-    first, second = of_leaf[portals.leaves.T]
-    second[portals.leaves[:, 1] == BEYOND] = BEYOND
-    is_turned = (portals.faces == INSIDE) & (first > second)
+def adjacency_keys(facets: Facets, of_polytope: Ints, count: int) -> tuple[Ints, Mask]:
+    """Name each facet's adjacency. Inside a cell, the lower fragment comes first."""
+    first, second = of_polytope[facets.polytopes.T]
+    second[facets.polytopes[:, 1] == BEYOND] = BEYOND
+    is_turned = (facets.faces == INSIDE) & (first > second)
     first, second = np.where(is_turned, second, first), np.where(is_turned, first, second)
-    return _key(first, second, portals.faces, count), is_turned
+    return _key(first, second, facets.faces, count), is_turned
 
 
 def _key(first: Ints, second: Ints, faces: Ints, count: int) -> Ints:
@@ -131,38 +133,38 @@ def _rows_across(trees: Partition, rows: Ints) -> Ints:
 
 
 def _face_keys(
-    trees: Partition, rows: Ints, of_leaf: Ints, materials: Ints, tolerance: float
+    trees: Partition, rows: Ints, of_polytope: Ints, materials: Ints, tolerance: float
 ) -> Ints:
-    """List the contacts on each face once, from its lower cell."""
+    """List the adjacencies on each face once, from its lower cell."""
     across = _rows_across(trees, rows)
     across[(across != BEYOND) & (across < rows[:, None])] = SKIPPED
-    portals = find_portals(trees, rows, np.zeros(len(rows), dtype=bool), across)
-    keys, _ = contact_keys(portals, of_leaf, len(materials))
-    first, second = materials[of_leaf[portals.leaves.T]]
-    is_alike = (first == second) & (portals.leaves[:, 1] != BEYOND)
-    return _distinct(keys[(portals.widths > tolerance) | ~is_alike])
+    facets = find_facets(trees, rows, np.zeros(len(rows), dtype=bool), across)
+    keys, _ = adjacency_keys(facets, of_polytope, len(materials))
+    first, second = materials[of_polytope[facets.polytopes.T]]
+    is_alike = (first == second) & (facets.polytopes[:, 1] != BEYOND)
+    return _distinct(keys[(facets.widths > tolerance) | ~is_alike])
 
 
-def _join_leaves(
+def _join_polytopes(
     trees: Partition, rows: Ints, tolerance: float, material_at: Callable[[Floats], Ints]
 ) -> tuple[Ints, Fragments]:
-    """Return the fragment of each leaf of consecutive cells, and the fragments' inner contacts."""
-    portals = own_portals(trees, rows)
+    """Return each polytope's fragment in consecutive cells, and those with inner adjacencies."""
+    facets = own_facets(trees, rows)
     cells = trees.cells[rows].repeat(trees.nodes[rows + 1] - trees.nodes[rows] + 1)
     first = trees.nodes[rows[0]] + rows[0] if len(rows) else 0
-    sides = np.where(portals.leaves == BEYOND, BEYOND, portals.leaves - first)
-    centres, volumes = _leaf_shapes(
-        portals.points, portals.starts, sides, portals.normals, portals.areas, len(cells),
+    sides = np.where(facets.polytopes == BEYOND, BEYOND, facets.polytopes - first)
+    centres, volumes = _polytope_shapes(
+        facets.points, facets.starts, sides, facets.normals, facets.areas, len(cells),
         trees.mesh.dimension,
     )  # fmt: skip
     materials = material_at(from_grid(trees.mesh, centres))
 
-    # Leaves that meet along an edge alone may share a portal as wide as the tolerance.
-    is_inner = portals.faces == INSIDE
-    links, is_wide = sides[is_inner], portals.widths[is_inner] > tolerance
+    # Polytopes that meet along an edge alone may share a facet as wide as the tolerance.
+    is_inner = facets.faces == INSIDE
+    links, is_wide = sides[is_inner], facets.widths[is_inner] > tolerance
     is_alike = materials[links[:, 0]] == materials[links[:, 1]]
     groups = components(len(cells), links[is_wide & is_alike])
-    hosts = _hosts(groups, cells, sides, portals.areas, volumes, tolerance)
+    hosts = _hosts(groups, cells, sides, facets.areas, volumes, tolerance)
     if (hosts != groups).any():
         materials = materials[hosts]
         is_alike = materials[links[:, 0]] == materials[links[:, 1]]
@@ -170,18 +172,18 @@ def _join_leaves(
         groups = components(len(cells), np.concatenate([links[is_wide & is_alike], absorbed]))
 
     is_leader = groups == np.arange(len(cells))
-    of_leaf = (is_leader.cumsum() - 1)[groups]
-    first, second = of_leaf[links[~is_alike].T]
+    of_polytope = (is_leader.cumsum() - 1)[groups]
+    first, second = of_polytope[links[~is_alike].T]
     names = np.minimum(first, second) * len(cells) + np.maximum(first, second)
-    contacts = np.column_stack(np.divmod(_distinct(names), max(len(cells), 1)))
-    faces = np.full(len(contacts), INSIDE)
-    return of_leaf, Fragments(cells[is_leader], materials[is_leader], contacts, faces)
+    adjacencies = np.column_stack(np.divmod(_distinct(names), max(len(cells), 1)))
+    faces = np.full(len(adjacencies), INSIDE)
+    return of_polytope, Fragments(cells[is_leader], materials[is_leader], adjacencies, faces)
 
 
 def _hosts(
     groups: Ints, cells: Ints, sides: Ints, areas: Floats, volumes: Floats, tolerance: float
 ) -> Ints:
-    """Return each leaf's group, or for a group thinner than the tolerance, the one that takes it.
+    """Return each polytope's group or, if that is thinner than the tolerance, the one to take it.
 
     That is its largest neighbour, or if it has none, the largest in its cell.
     """
@@ -205,7 +207,7 @@ def _hosts(
 
 
 @kernel
-def _leaf_shapes(
+def _polytope_shapes(
     points: Floats,
     starts: Ints,
     sides: Ints,
@@ -214,18 +216,20 @@ def _leaf_shapes(
     count: int,
     dimension: int,
 ) -> tuple[Floats, Floats]:
-    """Return a point well inside each leaf, and its volume."""
+    """Return a point well inside each polytope, and its volume."""
     centres, totals, volumes = np.zeros((count, 3)), np.zeros(count), np.zeros(count)
-    for portal in range(len(sides)):
-        middle = centre(points, starts[portal], starts[portal + 1] - starts[portal])
-        for side in range(1 + (sides[portal, 1] != BEYOND)):
-            leaf, weight = sides[portal, side], areas[portal] + 1e-300
-            totals[leaf] += weight
-            offset = minus(middle, row(centres, leaf))
-            store(centres, leaf, along(row(centres, leaf), weight / totals[leaf], offset))
-    for portal in range(len(sides)):
-        for side in range(1 + (sides[portal, 1] != BEYOND)):
-            leaf = sides[portal, side]
-            offset = minus(row(points, starts[portal]), row(centres, leaf))
-            volumes[leaf] += areas[portal] * abs(dot(row(normals, portal), offset)) / dimension
+    for facet in range(len(sides)):
+        middle = centre(points, starts[facet], starts[facet + 1] - starts[facet])
+        for side in range(1 + (sides[facet, 1] != BEYOND)):
+            polytope, weight = sides[facet, side], areas[facet] + 1e-300
+            totals[polytope] += weight
+            offset = minus(middle, row(centres, polytope))
+            store(
+                centres, polytope, along(row(centres, polytope), weight / totals[polytope], offset)
+            )
+    for facet in range(len(sides)):
+        for side in range(1 + (sides[facet, 1] != BEYOND)):
+            polytope = sides[facet, side]
+            offset = minus(row(points, starts[facet]), row(centres, polytope))
+            volumes[polytope] += areas[facet] * abs(dot(row(normals, facet), offset)) / dimension
     return centres, volumes

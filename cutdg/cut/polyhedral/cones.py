@@ -1,11 +1,11 @@
-"""Fill a clipping's leaves with cones, each from one of a leaf's vertices to one of its portals."""
+"""Fill polytopes with cones, each from one of a polytope's vertices to one of its facets."""
 
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.threads import thread_map
-from cutdg.cut.polyhedral.clipping import Clipping, batched, own_portals
-from cutdg.cut.polyhedral.facets import ROUNDING, Portals
+from cutdg.cut.polyhedral.clipping import Clipping, batched, own_facets
+from cutdg.cut.polyhedral.facets import ROUNDING, Facets
 from cutdg.cut.polyhedral.partition import from_grid
 from cutdg.cut.topology.fragments import BEYOND
 from cutdg.mesh.simplices import measure
@@ -19,16 +19,16 @@ def batches_with(clipping: Clipping, wanted: Mask) -> list[Ints]:
     return batched(trees, np.flatnonzero(is_used))
 
 
-def cones(clipping: Clipping, portals: Portals, wanted: Mask) -> tuple[Ints, Ints, Ints]:
-    """Return the portals, the apexes and the ascending fragments of the ``wanted`` ones' cones."""
-    leaves = portals.leaves.ravel()
-    sides = np.flatnonzero((leaves != BEYOND) & wanted[clipping.of_leaf[leaves]])
-    leaves, bases = leaves[sides], sides // 2
-    lowest = leaves.min(initial=len(clipping.of_leaf))
-    apexes = np.zeros(leaves.max(initial=lowest) - lowest + 1, dtype=np.int64)
-    np.maximum.at(apexes, leaves - lowest, portals.starts[bases])
-    order = np.argsort(clipping.of_leaf[leaves], kind="stable")
-    return bases[order], apexes[leaves[order] - lowest], clipping.of_leaf[leaves[order]]
+def cones(clipping: Clipping, facets: Facets, wanted: Mask) -> tuple[Ints, Ints, Ints]:
+    """Return the facets, the apexes and the ascending fragments of the ``wanted`` ones' cones."""
+    polytopes = facets.polytopes.ravel()
+    sides = np.flatnonzero((polytopes != BEYOND) & wanted[clipping.of_polytope[polytopes]])
+    polytopes, bases = polytopes[sides], sides // 2
+    lowest = polytopes.min(initial=len(clipping.of_polytope))
+    apexes = np.zeros(polytopes.max(initial=lowest) - lowest + 1, dtype=np.int64)
+    np.maximum.at(apexes, polytopes - lowest, facets.starts[bases])
+    order = np.argsort(clipping.of_polytope[polytopes], kind="stable")
+    return bases[order], apexes[polytopes[order] - lowest], clipping.of_polytope[polytopes[order]]
 
 
 def simplices_of(clipping: Clipping, wanted: Mask) -> tuple[Ints, Floats]:
@@ -36,14 +36,14 @@ def simplices_of(clipping: Clipping, wanted: Mask) -> tuple[Ints, Floats]:
     mesh = clipping.partition.mesh
 
     def simplices_in(rows: Ints) -> tuple[Ints, Floats]:
-        portals = own_portals(clipping.partition, rows)
-        bases, apexes, owners = cones(clipping, portals, wanted)
-        fans = np.diff(portals.starts)[bases] - mesh.dimension + 1
+        facets = own_facets(clipping.partition, rows)
+        bases, apexes, owners = cones(clipping, facets, wanted)
+        fans = np.diff(facets.starts)[bases] - mesh.dimension + 1
         cone = np.arange(len(bases)).repeat(fans)
-        firsts = portals.starts[bases[cone]]
+        firsts = facets.starts[bases[cone]]
         steps = np.arange(len(cone)) - (fans.cumsum() - fans)[cone]
         others = [firsts + steps + corner for corner in range(1, mesh.dimension)]
-        vertices = portals.points[np.column_stack([apexes[cone], firsts, *others])]
+        vertices = facets.points[np.column_stack([apexes[cone], firsts, *others])]
         kept = measure(vertices[..., : mesh.dimension]) > ROUNDING / 100
         return owners[cone[kept]], from_grid(mesh, vertices[kept])
 

@@ -1,4 +1,4 @@
-"""Cut by files' own facets. The formulas that a problem has beside them are given facets too."""
+"""Cut by files' own triangles. The formulas beside them are given triangles too."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -27,7 +27,7 @@ def has_facets(layout: Layout) -> bool:
 
 
 def clip_mesh(layout: Layout, mesh: Mesh) -> tuple[Mesh, Clipping]:
-    """Clip the undecided cells, and decide those of them that no facet touches."""
+    """Clip the undecided cells, and decide those of them that no triangle touches."""
     cells = mesh.cells(mesh.materials == UNDECIDED)
     clipping, code_at = _clip(layout, mesh.background, cells)
     whole = np.setdiff1d(cells, clipping.partition.cells, assume_unique=True)
@@ -62,7 +62,7 @@ def _clip(
 
 @dataclass(frozen=True)
 class _Sides:
-    """Facets, if there are any, and a test for the negative side that agrees with them."""
+    """Triangles, if there are any, and a test for the negative side that agrees with them."""
 
     tree: Tree | None
     shift: Floats
@@ -77,8 +77,10 @@ class _Sides:
         cubes = Background(mesh.box, tuple(counts.tolist()))
         fineness = 1 if level_set.is_plane else REFINEMENT[mesh.dimension]
         interpolant = _Interpolant(level_set, cubes, fineness)
-        facets = interpolant.facets(cubes.cubes_under(mesh.vertices(cells)))
-        return cls(Tree.of(facets) if len(facets) else None, 0 * shift, interpolant.is_negative)
+        triangles = interpolant.triangles(cubes.cubes_under(mesh.vertices(cells)))
+        return cls(
+            Tree.of(triangles) if len(triangles) else None, 0 * shift, interpolant.is_negative
+        )
 
 
 @dataclass(frozen=True)
@@ -99,22 +101,22 @@ class _Interpolant:
         values = self.level_set(self._position(corners[:, None] + path))
         return values[:, 0] + (shares * np.diff(values, axis=1)).sum(axis=1) < 0
 
-    def facets(self, cubes: Ints) -> Floats:
+    def triangles(self, cubes: Ints) -> Floats:
         """Return the zero set in some ascending cubes, in an order that no other cube changes."""
         lower = self.cubes.cube_indices(cubes * self.cubes.shapes)
         ends = self.cubes.position(lower), self.cubes.position(lower + 1)
         lower = lower[self.level_set.sign_within(*ends) == 0]
         parts = chunks(len(lower), (self.fineness + 1) ** self.cubes.dimension)
-        return np.concatenate(thread_map(lambda part: self._facets(lower[part]), parts))
+        return np.concatenate(thread_map(lambda part: self._triangles(lower[part]), parts))
 
-    def _facets(self, lower: Ints) -> Floats:
+    def _triangles(self, lower: Ints) -> Floats:
         nodes, simplices = _lattice(self.cubes.dimension, self.fineness)
         points = self._position(self.fineness * lower[:, None] + nodes)
         values = self.level_set(points)
         negatives = (values < 0)[:, simplices].sum(axis=2)
         cubes, crossed = np.nonzero((negatives > 0) & (negatives < simplices.shape[1]))
         vertices = cubes[:, None], simplices[crossed]
-        return _zero_facets(points[vertices], values[vertices])
+        return _zero_triangles(points[vertices], values[vertices])
 
     def _position(self, indices: Ints | Floats) -> Floats:
         return self.cubes.position(indices / self.fineness).clip(*np.transpose(self.cubes.box))
@@ -130,8 +132,8 @@ def _lattice(dimension: int, fineness: int) -> tuple[Ints, Ints]:
     return nodes, simplices.reshape(-1, dimension + 1)
 
 
-# With a simplex's vertices by ascending value, for each number of negative ones: two facets, as
-# the edges that their corners lie on. Where one facet is enough, the second is left out.
+# With a simplex's vertices by ascending value, for each number of negative ones: two triangles, as
+# the edges that their corners lie on. Where one triangle is enough, the second is left out.
 _CROSSED_EDGES = {
     2: np.array([[[[0, 1], [0, 2]]], [[[0, 2], [1, 2]]]]),
     3: np.array(
@@ -144,12 +146,12 @@ _CROSSED_EDGES = {
 }
 
 
-def _zero_facets(points: Floats, values: Floats) -> Floats:
+def _zero_triangles(points: Floats, values: Floats) -> Floats:
     """Return the zero sets in simplices (n, d + 1, d) whose vertex ``values`` differ in sign."""
     order = np.argsort(values, axis=1, kind="stable")
     edges = _CROSSED_EDGES[points.shape[2]][(values < 0).sum(axis=1) - 1]
-    rows, facets = np.nonzero((edges[:, :, 0] != edges[:, :, 1]).any(axis=2))
-    ends = rows[:, None, None], order[rows[:, None, None], edges[rows, facets]]
+    rows, triangles = np.nonzero((edges[:, :, 0] != edges[:, :, 1]).any(axis=2))
+    ends = rows[:, None, None], order[rows[:, None, None], edges[rows, triangles]]
     (below, above), corners = np.moveaxis(values[ends], 2, 0), points[ends]
     shares = (below / (below - above))[..., None]
     return corners[:, :, 0] + shares * (corners[:, :, 1] - corners[:, :, 0])

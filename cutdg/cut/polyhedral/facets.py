@@ -1,4 +1,4 @@
-"""The polygons in which the leaves of a partition touch each other and their cells' faces."""
+"""The polygons in which the polytopes of a partition touch each other and their cells' faces."""
 
 from dataclasses import dataclass
 
@@ -22,41 +22,41 @@ from cutdg.cut.polyhedral.polygons import (
 )
 from cutdg.cut.topology.fragments import BEYOND, INSIDE
 
-# In place of the cell across a face: the face's portals are not wanted.
+# In place of the cell across a face: the face's facets are not wanted.
 SKIPPED = -2
 # In cells, and well above the rounding of the partition's coordinates.
 ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
-class Portals:
+class Facets:
     """Convex polygons, cell after cell.
 
     Attributes
     ----------
     points, starts
-        Portal i has the ``points`` from ``starts[i]`` to ``starts[i + 1]``.
-    leaves, faces
-        The leaves on its two sides, of which the second may be `BEYOND`, and the local face of the
-        first one's cell that holds it, or `INSIDE`.
+        Facet i has the ``points`` from ``starts[i]`` to ``starts[i + 1]``.
+    polytopes, faces
+        The polytopes on its two sides, of which the second may be `BEYOND`, and the local face of
+        the first one's cell that holds it, or `INSIDE`.
     normals, areas, widths
-        Its unit normal out of the first leaf, its measure, and about its least width.
+        Its unit normal out of the first polytope, its measure, and about its least width.
     """
 
     points: Floats
     starts: Ints
-    leaves: Ints
+    polytopes: Ints
     faces: Ints
     normals: Floats
     areas: Floats
     widths: Floats
 
 
-def find_portals(partition: Partition, rows: Ints, inner: Mask, across: Ints) -> Portals:
-    """Return the portals of some of a partition's cells.
+def find_facets(partition: Partition, rows: Ints, inner: Mask, across: Ints) -> Facets:
+    """Return the facets of some of a partition's cells.
 
-    ``inner`` says whose portals between leaves are wanted. ``across`` (n, d + 1) holds for each
-    face the row of the cell whose leaves divide it too, `BEYOND` for none, or `SKIPPED`.
+    ``inner`` says whose facets between polytopes are wanted. ``across`` (n, d + 1) holds for each
+    face the row of the cell whose polytopes divide it too, `BEYOND` for none, or `SKIPPED`.
     """
     corners, walls = cell_planes(partition.mesh, partition.cells[rows])
     trees = (
@@ -76,8 +76,8 @@ def find_portals(partition: Partition, rows: Ints, inner: Mask, across: Ints) ->
         count = _trace(rows, inner, across, corners, walls, *trees, *work, points, table, shapes)
         if count != FULL:
             starts, links, shapes = table[: count + 1, 0].copy(), table[:count, 1:], shapes[:count]
-            leaves, faces = links[:, :2], links[:, 2]
-            return Portals(points, starts, leaves, faces, shapes[:, :3], *shapes[:, 3:].T)
+            polytopes, faces = links[:, :2], links[:, 2]
+            return Facets(points, starts, polytopes, faces, shapes[:, :3], *shapes[:, 3:].T)
         capacity, room = 2 * capacity, 2 * room
 
 
@@ -102,7 +102,7 @@ def _trace(
     """Push each face and each node's section down the trees on its two sides.
 
     A row of ``pending`` is a polygon's start and length and the references on its sides. A row of
-    ``table`` is a portal's start, leaves and face; one of ``shapes``, its normal, area and width.
+    ``table`` is a facet's start, polytopes and face; one of ``shapes``, its normal, area and width.
     """
     size = across.shape[1]
     count = 0
@@ -143,7 +143,7 @@ def _trace(
                     plane = plane_at(planes, node)
                     sides = reach(pool, start, length, plane, ROUNDING)
                     is_above = sides == ABOVE
-                    if sides == ON:  # the leaf behind the portal is the one against its normal
+                    if sides == ON:  # the polytope behind the facet is the one against its normal
                         is_above = (dot(normal, plane[0]) < 0) == (side == 2)
                     if sides == ACROSS:
                         if top + 4 * length > len(pool) or depth + 2 > len(pending):
@@ -183,7 +183,7 @@ def _section(
     parents: Ints,
     pool: Floats,
 ) -> tuple[int, int]:
-    """Return the polygon in which a node's plane meets the leaf that it splits."""
+    """Return the polygon in which a node's plane meets the polytope that it splits."""
     start, length = (
         0,
         _cover(plane_at(planes, node)[0], planes[node, 3], corners, index, size, pool),

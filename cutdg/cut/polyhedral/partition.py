@@ -1,4 +1,4 @@
-"""Divide cells into convex leaves that no facet passes through: a binary space partition each.
+"""Divide cells into convex polytopes that no triangle passes through.
 
 Coordinates are in units of the mesh's spacing, from the box's lower corner.
 """
@@ -79,7 +79,7 @@ def partition(
 ) -> Partition:
     """Partition those of ``cells`` that the surfaces, each with its shift, cut or touch.
 
-    Facets within the ``tolerance`` of a plane or of a cell's face count as lying in it.
+    Triangles within the ``tolerance`` of a plane or of a cell's face count as lying in it.
     """
     parts = thread_map(
         lambda chunk: _partition(mesh, cells[chunk], surfaces, tolerance),
@@ -99,7 +99,7 @@ def partition(
 def _partition(
     mesh: SimplexMesh, cells: Ints, surfaces: Sequence[tuple[Tree, Floats]], tolerance: float
 ) -> tuple[Mask, Ints, Floats, Ints, Ints]:
-    spans, facets = _candidates(mesh, cells, surfaces, tolerance)
+    spans, triangles = _candidates(mesh, cells, surfaces, tolerance)
     _, walls = cell_planes(mesh, cells)
     touched, sizes = np.zeros(len(cells), dtype=bool), np.zeros(len(cells), dtype=np.int64)
     room = 1024 + 16 * int(np.ptp(spans, axis=1).max(initial=0))
@@ -109,7 +109,7 @@ def _partition(
         children, parents = np.empty((capacity, 2), np.int32), np.empty(capacity, np.int32)
         work = np.empty((8 * room, 3)), np.empty((room, 3), np.int64), np.empty((room, 3), np.int64)
         used = grow_trees(
-            facets, spans, walls, mesh.dimension, tolerance, *work, planes, children, parents,
+            triangles, spans, walls, mesh.dimension, tolerance, *work, planes, children, parents,
             touched, sizes,
         )  # fmt: skip
         if used != FULL:
@@ -120,7 +120,7 @@ def _partition(
 def _candidates(
     mesh: SimplexMesh, cells: Ints, surfaces: Sequence[tuple[Tree, Floats]], tolerance: float
 ) -> tuple[Ints, Floats]:
-    """Return the corners of nearby facets, (m d, 3), and each cell's (start, stop) among them."""
+    """Return nearby triangles' corners, (m d, 3), and each cell's (start, stop) among them."""
     vertices, dimension = mesh.vertices(cells), mesh.dimension
     margin = 2 * tolerance * mesh.spacing
     bounds = np.hstack([vertices.min(axis=1) - margin, vertices.max(axis=1) + margin])
@@ -128,10 +128,12 @@ def _candidates(
     lower, upper = np.hsplit(bounds[is_new], 2)
     boxes, corners = [np.empty(0, dtype=np.int64)], [np.empty((0, dimension, dimension))]
     for tree, shift in surfaces:
-        rows, facets = tree.meeting(lower - shift, upper - shift)
-        facets = facets[np.argsort(rows * len(tree.corners) + facets)]  # alike on all ranks
+        rows, triangles = tree.meeting(lower - shift, upper - shift)
+        triangles = triangles[
+            np.argsort(rows * len(tree.corners) + triangles)
+        ]  # alike on all ranks
         boxes.append(rows)
-        corners.append(tree.corners.reshape(-1, 3, 3)[facets, :dimension, :dimension] + shift)
+        corners.append(tree.corners.reshape(-1, 3, 3)[triangles, :dimension, :dimension] + shift)
     order = np.argsort(owners := np.concatenate(boxes), kind="stable")
     starts = np.searchsorted(owners[order], np.arange(len(lower) + 1))
     spans = np.column_stack([starts[:-1], starts[1:]])[is_new.cumsum() - 1]

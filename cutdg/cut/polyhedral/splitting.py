@@ -1,7 +1,7 @@
 """The kernel that grows each cell's tree of planes.
 
-A leaf is split by the plane of the largest facet in it, and the other facets go down to the sides
-that they reach.
+A leaf is split by the plane of the largest triangle in it, and the other triangles go down to the
+sides that they reach.
 """
 
 import numpy as np
@@ -24,14 +24,14 @@ from cutdg.cut.polyhedral.polygons import (
     split,
 )
 
-# More facets than this are first halved by a plane of our own, or a convex patch would cost n².
+# More triangles than this are first halved by an extra plane, or a convex surface would cost n².
 _CROWD = 24
 _BALANCE = 0.8
 
 
 @kernel
 def grow_trees(
-    facets: Floats,
+    triangles: Floats,
     spans: Ints,
     walls: Floats,
     dimension: int,
@@ -45,20 +45,20 @@ def grow_trees(
     touched: Mask,
     sizes: Ints,
 ) -> int:
-    """A row of ``pieces`` is a polygon's start, length and facet; one of ``pending`` is a run of
+    """A row of ``pieces`` is a polygon's start, length and triangle; one of ``pending`` is a run of
     pieces and the place, 2 node + side, that their tree goes to. References are cell by cell."""
     used = 0
     for cell in range(len(spans)):
         top = count = 0
-        for facet in range(spans[cell, 0], spans[cell, 1]):
+        for triangle in range(spans[cell, 0], spans[cell, 1]):
             if top + 128 > len(pool):
                 return FULL
             start, length, touches = _within(
-                facets, facet, dimension, walls, cell, tolerance, pool, top
+                triangles, triangle, dimension, walls, cell, tolerance, pool, top
             )
             touched[cell] |= touches
             if length:
-                pieces[count, 0], pieces[count, 1], pieces[count, 2] = start, length, facet
+                pieces[count, 0], pieces[count, 1], pieces[count, 2] = start, length, triangle
                 top, count = start + length, count + 1
 
         base, leaves = used, 0
@@ -76,7 +76,7 @@ def grow_trees(
             size = last - first
             if used == len(planes) or last + 2 * size > len(pieces) or depth + 2 > len(pending):
                 return FULL
-            plane = _splitter(facets, dimension, pool, pieces, first, last, tolerance)
+            plane = _splitter(triangles, dimension, pool, pieces, first, last, tolerance)
             below, above, top = _deal(pool, pieces, first, last, plane, tolerance, top)
             if top == FULL:
                 return FULL
@@ -93,8 +93,8 @@ def grow_trees(
 
 @routine
 def _within(
-    facets: Floats,
-    facet: int,
+    triangles: Floats,
+    triangle: int,
     dimension: int,
     walls: Floats,
     cell: int,
@@ -102,10 +102,10 @@ def _within(
     pool: Floats,
     top: int,
 ) -> tuple[int, int, bool]:
-    """Clip a facet to a cell. Return the polygon inside, and whether it or one on a face exists."""
+    """Clip a triangle to a cell. Return the polygon inside, and whether it touches the cell."""
     start, count = top, dimension
     for corner in range(dimension):
-        store(pool, top + corner, row(facets, dimension * facet + corner))
+        store(pool, top + corner, row(triangles, dimension * triangle + corner))
     is_on_face = False
     for face in range((dimension + 1) * cell, (dimension + 1) * (cell + 1)):
         plane = plane_at(walls, face)
@@ -118,7 +118,7 @@ def _within(
                 start + count,
                 split(pool, start, count, plane, tolerance, start + count)[0],
             )
-    normal = area_vector(facets, dimension * facet, dimension)
+    normal = area_vector(triangles, dimension * triangle, dimension)
     if is_on_face or dot(normal, normal) < tolerance**4:
         return top, 0, is_on_face
     return start, count, True
@@ -126,7 +126,7 @@ def _within(
 
 @routine
 def _splitter(
-    facets: Floats,
+    triangles: Floats,
     dimension: int,
     pool: Floats,
     pieces: Ints,
@@ -139,7 +139,7 @@ def _splitter(
         area = area_vector(pool, pieces[piece, 0], pieces[piece, 1])
         if dot(area, area) > largest:
             largest, best = dot(area, area), piece
-    normal = area_vector(facets, dimension * pieces[best, 2], dimension)
+    normal = area_vector(triangles, dimension * pieces[best, 2], dimension)
     normal = along((0.0, 0.0, 0.0), 1 / np.sqrt(dot(normal, normal)), normal)
     plane = normal, dot(normal, centre(pool, pieces[best, 0], pieces[best, 1]))
     if last - first > _CROWD:
@@ -187,7 +187,7 @@ def _deal(
     """Deal the pieces into two runs after theirs; return where those runs and the pool end."""
     below, above = last, 2 * last - first
     for piece in range(first, last):
-        start, count, facet = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
+        start, count, triangle = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
         sides = reach(pool, start, count, plane, tolerance)
         starts, counts = (start, start), (count, count)
         if sides == ACROSS:
@@ -199,9 +199,9 @@ def _deal(
             )
             top = starts[1] + counts[1]
         if sides & BELOW:
-            pieces[below, 0], pieces[below, 1], pieces[below, 2] = starts[0], counts[0], facet
+            pieces[below, 0], pieces[below, 1], pieces[below, 2] = starts[0], counts[0], triangle
             below += 1
         if sides & ABOVE:
-            pieces[above, 0], pieces[above, 1], pieces[above, 2] = starts[1], counts[1], facet
+            pieces[above, 0], pieces[above, 1], pieces[above, 2] = starts[1], counts[1], triangle
             above += 1
     return below, above, top

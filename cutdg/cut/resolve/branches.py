@@ -1,14 +1,14 @@
-"""Find the cells in which one smooth sheet of Γ parts a material only by grazing an edge.
+"""Find the cells in which one smooth branch of Γ parts a material only by grazing an edge.
 
-The slivers on either side of such a cap are one body, and lie under one sheet. The paper gives them
-one polynomial, and so do we.
+The slivers on either side of such a cap are one body, and lie under one branch. The paper gives
+them one polynomial, and so do we.
 """
 
 import numpy as np
 
 from cutdg._runtime.arrays import Ints, Mask
 from cutdg._runtime.ranks import Ranks
-from cutdg.cut.levelset.bernstein import Probes
+from cutdg.cut.levelset.bernstein import BernsteinBounds
 from cutdg.cut.levelset.crossings import vertex_signs, vertex_values
 from cutdg.cut.topology.elements import Elements
 from cutdg.cut.topology.faces import Faces
@@ -21,26 +21,26 @@ from cutdg.shapes.layout import Layout
 def grazed_cells(
     mesh: Mesh, layout: Layout, elements: Elements, faces: Faces, ranks: Ranks
 ) -> Ints:
-    """Return the cells whose several pieces of a material are joined nearby, under one sheet."""
+    """Return the cells whose several pieces of a material are joined nearby, under one branch."""
     parted = np.flatnonzero(~elements.is_alone)
     pairs = np.column_stack([elements.find(elements.cells[parted], elements.sides[parted]), parted])
     is_apart = faces.hops(elements, pairs, mesh.background.dimension) < 0
     cells = np.unique(elements.cells[parted])
     simplices = Subdivision.of_cells(mesh.background, cells)
     is_grazed = mesh.owns(cells) & ~np.isin(cells, elements.cells[parted[is_apart]])
-    is_grazed[is_grazed] = holds_one_sheet(simplices[is_grazed], layout)
+    is_grazed[is_grazed] = holds_one_branch(simplices[is_grazed], layout)
     # A halo may be too thin to show the way between two pieces, so their owner decides.
     names = joint_key(*simplices.keys.T)
     return cells[np.isin(names, ranks.union(names[is_grazed]))]
 
 
-def holds_one_sheet(simplices: Subdivision, layout: Layout) -> Mask:
+def holds_one_branch(simplices: Subdivision, layout: Layout) -> Mask:
     values = vertex_values(simplices, layout)
     signs, turns = vertex_signs(simplices, layout, values), np.zeros(values.shape[:2], dtype=bool)
     for index, level_set in enumerate(layout.level_sets):
         if not level_set.is_plane:
-            probes = Probes.of(level_set, simplices.points, values[index])
-            turns[index, probes.rows] = probes.may_turn_back()
-            signs[index, probes.rows[probes.hides_cap(np.zeros(len(probes.rows)))]] = 0
+            bernstein = BernsteinBounds.of(level_set, simplices.points, values[index])
+            turns[index, bernstein.rows] = bernstein.may_turn_back()
+            signs[index, bernstein.rows[bernstein.hides_cap(np.zeros(len(bernstein.rows)))]] = 0
     deciding = layout.deciding(signs * ~turns)
     return (deciding.sum(axis=0) == 1) & ~np.any(deciding & turns, axis=0)

@@ -18,7 +18,7 @@ from cutdg.shapes.layout import Layout
 # costs far more in 3D, and is kept there for wires and grains that the mesh all but misses.
 SMALL_RADIUS, _SMALL_GRAIN = {2: 1.25, 3: 1.0}, 0.6
 # As shares of the largest diameter: where to ask whether a feature has ended.
-_SCREEN, _LADDER = np.array([1 / 3, 2 / 3, 1]), 2.0 ** np.arange(-10, 0.1, 0.5)
+_FIRST_LOOK, _LADDER = np.array([1 / 3, 2 / 3, 1]), 2.0 ** np.arange(-10, 0.1, 0.5)
 # In diameters: the circle around a feature's centre that must be clear of it, and how far a large
 # body, whose edge a ray only grazed, goes on to one side.
 _AROUND, _ONWARDS = 1.4, 4
@@ -48,7 +48,7 @@ def small_features(band: Band, owned: Mask, ranks: Ranks) -> Features:
     rows = np.flatnonzero((inside != outside) & (outside != layout.void))
     points, inwards = np.tile(points, (2, 1)), np.vstack([-normals, normals])
     look = _Lookout(layout, box, 2 * SMALL_RADIUS[mesh.dimension] * h / band.cutting.order)
-    parts = [rows[part] for part in chunks(len(rows), len(_SCREEN))]
+    parts = [rows[part] for part in chunks(len(rows), len(_FIRST_LOOK))]
     table = np.concatenate(
         thread_map(lambda r: look.closed(points[r], inwards[r], inside[r]), parts)
     )
@@ -75,7 +75,7 @@ class _Lookout:
 
     def closed(self, points: Floats, inwards: Floats, materials: Ints) -> Floats:
         """Return the centre, the radius and whether it is a grain, of each feature that is hit."""
-        rows = np.any(self._has_left(points, inwards, self.widest * _SCREEN, materials), axis=1)
+        rows = np.any(self._has_left(points, inwards, self.widest * _FIRST_LOOK, materials), axis=1)
         if not rows.any():
             return np.empty((0, len(self.box) + 2))
         points, inwards, materials = points[rows], inwards[rows], materials[rows]
@@ -106,7 +106,7 @@ class _Lookout:
 
     def _depths(self, points: Floats, inwards: Floats, materials: Ints) -> Floats:
         """Return how far each ray runs in its material, to a few percent."""
-        ladder = self.widest * np.union1d(_LADDER, _SCREEN)
+        ladder = self.widest * np.union1d(_LADDER, _FIRST_LOOK)
         rungs = self._has_left(points, inwards, ladder, materials).argmax(axis=1)
         near, far = ladder[(rungs - 1).clip(0)], ladder[rungs]
         for _ in range(3):
@@ -137,12 +137,12 @@ def _tangents(normals: Floats) -> list[Floats]:
 
 def _surface_points(band: Band) -> tuple[Floats, Floats, Ints]:
     """Return points of Γ, unit normals, and the materials behind and in front of each."""
-    frames, _, facets = band.shattered()
+    parents, _, facets = band.split()
     size = facets.keys.shape[1]
-    facets, maps = curved(facets, frames, 3, np.full((1, size), 1 / size))
-    points, normals = [maps[:, 0, 0]], [fronts(facets, frames)]
+    facets, maps = curved(facets, parents, 3, np.full((1, size), 1 / size))
+    points, normals = [maps[:, 0, 0]], [fronts(facets, parents)]
     materials = [band.crossings.table[band.several[facets.rows, None], facets.codes]]
-    for index, rows in band.by_cutter():
+    for index, rows in band.by_level_set():
         level_set = band.cutting.layout.level_sets[index]
         order = np.argsort(band.crossings.values[rows], axis=1)[:, [0, -1]]
         edges = band.along_first.reordered(rows, order)

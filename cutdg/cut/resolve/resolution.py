@@ -1,4 +1,4 @@
-"""Bisect the band until curved patches resolve Γ; flatten them where it stays unresolved."""
+"""Bisect the band until curved panels resolve Γ; flatten them where it stays unresolved."""
 
 import math
 from dataclasses import dataclass
@@ -10,11 +10,11 @@ from cutdg._runtime.arrays import Floats, Ints, Mask, across
 from cutdg._runtime.ranks import Ranks
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.cut.levelset.band import Band, Cutting
-from cutdg.cut.levelset.bernstein import Probes, probe_weights, to_bernstein
+from cutdg.cut.levelset.bernstein import BernsteinBounds, cubic_lattice, to_bernstein
 from cutdg.cut.levelset.crossings import mattering, vertex_signs, vertex_values
 from cutdg.cut.levelset.curving import curved, is_bent
 from cutdg.cut.levelset.pattern import sample
-from cutdg.cut.levelset.sweeps import Patches
+from cutdg.cut.levelset.sweeps import Panels
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.refine.bisection import Bisection, Subdivision
 from cutdg.problem.domain import Domain
@@ -32,7 +32,7 @@ _STRAYED = 0.25
 
 @dataclass(frozen=True)
 class Accuracy:
-    """How far a patch may lie from Γ, and how often a cell may be halved to get there.
+    """How far a panel may lie from Γ, and how often a cell may be halved to get there.
 
     ``relative`` bounds the distance by the simplex's own size. Bisection meets that bound where
     Γ is smooth and never at a kink, so kinks are found however small their effect.
@@ -46,7 +46,7 @@ class Accuracy:
     def of(cls, domain: Domain) -> "Accuracy":
         widths = np.ptp(domain.box, axis=1)
         h = float(domain.spacing.min())
-        if domain.bodies:  # facets and voxels are not worth resolving to high order
+        if domain.bodies:  # triangles and voxels are not worth resolving to high order
             return cls(0.01 * h, math.inf, SAMPLED_DEPTH)
         distance = h * max(0.01 * (h / widths.min()) ** domain.order, 1e-10)
         smooth = all(level_set.is_smooth for level_set in domain.layout.level_sets)
@@ -72,34 +72,34 @@ def resolve(
             break
         bisection, changed = bisection.refined(rows)
         failed = np.pad(failed, (0, len(bisection.simplices) - len(failed)))
-        failed[changed], patches = _fails(bisection.simplices[changed], cutting, accuracy)
-        placed = placed + patches
+        failed[changed], panels = _fails(bisection.simplices[changed], cutting, accuracy)
+        placed = placed + panels
 
-    # Flattening a face changes its other cell's patch, which may then fold in its turn.
+    # Flattening a face changes its other cell's panel, which may then fold in its turn.
     simplices, rows = bisection.simplices, np.flatnonzero(failed)
     flat: Ints = np.empty(0, dtype=np.int64)
     while len(new := np.setdiff1d(ranks.union(simplices.keys[rows]), flat)):
         flat = np.union1d(flat, new)
         touched = np.flatnonzero(np.isin(simplices.keys, new).any(axis=1))
         band = cutting.band(simplices[touched], flat)
-        rows = touched[_patches_misfit(band, Accuracy(math.inf, math.inf, 0))]
+        rows = touched[_panels_misfit(band, Accuracy(math.inf, math.inf, 0))]
     return cutting.band(simplices, flat, placed), simplices[failed]
 
 
 def _fails(
     simplices: Subdivision, cutting: Cutting, accuracy: Accuracy
-) -> tuple[Mask, list[Patches]]:
-    """Also return the patches that were placed to find out."""
+) -> tuple[Mask, list[Panels]]:
+    """Also return the panels that were placed to find out."""
     parts = chunks(len(simplices), 4 + len(cutting.layout.level_sets) / 4)
     hidden = thread_map(lambda part: _hides(simplices[part], cutting, accuracy), parts)
     failed = np.concatenate(hidden)
     band = cutting.band(simplices[~failed])
-    misfits = _patches_misfit(band, accuracy)
+    misfits = _panels_misfit(band, accuracy)
     for part in chunks(len(band.several), 20):
         rows = band.several[part]
-        misfits[rows] = _shards_misfit(band[rows], accuracy)
+        misfits[rows] = _subcells_misfit(band[rows], accuracy)
     failed[~failed] = misfits | band.crossings.crowded
-    return failed, band.patches
+    return failed, band.panels
 
 
 def _hides(simplices: Subdivision, cutting: Cutting, accuracy: Accuracy) -> Mask:
@@ -109,62 +109,62 @@ def _hides(simplices: Subdivision, cutting: Cutting, accuracy: Accuracy) -> Mask
     suspect = np.zeros(values.shape[:2], dtype=bool)
     for index, level_set in enumerate(layout.level_sets):
         if not level_set.is_plane:
-            probes = Probes.of(level_set, simplices.points, values[index])
-            depths = (accuracy.within(sizes) / sizes)[probes.rows]
-            suspect[index, probes.rows] = probes.hides_cap(depths) | probes.may_turn_back()
+            bernstein = BernsteinBounds.of(level_set, simplices.points, values[index])
+            depths = (accuracy.within(sizes) / sizes)[bernstein.rows]
+            suspect[index, bernstein.rows] = bernstein.hides_cap(depths) | bernstein.may_turn_back()
     signs = vertex_signs(simplices, layout, values) * ~suspect
     return np.any(mattering(simplices, layout, cutting.mesh, signs) & suspect, axis=0)
 
 
-def _patches_misfit(band: Band, accuracy: Accuracy) -> Mask:
-    """Return whether the patch of a single level set folds over or strays too far from Γ."""
+def _panels_misfit(band: Band, accuracy: Accuracy) -> Mask:
+    """Return whether the panel of a single level set folds over or strays too far from Γ."""
     failed = np.zeros(len(band), dtype=bool)
-    misfits = thread_map(partial(_patch_misfit, accuracy), band.patches)
-    for patches, own in zip(band.patches, misfits, strict=True):
-        failed[patches.rows] = own
+    misfits = thread_map(partial(_panel_misfit, accuracy), band.panels)
+    for panels, own in zip(band.panels, misfits, strict=True):
+        failed[panels.rows] = own
     return failed
 
 
-def _patch_misfit(accuracy: Accuracy, patches: Patches) -> Mask:
-    cutter, shape, simplices = patches.cutter, patches.shape, patches.simplices
-    if cutter.level_set is None or shape.degree == 1:  # flat patches never fold
+def _panel_misfit(accuracy: Accuracy, panels: Panels) -> Mask:
+    scheme, shape, simplices = panels.scheme, panels.shape, panels.simplices
+    if scheme.level_set is None or shape.degree == 1:  # flat panels never fold
         return np.zeros(len(simplices), dtype=bool)
-    # A patch that leaves its simplex fails anyway; do not ask φ about points outside the box.
-    probes = (sample(shape, shape.degree + 1).basis[:, 0] @ patches.nodes).clip(0)
-    probes /= across(np.add, probes.swapaxes(1, 2))[..., None]
-    residual = across(np.maximum, np.abs(cutter.level_set(probes @ simplices.points)))
+    # A panel that leaves its simplex fails anyway; do not ask φ about points outside the box.
+    weights = (sample(shape, shape.degree + 1).basis[:, 0] @ panels.nodes).clip(0)
+    weights /= across(np.add, weights.swapaxes(1, 2))[..., None]
+    residual = across(np.maximum, np.abs(scheme.level_set(weights @ simplices.points)))
     slope = across(np.hypot, simplices.gradients())
     failed = residual > accuracy.within(simplices.sizes) * slope
 
-    for face in (None, *(shape.facets if cutter.dimension == 3 else ())):
-        for own, sweeps in patches.sweeps(~failed, face):
+    for face in (None, *(shape.facets if scheme.dimension == 3 else ())):
+        for own, sweeps in panels.sweeps(~failed, face):
             failed[own] = sweeps.folds()
     return failed
 
 
-def _shards_misfit(band: Band, accuracy: Accuracy) -> Mask:
+def _subcells_misfit(band: Band, accuracy: Accuracy) -> Mask:
     """Return whether a facet strays from its level set, or meets another between its vertices."""
     failed = np.zeros(len(band), dtype=bool)
-    if not band.frames(band.several, band.crossings.cutters).bending.any():
+    if not band.parents(band.several, band.crossings.operands).bending.any():
         return failed
-    frames, _, facets = band.shattered()
+    parents, _, facets = band.split()
     size, degree = facets.keys.shape[1], band.cutting.order + 1
-    lattice = probe_weights(size)
+    lattice = cubic_lattice(size)
     facets, maps = curved(
-        facets, frames, degree, np.vstack([lattice, simplex_rule(size, degree)[0]])
+        facets, parents, degree, np.vstack([lattice, simplex_rule(size, degree)[0]])
     )
     rows, points = facets.rows, maps[:, :, 0]
-    strayed = frames.barycentric(rows, points).min(axis=(1, 2)) < -_STRAYED
-    failed[rows[strayed & is_bent(facets, frames)]] = True
+    strayed = parents.barycentric(rows, points).min(axis=(1, 2)) < -_STRAYED
+    failed[rows[strayed & is_bent(facets, parents)]] = True
 
-    tolerance = accuracy.within(frames.sizes)[rows]
+    tolerance = accuracy.within(parents.sizes)[rows]
     lies_on = np.bitwise_and.reduce(facets.on, axis=1)
-    # For each frame and zero set: the slots whose zero sets a vertex of its facets lies on.
-    met = np.zeros((len(band), 1 << frames.cutters.shape[1]), dtype=int)
+    # For each parent and zero set: the slots whose zero sets a vertex of its facets lies on.
+    met = np.zeros((len(band), 1 << parents.operands.shape[1]), dtype=int)
     np.bitwise_or.at(met, (rows, lies_on), np.bitwise_or.reduce(facets.on, axis=1))
-    for slot in range(frames.cutters.shape[1]):
-        slack = tolerance * np.hypot.reduce(frames.slopes[rows, slot], axis=1)
-        values = frames.values(rows, slot, points)
+    for slot in range(parents.operands.shape[1]):
+        slack = tolerance * np.hypot.reduce(parents.slopes[rows, slot], axis=1)
+        values = parents.values(rows, slot, points)
         is_off = np.abs(values).max(axis=1) > slack
         sign = np.where(facets.codes[:, :1] >> slot & 1, 1, -1)
         dips = (sign * values[:, : len(lattice)] @ to_bernstein(size)).min(axis=1) < -slack

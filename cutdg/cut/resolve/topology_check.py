@@ -7,7 +7,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.cut.levelset.band import Band, Cutting
-from cutdg.cut.levelset.bernstein import Probes, probe_weights
+from cutdg.cut.levelset.bernstein import BernsteinBounds, cubic_lattice
 from cutdg.cut.levelset.crossings import mattering, vertex_signs, vertex_values
 from cutdg.mesh.refine.bisection import Subdivision
 from cutdg.mesh.simplices import barycentric_gradients
@@ -16,7 +16,7 @@ from cutdg.thresholds import MOST_SEARCHED_SIMPLICES
 
 # As a share of its range in a simplex: a value that is surely not zero.
 _CLEARLY = 1e-6
-# The cosine between a sheet's normal and the interpolant's, below which it is another sheet than
+# The cosine between a branch's normal and the interpolant's, below which it is another branch than
 # the interpolant's own, or more than a cap of the one next door.
 _BACKWARDS, _SIDEWAYS = -0.5, 0.1
 
@@ -39,8 +39,10 @@ def is_too_fine(cutting: Cutting, cells: Subdivision, halvings: int, depth: int)
             continue
         parts, origins = cells, np.arange(len(cells))
         for _ in range(halvings * len(spacing)):
-            probes = Probes.of(level_set, parts.points, level_set(parts.points))
-            parts, origins = _halves(parts, origins, probes.rows[_is_suspect(probes)], spacing)
+            bernstein = BernsteinBounds.of(level_set, parts.points, level_set(parts.points))
+            parts, origins = _halves(
+                parts, origins, bernstein.rows[_is_suspect(bernstein)], spacing
+            )
         disagrees = _disagrees(level_set, parts, level_set(parts.points), spacing, depth)
         too_fine[origins[disagrees]] = True
     return too_fine
@@ -59,11 +61,11 @@ def _misdrawn(simplices: Subdivision, cutting: Cutting, depth: int) -> Mask:
     suspect = np.zeros(values.shape[:2], dtype=bool)
     for index, level_set in enumerate(layout.level_sets):
         if not level_set.is_plane:
-            probes = Probes.of(level_set, simplices.points, values[index])
-            doubtful = _is_suspect(probes)
-            near = np.flatnonzero(_comes_near(probes) & ~doubtful)
-            doubtful[near] = _is_alone(level_set, probes.points[near], probes.values[near])
-            suspect[index, probes.rows] = doubtful
+            bernstein = BernsteinBounds.of(level_set, simplices.points, values[index])
+            doubtful = _is_suspect(bernstein)
+            near = np.flatnonzero(_comes_near(bernstein) & ~doubtful)
+            doubtful[near] = _is_alone(level_set, bernstein.points[near], bernstein.values[near])
+            suspect[index, bernstein.rows] = doubtful
     signs = vertex_signs(simplices, layout, values) * ~suspect
     suspect &= mattering(simplices, layout, cutting.mesh, signs)
 
@@ -80,8 +82,8 @@ def _disagrees(
 ) -> Mask:
     """Search where a level set turns back for what its interpolant does not show.
 
-    That is a second sheet, which faces the other way. It is also any point of the wrong sign
-    where no sheet is next door, or where a kink may make the interpolant misplace a single sheet.
+    That is a second branch, which faces the other way. It is also any point of the wrong sign
+    where no branch is next door, or where a kink may make the interpolant misplace a single branch.
     """
     is_alone = _is_alone(level_set, simplices.points, values)
     is_strict = is_alone | (not level_set.is_smooth)
@@ -91,17 +93,19 @@ def _disagrees(
     parts = simplices
     origins: Ints = np.arange(len(simplices))
     for _ in range(depth * len(spacing) + 1):
-        probes = Probes.of(level_set, parts.points, level_set(parts.points))
-        own = origins[probes.rows]
-        cosines = (_normals(probes.points, probes.values) * normals[own]).sum(axis=1)
-        has_pole = level_set.has_pole_within(probes.points.min(axis=1), probes.points.max(axis=1))
+        bernstein = BernsteinBounds.of(level_set, parts.points, level_set(parts.points))
+        own = origins[bernstein.rows]
+        cosines = (_normals(bernstein.points, bernstein.values) * normals[own]).sum(axis=1)
+        has_pole = level_set.has_pole_within(
+            bernstein.points.min(axis=1), bernstein.points.max(axis=1)
+        )
         faces_back = (cosines < limits[own]) & ~has_pole
-        found[own[faces_back & _changes_sign(probes.values)]] = True
-        is_wrong = _has_wrong_sign(probes, simplices.points[own], values[own])
+        found[own[faces_back & _changes_sign(bernstein.values)]] = True
+        is_wrong = _has_wrong_sign(bernstein, simplices.points[own], values[own])
         found[own[is_wrong & is_strict[own]]] = True
 
-        doubtful = _is_suspect(probes) | (_comes_near(probes) & is_alone[own])
-        rows = probes.rows[doubtful & ~found[own]]
+        doubtful = _is_suspect(bernstein) | (_comes_near(bernstein) & is_alone[own])
+        rows = bernstein.rows[doubtful & ~found[own]]
         if not len(rows) or len(rows) > MOST_SEARCHED_SIMPLICES:
             break
         parts, origins = _halves(parts, origins, rows, spacing)
@@ -112,26 +116,26 @@ def _disagrees(
     return found
 
 
-def _is_suspect(probes: Probes) -> Mask:
+def _is_suspect(bernstein: BernsteinBounds) -> Mask:
     """Return where the level set may turn back.
 
-    What probes see and vertices do not is a cap only if bounds say so: a cubic takes the cone
+    What samples see and vertices do not is a cap only if bounds say so: a cubic takes the cone
     around a wire for a slope.
     """
-    suspect = probes.may_turn_back()
-    if probes.level_set.has_bounds:
-        unseen = ~suspect & _changes_sign(probes.samples) & ~_changes_sign(probes.values)
-        points = probes.points[unseen]
-        directions = _normals(points, probes.values[unseen])
-        rises = probes.level_set.rises_within(points.min(axis=1), points.max(axis=1), directions)
+    suspect = bernstein.may_turn_back()
+    if bernstein.level_set.has_bounds:
+        unseen = ~suspect & _changes_sign(bernstein.samples) & ~_changes_sign(bernstein.values)
+        points = bernstein.points[unseen]
+        directions = _normals(points, bernstein.values[unseen])
+        rises = bernstein.level_set.rises_within(points.min(axis=1), points.max(axis=1), directions)
         suspect[unseen] = ~rises
     return suspect
 
 
-def _comes_near(probes: Probes) -> Mask:
-    """Return where a level set that has no bounds could reach zero between its probes."""
-    reaches = np.abs(probes.samples).min(axis=1) < np.ptp(probes.samples, axis=1) / 2
-    return reaches & (not probes.level_set.has_bounds)
+def _comes_near(bernstein: BernsteinBounds) -> Mask:
+    """Return where a level set that has no bounds could reach zero between its samples."""
+    reaches = np.abs(bernstein.samples).min(axis=1) < np.ptp(bernstein.samples, axis=1) / 2
+    return reaches & (not bernstein.level_set.has_bounds)
 
 
 def _is_alone(level_set: LevelSet, points: Floats, values: Floats) -> Mask:
@@ -154,10 +158,12 @@ def _changes_sign(values: Floats) -> Mask:
     return np.any(values < 0, axis=1) & np.any(values > 0, axis=1)
 
 
-def _has_wrong_sign(probes: Probes, corners: Floats, values: Floats) -> Mask:
-    """Return whether a probe's sign is not that of the interpolant of ``values`` at ``corners``."""
+def _has_wrong_sign(bernstein: BernsteinBounds, corners: Floats, values: Floats) -> Mask:
+    """Return whether a sample's sign is not that of the interpolant of the corners' ``values``."""
     slopes = np.einsum("nv,nvd->nd", values, barycentric_gradients(corners))
-    offsets = probe_weights(corners.shape[1]) @ probes.points - corners[:, :1]
+    offsets = cubic_lattice(corners.shape[1]) @ bernstein.points - corners[:, :1]
     drawn = values[:, :1] + np.einsum("npd,nd->np", offsets, slopes)
-    is_clear = np.abs(probes.samples) > _CLEARLY * np.ptp(probes.samples, axis=1, keepdims=True)
-    return np.any(((drawn < 0) != (probes.samples < 0)) & is_clear, axis=1)
+    is_clear = np.abs(bernstein.samples) > _CLEARLY * np.ptp(
+        bernstein.samples, axis=1, keepdims=True
+    )
+    return np.any(((drawn < 0) != (bernstein.samples < 0)) & is_clear, axis=1)

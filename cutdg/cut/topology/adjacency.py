@@ -1,4 +1,4 @@
-"""What each contact between fragments is to the elements: a face, a wall, or a part of Γ."""
+"""What each adjacency between fragments is to the elements: a face, a wall, or a part of Γ."""
 
 from dataclasses import dataclass
 
@@ -14,8 +14,8 @@ NOTHING, WHOLE_FACE, CUT_FACE, ON_WALL, BOUNDARY, INTERFACE = range(6)
 
 
 @dataclass(frozen=True)
-class Contacts:
-    """The contacts of `Fragments`, in the same order.
+class Adjacencies:
+    """The adjacencies of `Fragments`, in the same order.
 
     Attributes
     ----------
@@ -33,11 +33,11 @@ class Contacts:
     is_turned: Mask
 
 
-def find_contacts(
+def find_adjacencies(
     mesh: Mesh, fragments: Fragments, elements: Elements, of_fragment: Ints
-) -> Contacts:
-    first, second = fragments.contacts.T
-    cells, pairs = fragments.cells[fragments.contacts], of_fragment[fragments.contacts]
+) -> Adjacencies:
+    first, second = fragments.adjacencies.T
+    cells, pairs = fragments.cells[fragments.adjacencies], of_fragment[fragments.adjacencies]
     beyond = np.flatnonzero(second == BEYOND)
     across = mesh.background.neighbours(fragments.cells[first[beyond]])
     cells[beyond, 1] = across[np.arange(len(beyond)), fragments.faces[beyond]]
@@ -66,11 +66,11 @@ def find_contacts(
     joined = np.where(roles == CUT_FACE, pair_names(pairs, len(elements)), -1)
     is_alike = _all_alike(take_rows(cells, shared) - mesh.first, joined[shared])
     roles[shared[is_alike & (roles[shared] == CUT_FACE)]] = WHOLE_FACE
-    return Contacts(roles, pairs, is_turned)
+    return Adjacencies(roles, pairs, is_turned)
 
 
 def _all_alike(cells: Ints, values: Ints) -> Mask:
-    """Return whether all contacts between the same two ``cells`` (m, 2) have one value."""
+    """Return whether all adjacencies between the same two ``cells`` (m, 2) have one value."""
     names = np.minimum(*cells.T) * (cells.max(initial=0) + 1) + np.maximum(*cells.T)
     return all_alike(names, values)
 

@@ -162,6 +162,6 @@ def all_alike(names: Ints, values: Ints) -> Mask:
 
 
 def _joined(fragments: Fragments) -> Ints:
-    links = fragments.contacts[fragments.faces == INSIDE]
+    links = fragments.adjacencies[fragments.faces == INSIDE]
     first, second = fragments.materials[links.T]
     return components(len(fragments.cells), links[first == second])

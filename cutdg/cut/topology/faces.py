@@ -8,7 +8,7 @@ import numpy as np
 from cutdg._runtime.arrays import Ints, Mask, take_rows
 from cutdg._runtime.graphs import hops_between
 from cutdg._runtime.threads import chunks, thread_map
-from cutdg.cut.topology.adjacency import CUT_FACE, WHOLE_FACE, Contacts, pair_names
+from cutdg.cut.topology.adjacency import CUT_FACE, WHOLE_FACE, Adjacencies, pair_names
 from cutdg.cut.topology.elements import VOID, Elements
 from cutdg.mesh.simplices import SimplexMesh
 
@@ -51,13 +51,15 @@ def at_either_end(selected: Mask, pairs: Ints) -> Mask:
     return selected[pairs[:, 0]] | selected[pairs[:, 1]]
 
 
-def find_faces(mesh: SimplexMesh, elements: Elements, contacts: Contacts, guarded: bool) -> Faces:
+def find_faces(
+    mesh: SimplexMesh, elements: Elements, adjacencies: Adjacencies, guarded: bool
+) -> Faces:
     """List the faces with a physical part, and the empty ones that a ghost penalty may use.
 
     If ``guarded``, those are the ones whose elements the material joins nearby; else all.
     """
     parts = thread_map(partial(_adjacent, mesh, elements), chunks(len(elements)))
-    touching = _touching(mesh, elements, contacts)
+    touching = _touching(mesh, elements, adjacencies)
     physical, empty = [*(uncut for uncut, _ in parts), touching], _join(*(cut for _, cut in parts))
     del parts
 
@@ -89,16 +91,16 @@ def _adjacent(mesh: SimplexMesh, elements: Elements, chunk: slice) -> tuple[Face
     return faces[~is_cut], faces[is_cut]
 
 
-def _touching(mesh: SimplexMesh, elements: Elements, contacts: Contacts) -> Faces:
+def _touching(mesh: SimplexMesh, elements: Elements, adjacencies: Adjacencies) -> Faces:
     """Return the faces of cut elements that have a physical part, by ascending pairs."""
-    chosen = np.flatnonzero((contacts.roles == CUT_FACE) | (contacts.roles == WHOLE_FACE))
-    chosen = chosen[at_either_end(elements.is_cut, take_rows(contacts.elements, chosen))]
-    names = pair_names(take_rows(contacts.elements, chosen), len(elements))
+    chosen = np.flatnonzero((adjacencies.roles == CUT_FACE) | (adjacencies.roles == WHOLE_FACE))
+    chosen = chosen[at_either_end(elements.is_cut, take_rows(adjacencies.elements, chosen))]
+    names = pair_names(take_rows(adjacencies.elements, chosen), len(elements))
     chosen = chosen[np.unique(names, return_index=True)[1]]
-    pairs = take_rows(contacts.elements, chosen)
+    pairs = take_rows(adjacencies.elements, chosen)
     first, second = elements.cells[pairs.T]
     local = (mesh.neighbours(first) == second[:, None]).argmax(axis=1)
-    is_whole = contacts.roles[chosen] == WHOLE_FACE
+    is_whole = adjacencies.roles[chosen] == WHOLE_FACE
     return Faces(pairs, mesh.face_kinds(first, local), is_whole, np.ones(len(pairs), dtype=bool))
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from cutdg._runtime.arrays import Ints
 
-# As the second fragment of a contact: a wall, or a cell that was not handed to the cutter.
+# As the second fragment of an adjacency: a wall, or a cell that was not handed to the cutter.
 BEYOND = -1
-# As the face of a contact: it lies inside a cell.
+# As the face of an adjacency: it lies inside a cell.
 INSIDE = -1
 
 
@@ -18,7 +18,7 @@ class Fragments:
     ----------
     cells, materials
         The cell and the material of each fragment, (n,). The void is the last material.
-    contacts
+    adjacencies
         The two fragments on either side of each facet of positive measure, (m, 2). A facet is
         listed once; two fragments may share several.
     faces
@@ -27,5 +27,5 @@ class Fragments:
 
     cells: Ints
     materials: Ints
-    contacts: Ints
+    adjacencies: Ints
     faces: Ints

@@ -53,8 +53,8 @@ def surface_net(phases: np.ndarray) -> Net:
     padded = np.pad(phases, 1, mode="edge")
     corners, faces, sides = _voxel_faces(padded)
     is_outer = (corners <= 1) | (corners >= np.subtract(padded.shape, 1))
-    is_sheet = _is_sheet(padded, corners)
-    points = _relaxed(corners.astype(float) - 1.5, faces, is_sheet[:, None] & ~is_outer)
+    is_manifold = _is_manifold(padded, corners)
+    points = _relaxed(corners.astype(float) - 1.5, faces, is_manifold[:, None] & ~is_outer)
     reach = REACH * max(phases.shape)
     points += reach * ((corners == padded.shape).astype(int) - (corners == 0))
     if phases.ndim == 2:
@@ -63,9 +63,9 @@ def surface_net(phases: np.ndarray) -> Net:
     triangles, sides = _halved(points, faces), sides.repeat(2, axis=0)
     if len(triangles) <= UNDECIMATED_TRIANGLES:
         return Net(points, triangles, sides)
-    # Sheets come arbitrarily close at a pinch, so the faces there stay as they are.
+    # Branches come arbitrarily close at a pinch, so the faces there stay as they are.
     is_free = ~np.any(is_outer, axis=1)
-    is_free[faces[~is_sheet[faces].all(axis=1)]] = False
+    is_free[faces[~is_manifold[faces].all(axis=1)]] = False
     points, triangles, kept = decimated(points, triangles, is_free)
     return Net(points, triangles, sides[kept])
 
@@ -97,8 +97,8 @@ def _voxel_faces(phases: np.ndarray) -> tuple[Ints, Ints, Ints]:
     return corners, numbers.reshape(-1, 2 * dimension - 2), np.concatenate(sides)
 
 
-def _is_sheet(phases: np.ndarray, corners: Ints) -> Mask:
-    """Return where the net is one sheet between two phases. Pinches and junctions stay put."""
+def _is_manifold(phases: np.ndarray, corners: Ints) -> Mask:
+    """Return where the net is a manifold between two phases. Pinches and junctions stay put."""
     last = np.subtract(phases.shape, 1)
     around = np.column_stack(
         [
@@ -108,11 +108,11 @@ def _is_sheet(phases: np.ndarray, corners: Ints) -> Mask:
     )
     is_lowest = around == around.min(axis=1, keepdims=True)
     has_two = (is_lowest | (around == around.max(axis=1, keepdims=True))).all(axis=1)
-    return has_two & _sheet_patterns(phases.ndim)[is_lowest @ (1 << np.arange(around.shape[1]))]
+    return has_two & _manifold_patterns(phases.ndim)[is_lowest @ (1 << np.arange(around.shape[1]))]
 
 
 @cache
-def _sheet_patterns(dimension: int) -> Mask:
+def _manifold_patterns(dimension: int) -> Mask:
     """Return whether both colours are connected, for each colouring of the voxels at a corner."""
     size = 2**dimension
     patterns = (np.arange(2**size)[:, None] >> np.arange(size)) % 2

@@ -20,7 +20,7 @@ from cutdg.shapes.tree import Tree
 # Of the longest side, all around. Flat faces then miss the mesh's planes for the usual `cells`.
 MARGIN = 0.0213
 # Of the diagonal: surfaces closer than this touch.
-_CONTACT = 1e-6
+_PRECISION = 1e-6
 _ROUNDINGS = 4
 
 
@@ -33,7 +33,7 @@ class Surface(Faceted):
 
     def __init__(self, name: str, solid: Solid, box: Box | None) -> None:
         self.name, self.solid = name, solid
-        self.tree, self.precision = solid.tree, solid.contact
+        self.tree, self.precision = solid.tree, solid.precision
         corners = solid.shells.corners
         self.bounds = np.column_stack([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))])
         margin = MARGIN * np.ptp(self.bounds, axis=1).max()
@@ -47,12 +47,12 @@ class Surface(Faceted):
         values = np.where(self.contains(points), -distances, distances)
         if self.solid.measures.volume is None:
             # A face that is buried in another shell is no boundary, so φ must not vanish on it.
-            rows = np.flatnonzero(distances < self.solid.contact / 2)
+            rows = np.flatnonzero(distances < self.solid.precision / 2)
             normals = area_vectors(self.solid.shells.corners[nearest[rows]])
             lengths = np.linalg.norm(normals, axis=1, keepdims=True).clip(min=1e-300)
-            steps = self.solid.contact * normals / lengths
+            steps = self.solid.precision * normals / lengths
             is_buried = self.contains(points[rows] + steps) & self.contains(points[rows] - steps)
-            values[rows[is_buried]] = -self.solid.contact
+            values[rows[is_buried]] = -self.solid.precision
         return values
 
     def measures(self, box: Floats) -> Measures:
@@ -73,13 +73,13 @@ def _solid(path: Path, version: object, box: Box | None) -> Solid:
     diagonal = float(np.linalg.norm(np.ptp(corners, axis=(0, 1))))
     rounded = rounding(corners)
     # Far from the origin the rounding is coarse, but walls much thinner than the part are real.
-    contact = max(_CONTACT * diagonal, min(_ROUNDINGS * rounded, 10 * _CONTACT * diagonal))
-    contact = max(contact, 64 * float(np.spacing(np.abs(corners).max())))
+    precision = max(_PRECISION * diagonal, min(_ROUNDINGS * rounded, 10 * _PRECISION * diagonal))
+    precision = max(precision, 64 * float(np.spacing(np.abs(corners).max())))
     meant = _as_meant(shells.corners)
     shells = replace(shells, corners=_onto_walls(meant, box, rounded) if box else meant)
-    solid = Solid(shells, Tree.of(shells.corners), contact)
+    solid = Solid(shells, Tree.of(shells.corners), precision)
     volume, area = solid.measures.volume, solid.measures.area
-    if volume is not None and area is not None and volume <= 1e-3 * contact * area:
+    if volume is not None and area is not None and volume <= 1e-3 * precision * area:
         raise InputError("the surface bounds nothing: it is flat, or its sides coincide")
     return solid
 
@@ -97,7 +97,7 @@ def _onto_walls(corners: Floats, box: Box, rounded: float) -> Floats:
     """Move onto a wall the corners that only the file's precision keeps off it."""
     for walls in np.transpose(box):
         # Text keeps six or seven digits, whatever the numbers' type.
-        tolerance = np.maximum(rounded, _CONTACT * np.abs(walls))
+        tolerance = np.maximum(rounded, _PRECISION * np.abs(walls))
         tolerance = np.minimum(tolerance, 1e-3 * np.ptp(corners, axis=(0, 1)))
         corners = np.where(np.abs(corners - walls) <= tolerance, walls, corners)
     return corners

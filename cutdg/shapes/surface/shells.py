@@ -1,6 +1,6 @@
 """Sort a mesh's triangles into closed shells, whichever way they are turned.
 
-A patch is a set of triangles joined by edges that only two share. Most patches are closed. Those
+A sheet is a set of triangles joined by edges that only two share. Most sheets are closed. Those
 with holes are capped, and those that meet along edges of three or more triangles close each other.
 """
 
@@ -46,21 +46,21 @@ def closed_shells(points: Floats, triangles: Ints) -> Shells:
     total = areas(points[triangles]).sum()
     if not total > 0:
         raise InputError("the surface bounds nothing: its triangles have no area")
-    triangles, patches = _oriented_patches(triangles)
-    points, caps, cap_patches = _caps(points, triangles, patches)
-    count = patches.max() + 1
-    own_areas = np.bincount(patches, areas(points[triangles]), count)
-    cap_areas = np.bincount(cap_patches, areas(points[caps]), count)
-    is_sheet = cap_areas > MAX_GAP * own_areas
+    triangles, sheets = _oriented_sheets(triangles)
+    points, caps, cap_sheets = _caps(points, triangles, sheets)
+    count = sheets.max() + 1
+    own_areas = np.bincount(sheets, areas(points[triangles]), count)
+    cap_areas = np.bincount(cap_sheets, areas(points[caps]), count)
+    is_loose = cap_areas > MAX_GAP * own_areas
 
     is_cap = np.arange(len(triangles) + len(caps)) >= len(triangles)
-    triangles, patches = np.concatenate([triangles, caps]), np.append(patches, cap_patches)
-    members, numbers = _cycles(points, triangles, patches, ~is_sheet)
-    is_used = np.isin(np.arange(count), patches[members])
+    triangles, sheets = np.concatenate([triangles, caps]), np.append(sheets, cap_sheets)
+    members, numbers = _cycles(points, triangles, sheets, ~is_loose)
+    is_used = np.isin(np.arange(count), sheets[members])
 
     repairs = []
     if (loose := own_areas[~is_used].sum() / total) > _NEGLIGIBLE:
-        where = place(points[triangles[patches == (own_areas * ~is_used).argmax()][0]].mean(axis=0))
+        where = place(points[triangles[sheets == (own_areas * ~is_used).argmax()][0]].mean(axis=0))
         if loose > MAX_GAP:
             raise InputError(
                 f"the surface is not closed: {loose:.0%} of its area bounds nothing, as near "
@@ -71,7 +71,7 @@ def closed_shells(points: Floats, triangles: Ints) -> Shells:
             f"{where}; export the part as a solid"
         )
     if (filled := cap_areas[is_used].sum() / total) > _NEGLIGIBLE:
-        lids = points[triangles[is_cap & is_used[patches]]]
+        lids = points[triangles[is_cap & is_used[sheets]]]
         repairs.append(
             f"the surface is not closed: holes of {100 * filled:.2g}% of its area were filled, "
             f"as near {place(lids[areas(lids).argmax(), 2])}; export the part as a solid"
@@ -88,23 +88,23 @@ def areas(corners: Floats) -> Floats:
     return np.linalg.norm(area_vectors(corners), axis=1)
 
 
-def _oriented_patches(triangles: Ints) -> tuple[Ints, Ints]:
-    """Return the triangles, turned alike within each patch, and their patches."""
+def _oriented_sheets(triangles: Ints) -> tuple[Ints, Ints]:
+    """Return the triangles, turned alike within each sheet, and their sheets."""
     edges = directed_edges(triangles)
     numbers, degrees = edge_numbers(edges)
     shared = np.flatnonzero(degrees == 2)
     first, second = shared[np.argsort(numbers[shared], kind="stable")].reshape(-1, 2).T
     clash = edges[first, 0] == edges[second, 0]
-    # Each triangle has two nodes, as it is and turned over; a patch has two components.
+    # Each triangle has two nodes, as it is and turned over; a sheet has two components.
     pairs = np.column_stack([2 * (first // 3), 2 * (second // 3) + clash])
     sides = components(2 * len(triangles), np.concatenate([pairs, pairs ^ 1])).reshape(-1, 2)
     turned = np.where((sides[:, 0] > sides[:, 1])[:, None], triangles[:, ::-1], triangles)
     return turned, np.unique(sides.min(axis=1), return_inverse=True)[1]
 
 
-def _rims(triangles: Ints, patches: Ints) -> tuple[Ints, Ints, Ints, Ints]:
-    """Return the edges that a patch has an odd number of times: ends, patch, number, degree."""
-    edges, owners = directed_edges(triangles), patches.repeat(3)
+def _rims(triangles: Ints, sheets: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+    """Return the edges that a sheet has an odd number of times: ends, sheet, number, degree."""
+    edges, owners = directed_edges(triangles), sheets.repeat(3)
     numbers, degrees = edge_numbers(edges)
     keys = owners * len(edges) + numbers
     _, first, counts = np.unique(keys, return_index=True, return_counts=True)
@@ -112,11 +112,11 @@ def _rims(triangles: Ints, patches: Ints) -> tuple[Ints, Ints, Ints, Ints]:
     return edges[rim], owners[rim], numbers[rim], degrees[rim]
 
 
-def _caps(points: Floats, triangles: Ints, patches: Ints) -> tuple[Floats, Ints, Ints]:
-    """Return more points, and fans with their patches that close each rim with an open edge."""
-    edges, owners, _, degrees = _rims(triangles, patches)
+def _caps(points: Floats, triangles: Ints, sheets: Ints) -> tuple[Floats, Ints, Ints]:
+    """Return more points, and fans with their sheets that close each rim with an open edge."""
+    edges, owners, _, degrees = _rims(triangles, sheets)
     if not (degrees == 1).any():
-        return points, triangles[:0], patches[:0]
+        return points, triangles[:0], sheets[:0]
     nodes = np.unique(owners[:, None] * len(points) + edges, return_inverse=True)[1].reshape(-1, 2)
     loops = components(nodes.max() + 1, nodes)[nodes[:, 0]]
     is_hole = np.isin(loops, loops[degrees == 1])
@@ -127,37 +127,37 @@ def _caps(points: Floats, triangles: Ints, patches: Ints) -> tuple[Floats, Ints,
     return np.concatenate([points, centres]), fans, owners[is_hole]
 
 
-def _cycles(points: Floats, triangles: Ints, patches: Ints, usable: Mask) -> tuple[Ints, Ints]:
-    """Return the triangles of the closed sets of patches, and the set's number for each."""
-    kept = np.flatnonzero(usable[patches])
-    edges, owners, numbers, _ = _rims(triangles[kept], patches[kept])
+def _cycles(points: Floats, triangles: Ints, sheets: Ints, usable: Mask) -> tuple[Ints, Ints]:
+    """Return the triangles of the closed sets of sheets, and the set's number for each."""
+    kept = np.flatnonzero(usable[sheets])
+    edges, owners, numbers, _ = _rims(triangles[kept], sheets[kept])
     closed = np.setdiff1d(np.flatnonzero(usable), owners)
-    sets = [[patch] for patch in closed]
+    sets = [[sheet] for sheet in closed]
     if len(edges):
         links = np.column_stack([owners, len(usable) + np.unique(numbers, return_inverse=True)[1]])
         groups = components(links.max() + 1, links)[owners]
         doubled = _doubled_edges(points, triangles[kept], numbers)
         for rows in _grouped(groups):
             sets += _closing_sets(owners[rows], numbers[rows], bool(doubled[rows].any()))
-    of_patch = _grouped(patches)
-    members = [np.concatenate([of_patch[patch] for patch in chosen]) for chosen in sets]
+    of_sheet = _grouped(sheets)
+    members = [np.concatenate([of_sheet[sheet] for sheet in chosen]) for chosen in sets]
     sizes = [len(rows) for rows in members]
     return np.concatenate([kept[:0], *members]), np.arange(len(sets)).repeat(sizes)
 
 
-def _closing_sets(patches: Ints, edges: Ints, has_walls: bool) -> list[list[int]]:
-    """Return sets of patches whose rims cancel, and whose insides fill all that they enclose.
+def _closing_sets(sheets: Ints, edges: Ints, has_walls: bool) -> list[list[int]]:
+    """Return sets of sheets whose rims cancel, and whose insides fill all that they enclose.
 
     Bodies that share only edges are one such set, which keeps the cavities between them. Bodies
     that share walls need a basis of the sets, from Gaussian elimination modulo 2.
     """
     _, edges, degrees = np.unique(edges, return_inverse=True, return_counts=True)
-    names = np.unique(patches).tolist()
+    names = np.unique(sheets).tolist()
     if not has_walls and not (degrees % 2).any():
         return [names]
     sets = []
     pivots: dict[int, tuple[set[int], set[int]]] = {}
-    for name, rows in zip(names, _grouped(patches), strict=True):
+    for name, rows in zip(names, _grouped(sheets), strict=True):
         rim, chosen = set(edges[rows].tolist()), {name}
         while rim and (pivot := max(rim)) in pivots:
             rim, chosen = rim ^ pivots[pivot][0], chosen ^ pivots[pivot][1]

@@ -19,11 +19,11 @@ _DIRECTIONS *= [[1, 1, 1], [-1, 1, -1], [1, -1, 1], [-1, -1, -1]]
 
 @dataclass(frozen=True)
 class Solid:
-    """The space that ``shells`` enclose. Surfaces within ``contact`` of each other touch."""
+    """The space that ``shells`` enclose. Surfaces within ``precision`` of each other touch."""
 
     shells: Shells
     tree: Tree
-    contact: float
+    precision: float
 
     @property
     def count(self) -> int:
@@ -84,10 +84,10 @@ class Solid:
         vectors = area_vectors(corners)
         sizes = np.linalg.norm(vectors, axis=1)
         longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-        rows = np.flatnonzero(sizes > 4 * self.contact * longest)
+        rows = np.flatnonzero(sizes > 4 * self.precision * longest)
         # Not the centroids, which a wall that is split along its other diagonal may share.
         centres = np.array([0.29, 0.34, 0.37]) @ corners[rows]
-        steps = self.contact * vectors[rows] / sizes[rows, None]
+        steps = self.precision * vectors[rows] / sizes[rows, None]
         return rows, centres + steps, centres - steps
 
     @cached_property

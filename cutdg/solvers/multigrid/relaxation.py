@@ -1,7 +1,7 @@
 """The smoother on continuous P_k: Gauss–Seidel on each node, and a solve on the cut elements.
 
 Above order 1 the cut elements hold functions of very low energy. Beside a resolved Γ those reach
-over a few cells, and solving on small *patches* of cut elements in turn removes
+over a few cells, and solving on small *blocks* of cut elements in turn removes
 them. In thin bodies and stretched cells they reach far, and take a solve on the whole *band*.
 """
 
@@ -14,9 +14,9 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg.solvers.interface import Operator
-from cutdg.solvers.multigrid.colouring import Step, in_rounds, rounds_of
-from cutdg.solvers.multigrid.rows import Matrix, Rows, relax_rows, residual, survey
-from cutdg.solvers.multigrid.stars import factorised, find_stars, relax_patches
+from cutdg.solvers.multigrid.colouring import Step, by_colours, coloured
+from cutdg.solvers.multigrid.rows import Matrix, Rows, diagonal_and_span, relax_rows, residual
+from cutdg.solvers.multigrid.stars import factorised, find_stars, relax_blocks
 
 # From a SciPy matrix to its inverse.
 Factorise = Callable[[Any], Operator]
@@ -55,14 +55,14 @@ class Relaxation:
     ) -> "Relaxation":
         """``first`` is the first row's own column."""
         matrix = rows.arrays(first)
-        diagonal, lowest, highest = survey(matrix)
+        diagonal, lowest, highest = diagonal_and_span(matrix)
         if not (diagonal > 0).all():
             return cls(matrix, [], False)
         scales, lengths = 1 / np.sqrt(diagonal), np.diff(rows.indptr)
 
         def on_points(chosen: Ints) -> Step:
-            rounds = rounds_of(lowest[chosen], highest[chosen], lengths[chosen])
-            return in_rounds(partial(relax_rows, matrix, scales), rounds, chosen)
+            colours = coloured(lowest[chosen], highest[chosen], lengths[chosen])
+            return by_colours(partial(relax_rows, matrix, scales), colours, chosen)
 
         if factorise:
             own = np.unique(band.nodes[(band.nodes >= 0) & (band.nodes < len(scales))])
@@ -71,14 +71,14 @@ class Relaxation:
             return cls(matrix, [points, points, *exact], True)
 
         starts, members = find_stars(band.vertices, band.is_outer, band.nodes, len(scales))
-        patches, room, is_definite = factorised(matrix, starts, members, scales)
-        rounds = rounds_of(
+        blocks, room, is_definite = factorised(matrix, starts, members, scales)
+        colours = coloured(
             np.minimum.reduceat(lowest[members], starts[:-1]),
             np.maximum.reduceat(highest[members], starts[:-1]),
             np.diff(starts) ** 2,
         )
-        stars = in_rounds(
-            partial(relax_patches, matrix, patches, room), rounds, np.arange(len(starts))
+        stars = by_colours(
+            partial(relax_blocks, matrix, blocks, room), colours, np.arange(len(starts))
         )
         points = on_points(np.flatnonzero(np.bincount(members, minlength=len(scales)) == 0))
         return cls(matrix, [points, stars], is_definite)

@@ -115,7 +115,7 @@ def _write_residual(
 
 
 @kernel
-def survey(matrix: Matrix) -> tuple[Floats, Ints, Ints]:
+def diagonal_and_span(matrix: Matrix) -> tuple[Floats, Ints, Ints]:
     """Return each row's diagonal entry, and its lowest and highest column."""
     values, starts, columns, indptr, first = matrix
     count = len(indptr) - 1

@@ -1,4 +1,4 @@
-"""Exact solves on patches of *stars*. The star of a vertex has all nodes of its cut elements."""
+"""Exact solves on blocks of *stars*. The star of a vertex has all nodes of its cut elements."""
 
 import numpy as np
 
@@ -9,19 +9,19 @@ from cutdg._runtime.routines import inlined
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.solvers.multigrid.rows import Matrix, grouped, row_residual
 
-# Added to a patch's unit diagonal, so that single precision holds its inverse factor.
+# Added to a block's unit diagonal, so that single precision holds its inverse factor.
 _SHIFT = 1e-10
-# The most stars in a patch. Above order 3 there are fewer, or its factor would be too large.
+# The most stars in a block. Above order 3 there are fewer, or its factor would be too large.
 _STARS, _STARS_TIMES_SIZE = 4, 80
 
-# The patches' starts and rows, the starts of their factors and those, and each row's scale.
-Patches = tuple[Ints, Ints, Ints, Floats, Floats]
+# The blocks' starts and rows, the starts of their factors and those, and each row's scale.
+Blocks = tuple[Ints, Ints, Ints, Floats, Floats]
 
 
 def find_stars(vertices: Ints, is_outer: Mask, nodes: Ints, count: int) -> tuple[Ints, Ints]:
-    """Return the starts and the nodes, of the first ``count``, of the cut elements' patches.
+    """Return the starts and the nodes, of the first ``count``, of the cut elements' blocks.
 
-    Functions of low energy gather around the outer vertices, which no uncut element has. A patch
+    Functions of low energy gather around the outer vertices, which no uncut element has. A block
     joins the stars of a few of those, since it then takes fewer rows and reaches further.
     """
     is_centre = is_outer.copy()
@@ -61,15 +61,15 @@ def _clusters(vertices: Ints, starts: Ints, incidences: Ints, is_centre: Mask, m
 
 def factorised(
     matrix: Matrix, starts: Ints, members: Ints, scales: Floats
-) -> tuple[Patches, int, bool]:
-    """Also return the length of a vector that any patch fits into, and whether all are definite."""
+) -> tuple[Blocks, int, bool]:
+    """Also return the length of a vector that any block fits into, and whether all are definite."""
     sizes = np.diff(starts)
     padded_rows = (np.arange(sizes.max(initial=0) + 1) // WIDTH + 1) * WIDTH
     offsets = np.append(0, np.append(0, padded_rows.cumsum())[sizes].cumsum())
-    patches = starts, members, offsets, np.zeros(offsets[-1], dtype=np.float32), scales
+    blocks = starts, members, offsets, np.zeros(offsets[-1], dtype=np.float32), scales
     parts, room = chunks(len(sizes), offsets[-1] / max(len(sizes), 1) / 20), int(padded_rows[-1])
-    definite = thread_map(lambda p: _factorise(matrix, patches, room, p.start, p.stop), parts)
-    return patches, room, all(definite)
+    definite = thread_map(lambda p: _factorise(matrix, blocks, room, p.start, p.stop), parts)
+    return blocks, room, all(definite)
 
 
 @inlined
@@ -85,21 +85,21 @@ def _add_projection(rows: Floats, at: int, length: int, vector: Floats, out: Flo
 
 
 @kernel
-def relax_patches(
+def relax_blocks(
     matrix: Matrix,
-    patches: Patches,
+    blocks: Blocks,
     room: int,
     b: Floats,
     x: Floats,
     forwards: bool,
     chosen: Ints,
 ) -> None:
-    """A patch's scaled inverse is Rᵀ R. The lower triangle R has its rows padded to whole lanes."""
-    starts, members, offsets, factors, scales = patches
+    """A block's scaled inverse is Rᵀ R. The lower triangle R has its rows padded to whole lanes."""
+    starts, members, offsets, factors, scales = blocks
     residual, change = np.zeros(room), np.zeros(room)
     for step in range(len(chosen)):
-        patch = chosen[step if forwards else len(chosen) - 1 - step]
-        start, size, at = starts[patch], starts[patch + 1] - starts[patch], offsets[patch]
+        block = chosen[step if forwards else len(chosen) - 1 - step]
+        start, size, at = starts[block], starts[block + 1] - starts[block], offsets[block]
         for i in range(size):
             row = members[start + i]
             residual[i], change[i] = scales[row] * row_residual(matrix, b, x, row), 0.0
@@ -111,16 +111,16 @@ def relax_patches(
 
 
 @kernel
-def _factorise(matrix: Matrix, patches: Patches, room: int, start: int, stop: int) -> bool:
+def _factorise(matrix: Matrix, blocks: Blocks, room: int, start: int, stop: int) -> bool:
     """Each row of R is the next unit vector, made orthogonal to the others in the matrix."""
     values, places, columns, indptr, first = matrix
-    starts, members, offsets, factors, scales = patches
+    starts, members, offsets, factors, scales = blocks
     inverse, column, projection = np.zeros((room, room)), np.empty(room), np.empty(room)
     position = np.zeros(len(scales), dtype=np.int32)
-    for patch in range(start, stop):
-        at = offsets[patch]
-        for i in range(starts[patch + 1] - starts[patch]):
-            row = members[starts[patch] + i]
+    for block in range(start, stop):
+        at = offsets[block]
+        for i in range(starts[block + 1] - starts[block]):
+            row = members[starts[block] + i]
             position[row] = i + 1
             column[:], projection[:] = 0.0, 0.0
             for entry in range(indptr[row], indptr[row + 1]):
@@ -138,6 +138,6 @@ def _factorise(matrix: Matrix, patches: Patches, room: int, start: int, stop: in
                 inverse[i, j] = scale * projection[j]
                 factors[at + j] = inverse[i, j]
             at += (i // WIDTH + 1) * WIDTH
-        for member in range(starts[patch], starts[patch + 1]):
+        for member in range(starts[block], starts[block + 1]):
             position[members[member]] = 0
     return True
