@@ -11,6 +11,7 @@ from cutdg._runtime.arrays import Floats, Ints
 from cutdg.analysis.locating import SLACK, deepest, first_of_each, materials_in
 from cutdg.analysis.subtriangulation import Subtriangulation, subtriangulate
 from cutdg.assembly.space import BrokenSpace, by_side
+from cutdg.cut.cutters import choose_cutter
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field
 from cutdg.problem.domain import Domain
@@ -86,9 +87,8 @@ class DiscreteFunction:
         """Fill some elements with simplices. A stored solution has those of its cut ones only."""
         if isinstance(self.domain, Subtriangulation):
             return self.domain.of(elements)
-        return subtriangulate(
-            self.domain.layout, self.space.geometry, self._is_curved, elements, pieces
-        )
+        cutter = choose_cutter(self.domain)
+        return subtriangulate(cutter, self.space.geometry, self._is_curved, elements, pieces)
 
     def storable(self) -> Self:
         geometry, elements = self.space.geometry, self.space.elements

@@ -1,161 +1,140 @@
-"""Choose how to cut a mesh, resolve Γ in it, and warn of what that loses."""
+"""The two ways to cut cells, behind one interface, and the choice between them.
 
-import math
-from dataclasses import replace
+A cutter takes the cells that Γ may pass through, and divides them into `Fragments` of one material
+each. `LevelSetCutter` follows smooth functions to high order. `PolyhedralCutter` clips exactly by
+the triangles of a file. One cutter serves all the shapes of a problem, and `choose_cutter` alone
+decides which.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
-from cutdg._runtime.arrays import Floats, Ints, Mask
-from cutdg._runtime.notices import place, warn
+from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.ranks import Ranks
-from cutdg.cut.levelset.band import Band, Cutting
+from cutdg.cut.levelset.band import Cutting
+from cutdg.cut.levelset.dissection import Dissection
+from cutdg.cut.levelset.triangulation import straight_subcells
 from cutdg.cut.polyhedral.clipping import Clipping
-from cutdg.cut.polyhedral.faceting import REFINEMENT, clip_mesh, has_facets
-from cutdg.cut.resolve.branches import holds_one_branch
-from cutdg.cut.resolve.features import SMALL_RADIUS, Features, small_features
-from cutdg.cut.resolve.grading import graded
-from cutdg.cut.resolve.resolution import MAX_DEPTH, Accuracy, resolve
-from cutdg.cut.resolve.topology_check import is_misdrawn, is_too_fine
+from cutdg.cut.polyhedral.cones import simplices_of
+from cutdg.cut.polyhedral.faceting import REFINEMENT, clip_cells, clip_mesh
+from cutdg.cut.resolve.branches import grazed_cells
+from cutdg.cut.resolve.choice import choose_band, lost_beside_files
+from cutdg.cut.topology.elements import Elements, elements_of
+from cutdg.cut.topology.faces import Faces
 from cutdg.mesh.mesh import Mesh
-from cutdg.mesh.refine.bisection import Subdivision
+from cutdg.mesh.simplices import SimplexMesh
 from cutdg.problem.domain import Domain
-from cutdg.shapes.layout import UNDECIDED
-
-_NO_CELLS = np.empty(0, dtype=np.int64)
 
 
-def dissect(
-    domain: Domain, mesh: Mesh, ranks: Ranks
-) -> tuple[Mesh, Band | Clipping, bool, int, Ints]:
-    """Return the mesh, its band or its clipped cells, and `Cut`'s last three attributes."""
-    if domain.geometry != "linear" and has_facets(domain.layout):
-        misdrawn = _lost_beside_files(domain, mesh, ranks)
-        return *clip_mesh(domain.layout, mesh), True, 0, misdrawn
-    (band, misdrawn), unresolved = _linear_band(domain, mesh, ranks), 0
-    if band is None:
-        mesh, band, unresolved = _curved_band(domain, mesh, ranks)
-    mesh, band = _without_whole_cells(mesh, band)
-    return mesh, band, band.cutting.curved, unresolved, misdrawn
+@dataclass(frozen=True)
+class CutCells:
+    """What a cutter makes of a mesh.
 
-
-def _lost_beside_files(domain: Domain, mesh: Mesh, ranks: Ranks) -> Ints:
-    if all(level_set.is_plane or level_set.faceted for level_set in domain.layout.level_sets):
-        return _NO_CELLS
-    cutting = Cutting(mesh.background, domain.layout, domain.order, curved=False)
-    cells = Subdivision.of_cells(mesh.background, mesh.cells(mesh.materials == UNDECIDED))
-    fineness = REFINEMENT[domain.dimension]
-    too_fine = is_too_fine(cutting, cells, int(math.log2(fineness)), MAX_DEPTH[domain.dimension])
-    count, where = _count_cells(cells[too_fine], mesh, ranks)
-    if count:
-        warn(
-            f"beside a file, a formula is resolved to 1/{fineness} of a cell, which loses a thin "
-            f"feature in {_cells(count)}, such as near {where}; use more cells",
-            ranks,
-        )
-    return cells.cells[too_fine & mesh.owns(cells.cells)]
-
-
-def _linear_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Band | None, Ints]:
-    """Cut along the interpolants if they were asked for, or may be chosen and lose nothing.
-
-    Also return the owned cells in which they do lose something.
+    Attributes
+    ----------
+    mesh
+        The given mesh, or a finer one. Its undecided cells are those that were dissected.
+    dissection
+        Their ``fragments``, with the cutter's own record of each one's shape.
+    curved
+        Whether Γ is the shapes' own, rather than their interpolants'.
+    unresolved
+        In how many cells, on all ranks, curved geometry fell back to flat panels.
+    misdrawn
+        The owned cells in which a feature is known to be lost.
     """
-    if domain.geometry == "curved":
-        return None, _NO_CELLS
-    cutting = Cutting(mesh.background, domain.layout, domain.order, curved=False)
-    band = cutting.band(
-        Subdivision.of_cells(mesh.background, mesh.cells(mesh.materials == UNDECIDED))
-    )
-    if not domain.safeguards:
-        return band, _NO_CELLS
-    if domain.geometry == "auto":
-        meeting = _needs_curves(band)
-        if ranks.sum(bool(meeting.any())) or len(_features(band, mesh, ranks).radii):
-            return None, _NO_CELLS
-    misdrawn = is_misdrawn(band, Accuracy.of(domain).depth) | band.crossings.crowded
-    count, where = _count_cells(band.simplices[misdrawn], mesh, ranks)
-    if count and domain.geometry == "auto":
-        return None, _NO_CELLS
-    if count:
-        warn(
-            f"the linear geometry loses or joins thin features in {_cells(count)}, such as near "
-            f"{where}; leave out 'geometry: linear', or use more cells",
-            ranks,
-        )
-    return band, band.simplices.cells[misdrawn & mesh.owns(band.simplices.cells)]
+
+    mesh: Mesh
+    dissection: Dissection | Clipping
+    curved: bool
+    unresolved: int
+    misdrawn: Ints
 
 
-def _needs_curves(band: Band) -> Mask:
-    """Return where shapes meet or come close, or a condition ends on a curved line."""
-    layout, operands = band.cutting.layout, band.crossings.operands
-    is_curved = np.array([not level_set.is_plane for level_set in layout.level_sets], dtype=bool)
-    shapes, bent_edges = (
-        np.append(a, False)[operands]
-        for a in (layout.shapes, layout.markers & is_curved & ~layout.shapes)
-    )
-    return (shapes.sum(axis=1) > 1) | bent_edges.any(axis=1)
+@dataclass(frozen=True)
+class Cutter(ABC):
+    """A way to cut cells by the shapes of a ``domain``."""
+
+    domain: Domain
+
+    @property
+    @abstractmethod
+    def lattice_spacing(self) -> float | None:
+        """The spacing of a fixed lattice on which curved formulas are interpolated, if any."""
+
+    @abstractmethod
+    def dissect(self, mesh: Mesh, ranks: Ranks) -> CutCells:
+        """Divide the undecided cells into fragments, and warn of features that this loses."""
+
+    @abstractmethod
+    def undivided(self, mesh: Mesh, elements: Elements, faces: Faces, ranks: Ranks) -> Ints:
+        """Return the cells whose several pieces of a material should be one element after all."""
+
+    @abstractmethod
+    def triangulate(
+        self, mesh: SimplexMesh, elements: Elements, chosen: Ints, curved: bool, divisions: int
+    ) -> tuple[Floats, Ints, Ints]:
+        """Return straight simplices (n, d + 1, d) that fill the ``chosen`` cut elements, or more.
+
+        Pairs of a simplex's row and an element that may hold it follow, as two arrays. A
+        ``curved`` Γ is followed to about 1 / ``divisions`` of a cell, or better.
+        """
 
 
-def _curved_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, int]:
-    accuracy = Accuracy.of(domain)
-    band, failed = _resolved(domain, mesh, accuracy, ranks)
-    grades = domain.safeguards and not (domain.bodies or mesh.is_adaptive)
-    if grades and len((features := _features(band, mesh, ranks)).radii):
-        mesh, left = graded(mesh, features, domain.order, domain.layout.void, ranks)
-        band, failed = _resolved(domain, mesh, accuracy, ranks)
-        if len(left := np.concatenate(ranks.gather(left[:1]))):
-            small = SMALL_RADIUS[domain.dimension] * mesh.background.spacing.min()
-            cells = np.ceil(small / features.radii.min())
-            warn(
-                "holes or inclusions are smaller than the cells, and grading the mesh around them "
-                f"stopped at its limit of size, such as near {place(left[0])}; raise the order, or "
-                f"use up to {cells:.0f} times the cells along each axis",
-                ranks,
-            )
+class LevelSetCutter(Cutter):
+    """Cuts along formulas, callables and sampled images, or along any shape's interpolant."""
 
-    if len(failed) and all(level_set.is_smooth for level_set in domain.layout.level_sets):
-        # Where a smooth branch all but touches a face, a flat panel this small is as good as any.
-        is_tiny = failed.level >= accuracy.depth * domain.dimension
-        failed = failed[~(is_tiny & holds_one_branch(failed, domain.layout))]
-    count, where = _count_cells(failed, mesh, ranks)
-    if count:
-        warn(
-            f"Γ has a kink or is under-resolved in {_cells(count)}; after up to {accuracy.depth} "
-            f"subdivisions, the linear rule is used around it, such as near {where}; use more "
-            "cells, or write edges with min, max and abs of smooth formulas",
-            ranks,
-        )
-    return mesh, band, count
+    @property
+    def lattice_spacing(self) -> None:
+        return None
+
+    def dissect(self, mesh: Mesh, ranks: Ranks) -> CutCells:
+        mesh, band, unresolved, misdrawn = choose_band(self.domain, mesh, ranks)
+        return CutCells(mesh, Dissection.of(band), band.cutting.curved, unresolved, misdrawn)
+
+    def undivided(self, mesh: Mesh, elements: Elements, faces: Faces, ranks: Ranks) -> Ints:
+        if not ranks.sum(not elements.is_alone.all()):
+            return elements.cells[:0]
+        return grazed_cells(mesh, self.domain.layout, elements, faces, ranks)
+
+    def triangulate(
+        self, mesh: SimplexMesh, elements: Elements, chosen: Ints, curved: bool, divisions: int
+    ) -> tuple[Floats, Ints, Ints]:
+        cutting = Cutting(mesh, self.domain.layout, self.domain.order, curved)
+        cells = np.unique(elements.cells[chosen])
+        cells, materials, vertices = straight_subcells(cutting, cells, divisions)
+        return vertices, *elements.pieces_in(cells, materials)
 
 
-def _features(band: Band, mesh: Mesh, ranks: Ranks) -> Features:
-    return small_features(band, mesh.owns(band.simplices.cells), ranks)
+class PolyhedralCutter(Cutter):
+    """Clips by the triangles of surface files and segmentations."""
+
+    @property
+    def lattice_spacing(self) -> float:
+        return self.domain.spacing.min() / REFINEMENT[self.domain.dimension]
+
+    def dissect(self, mesh: Mesh, ranks: Ranks) -> CutCells:
+        misdrawn = lost_beside_files(self.domain, mesh, ranks)
+        mesh, clipping = clip_mesh(self.domain.layout, mesh)
+        return CutCells(mesh, clipping, curved=True, unresolved=0, misdrawn=misdrawn)
+
+    def undivided(self, mesh: Mesh, elements: Elements, faces: Faces, ranks: Ranks) -> Ints:
+        return elements.cells[:0]
+
+    def triangulate(
+        self, mesh: SimplexMesh, elements: Elements, chosen: Ints, curved: bool, divisions: int
+    ) -> tuple[Floats, Ints, Ints]:
+        clipping = clip_cells(self.domain.layout, mesh, np.unique(elements.cells[chosen]))
+        owners = elements_of(elements, clipping.fragments)
+        fragments, vertices = simplices_of(clipping, np.isin(owners, chosen))
+        return vertices, np.arange(len(vertices)), owners[fragments]
 
 
-def _resolved(
-    domain: Domain, mesh: Mesh, accuracy: Accuracy, ranks: Ranks
-) -> tuple[Band, Subdivision]:
-    cutting = Cutting(mesh.background, domain.layout, domain.order, curved=True)
-    cells = mesh.cells(mesh.materials == UNDECIDED)
-    return resolve(cutting, cells, accuracy, ranks.sum(int(mesh.owns(cells).sum())), ranks)
-
-
-def _without_whole_cells(mesh: Mesh, band: Band) -> tuple[Mesh, Band]:
-    """Decide the cells that Γ neither cuts nor runs along, which are most of a band."""
-    held, crossings = band.simplices.cells - mesh.first, band.crossings
-    materials = mesh.materials.copy()
-    materials[held] = crossings.table[:, 0]
-    materials[held[(crossings.counts > 0) | crossings.touched]] = UNDECIDED
-    return replace(mesh, materials=materials), band[materials[held] == UNDECIDED]
-
-
-def _count_cells(simplices: Subdivision, mesh: Mesh, ranks: Ranks) -> tuple[int, str]:
-    """Return how many cells on all ranks hold some simplices, and where the first one is."""
-    own = simplices[mesh.owns(simplices.cells)]
-    first: Floats = own.points[np.argsort(own.cells, kind="stable")[:1]].mean(axis=1)
-    centres = np.concatenate(ranks.gather(first))
-    return ranks.sum(len(np.unique(own.cells))), place(centres[0]) if len(centres) else ""
-
-
-def _cells(count: int) -> str:
-    return f"{count} cell{'s' * (count > 1)}"
+def choose_cutter(domain: Domain) -> Cutter:
+    """Clip if any shape has triangles of its own, unless the linear geometry was asked for."""
+    has_triangles = any(level_set.faceted for level_set in domain.layout.level_sets)
+    if has_triangles and domain.geometry != "linear":
+        return PolyhedralCutter(domain)
+    return LevelSetCutter(domain)

@@ -10,8 +10,8 @@ from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.atomic import atomic
 from cutdg._runtime.threads import chunks
 from cutdg.analysis.function import DiscreteFunction
-from cutdg.analysis.subtriangulation import lattice
 from cutdg.mesh.keys import row_keys
+from cutdg.mesh.refine.uniform import lattice
 from cutdg.mesh.simplices import determinant
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, singledispatch
 
 import numpy as np
 
@@ -11,15 +11,15 @@ from cutdg._runtime.notices import collected
 from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.cut.cut import Cut, cut
+from cutdg.cut.levelset.dissection import Dissection
 from cutdg.cut.polyhedral.clipping import Clipping
 from cutdg.cut.topology.adjacency import BOUNDARY, CUT_FACE, INTERFACE, ON_WALL
 from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.simplices import WALL, SimplexMesh, face_vertices
 from cutdg.problem.domain import Domain
 from cutdg.problem.limits import check_memory
-from cutdg.quadrature import clipped_rules
+from cutdg.quadrature import band_rules, clipped_rules
 from cutdg.quadrature.audit import audit_files
-from cutdg.quadrature.band_rules import adjacency_rule, rule_bytes, volume_rule
 from cutdg.quadrature.geometry import Geometry, local_faces, whole_face_rule
 from cutdg.quadrature.rule import Rule
 from cutdg.shapes.layout import UNDECIDED
@@ -38,7 +38,7 @@ def cut_mesh(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
     """Cut a mesh along the level sets."""
     with collected() as warnings:
         pieces = cut(domain, mesh, ranks)
-    rules = _rules(pieces, domain.order)
+    rules = _rules(pieces.dissection, domain.order)
     check_memory(rules.bytes, "the cut quadrature", ranks)
     background = pieces.mesh.background
     geometry = Geometry(
@@ -60,15 +60,28 @@ def cut_mesh(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
     return replace(geometry, warnings=(*mesh.warnings, *warnings, *audited))
 
 
-def _rules(pieces: Cut, order: int) -> _Rules:
-    parts = pieces.dissection
-    if isinstance(parts, Clipping):
-        return _Rules(
-            partial(clipped_rules.volume_rule, parts, order=order),
-            partial(clipped_rules.adjacency_rule, parts, order=order),
-            clipped_rules.rule_bytes(parts, order),
-        )
-    return _Rules(partial(volume_rule, parts), partial(adjacency_rule, parts), rule_bytes(parts))
+@singledispatch
+def _rules(dissection: object, order: int) -> _Rules:
+    """Each cutter has its own record of the fragments' shapes, and a module to integrate it."""
+    raise NotImplementedError(type(dissection))
+
+
+@_rules.register
+def _(dissection: Dissection, order: int) -> _Rules:
+    return _Rules(
+        partial(band_rules.volume_rule, dissection),
+        partial(band_rules.adjacency_rule, dissection),
+        band_rules.rule_bytes(dissection),
+    )
+
+
+@_rules.register
+def _(dissection: Clipping, order: int) -> _Rules:
+    return _Rules(
+        partial(clipped_rules.volume_rule, dissection, order=order),
+        partial(clipped_rules.adjacency_rule, dissection, order=order),
+        clipped_rules.rule_bytes(dissection, order),
+    )
 
 
 def _on_cut_cells(pieces: Cut, rules: _Rules) -> Rule:

@@ -9,7 +9,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints, across, take_rows
 from cutdg._runtime.threads import thread_map
 from cutdg.analysis.estimator.residuals import Residuals
-from cutdg.cut.polyhedral.faceting import REFINEMENT, has_facets
+from cutdg.cut.cutters import choose_cutter
 from cutdg.expressions.expression import evaluate
 from cutdg.expressions.field import Field
 from cutdg.forms.boundary import natural_data
@@ -94,7 +94,8 @@ def _steps_to_surface(residuals: Residuals, rule: Rule, h: Floats) -> Floats | N
     """Return Newton's step to the nearest zero set, up to h long; or none where Γ is exact."""
     layout, geometry = residuals.problem.domain.layout, residuals.space.geometry
     level_sets = [layout.level_sets[index] for index in np.flatnonzero(layout.shapes)]
-    is_followed = geometry.curved and not geometry.unresolved and not has_facets(layout)
+    on_lattice = choose_cutter(residuals.problem.domain).lattice_spacing is not None
+    is_followed = geometry.curved and not geometry.unresolved and not on_lattice
     if is_followed or all(s.is_plane or (s.faceted and geometry.curved) for s in level_sets):
         return None
     steps, shortest = np.zeros(rule.points.shape[::-1]), np.full(len(h), np.inf)
@@ -113,10 +114,8 @@ def _steps_to_surface(residuals: Residuals, rule: Rule, h: Floats) -> Floats | N
 
 def _wavelength(residuals: Residuals, h: Floats) -> Floats:
     """Return the length over which the integrated Γ leaves the true one and comes back."""
-    domain = residuals.problem.domain
-    if has_facets(domain.layout) and residuals.space.geometry.curved:
-        return np.full(len(h), domain.spacing.min() / REFINEMENT[domain.dimension])
-    return h
+    spacing = choose_cutter(residuals.problem.domain).lattice_spacing
+    return h if spacing is None else np.full(len(h), spacing)
 
 
 def _where_defined(fields: list[Field] | tuple[Field, ...], sides: Ints, points: Floats) -> Floats:

@@ -22,10 +22,6 @@ REFINEMENT = {2: 16, 3: 4}
 _CODES = MOST_MATERIALS + 1
 
 
-def has_facets(layout: Layout) -> bool:
-    return any(level_set.faceted for level_set in layout.level_sets)
-
-
 def clip_mesh(layout: Layout, mesh: Mesh) -> tuple[Mesh, Clipping]:
     """Clip the undecided cells, and decide those of them that no triangle touches."""
     cells = mesh.cells(mesh.materials == UNDECIDED)
