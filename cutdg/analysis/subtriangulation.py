@@ -1,4 +1,7 @@
-"""Straight simplices that fill the elements' physical parts, to draw them or to search them."""
+"""Straight simplices that fill the elements' physical parts, to draw them or to search them.
+
+A `Geometry` keeps quadrature rules and no shapes, so the cutter cuts the wanted cells again.
+"""
 
 from dataclasses import dataclass
 

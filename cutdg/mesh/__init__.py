@@ -1,1 +1,1 @@
-"""The background mesh, the level set at its vertices, and each rank's share of both."""
+"""The background mesh, the material of its cells away from Γ, and each rank's share of them."""

@@ -1,4 +1,10 @@
-"""Find the cubes of the box, or the cells of a list, that one material fills."""
+"""Cell classification: find the cubes of the box, or the cells of a list, that one material fills.
+
+Each level set is given a sign on a cell's bounding box, or none if it may vanish there. A formula's
+sign comes from interval arithmetic and a file's from its search tree. A callable has only its
+vertex values and their slopes to go by. The signs are combined in three-valued logic, so a cell may
+be decided although some are unknown. The other cells are `UNDECIDED`, and go to the cutter.
+"""
 
 import numpy as np
 

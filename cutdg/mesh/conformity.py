@@ -1,4 +1,9 @@
-"""Make a file's cells a conforming mesh, or say which of them prevent that."""
+"""Make a file's cells a conforming mesh, or say which of them prevent that.
+
+Coincident vertices are joined, and faces are matched by their vertices. A face without a match is
+a wall. Hanging nodes and overlaps also leave faces unmatched, so a point just beyond each wall is
+tested: it must lie in no cell.
+"""
 
 import numpy as np
 from scipy.spatial import KDTree

@@ -1,4 +1,9 @@
-"""The mesh stage: on one rank's part of the mesh, tell whole cells from those that Γ may cut."""
+"""The mesh stage: on one rank's part of the mesh, tell whole cells from those that Γ may cut.
+
+A `Domain` goes in and a `Mesh` comes out. Ranks get about equal numbers of elements: slabs along x
+of the implicit box, or stretches of a Hilbert curve through a listed mesh. Each also holds a halo
+of its neighbours' cells, as deep as the forms and the safeguards look.
+"""
 
 import math
 from dataclasses import dataclass, replace

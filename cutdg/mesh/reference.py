@@ -1,4 +1,8 @@
-"""Gauss rules and node lattices on reference simplices, in barycentric coordinates."""
+"""Gauss rules and node lattices on reference simplices, in barycentric coordinates.
+
+A simplex is a cone over one of its faces, so its rule is the product of the face's rule and a
+Gauss–Jacobi rule in the height (Stroud's conical product). All weights are positive.
+"""
 
 from functools import cache
 from itertools import product

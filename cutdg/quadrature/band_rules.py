@@ -1,4 +1,9 @@
-"""Quadrature on the fragments of a band, and on the adjacencies between them."""
+"""Quadrature for the level-set cutter: on a band's fragments, and on the facets between them.
+
+This gathers three kinds of rule into one. Simplices and faces that Γ does not cut get a plain Gauss
+rule, those with one level set get the rules of `cutdg.cut.levelset.sweeps`, and those with several
+get `subcell_rules`.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain

@@ -1,4 +1,8 @@
-"""Rules of degree 2k on the fragments and the adjacencies of a clipping."""
+"""Quadrature for the polyhedral cutter: on a clipping's fragments, and on the facets between them.
+
+The facets are traced anew for each batch of cells, since all of them at once would fill the memory.
+`polytope_rules` then lays rules of degree 2k on them, or on the cones over them.
+"""
 
 import math
 

@@ -1,7 +1,9 @@
 """Thin out positive rules: keep a few of their points, with new weights and the same moments.
 
-By Carathéodory's theorem, m moments need m points at most. Points are removed in clusters, half of
-them a round (Litterer and Lyons), so that the cost grows only linearly with their number.
+By Carathéodory's theorem, m moments need m points at most. Among more points, some change of the
+weights leaves all moments as they are, and it can be followed until one weight is zero. Doing that
+to the means of 2m clusters removes half of the points at once, so that the cost grows only linearly
+with their number. This is the recombination of Litterer and Lyons (2012).
 """
 
 from functools import cache

@@ -1,4 +1,9 @@
-"""The quadrature stage: cut a mesh, and lay rules on all that is not a whole cell or face."""
+"""The quadrature stage: cut a mesh, and lay rules on all that is not a whole cell or face.
+
+A `Mesh` goes in and a `Geometry` comes out. Rules are laid on the cutter's fragments and on the
+facets between them, and are then handed to the elements that those belong to. No later stage can
+tell from a rule which cutter made it.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

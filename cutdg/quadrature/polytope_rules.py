@@ -1,4 +1,9 @@
-"""Gauss rules on fans of polygons and on cones over them, thinned out piece by piece."""
+"""Gauss rules on polygons and on cones over them, compressed to a few points for each piece.
+
+Each polygon is divided into a fan of triangles, and each cone into the simplices over those. All
+get a rule of degree 2k. A cell that many triangles cut may then have thousands of points, so
+`compression` keeps at most two for each moment, with positive weights.
+"""
 
 import math
 from functools import cache

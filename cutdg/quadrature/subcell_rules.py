@@ -1,4 +1,9 @@
-"""Gauss rules on sub-cells, straight or curved."""
+"""Gauss rules on sub-cells, straight or curved.
+
+The reference simplex's rule is carried over by each sub-cell's isoparametric map. Jacobians keep
+their signs: a sliver that curving turns over gets negative weights, which cancel its overlap with
+its neighbours.
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""The cells around Γ, as simplices that are cut by no level set, by one, or by several."""
+"""The band: the simplices around Γ, which are cut by no level set, by one, or by several.
+
+`Cutting.band` takes cells, or the parts that bisection has made of them, and finds their level
+sets. The band then builds on demand a panel in each simplex with one level set, and the sub-cells
+of each with several. The first case is by far the more common, and needs fewer quadrature points.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -37,7 +42,7 @@ class Cutting:
         return Band(self, simplices, crossings, is_flat, known)
 
     def scheme(self, index: int | None = None) -> PanelScheme:
-        """Return how to cut along one level set, or without one how to integrate flat things."""
+        """Return the scheme for one level set's panels, or without one that for flat pieces."""
         level_set = None if index is None else self.layout.level_sets[index]
         bends = self.curved and level_set is not None and not level_set.is_plane
         return PanelScheme(self.order, self.mesh.dimension, level_set if bends else None)
@@ -45,9 +50,15 @@ class Cutting:
 
 @dataclass(frozen=True)
 class Band:
-    """Simplices with their crossings. Nothing is curved between vertices that are all ``flat``.
+    """Simplices with the level sets that cross them.
 
-    Panels that are ``known`` from other bands need not be placed again.
+    Attributes
+    ----------
+    flat
+        Marks the vertices around which Γ could not be resolved, (n, d + 1). Nothing is curved on an
+        edge, a face or a simplex whose vertices are all marked.
+    known
+        Panels from earlier bands, which need not be placed again.
     """
 
     cutting: Cutting
@@ -65,7 +76,7 @@ class Band:
 
     @property
     def along_first(self) -> Simplices:
-        """The simplices, with the values of their first level sets."""
+        """The simplices, each with the vertex values of the level set in its slot 0."""
         return Simplices(
             self.simplices.keys, self.simplices.points, self.crossings.values, self.flat
         )
@@ -104,7 +115,7 @@ class Band:
         return np.flatnonzero(self.crossings.counts > 1)
 
     def split(self) -> tuple[Parents, Subcells, Subcells]:
-        """Return `several` as parents, with their volumes and the facets on zero sets."""
+        """Return the rows in `several` as parents, their sub-cells, and the facets on zero sets."""
         rows = self.several
         crossings = self.crossings[rows]
         parents = self.parents(rows, crossings.operands)

@@ -1,4 +1,11 @@
-"""Look between the vertices of simplices for what their signs do not show."""
+"""Look between the vertices of simplices for parts of Γ that their signs do not show.
+
+A level set is sampled on each simplex's cubic lattice, and its interpolant is written in the
+Bernstein basis. A polynomial lies between its least and its greatest Bernstein coefficient, and so
+does each derivative (the convex hull property). That gives two tests for each simplex: whether the
+sign may change unseen, and whether the zero set may have more than one branch. The bounds hold for
+the interpolant only; a formula's interval bounds, where there are any, back them up.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,13 +22,13 @@ _DEGREE = 3
 
 
 def cubic_lattice(vertices: int) -> Floats:
-    """Return the barycentric coordinates of the samples, (samples, vertices)."""
+    """Return the barycentric coordinates of the sample points, (samples, vertices)."""
     return multi_indices(vertices, _DEGREE) / _DEGREE
 
 
 @cache
 def to_bernstein(vertices: int) -> Floats:
-    """The map from samples to coefficients. A polynomial lies within their range, on faces too."""
+    """Return the matrix that takes a row of samples to the interpolant's Bernstein coefficients."""
     powers = multi_indices(vertices, _DEGREE)
     orderings = [math.factorial(_DEGREE) / math.prod(map(math.factorial, p)) for p in powers]
     return np.linalg.inv(monomials(powers / _DEGREE, powers) * orderings).T.astype(float)
@@ -38,7 +45,7 @@ class BernsteinBounds:
     points, values
         Their vertices, and the level set there.
     samples
-        The level set at the samples.
+        The level set on the cubic lattice.
     """
 
     level_set: LevelSet
@@ -54,9 +61,9 @@ class BernsteinBounds:
         return cls(level_set, rows, points[rows], values[rows], samples)
 
     def hides_cap(self, depths: Floats) -> Mask:
-        """Return whether the sign may change between vertices that agree in sign.
+        """Return whether Γ may bulge through an edge or a face whose vertices agree in sign.
 
-        A cap must be deeper than this share of its simplex's size.
+        Such a *cap* counts only if it is deeper than ``depths``, as a share of the simplex's size.
         """
         size = self.points.shape[1]
         powers = multi_indices(size, _DEGREE)
@@ -84,12 +91,12 @@ class BernsteinBounds:
         coefficients = (self.samples / scale @ to_bernstein(size))[:, _raised(size)]
         turns = np.einsum("nav,nv->na", coefficients, rates).min(axis=1) <= 0
         if self.level_set.has_bounds:
-            # Where no sample meets Γ, it may lie between them; only bounds can rule that out.
+            # Where no sample meets Γ, it may lie between them; only interval bounds rule that out.
             blind = np.flatnonzero(~turns & (np.ptp(np.sign(self.samples), axis=1) == 0))
             lower, upper = self.points[blind].min(axis=1), self.points[blind].max(axis=1)
             turns[blind] = ~self.level_set.rises_within(lower, upper, direction[blind])
             return turns
-        # For want of bounds, trust that it changes between samples no faster than it does at them.
+        # Without interval bounds, trust it to change between samples no faster than at them.
         return turns & (np.abs(self.samples).min(axis=1) < np.ptp(self.samples, axis=1) / 2)
 
 

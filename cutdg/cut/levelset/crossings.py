@@ -1,6 +1,13 @@
 """Which level sets cut each simplex, and which material lies between them.
 
-A simplex numbers its level sets as *slots*. Bit s of a *code* is set where slot s is positive.
+The input is simplices and a `Layout`, which builds the materials from level sets by unions and
+intersections. A level set cuts a simplex if its sign differs among the vertices and the material
+depends on that sign. The output is a short list of such level sets for each simplex, and a truth
+table that gives the material for each combination of their signs.
+
+A place in that list is a *slot*. A combination of signs is a *code*, whose bit s is set where the
+level set in slot s is positive. For the lens max(φ₀, φ₁) < 0, a simplex at a tip has two slots, and
+only its code 0 is inside.
 """
 
 from dataclasses import dataclass, fields
@@ -52,7 +59,10 @@ class Crossings:
         return across(np.add, (self.operands != EMPTY).view(np.int8))
 
     def reaches(self, rows: Ints, local: Ints) -> tuple[Mask, Mask]:
-        """Return whether slot 0 is negative, and whether positive, at a vertex of some faces."""
+        """Return whether slot 0 is negative, and whether positive, at any vertex of some faces.
+
+        The faces are given by their simplices' ``rows`` and their ``local`` numbers.
+        """
         others = ~(1 << local.astype(np.uint8))
         below, above = (vertices[rows] & others != 0 for vertices in self._signed_vertices)
         return below, above
@@ -80,7 +90,12 @@ class Crossings:
 
 
 def cutting_order(layout: Layout) -> Ints:
-    """Return each level set's turn. Markers go first, or a settled sub-cell would escape them."""
+    """Return each level set's position in the order in which simplices are split.
+
+    Markers, the level sets that bound a boundary condition's part, come first. They decide no
+    material, and splitting stops once the material is known, so a later turn might never come.
+    Planes come before curved level sets, because splitting along them is exact.
+    """
     is_curved = np.array([not level_set.is_plane for level_set in layout.level_sets])
     return np.argsort(np.lexsort((is_curved, ~layout.markers)))
 
@@ -124,7 +139,10 @@ def vertex_signs(simplices: Subdivision, layout: Layout, values: Floats) -> Ints
 
 
 def mattering(simplices: Subdivision, layout: Layout, mesh: SimplexMesh, signs: Ints) -> Mask:
-    """Return which unknown signs decide a material, or a condition on the boundary."""
+    """Return which level sets must be cut along in each simplex, (level sets, n).
+
+    Those have an unknown sign, given as zero, that decides a material or a boundary condition.
+    """
     matters = layout.deciding(signs)
     if layout.markers.any():
         at_boundary = matters.any(axis=0) | simplices.on_wall(mesh).any(axis=1)

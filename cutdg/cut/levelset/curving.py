@@ -1,4 +1,10 @@
-"""Bend sub-cells onto the level sets that their edges and facets lie on."""
+"""Bend straight sub-cells onto the level sets that their edges and facets lie on.
+
+Each sub-cell becomes an isoparametric simplex: the image of the reference simplex under a
+polynomial map. Its Lagrange nodes are placed by rising dimension. Those of an edge, and then of a
+facet, are projected onto the level sets that hold it, and the nodes further inside follow by
+Lenoir's blending. The nodes of a facet depend on that facet alone, so neighbours meet exactly.
+"""
 
 import numpy as np
 

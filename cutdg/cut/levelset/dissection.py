@@ -1,7 +1,9 @@
-"""The fragments of a band of simplices, and the facets at which they touch.
+"""The fragments of a band of simplices, and the facets across which they are adjacent.
 
-A fragment is the part of one simplex that has one code. It is convex where the level sets are
-planes, and bisection has made it connected where they are not.
+A fragment is the part of one simplex that has one code, that is, one sign of each level set. It is
+convex where the level sets are planes, and bisection has made it connected where they are not. Two
+fragments meet either on a zero set within a simplex, or on a face between two simplices. A face is
+split by the level sets of both, so that each of its parts has one fragment on either side.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,10 @@
-"""Place the nodes of Γ's panel in each cut simplex.
+"""Place the nodes of the *panel*, the polynomial piece of Γ, in each simplex with one level set.
+
+The input is simplices of one `Pattern`, and the output is their nodes' barycentric coordinates.
+Corners are the roots of φ on the edges. The nodes on each face come next, and the interior ones
+last. Each starts where blending of the earlier nodes puts it, and moves to a root of φ along one
+direction. This is the reconstruction of a zero set by higher-order surface elements, as in Fries
+and Omerović (2016).
 
 A node on a face depends on that face alone, so neighbouring panels meet without a gap, and the
 divergence theorem holds exactly on the domain that they bound.

@@ -1,4 +1,10 @@
-"""Simplices that several level sets cut, and how points are placed on those level sets."""
+"""Parent simplices, which several level sets cut, and how points are placed on those level sets.
+
+Sub-cells ask their parent for a level set's values, for its root on an edge, and for the projection
+of a point onto the intersection of several zero sets. The projection is a damped Gauss–Newton
+iteration. A point on a face or an edge of the parent moves only within it, so that the parent next
+door finds the same point.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,7 +28,7 @@ _DAMPING = 1e-9
 
 @dataclass(frozen=True)
 class Parents:
-    """The simplices that sub-cells are cut from.
+    """The parent simplices, which sub-cells are cut from.
 
     A set of a simplex's vertices, or of its slots, is a number with one bit for each. A point's
     *carrier* is the set of vertices that span the smallest face which holds it.

@@ -1,4 +1,8 @@
-"""Find where a level set vanishes on many segments at once."""
+"""Find where a level set vanishes on many segments at once.
+
+All segments take one step of a bracketing method together, so that φ is called once a step, on an
+array. Those that have converged drop out.
+"""
 
 from collections.abc import Callable
 

@@ -1,6 +1,11 @@
 """Split simplices along one level set after another, into *sub-cells* that none of them crosses.
 
-How a face splits depends on that face alone, so the sub-cells of neighbours fit together.
+Parent simplices go in. Straight simplices come out, each with its sign of every level set, and so
+do the facets between them that lie on zero sets. One step is that of marching tetrahedra: find the
+root on each edge whose ends differ in sign, and triangulate the two sides and the cut between them.
+All three are products of simplices, or such a product with a face collapsed, and get the staircase
+triangulation. The order of the vertices fixes it, and is the same in every simplex that has them,
+so the sub-cells of neighbours fit together.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,6 +1,7 @@
 """Kernels that map Gauss rules onto panels, and onto the pieces on either side of them.
 
-Vectors have three parts in any dimension, of which the spare ones are zero.
+The maps are those of `pattern`. A *jet* is a map's value at one point, followed by its derivatives.
+Vectors have three components in any dimension, of which the spare ones are zero.
 """
 
 import numpy as np

@@ -1,4 +1,11 @@
-"""Simplices that one level set cuts: their panels, and what rays sweep out to either side."""
+"""Quadrature in simplices that one level set cuts: on their panels, and on either side of them.
+
+Panels go in, and points and weights come out. A Gauss rule in the panel's parameters ξ integrates
+over the panel X(ξ). Its product with a Gauss rule in s integrates over one side, through the map
+B(ξ) + s (X(ξ) − B(ξ)) with B(ξ) among that side's vertices. This is the blending map of Gordon and
+Hall; where the side has one vertex, it collapses as Duffy's does. The map is a polynomial, so with
+enough points the rule is exact on the discrete domain.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -23,7 +30,10 @@ _BULGES = (1e-3, 8e-3, 0.05)
 
 @dataclass(frozen=True)
 class PanelScheme:
-    """How to cut for elements of some order: along ``level_set``, or its linear interpolant."""
+    """The panels' degree and their numbers of Gauss points, for elements of some ``order``.
+
+    Without a ``level_set``, the panels are flat and follow the linear interpolant.
+    """
 
     order: int
     dimension: int
@@ -98,7 +108,10 @@ class Panels:
         return cls(scheme, shape, rows, order, simplices, nodes)
 
     def sweeps(self, chosen: Mask, face: int | None = None) -> Iterator[tuple[Ints, "Sweeps"]]:
-        """Group some simplices, or one face of each, by their number of points; also say which."""
+        """Group the ``chosen`` simplices, or one ``face`` of each, by their number of Gauss points.
+
+        Yield each group's positions among these panels, and its `Sweeps`.
+        """
         if not len(found := np.flatnonzero(chosen)):
             return
         shape, vertices, nodes = self.shape, self.simplices.points, self.nodes

@@ -1,4 +1,13 @@
-"""Cut cells exactly by triangles, or in 2D by segments, into connected fragments."""
+"""Cut cells exactly by triangles, or in 2D by segments, into connected fragments.
+
+Cells and surfaces go in, and a `Clipping` comes out. A binary space partition divides each cell
+into convex polytopes that no triangle passes through, so one point in each tells its material. The
+fragments are the connected components of polytopes that have one material and share a facet.
+
+A file's coordinates are rounded, so triangles that should meet may overlap or leave a crack. A
+facet narrower than the file's precision therefore joins nothing, and a fragment thinner than that
+is absorbed by a neighbour.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -148,7 +157,10 @@ def _face_keys(
 def _join_polytopes(
     trees: Partition, rows: Ints, tolerance: float, material_at: Callable[[Floats], Ints]
 ) -> tuple[Ints, Fragments]:
-    """Return each polytope's fragment in consecutive cells, and those with inner adjacencies."""
+    """Join the polytopes of consecutive cells. Return each one's fragment, and the fragments.
+
+    Their adjacencies are only those inside the cells.
+    """
     facets = own_facets(trees, rows)
     cells = trees.cells[rows].repeat(trees.nodes[rows + 1] - trees.nodes[rows] + 1)
     first = trees.nodes[rows[0]] + rows[0] if len(rows) else 0

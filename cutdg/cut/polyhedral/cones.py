@@ -1,4 +1,9 @@
-"""Fill polytopes with cones, each from one of a polytope's vertices to one of its facets."""
+"""Fill the polytopes of a clipping with cones, for quadrature and for output.
+
+A convex polytope is the union of the cones from one of its vertices to its facets. With each facet
+divided into a fan of triangles, the cones are simplices. Those over the apex's own facets are flat,
+and are dropped later.
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""Cut by files' own triangles. The formulas beside them are given triangles too."""
+"""Give every shape of a problem triangles, and clip a mesh by all of them.
+
+A file brings its own. A formula beside it is replaced by the zero set of its linear interpolant on
+a lattice finer than the mesh (marching tetrahedra), which is exact for a plane. A point's side is
+then judged by the same interpolant, so that materials change only across triangles.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,4 +1,10 @@
-"""The polygons in which the polytopes of a partition touch each other and their cells' faces."""
+"""The facets of a partition: the polygons in which its polytopes touch each other or a cell's face.
+
+A partition stores planes, and no polytope's vertices. Each facet lies in a node's plane or in a
+face of the cell. So that plane is clipped to the node's region, and the polygon is pushed down the
+trees on its two sides, split by each plane that it meets. Every part that reaches two leaves is a
+facet between their polytopes. This is the usual way to recover adjacency from such a tree.
+"""
 
 from dataclasses import dataclass
 

@@ -1,5 +1,9 @@
 """Divide cells into convex polytopes that no triangle passes through.
 
+Each cell gets a binary space partition (Fuchs, Kedem and Naylor, 1980): a tree whose nodes are
+planes and whose leaves are the polytopes. A search tree of each surface gives the triangles near a
+cell, and `splitting` grows the cell's tree from them.
+
 Coordinates are in units of the mesh's spacing, from the box's lower corner.
 """
 

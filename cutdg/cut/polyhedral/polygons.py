@@ -1,7 +1,8 @@
-"""Split convex polygons by planes, in kernels.
+"""Split convex polygons by planes, in kernels, as Sutherland and Hodgman's clipping does.
 
-A polygon is a run of rows in a pool of points. In 2D it is a segment, and z is zero. A plane is a
-unit normal and an offset; *below* it, normal · x < offset.
+A polygon is ``count`` consecutive rows, from ``start`` on, in a ``pool`` of points. In 2D it is a
+segment, and z is zero. A plane is a unit normal and an offset; *below* it, normal · x < offset. A
+vertex within a tolerance of the plane counts as lying in it, and goes to both sides.
 """
 
 import numpy as np
@@ -84,7 +85,11 @@ def centre(pool: Floats, start: int, count: int) -> Vector:
 
 @routine
 def breadth(pool: Floats, start: int, count: int) -> float:
-    """Return what a polygon's measure is about its least width times: its reach, or else one."""
+    """Return the length by which to divide a polygon's measure to estimate its least width.
+
+    That is the greatest distance from its first vertex, which is between half its diameter and all
+    of it. A segment's measure is its width already, so it gets 1.
+    """
     squared = 1e-200
     for index in range(start + 1, start + count):
         offset = minus(row(pool, index), row(pool, start))

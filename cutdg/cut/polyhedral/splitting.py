@@ -1,7 +1,8 @@
-"""The kernel that grows each cell's tree of planes.
+"""The kernel that grows each cell's binary space partition.
 
-A leaf is split by the plane of the largest triangle in it, and the other triangles go down to the
-sides that they reach.
+The triangles are first clipped to the cell. A region is split by the plane of the largest polygon
+in it, and the other polygons go down to the sides that they reach. A region with none left is a
+leaf. The planes are the triangles' own (an auto-partition), except where a crowd is halved.
 """
 
 import numpy as np
@@ -45,8 +46,12 @@ def grow_trees(
     touched: Mask,
     sizes: Ints,
 ) -> int:
-    """A row of ``pieces`` is a polygon's start, length and triangle; one of ``pending`` is a run of
-    pieces and the place, 2 node + side, that their tree goes to. References are cell by cell."""
+    """Write the cells' trees, and return their number of nodes, or `FULL`.
+
+    A row of ``pieces`` is a polygon's start, length and triangle. The stack ``pending`` holds runs
+    of pieces, each with the place, 2 node + side, that its tree goes to. Nodes and leaves are
+    numbered from zero in each cell.
+    """
     used = 0
     for cell in range(len(spans)):
         top = count = 0

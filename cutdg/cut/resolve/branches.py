@@ -1,7 +1,9 @@
 """Find the cells in which one smooth branch of Γ parts a material only by grazing an edge.
 
-The slivers on either side of such a cap are one body, and lie under one branch. The paper gives
-them one polynomial, and so do we.
+Where Γ bulges just through an edge, it leaves a sliver at either end. The two are separate pieces
+of their cell, but not the banks of a gap. The paper gives them one polynomial, and so do we. Such a
+cell is known by two signs: its pieces are joined through the cells nearby, and Bernstein bounds
+show that it holds a single branch of one zero set.
 """
 
 import numpy as np
@@ -35,6 +37,7 @@ def grazed_cells(
 
 
 def holds_one_branch(simplices: Subdivision, layout: Layout) -> Mask:
+    """Return where one level set alone decides the material, and its zero set is one branch."""
     values = vertex_values(simplices, layout)
     signs, turns = vertex_signs(simplices, layout, values), np.zeros(values.shape[:2], dtype=bool)
     for index, level_set in enumerate(layout.level_sets):

@@ -1,4 +1,10 @@
-"""Find holes and inclusions that are about as small as a cell, in two directions or in three."""
+"""Find holes and inclusions that are about as small as a cell: wires, and in 3D also grains.
+
+A band goes in, and the features' centres and radii come out. The test is a heuristic that casts
+rays. From a point of Γ in each cut simplex, a ray runs along the normal until it leaves the
+material, which gives a diameter. If that is small, circles are drawn around the ray's middle. A
+layer crosses all of them, a wire misses those across its axis, and a grain misses all.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,7 +1,9 @@
 """Grade the mesh around holes and inclusions that are about as small as its cells.
 
 Around a wire or a grain of radius R the solution varies like log r or 1 / r, over distances like
-R. Polynomials on larger cells miss that, however well the geometry is integrated.
+R. Polynomials on larger cells miss that, however well the geometry is integrated. So cells are
+bisected until their size is a fixed share of max(r, R): a geometric grading, chosen a priori. This
+adds unknowns, which the bisection in `resolution` does not.
 """
 
 import math

@@ -1,4 +1,10 @@
-"""Bisect the band until curved panels resolve Γ; flatten them where it stays unresolved."""
+"""Bisect the cells near Γ until curved panels resolve it; flatten them where it stays unresolved.
+
+Cells go in, and a `Band` of smaller simplices comes out. Those serve the quadrature only, and add
+no unknowns. A simplex is bisected if Bernstein bounds allow a part of Γ that its vertices do not
+show, if its panel or its sub-cells fold over or lie too far from Γ, or if it has too many level
+sets. This is adaptive subdivision with a first-order fallback, as in Saye's quadrature (2015).
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,10 @@
-"""Find where the level sets' linear interpolants lose a piece of material, or join two."""
+"""Find where the level sets' linear interpolants lose a piece of material, or join two.
+
+Simplices go in, and a mark on each one that is drawn wrongly comes out. The search is by branch and
+bound. Most simplices pass at once, because the level set is monotone in them (`bernstein`). The
+others are halved again and again, and the doubtful halves are kept, until one shows a sign or a
+branch of the zero set that the interpolant lacks.
+"""
 
 import itertools
 
@@ -109,7 +115,7 @@ def _disagrees(
         if not len(rows) or len(rows) > MOST_SEARCHED_SIMPLICES:
             break
         parts, origins = _halves(parts, origins, rows, spacing)
-    else:  # bounds still allow a speck, in a cell where the interpolant has nothing
+    else:  # interval bounds still allow a speck, in a cell where the interpolant has nothing
         has_pole = level_set.has_pole_within(parts.points.min(axis=1), parts.points.max(axis=1))
         unsure = np.setdiff1d(origins, origins[has_pole])
         found[unsure] |= level_set.has_bounds & ~_changes_sign(values[unsure])
@@ -119,8 +125,8 @@ def _disagrees(
 def _is_suspect(bernstein: BernsteinBounds) -> Mask:
     """Return where the level set may turn back.
 
-    What samples see and vertices do not is a cap only if bounds say so: a cubic takes the cone
-    around a wire for a slope.
+    What samples see and vertices do not is a cap only if interval bounds say so: a cubic takes the
+    cone around a wire for a slope.
     """
     suspect = bernstein.may_turn_back()
     if bernstein.level_set.has_bounds:
@@ -133,7 +139,7 @@ def _is_suspect(bernstein: BernsteinBounds) -> Mask:
 
 
 def _comes_near(bernstein: BernsteinBounds) -> Mask:
-    """Return where a level set that has no bounds could reach zero between its samples."""
+    """Return where a level set without interval bounds could reach zero between its samples."""
     reaches = np.abs(bernstein.samples).min(axis=1) < np.ptp(bernstein.samples, axis=1) / 2
     return reaches & (not bernstein.level_set.has_bounds)
 

@@ -1,4 +1,10 @@
-"""What each adjacency between fragments is to the elements: a face, a wall, or a part of Γ."""
+"""What each adjacency between fragments is to the elements: a face, a wall, or a part of Γ.
+
+The two sides decide. Within one element it is nothing, and between two elements of one material it
+is a face. Between two materials it is the interface, and against the void the boundary. A face is
+whole if all adjacencies between its two cells join the same two elements; it then needs no cut
+quadrature.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,10 @@
-"""Join fragments into elements: the connected pieces of one material in one cell."""
+"""Join fragments into elements: the connected pieces of one material in one cell.
+
+The pieces are the connected components of the graph of fragments that are adjacent within a cell.
+Each gets its own polynomial, so that the two banks of a gap are not coupled. This is how Hansbo and
+Hansbo (2004) double the unknowns of a cell that a crack divides. Cells that one material fills are
+elements as they are.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,10 @@
-"""The faces across which elements of one material are coupled."""
+"""The faces across which elements of one material are coupled.
+
+Elements that touch share a *physical* face, which carries the interior penalty terms. The paper's
+ghost penalty also acts on faces of the active mesh that lie wholly outside the material. Across a
+narrow gap such a face would conduct. With the safeguards it is therefore kept only if a short walk
+over physical faces joins its two elements.
+"""
 
 from dataclasses import dataclass, fields
 from functools import partial

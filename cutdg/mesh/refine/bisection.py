@@ -1,4 +1,10 @@
-"""Conforming bisection, which serves both the geometry within cells and a finer mesh."""
+"""Conforming bisection, which serves both the geometry within cells and a finer mesh.
+
+Marked simplices are halved at their longest edges. That leaves vertices hanging on their
+neighbours' edges, so those are halved in turn until none hangs (Rivara's longest-edge bisection). A
+midpoint's key is a hash of its edge's keys, so a hanging vertex is found by looking up keys, with
+no table of neighbours.
+"""
 
 from dataclasses import dataclass, fields, replace
 from itertools import combinations

@@ -1,1 +1,1 @@
-"""The preconditioner's levels and smoothers."""
+"""The preconditioner's levels and smoothers. Start at `hierarchy`."""

@@ -1,4 +1,9 @@
-"""Run a Gauss–Seidel sweep on several threads, in colours of lists that do not meet."""
+"""Run a Gauss–Seidel sweep on several threads, by multicolour ordering.
+
+The rows, or blocks of rows, are sorted into lists, and the lists into three colours. Lists of one
+colour touch different unknowns, so threads can sweep them at once. The colours follow one another.
+The result is that of a serial sweep in this order, whichever thread is the faster.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,7 +18,7 @@ Step = Callable[[Floats, Floats, bool], None]
 
 
 def by_colours(work: Callable[..., None], colours: list[list[Ints]], items: Ints) -> Step:
-    """The lists in a colour do not meet, and so get a thread each."""
+    """Return the sweep that does ``work`` on each list of ``items``, one colour after another."""
     colours = [[items[own] for own in lists if len(own)] for lists in colours]
 
     def step(b: Floats, x: Floats, forwards: bool) -> None:
@@ -24,10 +29,11 @@ def by_colours(work: Callable[..., None], colours: list[list[Ints]], items: Ints
 
 
 def coloured(lowest: Ints, highest: Ints, work: Ints) -> list[list[Ints]]:
-    """Share out items that touch the columns in some ranges.
+    """Return each colour's lists of items. Item i touches columns ``lowest[i]`` to ``highest[i]``.
 
-    Of twice as many slabs as threads, one colour has the even ones and the next the odd ones. A
-    last colour has the items that reach beyond the middle of a neighbouring slab.
+    The columns are cut into twice as many slabs as there are threads, with equal ``work`` in each.
+    The even slabs have one colour and the odd ones the next. The last colour is a single list, of
+    the items that reach beyond the middle of a neighbouring slab.
     """
     parts = len(slabs(len(work), 4 * work.sum()))
     if parts == 1:

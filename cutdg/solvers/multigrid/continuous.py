@@ -1,7 +1,8 @@
 """Number the nodes of the continuous subspace of V_h, over all ranks.
 
-Nodes are joined across faces only. Parts of an active mesh that merely touch at a vertex or an edge
-are not coupled by the forms, so the coarse space must not couple them either.
+The unknowns that lie at one place on the two sides of a face are joined, by union–find, and each
+class is a node. Parts of an active mesh that merely touch at a vertex or an edge thus stay apart.
+The forms do not couple them, so the coarse space must not couple them either.
 """
 
 from dataclasses import dataclass

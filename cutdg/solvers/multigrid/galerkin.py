@@ -1,4 +1,9 @@
-"""The matrix of a continuous space: the sum of the rows and columns of all unknowns at a node."""
+"""The Galerkin matrix Pᵀ A P of a continuous subspace, from the block matrix A of V_h.
+
+P copies a node's value to all the unknowns at that node, so the product only adds up rows and
+columns of A. It is formed row by row in a dense accumulator, as in Gustavson's sparse product. Away
+from Γ a box's rows repeat, and equal ones share their values.
+"""
 
 from dataclasses import replace
 

@@ -1,7 +1,10 @@
 """The preconditioner: one multigrid cycle through V_h, continuous P_k and continuous P1.
 
-The penalties make every discontinuous function expensive, so block Gauss–Seidel damps those well.
-What it leaves is continuous. On P1 that is an ordinary algebraic multigrid problem.
+An assembled system goes in, and a symmetric approximation of A⁻¹ comes out. The penalties give
+every jump a high energy, so block Gauss–Seidel damps the discontinuous part of the error well. What
+it leaves is nearly continuous, and on P1 that is an ordinary problem for algebraic multigrid. A
+continuous coarse space for interior penalty methods is that of Dobrev, Lazarov, Vassilevski and
+Zikatanov (2006).
 """
 
 from collections.abc import Callable

@@ -1,8 +1,9 @@
 """The smoother on continuous P_k: Gauss–Seidel on each node, and a solve on the cut elements.
 
-Above order 1 the cut elements hold functions of very low energy. Beside a resolved Γ those reach
-over a few cells, and solving on small *blocks* of cut elements in turn removes
-them. In thin bodies and stretched cells they reach far, and take a solve on the whole *band*.
+Above order 1 the cut elements hold functions of very low energy, which neither a sweep over single
+nodes nor P1 removes. Beside a resolved Γ they reach over a few cells, and exact solves on small
+overlapping *blocks* remove them (`stars`). In thin bodies and stretched cells they reach far, and
+take one sparse direct solve on the nodes of all cut elements, the *band*.
 """
 
 from collections.abc import Callable

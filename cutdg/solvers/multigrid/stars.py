@@ -1,4 +1,9 @@
-"""Exact solves on blocks of *stars*. The star of a vertex has all nodes of its cut elements."""
+"""Exact solves on overlapping blocks of unknowns: a multiplicative Schwarz smoother.
+
+The *star* of a vertex is here the set of nodes of the cut elements around it, and a *block* is the
+union of a few neighbouring stars. The matrix of each block is factorised once. A sweep takes the
+blocks in turn, and corrects each so that its own residual vanishes.
+"""
 
 import numpy as np
 
@@ -19,10 +24,14 @@ Blocks = tuple[Ints, Ints, Ints, Floats, Floats]
 
 
 def find_stars(vertices: Ints, is_outer: Mask, nodes: Ints, count: int) -> tuple[Ints, Ints]:
-    """Return the starts and the nodes, of the first ``count``, of the cut elements' blocks.
+    """Return the blocks as ``starts, members``: block i is ``members[starts[i]:starts[i + 1]]``.
 
-    Functions of low energy gather around the outer vertices, which no uncut element has. A block
-    joins the stars of a few of those, since it then takes fewer rows and reaches further.
+    ``vertices`` and ``nodes`` have a row for each cut element. Only the nodes from 0 to ``count``
+    are this rank's, and become members.
+
+    Functions of low energy gather around the outer vertices, which no uncut element has. Those are
+    the stars' centres, and so are all vertices of an element that has no outer one. A block joins a
+    few stars, since it then reaches further and has fewer rows than they have apart.
     """
     is_centre = is_outer.copy()
     is_centre[vertices[~is_outer[vertices].any(axis=1)]] = True
@@ -40,7 +49,11 @@ def find_stars(vertices: Ints, is_outer: Mask, nodes: Ints, count: int) -> tuple
 
 @kernel
 def _clusters(vertices: Ints, starts: Ints, incidences: Ints, is_centre: Mask, most: int) -> Ints:
-    """Give each centre that is left, and the nearest others that are, its number; the rest −1."""
+    """Group the centres greedily, up to ``most`` in a cluster. Label each by its cluster's first.
+
+    A cluster grows by the free centre that shares the most elements with its members. A vertex that
+    is no centre gets −1.
+    """
     clusters, shared = np.full(len(is_centre), -1), np.zeros(len(is_centre), dtype=np.int64)
     size, members = vertices.shape[1], np.empty(most, dtype=np.int64)
     for root in range(len(is_centre)):
@@ -62,7 +75,11 @@ def _clusters(vertices: Ints, starts: Ints, incidences: Ints, is_centre: Mask, m
 def factorised(
     matrix: Matrix, starts: Ints, members: Ints, scales: Floats
 ) -> tuple[Blocks, int, bool]:
-    """Also return the length of a vector that any block fits into, and whether all are definite."""
+    """Factorise the matrix of each block, with rows and columns multiplied by ``scales``.
+
+    Return the blocks with their inverse factors, the length of a work vector that holds any of
+    them, and whether all are positive definite.
+    """
     sizes = np.diff(starts)
     padded_rows = (np.arange(sizes.max(initial=0) + 1) // WIDTH + 1) * WIDTH
     offsets = np.append(0, np.append(0, padded_rows.cumsum())[sizes].cumsum())
@@ -94,7 +111,11 @@ def relax_blocks(
     forwards: bool,
     chosen: Ints,
 ) -> None:
-    """A block's scaled inverse is Rᵀ R. The lower triangle R has its rows padded to whole lanes."""
+    """Solve on each of the ``chosen`` blocks in turn, and add the corrections to x.
+
+    The inverse of a block's scaled matrix is Rᵀ R. R is lower triangular, and its rows are padded
+    to a multiple of the SIMD width.
+    """
     starts, members, offsets, factors, scales = blocks
     residual, change = np.zeros(room), np.zeros(room)
     for step in range(len(chosen)):
@@ -112,7 +133,11 @@ def relax_blocks(
 
 @kernel
 def _factorise(matrix: Matrix, blocks: Blocks, room: int, start: int, stop: int) -> bool:
-    """Each row of R is the next unit vector, made orthogonal to the others in the matrix."""
+    """Write R = L⁻¹ for each block's scaled matrix L Lᵀ. Return whether all are definite.
+
+    The rows of R are the unit vectors, made orthonormal in the matrix's inner product by
+    Gram–Schmidt.
+    """
     values, places, columns, indptr, first = matrix
     starts, members, offsets, factors, scales = blocks
     inverse, column, projection = np.zeros((room, room)), np.empty(room), np.empty(room)
