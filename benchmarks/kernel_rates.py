@@ -105,7 +105,7 @@ def _solving(system: System) -> Work:
     return [
         *work,
         ("continuous residual", lambda: relaxation.residual(b, u), traffic, 2 * entries),
-        ("sweep with patches", lambda: relaxation.sweep(b, u, True), traffic, 2 * entries),
+        ("sweep with stars", lambda: relaxation.sweep(b, u, True), traffic, 2 * entries),
     ]
 
 

@@ -7,8 +7,8 @@ LEFT_TO_RIGHT = [
     {"kind": "dirichlet", "where": "x == 1", "value": 1},
     "neumann",
 ]
-# Distances from a sheet that parts the wall x = 0 from the wall x = 1.
-SHEETS = {
+# Distances from a surface that parts the wall x = 0 from the wall x = 1.
+SURFACES = {
     "straight": (2, "(x - 0.515625)"),
     "oblique": (2, "(0.96*(x - 0.5) + 0.28*(y - 0.5))"),
     "curved": (2, "(hypot(x + 0.3, y - 0.45) - 0.85)"),
@@ -26,8 +26,8 @@ def radius(dimension, centre=(0.515625, 0.515625, 0.51)):
     return f"sqrt({' + '.join(squares)})"
 
 
-def gap(sheet, width, order):
-    dimension, distance = SHEETS[sheet]
+def gap(surface, width, order):
+    dimension, distance = SURFACES[surface]
     level_set = f"{width / 2} - abs({distance})"
     return box(dimension, level_set=level_set, order=order, boundary=LEFT_TO_RIGHT), 0
 
@@ -39,10 +39,10 @@ def two_bodies(dimension, direction):
     return box(dimension, level_set=f"min({left}, {right}) - 0.2", order=2, boundary=held), 0
 
 
-def flat_layer(sheet):
+def flat_layer(surface):
     """The flux is one, and the layer takes a twentieth of the box over the normal's x."""
-    dimension, distance = SHEETS[sheet]
-    share = 0.05 / {"straight": 1, "oblique": 0.96, "oblique 3D": 8 / 9}[sheet]
+    dimension, distance = SURFACES[surface]
+    share = 0.05 / {"straight": 1, "oblique": 0.96, "oblique 3D": 8 / 9}[surface]
     u = f"{distance} + (1e4 - 1)*max(-0.025, min({distance}, 0.025))"
     keys = box(dimension, level_set=f"abs({distance}) - 0.025", kappa=[1e-4, 1], order=2)
     return keys | {"dirichlet": u}, share * 1e4 + 1 - share
@@ -77,15 +77,18 @@ def grain():
 _OBLIQUE_AXIS = "hypot(0.96*(x - 0.5) - 0.28*(z - 0.5), y - 0.49)"
 # The keys but for `cells`, and the right energy.
 CASES = {
-    **{f"gap, {sheet}": gap(sheet, 0.05, 2) for sheet in SHEETS},
+    **{f"gap, {surface}": gap(surface, 0.05, 2) for surface in SURFACES},
     **{
-        f"slit, {sheet}": gap(sheet, 0.015625, 3 if SHEETS[sheet][0] == 2 else 2)
-        for sheet in SHEETS
+        f"slit, {surface}": gap(surface, 0.015625, 3 if SURFACES[surface][0] == 2 else 2)
+        for surface in SURFACES
     },
     "two bodies, straight": two_bodies(2, (1, 0)),
     "two bodies, oblique": two_bodies(2, (0.8, 0.6)),
     "two bodies, 3D": two_bodies(3, (8 / 9, 4 / 9, 1 / 9)),
-    **{f"layer, {sheet}": flat_layer(sheet) for sheet in ("straight", "oblique", "oblique 3D")},
+    **{
+        f"layer, {surface}": flat_layer(surface)
+        for surface in ("straight", "oblique", "oblique 3D")
+    },
     "layer, curved": round_layer(2),
     "layer, curved 3D": round_layer(3),
     "wire": wire(radius(2)),

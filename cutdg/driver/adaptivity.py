@@ -17,7 +17,7 @@ from cutdg.io.result import Result
 from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.refine.adaptive import Refinable
 from cutdg.mesh.refine.bisection import bisected
-from cutdg.mesh.validation import screen_data
+from cutdg.mesh.validation import validate_data
 from cutdg.problem.limits import most_elements
 from cutdg.problem.problem import Problem
 
@@ -45,7 +45,7 @@ def solve_adaptively(problem: Problem, ranks: Ranks, watch: Stopwatch) -> tuple[
     accuracy = problem.refinement.accuracy
     with watch.stage("mesh"), collected() as early:
         mesh = Refinable.first(problem.domain, ranks, problem.ghost_penalty.reach)
-        screen_data(problem, mesh.part)
+        validate_data(problem, mesh.part)
     result, estimate = _round(problem, mesh, watch, 0)
     history, limit = [(result.unknowns, estimate.value)], None
     try:

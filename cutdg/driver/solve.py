@@ -11,7 +11,7 @@ from cutdg.exceptions import InputError
 from cutdg.forms.system import assemble
 from cutdg.io.result import Result
 from cutdg.mesh.mesh import build_mesh
-from cutdg.mesh.validation import screen_data
+from cutdg.mesh.validation import validate_data
 from cutdg.problem.problem import Problem
 from cutdg.solvers.backends.libraries import solver_library
 
@@ -43,7 +43,7 @@ def solve(problem: Problem, *, condition: bool = False, comm: Any = None) -> Res
     else:
         with watch.stage("mesh"):
             mesh = build_mesh(problem.domain, ranks, problem.ghost_penalty.reach)
-            screen_data(problem, mesh)
+            validate_data(problem, mesh)
         _require_library(problem, ranks)
         result, system, _ = solve_on(problem, mesh, ranks, watch)
     warnings = dict.fromkeys([*problem.warnings, *result.warnings])

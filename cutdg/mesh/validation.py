@@ -10,7 +10,7 @@ _SAMPLES = 2_000
 _WITHIN = np.sqrt([2, 3, 5, 7])
 
 
-def screen_data(problem: Problem, mesh: Mesh) -> None:
+def validate_data(problem: Problem, mesh: Mesh) -> None:
     """Raise `InputError` if κ, f or u is not valid well inside its material."""
     weights = _WITHIN[: mesh.background.dimension + 1]
     for material, side in enumerate(problem.sides):

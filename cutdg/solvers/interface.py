@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 MAX_ITERATIONS = 1000
-_MAX_ON_PATCHES = 70
+_MAX_ON_STARS = 70
 # Of the residual in Lanczos iteration. The eigenvalue's error is about its square over the gap.
 LANCZOS_TOLERANCE = 1e-6
 
@@ -22,12 +22,12 @@ Operator = Callable[[Floats], Floats]
 Sparse: TypeAlias = "sparse.csr_array | sparse.bsr_array"
 
 
-def most_on_patches(ranks: Ranks) -> int:
-    """After so many iterations, the smoother's patches give way to a solve on the whole band.
+def most_on_stars(ranks: Ranks) -> int:
+    """After so many iterations, the smoother's blocks of stars give way to the whole band.
 
     The borders between ranks slow that solve, too.
     """
-    return _MAX_ON_PATCHES * (1 if ranks.size == 1 else 3)
+    return _MAX_ON_STARS * (1 if ranks.size == 1 else 3)
 
 
 class IndefiniteError(SolveError):
@@ -86,7 +86,7 @@ class Library(Protocol):
     ) -> AbstractContextManager[Solver]: ...
 
     def iterative(
-        self, system: System, options: str, ranks: Ranks, on_patches: bool
+        self, system: System, options: str, ranks: Ranks, on_stars: bool
     ) -> AbstractContextManager[Solver]: ...
 
     def factor_share(self, options: str, ranks: Ranks) -> float:

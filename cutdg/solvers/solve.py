@@ -91,14 +91,14 @@ def _warn_of_pivots(problem: Problem, system: System, negative: int, ranks: Rank
 def _iterate(
     library: Library, system: System, options: str, ranks: Ranks, work: Callable[[Solver], Value]
 ) -> Value:
-    """Factorising the cut elements is cheap in 2D, but in 3D is kept for when patches fail."""
+    """Factorising the cut elements is cheap in 2D, but in 3D is kept for when the stars fail."""
     if system.order > 1 and system.background.dimension == 3:
         try:
-            with library.iterative(system, options, ranks, on_patches=True) as solver:
+            with library.iterative(system, options, ranks, on_stars=True) as solver:
                 return work(solver)
         except (SlowError, IndefiniteError) as error:
             logger.info("%s; starting again with a stronger smoother", error)
-    with library.iterative(system, options, ranks, on_patches=False) as solver:
+    with library.iterative(system, options, ranks, on_stars=False) as solver:
         return work(solver)
 
 

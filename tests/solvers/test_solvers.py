@@ -37,7 +37,7 @@ def test_iterations_are_bounded_in_mesh_size_and_contrast(library, base, cells, 
     keys = {"cells": cells, "order": order, "geometry": "linear", "kappa": [1, contrast]}
     result = solved(base | WAVE, solver=solver, **keys)
     assert result.solver == f"{library} cg+mg"
-    assert result.iterations <= (45 if (base, order) == (BALL, 3) else 25)  # patches, for the band
+    assert result.iterations <= (45 if (base, order) == (BALL, 3) else 25)  # stars, for the band
 
 
 def test_parts_that_touch_at_vertices_do_not_slow_the_solver(library):
@@ -236,13 +236,13 @@ def test_equal_blocks_are_stored_once_and_change_nothing():
 def test_patches_that_are_too_slow_give_way_to_the_whole_band(library, monkeypatch, caplog):
     keys = BALL | WAVE | {"order": 3, "geometry": "linear"}
     solver = {"method": "cg", "library": library}
-    on_patches = solved(keys, solver=solver)
-    monkeypatch.setattr("cutdg.solvers.interface._MAX_ON_PATCHES", 3)
+    on_stars = solved(keys, solver=solver)
+    monkeypatch.setattr("cutdg.solvers.interface._MAX_ON_STARS", 3)
     with caplog.at_level("INFO", "cutdg"):
         on_band = solved(keys, solver=solver)
     assert "stronger smoother" in caplog.text
-    assert 3 < on_band.iterations < on_patches.iterations
-    assert on_band.error_l2 == pytest.approx(on_patches.error_l2, rel=1e-5)
+    assert 3 < on_band.iterations < on_stars.iterations
+    assert on_band.error_l2 == pytest.approx(on_stars.error_l2, rel=1e-5)
 
 
 @pytest.mark.parametrize("kappa", [1, [1, 1e6], [1e6, 1]])

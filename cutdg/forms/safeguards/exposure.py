@@ -10,7 +10,7 @@ from cutdg.assembly.space import BrokenSpace
 _FAT, _HOPS_TO_FAT = 0.9, {2: 3, 3: 6}
 # And this many h below Γ, the cell is more than half full.
 _DEPTH = 1.2
-# In h^(d − 1): more of Γ than one smooth sheet can put into a cell, by dimension.
+# In h^(d − 1): more of Γ than one smooth branch can put into a cell, by dimension.
 _MOST_SURFACE = {2: 1.6, 3: 0.9}
 # The ghost penalty weighs all directions with the shortest side, so is weak in a longer one.
 _MOST_STRETCH = 1.3
@@ -33,8 +33,8 @@ def exposed_elements(space: BrokenSpace) -> Mask:
             own, at = owners[largest], middles[largest]
             depths = inwards * _DEPTH * mesh.spacing.max() * space.scales[own, None]
             is_exposed[own] |= ~_is_solid(space, own, rule.points[at] + depths * rule.normals[at])
-    sheets = (mesh.spacing.max() * space.scales) ** (mesh.dimension - 1)
-    return elements.is_cut & (is_exposed | (areas > _MOST_SURFACE[mesh.dimension] * sheets))
+    sections = (mesh.spacing.max() * space.scales) ** (mesh.dimension - 1)
+    return elements.is_cut & (is_exposed | (areas > _MOST_SURFACE[mesh.dimension] * sections))
 
 
 def _largest_of_each(owners: Ints, sizes: Floats) -> Ints:

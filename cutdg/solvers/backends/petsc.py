@@ -43,7 +43,7 @@ from cutdg.solvers.interface import (
     SlowError,
     Solver,
     Sparse,
-    most_on_patches,
+    most_on_stars,
 )
 
 PETSc = start_petsc()
@@ -59,9 +59,9 @@ def direct(system: System, options: str, ranks: Ranks) -> AbstractContextManager
 
 
 def iterative(
-    system: System, options: str, ranks: Ranks, on_patches: bool
+    system: System, options: str, ranks: Ranks, on_stars: bool
 ) -> AbstractContextManager[Solver]:
-    return _solver(system, (MULTILEVEL, *[FACTORISATION] * HAS_MUMPS), options, ranks, on_patches)
+    return _solver(system, (MULTILEVEL, *[FACTORISATION] * HAS_MUMPS), options, ranks, on_stars)
 
 
 def factor_share(options: str, ranks: Ranks) -> float:
@@ -158,7 +158,7 @@ def _solver(
     preconditioners: tuple[Part, ...],
     options: str,
     ranks: Ranks,
-    on_patches: bool = False,
+    on_stars: bool = False,
 ) -> Iterator[Solver]:
     given = given_options(options)
     defaults = solver_defaults(preconditioners, given)
@@ -166,8 +166,8 @@ def _solver(
     is_ours = defaults.get("pc_type", given.get("pc_type")) == "mg"
     by_mumps = defaults.get("pc_factor_mat_solver_type") == "mumps"
     defaults |= adjusted(defaults, given, system.background.dimension, ranks.size)
-    if is_ours and on_patches and "ksp_max_it" not in given:
-        defaults["ksp_max_it"] = most_on_patches(ranks)
+    if is_ours and on_stars and "ksp_max_it" not in given:
+        defaults["ksp_max_it"] = most_on_stars(ranks)
     with options_in_force(defaults, options, ranks) as keep, ExitStack() as stack:
 
         def factorise(matrix: Sparse) -> Operator:
@@ -182,7 +182,7 @@ def _solver(
         ksp.setFromOptions()
         if is_ours:
             with _final_if(is_chosen):
-                set_cycle(ksp.getPC(), system, ranks, None if on_patches else factorise, keep)
+                set_cycle(ksp.getPC(), system, ranks, None if on_stars else factorise, keep)
         ksp.setUp()
 
         def solve(vector: Floats, tolerance: float) -> LinearSolution:

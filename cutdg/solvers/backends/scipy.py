@@ -24,7 +24,7 @@ from cutdg.solvers.interface import (
     SlowError,
     Solver,
     Sparse,
-    most_on_patches,
+    most_on_stars,
 )
 from cutdg.solvers.multigrid.hierarchy import Coarsest, multigrid
 
@@ -47,16 +47,16 @@ def direct(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
 
 
 @contextmanager
-def iterative(system: System, options: str, ranks: Ranks, on_patches: bool) -> Iterator[Solver]:
+def iterative(system: System, options: str, ranks: Ranks, on_stars: bool) -> Iterator[Solver]:
     """PyAMG's CG can stop on the preconditioned residual, as PETSc's does and SciPy's cannot."""
     from pyamg.krylov import cg  # slow to load
 
     _ignore(options, ranks)
-    cycle = multigrid(system, ranks, _algebraic, None if on_patches else _inverse)
+    cycle = multigrid(system, ranks, _algebraic, None if on_stars else _inverse)
     matrix, preconditioner = (
         _definite(apply, system.unknowns) for apply in (BlockOperator(system.blocks).times, cycle)
     )
-    most = most_on_patches(ranks) if on_patches else MAX_ITERATIONS
+    most = most_on_stars(ranks) if on_stars else MAX_ITERATIONS
 
     def solve(load: Floats, tolerance: float) -> LinearSolution:
         if not load.any():

@@ -7,7 +7,7 @@ from functools import cache
 from cutdg._runtime.notices import muted
 from cutdg.exceptions import InputError
 from cutdg.mesh.mesh import build_mesh
-from cutdg.mesh.validation import screen_data
+from cutdg.mesh.validation import validate_data
 from cutdg.problem.mesh_files import MeshFile
 from cutdg.problem.problem import Problem
 from cutdg.shapes.layout import UNDECIDED
@@ -62,7 +62,7 @@ def _in_file(problem: Problem) -> tuple[float, float]:
     """Return the number of elements, and of cut cells."""
     with muted():
         mesh = _survey(problem.domain)
-    screen_data(problem, mesh)
+    validate_data(problem, mesh)
     cut = int((mesh.materials == UNDECIDED).sum())
     return len(mesh.materials) + cut * (problem.domain.sides > 1), cut
 
@@ -79,7 +79,7 @@ def _in_box(problem: Problem) -> tuple[float, float]:
             raise
         active, cut = math.prod(survey.cells), 0  # too fine a feature to see: assume the whole box
     else:
-        screen_data(problem, mesh)
+        validate_data(problem, mesh)
         cubes = mesh.materials.reshape(math.prod(survey.cells), -1)[:, 0]
         active, cut = int((cubes != domain.sides).sum()), int((cubes == UNDECIDED).sum())
     d, refinement = domain.dimension, math.prod(domain.cells) / math.prod(survey.cells)
