@@ -1,4 +1,9 @@
-"""The mesh stage: on one rank's part of the mesh, tell whole cells from those that Γ may cut."""
+"""The mesh stage: on one rank's part of the mesh, tell whole cells from those that Γ may cut.
+
+A `Domain` goes in and a `Mesh` comes out. Ranks get about equal numbers of elements: slabs along x
+of the implicit box, or stretches of a Hilbert curve through a listed mesh. Each also holds a halo
+of its neighbours' cells, as deep as the forms and the safeguards look.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -27,7 +32,7 @@ from cutdg.problem.limits import (
 from cutdg.problem.mesh_files import MeshFile
 from cutdg.shapes.layout import UNDECIDED
 
-_SURVEY_CELLS = 24
+_COARSE_CELLS = 24
 # In layers of cubes: how far the safeguards look for a path between two pieces.
 _SAFEGUARDS_REACH = 4
 
@@ -176,7 +181,7 @@ def check_size(domain: Domain, ranks: Ranks) -> None:
     elements = math.factorial(domain.dimension) * math.prod(map(float, domain.cells))
     if not memory_shortage(solve_bytes(elements, domain.dimension, domain.order), ranks):
         return
-    coarse = Background(domain.box, tuple(min(n, _SURVEY_CELLS) for n in domain.cells))
+    coarse = Background(domain.box, tuple(min(n, _COARSE_CELLS) for n in domain.cells))
     indices = np.indices(coarse.cells).reshape(domain.dimension, -1).T
     materials = domain.layout.materials_at(coarse.position(indices) + coarse.spacing / 2)
     elements *= float((materials != domain.layout.void).mean())

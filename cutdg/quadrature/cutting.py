@@ -1,8 +1,13 @@
-"""The quadrature stage: cut a mesh, and lay rules on all that is not a whole cell or face."""
+"""The quadrature stage: cut a mesh, and lay rules on all that is not a whole cell or face.
+
+A `Mesh` goes in and a `Geometry` comes out. Rules are laid on the cutter's fragments and on the
+facets between them, and are then handed to the elements that those belong to. No later stage can
+tell from a rule which cutter made it.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, singledispatch
 
 import numpy as np
 
@@ -11,15 +16,15 @@ from cutdg._runtime.notices import collected
 from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.cut.cut import Cut, cut
+from cutdg.cut.levelset.dissection import Dissection
 from cutdg.cut.polyhedral.clipping import Clipping
 from cutdg.cut.topology.adjacency import BOUNDARY, CUT_FACE, INTERFACE, ON_WALL
 from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.simplices import WALL, SimplexMesh, face_vertices
 from cutdg.problem.domain import Domain
 from cutdg.problem.limits import check_memory
-from cutdg.quadrature import clipped_rules
+from cutdg.quadrature import band_rules, clipped_rules
 from cutdg.quadrature.audit import audit_files
-from cutdg.quadrature.band_rules import contact_rule, rule_bytes, volume_rule
 from cutdg.quadrature.geometry import Geometry, local_faces, whole_face_rule
 from cutdg.quadrature.rule import Rule
 from cutdg.shapes.layout import UNDECIDED
@@ -27,10 +32,10 @@ from cutdg.shapes.layout import UNDECIDED
 
 @dataclass(frozen=True)
 class _Rules:
-    """How to lay rules on some of the fragments and of the contacts, and what all would take."""
+    """How to lay rules on some of the fragments and of the adjacencies, and what all would take."""
 
     volume: Callable[[Mask], Rule]
-    contact: Callable[[Mask], Rule]
+    adjacency: Callable[[Mask], Rule]
     bytes: float
 
 
@@ -38,7 +43,7 @@ def cut_mesh(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
     """Cut a mesh along the level sets."""
     with collected() as warnings:
         pieces = cut(domain, mesh, ranks)
-    rules = _rules(pieces, domain.order)
+    rules = _rules(pieces.dissection, domain.order)
     check_memory(rules.bytes, "the cut quadrature", ranks)
     background = pieces.mesh.background
     geometry = Geometry(
@@ -47,10 +52,10 @@ def cut_mesh(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
         pieces.elements,
         pieces.faces,
         cut_cells=_on_cut_cells(pieces, rules),
-        cut_faces=_on_contacts(pieces, rules, CUT_FACE, 2),
+        cut_faces=_on_adjacencies(pieces, rules, CUT_FACE, 2),
         walls=_on_walls(pieces, rules, domain.order + 2),
-        boundary=_on_contacts(pieces, rules, BOUNDARY, 1),
-        interface=_on_contacts(pieces, rules, INTERFACE, 2),
+        boundary=_on_adjacencies(pieces, rules, BOUNDARY, 1),
+        interface=_on_adjacencies(pieces, rules, INTERFACE, 2),
         curved=pieces.curved,
         unresolved=pieces.unresolved,
         misdrawn=pieces.misdrawn,
@@ -60,15 +65,28 @@ def cut_mesh(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
     return replace(geometry, warnings=(*mesh.warnings, *warnings, *audited))
 
 
-def _rules(pieces: Cut, order: int) -> _Rules:
-    parts = pieces.dissection
-    if isinstance(parts, Clipping):
-        return _Rules(
-            partial(clipped_rules.volume_rule, parts, order=order),
-            partial(clipped_rules.contact_rule, parts, order=order),
-            clipped_rules.rule_bytes(parts, order),
-        )
-    return _Rules(partial(volume_rule, parts), partial(contact_rule, parts), rule_bytes(parts))
+@singledispatch
+def _rules(dissection: object, order: int) -> _Rules:
+    """Each cutter has its own record of the fragments' shapes, and a module to integrate it."""
+    raise NotImplementedError(type(dissection))
+
+
+@_rules.register
+def _(dissection: Dissection, order: int) -> _Rules:
+    return _Rules(
+        partial(band_rules.volume_rule, dissection),
+        partial(band_rules.adjacency_rule, dissection),
+        band_rules.rule_bytes(dissection),
+    )
+
+
+@_rules.register
+def _(dissection: Clipping, order: int) -> _Rules:
+    return _Rules(
+        partial(clipped_rules.volume_rule, dissection, order=order),
+        partial(clipped_rules.adjacency_rule, dissection, order=order),
+        clipped_rules.rule_bytes(dissection, order),
+    )
 
 
 def _on_cut_cells(pieces: Cut, rules: _Rules) -> Rule:
@@ -77,18 +95,18 @@ def _on_cut_cells(pieces: Cut, rules: _Rules) -> Rule:
     return replace(rule, owners=pieces.of_fragment[rule.owners])
 
 
-def _on_contacts(pieces: Cut, rules: _Rules, role: int, owners: int) -> Rule:
-    contacts = pieces.contacts
-    rule = rules.contact(contacts.roles == role)
+def _on_adjacencies(pieces: Cut, rules: _Rules, role: int, owners: int) -> Rule:
+    adjacencies = pieces.adjacencies
+    rule = rules.adjacency(adjacencies.roles == role)
     which = rule.owners[:, 0]
 
     def turn(part: Rule) -> None:
-        signs = np.where(contacts.is_turned[part.owners[:, 0]], -1.0, 1.0)
+        signs = np.where(adjacencies.is_turned[part.owners[:, 0]], -1.0, 1.0)
         part.normals.reshape(-1)[:] *= signs.repeat(part.counts * part.normals.shape[1])
 
-    if contacts.is_turned[which].any():
+    if adjacencies.is_turned[which].any():
         thread_map(turn, rule.split())
-    return replace(rule, owners=take_rows(contacts.elements[:, :owners], which))
+    return replace(rule, owners=take_rows(adjacencies.elements[:, :owners], which))
 
 
 def _on_walls(pieces: Cut, rules: _Rules, count: int) -> Rule:
@@ -103,7 +121,7 @@ def _on_walls(pieces: Cut, rules: _Rules, count: int) -> Rule:
     owners, local = np.divmod(found, mesh.background.dimension + 1)
     is_whole = mesh.materials[cells[owners] - mesh.first] != UNDECIDED
     owners, local = owners[is_whole], local[is_whole]
-    rule = _on_contacts(pieces, rules, ON_WALL, 1)
+    rule = _on_adjacencies(pieces, rules, ON_WALL, 1)
     if len(owners):
         whole = whole_face_rule(mesh.background, owners[:, None], cells[owners], local, count)
         rule = Rule.join([whole, rule])
