@@ -42,7 +42,11 @@ class Integrals:
 
 
 def convergence_rates(h: Floats, errors: Floats) -> Floats:
-    """Return the experimental order of convergence between consecutive meshes."""
+    """Return the experimental order of convergence between consecutive meshes.
+
+    >>> convergence_rates([0.2, 0.1], [8e-3, 1e-3]).round(6).tolist()
+    [3.0]
+    """
     return np.diff(np.log(errors)) / np.diff(np.log(h))
 
 

@@ -75,7 +75,11 @@ def _readable(report: dict[str, Any], picture: Path) -> str:
         return both(lambda own: "none" if (r := own["rates"][column]) is None else f"{r:.2f}")
 
     def constant(name: str) -> str:
-        return both(lambda own: f"{max(own['slivers'][name] + own['sizes'][name]):.3g}")
+        def largest(own: Any) -> str:
+            values = own["slivers"][name] + own["sizes"][name]
+            return "infinity" if None in values else f"{max(values):.3g}"
+
+        return both(largest)
 
     def extent(own: Any) -> str:
         return f"{min(own['sweep']['condition']):.3g} to {max(own['sweep']['condition']):.3g}"

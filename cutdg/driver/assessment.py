@@ -28,15 +28,13 @@ logger = logging.getLogger("cutdg")
 REPORT_VERSION = 1
 CONSTANTS = ("ep1", "ep3", "ep4")
 # The cuts' thickness over h, and the cells' size.
-_SLIVERS, _SIZES = [10.0**-n for n in range(1, 7)], [4.0**-n for n in range(1, 5)]
+_SLIVERS, _SIZES = [10.0**-n for n in range(1, 7)], [4.0**-n for n in range(4)]
 # The growth over a series' last step from which a constant counts as unbounded. For h it is h^−½.
-GROWTH = 2
-# Larger constants are not resolved, since `extension_constants` caps them.
-RESOLVED = 1e7
+_GROWTH = 2
 # EP2 asks for the rate k. A penalty with one power of h too few loses a half.
-RATE_SLACK = 0.25
+_RATE_SLACK = 0.25
 _CELLS = {2: [8, 16, 32, 64], 3: [4, 8, 16]}
-_SWEEP_CELLS, _SHIFTS = {2: 12, 3: 5}, 20
+_SWEEP_CELLS, _SHIFTS = {2: 12, 3: 5}, {2: 100, 3: 20}
 
 Numbers = dict[str, Any]
 
@@ -48,15 +46,14 @@ def assess(penalty: str | Callable[..., Any], order: int = 1, dimension: int = 2
         reference = numbers if penalty == "face" else _experiments("face", order, dimension)
     verdicts = {name: _is_bounded(numbers, name) for name in CONSTANTS}
     rate = numbers["rates"]["ep2"]
-    verdicts["ep2"] = rate is None or rate >= order - RATE_SLACK
+    verdicts["ep2"] = rate is None or rate >= order - _RATE_SLACK
     setting = {"version": REPORT_VERSION, "order": order, "dimension": dimension}
     return setting | dict(sorted(verdicts.items())) | {"numbers": numbers, "reference": reference}
 
 
 def _is_bounded(numbers: Numbers, name: str) -> bool:
     series = numbers["slivers"][name], numbers["sizes"][name]
-    is_resolved = name == "ep4" or max(map(max, series)) < RESOLVED
-    return is_resolved and all(own[-1] <= GROWTH * own[-2] for own in series)
+    return all(None not in own and own[-1] <= _GROWTH * own[-2] for own in series)
 
 
 def _experiments(penalty: Any, order: int, dimension: int) -> Numbers:
@@ -73,7 +70,8 @@ def _experiments(penalty: Any, order: int, dimension: int) -> Numbers:
     meshes = _columns([_errors(ball.replace(cells=cells)) for cells in _CELLS[dimension]])
 
     logger.info("condition numbers ...")
-    ball, shifts = ball.replace(cells=_SWEEP_CELLS[dimension]), np.arange(_SHIFTS) / _SHIFTS
+    ball = ball.replace(cells=_SWEEP_CELLS[dimension])
+    shifts = np.linspace(0, 1, _SHIFTS[dimension], endpoint=False)
     moved = [ball.replace(shift=[(shift - 0.5) * ball.h] * dimension) for shift in shifts]
     conditions = [condition_number(assemble(own, _cut(own)).blocks).value for own in moved]
     return {
@@ -85,16 +83,20 @@ def _experiments(penalty: Any, order: int, dimension: int) -> Numbers:
     }
 
 
-def _constants(method: Numbers, dimension: int, h: float, delta: float) -> dict[str, float]:
-    """Return the worse of a slab and of a ball that both end δh beyond some vertices."""
+def _constants(method: Numbers, dimension: int, h: float, delta: float) -> Numbers:
+    """Return the worse of a slab and of a ball that both end δh beyond some vertices.
+
+    A constant that is too large for double precision is ``None``.
+    """
     box = [[-2 * h, 2 * h]] * 2 if dimension == 2 else [[-2 * h, 2 * h], [0, 2 * h], [0, 2 * h]]
     squares = " + ".join(f"{x}^2" for x in "xyz"[:dimension])
     found = []
     for shape in (f"abs(x) - {h * (1 + delta)}", f"{squares} - {dimension * h**2 * (1 + delta)}"):
         cells = [round((upper - lower) / h) for lower, upper in box]
         problem = Problem(box=box, cells=cells, level_set=shape, geometry="linear", **method)
-        found.append(extension_constants(problem, _cut(problem)))
-    return {name: max(own[name] for own in found) for name in CONSTANTS}
+        found.append(extension_constants(problem, _cut(problem), capped=False))
+    worst = {name: max(own[name] for own in found) for name in CONSTANTS}
+    return {name: value if np.isfinite(value) else None for name, value in worst.items()}
 
 
 def _errors(problem: Problem) -> Numbers:

@@ -32,6 +32,12 @@ def solve(problem: Problem, *, condition: bool = False, comm: Any = None) -> Res
         If the domain is empty, the data are not finite, or the problem is too large.
     SolveError
         If the linear solver does not converge.
+
+    Examples
+    --------
+    >>> disc = Problem(box=[[-1, 1], [-1, 1]], cells=8, level_set="hypot(x, y) - 0.8", order=2)
+    >>> print(f"{solve(disc.replace(source=1)).maximum:.3f}")  # 0.8² / 4
+    0.160
     """
     ranks, watch = Ranks(comm), Stopwatch()
     if condition and ranks.size > 1:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from cutdg._runtime.atomic import atomic
 
-_STYLE = {"font.family": "DejaVu Serif", "mathtext.fontset": "dejavuserif", "font.size": 8}
+_STYLE: Any = {"font.family": "DejaVu Serif", "mathtext.fontset": "dejavuserif", "font.size": 8}
 _LOOKS = {
     "reference": {"color": "#0173b2", "linestyle": "--", "marker": "s", "fillstyle": "none"},
     "numbers": {"color": "#d55e00", "marker": "o"},
@@ -33,13 +33,24 @@ def draw_report_card(report: dict[str, Any], name: str, path: Path) -> None:
                 table = report[source][series]
                 for column in (y, "error_l2") if y == "error_h1" else (y,):
                     values = np.array([value or np.nan for value in table[column]])
-                    axes.plot(table[x], values, markersize=3.5, linewidth=1.1, **look)
+                    size = 0 if x == "shift" else 3.5
+                    axes.plot(table[x], values, markersize=size, linewidth=1.1, **look)
+            table = report["numbers"][series]
+            if beyond := [
+                at for at, value in zip(table[x], table[y], strict=True) if value is None
+            ]:
+                top, colour = axes.get_xaxis_transform(), _LOOKS["numbers"]["color"]
+                axes.plot(
+                    beyond, [0.96] * len(beyond), "^", color=colour, markersize=4, transform=top
+                )
             _frame(axes, x, label)
             if y in report:
                 axes.set_title(f"{y.upper()} {'holds' if report[y] else 'fails'}", fontsize=8.5)
         names = ["the paper's g¹", name.replace("$", r"\$")]
+        if any(len(axes.lines) % 2 for axes in figure.axes):
+            names[1] += " (▲: beyond double precision)"
         figure.legend(
-            figure.axes[0].lines, names, loc="outside upper center", ncols=2, frameon=False
+            figure.axes[0].lines[:2], names, loc="outside upper center", ncols=2, frameon=False
         )
         with atomic(path) as scratch:
             figure.savefig(scratch, dpi=200)

@@ -15,7 +15,7 @@ EXAMPLES = ROOT / "examples"
 def printed(tmp_path, monkeypatch, capsys):
     def run(name):
         monkeypatch.chdir(tmp_path)
-        runpy.run_path(str(EXAMPLES / name))
+        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
         return [float(line.split("=")[-1]) for line in capsys.readouterr().out.splitlines()]
 
     return run
@@ -42,3 +42,12 @@ def test_image(printed):
     # Rayleigh's formula for a cubic array of insulating balls.
     conductivity = 1 - 3 * pores / (2 + pores - 0.392 * pores ** (10 / 3))
     assert printed("image.py") == pytest.approx([1 - pores, conductivity], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "rate"),
+    [("reaction", 3), ("nonsymmetric", 2), ("advection", 3), ("heat", 2), ("ghost_penalty", 3)],
+)
+def test_forms_of_ones_own_converge_at_their_rate(printed, name, rate):
+    (found,) = printed(f"{name}.py")
+    assert rate - 0.1 < found < rate + 0.8

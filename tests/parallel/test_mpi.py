@@ -167,3 +167,47 @@ def test_an_error_ends_all_ranks_with_one_message(problem_file, fault, cause):
     assert process.returncode == 2
     assert process.stderr.count(cause) == 1
     assert "Traceback" not in process.stderr
+
+
+FORMS = """
+import sys, numpy as np, cutdg
+from mpi4py import MPI
+sys.path[:0] = sys.argv[2:]
+from test_solving import Space, convected, dot
+from test_forms import jump, projection
+
+def penalty(V):
+    form = lambda u, v, at: (u.value - projection(u.value)) * v.value / at.h**2
+    return V.ghost_penalty() + V.matrix(form, "node_patches")
+
+def answers(comm):
+    problem = cutdg.Problem.from_file(sys.argv[1]).replace(ghost_penalty=penalty)
+    V = Space(problem, comm)
+    A, b = convected(V, 3)
+    w = V.interpolate("sin(3*x)")
+    A += V.matrix(lambda u, v, w, at: w.value**2 * u.value * v.value, "cells", w)
+    uh = V.solve(A, b + V.vector(lambda v, w, at: jump(w.dn) * jump(v.value), "faces", w))
+    return [
+        V.unknowns,
+        V.integral(lambda u, at: dot(u.grad, u.grad), "cells", uh),
+        V.integral(lambda u, at: jump(u.dn) ** 2, "ghost_faces", uh),
+        A.to_petsc().norm(),
+        cutdg.solve(problem, comm=comm).error_h1,
+    ]
+
+assert np.allclose(answers(MPI.COMM_WORLD), answers(None), rtol=1e-5, atol=0)
+"""
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        BALL | {"cells": 10},
+        DISC | {"order": 2, "mesh": "unstructured"},
+        DISC | {"level_set": "x + 0.8"},
+    ],
+    ids=["gmres", "unstructured", "idle rank"],
+)
+def test_a_users_forms_on_ranks_give_what_one_gives(problem_file, keys):
+    path = problem_file(keys, exact="sin(2*x)*y")
+    assert mpi_python(3, "-c", FORMS, path, ROOT / "tests", ROOT / "tests/fem") == []

@@ -187,7 +187,7 @@ def test_a_broken_method_changes_the_verdict_and_fails_the_run(project):
     project.edit(
         "cutdg/forms/sipg.py",
         "- mean(u.dn) * jump(v.value)\n",
-        "+ 1e3 * mean(u.value) * mean(v.value) - mean(u.dn) * jump(v.value)\n",
+        "+ mean(u.value * v.value) / at.h**2 - mean(u.dn) * jump(v.value)\n",
     )
     process = project.run()
     assert process.returncode != 0

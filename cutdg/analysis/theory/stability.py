@@ -24,10 +24,14 @@ _REGULARISATION = 1e-12
 _BETA_RANGE = 1e-1, 1e6
 
 
-def extension_constants(problem: Problem, geometry: Geometry) -> dict[str, float]:
+def extension_constants(
+    problem: Problem, geometry: Geometry, capped: bool = True
+) -> dict[str, float]:
     """Return the best constants C in the squared forms of EP1, EP3 and EP4.
 
     ‖∇v‖²_𝒯 ≤ C (‖∇v‖²_Ω + |v|²_g),  ‖v‖²_𝒯 ≤ C (‖v‖²_Ω + |v|²_g),  |v|²_g ≤ C h⁻² ‖v‖²_𝒯.
+
+    One that double precision does not resolve is infinite, unless it may be ``capped``.
     """
     V = StabilisedSpace(problem, BrokenSpace(geometry))
     if V.unknowns > DENSE_CONSTANTS_UNKNOWNS:
@@ -43,9 +47,10 @@ def extension_constants(problem: Problem, geometry: Geometry) -> dict[str, float
         active, physical = (
             V.matrix(form, r).to_scipy().toarray() for r in ("active_cells", "cells")
         )
-        floor = _REGULARISATION * max(active.max(), ghost.max()) * np.eye(V.unknowns)
-        constants[name] = _largest_quotient(active, physical + ghost + floor)
-    return constants | {"ep4": problem.h**2 * _largest_quotient(ghost, active)}
+        floor = _REGULARISATION * max(active.max(), ghost.max())
+        value, worst = _largest_quotient(active, physical + ghost + floor * np.eye(V.unknowns))
+        constants[name] = value if capped or floor * worst @ worst < 0.5 else math.inf
+    return constants | {"ep4": problem.h**2 * _largest_quotient(ghost, active)[0]}
 
 
 def consistency_error(problem: Problem, geometry: Geometry) -> float:
@@ -82,9 +87,11 @@ def smallest_beta(problem: Problem, geometry: Geometry) -> float:
     return upper
 
 
-def _largest_quotient(numerator: Floats, denominator: Floats) -> float:
+def _largest_quotient(numerator: Floats, denominator: Floats) -> tuple[float, Floats]:
+    """Also return the vector that attains it, scaled to a denominator of one."""
     last = len(numerator) - 1
-    return float(linalg.eigvalsh(numerator, denominator, subset_by_index=(last, last))[0])
+    values, vectors = linalg.eigh(numerator, denominator, subset_by_index=(last, last))
+    return float(values[0]), vectors[:, 0]
 
 
 def _upper_band(matrix: sparse.csr_array, pattern: sparse.csr_array) -> Floats:

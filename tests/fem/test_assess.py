@@ -1,0 +1,101 @@
+"""``cutdg assess`` on the paper's penalties, and on ones that are built to break one property."""
+
+import json
+
+import pytest
+from conftest import ROOT, STABILISING, run
+from PIL import Image
+
+from cutdg.driver.assessment import assess
+from cutdg.fem import jump
+
+PROPERTIES = ("ep1", "ep2", "ep3", "ep4")
+CHECKED = [
+    (1, 2),
+    *(pytest.param(*own, marks=pytest.mark.slow) for own in [(2, 2), (3, 2), (1, 3)]),
+]
+
+
+def failures(report):
+    return [name for name in PROPERTIES if not report[name]]
+
+
+def on_ghost_faces(V, j, power):
+    return V.matrix(
+        lambda u, v, at: at.h**power * jump(u.derivative(j)) * jump(v.derivative(j)), "ghost_faces"
+    )
+
+
+def too_weak_on_slopes(V):
+    return on_ghost_faces(V, 0, -1) + on_ghost_faces(V, 1, 2)
+
+
+def pulls_to_zero(V):
+    return V.ghost_penalty() + V.matrix(lambda u, v, at: u.value * v.value, "cut_cells")
+
+
+def too_strong_on_values(V):
+    return V.ghost_penalty() + 50 * on_ghost_faces(V, 0, -2)
+
+
+def strong_but_blind_to_values(V):
+    return 1e4 * V.ghost_penalty("gradient")
+
+
+def only_on_the_left(V):
+    return V.matrix(
+        lambda u, v, at: (at.x[0] < 0) / at.h**2 * jump(u.value) * jump(v.value), "face_patches"
+    )
+
+
+@pytest.mark.parametrize(("order", "dimension"), CHECKED)
+@pytest.mark.parametrize("kind", STABILISING)
+def test_the_papers_penalties_pass(kind, order, dimension):
+    report = assess(kind, order, dimension)
+    assert failures(report) == []
+    assert report["numbers"]["rates"]["error_h1"] > order - 0.2
+
+
+@pytest.mark.parametrize(
+    ("penalty", "failing"),
+    [
+        (too_weak_on_slopes, ["ep1"]),
+        (pulls_to_zero, ["ep2"]),
+        ("gradient", ["ep3"]),
+        (strong_but_blind_to_values, ["ep3"]),
+        (too_strong_on_values, ["ep4"]),
+        (only_on_the_left, ["ep1", "ep3"]),
+        ("none", ["ep1", "ep3"]),
+    ],
+)
+def test_a_penalty_fails_just_what_it_breaks(penalty, failing):
+    assert failures(assess(penalty)) == failing
+
+
+def test_the_command_runs_a_file_and_draws_its_card(tmp_path):
+    example = (ROOT / "examples/ghost_penalty.py").read_text()
+    (tmp_path / "mine.py").write_text(f"{example}\nprint('chatter')")
+    process = run("assess", "mine.py", "--json", cwd=tmp_path)
+    report = json.loads(process.stdout)
+    assert [report[name] for name in PROPERTIES] == [True] * 4
+    assert report["numbers"]["sizes"] != report["reference"]["sizes"]
+    assert Image.open(tmp_path / "mine_report_card.png").convert("L").getextrema()[0] < 50
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        (None, "is neither a file nor one of face,"),
+        ("x = 1", "must define the function ghost_penalty(V)"),
+        ("def ghost_penalty(V:", "SyntaxError"),
+        ("def ghost_penalty(V):\n    return V.matrx", "mine.py, line 2: AttributeError"),
+        ("def ghost_penalty(V):\n    return 0", "must return a matrix"),
+    ],
+)
+def test_a_bad_file_is_named(tmp_path, text, complaint):
+    if text:
+        (tmp_path / "mine.py").write_text(text)
+    process = run("assess", "mine.py", cwd=tmp_path)
+    assert process.returncode == 2
+    assert complaint in process.stderr
+    assert "Traceback" not in process.stderr
