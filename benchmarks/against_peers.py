@@ -1,11 +1,14 @@
 """cutdg against ngsxfem: at equal error with its own method, and then with ours."""
 
 import math
+import sys
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from common import best_peer, header, ours, peer, problem_file, race, row, stage_table
-from processes import Run
+from common import ROOT, best_peer, header, ours, peer, problem_file, race, row, stage_table
+from processes import Run, in_turns, measure
 
 Cases = dict[str, tuple[str, dict[str, Any]]]
 
@@ -22,6 +25,12 @@ ON_EQUAL_MESHES: Cases = {
     "3D flower, N = 48": ("flower_3d", {"cells": 48}),
     "eight balls, N = 24": ("eight_balls", {"cells": 24}),
     "2D flower, order 3, N = 128": ("flower_2d", {"cells": 128, "order": 3}),
+}
+OWN_FORMS: Cases = {
+    "ellipsoid, order 1, N = 48": ("ellipsoid", {"cells": 48}),
+    "ellipsoid, order 2, N = 24": ("ellipsoid", {"cells": 24, "order": 2}),
+    "ellipsoid, order 3, N = 16": ("ellipsoid", {"cells": 16, "order": 3}),
+    "2D flower, order 3, N = 256": ("flower_2d", {"cells": 256, "order": 3}),
 }
 # The share by which the peer's error may exceed ours, or fall short of it.
 _ABOUT_EQUAL = 0.04
@@ -57,6 +66,22 @@ def on_equal_meshes(folder: Path) -> None:
             raise SystemExit(f"{label}: the errors disagree: {own.result} against {other.result}")
         unknowns = f"{own.result['unknowns']:,}"
         row(label, unknowns, *_times(own, other), *_ratios(own, other), f"{difference:.2%}")
+
+
+def own_forms(folder: Path) -> None:
+    """Only the assembly is timed. ngsxfem makes its cut rules inside it, and cutdg before."""
+    columns = "unknowns", "cutdg", "ngsxfem", "times faster", "memory, GB"
+    header("A user's form with a varying coefficient", "problem", *columns)
+    for label, (name, changes) in OWN_FORMS.items():
+        path = problem_file(folder, name, **changes, geometry="linear")
+        mine = partial(measure, [sys.executable, ROOT / "benchmarks/own_form.py", path], folder)
+        mine()  # to compile the kernels
+        own, other = in_turns(3, mine, partial(peer, "peer_form.py", path, ""))
+        if not math.isclose(own.result["energy"], other.result["energy"], rel_tol=1e-4):
+            raise SystemExit(f"{label}: the forms disagree: {own.result} against {other.result}")
+        own, other = (replace(run, seconds=run.result["seconds"]) for run in (own, other))
+        times = (f"{run.seconds:.3g} s" for run in (own, other))
+        row(label, f"{own.result['unknowns']:,}", *times, *_ratios(own, other))
 
 
 def _matched(folder: Path, name: str, changes: dict[str, Any], error: float) -> tuple[int, Run]:

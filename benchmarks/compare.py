@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from against_peers import AT_EQUAL_ERROR, at_equal_error, on_equal_meshes
+from against_peers import AT_EQUAL_ERROR, at_equal_error, on_equal_meshes, own_forms
 from common import CUTDG, ROOT, header, ours, problem_file, problem_keys, row
 from kernel_rates import kernel_rates
 from processes import Run, fastest, in_turns, measure
@@ -157,6 +157,7 @@ def main() -> None:
     parts = {
         "error": at_equal_error,
         "mesh": on_equal_meshes,
+        "forms": own_forms,
         "scaling": scaling,
         "release": lambda folder: against_release(folder, paper=False),
         "paper": lambda folder: against_release(folder, paper=True),

@@ -58,6 +58,13 @@ def nitsche(jumps: list[Any], fluxes: list[Any], penalty: float) -> Any:
     return (penalty * jumps[0] * jumps[1] - fluxes[0] * jumps[1] - jumps[0] * fluxes[1]).Compile()
 
 
+def start_ngsolve() -> Any:
+    ng.ngsglobals.msg_level = 0
+    ng.SetNumThreads(thread_count())
+    ng.SetHeapSize(100_000_000)
+    return ng.TaskManager()
+
+
 def main(kind: Any, path: str, method: str) -> None:
     """Time the stages of a ``kind`` of peer, and print JSON like ``cutdg solve --json``."""
     seconds = {}
@@ -68,10 +75,7 @@ def main(kind: Any, path: str, method: str) -> None:
         seconds[stage] = time.perf_counter() - start
         return result
 
-    ng.ngsglobals.msg_level = 0
-    ng.SetNumThreads(thread_count())
-    ng.SetHeapSize(100_000_000)
-    with ng.TaskManager():
+    with start_ngsolve():
         peer = timed("mesh", kind, Problem.from_file(path))
         timed("quadrature", peer.cut)
         timed("assembly", peer.assemble)
