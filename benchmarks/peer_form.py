@@ -15,7 +15,8 @@ from cutdg.problem.problem import Problem
 def main(path: str) -> None:
     peer = Peer(Problem.from_file(path))
     peer.cut()
-    (cells,), (u,), (v,) = peer.active, *peer.space.TnT()
+    (cells,) = peer.active
+    (u,), (v,) = peer.space.TnT()
     w = ng.GridFunction(peer.space)
     w.components[0].Set(ng.x + 2 * ng.y, definedonelements=cells)
     kappa, penalty = 2 + ng.sin(3 * ng.x) * ng.y, 50 / peer.problem.h

@@ -27,7 +27,7 @@ from cutdg.exceptions import InputError, SolveError
 from cutdg.forms.floating import Floating
 from cutdg.forms.ghost.penalties import StabilisedSpace
 from cutdg.forms.parts import Parts, coupled_pairs
-from cutdg.forms.system import NonsymmetricSystem, System
+from cutdg.forms.system import GeneralSystem
 from cutdg.io.solution import Solution
 from cutdg.mesh.mesh import build_mesh
 from cutdg.problem.problem import Problem
@@ -88,9 +88,7 @@ class Space(StabilisedSpace):
             geometry.faces,
             Floating.none(),
         )
-        system = System(matrix.blocks, *rest)
-        if not matrix.is_symmetric:
-            system = NonsymmetricSystem(matrix.symmetric_part, *rest, whole=matrix.blocks)
+        system = GeneralSystem(matrix.symmetric_part, *rest, whole=matrix.blocks)
         return self.function(solve_system(self.problem, system, self.broken.ranks).coefficients)
 
     def function(self, unknowns: Any) -> Solution:

@@ -16,15 +16,15 @@ dependencies:
       - imagecodecs
       - jinja2
       - jsonschema
-      - matplotlib>=3.8
+      - matplotlib>=3.8.4
       - meshio>=5.3.5
-      - nibabel>=5
+      - nibabel>=5.2.1
       - numba>=0.60
       - numpy>=2
-      - pandas>=2.2
-      - pillow>=10
+      - pandas>=2.2.2
+      - pillow>=10.3
       - psutil
-      - pyamg>=5.2
+      - pyamg>=5.2.1
       - pyvista>=0.47
       - pyyaml>=6
       - scipy>=1.13
@@ -33,7 +33,7 @@ dependencies:
       - snakemake-executor-plugin-cluster-generic
       - snakemake-executor-plugin-slurm>=2.8
       - threadpoolctl
-      - tifffile>=2024.1
+      - tifffile>=2024.1.30
       # For envs/build_petsc.sh, which builds petsc4py and slepc4py.
       - cython
       - mpi4py

@@ -77,7 +77,7 @@ class Matrix:
 
     @cached_property
     def symmetric_part(self) -> BlockMatrix:
-        return ((self + self.T) / 2).blocks
+        return self.blocks if self.is_symmetric else ((self + self.T) / 2).blocks
 
     @cached_property
     def is_symmetric(self) -> bool:

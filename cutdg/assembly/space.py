@@ -97,12 +97,10 @@ class BrokenSpace:
 
     def coefficients_of(self, function: Any) -> Floats:
         """Return a solution's, or this rank's unknowns, as (owned elements, size)."""
-        if hasattr(function, "space"):
-            if not self.equals(function.space):
-                raise InputError("the function belongs to another space")
-            function = function.coefficients
+        if not self.equals(getattr(function, "space", self)):
+            raise InputError("the function belongs to another space")
         shape = self.elements.owned[1] - self.elements.owned[0], self.basis.size
-        array = np.asarray(function)
+        array = np.asarray(getattr(function, "coefficients", function))
         if array.dtype.kind not in "iuf" or array.shape not in (shape, (math.prod(shape),)):
             raise InputError(f"expected a solution, or a vector of {math.prod(shape)} real numbers")
         return array.astype(float, copy=False).reshape(shape)

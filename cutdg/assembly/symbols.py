@@ -132,7 +132,7 @@ class Integrand(_Symbol):
     def __mul__(self, other: Any) -> Any:
         if isinstance(other, Integrand):
             return Integrand(
-                ((_either(u, other_u), _either(v, other_v)), _times(first, second))
+                ((_either(u, other_u), _either(v, other_v)), first * second)
                 for (u, v), first in self.terms.items()
                 for (other_u, other_v), second in other.terms.items()
             )
@@ -140,21 +140,13 @@ class Integrand(_Symbol):
             return _Vector(self * part for part in other)
         if isinstance(other, Argument):
             Integrand.of(other)
-        return Integrand((product, _times(own, other)) for product, own in self.terms.items())
+        return Integrand((product, own * other) for product, own in self.terms.items())
 
 
 def _either(first: Factor | None, second: Factor | None) -> Factor | None:
     if first and second:
         _refuse("multiplies u by u or v by v, a square of")
     return first or second
-
-
-def _times(first: Any, second: Any) -> Any:
-    """Most coefficients are one, and an array times that need not be made."""
-    for one, other in ((first, second), (second, first)):
-        if isinstance(one, float) and one == 1:
-            return other
-    return first * second
 
 
 class _Vector(_Symbol):
@@ -180,8 +172,12 @@ class _Vector(_Symbol):
             raise InputError("the form multiplies two vectors; use dot")
         return _Vector(part * other for part in self)
 
-    def __rmatmul__(self, matrix: Any) -> "_Vector":
-        return _Vector(dot(row, self) for row in matrix)
+    def __matmul__(self, vector: Any) -> Any:
+        return dot(self, vector)
+
+    def __rmatmul__(self, other: Any) -> Any:
+        is_matrix = isinstance(other[0], tuple | list) or np.ndim(other[0]) in (1, 3)
+        return _Vector(dot(row, self) for row in other) if is_matrix else dot(other, self)
 
 
 def _is_vector_field(value: Any) -> bool:

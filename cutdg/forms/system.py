@@ -80,8 +80,11 @@ class System:
 
 
 @dataclass(frozen=True, kw_only=True)
-class NonsymmetricSystem(System):
-    """The symmetric part of the ``whole`` matrix serves to precondition it."""
+class GeneralSystem(System):
+    """A user's ``whole`` matrix, which may be indefinite or not symmetric.
+
+    Its symmetric part, in ``blocks``, serves to precondition it.
+    """
 
     whole: BlockMatrix
 

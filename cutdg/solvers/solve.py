@@ -12,7 +12,7 @@ from cutdg._runtime.notices import collected, warn
 from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg._runtime.threads import serial_blas
 from cutdg.exceptions import SolveError
-from cutdg.forms.system import System
+from cutdg.forms.system import GeneralSystem, System
 from cutdg.problem.limits import factor_bytes, memory_shortage
 from cutdg.problem.problem import Problem
 from cutdg.solvers.backends.libraries import solver_library
@@ -68,9 +68,11 @@ def with_solver(
                 return _iterate(library, system, settings.options, ranks, work)
         except IndefiniteError as error:
             if settings.method == "cg":
-                raise SolveError(f"{error}; {_remedy(problem)}, or use 'solver: direct'") from None
-        except SlowError:  # the cycle does not suit a strong convection
-            if settings.method == "cg" or settings.options or system.is_symmetric:
+                raise SolveError(
+                    f"{error}; {_remedy(problem, system)}, or use 'solver: direct'"
+                ) from None
+        except SolveError:  # the cycle does not suit every form, such as a strong convection
+            if settings.method == "cg" or settings.options or not isinstance(system, GeneralSystem):
                 raise
 
     if settings.method == "auto" and is_large:
@@ -78,7 +80,7 @@ def with_solver(
     with library.direct(system, settings.options, ranks) as solver:
         if solver.negative_pivots:
             _warn_of_pivots(problem, system, solver.negative_pivots, ranks)
-        elif prefers_cg and system.is_symmetric:
+        elif prefers_cg and not isinstance(system, GeneralSystem):
             warn("CG broke down on a nearly singular matrix, so it was factorised", ranks)
         return work(solver)
 
@@ -86,7 +88,7 @@ def with_solver(
 def _warn_of_pivots(problem: Problem, system: System, negative: int, ranks: Ranks) -> None:
     warn(
         "the matrix is indefinite, so the solution may be far off: "
-        f"{negative} of its {system.unknowns} pivots are negative; {_remedy(problem)}",
+        f"{negative} of its {system.unknowns} pivots are negative; {_remedy(problem, system)}",
         ranks,
     )
 
@@ -110,14 +112,17 @@ def _require_room(problem: Problem, system: System, library: Library, ranks: Ran
     needed = factor_bytes(system.blocks.block_columns, system.background.dimension, system.order)
     share = library.factor_share(problem.solver.options, ranks)
     if shortage := memory_shortage(share * needed, ranks):
-        verdict = "is" if problem.ghost_penalty.stabilises else "may be"
+        is_sure = problem.ghost_penalty.stabilises and not isinstance(system, GeneralSystem)
+        verdict = "is" if is_sure else "may be"
         raise SolveError(
-            f"the matrix {verdict} indefinite, and factorising it {shortage}; {_remedy(problem)}, "
-            "use fewer cells, or insist with 'solver: direct'"
+            f"the matrix {verdict} indefinite, and factorising it {shortage}; "
+            f"{_remedy(problem, system)}, use fewer cells, or insist with 'solver: direct'"
         )
 
 
-def _remedy(problem: Problem) -> str:
+def _remedy(problem: Problem, system: System) -> str:
+    if isinstance(system, GeneralSystem):
+        return "if it should be definite, raise its penalties"
     if problem.ghost_penalty.stabilises:
         return "raise beta or gamma"
     return "choose a ghost penalty that stabilises, such as 'face' with its default weights"

@@ -180,7 +180,10 @@ def test_numpy_and_python_work_on_symbols():
         return sum(K[i, j] * u.grad[j] * v.grad[i] for i, j in np.ndindex(2, 2))
 
     assert_close(
-        V.matrix(lambda u, v, at: np.dot(K @ u.grad, v.grad), "cells"), V.matrix(spelled, "cells")
+        V.matrix(
+            lambda u, v, at: np.dot(K @ u.grad, v.grad) / 2 + K @ u.grad @ v.grad / 2, "cells"
+        ),
+        V.matrix(spelled, "cells"),
     )
 
     def chosen(u, v, at):
@@ -194,6 +197,17 @@ def test_numpy_and_python_work_on_symbols():
     A = V.matrix(upwind, "faces")
     assert_close(V.matrix(chosen, "faces"), A)
     assert_close(np.float64(3) * A - A / 2 + (-A), 1.5 * A.to_scipy())
+
+
+def test_masks_add_as_numbers_and_a_coefficient_is_taken_as_it_stands():
+    def form(u, v, at):
+        weight = np.ones_like(at.h)
+        first_part = weight * mass(u, v, at)
+        weight *= 5
+        return first_part + (at.x[0] < 2) * mass(u, v, at) + (at.x[1] < 2) * mass(u, v, at)
+
+    V = Space(problem(DISC))
+    assert_close(V.matrix(form, "cells"), 3 * V.matrix(mass, "cells"))
 
 
 def test_a_matrix_keeps_the_values_that_its_form_had():

@@ -38,7 +38,7 @@ def patch_test_error(V, speed):
         ({"cells": 12}, 0, "cg+mg"),
         ({"cells": 12}, 5, "gmres+mg"),
         ({"cells": 8, "order": 2}, 5, "gmres+mg"),
-        ({"cells": 12}, 1e5, "mumps superlu"),
+        ({"cells": 10}, 1e5, "mumps superlu"),
     ],
 )
 def test_the_method_suits_the_matrix(library, keys, speed, methods, caplog):
