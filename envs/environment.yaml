@@ -20,7 +20,7 @@ dependencies:
       - meshio>=5.3.5
       - nibabel>=5.2.1
       - numba>=0.60
-      - numpy>=2
+      - numpy>=2.0.1
       - pandas>=2.2.2
       - pillow>=10.3
       - psutil
