@@ -7,7 +7,7 @@
 set -euo pipefail
 
 python=$(command -v "$1")
-export PATH=${python%/*}:$PATH # for patchelf, which makes the wheels relocatable
+export PATH=$PATH:${python%/*} # for patchelf, which makes the wheels relocatable
 [[ ${MPICC-} != */* ]] || PATH=${MPICC%/*}:$PATH
 unset PETSC_DIR PETSC_ARCH SLEPC_DIR PYTHONPATH # they would put another PETSc in the place of this one
 version=3.26.1

@@ -80,6 +80,6 @@ def test_compiled_lanes_of_any_width_mean_what_numpy_does_and_touch_nothing_else
 @pytest.mark.parametrize("kind", [float, complex])
 def test_lobatto_nodes_come_without_a_warning_if_numpy_gives_complex_roots(monkeypatch, kind):
     roots = np.polynomial.Legendre.roots
-    monkeypatch.setattr(np.polynomial.Legendre, "roots", lambda self: roots(self).astype(kind))
+    monkeypatch.setattr(np.polynomial.Legendre, "roots", lambda self: roots(self).real.astype(kind))
     inner = (1 + np.array([1, -1]) / np.sqrt(5)) / 2
     assert lobatto_lattice.__wrapped__(2, 3)[:, 0] == pytest.approx([1, *inner, 0])

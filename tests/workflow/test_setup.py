@@ -12,7 +12,7 @@ import pytest
 import yaml
 from conftest import ROOT
 
-needs_mpicc = pytest.mark.skipif(not shutil.which("mpicc"), reason="needs MPI's compiler")
+needs_cc = pytest.mark.skipif(not shutil.which("cc"), reason="needs a compiler")
 AMBIENT = ("PYTHON", "PYTHONPATH", "PETSC_CONFIGURE_OPTIONS", "MPICC")
 
 
@@ -86,27 +86,33 @@ def test_the_conda_environment_is_conda_forge_and_the_projects_requirements():
     assert required <= set(environment["dependencies"][-1]["pip"])
 
 
-@needs_mpicc
+def path_with_an_mpi(folder):
+    folder.mkdir()
+    (folder / "mpi.c").write_text("int MPI_Init() { return 0; } int MPI_Finalize() { return 0; }")
+    library = folder / "libmpi.so"
+    assert call("cc", "-shared", "-fPIC", folder / "mpi.c", "-o", library).returncode == 0
+    script(folder / "mpicc", f'exec cc "$@" -L{folder} -Wl,-rpath,{folder} -lmpi')
+    return f"{folder}:{os.environ['PATH']}"
+
+
+@needs_cc
 def test_another_mpi_gets_its_own_wheels_and_not_the_systems_mumps(tmp_path):
-    (tmp_path / "mpi.c").write_text("int MPI_Init() { return 0; } int MPI_Finalize() { return 0; }")
-    library = tmp_path / "libmpi.so"
-    assert call("cc", "-shared", "-fPIC", tmp_path / "mpi.c", "-o", library).returncode == 0
-    script(tmp_path / "mpicc", f'exec cc "$@" -L{tmp_path} -Wl,-rpath,{tmp_path} -lmpi')
+    paths = [path_with_an_mpi(tmp_path / name) for name in ("ours", "theirs")]
     plan = ROOT / "envs/build_petsc.sh", sys.executable, "--plan"
-    path = f"{tmp_path}:{os.environ['PATH']}"
-    assert "No MUMPS" in call(*plan, PATH=path).stdout
+    assert "No MUMPS" in call(*plan, PATH=paths[0]).stdout
     ours, theirs = (
-        call(*plan, PATH=folders, PETSC_CONFIGURE_OPTIONS="--same").stdout.splitlines()
-        for folders in (os.environ["PATH"], path)
+        call(*plan, PATH=path, PETSC_CONFIGURE_OPTIONS="--same").stdout.splitlines()
+        for path in paths
     )
     assert ours[0] == theirs[0] == "--same"
     assert ours[1] != theirs[1]
 
 
-@needs_mpicc
+@needs_cc
 def test_the_build_does_not_inherit_another_petsc(tmp_path):
     python = script(tmp_path / "python", f'[ "$1" = -c ] || {{ env > {tmp_path}/seen; exit 1; }}')
     settings = {"XDG_CACHE_HOME": tmp_path, "PETSC_CONFIGURE_OPTIONS": "--ours"}
+    settings["PATH"] = path_with_an_mpi(tmp_path / "mpi")
     call(
         ROOT / "envs/build_petsc.sh", python, PETSC_DIR="/opt/other", PETSC_ARCH="other", **settings
     )
