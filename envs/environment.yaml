@@ -19,7 +19,7 @@ dependencies:
       - matplotlib>=3.8.4
       - meshio>=5.3.5
       - nibabel>=5.2.1
-      - numba>=0.60
+      - numba>=0.61.2
       - numpy>=2.0.1
       - pandas>=2.2.2
       - pillow>=10.3

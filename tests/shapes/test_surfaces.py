@@ -96,7 +96,7 @@ def test_moving_turning_scaling_and_splitting_keep_a_polyhedron_s_measures(tmp_p
         triangles = random.permutation(np.concatenate([triangles[~chosen], *halves]))
     scale = 10 ** random.uniform(-6, 6)
     offset = random.normal(size=3) * 10 ** random.uniform(-1, 5)
-    moved = scale * (triangles @ Rotation.random(rng=random).as_matrix() + offset)
+    moved = scale * (triangles @ Rotation.from_quat(random.normal(size=4)).as_matrix() + offset)
     *measures, warnings = measured(text_stl(tmp_path / "part.stl", moved), random.integers(2, 9))
     assert measures == pytest.approx([volume * scale**3, area * scale**2], rel=1e-5)
     assert not warnings

@@ -65,8 +65,8 @@ def _read_other(path: Path) -> Floats:
     check_triangles(_occurrences(path, b"\nf ") if is_obj else stated_cells(path), "faces")
     surface = read_vtk(path).extract_surface(algorithm="dataset_surface")
     surface = surface.triangulate(pass_verts=False, pass_lines=False)
-    check_triangles(surface.n_faces)
-    if surface.n_faces == 0:
+    check_triangles(surface.n_cells)
+    if surface.n_cells == 0:
         return np.empty((0, 3, 3))
     return np.asarray(surface.points, dtype=float)[surface.regular_faces]
 
