@@ -209,7 +209,8 @@ def draw_ghost_faces() -> None:
 def draw_patches() -> None:
     figure, all_axes = new_figure(3, 2.85)
     scene = Scene(BLOB, 8, ghost_penalty="agglomerated")
-    pairs = agglomerates(scene.space, scene.problem.ghost_penalty)
+    penalty = scene.problem.ghost_penalty
+    pairs = agglomerates(scene.space, penalty.fat_fraction, penalty.guarded)
     pair = pairs[scene.nearest(pairs[:, 0], (0.67, 0.84))]
     faces = np.flatnonzero((scene.geometry.faces.elements == pair[0]).any(axis=1))
     patches = {
