@@ -33,3 +33,6 @@ SPARE_UNKNOWNS = 1_500_000
 
 # Simplices at which the search for lost features stops, since each of its rounds multiplies them.
 MOST_SEARCHED_SIMPLICES = 200_000
+
+# Simplices that bisection around the peaks of one formula may add, which takes a few seconds.
+MOST_SIMPLICES_AT_PEAKS = 150_000

@@ -54,9 +54,11 @@ if [[ -f $venv/ready && $(<"$venv/ready") == "$(stamp)" ]]; then
     exit 0
 fi
 
-# Usage: install_system_packages [PACKAGE...]. It adds Mesa, for pictures without a display.
+# Usage: install_system_packages [PACKAGE...]. It adds Mesa, for pictures without a display, and
+# what Gmsh links to, for the tests.
 install_system_packages() {
     local packages=(libegl1 libgl1 libgl1-mesa-dri libosmesa6 "$@") missing=() package as_root=()
+    packages+=(libglu1-mesa libgomp1 libopengl0 libxcursor1 libxft2 libxinerama1)
     [[ $python != /usr/bin/python3* ]] || packages+=("${python##*/}"-{dev,venv})
     if ! command -v apt-get >/dev/null; then
         step "This is not Debian or Ubuntu. cutdg uses the equivalents of: ${packages[*]}"

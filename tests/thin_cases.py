@@ -1,6 +1,7 @@
 """Seeded problems with thin, close or touching geometry, and what must hold for each.
 
 Run as a script, it checks a range of seeds and counts the outcomes: thin_cases.py 0 5000
+Two more numbers are the lowest and the highest order, in place of 1 and 3.
 """
 
 import sys
@@ -25,12 +26,14 @@ def distance(centre):
     )
 
 
-def draw(seed, in_3d=None):
+def draw(seed, in_3d=None, orders=(1, 3)):
     """Return a problem's keys, and a formula that is negative in one of two separate bodies."""
     rng = np.random.default_rng(seed)
-    by_chance, order = rng.random() >= 0.95, int(rng.integers(1, 4))
+    by_chance, order = rng.random() >= 0.95, int(rng.integers(orders[0], orders[1] + 1))
     dimension = 3 if (by_chance if in_3d is None else in_3d) else 2
-    cells = np.full(dimension, rng.integers(6, 13) if dimension == 2 else 6 - order + (order == 3))
+    cells = np.full(
+        dimension, rng.integers(6, 13) if dimension == 2 else max(6 - order, 4) - (order > 3)
+    )
     if rng.random() < 0.3:
         cells[0] = 2 if dimension == 3 else rng.integers(2, 5)
         cells[-1] *= rng.integers(1, 5) if dimension == 2 else 1
@@ -86,9 +89,9 @@ def draw(seed, in_3d=None):
     return keys, one_body if role == "gap" else None
 
 
-def faults(seed, in_3d=None):
+def faults(seed, in_3d=None, orders=(1, 3)):
     """Return what is wrong with one seed's results."""
-    keys, one_body = draw(seed, in_3d)
+    keys, one_body = draw(seed, in_3d, orders)
     problem = cutdg.Problem(**keys)
     with warnings.catch_warnings(action="ignore", category=cutdg.CutDGWarning):
         result = cutdg.solve(problem)
@@ -106,10 +109,11 @@ def faults(seed, in_3d=None):
 
 if __name__ == "__main__":
     counts = Counter()
-    for seed in range(*map(int, sys.argv[1:])):
-        keys, one_body = draw(seed)
+    start, stop, *orders = map(int, sys.argv[1:])
+    for seed in range(start, stop):
+        keys, one_body = draw(seed, None, orders or (1, 3))
         try:
-            found = faults(seed)
+            found = faults(seed, None, orders or (1, 3))
         except (cutdg.InputError, cutdg.SolveError) as error:
             found = {"refused": str(error)}
         counts.update(["cases", f"{len(keys['box'])}D", *["separate"] * bool(one_body), *found])

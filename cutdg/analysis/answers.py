@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import collected, warn
 from cutdg.analysis.errors import Integrals, integrate
 from cutdg.analysis.extremes import extremes
@@ -14,17 +13,25 @@ from cutdg.analysis.function import DiscreteFunction
 from cutdg.assembly.space import BrokenSpace
 from cutdg.forms.system import System
 from cutdg.problem.problem import Problem
+from cutdg.solvers.interface import LinearSolution
 
 _SUSPECT_IMBALANCE = 1e-3
+# The shares of u's range and of its level that drive a flux which is taken for none.
+_IDLE, _ROUNDING = 1e-2, 1e-9
 
 
 def measure_solutions(
-    problem: Problem, space: BrokenSpace, systems: Sequence[System], solutions: Floats
+    problem: Problem,
+    space: BrokenSpace,
+    systems: Sequence[System],
+    linear: Sequence[LinearSolution],
 ) -> list[dict[str, Any]]:
     """Return the answers for systems that differ in their ghost penalty at most.
 
-    ``solutions`` is (systems, owned elements, size). The ``warnings`` are this stage's own.
+    The ``warnings`` are this stage's own.
     """
+    stacked = [own.coefficients for own in linear]
+    solutions = np.array(stacked) if len(stacked) > 1 else stacked[0][None]
     integrals = integrate(problem, space, systems[0].floating, solutions)
     functions = [DiscreteFunction.of(problem, space, coefficients) for coefficients in solutions]
     ends = extremes(problem.domain.layout, functions, integrals.ranges)
@@ -38,12 +45,11 @@ def measure_solutions(
             side.name: {"volume": volume, "mean": total / volume if volume else None}
             for side, volume, total in zip(problem.sides, volumes, totals, strict=True)
         }
-        own["fluxes"] = _fluxes(problem, system, solution)
+        own["fluxes"] = _fluxes(problem, space, system, linear[index])
         own["probes"] = _probes(problem, solution)
         with collected() as warnings:
             _check_materials(problem, space, volumes)
-            if problem.domain.safeguards and problem.ghost_penalty.stabilises:
-                _check_balance(system, solution, own)
+            _check_balance(system, solution, own)
         answers.append(own | {"warnings": warnings})
     return answers
 
@@ -54,7 +60,9 @@ def _measures(problem: Problem, space: BrokenSpace) -> tuple[dict[str, Any], lis
     volumes = ranks.sum(
         np.bincount(space.elements.sides[is_owned], geometry.volumes[is_owned], len(problem.sides))
     ).tolist()
-    areas = geometry.total(geometry.boundary) + geometry.total(geometry.interface)
+    inner = geometry.interface
+    between = inner.of_pieces(space.sides(inner, 0) != space.sides(inner, 1))
+    areas = geometry.total(geometry.boundary) + geometry.total(between)
     volume = sum(volumes[: problem.domain.inner_materials])
     return {"volume": volume, "surface": ranks.sum(float(areas[is_owned].sum()))}, volumes
 
@@ -76,11 +84,13 @@ def _norms(problem: Problem, integrals: Integrals, index: int) -> dict[str, floa
     return {"energy": energy} | {name: math.sqrt(value) for name, value in squares.items()}
 
 
-def _fluxes(problem: Problem, system: System, solution: DiscreteFunction) -> dict[str, float]:
+def _fluxes(
+    problem: Problem, space: BrokenSpace, system: System, linear: LinearSolution
+) -> dict[str, float]:
     """Every condition has a flux, and the rest of the boundary if there is any."""
     own: dict[str, float] = dict.fromkeys((condition.name for condition in problem.boundary), 0.0)
-    shares = [(outflow.name, outflow(solution.coefficients)) for outflow in system.outflows]
-    for rank in solution.space.ranks.gather(shares):
+    shares = list(zip((outflow.name for outflow in system.outflows), linear.outflows, strict=True))
+    for rank in space.ranks.gather(shares):
         for name, flux in rank:
             own[name] = own.get(name, 0.0) + flux
     return own
@@ -106,11 +116,13 @@ def _check_materials(problem: Problem, space: BrokenSpace, volumes: list[float])
 def _check_balance(system: System, solution: DiscreteFunction, answers: dict[str, Any]) -> None:
     """A flux is a small difference times κ / h, and shows a solver's error long before u does."""
     space, fluxes = solution.space, list(answers["fluxes"].values())
-    made = space.ranks.sum(float(system.load.sum()) - sum(o.constant for o in system.outflows))
+    given = sum(outflow.constant for outflow in system.outflows)
+    made = space.ranks.sum(float(system.solved_load.sum()) - given)
     imbalance, gross = abs(made + sum(fluxes)), abs(made) + sum(map(abs, fluxes))
     mesh = space.geometry.background
     poorest = min(space.ranks.gather(float(solution.element_kappa.min(initial=np.inf))))
-    size = max(abs(answers["minimum"]), abs(answers["maximum"]))
+    # Where no heat flows, the fluxes are all noise, and only what could flow is a measure.
+    size = _IDLE * (answers["maximum"] - answers["minimum"]) + _ROUNDING * abs(system.level)
     typical = poorest * size * np.ptp(mesh.box, axis=1).max() ** (mesh.dimension - 2)
     if imbalance > _SUSPECT_IMBALANCE * max(gross, typical):
         warn(

@@ -8,8 +8,10 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.threads import chunks, thread_map
+from cutdg.analysis.locating import materials_in
 from cutdg.assembly.function_space import FunctionSpace
 from cutdg.assembly.space import BrokenSpace
+from cutdg.cut.cutters import choose_cutter
 from cutdg.forms.floating import Floating
 from cutdg.problem.materials import Side
 from cutdg.problem.problem import Problem
@@ -69,6 +71,11 @@ def integrate(
     totals = np.zeros((5, len(sides), len(solutions)))
     ranges = np.full((2, *solutions.shape[:2]), np.inf)
     ranges[1] = -np.inf
+    # Slivers that cancel each other have points outside their piece, where u_h means nothing.
+    cutter, has_slivers = (
+        choose_cutter(problem.domain),
+        (space.geometry.cut_cells.weights < 0).any(),
+    )
 
     def on_uncut(job: tuple[int, Ints]) -> tuple[int, Floats]:
         material, owners = job
@@ -92,10 +99,14 @@ def integrate(
             data = own.weights[None], own.spread(shifts[rows]), np.empty((3, 3, 0))
             exact, kappa = _exact(sides[material], own.points)
             sums, ends, starts = [], [], own.counts.cumsum() - own.counts
+            is_inside = not has_slivers or material == materials_in(
+                cutter, mesh, True, own.spread(cells), own.points, 0
+            )
             for u in solutions:
                 value, gradient = basis.function_at(cells, own, u[rows])
                 sums.append(_sums(np.vstack([value, gradient.T]), *data, exact, kappa))
-                ends.append([end.reduceat(value, starts) for end in (np.minimum, np.maximum)])
+                least, most = (np.where(is_inside, value, far) for far in (np.inf, -np.inf))
+                ends.append([np.minimum.reduceat(least, starts), np.maximum.reduceat(most, starts)])
             parts.append((material, rows, np.transpose(sums), np.array(ends)))
         return parts
 

@@ -21,6 +21,10 @@ from cutdg.shapes.layout import UNDECIDED
 # As a share of a cell: how far a curved Γ may bulge beyond a stored sub-triangulation.
 _BULGE = 0.02
 _STORED_PIECES = {2: 16, 3: 4}
+# As a share of a cell: the distance from Γ at which rounding hides a point's side.
+_EXACTLY = 1e-13
+# The share of their range by which a piece's values may exceed those at its stored vertices.
+_BETWEEN_VERTICES = 0.1
 
 
 @dataclass(frozen=True)
@@ -120,9 +124,27 @@ class DiscreteFunction:
         flat = points.reshape(-1, dimension)
         rows, elements = self._locate(flat, side)
         values, gradients = self.in_elements(elements, flat[rows, None])
+        if (
+            isinstance(self.domain, Subtriangulation)
+            and side is None
+            and self.space.geometry.curved
+        ):
+            values = self._within_range(self.domain.of(elements), elements, values)
         result = np.full((len(flat), 1 + dimension), np.nan)
         result[rows] = np.hstack([values, gradients[:, 0]])
         return result.reshape(*points.shape[:-1], 1 + dimension)
+
+    def _within_range(self, stored: Subtriangulation, elements: Ints, values: Floats) -> Floats:
+        """Keep values near their elements' own: a thin, curved layer's chords run outside it."""
+        owners, starts = np.unique(stored.owners, return_index=True)
+        if not len(owners):
+            return values
+        known = self.in_elements(stored.owners, stored.vertices)[0]
+        low = np.minimum.reduceat(known.min(axis=1), starts)
+        high = np.maximum.reduceat(known.max(axis=1), starts)
+        margin, at = _BETWEEN_VERTICES * (high - low), np.searchsorted(owners[:-1], elements)
+        clipped = values.clip((low - margin)[at, None], (high + margin)[at, None])
+        return np.where((owners[at] == elements)[:, None], clipped, values)
 
     def _locate(self, points: Floats, side: int | None) -> tuple[Ints, Ints]:
         """Return the rows of the points that lie in owned elements, and those elements."""
@@ -133,10 +155,10 @@ class DiscreteFunction:
         ]
         which, elements = map(np.concatenate, zip(*pairs, strict=True))
         rows, elements = rows[which[held.is_owned[elements]]], elements[held.is_owned[elements]]
-        cut = np.flatnonzero(held.is_cut[elements])
-        at = points[rows[cut]]
 
         if isinstance(self.domain, Subtriangulation):
+            cut = np.flatnonzero(held.is_cut[elements])
+            at = points[rows[cut]]
             outside = np.zeros(len(rows))
             outside[cut] = (
                 -self.domain.depths(elements[cut], at) / geometry.background.spacing.min()
@@ -146,10 +168,15 @@ class DiscreteFunction:
             best = best if side is not None else best[outside[best] <= slack]
             return rows[best], elements[best]
 
-        if side is None:
-            layout, mesh = self.domain.layout, geometry.background
-            found = materials_in(layout, mesh, self._is_curved, held.cells[elements[cut]], at)
-            wrong = cut[(found != UNDECIDED) & (found != held.sides[elements[cut]])]
-            rows, elements = np.delete(rows, wrong), np.delete(elements, wrong)
+        for slack in (SLACK, _EXACTLY) if side is None else ():
+            cut = np.flatnonzero(held.is_cut[elements])
+            places = held.cells[elements[cut]], points[rows[cut]]
+            cutter = choose_cutter(self.domain)
+            found = materials_in(cutter, geometry.background, self._is_curved, *places, slack)
+            is_wrong = np.zeros(len(rows), dtype=bool)
+            is_wrong[cut] = (found != UNDECIDED) & (found != held.sides[elements[cut]])
+            # Within the slack a point is not outside, but a hairline must not answer for its banks.
+            is_wrong &= (slack == SLACK) | np.isin(rows, rows[~is_wrong])
+            rows, elements = rows[~is_wrong], elements[~is_wrong]
         best = deepest(geometry, rows, elements, points)
         return rows[best], elements[best]

@@ -4,9 +4,9 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.kernels import kernel
+from cutdg.cut.cutters import Cutter
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.quadrature.geometry import Geometry
-from cutdg.shapes.layout import Layout
 
 # As a share of a cell: how far outside a cell, or a material, rounding may put a point. It
 # allows for surfaces that were stored in single precision.
@@ -16,19 +16,23 @@ _ON_SURFACE = 0.02
 
 
 def materials_in(
-    layout: Layout, mesh: SimplexMesh, curved: bool, cells: Ints, points: Floats
+    cutter: Cutter, mesh: SimplexMesh, curved: bool, cells: Ints, points: Floats, slack: float
 ) -> Ints:
-    """Return the material at one point in each cell, as it was integrated; `UNDECIDED` on Γ."""
+    """Return the material at one point in each cell, as it was integrated.
+
+    It is `UNDECIDED` within the share ``slack`` of a cell from Γ.
+    """
+    layout = cutter.domain.layout
     signs = np.ones((len(layout.level_sets), len(points)), dtype=np.int8)
-    vertices, weights = mesh.vertices(cells), mesh.barycentric(cells, points)
     for index in np.flatnonzero(layout.shapes):
         level_set = layout.level_sets[index]
-        corners = level_set(vertices)
-        values = (
-            level_set(points.clip(*level_set.box.T)) if curved else (weights * corners).sum(axis=1)
-        )
-        signs[index] = np.sign(values) * (np.abs(values) > SLACK * np.ptp(corners, axis=1))
-    return layout.materials(signs)
+        corners = level_set(mesh.vertices(cells)) if slack or not curved else np.zeros((1, 1))
+        if curved:
+            values = cutter.followed(level_set, mesh, points.clip(*level_set.box.T))
+        else:
+            values = (mesh.barycentric(cells, points) * corners).sum(axis=1)
+        signs[index] = np.sign(values) * (np.abs(values) > slack * np.ptp(corners, axis=1))
+    return mesh.claimed(cells, layout.materials(signs), layout.void)
 
 
 def deepest(geometry: Geometry, rows: Ints, elements: Ints, points: Floats) -> Ints:

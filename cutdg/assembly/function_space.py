@@ -15,7 +15,7 @@ from cutdg.assembly.local import Form, local_integrals, local_vectors
 from cutdg.assembly.matrix import Matrix
 from cutdg.assembly.patch_families import agglomerates, neighbourhoods
 from cutdg.assembly.patches import Patches
-from cutdg.assembly.portions import Portions, boundary_portions
+from cutdg.assembly.portions import Portion, find_portions
 from cutdg.assembly.regions import Chunk, CutPart, Part, WholeCells, WholeFaces
 from cutdg.assembly.space import BrokenSpace
 from cutdg.assembly.terms import Deferred, Term, all_made
@@ -23,6 +23,8 @@ from cutdg.exceptions import InputError
 from cutdg.problem.conditions import REST
 from cutdg.problem.problem import Problem
 from cutdg.problem.settings import GhostPenalty
+from cutdg.quadrature.peaks import find_peaks, may_peak
+from cutdg.quadrature.rule import Rule
 
 Region = str | Ints | list[Part]
 Function = Callable[..., Any]
@@ -33,6 +35,7 @@ REGIONS = (
     *("cells", "faces", "boundary", "interfaces", "ghost_faces", "active_cells", "cut_cells"),
     *("face_patches", "node_patches", "agglomerates"),
 )
+_NEIGHBOURS_SHARE = 0.2
 
 
 class FunctionSpace:
@@ -117,9 +120,40 @@ class FunctionSpace:
         index = names.index(material) if isinstance(material, str) else material
         return [part.touching(self.broken.elements.sides == index) for part in parts]
 
+    def prepare(self, like: "FunctionSpace | None" = None) -> None:
+        """Find where the data are integrated, which may warn; or take that from another space."""
+        self.portions, self.source_support = (like or self).portions, (like or self).source_support
+
     @cached_property
-    def portions(self) -> Portions:
-        return boundary_portions(self.problem, self.broken)
+    def portions(self) -> list[Portion]:
+        return find_portions(self.problem, self.broken)
+
+    @cached_property
+    def source_support(self) -> tuple[Ints, Rule]:
+        """The whole cells, and a rule on the others: the cut ones, and those with a peak of f."""
+        problem, geometry, elements = self.problem, self.broken.geometry, self.broken.elements
+        is_whole, rule = ~elements.is_cut, geometry.cut_cells
+        sources = [side.source for side in problem.sides]
+        stated = dict.fromkeys(side.source for side in problem.sides if not side.is_derived)
+        for field in filter(may_peak, stated if problem.domain.safeguards else []):
+            support = np.flatnonzero(np.array([own == field for own in sources])[elements.sides])
+            if peaks := find_peaks(field, support, problem.domain, geometry, self.broken.ranks):
+                rule = peaks.instead_of(rule, peaks.geometry.all_cells())
+                is_whole = is_whole & ~peaks.is_replaced
+        return np.flatnonzero(is_whole), rule
+
+    @cached_property
+    def kappa(self) -> Floats:
+        """One κ for each element. Where κ vanishes on Γ, a sliver gets some of its neighbour's."""
+        fields, elements = [side.kappa for side in self.problem.sides], self.broken.elements
+        kappa = self.broken.element_values(fields)
+        if any(field.constant is None for field in fields):
+            pairs = self.broken.geometry.faces.elements[self.broken.geometry.ghost_faces]
+            pairs = np.vstack([pairs, pairs[:, ::-1]])
+            pairs = pairs[elements.is_cut[pairs[:, 0]]]
+            for _ in range(self.dimension):
+                np.maximum.at(kappa, pairs[:, 0], _NEIGHBOURS_SHARE * kappa[pairs[:, 1]])
+        return kappa
 
     def named(self, name: str, penalty: GhostPenalty) -> list[Part]:
         """Return one of the `REGIONS`. The settings of a ``penalty`` choose the patches."""
@@ -138,7 +172,7 @@ class FunctionSpace:
             case "boundary":
                 return [CutPart(*base, geometry.walls), CutPart(*base, geometry.boundary)]
             case "interfaces":
-                return [CutPart(*base, geometry.interface)]
+                return [CutPart(*base, own.rule) for own in self.portions if own.is_coupled]
             case "ghost_faces":
                 return [WholeFaces(*base, np.flatnonzero(geometry.ghost_faces))]
             case "active_cells":

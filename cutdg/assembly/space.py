@@ -53,15 +53,7 @@ class BrokenSpace:
         """Evaluate a field once for each element, at a point of its physical part."""
         if all(field.constant is not None for field in fields):
             return np.array([field.constant for field in fields])[self.elements.sides]
-        return by_side(fields, self.elements.sides, self.inner_points)
-
-    @cached_property
-    def inner_points(self) -> Floats:
-        """A point in each element's physical part."""
-        rule = self.geometry.cut_cells
-        points = self.geometry.background.vertices(self.elements.cells).mean(axis=1)
-        points[rule.owners[:, 0]] = rule.points[rule.middles]
-        return points
+        return by_side(fields, self.elements.sides, self.geometry.inner_points)
 
     @cached_property
     def shapes(self) -> Ints:

@@ -9,6 +9,8 @@ from cutdg.cli.console import check_target, messages, stdout_to_stderr
 
 _LABELS = {
     "unknowns": "unknowns",
+    "graded_cells": "cells added by grading",
+    "length_unit": "unit of length",
     "volume": "volume",
     "file_volume": "volume in the file",
     "surface": "surface",
@@ -36,7 +38,8 @@ def solve_file(options: Namespace, comm: Any) -> None:
     picture = Path(f"{options.file.stem}.png") if options.plot is True else options.plot
     check_target("--output", options.output, ".vtu")
     check_target("--plot", picture, ".png")
-    problem = Problem.from_file(options.file)
+    with messages(progress=False):
+        problem = Problem.from_file(options.file)
 
     from cutdg.driver.solve import solve
 

@@ -5,7 +5,7 @@ the same for either cutter, and needs no coordinates: adjacent fragments of one 
 cell form an element, and every other adjacency is part of a face, a wall or Γ.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from cutdg.cut.cutters import CutCells, choose_cutter
 from cutdg.cut.topology.adjacency import Adjacencies, find_adjacencies
 from cutdg.cut.topology.elements import Elements, find_pieces
 from cutdg.cut.topology.faces import Faces, find_faces
-from cutdg.mesh.mesh import Mesh, require_domain
+from cutdg.mesh.mesh import Mesh
 from cutdg.problem.domain import Domain
 
 
@@ -39,10 +39,14 @@ def cut(domain: Domain, mesh: Mesh, ranks: Ranks) -> Cut:
     """Dissect the cells, join their fragments into elements, and find the faces between those."""
     cutter = choose_cutter(domain)
     cells = cutter.dissect(mesh, ranks)
-    mesh, fragments = cells.mesh, cells.dissection.fragments
+    mesh, fragments, void = cells.mesh, cells.dissection.fragments, domain.layout.void
+    if (background := mesh.background).has_seams:
+        held = np.arange(len(mesh.materials)) + mesh.first
+        mesh = replace(mesh, materials=background.claimed(held, mesh.materials, void))
+        fragments, cells = fragments.claimed(background, void), replace(cells, mesh=mesh)
 
     def join(undivided: Mask) -> Cut:
-        elements, of_fragment = find_pieces(mesh, fragments, domain.layout.void, undivided, ranks)
+        elements, of_fragment = find_pieces(mesh, fragments, void, undivided, ranks)
         adjacencies = find_adjacencies(mesh, fragments, elements, of_fragment)
         faces = find_faces(mesh.background, elements, adjacencies, domain.safeguards)
         return Cut(
@@ -54,6 +58,5 @@ def cut(domain: Domain, mesh: Mesh, ranks: Ranks) -> Cut:
         )
 
     joined = join(np.full(len(fragments.cells), not domain.safeguards))
-    require_domain(ranks.sum(bool((joined.elements.sides < domain.inner_materials).any())))
     undivided = cutter.undivided(mesh, joined.elements, joined.faces, ranks)
     return join(np.isin(fragments.cells, undivided)) if ranks.sum(len(undivided)) else joined

@@ -18,7 +18,7 @@ from cutdg.cut.levelset.dissection import Dissection
 from cutdg.cut.levelset.triangulation import straight_subcells
 from cutdg.cut.polyhedral.clipping import Clipping
 from cutdg.cut.polyhedral.cones import simplices_of
-from cutdg.cut.polyhedral.faceting import REFINEMENT, clip_cells, clip_mesh
+from cutdg.cut.polyhedral.faceting import REFINEMENT, Interpolant, clip_cells, clip_mesh
 from cutdg.cut.resolve.branches import grazed_cells
 from cutdg.cut.resolve.choice import choose_band, lost_beside_files
 from cutdg.cut.topology.elements import Elements, elements_of
@@ -26,6 +26,7 @@ from cutdg.cut.topology.faces import Faces
 from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.problem.domain import Domain
+from cutdg.shapes.level_set import LevelSet
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,10 @@ class Cutter(ABC):
     @abstractmethod
     def lattice_spacing(self) -> float | None:
         """The spacing of a fixed lattice on which curved formulas are interpolated, if any."""
+
+    def followed(self, level_set: LevelSet, mesh: SimplexMesh, points: Floats) -> Floats:
+        """Evaluate the function whose zero set a curved Γ follows, at ``points`` (n, d)."""
+        return level_set(points)
 
     @abstractmethod
     def dissect(self, mesh: Mesh, ranks: Ranks) -> CutCells:
@@ -105,7 +110,9 @@ class LevelSetCutter(Cutter):
         cutting = Cutting(mesh, self.domain.layout, self.domain.order, curved)
         cells = np.unique(elements.cells[chosen])
         cells, materials, vertices = straight_subcells(cutting, cells, divisions)
-        return vertices, *elements.pieces_in(cells, materials)
+        return vertices, *elements.pieces_in(
+            cells, mesh.claimed(cells, materials, self.domain.layout.void)
+        )
 
 
 class PolyhedralCutter(Cutter):
@@ -114,6 +121,9 @@ class PolyhedralCutter(Cutter):
     @property
     def lattice_spacing(self) -> float:
         return self.domain.spacing.min() / REFINEMENT[self.domain.dimension]
+
+    def followed(self, level_set: LevelSet, mesh: SimplexMesh, points: Floats) -> Floats:
+        return level_set(points) if level_set.faceted else Interpolant.of(level_set, mesh)(points)
 
     def dissect(self, mesh: Mesh, ranks: Ranks) -> CutCells:
         misdrawn = lost_beside_files(self.domain, mesh, ranks)
@@ -127,7 +137,7 @@ class PolyhedralCutter(Cutter):
         self, mesh: SimplexMesh, elements: Elements, chosen: Ints, curved: bool, divisions: int
     ) -> tuple[Floats, Ints, Ints]:
         clipping = clip_cells(self.domain.layout, mesh, np.unique(elements.cells[chosen]))
-        owners = elements_of(elements, clipping.fragments)
+        owners = elements_of(elements, clipping.fragments.claimed(mesh, self.domain.layout.void))
         fragments, vertices = simplices_of(clipping, np.isin(owners, chosen))
         return vertices, np.arange(len(vertices)), owners[fragments]
 

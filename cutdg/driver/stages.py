@@ -49,7 +49,7 @@ def solve_on(
         linear = solve_system(problem, system, ranks)
     space, coefficients = BrokenSpace(geometry, ranks), linear.coefficients
     with watch.stage("errors"):
-        measured = measure_solutions(problem, space, [system], coefficients[None])[0]
+        measured = measure_solutions(problem, space, [system], [linear])[0]
     with watch.stage("estimate"), collected() as doubts:
         estimate = estimate_error(problem, space, system, coefficients, measured["energy"])
         check_estimate(problem, space, estimate)
@@ -65,6 +65,8 @@ def solve_on(
         seconds=watch.seconds,
         file_volume=file_volume(problem.domain),
         error_estimate=estimate.value,
+        graded_cells=geometry.grading or None,
+        length_unit=next((body.unit for body in problem.domain.bodies if body.unit), None),
         **measured,
     )
     return result, system, estimate

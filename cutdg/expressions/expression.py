@@ -95,6 +95,15 @@ def in_order(roots: Iterable[Expression]) -> list[Expression]:
     return list(done)
 
 
+def replaced(root: Expression, old: Expression, new: Expression) -> Expression:
+    """Return ``root`` with one of its nodes replaced."""
+    copies = {old: new}
+    for node in in_order([root]):
+        if node is not old and callable(node.head):
+            copies[node] = apply(node.head, *(copies.get(a, a) for a in node.arguments))
+    return copies[root]
+
+
 @lru_cache(maxsize=256)
 def _program(roots: tuple[Expression, ...]) -> list[tuple[Expression, set[Expression]]]:
     """Return each node with the arguments that are not needed after it."""

@@ -12,10 +12,16 @@ from cutdg.expressions.expression import Expression, apply, constant, coordinate
 from cutdg.expressions.formula import parse_formula
 from cutdg.expressions.values import number
 
+TINY = 1e-150
+
 
 @dataclass(frozen=True)
 class Field:
-    """One expression, or the components of a vector, with the key to blame for bad values."""
+    """One expression, or the components of a vector, with the key to blame for bad values.
+
+    A ``positive`` one may vanish on the boundary, and is raised to a tiny value wherever it is
+    less. Whoever knows the domain checks its sign inside, with `require_positive`.
+    """
 
     key: str
     components: tuple[Expression, ...]
@@ -55,9 +61,11 @@ class Field:
         values = evaluate(self.components, points)
         if not np.isfinite(values).all():
             raise self._refusal("is not finite", points[~np.isfinite(values).all(axis=0)])
-        if self.positive and (values <= 0).any():
-            raise self._refusal("must be positive, but is not", points[values[0] <= 0])
-        return values
+        return values.clip(min=TINY) if self.positive else values
+
+    def require_positive(self, points: Floats) -> None:
+        if len(wrong := points[self(points) <= TINY]):
+            raise self._refusal("must be positive, but is not", wrong)
 
     def _refusal(self, complaint: str, points: Floats) -> InputError:
         return InputError(

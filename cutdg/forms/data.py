@@ -8,6 +8,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, take_rows
 from cutdg.assembly.function_space import FunctionSpace, Load
 from cutdg.assembly.points import Points
+from cutdg.assembly.regions import CutPart, Part, WholeCells
 from cutdg.assembly.space import BrokenSpace
 from cutdg.expressions.field import Field
 from cutdg.problem.problem import Problem
@@ -22,7 +23,9 @@ def data(problem: Problem, fields: Sequence[Field], at: Points, side: int = 0) -
 def source_loads(V: FunctionSpace) -> list[Load]:
     """Return (f, v). A rank's halo may lie where f has no value."""
     sources = [side.source for side in V.problem.sides]
-    owned = [part.touching(V.broken.elements.is_owned) for part in V.region("cells")]
+    (whole, rule), base = V.source_support, (V.broken, V.problem.h)
+    region = CutPart(*base, rule), WholeCells(*base, whole)
+    owned: list[Part] = [part.touching(V.broken.elements.is_owned) for part in region]
     return V.loads(lambda v, at: data(V.problem, sources, at) * v.value, owned)
 
 

@@ -8,10 +8,12 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.notices import warn
 from cutdg._runtime.ranks import Ranks
+from cutdg.assembly.function_space import FunctionSpace
+from cutdg.forms.imbalance import quadrature_errors
 from cutdg.forms.parts import Parts
 
-# Geometry and quadrature errors leave a smaller imbalance than this, even on coarse meshes.
-_SUSPECT_IMBALANCE = 0.05
+# The share of the load that rounding, and the thinning of rules, may leave of a true balance.
+_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
@@ -43,27 +45,30 @@ class Floating:
         totals = self.parts.totals(element_integrals, ranks)
         return self.parts.spread(totals / np.where(volumes > 0, volumes, np.inf))
 
-    def balanced(self, load: Floats, kappa: Floats, ranks: Ranks) -> Floats:
-        """Shift f so that ∫ f + ∮ g vanishes on each part, as a solution requires.
+    def shift(self, V: FunctionSpace, load: Floats) -> Floats:
+        """Return what to take from the load so that ∫ f + ∮ g vanishes on each part.
 
-        Data that truly do not balance are shifted by a constant. A small imbalance is an error of
-        quadrature, and is shifted in proportion to ``kappa``: what is nothing to a good conductor
-        would swamp a poor one.
+        Data that truly do not balance are shifted by a constant. An imbalance that the quadrature
+        accounts for is shifted in proportion to κ: what is nothing to a good conductor would swamp
+        a poor one.
         """
+        ranks, gross = V.broken.ranks, np.abs(load).sum(axis=1)
         net = self.parts.totals(load.sum(axis=1), ranks)
-        is_suspect = np.abs(net) > _SUSPECT_IMBALANCE * self.parts.totals(
-            np.abs(load).sum(axis=1), ranks
-        )
-        if is_suspect.any():
+        allowed = _ROUNDING * self.parts.totals(gross, ranks)
+        if (np.abs(net) > allowed).any():
+            allowed += self.parts.totals(quadrature_errors(V, gross), ranks)
+        if (is_suspect := np.abs(net) > allowed).any():
+            worst = np.abs(net * is_suspect).argmax()
             warn(
-                "the pure Neumann data do not balance: the source and the flux integrate to "
-                f"{net[np.abs(net * is_suspect).argmax()]:.3g}, not 0; the source was shifted "
-                "by a constant",
+                "the pure Neumann data do not balance, so there is no solution: the source and the "
+                f"flux integrate to {net[worst]:.3g}, not 0, and quadrature accounts for "
+                f"{allowed[worst]:.1g} at most; the source was shifted by a constant",
                 ranks,
             )
+        kappa = V.kappa[slice(*V.broken.elements.owned)]
         shift = self.integrals * np.where(self.parts.spread(is_suspect), 1, kappa)[:, None]
         totals = self.parts.totals(shift.sum(axis=1), ranks)
-        return load - self.parts.spread(net / np.where(totals > 0, totals, np.inf))[:, None] * shift
+        return self.parts.spread(net / np.where(totals > 0, totals, np.inf))[:, None] * shift
 
 
 def unanchored(parts: Parts, anchored: Ints, ranks: Ranks) -> Parts:

@@ -19,11 +19,16 @@ from cutdg.quadrature.rule import Rule
 
 def interface_weights(V: FunctionSpace, at: Points) -> Floats:
     """Return ω on each side: in proportion to 1 / κ, or to the physical volume over κ."""
-    shares = np.ones_like(at.material) / at.field([side.kappa for side in V.problem.sides])
+    shares = np.ones((2, len(at.rule.weights))) / at.field([side.kappa for side in V.problem.sides])
     if V.problem.interface_weights == "cut_volume":
         volumes = at.per_element(V.broken.geometry.volumes).clip(min=np.finfo(float).tiny)
         shares *= volumes / volumes.max(axis=0)
     return shares / shares.sum(axis=0)
+
+
+def dual_mean(V: FunctionSpace, w: Argument, at: Points) -> Any:
+    """Return ω₂w₁ + ω₁w₂, with which a jump of the flux is tested."""
+    return 2 * mean(interface_weights(V, at)[::-1] * w.value)
 
 
 @dataclass(frozen=True)
@@ -43,11 +48,11 @@ class Coupling:
 
     def linear(self, v: Argument, at: Points) -> Any:
         """(g_D, β_Γ [v] − {κ ∂ₙv}_ω) + (g_N, ω₂v₁ + ω₁v₂)."""
-        problem, omega = self.sipg.V.problem, interface_weights(self.sipg.V, at)
-        weighted = omega * self.sipg.kappa(at)
+        problem = self.sipg.V.problem
+        weighted = interface_weights(self.sipg.V, at) * self.sipg.kappa(at)
         g_d, g_n = _jump(problem, at), flux_jump(problem, at.space, at.rule)
         tested = self._penalty(at, weighted) * jump(v.value) - 2 * mean(weighted * v.dn)
-        return g_d * tested + g_n * 2 * mean(omega[::-1] * v.value)
+        return g_d * tested + g_n * dual_mean(self.sipg.V, v, at)
 
     def _penalty(self, at: Points, weighted_kappa: Floats) -> Floats:
         """With ωᵢκᵢ equal, as harmonic weights make them, β_Γ is 2β/h · κ₁κ₂ / (κ₁ + κ₂)."""

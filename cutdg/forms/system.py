@@ -7,23 +7,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cutdg._runtime.arrays import Floats
+from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.notices import collected
 from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg.assembly.blocks import BlockMatrix
 from cutdg.assembly.function_space import FunctionSpace
-from cutdg.assembly.portions import boundary_portions
 from cutdg.assembly.space import BrokenSpace
 from cutdg.assembly.terms import Deferred, Term, all_made
 from cutdg.cut.topology.elements import Elements
 from cutdg.cut.topology.faces import Faces
 from cutdg.expressions.field import Field
-from cutdg.forms.boundary import Boundary, Outflow, boundary_terms
+from cutdg.forms.boundary import boundary_exchanges
 from cutdg.forms.data import source_loads
+from cutdg.forms.exchange import Levelled, Outflow
 from cutdg.forms.floating import Floating, unanchored
 from cutdg.forms.ghost.penalties import StabilisedSpace
 from cutdg.forms.interface import Coupling
-from cutdg.forms.kappa_jumps import check_kappa
+from cutdg.forms.kappa_checks import check_kappa
 from cutdg.forms.parts import Parts, coupled_pairs
 from cutdg.forms.safeguards.conductors import Conductors, find_conductors
 from cutdg.forms.safeguards.trace_inverse import safeguards
@@ -44,7 +44,8 @@ class System:
     """One rank's rows of A u = b, with what the later stages need to know of the space.
 
     A floating part's matrix is made definite by a penalty on one of its unknowns. If the
-    safeguards ``raised`` any element's β, this is the factor for each.
+    safeguards ``raised`` any element's β, this is the factor for each. It is solved for u less a
+    constant ``level``, whose load is the ``remainder``.
     """
 
     blocks: BlockMatrix
@@ -58,6 +59,8 @@ class System:
     outflows: tuple[Outflow, ...] = ()
     warnings: tuple[str, ...] = ()
     raised: Floats | None = None
+    level: float = 0.0
+    remainder: Floats | None = None
 
     @cached_property
     def matrix(self) -> "sparse.bsr_array":
@@ -68,6 +71,10 @@ class System:
     def operator(self) -> BlockMatrix:
         """The matrix to solve with. It is ``blocks``, unless that is only its symmetric part."""
         return self.blocks
+
+    @property
+    def solved_load(self) -> Floats:
+        return self.load if self.remainder is None else self.remainder
 
     @property
     def is_symmetric(self) -> bool:
@@ -95,19 +102,20 @@ class GeneralSystem(System):
 
 @dataclass(frozen=True)
 class _PhysicalForms:
-    """a_h and l_h. ``coupling`` is a_h on the interfaces."""
+    """a_h and l_h. ``coupling`` is a_h on the interfaces, and ``anchors`` on the boundary."""
 
     subdomains: Sequence[Term | Deferred]
     coupling: list[Term]
-    boundary: Boundary
-    load: Floats
+    anchors: list[Term]
+    loads: Levelled
 
     @classmethod
     def of(cls, V: FunctionSpace, raised: Floats) -> "_PhysicalForms":
-        boundary, coupling = boundary_terms(sipg := SIPG(V, raised)), Coupling(sipg)
-        loads = source_loads(V) + boundary.loads + V.loads(coupling.linear, "interfaces")
+        exchanges, coupling = boundary_exchanges(sipg := SIPG(V, raised)), Coupling(sipg)
+        inner = source_loads(V) + V.loads(coupling.linear, "interfaces")
         on_interfaces = V.matrix(coupling.bilinear, "interfaces").terms
-        return cls(sipg.inside(), on_interfaces, boundary, V.summed(loads))
+        anchors = [term for exchange in exchanges for term in exchange.terms]
+        return cls(sipg.inside(), on_interfaces, anchors, Levelled.of(V, exchanges, inner))
 
 
 def assemble(problem: Problem, geometry: Geometry, ranks: Ranks = SERIAL) -> System:
@@ -121,12 +129,12 @@ def assemble_family(
     """Assemble problems that differ only in their ghost penalty, and so can mostly share a_h."""
     space = BrokenSpace(geometry, ranks)
     with collected() as common:
-        portions = boundary_portions(problems[0], space)
-        check_kappa(problems[0], space)
+        check_kappa(first := FunctionSpace(problems[0], space))
+        first.prepare()
     systems, forms, raised = [], None, np.empty(0)
     for problem in problems:
         V = StabilisedSpace(problem, space)
-        V.portions = portions
+        V.prepare(like=first)
         guards = safeguards(V)
         if forms is None or not np.array_equal(guards.raised, raised):
             raised = guards.raised
@@ -142,19 +150,19 @@ def assemble_family(
 
 def _system(V: FunctionSpace, forms: _PhysicalForms, ghost: list[Term]) -> System:
     problem, space = V.problem, V.broken
-    geometry, outer = space.geometry, forms.boundary.terms + forms.coupling
-    blocks = space.matrix([*forms.subdomains, *outer, *ghost])
-    load, floating = forms.load, Floating.none()
+    geometry, anchors, loads = space.geometry, forms.anchors, forms.loads
+    blocks = space.matrix([*forms.subdomains, *anchors, *forms.coupling, *ghost])
+    load, remainder, floating = loads.load, loads.remainder, Floating.none()
     kinds, kappas = {c.kind for c in problem.boundary}, [side.kappa for side in problem.sides]
-    if "neumann" in kinds and (floating := _floating(V, blocks, forms.boundary)).count:
-        kappa = space.element_values(kappas)[slice(*space.elements.owned)]
-        load = floating.balanced(load, kappa, space.ranks)
-        blocks, pins = _pinned(space, blocks, floating.parts, kappa)
-        outer = [*outer, pins]
+    if "neumann" in kinds and (floating := _floating(V, blocks, loads.anchored)).count:
+        shift = floating.shift(V, load)
+        load, remainder = load - shift, remainder - shift
+        blocks, pins = _pinned(space, blocks, floating.parts, V.kappa[slice(*space.elements.owned)])
+        anchors = [*anchors, pins]
     conductors: tuple[Conductors, ...] = ()
     if problem.domain.safeguards and ("robin" in kinds or _may_contrast(kappas)):
-        kappa = space.element_values(kappas)
-        conductors = find_conductors(space, blocks, kappa, outer, "robin" in kinds)
+        terms = anchors, forms.coupling
+        conductors = find_conductors(space, blocks, V.kappa, *terms, "robin" in kinds)
     return System(
         blocks,
         load.ravel(),
@@ -164,7 +172,9 @@ def _system(V: FunctionSpace, forms: _PhysicalForms, ghost: list[Term]) -> Syste
         geometry.faces,
         floating,
         conductors,
-        tuple(forms.boundary.outflows),
+        loads.outflows,
+        level=loads.level,
+        remainder=remainder.ravel() if loads.level else None,
     )
 
 
@@ -175,10 +185,9 @@ def _may_contrast(kappas: list[Field]) -> bool:
     )
 
 
-def _floating(V: FunctionSpace, blocks: BlockMatrix, boundary: Boundary) -> Floating:
+def _floating(V: FunctionSpace, blocks: BlockMatrix, anchored: Ints) -> Floating:
     space, elements = V.broken, V.broken.elements
     parts = Parts.connected(elements, coupled_pairs(blocks, elements), space.ranks)
-    anchored = boundary.anchored[elements.is_owned[boundary.anchored]] - elements.owned[0]
     if (parts := unanchored(parts, anchored, space.ranks)).count == 0:
         return Floating.none()
     return Floating(parts, V.summed(V.loads(lambda v, at: v.value, "cells")))

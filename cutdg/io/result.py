@@ -38,6 +38,8 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     error_estimate: float | None = None
     refinements: int | None = None
+    graded_cells: int | None = None
+    length_unit: str | None = None
 
     def summary(self) -> dict[str, Any]:
         """Return what ``cutdg solve --json`` prints."""

@@ -32,7 +32,7 @@ _CLASSES = {
     "Geometry": "quadrature.geometry.Geometry",
     "Space": "assembly.space.BrokenSpace",
     "BlockMatrix": "assembly.blocks.BlockMatrix",
-    "Outflow": "forms.boundary.Outflow",
+    "Outflow": "forms.exchange.Outflow",
     "Parts": "forms.parts.Parts",
     "Floating": "forms.floating.Floating",
     "Conductors": "forms.safeguards.conductors.Conductors",

@@ -79,7 +79,10 @@ def cell_materials(layout: Layout, mesh: Unstructured) -> Ints:
             signs[index] = sampled[index][part] if is_sampled else level_set.sign_within(*ends)
         return _materials(layout, signs, np.any(mesh.across[part] == WALL, axis=1))
 
-    return np.concatenate(thread_map(decide, chunks(len(mesh), 1 + len(layout.level_sets) / 8)))
+    found = np.concatenate(thread_map(decide, chunks(len(mesh), 1 + len(layout.level_sets) / 8)))
+    # Cells that nothing claims are kept for now, since their faces bound the domain.
+    claimed = mesh.claimed(np.arange(len(mesh)), found, layout.void)
+    return np.where(claimed == layout.void, found, claimed)
 
 
 def _materials(layout: Layout, signs: Ints, at_wall: Mask) -> Ints:

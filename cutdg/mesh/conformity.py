@@ -16,6 +16,7 @@ from cutdg.exceptions import InputError
 from cutdg.mesh.keys import face_keys, joint_key, twin_faces
 from cutdg.mesh.simplices import WALL, face_vertices, measure
 from cutdg.mesh.unstructured import Unstructured
+from cutdg.problem.domain import Domain
 from cutdg.problem.mesh_files import MeshFile
 
 # As shares of the longest edge: the least height of a flat cell, and the distance at which two
@@ -25,7 +26,7 @@ _FLAT, _COINCIDENT = 1e-7, 1e-5
 _CLEARANCE = 1e-4
 
 
-def conforming(file: MeshFile, ranks: Ranks) -> Unstructured:
+def conforming(file: MeshFile, domain: Domain, ranks: Ranks) -> Unstructured:
     """The order of a cell's vertices does not matter, and a repeated cell counts once."""
     same = _coincident(file)
     if len(doubled := np.flatnonzero(same != np.arange(len(same)))):
@@ -56,8 +57,10 @@ def conforming(file: MeshFile, ranks: Ranks) -> Unstructured:
 
     twins = twin_faces(cells)
     across = np.where(twins >= 0, twins // twins.shape[1], WALL)
-    labels = _labels(names, joint_key(*same[file.faces].T), file.labels) * (across == WALL)
-    mesh = Unstructured(file.box, file.spacing, corners, cells, across, labels)
+    labels = _labels(names, joint_key(*same[file.faces].T), file.labels)
+    labels *= (across == WALL) | np.isin(labels, domain.parts)
+    claims = _claims(file, domain, same, cells, ranks) if any(domain.groups) else None
+    mesh = Unstructured(file.box, file.spacing, corners, cells, across, labels, claims)
     refuse(_folded(mesh, twins), "folds over a neighbour{}: one of the two is inverted")
     refuse(
         _touching(mesh),
@@ -91,6 +94,23 @@ def _labels(names: Ints, labelled: Ints, labels: Ints) -> Ints:
     order = np.argsort(labelled)
     found = order[np.searchsorted(labelled[order], names).clip(max=len(order) - 1)]
     return (labels[found] * (labelled[found] == names)).astype(np.int32)
+
+
+def _claims(file: MeshFile, domain: Domain, same: Ints, cells: Ints, ranks: Ranks) -> Ints:
+    """A file may repeat a cell for each group that has it."""
+    names, claims = joint_key(*cells.T), np.full(len(cells), domain.ungrouped, dtype=np.int8)
+    for material, group in reversed(list(enumerate(domain.groups))):
+        if group:
+            members = same[file.cells[file.cell_groups[group]]]
+            claims[np.isin(names, joint_key(*members.T))] = material
+    if len(left := np.flatnonzero(claims == domain.sides)) and not any(domain.materials):
+        warn(
+            f"{file.name}: {len(left)} of its cells are in no material's group and are left out, "
+            f"such as near {place(file.points[cells[left[0]]].mean(axis=0))}; a last material "
+            "with no 'part' would take them",
+            ranks,
+        )
+    return claims
 
 
 def _folded(mesh: Unstructured, twins: Ints) -> Ints:

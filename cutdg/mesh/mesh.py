@@ -51,6 +51,8 @@ class Mesh:
         The (start, stop) of those that are this rank's own; the others are its halo.
     numbers
         Their ascending numbers over all ranks, if the halo's do not run on from the owned ones.
+    grading
+        How many cells, on all ranks, grading around small features has added.
     is_adaptive
         Whether the error estimate chooses its cells, so that no later stage need add any.
     """
@@ -62,6 +64,7 @@ class Mesh:
     numbers: Ints | None = None
     is_adaptive: bool = False
     warnings: tuple[str, ...] = ()
+    grading: int = 0
 
     def cells(self, selected: Mask) -> Ints:
         """Return the cells that a mask over `materials` selects."""
@@ -106,7 +109,7 @@ def listed_mesh(domain: Domain, ranks: Ranks) -> Unstructured:
     if isinstance(domain.mesh, MeshFile):
         from cutdg.mesh.conformity import conforming  # SciPy's search trees are slow to load
 
-        return conforming(domain.mesh, ranks)
+        return conforming(domain.mesh, domain, ranks)
     from cutdg.mesh.scattered import scattered
 
     check_size(domain, ranks)

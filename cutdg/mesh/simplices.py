@@ -91,9 +91,21 @@ class SimplexMesh(ABC):
     def cells_near(self, points: Floats) -> tuple[Ints, Ints]:
         """Return pairs of a point's row and a cell; among them are all cells that hold it."""
 
-    def wall_labels(self, cells: Ints) -> Ints:
-        """Return what a mesh file calls each local face that is a wall, or zero, (n, d + 1)."""
+    def face_labels(self, cells: Ints) -> Ints:
+        """Return what a mesh file calls each local face, or zero, (n, d + 1).
+
+        Inside the mesh, only a face on which a condition holds has a label.
+        """
         return np.zeros((len(cells), self.dimension + 1), dtype=np.int32)
+
+    @property
+    def has_seams(self) -> bool:
+        """Whether groups of cells or labelled faces may divide it, beside the level sets."""
+        return False
+
+    def claimed(self, cells: Ints, materials: Ints, void: int) -> Ints:
+        """Return what becomes of the level sets' ``materials`` where groups of cells claim too."""
+        return materials
 
     @property
     def dimension(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg.mesh.keys import row_keys
-from cutdg.mesh.simplices import ELSEWHERE, FaceKinds, SimplexMesh
+from cutdg.mesh.simplices import ELSEWHERE, WALL, FaceKinds, SimplexMesh
 
 # Vertices that agree to this share of their cell are alike, when shapes are compared.
 _ALIKE = 2.0**-36
@@ -20,7 +20,9 @@ class Unstructured(SimplexMesh):
     Attributes
     ----------
     corners, keys, across, labels
-        What `vertices`, `vertex_keys`, `neighbours` and `wall_labels` return for all the cells.
+        What `vertices`, `vertex_keys`, `neighbours` and `face_labels` return for all the cells.
+    claims
+        The material whose group has each cell, or else the one that takes the rest, or the void.
     """
 
     box: tuple[tuple[float, ...], ...]
@@ -29,6 +31,7 @@ class Unstructured(SimplexMesh):
     keys: Ints
     across: Ints
     labels: Ints | None = None
+    claims: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -39,9 +42,9 @@ class Unstructured(SimplexMesh):
         positions[cells] = np.arange(len(cells))
         across = self.across[cells]
         across = np.where(across >= 0, positions[across.clip(0)], across)
-        labels = None if self.labels is None else self.labels[cells]
+        groups = (None if own is None else own[cells] for own in (self.labels, self.claims))
         return Unstructured(
-            self.box, self.spacing, self.corners[cells], self.keys[cells], across, labels
+            self.box, self.spacing, self.corners[cells], self.keys[cells], across, *groups
         )
 
     @cached_property
@@ -71,8 +74,18 @@ class Unstructured(SimplexMesh):
     def neighbours(self, cells: Ints) -> Ints:
         return self.across[cells]
 
-    def wall_labels(self, cells: Ints) -> Ints:
-        return super().wall_labels(cells) if self.labels is None else self.labels[cells]
+    def face_labels(self, cells: Ints) -> Ints:
+        return super().face_labels(cells) if self.labels is None else self.labels[cells]
+
+    @cached_property
+    def has_seams(self) -> bool:
+        is_inner = self.across != WALL
+        return self.claims is not None or (self.labels is not None and self.labels[is_inner].any())
+
+    def claimed(self, cells: Ints, materials: Ints, void: int) -> Ints:
+        if self.claims is None:
+            return materials
+        return np.where(materials == void, materials, np.minimum(materials, self.claims[cells]))
 
     def face_kinds(self, cells: Ints, local: Ints) -> Ints:
         return self._kinds[1][cells, local]

@@ -12,12 +12,12 @@ from cutdg.expressions.expression import evaluate
 from cutdg.expressions.field import Field
 from cutdg.expressions.values import Keys, listed, one_of
 from cutdg.problem.domain import Domain
-from cutdg.problem.mesh_files import MeshFile
+from cutdg.problem.mesh_files import MeshFile, listing
 from cutdg.problem.names import distinct, read_name
 from cutdg.problem.selection import read_selection
 from cutdg.problem.settings import as_mapping, per_side
 
-_SAMPLES, _MOST_LISTED = 20_000, 20
+_SAMPLES = 20_000
 _PARTS = ("all", "surface", "walls")
 _EVERYWHERE: tuple[str, tuple[int, ...]] = "all", ()
 
@@ -27,6 +27,7 @@ class Condition:
     """u = value, κ ∂ₙu = value, or κ ∂ₙu + alpha u = value on a part of the boundary.
 
     A group of a mesh file is the part "walls", restricted to those with one of some ``labels``.
+    It also holds on the faces inside the mesh that have them.
     """
 
     name: str
@@ -38,8 +39,9 @@ class Condition:
     labels: tuple[int, ...] = ()
 
     def selects(self, part: str, points: Floats) -> Mask:
-        """Return which ``points`` it holds at, on the "walls" or on the "surface"."""
-        if self.part not in ("all", part) or not len(points):
+        """Return which ``points`` it holds at, on the "walls", the "surface" or "inner" faces."""
+        is_other = part == "inner" or self.part not in ("all", part)
+        if (is_other and not self.labels) or not len(points):
             return np.zeros(len(points), dtype=bool)
         return self.where(points) != 0 if self.where else np.ones(len(points), dtype=bool)
 
@@ -56,8 +58,9 @@ class Condition:
         return bool((evaluate(self.where.components, np.concatenate(samples)) == 1).any())
 
 
-# What holds where no condition does.
+# What holds where no condition does: on the boundary, and between materials.
 REST = Condition("rest", "dirichlet")
+CONTINUITY = Condition("", "interface")
 
 
 def read_conditions(given: Any, domain: Domain) -> list[Condition]:
@@ -75,7 +78,7 @@ def _read(given: Any, number: int, domain: Domain) -> Condition:
         raise InputError("part: Γ is an interface here; it takes jump and flux_jump")
     if kind != "robin" and "alpha" in keys:
         raise InputError("alpha: only a Robin condition has one")
-    where = keys.get("where", lambda value: read_selection(value, dimension), None)
+    where = keys.get("where", lambda v: read_selection(v, dimension, domain.precision), None)
     value = keys.get("value", lambda v: per_side("boundary: value", v, dimension, sides), None)
     alpha = None
     if kind == "robin":
@@ -91,9 +94,8 @@ def _read_part(given: Any, domain: Domain) -> tuple[str, tuple[int, ...]]:
     if labels := domain.mesh.group(given):
         return "walls", labels
     if canonical(given) not in _PARTS:
-        groups = ", ".join(map(quoted, list(domain.mesh.groups)[:_MOST_LISTED])) or "none"
         raise InputError(
             f"{quoted(given)} is not one of {', '.join(_PARTS)}, nor a group of faces in "
-            f"{domain.mesh.name}, which has {groups}"
+            f"{domain.mesh.name}, which has {listing(domain.mesh.groups)}"
         )
     return canonical(given), ()

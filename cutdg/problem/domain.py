@@ -13,17 +13,23 @@ from cutdg._runtime.messages import blaming, canonical, quoted
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field
 from cutdg.expressions.values import Keys, count, flag, intervals, listed, numbers, one_of
+from cutdg.problem.groups import cell_groups, face_labels
 from cutdg.problem.limits import check_grid, check_order
 from cutdg.problem.mesh_files import MeshFile, read_mesh
 from cutdg.problem.selection import read_selection
 from cutdg.shapes.body import Body, Box, as_box
 from cutdg.shapes.fitting import DEFAULT_CELLS, cubic_cells, fitted_box
-from cutdg.shapes.layout import MOST_MATERIALS, Claim, Layout
-from cutdg.shapes.shape import Shape, read_shape
+from cutdg.shapes.layout import MOST_MATERIALS, UNCLAIMED, Claim, Layout
+from cutdg.shapes.shape import Shape, read_shape, without_gaps
 from cutdg.shapes.sources import level_set_file
 
-DOMAIN_KEYS = ("box", "cells", "mesh", "level_set", "shift", "order", "geometry", "safeguards")
-MATERIAL_KEYS = ("name", "level_set", "kappa", "source", "exact")
+DOMAIN_KEYS = (
+    *("box", "cells", "mesh", "level_set", "shift"),
+    *("order", "geometry", "safeguards", "max_unknowns"),
+)
+MATERIAL_KEYS = ("name", "level_set", "part", "kappa", "source", "exact")
+# In roundings of a coordinate: how far from their face the points of a rule may lie.
+_ROUNDINGS = 1024
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,12 @@ class Domain:
     shape
         The outer boundary; or the interface, if there are two sides and no ``materials``.
     materials
-        The shape of each listed material, of which the last may have none and take the rest.
+        The shape of each listed material, if it has one.
+    groups
+        The mesh file's group of cells that each takes in place of a shape, if any. The last
+        material may have neither, and take the rest.
+    parts
+        The labels of the mesh file's faces that conditions select.
     selections
         The ``where`` of the boundary conditions, whose edges are cut too.
     geometry
@@ -57,12 +68,17 @@ class Domain:
     safeguards: bool
     sides: int
     mesh: MeshFile | str | None = None
+    groups: tuple[str | None, ...] = ()
+    parts: tuple[int, ...] = ()
+    max_unknowns: int | None = None
 
     @classmethod
     def read(cls, given: Mapping[str, Any], folder: Path) -> "Domain":
         """Read what `domain_keys` returns."""
-        keys = Keys(given, (*DOMAIN_KEYS, "sides", "shapes", "selections"))
+        keys = Keys(given, (*DOMAIN_KEYS, "sides", "shapes", "groups", "selections", "parts"))
         mesh = keys.get("mesh", lambda value: read_mesh(value, folder), None)
+        with blaming("materials"):
+            groups = cell_groups(given.get("groups", []), given.get("shapes", []), mesh)
         shape, materials, box, cells = _read_shapes(keys, folder, mesh)
         order = keys.get("order", lambda value: check_order(count(value)), 1)
         safeguards = keys.get("safeguards", flag, True)
@@ -74,9 +90,12 @@ class Domain:
             raise InputError(f"shift: expected {len(box)} numbers, one for each axis")
         with blaming("boundary: where"):
             selections = _read_selections(given.get("selections", []), len(box), mesh)
-        method = order, geometry, safeguards
-        sides = keys.need("sides", count)
-        return cls(box, cells, shape, materials, selections, shift, *method, sides, mesh)
+        if safeguards:
+            materials, shape = without_gaps(materials), without_gaps((shape,))[0]
+        method = order, geometry, safeguards, keys.need("sides", count)
+        of_mesh = mesh, groups, face_labels(given.get("parts", []), mesh)
+        most = keys.get("max_unknowns", count, None)
+        return cls(box, cells, shape, materials, selections, shift, *method, *of_mesh, most)
 
     @property
     def dimension(self) -> int:
@@ -95,6 +114,18 @@ class Domain:
         return [shape.body for shape in (self.shape, *self.materials) if shape and shape.body]
 
     @property
+    def precision(self) -> float:
+        """How far rounding may have moved a flat face, in a file or in our own arithmetic."""
+        rounding = _ROUNDINGS * float(np.spacing(np.abs(self.box).max()))
+        return max([rounding, *(body.rounding for body in self.bodies)])
+
+    @property
+    def ungrouped(self) -> int:
+        """The material of what no group and no shape claims: the last one, or the void."""
+        takes_rest = self.materials[-1] is None and not any(self.groups[-1:])
+        return self.sides - takes_rest
+
+    @property
     def inner_materials(self) -> int:
         """How many of the materials, from the first on, lie where the level set is negative."""
         return len(self.materials) or 1
@@ -107,9 +138,8 @@ class Domain:
             outer = self.shape.level_set
             claims.insert(0, Claim(void, outer, sign=1) if self.materials else Claim(0, outer))
         has_rest = self.sides == 2 or not self.shape
-        if self.materials:
-            has_rest = self.materials[-1] is None
-        rest = self.sides - 1 if has_rest else void
+        rest = self.ungrouped if self.materials else self.sides - has_rest
+        rest = UNCLAIMED if any(self.groups) else rest
         box, shift, take_apart = np.array(self.box), np.array(self.shift), self.geometry != "linear"
         return Layout.of(claims, rest, void, self.selections, box, shift, take_apart)
 
@@ -132,28 +162,29 @@ def domain_keys(problem: Mapping[str, Any]) -> dict[str, Any]:
     if "materials" in problem:
         if keys["sides"] == 2:
             raise InputError("kappa: give each of the materials its own, in place of two values")
-        keys["shapes"] = Keys({"materials": problem["materials"]}, ["materials"]).need(
-            "materials", _shapes_of
+        entries = Keys({"materials": problem["materials"]}, ["materials"]).need(
+            "materials", _entries
         )
-        keys["sides"] = len(keys["shapes"])
+        keys["shapes"], keys["sides"] = [own.get("level_set") for own in entries], len(entries)
+        keys["groups"] = [[own.get("part"), own.get("name")] for own in entries]
     conditions = [c for c in listed(problem.get("boundary", [])) if isinstance(c, Mapping)]
     wheres = [value for c in conditions for key, value in c.items() if canonical(key) == "where"]
     if selections := [where for where in wheres if isinstance(where, str) and where.strip()]:
         keys["selections"] = selections
+    parts = [value for c in conditions for key, value in c.items() if canonical(key) == "part"]
+    if parts and "mesh" in problem:
+        keys["parts"] = parts
     return keys
 
 
-def _shapes_of(materials: Any) -> list[Any]:
-    shapes = []
+def _entries(materials: Any) -> list[dict[str, Any]]:
+    entries = []
     for number, entry in enumerate(listed(materials), 1):
         with blaming(number):
-            shapes.append(Keys(entry, MATERIAL_KEYS).values.get("level_set"))
-    if not 0 < len(shapes) <= MOST_MATERIALS:
-        raise InputError(f"expected 1 to {MOST_MATERIALS} of them, got {len(shapes)}")
-    for number, shape in enumerate(shapes[:-1], 1):
-        if shape is None:
-            raise InputError(f"{number}: has no level_set and so takes all the rest; list it last")
-    return shapes
+            entries.append(Keys(entry, MATERIAL_KEYS).values)
+    if not 0 < len(entries) <= MOST_MATERIALS:
+        raise InputError(f"expected 1 to {MOST_MATERIALS} of them, got {len(entries)}")
+    return entries
 
 
 def _read_selections(

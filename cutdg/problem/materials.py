@@ -16,13 +16,17 @@ from cutdg.problem.settings import per_side
 
 @dataclass(frozen=True)
 class Side:
-    """The coefficient and data of one material. ``exact`` holds u and then its gradient."""
+    """The coefficient and data of one material. ``exact`` holds u and then its gradient.
+
+    The source ``is_derived`` if it was not stated.
+    """
 
     name: str
     kappa: Field
     source: Field
     dirichlet: Field
     exact: Field | None
+    is_derived: bool
 
 
 def read_sides(given: Keys, domain: Domain) -> tuple[Side, ...]:
@@ -75,8 +79,9 @@ def _side(
 
     u, key = (exact.expression, exact.key) if exact else (ZERO, "exact")
     gradient = [slope(u, axis) for axis in range(domain.dimension)]
+    is_derived = source is None
     if source is None:
         terms = [slope(kappa.expression * part, axis) for axis, part in enumerate(gradient)]
         source = Field(f"{key} (the source derived from it)", (-sum(terms, ZERO),))
     exact_with_gradient = Field(key, (u, *gradient)) if exact else None
-    return Side(name, kappa, source, dirichlet or Field(key, (u,)), exact_with_gradient)
+    return Side(name, kappa, source, dirichlet or Field(key, (u,)), exact_with_gradient, is_derived)

@@ -1,9 +1,7 @@
-"""Read the value of ``mesh``: triangles or tetrahedra, and the named groups of their faces."""
+"""Read the value of ``mesh``: triangles or tetrahedra, and the groups of them and their faces."""
 
-import io
-import math
 from collections import defaultdict
-from contextlib import redirect_stderr, redirect_stdout
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -15,7 +13,9 @@ from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.messages import blaming, canonical, quoted
 from cutdg._runtime.notices import warn
 from cutdg.exceptions import InputError
+from cutdg.problem.msh import Block, by_tag, read_msh
 from cutdg.shapes.body import Box, as_box
+from cutdg.shapes.formats import unread_format
 from cutdg.shapes.sources import locate, stamp
 from cutdg.shapes.vtk_files import read_vtk
 
@@ -24,7 +24,8 @@ MESH_SUFFIXES = (".msh", ".vtk", ".vtu", ".vtp", ".pvtu")
 MAX_BYTES = 4 * 10**9
 # The arrays in which Gmsh, meshio and others number the groups of a VTK file's cells.
 _TAG_ARRAYS = ("gmsh:physical", "CellEntityIds", "PhysicalIds", "medit:ref")
-_SIMPLICES = {"line": 1, "triangle": 2, "tetra": 3}
+_SIMPLICES = ("line", "triangle", "tetra")
+_MOST_LISTED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,8 @@ class MeshFile:
         One number from 1 on for each face. Faces that are in the same groups have the same.
     groups
         The labels in each group, by its name or else its number.
+    cell_groups
+        The rows of ``cells`` in each group of those.
     """
 
     name: str
@@ -47,6 +50,7 @@ class MeshFile:
     faces: Ints
     labels: Ints
     groups: dict[str, tuple[int, ...]]
+    cell_groups: dict[str, Ints]
 
     @property
     def noun(self) -> str:
@@ -69,24 +73,25 @@ class MeshFile:
         return tuple(max(1, round(n)) for n in (np.ptp(self.box, axis=1) / self.spacing).tolist())
 
     def group(self, name: Any) -> tuple[int, ...]:
-        """Return a group's labels, or none. Letter case counts only where two groups need it."""
-        alike = [labels for own, labels in self.groups.items() if canonical(own) == canonical(name)]
-        return self.groups.get(str(name).strip()) or (alike[0] if len(alike) == 1 else ())
+        """Return the labels of a group of faces, or none."""
+        return self.groups.get(group_named(name, self.groups) or "", ())
 
 
-@dataclass(frozen=True)
-class _Block:
-    """Cells of one ``kind``, as meshio names it, and the rows of them that each group has."""
+def group_named(name: Any, groups: Collection[str]) -> str | None:
+    """Return the group that a user's name means. Letter case counts only where two need it."""
+    alike = [own for own in groups if canonical(own) == canonical(name)]
+    return own if (own := str(name).strip()) in groups else alike[0] if len(alike) == 1 else None
 
-    kind: str
-    dimension: int
-    vertices: Ints
-    groups: dict[str, Ints]
+
+def listing(groups: Collection[str]) -> str:
+    return ", ".join(map(quoted, list(groups)[:_MOST_LISTED])) or "none"
 
 
 def read_mesh(given: Any, folder: Path) -> MeshFile | str:
     if (path := mesh_path(given, folder)) is None:
         return UNSTRUCTURED
+    if advice := unread_format(path.name, as_mesh=True):
+        raise InputError(f"{quoted(given)}: {advice}")
     if path.suffix.lower() not in MESH_SUFFIXES:
         raise InputError(
             f"expected '{UNSTRUCTURED}', or a file whose name ends in {', '.join(MESH_SUFFIXES)}; "
@@ -114,7 +119,7 @@ def mesh_path(given: Any, folder: Path) -> Path | None:
 @lru_cache(maxsize=4)
 def _read(path: Path, _stamp: Any) -> tuple[MeshFile, bool]:
     """Also return whether the cells have more nodes than corners."""
-    points, blocks = _read_gmsh(path) if path.suffix.lower() == ".msh" else _read_vtk(path)
+    points, blocks = read_msh(path) if path.suffix.lower() == ".msh" else _read_vtk(path)
     dimension = max((block.dimension for block in blocks), default=0)
     if dimension < 2:
         raise InputError(
@@ -132,14 +137,24 @@ def _read(path: Path, _stamp: Any) -> tuple[MeshFile, bool]:
         raise InputError("the file is damaged: a cell has a vertex that does not exist")
     outer = [block for block in blocks if block.dimension == dimension - 1 and _is_simplex(block)]
     points = _coordinates(points, np.unique(cells), dimension)
-    mesh = MeshFile(path.name, points, cells, *_labelled(outer, dimension, len(points)))
+    faces = _labelled(outer, dimension, len(points))
+    mesh = MeshFile(path.name, points, cells, *faces, _grouped_rows(solid))
     if not mesh.spacing[0] > 0:
         raise InputError("all its cells are flat")
     return mesh, any(block.vertices.shape[1] > dimension + 1 for block in solid)
 
 
-def _is_simplex(block: _Block) -> bool:
-    return block.kind.rstrip("0123456789") in _SIMPLICES
+def _is_simplex(block: Block) -> bool:
+    return block.kind in _SIMPLICES
+
+
+def _grouped_rows(blocks: list[Block]) -> dict[str, Ints]:
+    members, start = defaultdict(list), 0
+    for block in blocks:
+        for name, rows in block.groups.items():
+            members[name].append(start + rows)
+        start += len(block.vertices)
+    return {name: np.concatenate(parts) for name, parts in members.items()}
 
 
 def _coordinates(points: Floats, used: Ints, dimension: int) -> Floats:
@@ -159,9 +174,9 @@ def _coordinates(points: Floats, used: Ints, dimension: int) -> Floats:
 
 
 def _labelled(
-    blocks: list[_Block], dimension: int, points: int
+    blocks: list[Block], dimension: int, points: int
 ) -> tuple[Ints, Ints, dict[str, tuple[int, ...]]]:
-    """Return `MeshFile`'s last three attributes."""
+    """Return `MeshFile`'s faces, labels and groups."""
     members = defaultdict(list)
     for block in blocks:
         for name, rows in block.groups.items():
@@ -178,42 +193,14 @@ def _labelled(
     return faces, labels, groups
 
 
-def _read_gmsh(path: Path) -> tuple[Floats, list[_Block]]:
-    import meshio.gmsh  # slow to load
-
-    try:
-        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
-            data = meshio.gmsh.read(path)
-    except OSError as error:
-        raise InputError(f"cannot read the file: {error.strerror}") from None
-    except Exception as error:  # meshio passes on whatever its parsing meets
-        if "gmsh:physical" in str(error):
-            raise InputError(
-                "some of its cells are in a physical group and some in none, which meshio cannot "
-                "read; save it without 'Mesh.SaveAll', or in format 2.2"
-            ) from None
-        raise InputError("the file is damaged, or is not in Gmsh's format 2.2 or 4.1") from None
-
-    names = {(int(tag), int(size)): name for name, (tag, size) in data.field_data.items()}
-    blocks = []
-    for index, block in enumerate(data.cells):
-        tags = data.cell_data["gmsh:physical"][index] if "gmsh:physical" in data.cell_data else []
-        numbered = _by_tag(np.asarray(tags))
-        groups = {names.get((tag, block.dim), str(tag)): rows for tag, rows in numbered.items()}
-        # In format 4.1 the tags give only the first group of a cell, and these sets all named ones.
-        sets = {
-            name: data.cell_sets[name][index] for name in names.values() if name in data.cell_sets
-        }
-        groups |= {name: rows for name, rows in sets.items() if rows is not None and len(rows)}
-        blocks.append(_Block(block.type, block.dim, block.data, groups))
-    return data.points, [block for block in blocks if len(block.vertices)]
-
-
-def _read_vtk(path: Path) -> tuple[Floats, list[_Block]]:
+def _read_vtk(path: Path) -> tuple[Floats, list[Block]]:
     import pyvista as pv
 
     grid = read_vtk(path).cast_to_unstructured_grid()
     tags = next((grid.cell_data[name] for name in _TAG_ARRAYS if name in grid.cell_data), None)
+    # Gmsh's −1 is group 1 reversed, but no group if it saved all entities, the points too.
+    if tags is not None and (np.asarray(tags)[grid.celltypes == pv.CellType.VERTEX] == -1).any():
+        tags = np.where(tags == -1, 0, tags)
     offsets, blocks = pv.convert_array(grid.GetCells().GetOffsetsArray()), []
     for code in np.unique(grid.celltypes).tolist():
         rows, kind = np.flatnonzero(grid.celltypes == code), pv.CellType(code)
@@ -223,11 +210,6 @@ def _read_vtk(path: Path) -> tuple[Floats, list[_Block]]:
         name = kind.name.lower().removeprefix("quadratic_").removeprefix("lagrange_")
         name = {"edge": "line", "curve": "line", "tetrahedron": "tetra"}.get(name, name)
         name = "triangle" if name == "polygon" and (sizes == 3).all() else name
-        numbered = {} if tags is None or tags.ndim > 1 else _by_tag(np.asarray(tags)[rows])
-        blocks.append(_Block(name, dimension, vertices, {str(t): r for t, r in numbered.items()}))
+        numbered = {} if tags is None or tags.ndim > 1 else by_tag(np.asarray(tags)[rows])
+        blocks.append(Block(name, dimension, vertices, {str(t): r for t, r in numbered.items()}))
     return np.asarray(grid.points), blocks
-
-
-def _by_tag(tags: np.ndarray) -> dict[int, Ints]:
-    """Return the rows with each tag. Those up to zero mean no group."""
-    return {int(t): np.flatnonzero(tags == t) for t in np.unique(tags).tolist() if 0 < t < math.inf}

@@ -8,7 +8,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.messages import blaming
-from cutdg._runtime.notices import collected
+from cutdg._runtime.notices import collected, warn
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field
 from cutdg.expressions.values import Keys, count, is_list, listed, numbers, one_of, positive
@@ -20,9 +20,10 @@ from cutdg.problem.yaml_files import read_yaml
 
 FORMAT_VERSION = 1
 PAPERS_BETA = 50.0
+_PROVED_ORDER = 3
 _DATA_KEYS = ("materials", "kappa", "exact", "source", "dirichlet", "jump", "flux_jump", "boundary")
 _METHOD_KEYS = ("data", "beta", "ghost_penalty", "interface_weights", "mesh_size", "solver")
-_ANSWER_KEYS = ("probes", "accuracy", "max_unknowns")
+_ANSWER_KEYS = ("probes", "accuracy")
 PROBLEM_KEYS = ("version", *DOMAIN_KEYS, *_DATA_KEYS, *_METHOD_KEYS, *_ANSWER_KEYS)
 
 
@@ -50,6 +51,7 @@ class Problem:
             raise InputError(f"version: this cutdg reads format {FORMAT_VERSION}, not {version}")
         with collected() as warnings:
             self.domain = domain = Domain.read(domain_keys(given.values), self._folder)
+            _warn_of_doubts(domain)
         self.warnings = tuple(warnings)
         self.sides = read_sides(given, domain)
         self.jump, self.flux_jump = _read_jumps(given, domain)
@@ -86,6 +88,20 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem({', '.join(f'{key}={value!r}' for key, value in self._given.items())})"
+
+
+def _warn_of_doubts(domain: Domain) -> None:
+    if domain.order > _PROVED_ORDER:
+        warn(
+            f"order {domain.order} is unproved: the penalties' defaults are made for orders 1 to "
+            f"{_PROVED_ORDER}, and above those, thin cuts can leave the matrix indefinite and "
+            "rounding can spoil the result; compare with a lower order"
+        )
+    if len(units := {body.unit for body in domain.bodies if body.unit}) > 1:
+        warn(
+            f"the images are in different units, {' and '.join(sorted(units))}, and are not "
+            "converted; give each its 'spacing'"
+        )
 
 
 def _read_jumps(given: Keys, domain: Domain) -> tuple[Field | None, Field | None]:

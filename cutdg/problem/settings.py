@@ -95,8 +95,6 @@ class Refinement:
     @classmethod
     def read(cls, keys: Keys) -> "Refinement | None":
         if "accuracy" not in keys:
-            if "max_unknowns" in keys:
-                raise InputError("max_unknowns: it limits refinement, which needs 'accuracy'")
             return None
         if (accuracy := keys.need("accuracy", positive)) >= 1:
             raise InputError("accuracy: must be below 1; for 1% write 0.01")

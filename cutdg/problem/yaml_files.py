@@ -1,6 +1,5 @@
 """Read YAML as people save it."""
 
-import codecs
 import re
 from collections.abc import Iterator
 from itertools import pairwise
@@ -10,17 +9,12 @@ from typing import Any
 import yaml
 
 from cutdg._runtime.messages import blaming, canonical, quoted
+from cutdg._runtime.text import encoding_of
 from cutdg.exceptions import InputError
 
 MAX_BYTES = 2_000_000
 MAX_VALUES = 200_000
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _NULLS = ("null", "Null", "NULL", "~")
 _UNDECODED = "\N{REPLACEMENT CHARACTER}"
 
@@ -49,11 +43,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 
 def _decode(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
     # A legacy code page does no harm in a comment; `_plain` refuses it anywhere else.
-    text = raw.decode(encoding, errors="replace").rstrip("\0\x1a")
+    text = raw.decode(encoding_of(raw), errors="replace").rstrip("\0\x1a")
     return re.sub("[\t\u00a0\u2009\u202f]", " ", text).replace("\u200b", "")
 
 

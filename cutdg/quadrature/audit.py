@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from cutdg._runtime.arrays import Floats
-from cutdg._runtime.notices import warn
+from cutdg._runtime.notices import place, warn
 from cutdg._runtime.ranks import Ranks
 from cutdg.problem.domain import Domain
 from cutdg.quadrature.geometry import Geometry
@@ -14,6 +14,8 @@ from cutdg.shapes.body import Body
 logger = logging.getLogger("cutdg")
 
 VOLUME_TOLERANCE, AREA_TOLERANCE = 0.01, 0.05
+# The share of the boundary that may face another material closely, as where a roller touches.
+_SLIVERED = 0.02
 
 
 def audit_files(domain: Domain, geometry: Geometry, ranks: Ranks) -> None:
@@ -22,6 +24,8 @@ def audit_files(domain: Domain, geometry: Geometry, ranks: Ranks) -> None:
     for each in domain.bodies:
         if advice := each.coarseness(box, geometry.background.spacing):
             warn(advice, ranks)
+    if domain.bodies and sum(map(bool, domain.materials)) > 1 and domain.safeguards:
+        _audit_gaps(domain, geometry, ranks)
     if not (domain.shape and (body := domain.shape.body)):
         return
     own = body.measures(box)
@@ -29,7 +33,7 @@ def audit_files(domain: Domain, geometry: Geometry, ranks: Ranks) -> None:
     if own.volume is not None and ranks.rank == 0:
         logger.info("%s: volume %.6g; %s give %.6g", body.name, volume, body.parts, own.volume)
     # Materials that leave some of the shape unclaimed have less than its volume, by choice.
-    if domain.materials and domain.materials[-1]:
+    if domain.materials and domain.ungrouped == domain.sides:
         return
     for what, found, stated, tolerance in (
         ("volume", volume, own.volume, VOLUME_TOLERANCE),
@@ -43,6 +47,24 @@ def audit_files(domain: Domain, geometry: Geometry, ranks: Ranks) -> None:
                 ranks,
             )
             return
+
+
+def _audit_gaps(domain: Domain, geometry: Geometry, ranks: Ranks) -> None:
+    """Warn of boundary that lies within a surface's faceting error of another material."""
+    rule = geometry.boundary.of_pieces(geometry.elements.is_owned[geometry.boundary.owners[:, 0]])
+    points, normals, areas = rule.points[rule.middles], rule.normals[rule.middles], rule.integrate()
+    errors = np.max([body.faceting_errors(points - domain.shift) for body in domain.bodies], axis=0)
+    beyond = (points + errors[:, None] * normals).clip(*np.transpose(domain.box))
+    found, own = domain.layout.materials_at(beyond), geometry.elements.sides[rule.owners[:, 0]]
+    is_slivered = (errors > 0) & (found < domain.sides) & (found != own)
+    if ranks.sum(float(areas @ is_slivered)) > _SLIVERED * ranks.sum(float(areas.sum())):
+        where = place(np.concatenate(ranks.gather(points[is_slivered][:1]))[0])
+        warn(
+            f"materials: gaps narrower than the facets' error part two of them, as near {where}, "
+            "and the boundary conditions hold there; if they should touch, give the whole body as "
+            "'level_set' and let the last material take the rest, or let their shapes overlap",
+            ranks,
+        )
 
 
 def file_volume(domain: Domain) -> float | None:

@@ -19,7 +19,8 @@ from cutdg.cut.cut import Cut, cut
 from cutdg.cut.levelset.dissection import Dissection
 from cutdg.cut.polyhedral.clipping import Clipping
 from cutdg.cut.topology.adjacency import BOUNDARY, CUT_FACE, INTERFACE, ON_WALL
-from cutdg.mesh.mesh import Mesh
+from cutdg.cut.topology.elements import VOID
+from cutdg.mesh.mesh import Mesh, require_domain
 from cutdg.mesh.simplices import WALL, SimplexMesh, face_vertices
 from cutdg.problem.domain import Domain
 from cutdg.problem.limits import check_memory
@@ -42,27 +43,38 @@ class _Rules:
 def cut_mesh(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
     """Cut a mesh along the level sets."""
     with collected() as warnings:
-        pieces = cut(domain, mesh, ranks)
+        geometry = cut_part(domain, mesh, ranks)
+        require_domain(ranks.sum(bool((geometry.elements.sides < domain.inner_materials).any())))
+        audit_files(domain, geometry, ranks)
+    return replace(geometry, warnings=(*mesh.warnings, *warnings))
+
+
+def cut_part(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
+    """Cut some cells, which need not hold all of the domain, nor any of it."""
+    pieces = cut(domain, mesh, ranks)
     rules = _rules(pieces.dissection, domain.order)
     check_memory(rules.bytes, "the cut quadrature", ranks)
-    background = pieces.mesh.background
-    geometry = Geometry(
+    background, count = pieces.mesh.background, domain.order + 2
+    boundary = _on_adjacencies(pieces, rules, BOUNDARY, 1)
+    interface = _on_adjacencies(pieces, rules, INTERFACE, 2)
+    if background.has_seams:
+        outer, inner = _on_seams(pieces, count)
+        boundary, interface = Rule.join([boundary, outer]), Rule.join([interface, inner])
+    return Geometry(
         background,
         domain.order,
         pieces.elements,
         pieces.faces,
         cut_cells=_on_cut_cells(pieces, rules),
         cut_faces=_on_adjacencies(pieces, rules, CUT_FACE, 2),
-        walls=_on_walls(pieces, rules, domain.order + 2),
-        boundary=_on_adjacencies(pieces, rules, BOUNDARY, 1),
-        interface=_on_adjacencies(pieces, rules, INTERFACE, 2),
+        walls=_on_walls(pieces, rules, count),
+        boundary=boundary,
+        interface=interface,
         curved=pieces.curved,
         unresolved=pieces.unresolved,
         misdrawn=pieces.misdrawn,
+        grading=pieces.mesh.grading,
     )
-    with collected() as audited:
-        audit_files(domain, geometry, ranks)
-    return replace(geometry, warnings=(*mesh.warnings, *warnings, *audited))
 
 
 @singledispatch
@@ -107,6 +119,21 @@ def _on_adjacencies(pieces: Cut, rules: _Rules, role: int, owners: int) -> Rule:
     if adjacencies.is_turned[which].any():
         thread_map(turn, rule.split())
     return replace(rule, owners=take_rows(adjacencies.elements[:, :owners], which))
+
+
+def _on_seams(pieces: Cut, count: int) -> tuple[Rule, Rule]:
+    """Return the boundary and the interface on the faces between cells that were not dissected."""
+    mesh, elements = pieces.mesh, pieces.elements
+    beside = mesh.background.neighbours(elements.cells)
+    materials = np.where(beside >= 0, mesh.materials[beside.clip(0)], UNDECIDED)
+    materials[mesh.materials[elements.cells] == UNDECIDED] = UNDECIDED
+    is_labelled = mesh.background.face_labels(elements.cells) > 0
+    is_twin = (materials == elements.sides[:, None]) & (beside > elements.cells[:, None])
+    first, local = np.nonzero((materials > elements.sides[:, None]) | (is_twin & is_labelled))
+    owners = np.column_stack([first, elements.find(beside[first, local], materials[first, local])])
+    rule = whole_face_rule(mesh.background, owners, elements.cells[first], local, count)
+    outer = rule.of_pieces(is_outer := rule.owners[:, 1] == VOID)
+    return replace(outer, owners=outer.owners[:, :1]), rule.of_pieces(~is_outer)
 
 
 def _on_walls(pieces: Cut, rules: _Rules, count: int) -> Rule:

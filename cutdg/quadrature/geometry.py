@@ -11,6 +11,9 @@ from cutdg.cut.topology.faces import Faces, at_either_end
 from cutdg.mesh.simplices import SimplexMesh, face_vertices
 from cutdg.quadrature.rule import Rule
 
+# As a share of a cell: how far rounding may put a point from its face.
+_ON_FACE = 1e-5
+
 
 @dataclass(frozen=True)
 class Geometry:
@@ -32,6 +35,8 @@ class Geometry:
         In how many cells, on all ranks, curved geometry fell back to flat panels.
     misdrawn
         The owned cells in which a feature is known to be lost.
+    grading
+        How many cells, on all ranks, grading around small features has added to the mesh.
     """
 
     background: SimplexMesh
@@ -47,6 +52,7 @@ class Geometry:
     unresolved: int
     warnings: tuple[str, ...] = ()
     misdrawn: Ints | None = None
+    grading: int = 0
 
     @property
     def surface(self) -> Rule:
@@ -67,6 +73,34 @@ class Geometry:
     def ghost_faces(self) -> Mask:
         """Which faces belong to a cut element: the paper's ℱ_h^g."""
         return at_either_end(self.elements.is_cut, self.faces.elements)
+
+    @cached_property
+    def inner_points(self) -> Floats:
+        """A point in each element's physical part."""
+        points = self.background.vertices(self.elements.cells).mean(axis=1)
+        points[self.cut_cells.owners[:, 0]] = self.cut_cells.points[self.cut_cells.middles]
+        return points
+
+    def all_cells(self) -> Rule:
+        """Return a rule on all elements, which takes far more memory than forms need."""
+        uncut = np.flatnonzero(~self.elements.is_cut)
+        vertices = self.background.vertices(self.elements.cells[uncut])
+        return Rule.join(
+            [self.cut_cells, Rule.on_simplices(uncut[:, None], vertices, self.order + 2)]
+        )
+
+    def faces_under(self, rule: Rule) -> Ints:
+        """Return the first owner's local face that each piece of a surface lies on, or −1."""
+        cells = self.elements.cells[rule.owners[:, 0]]
+        local = local_faces(self.background, cells, rule)
+        heights = self.background.barycentric(cells, rule.points[rule.middles])
+        return np.where(np.abs(heights[np.arange(len(rule)), local]) < _ON_FACE, local, -1)
+
+    def labels(self, rule: Rule) -> Ints:
+        """Return the mesh's label of the face under each piece, or zero."""
+        local = self.faces_under(rule)
+        labels = self.background.face_labels(self.elements.cells[rule.owners[:, 0]])
+        return labels[np.arange(len(rule)), local] * (local >= 0)
 
     def total(self, rule: Rule) -> Floats:
         """Return the measure of a rule's pieces, summed by first owner."""

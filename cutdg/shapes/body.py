@@ -35,6 +35,10 @@ class Body(ABC):
         The box that was given, or else the one that suits the file.
     can_grow
         Whether a larger box holds the same shape, as it does around a closed surface.
+    rounding
+        How far the file's digits may have moved a flat face.
+    unit
+        The unit of length that the file states, if its lengths are used.
     parts, doubt
         For messages: what gives its own measures, and why an exact integral might differ.
     """
@@ -43,6 +47,8 @@ class Body(ABC):
     bounds: Floats
     box: Box
     can_grow: bool = False
+    rounding: float = 0
+    unit: str | None = None
     parts: str = "its samples"
     doubt: str = "use more cells"
 
@@ -57,6 +63,10 @@ class Body(ABC):
     def __call__(self, *coordinates: Floats) -> Floats:
         points = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
         return self.level_set(points.reshape(-1, len(coordinates))).reshape(points.shape[:-1])
+
+    def faceting_errors(self, points: Floats) -> Floats:
+        """Return how far the true surface may lie from each point that is on a curved face."""
+        return np.zeros(len(points))
 
     def coarseness(self, box: Floats, spacing: Floats) -> str | None:
         """Return a warning if cells of this size cannot hold the shape's features."""

@@ -19,6 +19,8 @@ from cutdg.shapes.operands import Operand, Tree, is_smooth, is_total, leaves, sm
 
 UNDECIDED = -1
 MOST_MATERIALS = 100
+# In place of a material: what no shape claims, and a mesh file's groups of cells may.
+UNCLAIMED = MOST_MATERIALS + 1
 _INEQUALITIES = (np.less, np.less_equal, np.greater, np.greater_equal)
 
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from cutdg.expressions.expression import ONE, ZERO, Expression, apply, in_order
+from cutdg.expressions.expression import ONE, ZERO, Expression, in_order, replaced
 
 # A sum multiplies the numbers of its terms' operands. Beyond this it is left whole.
 _MOST_IN_A_SUM = 64
@@ -163,7 +163,7 @@ def _by_sign(operand: Operand) -> Tree:
         return operand
     inner = mirrors[0].arguments[0]
     above, below = (
-        smooth_operands(_replaced(operand.expression, mirrors[0], branch))
+        smooth_operands(replaced(operand.expression, mirrors[0], branch))
         for branch in (inner, -inner)
     )
     switch = smooth_operands(inner)
@@ -178,11 +178,3 @@ def _is_sum_of_squares(node: Expression) -> bool:
     if node.head is np.power:
         return (node.arguments[1].value or 1) % 2 == 0
     return node.value is not None and node.value >= 0
-
-
-def _replaced(root: Expression, old: Expression, new: Expression) -> Expression:
-    copies = {old: new}
-    for node in in_order([root]):
-        if node is not old and callable(node.head):
-            copies[node] = apply(node.head, *(copies.get(a, a) for a in node.arguments))
-    return copies[root]

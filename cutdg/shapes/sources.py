@@ -8,6 +8,7 @@ from typing import Any
 from cutdg._runtime.messages import canonical
 from cutdg.exceptions import InputError
 from cutdg.expressions.formula import parse_formula
+from cutdg.shapes.formats import is_file_name
 
 SLICE_SUFFIXES = (".tif", ".tiff", ".png", ".bmp", ".jpg", ".jpeg")
 RAW_SUFFIXES = (".raw", ".bin", ".dat")
@@ -24,7 +25,7 @@ def level_set_file(given: Any, folder: Path = Path()) -> dict[str, Any] | None:
         name = str(given).strip()
         if name.lower().endswith(IMAGE_SUFFIXES) or _names_folder(given, folder):
             return {"image": name}
-        if isinstance(given, Path) or name.lower().endswith(SURFACE_SUFFIXES):
+        if isinstance(given, Path) or is_file_name(name):
             return {"surface": name}
     return None
 

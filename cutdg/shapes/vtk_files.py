@@ -32,6 +32,8 @@ def read_vtk(path: Path) -> Any:
     """Read any file that PyVista knows, turning its several ways of failing into one."""
     import pyvista as pv
 
+    if path.suffix.lower() in (".pkl", ".pickle"):
+        raise InputError("pickled objects are never loaded; save it as .vtp or .stl")
     try:
         with (
             unlogged(""),  # PyVista's readers repeat VTK's errors there
@@ -41,14 +43,27 @@ def read_vtk(path: Path) -> Any:
         ):
             data = pv.read(path)
             is_damaged = bool(catcher.error_events)
-    except (OSError, ValueError, RuntimeError, UserWarning):
+    except Exception:  # PyVista hands some formats to other libraries, which fail in their own ways
         is_damaged = True
     if is_damaged:
         raise InputError("the file is damaged, or of a format that PyVista does not read")
     data = data.combine() if isinstance(data, pv.MultiBlock) else data
     if data.n_cells == 0:
         raise InputError("the file holds no cells")
+    require_vertices(data)
     return data
+
+
+def require_vertices(data: Any) -> None:
+    """VTK's filters crash on a cell whose vertex does not exist."""
+    import pyvista as pv
+
+    cells = [data.GetCells()] if isinstance(data, pv.UnstructuredGrid) else []
+    cells += [data.GetPolys(), data.GetStrips()] if isinstance(data, pv.PolyData) else []
+    for own in cells:
+        vertices = pv.convert_array(own.GetConnectivityArray())
+        if len(vertices) and not 0 <= vertices.min() <= vertices.max() < data.n_points:
+            raise InputError("the file is damaged: a cell has a vertex that does not exist")
 
 
 def header(path: Path) -> bytes:

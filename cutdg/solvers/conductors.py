@@ -38,7 +38,7 @@ def moderated(system: System) -> System:
 
 def refined(system: System, solver: Solver, tolerance: float, ranks: Ranks) -> LinearSolution:
     """Solve ``system`` with a solver for the moderated one; report the longest step's count."""
-    solution = solver.solve(system.load, tolerance)
+    solution = solver.solve(system.solved_load, tolerance)
     if not system.conductors:
         return solution
     summands = _summands(system, solution.coefficients, ranks)
@@ -66,7 +66,7 @@ def refined(system: System, solver: Solver, tolerance: float, ranks: Ranks) -> L
 
 
 def _residual(system: System, summands: Floats, ranks: Ranks) -> Floats:
-    load = system.load.reshape(summands.shape[1:])
+    load = system.solved_load.reshape(summands.shape[1:])
     matrices = [*(conductors.holding for conductors in system.conductors), system.blocks]
     residual = load.copy()
     for matrix, summand in zip(matrices, summands, strict=True):

@@ -44,12 +44,19 @@ class SingularError(SolveError):
 
 @dataclass(frozen=True)
 class LinearSolution:
-    """This rank's coefficients, what computed them in how many iterations, and its warnings."""
+    """This rank's coefficients, what computed them in how many iterations, and its warnings.
+
+    Attributes
+    ----------
+    outflows
+        The value of each of the system's, from before u's level was added and rounded its digits.
+    """
 
     coefficients: Floats
     solver: str
     iterations: int
     warnings: tuple[str, ...] = ()
+    outflows: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

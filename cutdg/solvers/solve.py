@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import collected, warn
 from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg._runtime.threads import serial_blas
@@ -45,10 +46,14 @@ def solve_system(problem: Problem, system: System, ranks: Ranks = SERIAL) -> Lin
         "%s: %d unknowns, %d iterations", solution.solver, system.unknowns, solution.iterations
     )
     coefficients = solution.coefficients.reshape(-1, system.blocks.size)
+    outflows = tuple(outflow(coefficients) for outflow in system.outflows)
+    levels: Floats | float = system.level
     if system.floating.count:
         integrals = (coefficients * system.floating.integrals).sum(axis=1)
-        coefficients = coefficients - system.floating.means(integrals, ranks)[:, None]
-    return replace(solution, coefficients=coefficients, warnings=tuple(warnings))
+        is_floating = system.floating.parts.labels >= 0
+        levels = np.where(is_floating, -system.floating.means(integrals, ranks), levels)[:, None]
+    coefficients = coefficients + levels
+    return replace(solution, coefficients=coefficients, warnings=tuple(warnings), outflows=outflows)
 
 
 def with_solver(

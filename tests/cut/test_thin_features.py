@@ -9,6 +9,7 @@ from conftest import DISC, ROOT, STABILISING, coarse, geometry_of, problem, solv
 from hard_cases import CASES, LEFT_TO_RIGHT, is_right
 
 import cutdg
+from cutdg.cut.resolve import topology_check
 
 pytestmark = pytest.mark.filterwarnings("error::cutdg.CutDGWarning")
 SQUARE = {"box": [[0, 1], [0, 1]], "cells": 16}
@@ -240,3 +241,28 @@ def test_a_hole_keeps_its_perimeter_wherever_it_lies_in_a_cell(form):
         }[form]
         surface = geometry_of(problem(SQUARE, cells=5, level_set=level_set)).surface
         assert surface.weights.sum() == pytest.approx(2 * math.pi * r, rel=0.02), (a, b, r)
+
+
+WIRE = {"box": [[-1, 1]] * 2, "cells": 6, "level_set": "0.01 - hypot(x - 0.1, y)", "source": 1}
+
+
+@coarse
+def test_grading_is_reported_and_bounded():
+    free = solved(WIRE)
+    assert free.summary()["graded_cells"] > 500
+    assert "graded_cells" not in solved(WIRE, level_set="x - 0.5").summary()
+    with pytest.warns(cutdg.CutDGWarning, match="grading .* stopped at 'max_unknowns'"):
+        bounded = solved(WIRE, max_unknowns=1500)
+    assert 700 < bounded.unknowns <= 1500 < free.unknowns
+
+
+def test_a_search_for_lost_features_that_gives_up_says_so(monkeypatch):
+    monkeypatch.setattr(topology_check, "MOST_SEARCHED_SIMPLICES", 0)
+    speck = WIRE | {"level_set": "1e-6 - (x - 0.1)^2 - (y - 0.05)^2", "geometry": "linear"}
+    with pytest.warns(cutdg.CutDGWarning, match="the search for thin features .* gave up"):
+        geometry_of(cutdg.Problem(**speck))
+
+
+def test_orders_above_three_are_said_to_be_unproved():
+    with pytest.warns(cutdg.CutDGWarning, match="order 4 is unproved"):
+        assert cutdg.Problem(**WIRE, order=4).warnings

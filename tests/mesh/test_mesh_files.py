@@ -50,7 +50,7 @@ def test_a_box_in_a_file_gives_the_boxs_answer(tmp_path, dimension, suffix):
 
 
 @coarse
-@pytest.mark.parametrize("version", ["2.2", "4.1", "4.1_binary"])
+@pytest.mark.parametrize("version", ["2.2", "4.1", "4.1_binary", "save_all"])
 @pytest.mark.parametrize(
     "changes", [{}, {"accuracy": 0.2}, {"level_set": "x + y/100 - 5"}], ids=str
 )
@@ -148,7 +148,8 @@ def test_other_cells_and_damaged_files_are_refused(tmp_path):
         ({"cells": 8}, "cells: the file under 'mesh' takes its place"),
         ({"mesh": "missing.msh"}, "does not exist"),
         ({"mesh": "part.stl"}, "ends in .msh"),
-        ({"mesh": GMSH / "l_shape_save_all.msh"}, "without 'Mesh.SaveAll'"),
+        ({"mesh": "part.inp"}, "Abaqus files are not read; convert it"),
+        ({"mesh": "part.STEP"}, "STEP files are not read; .* or mesh it with Gmsh"),
         ({"kappa": [1, 2]}, "level_set: this key is required"),
         ({"boundary": {"kind": "neumann", "part": "top"}}, "which has 'Bottom edge', "),
         ({"boundary": {"kind": "neumann", "where": "notch"}}, "select it with 'part'"),

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from pipeline.batch import Batch
 from pipeline.jobs import run, write_json
 
@@ -45,7 +44,7 @@ def main(job: Any) -> None:
     solutions = []
     for (domain, case), system in zip(batch.runs(), systems, strict=True):
         solution = solve_system(problems[case], system)
-        solutions.append(solution.coefficients)
+        solutions.append(solution)
         stages = problems[case], geometries[domain], system, solution
         rows.append(
             {
@@ -59,16 +58,17 @@ def main(job: Any) -> None:
             rows[-1]["cg_iterations"] = cg_iterations(problems[case], system)
 
     for (domain, case), runs in batch.related_runs().items():
-        own, stacked = [systems[run] for run in runs], np.array([solutions[run] for run in runs])
+        own, solved = [systems[run] for run in runs], [solutions[run] for run in runs]
         space = BrokenSpace(geometries[domain])
-        measured = measure_solutions(problems[case], space, own, stacked)
+        measured = measure_solutions(problems[case], space, own, solved)
         for index, values in zip(runs, measured, strict=True):
             rows[index] |= values | {"warnings": rows[index].pop("warnings") + values["warnings"]}
             problem = problems[runs[index]]
             # The paper's method, without the safeguards, is left as it is unless a study asks.
             if job.params.estimate or problem.domain.safeguards:
-                add_estimate(rows[index], problem, space, systems[index], solutions[index])
-    save(job.output.solutions, solutions, batch.label)
+                u = solutions[index].coefficients
+                add_estimate(rows[index], problem, space, systems[index], u)
+    save(job.output.solutions, [own.coefficients for own in solutions], batch.label)
     write_json(job.output.measurements, rows)
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, across
-from cutdg._runtime.notices import place, warn
+from cutdg._runtime.notices import muted, place, warn
 from cutdg.analysis.estimator.mismatches import on_surfaces
 from cutdg.analysis.estimator.residuals import Residuals
 from cutdg.assembly.space import BrokenSpace
@@ -19,9 +19,9 @@ from cutdg.forms.system import System
 from cutdg.problem.problem import PAPERS_BETA, Problem
 
 DOUBTFUL = 0.3
-# As a share of max |u|: a u that varies less than this from cell to cell is a constant, of which
-# the solver's noise would be all the energy and all the error.
-_NOISE = 1e-7
+# As shares of u's range and of max |u|: a u that varies less than this from cell to cell is a
+# constant, of which the solver's noise or rounding would be all the energy and all the error.
+_NOISE, _ROUNDING = 1e-7, 1e-12
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,10 @@ def estimate_error(
     """Estimate the error of the solution of ``system``, which has this ``energy`` on all ranks."""
     elements, ranks, k = space.elements, space.ranks, space.basis.order
     raised = np.ones(len(elements)) if system.raised is None else system.raised
-    residuals = Residuals(problem, space, elements.extended(coefficients, ranks), raised)
+    V = StabilisedSpace(problem, space)
+    with muted():  # assembly has warned already
+        V.prepare()
+    residuals = Residuals(V, elements.extended(coefficients, ranks), raised)
     slopes, values = residuals.on_faces()
     fluxes, boundary_values, moved = on_surfaces(residuals)
     # The theory leaves these weights open. They put the estimate above the error of a smooth
@@ -87,7 +90,7 @@ def worst_place(space: BrokenSpace, estimate: Estimate) -> str:
 
 def _ghost_energies(residuals: Residuals) -> Floats:
     """Return g_h(u_h, u_h). Two elements share a face's part; a larger patch's is its centre's."""
-    terms = StabilisedSpace(residuals.problem, residuals.space).ghost_penalty().terms
+    terms = residuals.V.ghost_penalty().terms
     sharing = 1 if residuals.problem.ghost_penalty.reach > 1 else 2
     return residuals.summed(
         (term.owners[:, :sharing], term.energies(residuals.coefficients)) for term in terms
@@ -97,13 +100,14 @@ def _ghost_energies(residuals: Residuals) -> Floats:
 def _energy_of_noise(residuals: Residuals) -> float:
     space, mesh = residuals.space, residuals.space.geometry.background
     own = slice(*space.elements.owned)
-    means = np.abs(across(np.add, residuals.coefficients[own])) / space.basis.size
+    means = across(np.add, residuals.coefficients[own]) / space.basis.size
     size = means[~space.elements.is_cut[own]]
     size = size if space.ranks.sum(len(size)) else means
-    largest = max(space.ranks.gather(float(size.max(initial=0))))
-    poorest = min(space.ranks.gather(float(residuals.kappa.min(initial=np.inf))))
+    ends = np.concatenate(space.ranks.gather([size.min(), size.max()] if len(size) else []))
+    noise = _NOISE * np.ptp(ends) + _ROUNDING * np.abs(ends).max()
+    poorest = min(space.ranks.gather(float(residuals.V.kappa.min(initial=np.inf))))
     per_square = space.geometry.cell_volumes[own] / (mesh.spacing.min() * space.scales[own]) ** 2
-    return poorest * (_NOISE * largest) ** 2 * space.ranks.sum(float(per_square.sum()))
+    return poorest * float(noise) ** 2 * space.ranks.sum(float(per_square.sum()))
 
 
 def _misdrawn(residuals: Residuals, energy: float) -> Floats | float:

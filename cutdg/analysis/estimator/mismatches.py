@@ -6,15 +6,17 @@ from itertools import chain
 
 import numpy as np
 
-from cutdg._runtime.arrays import Floats, Ints, across, take_rows
+from cutdg._runtime.arrays import Floats, Ints, take_rows
 from cutdg._runtime.threads import thread_map
 from cutdg.analysis.estimator.residuals import Residuals
+from cutdg.assembly.portions import Portion
 from cutdg.cut.cutters import choose_cutter
 from cutdg.expressions.expression import evaluate
 from cutdg.expressions.field import Field
 from cutdg.forms.boundary import natural_data
 from cutdg.forms.interface import flux_jump
-from cutdg.problem.conditions import Condition
+from cutdg.problem.conditions import CONTINUITY, Condition
+from cutdg.quadrature.deviation import steps_to_surface
 from cutdg.quadrature.rule import Rule
 
 
@@ -25,13 +27,14 @@ def on_surfaces(residuals: Residuals) -> Floats:
     what would change in them if the integrated Γ moved to the level sets' own.
     """
     reach = residuals.reach("neumann")
-    parts = residuals.sampled(residuals.space.geometry.interface, partial(_interface, residuals))
 
-    def on_portion(portion: tuple[Condition, str, Rule]) -> list[tuple[Ints, Floats]]:
+    def on_portion(portion: Portion) -> list[tuple[Ints, Floats]]:
         condition, part, rule = portion
+        if portion.is_coupled:
+            return residuals.sampled(rule, partial(_interface, residuals, condition))
         return residuals.sampled(rule, partial(_boundary, residuals, reach, condition, part))
 
-    parts += chain(*thread_map(on_portion, residuals.portions))
+    parts = list(chain(*thread_map(on_portion, residuals.V.portions)))
     return np.array([residuals.summed((owners, s[:, i]) for owners, s in parts) for i in range(3)])
 
 
@@ -40,7 +43,7 @@ def _boundary(
 ) -> tuple[Ints, Floats]:
     problem, space = residuals.problem, residuals.space
     u, gradient = residuals.traces(rule)
-    kappa, h = space.field([side.kappa for side in problem.sides], rule), residuals.depths(rule)
+    kappa, h = residuals.kappa_on(rule), residuals.depths(rule)
     flux = value = moved = np.zeros(len(u))
     steps = _steps_to_surface(residuals, rule, h) if part == "surface" else None
     if condition.kind == "dirichlet":
@@ -66,11 +69,11 @@ def _boundary(
     return rule.owners, rule.integrate(np.column_stack([flux, value, moved]))
 
 
-def _interface(residuals: Residuals, rule: Rule) -> tuple[Ints, Floats]:
+def _interface(residuals: Residuals, condition: Condition, rule: Rule) -> tuple[Ints, Floats]:
     """The poorer conductor takes up a jump in u, and the better one a jump in the flux."""
     problem, space = residuals.problem, residuals.space
     (u, grad_u), (v, grad_v) = (residuals.traces(rule, owner) for owner in (0, 1))
-    first, second = (space.field([s.kappa for s in problem.sides], rule, o) for o in (0, 1))
+    first, second = (residuals.kappa_on(rule, owner) for owner in (0, 1))
     poorer, better = 2 * first * second / (first + second), (first + second) / 2
     h = (residuals.depths(rule, 0) + residuals.depths(rule, 1)) / 2
     exact = [side.exact for side in problem.sides if side.exact]
@@ -79,7 +82,12 @@ def _interface(residuals: Residuals, rule: Rule) -> tuple[Ints, Floats]:
         jump = space.field(exact, rule, 0) - space.field(exact, rule, 1)
     fluxes = first[:, None] * grad_u - second[:, None] * grad_v
     found = np.einsum("pd,pd->p", fluxes, rule.normals)
-    flux = h / better * (found - flux_jump(problem, space, rule)) ** 2
+    given, alpha = flux_jump(problem, space, rule), np.zeros(len(u))
+    if condition is not CONTINUITY:
+        alpha = condition.alpha(rule.points) if condition.alpha else alpha
+        held = alpha * (first * u + second * v) / (first + second)
+        given = given + natural_data(problem, space, condition, rule, alpha) - held
+    flux = h / (better + alpha * h) * (found - given) ** 2
     raised = rule.spread(residuals.raised[rule.owners].mean(axis=1))
     value = poorer / h * raised * (u - v - jump) ** 2
     moved = np.zeros(len(u))
@@ -91,25 +99,11 @@ def _interface(residuals: Residuals, rule: Rule) -> tuple[Ints, Floats]:
 
 
 def _steps_to_surface(residuals: Residuals, rule: Rule, h: Floats) -> Floats | None:
-    """Return Newton's step to the nearest zero set, up to h long; or none where Γ is exact."""
-    layout, geometry = residuals.problem.domain.layout, residuals.space.geometry
-    level_sets = [layout.level_sets[index] for index in np.flatnonzero(layout.shapes)]
-    on_lattice = choose_cutter(residuals.problem.domain).lattice_spacing is not None
+    """Curved panels follow Γ to a higher order than the solution has."""
+    domain, geometry = residuals.problem.domain, residuals.space.geometry
+    on_lattice = choose_cutter(domain).lattice_spacing is not None
     is_followed = geometry.curved and not geometry.unresolved and not on_lattice
-    if is_followed or all(s.is_plane or (s.faceted and geometry.curved) for s in level_sets):
-        return None
-    steps, shortest = np.zeros(rule.points.shape[::-1]), np.full(len(h), np.inf)
-    for level_set in level_sets:
-        points = rule.points.clip(*level_set.box.T)
-        values = level_set(points)
-        gradients = level_set.gradient(points, values)
-        scales = across(np.maximum, np.abs(gradients)).clip(min=np.finfo(float).tiny)
-        slopes = scales * np.sqrt(across(np.add, (gradients / scales[:, None]) ** 2)).clip(min=1)
-        distances = np.minimum(np.abs(values), slopes * h) / slopes
-        nearer = distances < shortest
-        shortest = np.minimum(shortest, distances)
-        steps = np.where(nearer, -np.sign(values) * distances * (gradients.T / slopes), steps)
-    return steps.T
+    return None if is_followed else steps_to_surface(domain.layout, geometry, rule, h)
 
 
 def _wavelength(residuals: Residuals, h: Floats) -> Floats:

@@ -14,12 +14,11 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints, Mask, across, take_rows
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.lanes import Width, load, product, store, total, zeros
-from cutdg._runtime.notices import muted
 from cutdg._runtime.threads import chunks, thread_map
-from cutdg.assembly.portions import Portions, boundary_portions
 from cutdg.assembly.space import BrokenSpace
 from cutdg.expressions.derivative import derivative
 from cutdg.expressions.expression import evaluate
+from cutdg.forms.ghost.penalties import StabilisedSpace
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import shared_nodes
 from cutdg.problem.problem import Problem
@@ -27,29 +26,34 @@ from cutdg.quadrature.rule import Rule
 
 # An element is thin if this many times its volume over its boundary is less than h.
 _THIN = 8
+# The share of its element's κ below which that at a point counts as vanishing.
+_FAINT = 1e-2
 
 
 @dataclass(frozen=True)
 class Residuals:
     """u_h's ``coefficients`` on the owned elements and the halo, with each one's factor on β."""
 
-    problem: Problem
-    space: BrokenSpace
+    V: StabilisedSpace
     coefficients: Floats
     raised: Floats
 
-    @cached_property
-    def kappa(self) -> Floats:
-        return self.space.element_values([side.kappa for side in self.problem.sides])
+    @property
+    def problem(self) -> Problem:
+        return self.V.problem
 
-    @cached_property
-    def portions(self) -> Portions:
-        with muted():  # assembly has warned already
-            return boundary_portions(self.problem, self.space)
+    @property
+    def space(self) -> BrokenSpace:
+        return self.V.broken
+
+    def kappa_on(self, rule: Rule, owner: int = 0) -> Floats:
+        """Return an owner's κ at a surface's points, to divide by. It may vanish there."""
+        own = self.space.field([side.kappa for side in self.problem.sides], rule, owner)
+        return np.maximum(own, _FAINT * rule.spread(self.V.kappa[rule.owners[:, owner]]))
 
     def reach(self, kind: str) -> Floats:
         """Return how far a residual acts in each element that lies thinly on such conditions."""
-        rules = [rule for condition, _, rule in self.portions if condition.kind == kind]
+        rules = [p.rule for p in self.V.portions if p.condition.kind == kind and not p.is_coupled]
         areas = self.summed((rule.owners, rule.integrate()) for rule in rules)
         volumes = _THIN * np.abs(self.space.geometry.volumes)
         return np.divide(volumes, areas, out=np.full(len(areas), np.inf), where=areas > 0)
@@ -75,12 +79,13 @@ class Residuals:
             residual = self._strong(rule.spread(space.sides(rule)), rule.points, derivatives)
             return rule.owners[:, 0], rule.integrate(residual**2)
 
-        uncut = np.flatnonzero(elements.is_owned & ~elements.is_cut)
+        uncut, rule = self.V.source_support
+        uncut = uncut[elements.is_owned[uncut]]
         parts = [uncut[part] for part in chunks(len(uncut), len(points)) if part.stop]
-        cut = self.sampled(space.geometry.cut_cells, on_cut, 1 + basis.size // 4)
+        cut = self.sampled(rule, on_cut, 1 + basis.size // 4)
         squares = self.summed(chain(thread_map(on_uncut, parts), cut))
         sizes = mesh.spacing.prod() ** (1 / mesh.dimension) * mesh.shape_sizes[space.shapes]
-        return squares * np.minimum(sizes, self.reach("dirichlet")) ** 2 / self.kappa
+        return squares * np.minimum(sizes, self.reach("dirichlet")) ** 2 / self.V.kappa
 
     def on_faces(self) -> tuple[Floats, Floats]:
         """h κ ‖[∂ₙu_h]‖² and κ / h ‖[u_h]‖², of which each element has half."""
@@ -114,7 +119,7 @@ class Residuals:
         parts += self.sampled(space.geometry.cut_faces, on_cut)
         slopes = self.summed((pairs, s[:, 0]) for pairs, s in parts)
         values = self.summed((pairs, s[:, 1] * self._raised_on(pairs)) for pairs, s in parts)
-        return self.kappa * slopes, self.kappa * values
+        return self.V.kappa * slopes, self.V.kappa * values
 
     def traces(self, rule: Rule, owner: int = 0) -> tuple[Floats, Floats]:
         """Return an owner's u_h and ∇u_h at a rule's points."""

@@ -17,14 +17,14 @@ from cutdg.cut.polyhedral.clipping import Clipping, clip
 from cutdg.mesh.background import Background, shape_vertices
 from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.simplices import SimplexMesh
-from cutdg.shapes.layout import MOST_MATERIALS, UNDECIDED, Layout
+from cutdg.shapes.layout import UNCLAIMED, UNDECIDED, Layout
 from cutdg.shapes.level_set import LevelSet
 from cutdg.shapes.tree import Tree
 
 # By dimension: a curved formula is interpolated on a lattice this many times finer than the mesh.
 REFINEMENT = {2: 16, 3: 4}
 # A fragment's code is its material, plus this times a hash of the conditions' level sets' signs.
-_CODES = MOST_MATERIALS + 1
+_CODES = UNCLAIMED + 1
 
 
 def clip_mesh(layout: Layout, mesh: Mesh) -> tuple[Mesh, Clipping]:
@@ -74,25 +74,27 @@ class _Sides:
         shift = level_set.shift
         if body := level_set.faceted:
             return cls(body.tree, shift, lambda points: body.contains(points - shift))
-        counts = np.rint(np.ptp(mesh.box, axis=1) / mesh.spacing).clip(min=1).astype(int)
-        cubes = Background(mesh.box, tuple(counts.tolist()))
-        fineness = 1 if level_set.is_plane else REFINEMENT[mesh.dimension]
-        interpolant = _Interpolant(level_set, cubes, fineness)
-        triangles = interpolant.triangles(cubes.cubes_under(mesh.vertices(cells)))
-        return cls(
-            Tree.of(triangles) if len(triangles) else None, 0 * shift, interpolant.is_negative
-        )
+        interpolant = Interpolant.of(level_set, mesh)
+        triangles = interpolant.triangles(interpolant.cubes.cubes_under(mesh.vertices(cells)))
+        tree = Tree.of(triangles) if len(triangles) else None
+        return cls(tree, 0 * shift, lambda points: interpolant(points) < 0)
 
 
 @dataclass(frozen=True)
-class _Interpolant:
+class Interpolant:
     """A level set's linear interpolant on the Kuhn mesh that divides each cube's edges further."""
 
     level_set: LevelSet
     cubes: Background
     fineness: int
 
-    def is_negative(self, points: Floats) -> Mask:
+    @classmethod
+    def of(cls, level_set: LevelSet, mesh: SimplexMesh) -> "Interpolant":
+        counts = np.rint(np.ptp(mesh.box, axis=1) / mesh.spacing).clip(min=1).astype(int)
+        fineness = 1 if level_set.is_plane else REFINEMENT[mesh.dimension]
+        return cls(level_set, Background(mesh.box, tuple(counts.tolist())), fineness)
+
+    def __call__(self, points: Floats) -> Floats:
         last = self.fineness * np.array(self.cubes.cells) - 1
         indices = (points - self.cubes.lower) / self.cubes.spacing * self.fineness
         corners = np.floor(indices).clip(0, last)
@@ -100,7 +102,7 @@ class _Interpolant:
         shares = np.take_along_axis(indices - corners, axes, axis=1)
         path = np.pad(np.eye(points.shape[1])[axes].cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
         values = self.level_set(self._position(corners[:, None] + path))
-        return values[:, 0] + (shares * np.diff(values, axis=1)).sum(axis=1) < 0
+        return values[:, 0] + (shares * np.diff(values, axis=1)).sum(axis=1)
 
     def triangles(self, cubes: Ints) -> Floats:
         """Return the zero set in some ascending cubes, in an order that no other cube changes."""

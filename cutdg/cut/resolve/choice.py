@@ -7,6 +7,7 @@ is graded around small features (`grading`), and cells are bisected until their 
 (`resolution`). Every decision is taken over all ranks, so that they cut shared cells alike.
 """
 
+import logging
 import math
 from dataclasses import replace
 
@@ -21,11 +22,13 @@ from cutdg.cut.resolve.branches import holds_one_branch
 from cutdg.cut.resolve.features import SMALL_RADIUS, Features, small_features
 from cutdg.cut.resolve.grading import graded
 from cutdg.cut.resolve.resolution import MAX_DEPTH, Accuracy, resolve
-from cutdg.cut.resolve.topology_check import is_misdrawn, is_too_fine
+from cutdg.cut.resolve.topology_check import LOST, UNSEARCHED, search_interpolants, search_lattice
 from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.refine.bisection import Subdivision
 from cutdg.problem.domain import Domain
 from cutdg.shapes.layout import UNDECIDED
+
+logger = logging.getLogger("cutdg")
 
 _NO_CELLS = np.empty(0, dtype=np.int64)
 
@@ -50,7 +53,9 @@ def lost_beside_files(domain: Domain, mesh: Mesh, ranks: Ranks) -> Ints:
     cutting = Cutting(mesh.background, domain.layout, domain.order, curved=False)
     cells = Subdivision.of_cells(mesh.background, mesh.cells(mesh.materials == UNDECIDED))
     fineness = REFINEMENT[domain.dimension]
-    too_fine = is_too_fine(cutting, cells, int(math.log2(fineness)), MAX_DEPTH[domain.dimension])
+    verdicts = search_lattice(cutting, cells, int(math.log2(fineness)), MAX_DEPTH[domain.dimension])
+    too_fine = verdicts == LOST
+    _report_unsearched(cells[verdicts == UNSEARCHED], mesh, ranks)
     count, where = _count_cells(cells[too_fine], mesh, ranks)
     if count:
         warn(
@@ -78,10 +83,15 @@ def _linear_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Band | None,
         meeting = _needs_curves(band)
         if ranks.sum(bool(meeting.any())) or len(_features(band, mesh, ranks).radii):
             return None, _NO_CELLS
-    misdrawn = is_misdrawn(band, Accuracy.of(domain).depth) | band.crossings.crowded
-    count, where = _count_cells(band.simplices[misdrawn], mesh, ranks)
-    if count and domain.geometry == "auto":
+    verdicts = search_interpolants(band, Accuracy.of(domain).depth)
+    misdrawn, unsearched = (verdicts == LOST) | band.crossings.crowded, verdicts == UNSEARCHED
+    if (
+        domain.geometry == "auto"
+        and _count_cells(band.simplices[misdrawn | unsearched], mesh, ranks)[0]
+    ):
         return None, _NO_CELLS
+    _report_unsearched(band.simplices[unsearched], mesh, ranks)
+    count, where = _count_cells(band.simplices[misdrawn], mesh, ranks)
     if count:
         warn(
             f"the linear geometry loses or joins thin features in {_cells(count)}, such as near "
@@ -89,6 +99,16 @@ def _linear_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Band | None,
             ranks,
         )
     return band, band.simplices.cells[misdrawn & mesh.owns(band.simplices.cells)]
+
+
+def _report_unsearched(simplices: Subdivision, mesh: Mesh, ranks: Ranks) -> None:
+    count, where = _count_cells(simplices, mesh, ranks)
+    if count:
+        warn(
+            f"the search for thin features that the geometry loses gave up at its limit of size in "
+            f"{_cells(count)}, such as near {where}; use more cells",
+            ranks,
+        )
 
 
 def _needs_curves(band: Band) -> Mask:
@@ -107,14 +127,16 @@ def _curved_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, 
     band, failed = _resolved(domain, mesh, accuracy, ranks)
     grades = domain.safeguards and not (domain.bodies or mesh.is_adaptive)
     if grades and len((features := _features(band, mesh, ranks)).radii):
-        mesh, left = graded(mesh, features, domain.order, domain.layout.void, ranks)
+        mesh, left = graded(mesh, features, domain, ranks)
+        logger.info("grading around small holes or inclusions added %d cells", mesh.grading)
         band, failed = _resolved(domain, mesh, accuracy, ranks)
         if len(left := np.concatenate(ranks.gather(left[:1]))):
             small = SMALL_RADIUS[domain.dimension] * mesh.background.spacing.min()
+            limit = "'max_unknowns'" if domain.max_unknowns else "its limit of size"
             cells = np.ceil(small / features.radii.min())
             warn(
                 "holes or inclusions are smaller than the cells, and grading the mesh around them "
-                f"stopped at its limit of size, such as near {place(left[0])}; raise the order, or "
+                f"stopped at {limit}, such as near {place(left[0])}; raise the order, or "
                 f"use up to {cells:.0f} times the cells along each axis",
                 ranks,
             )

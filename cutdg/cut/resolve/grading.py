@@ -7,14 +7,18 @@ adds unknowns, which the bisection in `resolution` does not.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.ranks import Ranks
 from cutdg.cut.resolve.features import Features
+from cutdg.mesh.classification import cell_materials
 from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.refine.bisection import Bisection
+from cutdg.problem.domain import Domain
+from cutdg.shapes.layout import UNDECIDED
 from cutdg.thresholds import SPARE_UNKNOWNS
 
 # At order 1: a cell's size over its distance from the centre, for an error of about 1.5% at most.
@@ -24,13 +28,12 @@ _CELLS_PER_VERTEX = {2: 2, 3: 6}
 _NEAREST = 4
 
 
-def graded(
-    mesh: Mesh, features: Features, order: int, void: int, ranks: Ranks
-) -> tuple[Mesh, Floats]:
+def graded(mesh: Mesh, features: Features, domain: Domain, ranks: Ranks) -> tuple[Mesh, Floats]:
     """Return a finer mesh, and the centres of this rank's cells that are still too large."""
     from scipy.spatial import KDTree  # slow to load
 
     background, tree = mesh.background, KDTree(features.centres)
+    order, void = domain.order, domain.layout.void
     h, dimension = background.spacing.min(), background.dimension
     gradings = order * np.where(features.is_grain, _GRAIN_GRADING, _WIRE_GRADING[dimension])
     heeded = np.arange(min(_NEAREST, len(gradings))) + 1
@@ -49,10 +52,23 @@ def graded(
     coarse = too_large(slice(None))
     # One more sweep at most doubles what has been added.
     while ranks.sum(int(coarse.sum())) and 2 * len(bisection.added) < most_vertices:
-        bisection, changed = bisection.refined(np.flatnonzero(coarse))
+        finer, changed = bisection.refined(np.flatnonzero(coarse))
+        if domain.max_unknowns and _unknowns(finer, mesh, domain) > domain.max_unknowns:
+            break
+        bisection = finer
         coarse = np.pad(coarse, (0, len(bisection.simplices) - len(coarse)))
         coarse[changed] = too_large(changed)
 
     simplices = bisection.simplices
     left = simplices.points[coarse & mesh.owns(simplices.cells)].mean(axis=1)
-    return mesh.subdivided(simplices, ranks), left
+    added = ranks.sum(int(mesh.owns(simplices.cells).sum())) - cells
+    return replace(mesh.subdivided(simplices, ranks), grading=added), left
+
+
+def _unknowns(bisection: Bisection, mesh: Mesh, domain: Domain) -> int:
+    """Bound them from above: a simplex that Γ may cut counts for two materials."""
+    simplices = bisection.simplices[mesh.owns(bisection.simplices.cells)]
+    materials = cell_materials(domain.layout, simplices.as_mesh(mesh.background))
+    doubled = (materials == UNDECIDED).sum() * (domain.sides > 1)
+    elements = bisection.ranks.sum(int((materials != domain.layout.void).sum() + doubled))
+    return elements * math.comb(domain.order + domain.dimension, domain.order)

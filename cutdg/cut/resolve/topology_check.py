@@ -1,6 +1,6 @@
 """Find where the level sets' linear interpolants lose a piece of material, or join two.
 
-Simplices go in, and a mark on each one that is drawn wrongly comes out. The search is by branch and
+Simplices go in, and a verdict on each comes out. The search is by branch and
 bound. Most simplices pass at once, because the level set is monotone in them (`bernstein`). The
 others are halved again and again, and the doubtful halves are kept, until one shows a sign or a
 branch of the zero set that the interpolant lacks.
@@ -20,6 +20,8 @@ from cutdg.mesh.simplices import barycentric_gradients
 from cutdg.shapes.level_set import LevelSet
 from cutdg.thresholds import MOST_SEARCHED_SIMPLICES
 
+# The verdicts, by rising weight: nothing is lost, the search gave up, or something is lost.
+KEPT, UNSEARCHED, LOST = range(3)
 # As a share of its range in a simplex: a value that is surely not zero.
 _CLEARLY = 1e-6
 # The cosine between a branch's normal and the interpolant's, below which it is another branch than
@@ -27,8 +29,8 @@ _CLEARLY = 1e-6
 _BACKWARDS, _SIDEWAYS = -0.5, 0.1
 
 
-def is_misdrawn(band: Band, depth: int) -> Mask:
-    """Return in which simplices the interpolants may have another topology than Γ.
+def search_interpolants(band: Band, depth: int) -> Ints:
+    """Return whether the interpolants have the topology of Γ in each simplex.
 
     A cell is halved ``depth`` times in the search for what none of its vertices sees.
     """
@@ -37,9 +39,9 @@ def is_misdrawn(band: Band, depth: int) -> Mask:
     return np.concatenate(thread_map(lambda p: _misdrawn(band.simplices[p], cutting, depth), parts))
 
 
-def is_too_fine(cutting: Cutting, cells: Subdivision, halvings: int, depth: int) -> Mask:
-    """Return in which cells a formula's interpolant loses something, even on a finer lattice."""
-    spacing, too_fine = cutting.mesh.spacing, np.zeros(len(cells), dtype=bool)
+def search_lattice(cutting: Cutting, cells: Subdivision, halvings: int, depth: int) -> Ints:
+    """Return whether a formula's interpolant on a finer lattice loses something in each cell."""
+    spacing, verdicts = cutting.mesh.spacing, np.full(len(cells), KEPT)
     for level_set in cutting.layout.level_sets:
         if level_set.is_plane or level_set.faceted:
             continue
@@ -49,9 +51,9 @@ def is_too_fine(cutting: Cutting, cells: Subdivision, halvings: int, depth: int)
             parts, origins = _halves(
                 parts, origins, bernstein.rows[_is_suspect(bernstein)], spacing
             )
-        disagrees = _disagrees(level_set, parts, level_set(parts.points), spacing, depth)
-        too_fine[origins[disagrees]] = True
-    return too_fine
+        found = _disagrees(level_set, parts, level_set(parts.points), spacing, depth)
+        np.maximum.at(verdicts, origins, found)
+    return verdicts
 
 
 def _halves(
@@ -61,7 +63,7 @@ def _halves(
     return parts[rows].halved(np.arange(len(rows)), spacing), np.tile(origins[rows], 2)
 
 
-def _misdrawn(simplices: Subdivision, cutting: Cutting, depth: int) -> Mask:
+def _misdrawn(simplices: Subdivision, cutting: Cutting, depth: int) -> Ints:
     layout = cutting.layout
     values = vertex_values(simplices, layout)
     suspect = np.zeros(values.shape[:2], dtype=bool)
@@ -75,17 +77,18 @@ def _misdrawn(simplices: Subdivision, cutting: Cutting, depth: int) -> Mask:
     signs = vertex_signs(simplices, layout, values) * ~suspect
     suspect &= mattering(simplices, layout, cutting.mesh, signs)
 
-    misdrawn = np.zeros(len(simplices), dtype=bool)
+    verdicts = np.full(len(simplices), KEPT)
     for index in np.flatnonzero(suspect.any(axis=1)).tolist():
-        rows = np.flatnonzero(suspect[index] & ~misdrawn)
+        rows = np.flatnonzero(suspect[index] & (verdicts != LOST))
         level_set, spacing = layout.level_sets[index], cutting.mesh.spacing
-        misdrawn[rows] = _disagrees(level_set, simplices[rows], values[index, rows], spacing, depth)
-    return misdrawn
+        found = _disagrees(level_set, simplices[rows], values[index, rows], spacing, depth)
+        verdicts[rows] = np.maximum(verdicts[rows], found)
+    return verdicts
 
 
 def _disagrees(
     level_set: LevelSet, simplices: Subdivision, values: Floats, spacing: Floats, depth: int
-) -> Mask:
+) -> Ints:
     """Search where a level set turns back for what its interpolant does not show.
 
     That is a second branch, which faces the other way. It is also any point of the wrong sign
@@ -95,7 +98,7 @@ def _disagrees(
     is_strict = is_alone | (not level_set.is_smooth)
     normals = _normals(simplices.points, values)
     limits = np.where(_changes_sign(values), _BACKWARDS, _SIDEWAYS)
-    found = np.zeros(len(simplices), dtype=bool)
+    found, is_left = np.zeros((2, len(simplices)), dtype=bool)
     parts = simplices
     origins: Ints = np.arange(len(simplices))
     for _ in range(depth * len(spacing) + 1):
@@ -113,13 +116,14 @@ def _disagrees(
         doubtful = _is_suspect(bernstein) | (_comes_near(bernstein) & is_alone[own])
         rows = bernstein.rows[doubtful & ~found[own]]
         if not len(rows) or len(rows) > MOST_SEARCHED_SIMPLICES:
+            is_left[origins[rows]] = True
             break
         parts, origins = _halves(parts, origins, rows, spacing)
     else:  # interval bounds still allow a speck, in a cell where the interpolant has nothing
         has_pole = level_set.has_pole_within(parts.points.min(axis=1), parts.points.max(axis=1))
         unsure = np.setdiff1d(origins, origins[has_pole])
         found[unsure] |= level_set.has_bounds & ~_changes_sign(values[unsure])
-    return found
+    return np.select([found, is_left], [LOST, UNSEARCHED], KEPT)
 
 
 def _is_suspect(bernstein: BernsteinBounds) -> Mask:

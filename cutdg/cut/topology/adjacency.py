@@ -1,9 +1,9 @@
 """What each adjacency between fragments is to the elements: a face, a wall, or a part of Γ.
 
 The two sides decide. Within one element it is nothing, and between two elements of one material it
-is a face. Between two materials it is the interface, and against the void the boundary. A face is
-whole if all adjacencies between its two cells join the same two elements; it then needs no cut
-quadrature.
+is a face. Between two materials it is the interface, as it is on a mesh's face that a condition
+holds on. Against the void it is the boundary. A face is whole if all adjacencies between its two
+cells join the same two elements; it then needs no cut quadrature.
 """
 
 from dataclasses import dataclass
@@ -57,13 +57,19 @@ def find_adjacencies(
         (sides[:, 0] == sides[:, 1]) & (pairs[:, 0] > pairs[:, 1])
     )
     pairs = np.where(is_turned[:, None], pairs[:, ::-1], pairs)
+    is_parted = sides[:, 0] != sides[:, 1]
+    if mesh.background.has_seams:
+        labels = mesh.background.face_labels(fragments.cells[first])
+        is_parted |= (labels[np.arange(len(first)), fragments.faces] > 0) & (
+            fragments.faces != INSIDE
+        )
     roles = np.select(
         [
             pairs[:, 0] == pairs[:, 1],
             cells[:, 1] == WALL,
             ~is_held,
             pairs[:, 1] == VOID,
-            sides[:, 0] != sides[:, 1],
+            is_parted,
         ],
         [NOTHING, ON_WALL, NOTHING, BOUNDARY, INTERFACE],
         CUT_FACE,

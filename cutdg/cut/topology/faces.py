@@ -86,7 +86,10 @@ def _adjacent(mesh: SimplexMesh, elements: Elements, chunk: slice) -> tuple[Face
     """
     cells = elements.cells[chunk]
     beside = mesh.neighbours(cells)
-    higher = np.flatnonzero(beside > cells[:, None])
+    is_higher = beside > cells[:, None]
+    higher = np.flatnonzero(
+        is_higher & (mesh.face_labels(cells) == 0) if mesh.has_seams else is_higher
+    )
     second = elements.find(beside.take(higher), elements.sides[chunk][higher // beside.shape[1]])
     higher, second = higher[second != VOID], second[second != VOID]
     rows = higher // beside.shape[1]

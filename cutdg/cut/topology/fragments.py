@@ -1,8 +1,9 @@
 """What any way of cutting cells finds: fragments of one material, and where they touch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cutdg._runtime.arrays import Ints
+from cutdg.mesh.simplices import SimplexMesh
 
 # As the second fragment of an adjacency: a wall, or a cell that was not handed to the cutter.
 BEYOND = -1
@@ -29,3 +30,7 @@ class Fragments:
     materials: Ints
     adjacencies: Ints
     faces: Ints
+
+    def claimed(self, mesh: SimplexMesh, void: int) -> "Fragments":
+        """Return them with the materials that the mesh's groups of cells make of theirs."""
+        return replace(self, materials=mesh.claimed(self.cells, self.materials, void))

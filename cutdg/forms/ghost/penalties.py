@@ -70,8 +70,7 @@ class StabilisedSpace(FunctionSpace):
         matrix = self.bare_penalty(settings)
         if self._is_inside_penalty or not settings.times_kappa:
             return matrix
-        kappa = self.broken.element_values([side.kappa for side in self.problem.sides])
-        return Matrix(self.broken, (term.times(kappa[term.owners[:, 0]]) for term in matrix.terms))
+        return Matrix(self.broken, (t.times(self.kappa[t.owners[:, 0]]) for t in matrix.terms))
 
     def bare_penalty(self, settings: GhostPenalty) -> Matrix:
         """Return g_h without κ."""

@@ -41,9 +41,14 @@ class Conductors:
 
 
 def find_conductors(
-    space: BrokenSpace, blocks: BlockMatrix, kappa: Floats, outer_terms: list[Term], has_robin: bool
+    space: BrokenSpace,
+    blocks: BlockMatrix,
+    kappa: Floats,
+    anchors: list[Term],
+    couplings: list[Term],
+    has_robin: bool,
 ) -> tuple[Conductors, ...]:
-    """Return them from the innermost out. ``outer_terms`` lie on interfaces and the boundary."""
+    """Return them from the innermost out. ``anchors`` do not vanish on any constant."""
     elements, ranks, own = space.elements, space.ranks, slice(*space.elements.owned)
     grades = _best_of_material(space, kappa)
     # Only a weak Robin condition can leave the poorest material, too, all but floating.
@@ -57,7 +62,7 @@ def find_conductors(
     for level in levels[::-1]:
         parts = Parts.connected(elements, links[np.all(grades[links] >= level, axis=1)], ranks)
         parts = parts.only(parts.totals(grades[own] == level, ranks) > 0)
-        terms, energies = _holding(space, parts, outer_terms)
+        terms, energies = _holding(space, parts, anchors, couplings)
         stiffness = parts.totals(traces * (grades[own] == level), ranks) / energies
         scales = stiffest / np.maximum(stiffness, stiffest)
         traces = traces * parts.spread(scales, 1)
@@ -81,16 +86,14 @@ def _best_of_material(space: BrokenSpace, kappa: Floats) -> Floats:
 
 
 def _holding(
-    space: BrokenSpace, parts: Parts, outer_terms: list[Term]
+    space: BrokenSpace, parts: Parts, anchors: list[Term], couplings: list[Term]
 ) -> tuple[list[Term], Floats]:
     """Return the terms that hold the parts, and the energy of each part's constant."""
     elements, size = space.elements, space.basis.size
     labels = elements.extended(parts.labels, space.ranks)
-    terms, energies = [], np.zeros(len(elements))
-    for term in outer_terms:
-        owners = labels[term.owners]
-        term = term[(owners.shape[1] == 1) | (owners[:, 0] != owners[:, -1])]
-        terms.append(term)
+    between = [term[labels[term.owners[:, 0]] != labels[term.owners[:, 1]]] for term in couplings]
+    terms, energies = anchors + between, np.zeros(len(elements))
+    for term in terms:
         for end, members in enumerate(term.owners.T):
             own = slice(end * size, (end + 1) * size)
             sums = term.blocks[:, own, own].sum(axis=(1, 2))[term.which]

@@ -67,9 +67,8 @@ def safeguards(V: FunctionSpace) -> Safeguards:
         floors[exposed] = is_faint * _ROUNDING * np.maximum(units, 1e-4 * largest)
 
     faint = np.flatnonzero(floors)
-    kappa = space.element_values([side.kappa for side in problem.sides])
     deviation = np.eye(space.basis.size) - 1 / space.basis.size
-    term = Term(faint[:, None], deviation[None], 0 * faint, (kappa * floors)[faint])
+    term = Term(faint[:, None], deviation[None], 0 * faint, (V.kappa * floors)[faint])
     return Safeguards(space.elements.with_halo(raised, space.ranks), [term] if len(faint) else [])
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cutdg._runtime.arrays import Ints
+from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.ranks import Ranks
 from cutdg.mesh.background import Background
 from cutdg.mesh.classification import cube_materials
@@ -41,14 +41,18 @@ class Refinable:
     @property
     def room(self) -> Ints:
         """How often each cell can still be bisected."""
-        domain = self.domain
-        smallest = _SMALLEST * np.abs(domain.box).max(axis=1) / domain.spacing
-        smallest = max(smallest.max(), _SMALLEST_WITH_FILES * bool(domain.bodies))
-        sizes = (np.ptp(self.whole.corners, axis=1) / domain.spacing).max(axis=1)
-        return (domain.dimension * np.log2(1.01 * sizes / smallest)).clip(min=0).astype(int)
+        return bisections_left(self.domain, self.whole.corners)
 
     def refined(self, subdivision: Subdivision) -> "Refinable":
         return self.of(subdivision.as_mesh(self.whole), self.domain, self.ranks, self.halo)
+
+
+def bisections_left(domain: Domain, corners: Floats) -> Ints:
+    """Return how often simplices (n, d + 1, d) can still be bisected."""
+    smallest = _SMALLEST * np.abs(domain.box).max(axis=1) / domain.spacing
+    smallest = max(smallest.max(), _SMALLEST_WITH_FILES * bool(domain.bodies))
+    sizes = (np.ptp(corners, axis=1) / domain.spacing).max(axis=1)
+    return (domain.dimension * np.log2(1.01 * sizes / smallest)).clip(min=0).astype(int)
 
 
 def _listed_box(domain: Domain, ranks: Ranks) -> Unstructured:

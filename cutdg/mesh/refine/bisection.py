@@ -66,9 +66,13 @@ class Subdivision:
         twins = twin_faces(self.keys)
         beyond = np.where(self.on_wall(mesh), WALL, ELSEWHERE)
         across = np.where(twins >= 0, twins // twins.shape[1], beyond)
-        labels = np.take_along_axis(mesh.wall_labels(self.cells), self.on_face.clip(0), axis=1)
-        on_walls = labels * (across == WALL) if labels.any() else None
-        return Unstructured(mesh.box, mesh.spacing, self.points, self.keys, across, on_walls)
+        labels = np.take_along_axis(mesh.face_labels(self.cells), self.on_face.clip(0), axis=1)
+        claims = getattr(mesh, "claims", None)
+        groups = (
+            labels * (self.on_face >= 0) if labels.any() else None,
+            None if claims is None else claims[self.cells],
+        )
+        return Unstructured(mesh.box, mesh.spacing, self.points, self.keys, across, *groups)
 
     def longest_edges(self, rows: Ints, spacing: Floats) -> Ints:
         """Return the local ends of the edge at which each of ``rows`` is halved, (n, 2).

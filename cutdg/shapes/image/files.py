@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,30 +13,12 @@ from cutdg._runtime.arrays import Floats
 from cutdg._runtime.messages import blaming, suggestion
 from cutdg._runtime.notices import filtered
 from cutdg.exceptions import InputError
+from cutdg.shapes.image.pictures import grey, palette_greys, read_picture
+from cutdg.shapes.image.samples import Scan
+from cutdg.shapes.image.units import unit_named
 from cutdg.shapes.limits import check_voxels
 from cutdg.shapes.sources import SLICE_SUFFIXES, slices
 from cutdg.shapes.vtk_files import read_vtk, stated_dimensions, unlogged
-
-
-@dataclass(frozen=True)
-class Scan:
-    """Samples on a grid.
-
-    Attributes
-    ----------
-    spacing, origin
-        The step along each axis and the place of the first sample, where the file states them.
-    on_cells
-        Whether the file gives whole voxels, which reach half a step past the outer samples.
-    remarks
-        Warnings about the file.
-    """
-
-    samples: np.ndarray
-    spacing: Floats | None = None
-    origin: Floats | None = None
-    on_cells: bool = False
-    remarks: tuple[str, ...] = ()
 
 
 def read_scan(path: Path, array: str, layout: tuple[tuple[int, ...], np.dtype] | None) -> Scan:
@@ -92,18 +74,30 @@ def _read_raw(path: Path, shape: tuple[int, ...], dtype: np.dtype) -> Scan:
 def _read_slices(folder: Path) -> Scan:
     if not (paths := slices(folder)):
         raise InputError(f"the folder holds no slices, which end in {', '.join(SLICE_SUFFIXES)}")
-    planes: list[np.ndarray] = []
+    planes: list[Scan] = []
     for path in paths:
         with blaming(path.name):
-            planes.append(_read_picture(path, len(paths)).samples)
-            if planes[-1].ndim != 2:
+            planes.append(_read_picture(path, len(paths)))
+            shape, first = planes[-1].samples.shape, planes[0].samples.shape
+            if len(shape) != 2:
                 raise InputError("a slice must be a single picture; name a stack by itself")
-            if planes[-1].shape != planes[0].shape:
-                raise InputError(
-                    f"its size is {planes[-1].shape}, but that of {paths[0].name} is "
-                    f"{planes[0].shape}"
-                )
-    return Scan(np.stack(planes, axis=-1))
+            if shape != first:
+                raise InputError(f"its size is {shape}, but that of {paths[0].name} is {first}")
+    palette = planes[0].palette
+    if not all(np.array_equal(plane.palette, palette) for plane in planes):  # type: ignore[arg-type]
+        planes, palette = [in_greys(plane) for plane in planes], None
+    remarks = tuple(dict.fromkeys(remark for plane in planes for remark in plane.remarks))
+    samples = np.stack([plane.samples for plane in planes], axis=-1)
+    return Scan(samples, remarks=remarks, palette=palette)
+
+
+def in_greys(scan: Scan) -> Scan:
+    """Return an image with the greys of its palette, if it has one, in place of the indices."""
+    if scan.palette is None:
+        return scan
+    indices = scan.samples.astype(np.uint8) if scan.samples.dtype == bool else scan.samples
+    greys = palette_greys(scan.palette, np.unique(indices))
+    return replace(scan, samples=greys[indices], palette=None)
 
 
 def _read_picture(path: Path, copies: int = 1) -> Scan:
@@ -113,31 +107,10 @@ def _read_picture(path: Path, copies: int = 1) -> Scan:
         from cutdg.shapes.image.tiff import read_tiff
 
         with _decoding("a TIFF image", "tifffile"):
-            pixels, spacing = read_tiff(path, more)
-        return Scan(_grey(pixels).T, spacing)
-    from PIL import Image
-
+            return read_tiff(path, more)
     with _decoding("a picture", "PIL"):
-        # Our own limit takes the place of Pillow's.
-        limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-        try:
-            picture = Image.open(path)
-        finally:
-            Image.MAX_IMAGE_PIXELS = limit
-        with picture:
-            check_voxels((*picture.size, *more), 4)
-            return Scan(_grey(np.atleast_3d(np.asarray(picture))).T)
-
-
-def _grey(pixels: np.ndarray) -> np.ndarray:
-    """Reduce the last axis, of channels. Alpha counts only where the colour is uniform."""
-    colours = pixels[..., :3] if pixels.shape[-1] >= 3 else pixels[..., :1]
-    if pixels.shape[-1] in (2, 4) and (colours == colours.flat[0]).all():
-        return pixels[..., -1]
-    if (colours == colours[..., :1]).all():
-        return colours[..., 0]
-    luma = colours @ np.array([0.299, 0.587, 0.114])
-    return luma if pixels.dtype.kind == "f" else luma.round().astype(pixels.dtype)
+        pixels, palette = read_picture(path, more)
+    return Scan(grey(pixels).T, palette=palette)
 
 
 def _read_nifti(path: Path) -> Scan:
@@ -154,11 +127,12 @@ def _read_nifti(path: Path) -> Scan:
         turn = nibabel.io_orientation(affine)
         affine = affine @ nibabel.orientations.inv_ornt_aff(turn, samples.shape)
         samples = nibabel.apply_orientation(samples, turn)
+        unit = unit_named(nibabel.nifti1.unit_codes.label.get(int(image.header["xyzt_units"]) % 8))
     spacing = np.linalg.norm(affine[:3, :3], axis=0)
     remarks: tuple[str, ...] = ()
     if not np.allclose(affine[:3, :3] / spacing, np.eye(3), atol=1e-4):
         remarks = ("its axes are oblique, and were turned onto x, y and z about the first voxel",)
-    return Scan(samples, spacing, affine[:3, 3], remarks=remarks)
+    return Scan(samples, spacing, affine[:3, 3], remarks=remarks, unit=unit)
 
 
 def _read_vtk_image(path: Path, name: str) -> Scan:

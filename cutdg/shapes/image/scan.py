@@ -22,7 +22,9 @@ from cutdg.expressions.values import (
     positive,
 )
 from cutdg.shapes.body import Body, Box, as_box
-from cutdg.shapes.image.files import Scan, read_scan
+from cutdg.shapes.image.files import in_greys, read_scan
+from cutdg.shapes.image.pictures import is_grey, palette_greys
+from cutdg.shapes.image.samples import Scan
 from cutdg.shapes.image.voxels import Grid, Samples, Segmentation
 from cutdg.shapes.sources import RAW_SUFFIXES, stamp
 
@@ -37,6 +39,8 @@ def read_image(path: Path, keys: Keys, box: Box | None) -> Body:
     array, layout = keys.get("array", str, ""), _layout(path, keys)
     with blaming(path.name):
         scan, values = _scan(path.resolve(), stamp(path), array, layout)
+        if scan.palette is not None:
+            scan, values = _without_palette(scan, scan.palette, values, keys)
         scan = _squeezed(scan, box)
     for remark in scan.remarks:
         warn(f"{path.name}: {remark}")
@@ -45,7 +49,10 @@ def read_image(path: Path, keys: Keys, box: Box | None) -> Body:
         box = as_box(grid.extent + scan.on_cells * np.outer(grid.spacing, [-0.5, 0.5]))
     elif "extent" not in keys:
         _compare_with_box(path.name, grid, box)
-    return _body(path.name, scan.samples, values, keys, grid, box)
+    body = _body(path.name, scan.samples, values, keys, grid, box)
+    if "spacing" not in keys and "extent" not in keys and scan.spacing is not None:
+        body.unit = scan.unit
+    return body
 
 
 def _layout(path: Path, keys: Keys) -> tuple[tuple[int, ...], np.dtype] | None:
@@ -80,6 +87,28 @@ def _scan(path: Path, version: object, array: str, layout: Any) -> tuple[Scan, n
     if scan.spacing is not None and not (np.isfinite(scan.spacing) & (scan.spacing > 0)).all():
         scan = replace(scan, spacing=None, origin=None)
     return scan, np.unique(samples).astype(float)
+
+
+def _without_palette(
+    scan: Scan, palette: np.ndarray, indices: Floats, keys: Keys
+) -> tuple[Scan, Floats]:
+    """Return the image in its greys, or with its indices where they are labels; and its values."""
+    used = indices.astype(int)
+    if used[-1] >= len(palette):
+        raise InputError("the file is damaged: a pixel has a colour that its palette lacks")
+    greys, remark = palette_greys(palette, used)[used], None
+    if "label" in keys:
+        labels = np.array(keys.need("label", numbers))
+        as_index, as_grey = np.isin(labels, used).all(), np.isin(labels, greys).all()
+        are_labels = as_index and not (as_grey and is_grey(palette[used]))
+        if as_index and as_grey and (np.isin(used, labels) != np.isin(greys, labels)).any():
+            meaning = "index" if are_labels else "grey"
+            remark = f"'label' could mean an index of its palette or a grey; it means the {meaning}"
+    elif are_labels := not ("level" in keys or is_grey(palette[used]) or 0 in greys):
+        remark = "its palette has no black, so its indices count as labels, of which 0 is outside"
+    if remark:
+        scan = replace(scan, remarks=(*scan.remarks, remark))
+    return (scan, indices) if are_labels else (in_greys(scan), np.unique(greys).astype(float))
 
 
 def _squeezed(scan: Scan, box: Box | None) -> Scan:

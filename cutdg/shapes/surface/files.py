@@ -1,18 +1,23 @@
 """Read a surface file's triangles."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from cutdg._runtime.arrays import Floats
+from cutdg._runtime.text import encoding_of
 from cutdg.exceptions import InputError
 from cutdg.shapes.limits import check_triangles
-from cutdg.shapes.vtk_files import header, read_vtk, stated_cells
+from cutdg.shapes.surface.obj import read_obj
+from cutdg.shapes.surface.ply import read_ply
+from cutdg.shapes.vtk_files import header, read_vtk, require_vertices, stated_cells
 
 _STL_HEADER = 84
 _STL_RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _BLOCK = 1 << 24
+_POLYGON_READERS = {".obj": read_obj, ".ply": read_ply}
 
 
 def read_triangles(path: Path) -> Floats:
@@ -31,9 +36,11 @@ def _read_stl(path: Path) -> Floats:
     count = int.from_bytes(start[80:_STL_HEADER], "little")
     spare = path.stat().st_size - _STL_HEADER - count * _STL_RECORD.itemsize
     # A binary file may begin with "solid" too, but its count has a zero byte.
-    is_text = b"\0" not in start[:_STL_HEADER] and re.search(rb"(?i)\b(facet|endsolid)\b", start)
+    encoding = encoding_of(start)
+    text = start.decode(encoding, errors="replace")
+    is_text = "\0" not in text[:_STL_HEADER] and re.search(r"(?i)\b(facet|endsolid)\b", text)
     if is_text and spare != 0:
-        return _read_text_stl(path)
+        return _read_text_stl(path, encoding)
     if len(start) < _STL_HEADER:
         raise InputError("the file is damaged: it is neither a text nor a binary STL file")
     check_triangles(count)
@@ -45,15 +52,17 @@ def _read_stl(path: Path) -> Floats:
     return np.fromfile(path, _STL_RECORD, count, offset=_STL_HEADER)["corners"].astype(float)
 
 
-def _read_text_stl(path: Path) -> Floats:
-    check_triangles(_occurrences(path, b"endloop"))
-    vertex = re.compile(rb"(?i)\bvertex\s+([-+.\d]\S*)\s+(\S+)\s+(\S+)")
-    blocks = [np.empty((0, 3))]
-    try:
-        with path.open("rb") as stream:
+def _read_text_stl(path: Path, encoding: str) -> Floats:
+    def blocks() -> Iterator[str]:
+        with path.open(encoding=encoding, errors="replace") as stream:
             while text := stream.read(_BLOCK) + stream.readline():
-                blocks.append(np.array(vertex.findall(text), dtype=float).reshape(-1, 3))
-        return np.concatenate(blocks).reshape(-1, 3, 3)
+                yield text.lower()
+
+    check_triangles(sum(text.count("endloop") for text in blocks()))
+    vertex = re.compile(r"\bvertex\s+([-+.\d]\S*)\s+(\S+)\s+(\S+)")
+    try:
+        parts = [np.array(vertex.findall(text), dtype=float).reshape(-1, 3) for text in blocks()]
+        return np.concatenate(parts).reshape(-1, 3, 3)
     except ValueError:
         raise InputError(
             "the file is damaged: each facet needs three vertices of three numbers"
@@ -61,18 +70,19 @@ def _read_text_stl(path: Path) -> Floats:
 
 
 def _read_other(path: Path) -> Floats:
-    is_obj = path.suffix.lower() == ".obj"
-    check_triangles(_occurrences(path, b"\nf ") if is_obj else stated_cells(path), "faces")
-    surface = read_vtk(path).extract_surface(algorithm="dataset_surface")
+    import pyvista as pv  # slow to load
+
+    check_triangles(stated_cells(path), "faces")
+    if read := _POLYGON_READERS.get(path.suffix.lower()):
+        points, faces = read(path)
+        data = pv.PolyData(points, faces) if len(faces) and len(points) else pv.PolyData()
+        require_vertices(data)
+    else:
+        data = read_vtk(path)
+    surface = data.extract_surface(algorithm="dataset_surface")
     surface = surface.triangulate(pass_verts=False, pass_lines=False)
     check_triangles(surface.n_cells)
     if surface.n_cells == 0:
         return np.empty((0, 3, 3))
-    return np.asarray(surface.points, dtype=float)[surface.regular_faces]
-
-
-def _occurrences(path: Path, word: bytes) -> int:
-    """Count a word in a text format that has no header, without holding the file."""
-    with path.open("rb") as stream:
-        blocks = iter(lambda: stream.read(_BLOCK), b"")
-        return sum(block.lower().count(word) for block in blocks)
+    corners = pv.convert_array(surface.GetPolys().GetConnectivityArray())
+    return np.asarray(surface.points, dtype=float)[corners.reshape(-1, 3)]

@@ -12,6 +12,7 @@ from cutdg.exceptions import InputError
 from cutdg.shapes.body import Box, Faceted, Measures, as_box
 from cutdg.shapes.sources import stamp
 from cutdg.shapes.surface.files import read_triangles
+from cutdg.shapes.surface.gaps import Faceting, closed
 from cutdg.shapes.surface.seams import rounding, stitch
 from cutdg.shapes.surface.shells import area_vectors, closed_shells
 from cutdg.shapes.surface.solid import Solid
@@ -37,6 +38,9 @@ class Surface(Faceted):
         corners = solid.shells.corners
         self.bounds = np.column_stack([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))])
         margin = MARGIN * np.ptp(self.bounds, axis=1).max()
+        # Text keeps six digits, and a single-precision sum may be off by several roundings.
+        size, widest = float(np.abs(self.bounds).max()), float(np.ptp(self.bounds, axis=1).max())
+        self.rounding = min(max(solid.precision, 5 * _PRECISION * size), 1e-4 * widest)
         self.box = box or as_box(self.bounds + margin * np.array([-1, 1]))
 
     def contains(self, points: Floats) -> Mask:
@@ -55,8 +59,20 @@ class Surface(Faceted):
             values[rows[is_buried]] = -self.solid.precision
         return values
 
+    def faceting_errors(self, points: Floats) -> Floats:
+        distances, nearest = self.solid.tree.nearest(points)
+        return Faceting.of([self.solid]).errors[nearest] * (distances <= 10 * self.precision)
+
     def measures(self, box: Floats) -> Measures:
         return self.solid.measures
+
+
+def joined(surfaces: list[Surface]) -> list[Surface]:
+    """Return the parts without the slivers that their facets leave between them."""
+    pairs = zip(surfaces, closed([surface.solid for surface in surfaces]), strict=True)
+    return [
+        own if solid is own.solid else Surface(own.name, solid, own.box) for own, solid in pairs
+    ]
 
 
 def read_surface(path: Path, box: Box | None) -> Surface:

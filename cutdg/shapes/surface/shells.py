@@ -77,7 +77,7 @@ def closed_shells(points: Floats, triangles: Ints) -> Shells:
             f"as near {place(lids[areas(lids).argmax(), 2])}; export the part as a solid"
         )
     triangles = triangles[members]
-    return Shells(points[triangles], numbers, _are_oriented(triangles, numbers), tuple(repairs))
+    return Shells(points[triangles], numbers, are_oriented(triangles, numbers), tuple(repairs))
 
 
 def area_vectors(corners: Floats) -> Floats:
@@ -190,7 +190,7 @@ def _grouped(labels: Ints) -> list[Ints]:
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
-def _are_oriented(triangles: Ints, shells: Ints) -> Mask:
+def are_oriented(triangles: Ints, shells: Ints) -> Mask:
     """Return whether each shell runs along each of its edges as often forwards as backwards."""
     edges = directed_edges(triangles)
     keys, numbers = unique_rows(np.column_stack([shells.repeat(3), edge_numbers(edges)[0]]))

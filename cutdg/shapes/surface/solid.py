@@ -9,6 +9,7 @@ from scipy import sparse
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.shapes.body import Measures
+from cutdg.shapes.surface.seams import directed_edges, edge_numbers, unique_rows
 from cutdg.shapes.surface.shells import Shells, area_vectors, areas
 from cutdg.shapes.tree import Tree
 
@@ -56,6 +57,23 @@ class Solid:
         if not outwards.all() or self._has_coincident_faces:
             return Measures(None, None)
         return Measures(float(cones[rows] @ outwards), float(areas(corners).sum()))
+
+    @cached_property
+    def outward_corners(self) -> Floats:
+        """The triangles, turned to face the outside. Those of an oriented shell turn together."""
+        corners, numbers = self.shells.corners, self.shells.numbers
+        rows, front, back = self._banks
+        signs = np.zeros(len(corners))
+        signs[rows] = self.contains(back).astype(int) - self.contains(front)
+        votes = np.bincount(numbers, signs * areas(corners))[numbers]
+        signs = np.where(self.shells.is_oriented[numbers], votes, signs)
+        return np.where(signs[:, None, None] < 0, corners[:, ::-1], corners)
+
+    @cached_property
+    def has_several_bodies(self) -> bool:
+        """Whether it has several shells, or one that touches itself along an edge."""
+        vertices = unique_rows(self.shells.corners.reshape(-1, 3))[1].reshape(-1, 3)
+        return self.count > 1 or bool(edge_numbers(directed_edges(vertices))[1].max() > 2)
 
     def _enclosing(self, points: Floats) -> sparse.csr_array:
         """Return ones for the shells around each point, (points, shells)."""

@@ -1,22 +1,29 @@
-"""Warn of a κ that jumps inside a material, where neither the basis nor the penalties follow it."""
+"""Refuse a κ that is not positive, and warn of one that jumps where no interface follows it."""
 
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.notices import place, warn
+from cutdg._runtime.threads import thread_map
+from cutdg.assembly.function_space import FunctionSpace
+from cutdg.assembly.regions import Chunk
 from cutdg.assembly.space import BrokenSpace
 from cutdg.expressions.expression import Expression, evaluate, in_order
+from cutdg.expressions.field import TINY
 from cutdg.expressions.intervals import bounds, has_bounds
-from cutdg.problem.problem import Problem
 
 _STEPS, _SEGMENTS = 16, 2_000
 # A step that changes log κ by this much, and by this share of all steps together, is a jump.
 _NOTICEABLE, _SUDDEN = 0.02, 0.45
+# The share of its element's κ that is zero to rounding.
+_VANISHING = 1e-10
 
 
-def check_kappa(problem: Problem, space: BrokenSpace) -> None:
-    for material, side in enumerate(problem.sides):
+def check_kappa(V: FunctionSpace) -> None:
+    space = V.broken
+    for material, side in enumerate(V.problem.sides):
         if side.kappa.constant is None:
+            _require_positive(V, material)
             segments = _suspect_segments(side.kappa.expression, space, material)
             found = _jumps(side.kappa.expression, segments)[:1]
             if len(found := np.concatenate(space.ranks.gather(found))):
@@ -25,12 +32,52 @@ def check_kappa(problem: Problem, space: BrokenSpace) -> None:
                     "of the jump as one of 'materials'",
                     space.ranks,
                 )
+    if any(side.kappa.constant is None for side in V.problem.sides):
+        _check_held_parts(V)
+    for condition, _, rule in V.portions:
+        if condition.alpha:
+            condition.alpha.require_positive(rule.points)
+
+
+def _require_positive(V: FunctionSpace, material: int) -> None:
+    """The integrated Γ may lie beyond the true one, where κ need not be positive."""
+    kappa, layout = V.problem.sides[material].kappa, V.problem.domain.layout
+
+    def check(chunk: Chunk) -> None:
+        at = chunk[1]()
+        points = at.x[:, 0].T
+        if (is_faint := kappa(points) <= TINY).any():
+            cells, points = at.cells[:, 0].repeat(at.counts)[is_faint], points[is_faint]
+            found = at.space.geometry.background.claimed(
+                cells, layout.materials_at(points), layout.void
+            )
+            kappa.require_positive(points[found == material])
+
+    owned = V.broken.elements.is_owned
+    parts = [part.touching(owned) for part in V.region("cells", material=material)]
+    thread_map(check, [chunk for part in parts for chunk in part.chunks(1)])
+
+
+def _check_held_parts(V: FunctionSpace) -> None:
+    kappas, places = [side.kappa for side in V.problem.sides], [np.empty((0, V.dimension))]
+    for condition, _, rule in V.portions:
+        if condition.kind == "dirichlet":
+            is_faint = V.broken.field(kappas, rule) <= _VANISHING * rule.spread(
+                V.kappa[rule.owners[:, 0]]
+            )
+            places.append(rule.points[rule.middles[rule.integrate(1.0 * ~is_faint) == 0]][:1])
+    if len(found := np.concatenate(V.broken.ranks.gather(np.concatenate(places)))):
+        warn(
+            f"kappa vanishes on a Dirichlet part of the boundary, as near {place(found[0])}, where "
+            "the value then has no effect; make that part 'neumann'",
+            V.broken.ranks,
+        )
 
 
 def _suspect_segments(kappa: Expression, space: BrokenSpace, material: int) -> Floats:
     """Return the segments within a material along which κ changes most, (n, 2, d)."""
     elements, faces, mesh = space.elements, space.geometry.faces, space.geometry.background
-    points = space.inner_points
+    points = space.geometry.inner_points
     pairs = faces.elements[faces.is_physical]
     pairs = pairs[(elements.sides[pairs[:, 0]] == material) & elements.is_owned[pairs[:, 0]]]
     with np.errstate(all="ignore"):
