@@ -4,13 +4,12 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg.assembly.function_space import FunctionSpace
-from cutdg.expressions.expression import ZERO
+from cutdg.expressions.expression import ZERO, evaluate
 from cutdg.expressions.field import Field
 from cutdg.problem.conditions import CONTINUITY, Condition
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.deviation import steps_to_surface
 from cutdg.quadrature.peaks import load_errors
-from cutdg.quadrature.rule import Rule
 
 # The difference of two Gauss rules is of the error's size, but no bound.
 _MARGIN = 4
@@ -34,7 +33,7 @@ def quadrature_errors(V: FunctionSpace, loads: Floats) -> Floats:
     for condition, _, rule in V.portions:
         owners, pieces = np.unique(rule.owners[:, 0], return_inverse=True)
         add(_fluxes(problem, condition), owners, np.abs(np.bincount(pieces, rule.integrate())))
-    return _MARGIN * errors[owned] + _geometric_error(V) * loads
+    return _MARGIN * errors[owned] + _geometric_errors(V, loads)
 
 
 def _fluxes(problem: Problem, condition: Condition) -> list[Field]:
@@ -48,18 +47,28 @@ def _fluxes(problem: Problem, condition: Condition) -> list[Field]:
     ]
 
 
-def _geometric_error(V: FunctionSpace) -> float:
-    """Return the share by which the volume and the area differ from the true ones."""
-    geometry, is_owned = V.broken.geometry, V.broken.elements.is_owned
-    sums = np.array([0, 0, 0, geometry.volumes[is_owned].sum()])
+def _geometric_errors(V: FunctionSpace, loads: Floats) -> Floats:
+    """Return the source between the integrated Γ and the true one, and a share of all loads.
+
+    That share is the one by which the volume and the area differ from the true ones.
+    """
+    geometry, elements = V.broken.geometry, V.broken.elements
+    sources = tuple(side.source.expression for side in V.problem.sides)
+    errors, sums = np.zeros(len(elements)), np.zeros(3)
     for whole in filter(len, (geometry.boundary, geometry.interface)):
-        rule: Rule = whole.of_pieces(is_owned[whole.owners[:, 0]]).thinned(V.order + V.dimension)
-        h = rule.spread(V.problem.h * V.broken.scales[rule.owners[:, 0]])
+        rule = whole.of_pieces(elements.is_owned[whole.owners[:, 0]]).thinned(V.order + V.dimension)
+        h, weights = (
+            rule.spread(V.problem.h * V.broken.scales[rule.owners[:, 0]]),
+            abs(rule.weights),
+        )
         if (steps := steps_to_surface(V.problem.domain.layout, geometry, rule, h)) is not None:
             distances = np.linalg.norm(steps, axis=1)
+            values = np.nan_to_num(evaluate(sources, rule.points), posinf=0, neginf=0)
+            sides = rule.spread(elements.sides[rule.owners]).T
+            swept = np.abs(np.take_along_axis(values, sides, axis=0)).max(axis=0) * distances
+            np.add.at(errors, rule.owners[:, 0], np.abs(rule.integrate(swept)))
             # A facet that lies so far from Γ is tilted against it by about 4 δ / h.
-            sums[:3] += np.abs(rule.weights) @ np.column_stack(
-                [distances, (4 * distances / h) ** 2, h**0]
-            )
-    swept, tilted, area, volume = V.broken.ranks.sum(sums).tolist()
-    return swept / volume + tilted / area if area else 0.0
+            sums += weights @ distances, weights @ (4 * distances / h) ** 2, weights.sum()
+    moved, tilted, area = V.broken.ranks.sum(sums)
+    volume = V.broken.ranks.sum(float(geometry.volumes[elements.is_owned].sum()))
+    return errors[elements.is_owned] + (moved / volume + tilted / (area or 1)) * loads
