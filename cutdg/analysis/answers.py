@@ -1,7 +1,9 @@
 """The numbers that are reported of a solution."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,8 @@ from cutdg.assembly.space import BrokenSpace
 from cutdg.forms.system import System
 from cutdg.problem.problem import Problem
 from cutdg.solvers.interface import LinearSolution
+
+Flows = dict[str, float]
 
 _SUSPECT_IMBALANCE = 1e-3
 # The shares of u's range and of its level that drive a flux which is taken for none.
@@ -45,11 +49,13 @@ def measure_solutions(
             side.name: {"volume": volume, "mean": total / volume if volume else None}
             for side, volume, total in zip(problem.sides, volumes, totals, strict=True)
         }
-        own["fluxes"] = _fluxes(problem, space, system, linear[index])
+        flows = _flows(space, system, linear[index])
+        # Every condition has a flux, and the rest of the boundary if there is any.
+        own["fluxes"] = dict.fromkeys((c.name for c in problem.boundary), 0.0) | flows["boundary"]
         own["probes"] = _probes(problem, solution)
         with collected() as warnings:
             _check_materials(problem, space, volumes)
-            _check_balance(system, solution, own)
+            _check_balance(system, solution, own, flows["reaction"][""])
         answers.append(own | {"warnings": warnings})
     return answers
 
@@ -84,16 +90,15 @@ def _norms(problem: Problem, integrals: Integrals, index: int) -> dict[str, floa
     return {"energy": energy} | {name: math.sqrt(value) for name, value in squares.items()}
 
 
-def _fluxes(
-    problem: Problem, space: BrokenSpace, system: System, linear: LinearSolution
-) -> dict[str, float]:
-    """Every condition has a flux, and the rest of the boundary if there is any."""
-    own: dict[str, float] = dict.fromkeys((condition.name for condition in problem.boundary), 0.0)
-    shares = list(zip((outflow.name for outflow in system.outflows), linear.outflows, strict=True))
-    for rank in space.ranks.gather(shares):
-        for name, flux in rank:
-            own[name] = own.get(name, 0.0) + flux
-    return own
+def _flows(space: BrokenSpace, system: System, linear: LinearSolution) -> dict[str, Flows]:
+    """Sum the outflows over the ranks, by their kind and their name."""
+    totals: dict[str, Flows] = defaultdict(lambda: defaultdict(float))
+    shares = [
+        (o.kind, o.name, flow) for o, flow in zip(system.outflows, linear.outflows, strict=True)
+    ]
+    for kind, name, flow in chain(*space.ranks.gather(shares)):
+        totals[kind][name] += flow
+    return totals
 
 
 def _probes(problem: Problem, solution: DiscreteFunction) -> list[float | None]:
@@ -113,9 +118,11 @@ def _check_materials(problem: Problem, space: BrokenSpace, volumes: list[float])
             )
 
 
-def _check_balance(system: System, solution: DiscreteFunction, answers: dict[str, Any]) -> None:
+def _check_balance(
+    system: System, solution: DiscreteFunction, answers: dict[str, Any], reacted: float
+) -> None:
     """A flux is a small difference times κ / h, and shows a solver's error long before u does."""
-    space, fluxes = solution.space, list(answers["fluxes"].values())
+    space, fluxes = solution.space, [*answers["fluxes"].values(), reacted]
     given = sum(outflow.constant for outflow in system.outflows)
     made = space.ranks.sum(float(system.solved_load.sum()) - given)
     imbalance, gross = abs(made + sum(fluxes)), abs(made) + sum(map(abs, fluxes))

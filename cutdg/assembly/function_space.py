@@ -130,13 +130,13 @@ class FunctionSpace:
 
     @cached_property
     def source_support(self) -> tuple[Ints, Rule]:
-        """The whole cells, and a rule on the others: the cut ones, and those with a peak of f."""
+        """The whole cells, and a rule on the others, which are cut or hold a peak of f or c."""
         problem, geometry, elements = self.problem, self.broken.geometry, self.broken.elements
         is_whole, rule = ~elements.is_cut, geometry.cut_cells
-        sources = [side.source for side in problem.sides]
-        stated = dict.fromkeys(side.source for side in problem.sides if not side.is_derived)
+        data = [[side.reaction, *[side.source] * (not side.is_derived)] for side in problem.sides]
+        stated = dict.fromkeys(field for own in data for field in own)
         for field in filter(may_peak, stated if problem.domain.safeguards else []):
-            support = np.flatnonzero(np.array([own == field for own in sources])[elements.sides])
+            support = np.flatnonzero(np.array([field in own for own in data])[elements.sides])
             if peaks := find_peaks(field, support, problem.domain, geometry, self.broken.ranks):
                 rule = peaks.instead_of(rule, peaks.geometry.all_cells())
                 is_whole = is_whole & ~peaks.is_replaced

@@ -1,7 +1,7 @@
 """A function of position that knows which key it came from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class Field:
     key: str
     components: tuple[Expression, ...]
     positive: bool = False
+    nonnegative: bool = False
 
     @classmethod
     def read(cls, key: str, given: Any, dimension: int, positive: bool = False) -> "Field":
@@ -39,6 +40,12 @@ class Field:
         if positive and expression.value is not None and expression.value <= 0:
             raise InputError(f"must be positive, got {expression.value:g}")
         return cls(key, (expression,), positive)
+
+    def at_least_zero(self) -> "Field":
+        """Return it as a field that refuses to be negative."""
+        if (self.constant or 0) < 0:
+            raise InputError(f"{self.key}: must not be negative, got {self.constant:g}")
+        return replace(self, nonnegative=True)
 
     @property
     def expression(self) -> Expression:
@@ -61,6 +68,8 @@ class Field:
         values = evaluate(self.components, points)
         if not np.isfinite(values).all():
             raise self._refusal("is not finite", points[~np.isfinite(values).all(axis=0)])
+        if self.nonnegative and (is_wrong := values[0] < -1e-12 * values.max(initial=0)).any():
+            raise self._refusal("must not be negative, but is", points[is_wrong])
         return values.clip(min=TINY) if self.positive else values
 
     def require_positive(self, points: Floats) -> None:

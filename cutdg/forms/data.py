@@ -1,4 +1,4 @@
-"""The problem's data at quadrature points, and the source's part of the load."""
+"""The problem's data at quadrature points, and the terms of the source and the reaction."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +11,7 @@ from cutdg.assembly.points import Points
 from cutdg.assembly.regions import CutPart, Part, WholeCells
 from cutdg.assembly.space import BrokenSpace
 from cutdg.expressions.field import Field
+from cutdg.forms.exchange import Exchange
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
 
@@ -21,12 +22,23 @@ def data(problem: Problem, fields: Sequence[Field], at: Points, side: int = 0) -
 
 
 def source_loads(V: FunctionSpace) -> list[Load]:
-    """Return (f, v). A rank's halo may lie where f has no value."""
+    """Return (f, v)."""
     sources = [side.source for side in V.problem.sides]
+    return V.loads(lambda v, at: data(V.problem, sources, at) * v.value, _owned_cells(V))
+
+
+def reaction(V: FunctionSpace) -> Exchange:
+    """Return (c u, v)."""
+    c = [side.reaction for side in V.problem.sides]
+    matrix = V.matrix(lambda u, v, at: at.field(c) * u.value * v.value, _owned_cells(V))
+    return Exchange("", matrix.terms, [], "reaction")
+
+
+def _owned_cells(V: FunctionSpace) -> list[Part]:
+    """A rank's halo may lie where the data have no value."""
     (whole, rule), base = V.source_support, (V.broken, V.problem.h)
     region = CutPart(*base, rule), WholeCells(*base, whole)
-    owned: list[Part] = [part.touching(V.broken.elements.is_owned) for part in region]
-    return V.loads(lambda v, at: data(V.problem, sources, at) * v.value, owned)
+    return [part.touching(V.broken.elements.is_owned) for part in region]
 
 
 def exact_flux(problem: Problem, space: BrokenSpace, rule: Rule, owner: int = 0) -> Floats:

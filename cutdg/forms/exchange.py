@@ -24,6 +24,7 @@ class Outflow:
     constant: float
     elements: Ints
     weights: Floats
+    kind: str = "boundary"
 
     def __call__(self, coefficients: Floats) -> float:
         return self.constant - float((self.weights * coefficients[self.elements]).sum())
@@ -31,11 +32,12 @@ class Outflow:
 
 @dataclass(frozen=True)
 class Exchange:
-    """The terms and the loads of one condition."""
+    """The terms and the loads of one condition on the "boundary", or of the "reaction"."""
 
     name: str
     terms: list[Term]
     loads: list[Load]
+    kind: str = "boundary"
 
     def on_constant(self) -> list[Load]:
         """Return the terms' product with u = 1."""
@@ -73,7 +75,8 @@ class Levelled:
             own -= level * weights
             remainder += own
             elements = np.flatnonzero(weights.any(axis=1))
-            outflows.append(Outflow(exchange.name, float(own.sum()), elements, weights[elements]))
+            flow = float(own.sum()), elements, weights[elements]
+            outflows.append(Outflow(exchange.name, *flow, exchange.kind))
         anchored = np.concatenate([np.empty(0, dtype=int), *(own.elements for own in outflows)])
         return cls(load, level, remainder, tuple(outflows), anchored)
 

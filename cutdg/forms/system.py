@@ -18,7 +18,7 @@ from cutdg.cut.topology.elements import Elements
 from cutdg.cut.topology.faces import Faces
 from cutdg.expressions.field import Field
 from cutdg.forms.boundary import boundary_exchanges
-from cutdg.forms.data import source_loads
+from cutdg.forms.data import reaction, source_loads
 from cutdg.forms.exchange import Levelled, Outflow
 from cutdg.forms.floating import Floating, unanchored
 from cutdg.forms.ghost.penalties import StabilisedSpace
@@ -102,7 +102,7 @@ class GeneralSystem(System):
 
 @dataclass(frozen=True)
 class _PhysicalForms:
-    """a_h and l_h. ``coupling`` is a_h on the interfaces, and ``anchors`` on the boundary."""
+    """a_h and l_h. ``coupling`` is a_h on interfaces, and ``anchors`` all that holds a constant."""
 
     subdomains: Sequence[Term | Deferred]
     coupling: list[Term]
@@ -112,6 +112,7 @@ class _PhysicalForms:
     @classmethod
     def of(cls, V: FunctionSpace, raised: Floats) -> "_PhysicalForms":
         exchanges, coupling = boundary_exchanges(sipg := SIPG(V, raised)), Coupling(sipg)
+        exchanges += [reaction(V)] if V.problem.has_reaction else []
         inner = source_loads(V) + V.loads(coupling.linear, "interfaces")
         on_interfaces = V.matrix(coupling.bilinear, "interfaces").terms
         anchors = [term for exchange in exchanges for term in exchange.terms]
@@ -160,9 +161,10 @@ def _system(V: FunctionSpace, forms: _PhysicalForms, ghost: list[Term]) -> Syste
         blocks, pins = _pinned(space, blocks, floating.parts, V.kappa[slice(*space.elements.owned)])
         anchors = [*anchors, pins]
     conductors: tuple[Conductors, ...] = ()
-    if problem.domain.safeguards and ("robin" in kinds or _may_contrast(kappas)):
+    is_held_weakly = "robin" in kinds or problem.has_reaction
+    if problem.domain.safeguards and (is_held_weakly or _may_contrast(kappas)):
         terms = anchors, forms.coupling
-        conductors = find_conductors(space, blocks, V.kappa, *terms, "robin" in kinds)
+        conductors = find_conductors(space, blocks, V.kappa, *terms, is_held_weakly)
     return System(
         blocks,
         load.ravel(),

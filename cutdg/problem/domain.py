@@ -27,7 +27,7 @@ DOMAIN_KEYS = (
     *("box", "cells", "mesh", "level_set", "shift"),
     *("order", "geometry", "safeguards", "max_unknowns"),
 )
-MATERIAL_KEYS = ("name", "level_set", "part", "kappa", "source", "exact")
+MATERIAL_KEYS = ("name", "level_set", "part", "kappa", "reaction", "source", "exact")
 # In roundings of a coordinate: how far from their face the points of a rule may lie.
 _ROUNDINGS = 1024
 

@@ -1,6 +1,7 @@
 """Each material's coefficient and data."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 from cutdg._runtime.messages import blaming
@@ -13,20 +14,26 @@ from cutdg.problem.domain import MATERIAL_KEYS, Domain
 from cutdg.problem.names import distinct, read_name
 from cutdg.problem.settings import per_side
 
+# A derivative, as the axes along which it is taken.
+Axes = tuple[int, ...]
+
 
 @dataclass(frozen=True)
 class Side:
     """The coefficient and data of one material. ``exact`` holds u and then its gradient.
 
-    The source ``is_derived`` if it was not stated.
+    The source ``is_derived`` if it was not stated. The ``operator`` is the equation's left-hand
+    side, as the coefficient of each derivative of u.
     """
 
     name: str
     kappa: Field
+    reaction: Field
     source: Field
     dirichlet: Field
     exact: Field | None
     is_derived: bool
+    operator: dict[Axes, Expression]
 
 
 def read_sides(given: Keys, domain: Domain) -> tuple[Side, ...]:
@@ -36,7 +43,7 @@ def read_sides(given: Keys, domain: Domain) -> tuple[Side, ...]:
         values = listed(given.values.get("kappa", 1))
         kappas = [Field.read("kappa", value, dimension, positive=True) for value in values]
     common: dict[str, Any] = {"kappa": kappas * (count // len(kappas))}
-    for key in ("exact", "source", "dirichlet"):
+    for key in ("reaction", "exact", "source", "dirichlet"):
         common[key] = [None] * count
         if key in given:
             common[key] = given.need(key, lambda v, key=key: per_side(key, v, dimension, count))  # type: ignore[misc]
@@ -67,6 +74,7 @@ def _side(
     name: str,
     domain: Domain,
     kappa: Field,
+    reaction: Field | None,
     exact: Field | None,
     source: Field | None,
     dirichlet: Field | None,
@@ -78,10 +86,18 @@ def _side(
         return derivative(expression, axis, 5e-4 * (upper - lower))
 
     u, key = (exact.expression, exact.key) if exact else (ZERO, "exact")
-    gradient = [slope(u, axis) for axis in range(domain.dimension)]
-    is_derived = source is None
-    if source is None:
-        terms = [slope(kappa.expression * part, axis) for axis, part in enumerate(gradient)]
-        source = Field(f"{key} (the source derived from it)", (-sum(terms, ZERO),))
-    exact_with_gradient = Field(key, (u, *gradient)) if exact else None
-    return Side(name, kappa, source, dirichlet or Field(key, (u,)), exact_with_gradient, is_derived)
+    axes, reaction = range(domain.dimension), (reaction or Field("", (ZERO,))).at_least_zero()
+    operator: dict[Axes, Expression] = {(): reaction.expression}
+    for axis in axes:
+        operator |= {(axis,): -slope(kappa.expression, axis), (axis, axis): -kappa.expression}
+    applied = sum((c * reduce(slope, along, u) for along, c in operator.items()), ZERO)
+    return Side(
+        name,
+        kappa,
+        reaction,
+        source or Field(f"{key} (the source derived from it)", (applied,)),
+        dirichlet or Field(key, (u,)),
+        Field(key, (u, *(slope(u, axis) for axis in axes))) if exact else None,
+        source is None,
+        operator,
+    )

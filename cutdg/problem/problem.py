@@ -21,14 +21,17 @@ from cutdg.problem.yaml_files import read_yaml
 FORMAT_VERSION = 1
 PAPERS_BETA = 50.0
 _PROVED_ORDER = 3
-_DATA_KEYS = ("materials", "kappa", "exact", "source", "dirichlet", "jump", "flux_jump", "boundary")
+_DATA_KEYS = (
+    *("materials", "kappa", "reaction", "exact", "source"),
+    *("dirichlet", "jump", "flux_jump", "boundary"),
+)
 _METHOD_KEYS = ("data", "beta", "ghost_penalty", "interface_weights", "mesh_size", "solver")
 _ANSWER_KEYS = ("probes", "accuracy")
 PROBLEM_KEYS = ("version", *DOMAIN_KEYS, *_DATA_KEYS, *_METHOD_KEYS, *_ANSWER_KEYS)
 
 
 class Problem:
-    """−∇·(κ∇u) = f where the level set is negative, on both its sides, or in several materials.
+    """−∇·(κ∇u) + c u = f where the level set is negative, on both its sides, or in materials.
 
     Parameters
     ----------
@@ -74,6 +77,10 @@ class Problem:
         spacing = domain.spacing.tolist()
         mesh_size = given.get("mesh_size", one_of("spacing", "diameter"), "spacing")
         self.h = min(spacing) if mesh_size == "spacing" else math.hypot(*spacing)
+
+    @property
+    def has_reaction(self) -> bool:
+        return any(side.reaction.constant != 0 for side in self.sides)
 
     @classmethod
     def from_file(cls, path: str | Path) -> "Problem":

@@ -5,7 +5,7 @@ These are squares of norms, weighted to have the unit of energy. They are right 
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import chain
 from typing import Any
 
@@ -16,11 +16,11 @@ from cutdg._runtime.kernels import kernel
 from cutdg._runtime.lanes import Width, load, product, store, total, zeros
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.assembly.space import BrokenSpace
-from cutdg.expressions.derivative import derivative
-from cutdg.expressions.expression import evaluate
+from cutdg.expressions.expression import ZERO, Expression, evaluate
 from cutdg.forms.ghost.penalties import StabilisedSpace
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import shared_nodes
+from cutdg.problem.materials import Axes
 from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
 
@@ -59,7 +59,7 @@ class Residuals:
         return np.divide(volumes, areas, out=np.full(len(areas), np.inf), where=areas > 0)
 
     def in_cells(self) -> Floats:
-        """h² / κ ‖f + ∇·(κ∇u_h)‖²."""
+        """h² / (κ + c h²) ‖f + ∇·(κ∇u_h) − c u_h‖²."""
         space, elements, mesh = self.space, self.space.elements, self.space.geometry.background
         basis = space.basis
         points, weights = simplex_rule(mesh.dimension + 1, basis.order)
@@ -85,7 +85,9 @@ class Residuals:
         cut = self.sampled(rule, on_cut, 1 + basis.size // 4)
         squares = self.summed(chain(thread_map(on_uncut, parts), cut))
         sizes = mesh.spacing.prod() ** (1 / mesh.dimension) * mesh.shape_sizes[space.shapes]
-        return squares * np.minimum(sizes, self.reach("dirichlet")) ** 2 / self.V.kappa
+        areas = np.minimum(sizes, self.reach("dirichlet")) ** 2
+        c = space.element_values([side.reaction for side in self.problem.sides])
+        return squares * areas / (self.V.kappa + c * areas)
 
     def on_faces(self) -> tuple[Floats, Floats]:
         """h κ ‖[∂ₙu_h]‖² and κ / h ‖[u_h]‖², of which each element has half."""
@@ -164,34 +166,41 @@ class Residuals:
             return 1.0
         return np.maximum(self.raised[pairs[:, 0]], self.raised[pairs[:, 1]])
 
+    @cached_property
+    def _operators(self) -> list[dict[Axes, Expression]]:
+        """Each material's coefficients, for the derivatives that any of them has."""
+        operators = [side.operator for side in self.problem.sides]
+        used = dict.fromkeys(axes for own in operators for axes in own if own[axes] is not ZERO)
+        order = self.space.basis.order
+        return [{axes: own[axes] for axes in used if len(axes) <= order} for own in operators]
+
     def _derivatives(self, owners: Ints) -> Floats:
-        """Return Δu_h, and ∇u_h if some κ varies, at the nodes, (1 or 1 + d, n, size)."""
+        """Return those derivatives of u_h at the nodes, (derivatives, n, size)."""
         basis, own = self.space.basis, take_rows(self.coefficients, owners)
-        varies = any(side.kappa.constant is None for side in self.problem.sides)
-        if basis.order == 1 and not varies:
-            return np.zeros((1, *own.shape))
         along = basis.reference(basis.indices / basis.order)[1].transpose(1, 2, 0)
         slopes = basis.background.barycentric_gradients[self.space.shapes[owners], 1:]
-        first = (own - own[:, :1]) @ along
-        mixed = np.einsum("nab,bns->ans", slopes @ slopes.transpose(0, 2, 1), first)
-        laplacian = (mixed @ along).sum(axis=0, keepdims=True)
-        return (
-            np.vstack([laplacian, np.einsum("nad,ans->dns", slopes, first)])
-            if varies
-            else laplacian
-        )
+
+        @cache
+        def derived(axes: Axes) -> Floats:
+            if not axes:
+                return own
+            return np.einsum("na,ans->ns", slopes[..., axes[-1]], by_reference(axes[:-1]))
+
+        @cache
+        def by_reference(axes: Axes) -> Floats:
+            return (derived(axes) - derived(axes)[:, :1]) @ along
+
+        return np.array([derived(axes) for axes in self._operators[0]] or [0 * own])
 
     def _strong(self, sides: Ints, points: Floats, derivatives: Floats) -> Floats:
         """A point at which the data have no value, and which assembly missed, counts as none."""
-        residual, box = np.zeros(len(points)), np.array(self.problem.domain.box)
-        for index, side in enumerate(self.problem.sides):
+        residual = np.zeros(len(points))
+        for index, (side, own) in enumerate(zip(self.problem.sides, self._operators, strict=True)):
             here = sides == index if len(self.problem.sides) > 1 else slice(None)
-            kappa = side.kappa.expression
-            steps = 1e-6 * np.ptp(box, axis=1)[: len(derivatives) - 1]
-            slopes = [derivative(kappa, axis, step) for axis, step in enumerate(steps.tolist())]
-            data = evaluate((side.source.expression, kappa, *slopes), take_rows(points, here))
+            data = evaluate((side.source.expression, *own.values()), take_rows(points, here))
             with np.errstate(all="ignore"):
-                residual[here] = data[0] + np.einsum("cp,cp->p", data[1:], derivatives[:, here])
+                applied = np.einsum("cp,cp->p", data[1:], derivatives[: len(own), here])
+                residual[here] = data[0] - applied
         return np.nan_to_num(residual, posinf=0, neginf=0)
 
 

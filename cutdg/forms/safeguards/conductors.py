@@ -46,13 +46,15 @@ def find_conductors(
     kappa: Floats,
     anchors: list[Term],
     couplings: list[Term],
-    has_robin: bool,
+    is_held_weakly: bool,
 ) -> tuple[Conductors, ...]:
     """Return them from the innermost out. ``anchors`` do not vanish on any constant."""
     elements, ranks, own = space.elements, space.ranks, slice(*space.elements.owned)
     grades = _best_of_material(space, kappa)
-    # Only a weak Robin condition can leave the poorest material, too, all but floating.
-    levels = np.unique(np.concatenate(ranks.gather(np.unique(grades))))[0 if has_robin else 1 :]
+    # A weak Robin condition or reaction can leave the poorest material, too, all but floating.
+    levels = np.unique(np.concatenate(ranks.gather(np.unique(grades))))[
+        0 if is_held_weakly else 1 :
+    ]
     stiffest = _STIFFEST if len(levels) == 1 else _STIFFEST_NESTED
     links = coupled_pairs(blocks, elements)
     diagonal = blocks.which[blocks.diagonal(elements.owned[0] + elements.offset)]
