@@ -7,7 +7,9 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.kernels import kernel
+from cutdg._runtime.routines import inlined
 from cutdg._runtime.threads import chunks, thread_map
+from cutdg._runtime.vectors import Vector, dot
 from cutdg.analysis.locating import materials_in
 from cutdg.assembly.function_space import FunctionSpace
 from cutdg.assembly.space import BrokenSpace
@@ -83,11 +85,11 @@ def integrate(
         at = basis.in_cells(elements.cells[owners], points).reshape(-1, mesh.dimension)
         sizes = np.outer(weights, space.geometry.cell_volumes[owners])
         data = sizes, shifts[rows], gradients.take(space.shapes[owners], axis=2)
-        exact, kappa = _exact(sides[material], at)
+        known = _known(sides[material], at)
         sums = []
         for number, u in enumerate(solutions):
             function = table @ u.take(rows, axis=0).T
-            sums.append(_sums(function.reshape(len(table), -1), *data, exact, kappa))
+            sums.append(_sums(function.reshape(len(table), -1), *data, *known))
             ranges[:, number, rows] = function[0].min(axis=0), function[0].max(axis=0)
         return material, np.transpose(sums)
 
@@ -97,14 +99,14 @@ def integrate(
             own = rule.of_pieces(owned & (space.sides(rule) == material))
             rows, cells = own.owners[:, 0] - elements.owned[0], space.cells(own)
             data = own.weights[None], own.spread(shifts[rows]), np.empty((3, 3, 0))
-            exact, kappa = _exact(sides[material], own.points)
+            known = _known(sides[material], own.points)
             sums, ends, starts = [], [], own.counts.cumsum() - own.counts
             is_inside = not has_slivers or material == materials_in(
                 cutter, mesh, True, own.spread(cells), own.points, 0
             )
             for u in solutions:
                 value, gradient = basis.function_at(cells, own, u[rows])
-                sums.append(_sums(np.vstack([value, gradient.T]), *data, exact, kappa))
+                sums.append(_sums(np.vstack([value, gradient.T]), *data, *known))
                 least, most = (np.where(is_inside, value, far) for far in (np.inf, -np.inf))
                 ends.append([np.minimum.reduceat(least, starts), np.maximum.reduceat(most, starts)])
             parts.append((material, rows, np.transpose(sums), np.array(ends)))
@@ -134,15 +136,38 @@ def _exact_means(problem: Problem, space: BrokenSpace, floating: Floating) -> Fl
     return floating.means(integrals, space.ranks)
 
 
-def _exact(side: Side, points: Floats) -> tuple[Floats, Floats]:
-    if side.exact is None:
-        return np.zeros((points.shape[1] + 1, len(points))), side.kappa(points)
-    return side.exact.all_components(points), side.kappa(points)
+def _known(side: Side, points: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return u with its gradient, κ, and the entries of A unless it is the identity."""
+    dimension, conductivity = points.shape[1], side.conductivity
+    exact = (
+        side.exact.all_components(points) if side.exact else np.zeros((dimension + 1, len(points)))
+    )
+    entries = [] if conductivity.is_isotropic else [own(points) for own in conductivity.anisotropy]
+    return (
+        exact,
+        side.kappa(points),
+        np.reshape(entries, (dimension * bool(entries), dimension, len(points))),
+    )
+
+
+@inlined
+def _squared(A: Floats, point: int, vector: Vector) -> float:
+    total = 0.0 if len(A) else dot(vector, vector)
+    for a in range(len(A)):
+        for b in range(len(A)):
+            total += vector[a] * A[a, b, point] * vector[b]
+    return total
 
 
 @kernel
 def _sums(
-    function: Floats, weights: Floats, shifts: Floats, slopes: Floats, exact: Floats, kappa: Floats
+    function: Floats,
+    weights: Floats,
+    shifts: Floats,
+    slopes: Floats,
+    exact: Floats,
+    kappa: Floats,
+    A: Floats,
 ) -> Floats:
     """The points come in rows, like their ``weights``. Each column has a shift, and ``slopes``.
 
@@ -161,11 +186,10 @@ def _sums(
                     x * slopes[1, 0, n] + y * slopes[1, 1, n] + z * slopes[1, 2, n],
                     x * slopes[2, 0, n] + y * slopes[2, 1, n] + z * slopes[2, 2, n],
                 )
-            off = (x - exact[1, p]) ** 2 + (y - exact[2, p]) ** 2
-            off += (z - is_3d * exact[last, p]) ** 2
+            e = x - exact[1, p], y - exact[2, p], z - is_3d * exact[last, p]
             integral += weight * u
-            energy += weight * kappa[p] * (x * x + y * y + z * z)
+            energy += weight * kappa[p] * _squared(A, p, (x, y, z))
             error += weight * (u + shifts[n] - exact[0, p]) ** 2
-            error_gradient += weight * off
-            error_energy += weight * kappa[p] * off
+            error_gradient += weight * dot(e, e)
+            error_energy += weight * kappa[p] * _squared(A, p, e)
     return np.array([integral, energy, error, error_gradient, error_energy])

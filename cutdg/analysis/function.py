@@ -35,7 +35,7 @@ class DiscreteFunction:
     ----------
     names
         The materials' names.
-    domain, kappa
+    domain, kappa, anisotropy
         The problem's own. A stored solution must do without its formulas, callables and files,
         and has instead a sub-triangulation of its cut elements, and one κ for each element.
     error_shares
@@ -48,11 +48,13 @@ class DiscreteFunction:
     names: tuple[str, ...]
     kappa: tuple[Field, ...] | Floats
     error_shares: Floats | None = None
+    anisotropy: tuple[tuple[Field, ...] | Floats, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem, space: BrokenSpace, coefficients: Floats) -> Self:
         names, kappas = zip(*((side.name, side.kappa) for side in problem.sides), strict=True)
-        return cls(problem.domain, space, coefficients, names, kappas)
+        entries = () if problem.is_isotropic else tuple(problem.anisotropy)
+        return cls(problem.domain, space, coefficients, names, kappas, anisotropy=entries)
 
     def __call__(self, points: ArrayLike, side: int | None = None) -> Floats:
         """Evaluate at ``points`` (..., d). The value is NaN outside the domain.
@@ -75,17 +77,27 @@ class DiscreteFunction:
         gradients = np.einsum("pdn,pn->pd", slopes, own).reshape(points.shape)
         return np.einsum("pn,pn->p", values, own).reshape(count, each), gradients
 
-    def kappa_in(self, elements: Ints, points: Floats) -> Floats:
-        """Return κ at physical ``points`` (n, m, d), with one element for each row."""
-        if isinstance(self.kappa, tuple):
-            return by_side(self.kappa, self.space.elements.sides[elements], points.swapaxes(0, 1)).T
-        return np.broadcast_to(self.kappa[elements, None], points.shape[:2])
+    def fluxes_in(self, elements: Ints, points: Floats, gradients: Floats) -> Floats:
+        """Return −κ∇u_h at physical ``points`` (n, m, d), with one element for each row."""
+
+        def values(given: tuple[Field, ...] | Floats) -> Floats:
+            if isinstance(given, tuple):
+                return by_side(given, self.space.elements.sides[elements], points.swapaxes(0, 1)).T
+            return np.broadcast_to(given[elements, None], points.shape[:2])
+
+        if self.anisotropy:
+            entries = np.reshape(
+                [*map(values, self.anisotropy)], (-1, points.shape[2], *points.shape[:2])
+            )
+            gradients = np.einsum("abnm,nmb->nma", entries, gradients)
+        return -values(self.kappa)[..., None] * gradients
 
     @cached_property
     def element_kappa(self) -> Floats:
-        return (
-            self.space.element_values(self.kappa) if isinstance(self.kappa, tuple) else self.kappa
-        )
+        return self._by_element(self.kappa)
+
+    def _by_element(self, given: tuple[Field, ...] | Floats) -> Floats:
+        return self.space.element_values(given) if isinstance(given, tuple) else given
 
     def subtriangulation(self, elements: Ints, pieces: int) -> Subtriangulation:
         """Fill some elements with simplices. A stored solution has those of its cut ones only."""
@@ -102,7 +114,11 @@ class DiscreteFunction:
             np.flatnonzero(elements.is_cut & elements.is_owned), pieces
         )
         return replace(
-            self, domain=triangulation, space=BrokenSpace(geometry), kappa=self.element_kappa
+            self,
+            domain=triangulation,
+            space=BrokenSpace(geometry),
+            kappa=self.element_kappa,
+            anisotropy=tuple(map(self._by_element, self.anisotropy)),
         )
 
     @property

@@ -36,7 +36,8 @@ def _dirichlet(sipg: SIPG, condition: Condition) -> tuple[Function, Function]:
     g = condition.value or [side.dirichlet for side in problem.sides]
 
     def load(v: Argument, at: Points) -> Any:
-        return sipg.kappa(at) * data(problem, g, at) * (sipg.penalty(at) * v.value - v.dn)
+        K = sipg.conduction(at)
+        return K.kappa * data(problem, g, at) * (sipg.penalty(at) * v.value - K.slope(v))
 
     return sipg.on_faces, load
 

@@ -41,12 +41,22 @@ def _owned_cells(V: FunctionSpace) -> list[Part]:
     return [part.touching(V.broken.elements.is_owned) for part in region]
 
 
+def conormals(problem: Problem, space: BrokenSpace, rule: Rule, owner: int = 0) -> Floats:
+    """Return A n in an owner's material, (points, d)."""
+    if problem.is_isotropic:
+        return rule.normals
+    entries = np.array([space.field(own, rule, owner) for own in problem.anisotropy])
+    size = rule.normals.shape[1]
+    return np.einsum("abp,pb->pa", entries.reshape(size, size, -1), rule.normals)
+
+
 def exact_flux(problem: Problem, space: BrokenSpace, rule: Rule, owner: int = 0) -> Floats:
     """Return κ ∂ₙu of the exact solution in an owner's material, or zero if there is none."""
     flux, sides = np.zeros(len(rule.weights)), rule.spread(space.sides(rule, owner))
+    directions = conormals(problem, space, rule, owner)
     for index, side in enumerate(problem.sides):
         if side.exact and (here := sides == index).any():
-            points, normals = take_rows(rule.points, here), take_rows(rule.normals, here)
+            points, normals = take_rows(rule.points, here), take_rows(directions, here)
             slopes = np.einsum("dp,pd->p", side.exact.all_components(points)[1:], normals)
             flux[here] = side.kappa(points) * slopes
     return flux

@@ -11,6 +11,7 @@ from cutdg.assembly.function_space import FunctionSpace
 from cutdg.assembly.points import Points
 from cutdg.assembly.space import BrokenSpace
 from cutdg.assembly.symbols import Argument, jump, mean
+from cutdg.forms.conduction import Conduction
 from cutdg.forms.data import data, exact_flux
 from cutdg.forms.sipg import SIPG
 from cutdg.problem.problem import Problem
@@ -18,8 +19,9 @@ from cutdg.quadrature.rule import Rule
 
 
 def interface_weights(V: FunctionSpace, at: Points) -> Floats:
-    """Return ω on each side: in proportion to 1 / κ, or to the physical volume over κ."""
-    shares = np.ones((2, len(at.rule.weights))) / at.field([side.kappa for side in V.problem.sides])
+    """Return ω on each side: in proportion to 1 / n·κn, or to the physical volume over that."""
+    K = Conduction(V.problem, at)
+    shares = np.ones((2, len(at.rule.weights))) / (K.kappa * K.across)
     if V.problem.interface_weights == "cut_volume":
         volumes = at.per_element(V.broken.geometry.volumes).clip(min=np.finfo(float).tiny)
         shares *= volumes / volumes.max(axis=0)
@@ -39,29 +41,32 @@ class Coupling:
 
     def bilinear(self, u: Argument, v: Argument, at: Points) -> Any:
         """β_Γ ([u], [v]) − ({κ ∂ₙu}_ω, [v]) − ([u], {κ ∂ₙv}_ω)."""
-        weighted = interface_weights(self.sipg.V, at) * self.sipg.kappa(at)
         return (
-            self._penalty(at, weighted) * jump(u.value) * jump(v.value)
-            - 2 * mean(weighted * u.dn) * jump(v.value)
-            - jump(u.value) * 2 * mean(weighted * v.dn)
+            self._penalty(at) * jump(u.value) * jump(v.value)
+            - self._flux(u, at) * jump(v.value)
+            - jump(u.value) * self._flux(v, at)
         )
 
     def linear(self, v: Argument, at: Points) -> Any:
         """(g_D, β_Γ [v] − {κ ∂ₙv}_ω) + (g_N, ω₂v₁ + ω₁v₂)."""
         problem = self.sipg.V.problem
-        weighted = interface_weights(self.sipg.V, at) * self.sipg.kappa(at)
         g_d, g_n = _jump(problem, at), flux_jump(problem, at.space, at.rule)
-        tested = self._penalty(at, weighted) * jump(v.value) - 2 * mean(weighted * v.dn)
+        tested = self._penalty(at) * jump(v.value) - self._flux(v, at)
         return g_d * tested + g_n * dual_mean(self.sipg.V, v, at)
 
-    def _penalty(self, at: Points, weighted_kappa: Floats) -> Floats:
+    def _flux(self, w: Argument, at: Points) -> Any:
+        K = self.sipg.conduction(at)
+        return 2 * mean(interface_weights(self.sipg.V, at) * K.kappa * K.slope(w))
+
+    def _penalty(self, at: Points) -> Floats:
         """With ωᵢκᵢ equal, as harmonic weights make them, β_Γ is 2β/h · κ₁κ₂ / (κ₁ + κ₂)."""
-        problem = self.sipg.V.problem
-        by_size = (weighted_kappa * self.sipg.penalty(at)).sum(axis=0)
+        problem, K = self.sipg.V.problem, self.sipg.conduction(at)
+        weighted = interface_weights(self.sipg.V, at) * K.kappa
+        by_size = (weighted * self.sipg.penalty(at)).sum(axis=0)
         if problem.interface_weights == "harmonic":
             return by_size
-        volume = at.per_element(at.space.geometry.volumes).sum(axis=0)
-        by_cut = problem.beta * weighted_kappa.sum(axis=0) * at.per_element(self._areas)[0] / volume
+        volume, area = at.per_element(at.space.geometry.volumes), at.per_element(self._areas)[0]
+        by_cut = problem.beta * (weighted * K.across).sum(axis=0) * area / volume.sum(axis=0)
         is_raised = (at.per_element(self.sipg.raised) > 1).any(axis=0)
         return np.maximum(by_cut, by_size * is_raised)
 

@@ -9,7 +9,6 @@ from cutdg.assembly.function_space import FunctionSpace
 from cutdg.assembly.regions import Chunk
 from cutdg.assembly.space import BrokenSpace
 from cutdg.expressions.expression import Expression, evaluate, in_order
-from cutdg.expressions.field import TINY
 from cutdg.expressions.intervals import bounds, has_bounds
 
 _STEPS, _SEGMENTS = 16, 2_000
@@ -22,8 +21,9 @@ _VANISHING = 1e-10
 def check_kappa(V: FunctionSpace) -> None:
     space = V.broken
     for material, side in enumerate(V.problem.sides):
+        if not side.conductivity.is_constant:
+            _require_definite(V, material)
         if side.kappa.constant is None:
-            _require_positive(V, material)
             segments = _suspect_segments(side.kappa.expression, space, material)
             found = _jumps(side.kappa.expression, segments)[:1]
             if len(found := np.concatenate(space.ranks.gather(found))):
@@ -39,19 +39,19 @@ def check_kappa(V: FunctionSpace) -> None:
             condition.alpha.require_positive(rule.points)
 
 
-def _require_positive(V: FunctionSpace, material: int) -> None:
+def _require_definite(V: FunctionSpace, material: int) -> None:
     """The integrated Γ may lie beyond the true one, where κ need not be positive."""
-    kappa, layout = V.problem.sides[material].kappa, V.problem.domain.layout
+    kappa, layout = V.problem.sides[material].conductivity, V.problem.domain.layout
 
     def check(chunk: Chunk) -> None:
         at = chunk[1]()
         points = at.x[:, 0].T
-        if (is_faint := kappa(points) <= TINY).any():
+        if (is_faint := ~kappa.is_definite(points)).any():
             cells, points = at.cells[:, 0].repeat(at.counts)[is_faint], points[is_faint]
             found = at.space.geometry.background.claimed(
                 cells, layout.materials_at(points), layout.void
             )
-            kappa.require_positive(points[found == material])
+            kappa.require_definite(points[found == material])
 
     owned = V.broken.elements.is_owned
     parts = [part.touching(owned) for part in V.region("cells", material=material)]

@@ -9,6 +9,7 @@ from cutdg.assembly.function_space import FunctionSpace
 from cutdg.assembly.points import Points
 from cutdg.assembly.symbols import Argument, dot, jump, mean
 from cutdg.assembly.terms import Deferred, Term
+from cutdg.forms.conduction import Conduction
 
 
 @dataclass(frozen=True)
@@ -20,25 +21,27 @@ class SIPG:
 
     def in_cells(self, u: Argument, v: Argument, at: Points) -> Any:
         """(κ ∇u, ∇v)."""
-        return self.kappa(at) * dot(u.grad, v.grad)
+        K = self.conduction(at)
+        return K.kappa * dot(K.turned(u.grad), v.grad)
 
     def on_faces(self, u: Argument, v: Argument, at: Points) -> Any:
         """β κ / h ([u], [v]) − ({κ ∂ₙu}, [v]) − ([u], {κ ∂ₙv}). On the boundary it is Nitsche's."""
-        return self.kappa(at) * (
+        K = self.conduction(at)
+        return K.kappa * (
             self.penalty(at).max(axis=0) * jump(u.value) * jump(v.value)
-            - mean(u.dn) * jump(v.value)
-            - jump(u.value) * mean(v.dn)
+            - mean(K.slope(u)) * jump(v.value)
+            - jump(u.value) * mean(K.slope(v))
         )
 
     def inside(self) -> list[Term | Deferred]:
         return [*self.V.terms(self.in_cells, "cells"), *self.V.terms(self.on_faces, "faces")]
 
-    def kappa(self, at: Points) -> Any:
-        return at.field([side.kappa for side in self.V.problem.sides])
+    def conduction(self, at: Points) -> Conduction:
+        return Conduction(self.V.problem, at)
 
     def penalty(self, at: Points) -> Floats:
-        """Return β / h on each side."""
-        return at.per_element(self._penalties)
+        """Return β / h on each side, times n·An for a tensor."""
+        return at.per_element(self._penalties) * self.conduction(at).across
 
     @cached_property
     def _penalties(self) -> Floats:

@@ -121,9 +121,7 @@ def _grid(
         values[part], gradients = solution.in_elements(owners[part], points[part])
         if physical:  # κ need not be defined on the boundary itself
             inner = points[part] + 1e-6 * (points[part].mean(axis=1, keepdims=True) - points[part])
-            fluxes[part, :, :dimension] = (
-                -solution.kappa_in(owners[part], inner)[..., None] * gradients
-            )
+            fluxes[part, :, :dimension] = solution.fluxes_in(owners[part], inner, gradients)
     grid.cell_data["side"] = elements.sides[owners].repeat(len(local)).astype(np.int8)
     grid.cell_data["material"] = grid.cell_data["side"].copy()
     grid.cell_data["element"] = (owners + elements.offset).repeat(len(local))

@@ -19,4 +19,4 @@ def validate_data(problem: Problem, mesh: Mesh) -> None:
         points = weights / weights.sum() @ mesh.background.vertices(cells)
         for field in filter(None, (side.kappa, side.exact, side.source)):
             field.all_components(points)
-        side.kappa.require_positive(points)
+        side.conductivity.require_definite(points)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import reduce
+from itertools import product
 from typing import Any
 
 from cutdg._runtime.messages import blaming
@@ -10,6 +11,7 @@ from cutdg.expressions.derivative import derivative
 from cutdg.expressions.expression import ZERO, Expression
 from cutdg.expressions.field import Field
 from cutdg.expressions.values import Keys, listed
+from cutdg.problem.conductivity import Conductivity
 from cutdg.problem.domain import MATERIAL_KEYS, Domain
 from cutdg.problem.names import distinct, read_name
 from cutdg.problem.settings import per_side
@@ -27,7 +29,7 @@ class Side:
     """
 
     name: str
-    kappa: Field
+    conductivity: Conductivity
     reaction: Field
     source: Field
     dirichlet: Field
@@ -35,13 +37,18 @@ class Side:
     is_derived: bool
     operator: dict[Axes, Expression]
 
+    @property
+    def kappa(self) -> Field:
+        """The scalar κ, or a tensor's mean eigenvalue."""
+        return self.conductivity.kappa
+
 
 def read_sides(given: Keys, domain: Domain) -> tuple[Side, ...]:
     """A material's own keys come before the problem's."""
     dimension, count = domain.dimension, domain.sides
     with blaming("kappa"):
         values = listed(given.values.get("kappa", 1))
-        kappas = [Field.read("kappa", value, dimension, positive=True) for value in values]
+        kappas = [Conductivity.read("kappa", value, dimension) for value in values]
     common: dict[str, Any] = {"kappa": kappas * (count // len(kappas))}
     for key in ("reaction", "exact", "source", "dirichlet"):
         common[key] = [None] * count
@@ -65,15 +72,16 @@ def read_sides(given: Keys, domain: Domain) -> tuple[Side, ...]:
     return tuple(sides)
 
 
-def _own_field(keys: Keys, key: str, name: str, dimension: int) -> Field:
+def _own_field(keys: Keys, key: str, name: str, dimension: int) -> Field | Conductivity:
     label = f"materials: {name}: {key}"
-    return keys.need(key, lambda value: Field.read(label, value, dimension, key == "kappa"))
+    read: Any = Conductivity.read if key == "kappa" else Field.read
+    return keys.need(key, lambda value: read(label, value, dimension))
 
 
 def _side(
     name: str,
     domain: Domain,
-    kappa: Field,
+    kappa: Conductivity,
     reaction: Field | None,
     exact: Field | None,
     source: Field | None,
@@ -88,8 +96,10 @@ def _side(
     u, key = (exact.expression, exact.key) if exact else (ZERO, "exact")
     axes, reaction = range(domain.dimension), (reaction or Field("", (ZERO,))).at_least_zero()
     operator: dict[Axes, Expression] = {(): reaction.expression}
-    for axis in axes:
-        operator |= {(axis,): -slope(kappa.expression, axis), (axis, axis): -kappa.expression}
+    for (a, b), own in zip(product(axes, repeat=2), kappa.anisotropy, strict=True):
+        entry, both = kappa.kappa.expression * own.expression, (min(a, b), max(a, b))
+        operator[b,] = operator.get((b,), ZERO) - slope(entry, a)
+        operator[both] = operator.get(both, ZERO) - entry
     applied = sum((c * reduce(slope, along, u) for along, c in operator.items()), ZERO)
     return Side(
         name,

@@ -79,6 +79,15 @@ class Problem:
         self.h = min(spacing) if mesh_size == "spacing" else math.hypot(*spacing)
 
     @property
+    def is_isotropic(self) -> bool:
+        return all(side.conductivity.is_isotropic for side in self.sides)
+
+    @property
+    def anisotropy(self) -> list[tuple[Field, ...]]:
+        """Each entry of A in κ A, as a field for each material."""
+        return list(zip(*(side.conductivity.anisotropy for side in self.sides), strict=True))
+
+    @property
     def has_reaction(self) -> bool:
         return any(side.reaction.constant != 0 for side in self.sides)
 

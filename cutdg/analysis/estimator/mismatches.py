@@ -43,7 +43,7 @@ def _boundary(
 ) -> tuple[Ints, Floats]:
     problem, space = residuals.problem, residuals.space
     u, gradient = residuals.traces(rule)
-    kappa, h = residuals.kappa_on(rule), residuals.depths(rule)
+    (conormals, kappa), h = residuals.conduction(rule), residuals.depths(rule)
     flux = value = moved = np.zeros(len(u))
     steps = _steps_to_surface(residuals, rule, h) if part == "surface" else None
     if condition.kind == "dirichlet":
@@ -57,7 +57,7 @@ def _boundary(
             moved = kappa / _wavelength(residuals, h) * change**2
     else:
         alpha = condition.alpha(rule.points) if condition.alpha else np.zeros(len(u))
-        found = kappa * np.einsum("pd,pd->p", gradient, rule.normals) + alpha * u
+        found = _dot(gradient, conormals) + alpha * u
         given = natural_data(problem, space, condition, rule, alpha)
         # What leaks in on one side of a thin, insulated body leaves on the other.
         is_insulated = (given == 0) & (alpha == 0)
@@ -73,7 +73,7 @@ def _interface(residuals: Residuals, condition: Condition, rule: Rule) -> tuple[
     """The poorer conductor takes up a jump in u, and the better one a jump in the flux."""
     problem, space = residuals.problem, residuals.space
     (u, grad_u), (v, grad_v) = (residuals.traces(rule, owner) for owner in (0, 1))
-    first, second = (residuals.kappa_on(rule, owner) for owner in (0, 1))
+    (along_u, first), (along_v, second) = (residuals.conduction(rule, o) for o in (0, 1))
     poorer, better = 2 * first * second / (first + second), (first + second) / 2
     h = (residuals.depths(rule, 0) + residuals.depths(rule, 1)) / 2
     exact = [side.exact for side in problem.sides if side.exact]
@@ -81,7 +81,7 @@ def _interface(residuals: Residuals, condition: Condition, rule: Rule) -> tuple[
     if exact and not problem.jump:
         jump = space.field(exact, rule, 0) - space.field(exact, rule, 1)
     fluxes = first[:, None] * grad_u - second[:, None] * grad_v
-    found = np.einsum("pd,pd->p", fluxes, rule.normals)
+    found = _dot(grad_u, along_u) - _dot(grad_v, along_v)
     given, alpha = flux_jump(problem, space, rule), np.zeros(len(u))
     if condition is not CONTINUITY:
         alpha = condition.alpha(rule.points) if condition.alpha else alpha
@@ -121,4 +121,8 @@ def _where_defined(fields: list[Field] | tuple[Field, ...], sides: Ints, points:
 
 
 def _squares(vectors: Floats) -> Floats:
-    return np.einsum("pd,pd->p", vectors, vectors)
+    return _dot(vectors, vectors)
+
+
+def _dot(first: Floats, second: Floats) -> Floats:
+    return np.einsum("pd,pd->p", first, second)

@@ -16,12 +16,15 @@ from cutdg._runtime.kernels import kernel
 from cutdg._runtime.lanes import Width, load, product, store, total, zeros
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.assembly.space import BrokenSpace
+from cutdg.cut.topology.faces import Faces
 from cutdg.expressions.expression import ZERO, Expression, evaluate
+from cutdg.forms.data import conormals
 from cutdg.forms.ghost.penalties import StabilisedSpace
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import shared_nodes
 from cutdg.problem.materials import Axes
 from cutdg.problem.problem import Problem
+from cutdg.quadrature.geometry import whole_face_rule
 from cutdg.quadrature.rule import Rule
 
 # An element is thin if this many times its volume over its boundary is less than h.
@@ -46,10 +49,13 @@ class Residuals:
     def space(self) -> BrokenSpace:
         return self.V.broken
 
-    def kappa_on(self, rule: Rule, owner: int = 0) -> Floats:
-        """Return an owner's κ at a surface's points, to divide by. It may vanish there."""
-        own = self.space.field([side.kappa for side in self.problem.sides], rule, owner)
-        return np.maximum(own, _FAINT * rule.spread(self.V.kappa[rule.owners[:, owner]]))
+    def conduction(self, rule: Rule, owner: int = 0) -> tuple[Floats, Floats]:
+        """Return an owner's κ n on a surface, and n·κn to divide by, though κ may vanish there."""
+        kappa = self.space.field([side.kappa for side in self.problem.sides], rule, owner)
+        directions = conormals(self.problem, self.space, rule, owner)
+        floor = _FAINT * rule.spread(self.V.kappa[rule.owners[:, owner]])
+        share = np.einsum("pd,pd->p", directions, rule.normals)
+        return kappa[:, None] * directions, np.maximum(kappa, floor) * share
 
     def reach(self, kind: str) -> Floats:
         """Return how far a residual acts in each element that lies thinly on such conditions."""
@@ -101,9 +107,16 @@ class Residuals:
 
         def on_cut(rule: Rule) -> tuple[Ints, Floats]:
             (u, grad_u), (v, grad_v) = (self.traces(rule, owner) for owner in (0, 1))
-            slopes = np.einsum("pd,pd->p", grad_u - grad_v, rule.normals)
-            h = (self.depths(rule, 0) + self.depths(rule, 1)) / 2
+            directions = conormals(self.problem, space, rule)
+            slopes, share = (
+                np.einsum("pd,pd->p", v, directions) for v in (grad_u - grad_v, rule.normals)
+            )
+            h = (self.depths(rule, 0) + self.depths(rule, 1)) / 2 / share
             return rule.owners, rule.integrate(np.column_stack([h * slopes**2, (u - v) ** 2 / h]))
+
+        def rule_on(own: Faces) -> Rule:
+            cells, local = space.elements.cells[own.elements[:, 0]], mesh.kinds.local[own.kinds]
+            return whole_face_rule(mesh, own.elements, cells, local, basis.order + 1)
 
         heights = 1 / np.linalg.norm(mesh.barycentric_gradients, axis=2)
         tables: tuple[Any, ...] = (
@@ -117,7 +130,12 @@ class Residuals:
             _face_mass(self.space),
             (0,) * basis.size,
         )
-        parts = thread_map(on_whole, chunks(len(faces.kinds), 1 / 2))
+        if self.problem.is_isotropic:
+            parts = thread_map(on_whole, chunks(len(faces.kinds), 1 / 2))
+        else:
+            whole = np.flatnonzero(faces.is_whole)
+            rows = [whole[part] for part in chunks(len(whole), basis.size**2) if part.stop]
+            parts = thread_map(lambda own: on_cut(rule_on(faces[own])), rows)
         parts += self.sampled(space.geometry.cut_faces, on_cut)
         slopes = self.summed((pairs, s[:, 0]) for pairs, s in parts)
         values = self.summed((pairs, s[:, 1] * self._raised_on(pairs)) for pairs, s in parts)

@@ -2,9 +2,13 @@
 
 import copy
 from collections.abc import Callable
+from functools import cached_property
 from math import factorial
 from typing import Any
 
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints
 from cutdg.assembly.function_space import FunctionSpace
 from cutdg.assembly.matrix import Matrix
 from cutdg.assembly.points import Points
@@ -70,7 +74,24 @@ class StabilisedSpace(FunctionSpace):
         matrix = self.bare_penalty(settings)
         if self._is_inside_penalty or not settings.times_kappa:
             return matrix
-        return Matrix(self.broken, (t.times(self.kappa[t.owners[:, 0]]) for t in matrix.terms))
+        terms = [term.times(self.kappa[term.owners[:, 0]]) for term in matrix.terms]
+        if settings.kind in ("face", "gradient"):
+            terms = [term.times(self.across(term.owners)) for term in terms]
+        return Matrix(self.broken, terms)
+
+    def across(self, pairs: Ints) -> Floats:
+        """Return n·An on the faces between pairs of elements. The faces may lie outside Ω."""
+        if self.problem.is_isotropic:
+            return np.ones(len(pairs))
+        mesh, (first, second) = self.broken.geometry.background, self.broken.elements.cells[pairs.T]
+        local = (mesh.neighbours(first) == second[:, None]).argmax(axis=1)
+        normals = mesh.face_normals[mesh.shape_of(first), local]
+        return np.einsum("pa,pab,pb->p", normals, self._anisotropy[pairs[:, 0]], normals)
+
+    @cached_property
+    def _anisotropy(self) -> Floats:
+        entries = [self.broken.element_values(own) for own in self.problem.anisotropy]
+        return np.transpose(entries).reshape(-1, self.dimension, self.dimension)
 
     def bare_penalty(self, settings: GhostPenalty) -> Matrix:
         """Return g_h without κ."""

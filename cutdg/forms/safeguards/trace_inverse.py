@@ -17,12 +17,13 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.threads import chunks, thread_map
-from cutdg.assembly.function_space import Function, FunctionSpace
+from cutdg.assembly.function_space import Function
 from cutdg.assembly.points import Points
 from cutdg.assembly.regions import Part, WholeFaces
 from cutdg.assembly.symbols import Argument, dot, mean
 from cutdg.assembly.terms import Deferred, Term
-from cutdg.forms.ghost.penalties import derivative_jumps
+from cutdg.forms.conduction import Conduction
+from cutdg.forms.ghost.penalties import StabilisedSpace, derivative_jumps
 from cutdg.forms.interface import interface_weights
 from cutdg.forms.safeguards.exposure import exposed_elements
 from cutdg.problem.problem import PAPERS_BETA
@@ -44,12 +45,14 @@ class Safeguards:
     terms: list[Term]
 
 
-def safeguards(V: FunctionSpace) -> Safeguards:
+def safeguards(V: StabilisedSpace) -> Safeguards:
     problem, space = V.problem, V.broken
     raised, floors = np.ones(len(space.elements)), np.zeros(len(space.elements))
     if not (problem.domain.safeguards and problem.ghost_penalty.stabilises):
         return Safeguards(raised, [])
-    is_exposed = space.elements.with_halo(exposed_elements(space), space.ranks)
+    # A tensor is a scalar on stretched cells, for which the proof does not hold either.
+    is_exposed = exposed_elements(space) if problem.is_isotropic else space.elements.is_cut.copy()
+    is_exposed = space.elements.with_halo(is_exposed, space.ranks)
     shares = np.where(is_exposed, _LENT, _SPARE / space.basis.order)
     is_exposed = is_exposed & space.elements.is_owned
     if len(exposed := np.flatnonzero(is_exposed)):
@@ -82,20 +85,24 @@ def _constants(traces: Floats, energies: Floats, units: Floats) -> tuple[Floats,
     return quotients[:, -1], levels[:, 0] < 10 * floors[:, 0]
 
 
-def _traces(V: FunctionSpace, wanted: Mask) -> Floats:
+def _traces(V: StabilisedSpace, wanted: Mask) -> Floats:
     """Return Σ_F ω (∂ₙu, ∂ₙv)_F for the wanted elements."""
     faces = V.region("faces")
     for name in dict.fromkeys(own.name for own, _, _ in V.portions if own.kind == "dirichlet"):
         faces += V.region("boundary", condition=name)
 
-    def weighted(u: Argument, v: Argument, at: Points) -> Any:
-        return 2 * mean(interface_weights(V, at) * u.dn * v.dn)
+    def slopes(u: Argument, v: Argument, at: Points) -> Any:
+        K = Conduction(V.problem, at)
+        return K.slope(u) * K.slope(v) / K.across
 
-    on_faces = _own_blocks(V, lambda u, v, at: mean(u.dn * v.dn), faces, wanted)
+    def weighted(u: Argument, v: Argument, at: Points) -> Any:
+        return 2 * mean(interface_weights(V, at) * slopes(u, v, at))
+
+    on_faces = _own_blocks(V, lambda u, v, at: mean(slopes(u, v, at)), faces, wanted)
     return on_faces + _own_blocks(V, weighted, V.region("interfaces"), wanted)
 
 
-def _own_blocks(V: FunctionSpace, form: Function, region: list[Part], wanted: Mask) -> Floats:
+def _own_blocks(V: StabilisedSpace, form: Function, region: list[Part], wanted: Mask) -> Floats:
     """Return the wanted elements' blocks on the diagonal of a form's matrix."""
     size, slots = V.broken.basis.size, wanted.cumsum() - 1
     total = np.zeros((wanted.sum(), size, size))
@@ -107,7 +114,7 @@ def _own_blocks(V: FunctionSpace, form: Function, region: list[Part], wanted: Ma
     return total
 
 
-def _energies(V: FunctionSpace, wanted: Mask, shares: Floats) -> Floats:
+def _energies(V: StabilisedSpace, wanted: Mask, shares: Floats) -> Floats:
     """Return S for the wanted elements. Each element lends one of ``shares`` of its energy."""
     basis, cells = V.broken.basis, V.broken.elements.cells
     pairs, faces = _ghost_links(V)
@@ -115,7 +122,11 @@ def _energies(V: FunctionSpace, wanted: Mask, shares: Floats) -> Floats:
     pairs, faces = pairs[wanted[pairs[:, 0]]], faces[wanted[pairs[:, 0]]]
     involved = wanted.copy()
     involved[pairs[:, 1]] = True
-    own = _own_blocks(V, lambda u, v, at: dot(u.grad, v.grad), V.region("cells"), involved)
+
+    def energy(u: Argument, v: Argument, at: Points) -> Any:
+        return dot(Conduction(V.problem, at).turned(u.grad), v.grad)
+
+    own = _own_blocks(V, energy, V.region("cells"), involved)
     position = involved.cumsum() - 1
 
     total, slots = (1 - _LENT) * own[position[wanted]], wanted.cumsum() - 1
@@ -129,7 +140,7 @@ def _energies(V: FunctionSpace, wanted: Mask, shares: Floats) -> Floats:
     return total
 
 
-def _ghost_links(V: FunctionSpace) -> tuple[Ints, Ints]:
+def _ghost_links(V: StabilisedSpace) -> tuple[Ints, Ints]:
     """Return who may borrow from whom (n, 2), and across which face.
 
     We do not know what a user's own penalty lends, and so count on none of it.
@@ -144,7 +155,7 @@ def _ghost_links(V: FunctionSpace) -> tuple[Ints, Ints]:
     return np.vstack([pairs, pairs[:, ::-1]]), np.tile(faces, 2)
 
 
-def _ghost_blocks(V: FunctionSpace, pairs: Ints, faces: Ints, extension: Floats) -> Floats:
+def _ghost_blocks(V: StabilisedSpace, pairs: Ints, faces: Ints, extension: Floats) -> Floats:
     """Return the borrower's half of g_h on each pair, as a form in the polynomials' difference."""
     problem, space = V.problem, V.broken
     settings, size = problem.ghost_penalty, space.basis.size
@@ -152,7 +163,8 @@ def _ghost_blocks(V: FunctionSpace, pairs: Ints, faces: Ints, extension: Floats)
         region: list[Part] = [WholeFaces(space, problem.h, faces)]
         (term,) = V.matrix(derivative_jumps(settings.gamma), region).terms
         ends = np.stack([term.blocks[:, :size, :size], term.blocks[:, size:, size:]], axis=1)
-        return ends[term.which, (term.owners[:, 0] != pairs[:, 0]).astype(int)] / 2
+        own = ends[term.which, (term.owners[:, 0] != pairs[:, 0]).astype(int)]
+        return V.across(term.owners)[:, None, None] * own / 2
     # A node patch holds many pairs, but a pair lies in as many node patches.
     first, second = space.geometry.cell_volumes[pairs.T, None, None] * space.basis.unit_mass
     weights = settings.gamma[0] / (problem.h * space.scales[pairs].max(axis=1)) ** 2 / 2
