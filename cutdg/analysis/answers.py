@@ -52,6 +52,9 @@ def measure_solutions(
         flows = _flows(space, system, linear[index])
         # Every condition has a flux, and the rest of the boundary if there is any.
         own["fluxes"] = dict.fromkeys((c.name for c in problem.boundary), 0.0) | flows["boundary"]
+        own["contacts"] = {
+            contact.name: flows["contact"][contact.name] for contact in problem.contacts
+        }
         own["probes"] = _probes(problem, solution)
         with collected() as warnings:
             _check_materials(problem, space, volumes)
@@ -123,7 +126,7 @@ def _check_balance(
 ) -> None:
     """A flux is a small difference times κ / h, and shows a solver's error long before u does."""
     space, fluxes = solution.space, [*answers["fluxes"].values(), reacted]
-    given = sum(outflow.constant for outflow in system.outflows)
+    given = sum(outflow.constant for outflow in system.outflows if outflow.kind != "contact")
     made = space.ranks.sum(float(system.solved_load.sum()) - given)
     imbalance, gross = abs(made + sum(fluxes)), abs(made) + sum(map(abs, fluxes))
     mesh = space.geometry.background

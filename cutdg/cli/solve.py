@@ -64,6 +64,7 @@ def _readable(summary: dict[str, Any], *written: Path | None) -> str:
     if summary.get("condition_resolved") is False:
         rows["condition number"] += " (beyond what double precision resolves)"
     rows |= {f"flux {name}": f"{flux:.6g}" for name, flux in summary["fluxes"].items()}
+    rows |= {f"contact {name}": f"{heat:.6g}" for name, heat in summary["contacts"].items()}
     for number, value in enumerate(summary["probes"], 1):
         rows[f"probe {number}"] = "outside the domain" if value is None else f"{value:.6g}"
     for name, material in summary["materials"].items():

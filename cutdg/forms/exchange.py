@@ -18,6 +18,7 @@ class Outflow:
     """∫ κ ∂ₙu over one rank's share of a condition's part, as a function of u less its level.
 
     It is what the condition's terms leave of the equation for v = 1, so all fluxes balance ∫ f.
+    The other kinds are the heat that the "reaction" gives, and that through a "contact".
     """
 
     name: str

@@ -18,6 +18,7 @@ from cutdg.cut.topology.elements import Elements
 from cutdg.cut.topology.faces import Faces
 from cutdg.expressions.field import Field
 from cutdg.forms.boundary import boundary_exchanges
+from cutdg.forms.contacts import check_contacts, contact_outflows, insulated_pairs
 from cutdg.forms.data import reaction, source_loads
 from cutdg.forms.exchange import Levelled, Outflow
 from cutdg.forms.floating import Floating, unanchored
@@ -108,6 +109,7 @@ class _PhysicalForms:
     coupling: list[Term]
     anchors: list[Term]
     loads: Levelled
+    contacts: list[Outflow]
 
     @classmethod
     def of(cls, V: FunctionSpace, raised: Floats) -> "_PhysicalForms":
@@ -116,7 +118,8 @@ class _PhysicalForms:
         inner = source_loads(V) + V.loads(coupling.linear, "interfaces")
         on_interfaces = V.matrix(coupling.bilinear, "interfaces").terms
         anchors = [term for exchange in exchanges for term in exchange.terms]
-        return cls(sipg.inside(), on_interfaces, anchors, Levelled.of(V, exchanges, inner))
+        loads = Levelled.of(V, exchanges, inner)
+        return cls(sipg.inside(), on_interfaces, anchors, loads, contact_outflows(coupling))
 
 
 def assemble(problem: Problem, geometry: Geometry, ranks: Ranks = SERIAL) -> System:
@@ -131,6 +134,7 @@ def assemble_family(
     space = BrokenSpace(geometry, ranks)
     with collected() as common:
         check_kappa(first := FunctionSpace(problems[0], space))
+        check_contacts(first)
         first.prepare()
     systems, forms, raised = [], None, np.empty(0)
     for problem in problems:
@@ -161,9 +165,9 @@ def _system(V: FunctionSpace, forms: _PhysicalForms, ghost: list[Term]) -> Syste
         blocks, pins = _pinned(space, blocks, floating.parts, V.kappa[slice(*space.elements.owned)])
         anchors = [*anchors, pins]
     conductors: tuple[Conductors, ...] = ()
-    is_held_weakly = "robin" in kinds or problem.has_reaction
+    is_held_weakly = "robin" in kinds or problem.has_reaction or bool(problem.contacts)
     if problem.domain.safeguards and (is_held_weakly or _may_contrast(kappas)):
-        terms = anchors, forms.coupling
+        terms = anchors, forms.coupling, insulated_pairs(V)
         conductors = find_conductors(space, blocks, V.kappa, *terms, is_held_weakly)
     return System(
         blocks,
@@ -174,7 +178,7 @@ def _system(V: FunctionSpace, forms: _PhysicalForms, ghost: list[Term]) -> Syste
         geometry.faces,
         floating,
         conductors,
-        loads.outflows,
+        (*loads.outflows, *forms.contacts),
         level=loads.level,
         remainder=remainder.ravel() if loads.level else None,
     )

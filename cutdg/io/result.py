@@ -40,6 +40,7 @@ class Result:
     refinements: int | None = None
     graded_cells: int | None = None
     length_unit: str | None = None
+    contacts: dict[str, float] = field(default_factory=dict)
 
     def summary(self) -> dict[str, Any]:
         """Return what ``cutdg solve --json`` prints."""

@@ -13,6 +13,7 @@ from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field
 from cutdg.expressions.values import Keys, count, is_list, listed, numbers, one_of, positive
 from cutdg.problem.conditions import Condition, read_conditions
+from cutdg.problem.contacts import Contact, read_contacts
 from cutdg.problem.domain import DOMAIN_KEYS, Domain, domain_keys
 from cutdg.problem.materials import read_sides
 from cutdg.problem.settings import GhostPenalty, Refinement, SolverSettings
@@ -23,7 +24,7 @@ PAPERS_BETA = 50.0
 _PROVED_ORDER = 3
 _DATA_KEYS = (
     *("materials", "kappa", "reaction", "exact", "source"),
-    *("dirichlet", "jump", "flux_jump", "boundary"),
+    *("dirichlet", "jump", "flux_jump", "contacts", "boundary"),
 )
 _METHOD_KEYS = ("data", "beta", "ghost_penalty", "interface_weights", "mesh_size", "solver")
 _ANSWER_KEYS = ("probes", "accuracy")
@@ -58,6 +59,10 @@ class Problem:
         self.warnings = tuple(warnings)
         self.sides = read_sides(given, domain)
         self.jump, self.flux_jump = _read_jumps(given, domain)
+        names = [side.name for side in self.sides]
+        self.contacts: list[Contact] = given.get(
+            "contacts", lambda value: read_contacts(value, names, domain.dimension), []
+        )
         self.boundary: list[Condition] = given.get(
             "boundary", lambda value: read_conditions(value, domain), []
         )

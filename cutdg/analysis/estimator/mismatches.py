@@ -14,8 +14,9 @@ from cutdg.cut.cutters import choose_cutter
 from cutdg.expressions.expression import evaluate
 from cutdg.expressions.field import Field
 from cutdg.forms.boundary import natural_data
-from cutdg.forms.interface import flux_jump
+from cutdg.forms.interface import exact_drop, flux_jump, resistance
 from cutdg.problem.conditions import CONTINUITY, Condition
+from cutdg.problem.problem import PAPERS_BETA
 from cutdg.quadrature.deviation import steps_to_surface
 from cutdg.quadrature.rule import Rule
 
@@ -76,20 +77,26 @@ def _interface(residuals: Residuals, condition: Condition, rule: Rule) -> tuple[
     (along_u, first), (along_v, second) = (residuals.conduction(rule, o) for o in (0, 1))
     poorer, better = 2 * first * second / (first + second), (first + second) / 2
     h = (residuals.depths(rule, 0) + residuals.depths(rule, 1)) / 2
+    omega = np.array([second, first]) / (first + second)
     exact = [side.exact for side in problem.sides if side.exact]
     jump = problem.jump(rule.points) if problem.jump else 0
     if exact and not problem.jump:
         jump = space.field(exact, rule, 0) - space.field(exact, rule, 1)
+        jump += exact_drop(problem, space, rule, omega) if problem.contacts else 0
     fluxes = first[:, None] * grad_u - second[:, None] * grad_v
-    found = _dot(grad_u, along_u) - _dot(grad_v, along_v)
+    flows = np.array([_dot(grad_u, along_u), _dot(grad_v, along_v)])
     given, alpha = flux_jump(problem, space, rule), np.zeros(len(u))
     if condition is not CONTINUITY:
         alpha = condition.alpha(rule.points) if condition.alpha else alpha
         held = alpha * (first * u + second * v) / (first + second)
         given = given + natural_data(problem, space, condition, rule, alpha) - held
-    flux = h / (better + alpha * h) * (found - given) ** 2
+    flux = h / (better + alpha * h) * (flows[0] - flows[1] - given) ** 2
     raised = rule.spread(residuals.raised[rule.owners].mean(axis=1))
-    value = poorer / h * raised * (u - v - jump) ** 2
+    # What is left of a contact's condition is a jump in u where R is small, and else a flux.
+    R, penalty = resistance(problem, space, rule), PAPERS_BETA * poorer / h
+    left, t = u - v + R * (omega * flows).sum(axis=0) - jump, 1 / (1 + R * penalty)
+    value = poorer / h * raised * (t * left) ** 2
+    flux += h / poorer * ((1 - t) * t * penalty * left) ** 2
     moved = np.zeros(len(u))
     is_stated = problem.jump or problem.flux_jump or not exact
     if is_stated and (steps := _steps_to_surface(residuals, rule, h)) is not None:

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutdg._runtime.arrays import Floats
+from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.notices import warn
 from cutdg.assembly.blocks import BlockMatrix
 from cutdg.assembly.space import BrokenSpace
 from cutdg.assembly.terms import Term
+from cutdg.cut.topology.adjacency import pair_names
 from cutdg.forms.parts import Parts, coupled_pairs
 
 # A part's *stiffness* is the trace of its matrix over the energy of its constant. Above the first
@@ -46,17 +47,22 @@ def find_conductors(
     kappa: Floats,
     anchors: list[Term],
     couplings: list[Term],
+    insulated: Ints,
     is_held_weakly: bool,
 ) -> tuple[Conductors, ...]:
-    """Return them from the innermost out. ``anchors`` do not vanish on any constant."""
+    """Return them from the innermost out. ``anchors`` do not vanish on any constant.
+
+    The ``insulated`` pairs of elements belong to different parts, whatever their κ.
+    """
     elements, ranks, own = space.elements, space.ranks, slice(*space.elements.owned)
     grades = _best_of_material(space, kappa)
-    # A weak Robin condition or reaction can leave the poorest material, too, all but floating.
+    # A weak Robin condition, reaction or contact can leave even the poorest material floating.
     levels = np.unique(np.concatenate(ranks.gather(np.unique(grades))))[
         0 if is_held_weakly else 1 :
     ]
     stiffest = _STIFFEST if len(levels) == 1 else _STIFFEST_NESTED
     links = coupled_pairs(blocks, elements)
+    links = links[~np.isin(pair_names(links, len(elements)), pair_names(insulated, len(elements)))]
     diagonal = blocks.which[blocks.diagonal(elements.owned[0] + elements.offset)]
     traces = np.einsum("eii->e", blocks.distinct)[diagonal]
 

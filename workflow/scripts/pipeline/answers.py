@@ -22,6 +22,7 @@ def flattened(measured: dict[str, Any]) -> dict[str, Any]:
         fluxes = row.pop("fluxes")
         fluxes.setdefault(REST.name, 0.0)  # the conditions may leave no rest
         row |= {column("flux", name): flux for name, flux in fluxes.items()}
+    row |= {column("contact", name): heat for name, heat in row.pop("contacts", {}).items()}
     row |= {column("probe", n): value for n, value in enumerate(row.pop("probes", []), 1)}
     for name, values in row.pop("materials", {}).items():
         row |= {column(quantity, name): value for quantity, value in values.items()}
@@ -37,6 +38,7 @@ def main_answers(problem: Problem) -> list[str]:
     return [
         *["energy"] * (problem.sides[0].exact is None),  # otherwise the errors say more
         *_columns("flux", [condition.name for condition in problem.boundary]),
+        *_columns("contact", [contact.name for contact in problem.contacts]),
         *(column("probe", index + 1) for index in probes),
         *_columns("mean", [side.name for side in materials]),
     ]

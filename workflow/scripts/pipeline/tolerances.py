@@ -11,7 +11,7 @@ RELATIVE, UNSTABILISED = 1e-5, 1e-3
 ABSOLUTE, ABSOLUTE_IF_SIGNED = 1e-10, 1e-7
 NOISE_IN_ESTIMATE = 1e-7
 REFINED = 0.01
-_SIGNED = ("integral", "flux_", "probe_", "mean_")
+_SIGNED = ("integral", "flux_", "contact_", "probe_", "mean_")
 _COUNTS = ("unknowns", "entries")
 _QUOTIENTS = ("condition", "ep1", "ep3", "ep4")
 
