@@ -83,7 +83,9 @@ def integrate(
         material, owners = job
         rows = owners - elements.owned[0]
         at = basis.in_cells(elements.cells[owners], points).reshape(-1, mesh.dimension)
-        sizes = np.outer(weights, space.geometry.cell_volumes[owners])
+        sizes = np.outer(weights, mesh.volumes(elements.cells[owners]))
+        if space.geometry.revolved:
+            sizes *= space.geometry.girth(at).reshape(sizes.shape)
         data = sizes, shifts[rows], gradients.take(space.shapes[owners], axis=2)
         known = _known(sides[material], at)
         sums = []

@@ -77,8 +77,9 @@ class Patches(WholePart):
             )
         # a M + b Q Qᵀ = (a + b) M − b (M − Q Qᵀ), and the last vanishes on polynomials.
         whole, projected = np.zeros((2, len(self.items)))
+        girths = self.space.geometry.girths[self.items[:, 0]]
         for pair, coefficient in found.items():
-            whole += (own := one_row(coefficient, centres))
+            whole += (own := one_row(coefficient, centres) * girths)
             projected += own * (pair != (VALUE, VALUE))
         return [*([self._mass(whole)] if whole.any() else []), *self._fluctuation(-projected)]
 
@@ -97,7 +98,7 @@ class Patches(WholePart):
         mass[0, size:, size:] = self.space.basis.unit_mass
         rows, columns = np.nonzero(self.items >= 0)
         members = np.column_stack([self.items[rows, 0], self.items[rows, columns]])
-        volumes = self.space.geometry.cell_volumes[members[:, 1]]
+        volumes = self.space.geometry.background.volumes(self.space.elements.cells[members[:, 1]])
         return Term(members, mass, np.zeros(len(rows), dtype=int), scale[rows] * volumes)
 
     def _fluctuation(self, scale: Floats) -> list[Term]:

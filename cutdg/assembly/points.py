@@ -210,6 +210,8 @@ class WholePoints(Points):
         points = (self._gauss[0] @ flat).reshape(-1, flat.shape[2])
         normals = points[:, :0] if self._normals is None else self._normals.repeat(self.counts, 0)
         weights = np.outer(measure(flat), self._gauss[1]).ravel()
+        if self.space.geometry.revolved:
+            weights *= self.space.geometry.girth(self.x[:, 0].T)
         return Rule(self.owners, self.counts, points, weights, normals)
 
     def origins(self, side: int) -> Floats:
@@ -235,7 +237,7 @@ class CellPoints(WholePoints):
         return (coefficients @ self._values.T).reshape(1, -1)
 
     def moments(self, factor: Factor, side: int, coefficient: Any) -> Floats:
-        if factor[:2] != VALUE[:2]:
+        if factor[:2] != VALUE[:2] or self.space.geometry.revolved:
             return super().moments(factor, side, coefficient)
         shape = len(self.owners), len(self._values)
         values = np.broadcast_to(coefficient, math.prod(shape)).reshape(shape)

@@ -121,11 +121,16 @@ def _check_conditions(
 def _report_idle(condition: Condition, number: int, space: BrokenSpace) -> None:
     """A condition that the domain happens not to reach is no mistake; one that never holds is."""
     complaint = f"boundary: condition {number} selects no part of the boundary"
+    box = np.array(space.geometry.background.box)
+    if space.geometry.revolved and box[0, 0] <= 0 and condition.may_hold(box * [[0], [1]]):
+        if condition.kind != "neumann" or any(g.constant != 0 for g in condition.value or ()):
+            warn(f"{complaint} but the axis, which takes no condition", space.ranks)
+        return
     surfaces = _surfaces(space.geometry).items()
     is_shadowed = any(_selected(condition, *pair, space.geometry).any() for pair in surfaces)
     if space.ranks.sum(is_shadowed):
         raise InputError(f"{complaint} that an earlier one has not taken")
-    if not condition.may_hold(np.array(space.geometry.background.box)):
+    if not condition.may_hold(box):
         raise InputError(complaint)
     warn(
         f"{complaint}, since the domain does not reach where it holds; it has no effect",

@@ -24,7 +24,7 @@ from cutdg.shapes.shape import Shape, read_shape, without_gaps
 from cutdg.shapes.sources import level_set_file
 
 DOMAIN_KEYS = (
-    *("box", "cells", "mesh", "level_set", "shift"),
+    *("box", "cells", "mesh", "level_set", "shift", "axisymmetric"),
     *("order", "geometry", "safeguards", "max_unknowns"),
 )
 MATERIAL_KEYS = ("name", "level_set", "part", "kappa", "reaction", "source", "exact")
@@ -71,6 +71,7 @@ class Domain:
     groups: tuple[str | None, ...] = ()
     parts: tuple[int, ...] = ()
     max_unknowns: int | None = None
+    axisymmetric: bool = False
 
     @classmethod
     def read(cls, given: Mapping[str, Any], folder: Path) -> "Domain":
@@ -94,8 +95,15 @@ class Domain:
             materials, shape = without_gaps(materials), without_gaps((shape,))[0]
         method = order, geometry, safeguards, keys.need("sides", count)
         of_mesh = mesh, groups, face_labels(given.get("parts", []), mesh)
-        most = keys.get("max_unknowns", count, None)
-        return cls(box, cells, shape, materials, selections, shift, *method, *of_mesh, most)
+        most, revolved = (
+            keys.get("max_unknowns", count, None),
+            keys.get("axisymmetric", flag, False),
+        )
+        if revolved and len(box) != 2:
+            raise InputError("axisymmetric: it needs a 2D problem, with x as the radius")
+        return cls(
+            box, cells, shape, materials, selections, shift, *method, *of_mesh, most, revolved
+        )
 
     @property
     def dimension(self) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 from cutdg._runtime.messages import blaming
 from cutdg.exceptions import InputError
 from cutdg.expressions.derivative import derivative
-from cutdg.expressions.expression import ZERO, Expression
+from cutdg.expressions.expression import ZERO, Expression, coordinate
 from cutdg.expressions.field import Field
 from cutdg.expressions.values import Keys, listed
 from cutdg.problem.conductivity import Conductivity
@@ -99,6 +99,8 @@ def _side(
     for (a, b), own in zip(product(axes, repeat=2), kappa.anisotropy, strict=True):
         entry, both = kappa.kappa.expression * own.expression, (min(a, b), max(a, b))
         operator[b,] = operator.get((b,), ZERO) - slope(entry, a)
+        if domain.axisymmetric and a == 0:
+            operator[b,] -= entry / coordinate(0)
         operator[both] = operator.get(both, ZERO) - entry
     applied = sum((c * reduce(slope, along, u) for along, c in operator.items()), ZERO)
     return Side(

@@ -60,7 +60,7 @@ def cut_part(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
     if background.has_seams:
         outer, inner = _on_seams(pieces, count)
         boundary, interface = Rule.join([boundary, outer]), Rule.join([interface, inner])
-    return Geometry(
+    geometry = Geometry(
         background,
         domain.order,
         pieces.elements,
@@ -75,6 +75,7 @@ def cut_part(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
         misdrawn=pieces.misdrawn,
         grading=pieces.mesh.grading,
     )
+    return geometry.around_axis(domain.precision) if domain.axisymmetric else geometry
 
 
 @singledispatch

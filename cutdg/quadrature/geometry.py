@@ -1,18 +1,22 @@
 """The result of cutting a mesh: active elements, their faces, and quadrature where Γ cuts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.notices import place
 from cutdg.cut.topology.elements import Elements
 from cutdg.cut.topology.faces import Faces, at_either_end
+from cutdg.exceptions import InputError
 from cutdg.mesh.simplices import SimplexMesh, face_vertices
 from cutdg.quadrature.rule import Rule
 
 # As a share of a cell: how far rounding may put a point from its face.
 _ON_FACE = 1e-5
+_RULES = ("cut_cells", "cut_faces", "walls", "boundary", "interface")
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ class Geometry:
         The owned cells in which a feature is known to be lost.
     grading
         How many cells, on all ranks, grading around small features has added to the mesh.
+    revolved
+        Whether all measures are those of the body that the domain sweeps around the y-axis.
     """
 
     background: SimplexMesh
@@ -53,6 +59,7 @@ class Geometry:
     warnings: tuple[str, ...] = ()
     misdrawn: Ints | None = None
     grading: int = 0
+    revolved: bool = False
 
     @property
     def surface(self) -> Rule:
@@ -62,7 +69,39 @@ class Geometry:
     @cached_property
     def cell_volumes(self) -> Floats:
         """The measure of each element's cell."""
-        return self.background.volumes(self.elements.cells)
+        return self.background.volumes(self.elements.cells) * self.girths
+
+    def girth(self, points: Floats) -> Floats:
+        """Return the density of the measure at ``points`` (..., d): 2π |x| if revolved, or one."""
+        return 2 * np.pi * np.abs(points[..., 0]) if self.revolved else np.ones(points.shape[:-1])
+
+    @cached_property
+    def girths(self) -> Floats:
+        """Its mean on each element's cell."""
+        if not self.revolved:
+            return np.broadcast_to(1.0, len(self.elements))
+        return self.girth(self.background.vertices(self.elements.cells)).mean(axis=1)
+
+    def weighted(self, rule: Rule) -> Rule:
+        """Return a rule of the plane as one of this measure."""
+        return (
+            replace(rule, weights=rule.weights * self.girth(rule.points)) if self.revolved else rule
+        )
+
+    def around_axis(self, precision: float) -> "Geometry":
+        """Return the body of revolution. What lies on the axis has no measure, and is left out."""
+        body = replace(self, revolved=True)
+        uncut = self.background.vertices(self.elements.cells[~self.elements.is_cut])
+        for points in (uncut.reshape(-1, 2), self.cut_cells.points, self.boundary.points):
+            if len(beyond := points[points[:, 0] < -precision]):
+                raise InputError(
+                    "axisymmetric: x is the radius, but the domain reaches x < 0, as at "
+                    f"{place(beyond[0].tolist())}; start the box at x = 0"
+                )
+        rules: dict[str, Any] = {name: getattr(self, name) for name in _RULES}
+        for name in ("walls", "boundary"):
+            rules[name] = rules[name].select(rules[name].points[:, 0] > precision)
+        return replace(body, **{name: body.weighted(rule) for name, rule in rules.items()})
 
     @cached_property
     def volumes(self) -> Floats:
@@ -86,7 +125,10 @@ class Geometry:
         uncut = np.flatnonzero(~self.elements.is_cut)
         vertices = self.background.vertices(self.elements.cells[uncut])
         return Rule.join(
-            [self.cut_cells, Rule.on_simplices(uncut[:, None], vertices, self.order + 2)]
+            [
+                self.cut_cells,
+                self.weighted(Rule.on_simplices(uncut[:, None], vertices, self.order + 2)),
+            ]
         )
 
     def faces_under(self, rule: Rule) -> Ints:

@@ -174,7 +174,8 @@ class _Search:
     def suspects(self, owners: Ints, mean: float, noticeable: float) -> Ints:
         """Return the cells in which the formula may vary by more than its mean size."""
         mesh, elements = self.geometry.background, self.geometry.elements
-        largest = self._measures(mesh.shape_corners).max(initial=0)
+        outermost = mesh.shape_corners + np.array(mesh.box)[:, 1] * self.geometry.revolved
+        largest = self._measures(outermost).max(initial=0)
         if _spans(self.expression, np.transpose(mesh.box)[None])[0] * largest <= noticeable:
             return owners[:0]
         cells = np.unique(elements.cells[owners])
@@ -200,7 +201,8 @@ class _Search:
 
     def _measures(self, corners: Floats) -> Floats:
         """Return the simplices' volumes, or the size of a section through each."""
-        return measure(corners) ** (1 - self.is_surface / corners.shape[2])
+        girths = self.geometry.girth(corners).mean(axis=1)
+        return girths * measure(corners) ** (1 - self.is_surface / corners.shape[2])
 
     def _matters(self, simplices: Subdivision) -> Mask:
         """Return which simplices may meet the domain, or its surfaces."""

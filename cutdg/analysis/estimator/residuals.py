@@ -103,7 +103,8 @@ class Residuals:
         def on_whole(part: slice) -> tuple[Ints, Floats]:
             own = faces.elements[part], faces.kinds[part].astype(np.int64), faces.is_whole[part]
             coefficients = np.ascontiguousarray(self.coefficients)
-            return own[0], _whole_faces(*own, space.shapes, coefficients, *tables)
+            squares = _whole_faces(*own, space.shapes, coefficients, *tables)
+            return own[0], squares * space.geometry.girths[own[0][:, :1]]
 
         def on_cut(rule: Rule) -> tuple[Ints, Floats]:
             (u, grad_u), (v, grad_v) = (self.traces(rule, owner) for owner in (0, 1))
@@ -116,7 +117,8 @@ class Residuals:
 
         def rule_on(own: Faces) -> Rule:
             cells, local = space.elements.cells[own.elements[:, 0]], mesh.kinds.local[own.kinds]
-            return whole_face_rule(mesh, own.elements, cells, local, basis.order + 1)
+            rule = whole_face_rule(mesh, own.elements, cells, local, basis.order + 1)
+            return space.geometry.weighted(rule)
 
         heights = 1 / np.linalg.norm(mesh.barycentric_gradients, axis=2)
         tables: tuple[Any, ...] = (

@@ -21,8 +21,8 @@ def energy_lower_bound(problem: Problem, geometry: Geometry) -> float:
     best such vector. Only uncut cells are summed: the bound then depends on no penalty, no
     treatment of the data and no cut quadrature.
     """
-    if not problem.is_isotropic:
-        raise InputError("kappa: the lower bound needs a scalar one")
+    if geometry.revolved or not problem.is_isotropic:
+        raise InputError("the lower bound needs a scalar kappa, and no body of revolution")
     space = BrokenSpace(geometry)
     elements, vertices = space.elements, problem.domain.dimension + 1
     points, weights = simplex_rule(vertices, geometry.order + 3)

@@ -59,7 +59,7 @@ def safeguards(V: StabilisedSpace) -> Safeguards:
         energies = _energies(V, is_exposed, shares)
         traces = _traces(V, is_exposed)
         units = np.einsum("sii->s", space.basis.stiffness)[space.shapes[exposed]]
-        units /= space.basis.size
+        units *= space.geometry.girths[exposed] / space.basis.size
         parts = chunks(len(exposed), space.basis.size)
         found = thread_map(lambda p: _constants(traces[p], energies[p], units[p]), parts)
         constants, is_faint = map(np.concatenate, zip(*found, strict=True))
@@ -161,10 +161,11 @@ def _ghost_blocks(V: StabilisedSpace, pairs: Ints, faces: Ints, extension: Float
     settings, size = problem.ghost_penalty, space.basis.size
     if settings.kind == "face":
         region: list[Part] = [WholeFaces(space, problem.h, faces)]
-        (term,) = V.matrix(derivative_jumps(settings.gamma), region).terms
-        ends = np.stack([term.blocks[:, :size, :size], term.blocks[:, size:, size:]], axis=1)
-        own = ends[term.which, (term.owners[:, 0] != pairs[:, 0]).astype(int)]
-        return V.across(term.owners)[:, None, None] * own / 2
+        terms = V.matrix(derivative_jumps(settings.gamma), region).terms
+        blocks, owners = np.concatenate([t.blocks[t.which] for t in terms]), region[0].owners
+        is_first = (owners[:, 0] == pairs[:, 0])[:, None, None]
+        own = np.where(is_first, blocks[:, :size, :size], blocks[:, size:, size:])
+        return V.across(owners)[:, None, None] * own / 2
     # A node patch holds many pairs, but a pair lies in as many node patches.
     first, second = space.geometry.cell_volumes[pairs.T, None, None] * space.basis.unit_mass
     weights = settings.gamma[0] / (problem.h * space.scales[pairs].max(axis=1)) ** 2 / 2
