@@ -51,7 +51,9 @@ def measure_solutions(
         }
         flows = _flows(space, system, linear[index])
         # Every condition has a flux, and the rest of the boundary if there is any.
-        own["fluxes"] = dict.fromkeys((c.name for c in problem.boundary), 0.0) | flows["boundary"]
+        own["fluxes"] = dict.fromkeys((c.name for c in problem.boundary), 0.0) | dict(
+            flows["boundary"]
+        )
         own["contacts"] = {
             contact.name: flows["contact"][contact.name] for contact in problem.contacts
         }

@@ -153,7 +153,7 @@ def _known(side: Side, points: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 @inlined
-def _squared(A: Floats, point: int, vector: Vector) -> float:
+def _squared(A: Floats, point: np.uint64, vector: Vector) -> float:
     total = 0.0 if len(A) else dot(vector, vector)
     for a in range(len(A)):
         for b in range(len(A)):

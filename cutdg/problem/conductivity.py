@@ -80,4 +80,4 @@ class Conductivity:
 
 def _least_eigenvalues(entries: Floats) -> Floats:
     size = math.isqrt(entries.shape[1])
-    return np.linalg.eigvalsh(entries.reshape(-1, size, size))[:, 0]
+    return np.linalg.eigvalsh(entries.reshape(-1, size, size))[:, 0].astype(float)

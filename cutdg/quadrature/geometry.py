@@ -101,7 +101,8 @@ class Geometry:
         rules: dict[str, Any] = {name: getattr(self, name) for name in _RULES}
         for name in ("walls", "boundary"):
             rules[name] = rules[name].select(rules[name].points[:, 0] > precision)
-        return replace(body, **{name: body.weighted(rule) for name, rule in rules.items()})
+        rules = {name: body.weighted(rule) for name, rule in rules.items()}
+        return replace(body, **rules)
 
     @cached_property
     def volumes(self) -> Floats:

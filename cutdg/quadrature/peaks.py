@@ -7,6 +7,7 @@ only, and add no unknowns.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -38,6 +39,8 @@ _OVERESTIMATE = 4
 # Simplices without bounds are bisected if they are this few, as around a point.
 _FEW_UNBOUNDED = 1_000
 _SAMPLES = 20_000
+# More than the local faces of a cell, with −1 for none.
+_FACES = 8
 
 
 @dataclass(frozen=True)
@@ -106,9 +109,10 @@ def find_peaks(
     field: Field, support: Rule | Ints, domain: Domain, geometry: Geometry, ranks: Ranks
 ) -> Peaks | None:
     """Look at a field on a surface's rule, or in some elements. All ranks must call this."""
-    is_surface = isinstance(support, Rule)
     owners, total, size = _sampled_support(field, support, geometry, ranks)
-    search = _Search(field.expression, domain, geometry, is_surface)
+    search = _Search(
+        field.expression, domain, geometry, support if isinstance(support, Rule) else None
+    )
     least = total / size if size else np.inf
     cells = search.suspects(owners, least, _NOTICEABLE * total)
     if not ranks.sum(len(cells)):
@@ -169,7 +173,7 @@ class _Search:
     expression: Expression
     domain: Domain
     geometry: Geometry
-    is_surface: bool
+    surface: Rule | None
 
     def suspects(self, owners: Ints, mean: float, noticeable: float) -> Ints:
         """Return the cells in which the formula may vary by more than its mean size."""
@@ -202,18 +206,28 @@ class _Search:
     def _measures(self, corners: Floats) -> Floats:
         """Return the simplices' volumes, or the size of a section through each."""
         girths = self.geometry.girth(corners).mean(axis=1)
-        return girths * measure(corners) ** (1 - self.is_surface / corners.shape[2])
+        return girths * measure(corners) ** (1 - (self.surface is not None) / corners.shape[2])
 
     def _matters(self, simplices: Subdivision) -> Mask:
-        """Return which simplices may meet the domain, or its surfaces."""
+        """Return which simplices may meet the domain, or the surface."""
         if not len(simplices):
             return np.zeros(0, dtype=bool)
         mesh, layout = self.geometry.background, self.domain.layout
         materials = cell_materials(layout, simplices.as_mesh(mesh))
-        if not self.is_surface:
+        if self.surface is None:
             return materials != layout.void
-        is_outer = simplices.on_wall(mesh) if not mesh.has_seams else simplices.on_face >= 0
-        return (materials == UNDECIDED) | (is_outer.any(axis=1) & (materials != layout.void))
+        cells, local = self._places
+        names = simplices.cells[:, None] * _FACES + simplices.on_face
+        is_on_face = np.isin(names, (cells * _FACES + local)[local >= 0]).any(axis=1)
+        may_be_cut = (materials == UNDECIDED) & (local < 0).any()
+        return may_be_cut | (is_on_face & (materials != layout.void))
+
+    @cached_property
+    def _places(self) -> tuple[Ints, Ints]:
+        """The cell of each of the surface's pieces, and its local face if it lies on one."""
+        assert self.surface is not None
+        cells = self.geometry.elements.cells[self.surface.owners[:, 0]]
+        return cells, self.geometry.faces_under(self.surface)
 
 
 def _spans(expression: Expression, corners: Floats) -> Floats:

@@ -23,6 +23,8 @@ _MOST_STEPS = 30
 _STEP_TOLERANCE = 1e-5
 # A correction that no longer shrinks is rounding, and may be this share of u at most.
 _ROUNDING = 1e-5
+# Where u is its level throughout, this share of that stands for the size of the rest.
+_LEVEL = 1e-8
 
 
 def moderated(system: System) -> System:
@@ -56,6 +58,7 @@ def refined(system: System, solver: Solver, tolerance: float, ranks: Ranks) -> L
         changes = np.append(corrections.sum(axis=0)[is_whole], corrections[:-1, :, 0])
         change = _largest(changes, ranks)
         largest = _largest(np.append(u[is_whole], summands[:-1, :, 0]), ranks)
+        largest = max(largest, _LEVEL * abs(system.level))
         if change <= tolerance * largest or previous / 2 < change <= _ROUNDING * largest:
             return replace(solution, coefficients=u.ravel(), iterations=iterations)
         previous = change

@@ -141,7 +141,7 @@ def test_the_command_refines_and_can_give_the_condition_number(problem_file):
     [
         ({"accuracy": 0}, "accuracy: must be positive"),
         ({"accuracy": 5}, "for 1% write 0.01"),
-        ({"max_unknowns": 1e5}, "needs 'accuracy'"),
+        ({"max_unknowns": 0.5}, "max_unknowns: must be a whole number"),
         ({"accuracy": 0.1, "max_unknowns": 0.5}, "max_unknowns: must be a whole number"),
     ],
 )

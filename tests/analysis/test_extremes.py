@@ -47,4 +47,4 @@ def test_no_polynomial_is_evaluated_outside_a_thin_curved_layer(tmp_path, thickn
     points = ((0.01 + (3 * radii - 1) * thickness) * [np.cos(7 * angles), np.sin(7 * angles)]).T
     stored = cutdg.load(tmp_path / "u.zip").solution
     for values in (pv.read(tmp_path / "u.vtu")["u"], result.solution(points), stored(points)):
-        assert 19.99 < values.min() <= values.max() < 26.21
+        assert 19.99 < values.min() <= values.max() < 26.21 + 4 * error

@@ -10,6 +10,7 @@ import sys
 import pytest
 import pyvista as pv
 from conftest import BALL, DISC, ROOT, run
+from physics_cases import keys_of
 
 import cutdg
 
@@ -31,7 +32,10 @@ if os.geteuid() == 0:
 WAVE = {"exact": "sin(2*x + 1)*cos(3*y)", "solver": "cg"}
 INTERFACE = {"kappa": [1, 100], "exact": ["sin(2*x + 1)*cos(3*y)", "x*y^3"], "solver": "cg"}
 KINKED = "min(hypot(x - 0.31, y), hypot(x + 0.3, y - 0.1)) - 0.5"
+SPOT = "exp(-((x - 0.01)^2 + y^2)/1e-7)/1e-7"
 CASES = {
+    "all terms": keys_of("all", 2, 2, smooth=True) | {"solver": "cg"},
+    "a peak on a rank's border": DISC | WAVE | {"source": SPOT, "order": 2},
     "linear boundary": BALL | WAVE | {"cells": 9},
     "linear interface": BALL | INTERFACE | {"cells": 7, "ghost_penalty": "node_patch"},
     "curved boundary": BALL | WAVE | {"cells": 6, "order": 2},

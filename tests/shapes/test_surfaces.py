@@ -217,7 +217,9 @@ def test_damaged_files_and_those_that_bound_nothing_are_refused_quietly(tmp_path
         (tmp_path / f"junk.{suffix}").write_text("junk")
     causes = {"sheet": "bounds nothing", "pillow": "bounds nothing", "nan": "finite", "cut": "ends"}
     for path in tmp_path.iterdir():
-        with pytest.raises(cutdg.InputError, match=causes.get(path.stem, "damaged|no cells")):
+        with pytest.raises(
+            cutdg.InputError, match=causes.get(path.stem, "damaged|no cells|no triangles")
+        ):
             cutdg.Problem(level_set=path)
     assert capfd.readouterr() == ("", "")
     assert not caplog.records

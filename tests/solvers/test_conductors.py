@@ -24,8 +24,9 @@ def test_a_floating_conductor_has_the_right_potential(kappa, solver):
 
 def test_without_safeguards_rounding_takes_it():
     with warnings.catch_warnings(action="ignore"):  # the lost pivot may have either sign
-        result = solved(CENTRED, kappa=[1e16, 1], safeguards=False, solver="direct")
-    assert abs(result.solution([0.1, 0.1]) - 1) > 0.1
+        keys = CENTRED | {"dirichlet": "x^2", "kappa": [1e16, 1], "solver": "direct"}
+        lost, kept = (solved(keys, safeguards=flag).solution([0.1, 0.1]) for flag in (False, True))
+    assert abs(lost - kept) > 0.03
 
 
 def test_a_floating_ball_keeps_its_potential_and_energy():

@@ -2,13 +2,9 @@
 
 import copy
 from collections.abc import Callable
-from functools import cached_property
 from math import factorial
 from typing import Any
 
-import numpy as np
-
-from cutdg._runtime.arrays import Floats, Ints
 from cutdg.assembly.function_space import FunctionSpace
 from cutdg.assembly.matrix import Matrix
 from cutdg.assembly.points import Points
@@ -66,7 +62,8 @@ class StabilisedSpace(FunctionSpace):
         """Return the problem's κ g_h, or that of another value of the key ``ghost_penalty``.
 
         Inside a user's own penalty, which gets its κ afterwards, this has none, and the default is
-        the paper's g¹.
+        the paper's g¹. Of a tensor, κ is the mean eigenvalue: a jump across a face has derivatives
+        along it too, and with n·κn the condition number would depend on the cut.
         """
         settings = self.problem.ghost_penalty
         if kind is not None or self._is_inside_penalty:
@@ -74,24 +71,7 @@ class StabilisedSpace(FunctionSpace):
         matrix = self.bare_penalty(settings)
         if self._is_inside_penalty or not settings.times_kappa:
             return matrix
-        terms = [term.times(self.kappa[term.owners[:, 0]]) for term in matrix.terms]
-        if settings.kind in ("face", "gradient"):
-            terms = [term.times(self.across(term.owners)) for term in terms]
-        return Matrix(self.broken, terms)
-
-    def across(self, pairs: Ints) -> Floats:
-        """Return n·An on the faces between pairs of elements. The faces may lie outside Ω."""
-        if self.problem.is_isotropic:
-            return np.ones(len(pairs))
-        mesh, (first, second) = self.broken.geometry.background, self.broken.elements.cells[pairs.T]
-        local = (mesh.neighbours(first) == second[:, None]).argmax(axis=1)
-        normals = mesh.face_normals[mesh.shape_of(first), local]
-        return np.einsum("pa,pab,pb->p", normals, self._anisotropy[pairs[:, 0]], normals)
-
-    @cached_property
-    def _anisotropy(self) -> Floats:
-        entries = [self.broken.element_values(own) for own in self.problem.anisotropy]
-        return np.transpose(entries).reshape(-1, self.dimension, self.dimension)
+        return Matrix(self.broken, (t.times(self.kappa[t.owners[:, 0]]) for t in matrix.terms))
 
     def bare_penalty(self, settings: GhostPenalty) -> Matrix:
         """Return g_h without κ."""

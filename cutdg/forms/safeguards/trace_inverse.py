@@ -17,13 +17,13 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.threads import chunks, thread_map
-from cutdg.assembly.function_space import Function
+from cutdg.assembly.function_space import Function, FunctionSpace
 from cutdg.assembly.points import Points
 from cutdg.assembly.regions import Part, WholeFaces
 from cutdg.assembly.symbols import Argument, dot, mean
 from cutdg.assembly.terms import Deferred, Term
 from cutdg.forms.conduction import Conduction
-from cutdg.forms.ghost.penalties import StabilisedSpace, derivative_jumps
+from cutdg.forms.ghost.penalties import derivative_jumps
 from cutdg.forms.interface import interface_weights
 from cutdg.forms.safeguards.exposure import exposed_elements
 from cutdg.problem.problem import PAPERS_BETA
@@ -45,7 +45,7 @@ class Safeguards:
     terms: list[Term]
 
 
-def safeguards(V: StabilisedSpace) -> Safeguards:
+def safeguards(V: FunctionSpace) -> Safeguards:
     problem, space = V.problem, V.broken
     raised, floors = np.ones(len(space.elements)), np.zeros(len(space.elements))
     if not (problem.domain.safeguards and problem.ghost_penalty.stabilises):
@@ -85,7 +85,7 @@ def _constants(traces: Floats, energies: Floats, units: Floats) -> tuple[Floats,
     return quotients[:, -1], levels[:, 0] < 10 * floors[:, 0]
 
 
-def _traces(V: StabilisedSpace, wanted: Mask) -> Floats:
+def _traces(V: FunctionSpace, wanted: Mask) -> Floats:
     """Return Σ_F ω (∂ₙu, ∂ₙv)_F for the wanted elements."""
     faces = V.region("faces")
     for name in dict.fromkeys(own.name for own, _, _ in V.portions if own.kind == "dirichlet"):
@@ -102,7 +102,7 @@ def _traces(V: StabilisedSpace, wanted: Mask) -> Floats:
     return on_faces + _own_blocks(V, weighted, V.region("interfaces"), wanted)
 
 
-def _own_blocks(V: StabilisedSpace, form: Function, region: list[Part], wanted: Mask) -> Floats:
+def _own_blocks(V: FunctionSpace, form: Function, region: list[Part], wanted: Mask) -> Floats:
     """Return the wanted elements' blocks on the diagonal of a form's matrix."""
     size, slots = V.broken.basis.size, wanted.cumsum() - 1
     total = np.zeros((wanted.sum(), size, size))
@@ -114,7 +114,7 @@ def _own_blocks(V: StabilisedSpace, form: Function, region: list[Part], wanted: 
     return total
 
 
-def _energies(V: StabilisedSpace, wanted: Mask, shares: Floats) -> Floats:
+def _energies(V: FunctionSpace, wanted: Mask, shares: Floats) -> Floats:
     """Return S for the wanted elements. Each element lends one of ``shares`` of its energy."""
     basis, cells = V.broken.basis, V.broken.elements.cells
     pairs, faces = _ghost_links(V)
@@ -140,7 +140,7 @@ def _energies(V: StabilisedSpace, wanted: Mask, shares: Floats) -> Floats:
     return total
 
 
-def _ghost_links(V: StabilisedSpace) -> tuple[Ints, Ints]:
+def _ghost_links(V: FunctionSpace) -> tuple[Ints, Ints]:
     """Return who may borrow from whom (n, 2), and across which face.
 
     We do not know what a user's own penalty lends, and so count on none of it.
@@ -155,7 +155,7 @@ def _ghost_links(V: StabilisedSpace) -> tuple[Ints, Ints]:
     return np.vstack([pairs, pairs[:, ::-1]]), np.tile(faces, 2)
 
 
-def _ghost_blocks(V: StabilisedSpace, pairs: Ints, faces: Ints, extension: Floats) -> Floats:
+def _ghost_blocks(V: FunctionSpace, pairs: Ints, faces: Ints, extension: Floats) -> Floats:
     """Return the borrower's half of g_h on each pair, as a form in the polynomials' difference."""
     problem, space = V.problem, V.broken
     settings, size = problem.ghost_penalty, space.basis.size
@@ -164,10 +164,11 @@ def _ghost_blocks(V: StabilisedSpace, pairs: Ints, faces: Ints, extension: Float
         terms = V.matrix(derivative_jumps(settings.gamma), region).terms
         blocks, owners = np.concatenate([t.blocks[t.which] for t in terms]), region[0].owners
         is_first = (owners[:, 0] == pairs[:, 0])[:, None, None]
-        own = np.where(is_first, blocks[:, :size, :size], blocks[:, size:, size:])
-        return V.across(owners)[:, None, None] * own / 2
+        return np.where(is_first, blocks[:, :size, :size], blocks[:, size:, size:]) / 2
     # A node patch holds many pairs, but a pair lies in as many node patches.
-    first, second = space.geometry.cell_volumes[pairs.T, None, None] * space.basis.unit_mass
+    girths = space.geometry.girths[pairs]
+    volumes = space.geometry.cell_volumes[pairs] / girths * girths.min(axis=1, keepdims=True)
+    first, second = volumes.T[..., None, None] * space.basis.unit_mass
     weights = settings.gamma[0] / (problem.h * space.scales[pairs].max(axis=1)) ** 2 / 2
     return weights[:, None, None] * _in_series(
         first, extension.transpose(0, 2, 1) @ second @ extension
