@@ -5,6 +5,7 @@ axisymmetric: true
 box: [[0, 0.015], [-0.0016, 0.003]]
 cells: [48, 15]
 order: 2
+accuracy: 0.01
 materials:
   - {name: board, kappa: {xx: 30, yy: 0.3}, level_set: y}
   - {name: chip, kappa: 150, source: 5/(pi*0.005^2*0.002), level_set: "max(x - 0.005, y - 0.002)"}

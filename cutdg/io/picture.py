@@ -12,6 +12,8 @@ from cutdg._runtime.atomic import atomic
 from cutdg.analysis.function import DiscreteFunction
 from cutdg.io.grid import hull, whole_domain
 
+_WIDTH, _HEIGHT = 1400, 1100
+
 
 @contextmanager
 def canvas(width: int, height: int) -> Iterator[Any]:
@@ -39,7 +41,10 @@ def draw_solution(solution: DiscreteFunction, path: Path) -> None:
         far = grid.clip("x", origin=centre)
         near = grid.clip("x", origin=centre, invert=False).clip("y", origin=centre)
         grid = hull(far.merge(near, merge_points=False))
-    with canvas(1400, 1100) as plotter, atomic(path) as scratch:
+    flat = solution.space.geometry.background.dimension == 2
+    width, height = np.ptp(grid.points[:, :2], axis=0).tolist()
+    pixels = int(np.clip(0.9 * _WIDTH * height / width, 500, _HEIGHT)) if flat else _HEIGHT
+    with canvas(_WIDTH, pixels) as plotter, atomic(path) as scratch:
         bar = {"title": "u\n", "vertical": True, "color": "black", "fmt": "%.3g", "n_labels": 5}
         bar |= {
             "position_x": 0.88,
@@ -48,7 +53,6 @@ def draw_solution(solution: DiscreteFunction, path: Path) -> None:
             "label_font_size": 24,
             "title_font_size": 30,
         }
-        flat = solution.space.geometry.background.dimension == 2
         plotter.add_mesh(
             grid,
             scalars="u",
@@ -59,6 +63,7 @@ def draw_solution(solution: DiscreteFunction, path: Path) -> None:
         )
         plotter.enable_parallel_projection()
         plotter.view_xy() if flat else plotter.view_isometric()
-        plotter.camera.zoom(1.2 if flat else 1)
-        plotter.camera.SetWindowCenter(0.1, 0)
+        if flat:  # half the height in view, with room for the bar
+            plotter.camera.parallel_scale = max(0.52 * height, 0.64 * width * pixels / _WIDTH)
+        plotter.camera.SetWindowCenter(0.15 if flat else 0.1, 0)
         plotter.screenshot(scratch)

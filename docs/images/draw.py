@@ -61,7 +61,7 @@ def draw_safeguards() -> None:
 
 
 def draw_examples() -> None:
-    for name in ("thermal_bridge", "capacitor", "cylinders"):
+    for name in ("thermal_bridge", "chip", "capacitor", "cylinders"):
         cutdg.solve(cutdg.Problem.from_file(EXAMPLES / f"{name}.yaml")).plot(FOLDER / f"{name}.png")
 
 
