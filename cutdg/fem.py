@@ -65,7 +65,9 @@ class Space(StabilisedSpace):
         else:
             mesh = build_mesh(problem.domain, ranks, _HALO)
             broken = BrokenSpace(cut_mesh(problem.domain, mesh, ranks), ranks)
-        super().__init__(problem, broken)
+        # The default on files is too weak for a β that is not fitted to each cut.
+        is_weak = problem.ghost_penalty.is_local and not problem.states("ghost_penalty")
+        super().__init__(problem.replace(ghost_penalty="face") if is_weak else problem, broken)
 
     def solve(self, matrix: Matrix, load: Any) -> Solution:
         """Solve A u = b as the problem's key ``solver`` asks, or raise `SolveError`.

@@ -1,10 +1,10 @@
 """Seeded problems with thin, close or touching geometry, and what must hold for each.
 
 Run as a script, it checks a range of seeds and counts the outcomes: thin_cases.py 0 5000
-Two more numbers are the lowest and the highest order, in place of 1 and 3.
+`--orders 4 5` and `--penalty local` replace the orders 1 to 3 and the random ghost penalty.
 """
 
-import sys
+import argparse
 import warnings
 from collections import Counter
 
@@ -89,10 +89,10 @@ def draw(seed, in_3d=None, orders=(1, 3)):
     return keys, one_body if role == "gap" else None
 
 
-def faults(seed, in_3d=None, orders=(1, 3)):
+def faults(seed, in_3d=None, orders=(1, 3), penalty=None):
     """Return what is wrong with one seed's results."""
     keys, one_body = draw(seed, in_3d, orders)
-    problem = cutdg.Problem(**keys)
+    problem = cutdg.Problem(**keys | {"ghost_penalty": penalty or keys["ghost_penalty"]})
     with warnings.catch_warnings(action="ignore", category=cutdg.CutDGWarning):
         result = cutdg.solve(problem)
         # A factorisation counts the negative eigenvalues, and the solve warns of any.
@@ -109,11 +109,15 @@ def faults(seed, in_3d=None, orders=(1, 3)):
 
 if __name__ == "__main__":
     counts = Counter()
-    start, stop, *orders = map(int, sys.argv[1:])
-    for seed in range(start, stop):
-        keys, one_body = draw(seed, None, orders or (1, 3))
+    parser = argparse.ArgumentParser()
+    parser.add_argument("seeds", type=int, nargs=2)
+    parser.add_argument("--orders", type=int, nargs=2, default=(1, 3))
+    parser.add_argument("--penalty")
+    options = parser.parse_args()
+    for seed in range(*options.seeds):
+        keys, one_body = draw(seed, None, options.orders)
         try:
-            found = faults(seed, None, orders or (1, 3))
+            found = faults(seed, None, options.orders, options.penalty)
         except (cutdg.InputError, cutdg.SolveError) as error:
             found = {"refused": str(error)}
         counts.update(["cases", f"{len(keys['box'])}D", *["separate"] * bool(one_body), *found])

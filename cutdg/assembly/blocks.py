@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.petsc import communicator, indices, start_petsc
 from cutdg._runtime.ranks import Ranks
@@ -71,7 +71,10 @@ class BlockMatrix:
 
     def upper(self, first: int) -> "BlockMatrix":
         """Return the blocks on and above the diagonal."""
-        kept = self.indices >= self.rows + first
+        return self.only(self.indices >= self.rows + first)
+
+    def only(self, kept: Mask) -> "BlockMatrix":
+        """Return the blocks in some of the slots."""
         indptr = np.append(0, kept.cumsum())[self.indptr].astype(self.indptr.dtype)
         return replace(self, which=self.which[kept], indices=self.indices[kept], indptr=indptr)
 

@@ -13,7 +13,7 @@ from cutdg._runtime.messages import quoted, suggestion
 from cutdg._runtime.threads import thread_map
 from cutdg.assembly.local import Form, local_integrals, local_vectors
 from cutdg.assembly.matrix import Matrix
-from cutdg.assembly.patch_families import agglomerates, neighbourhoods
+from cutdg.assembly.patch_families import agglomerates, macro_faces, neighbourhoods
 from cutdg.assembly.patches import Patches
 from cutdg.assembly.portions import Portion, find_portions
 from cutdg.assembly.regions import Chunk, CutPart, Part, WholeCells, WholeFaces
@@ -33,7 +33,7 @@ Load = tuple[Ints, Floats]
 
 REGIONS = (
     *("cells", "faces", "boundary", "interfaces", "ghost_faces", "active_cells", "cut_cells"),
-    *("face_patches", "node_patches", "agglomerates"),
+    *("face_patches", "node_patches", "agglomerates", "macro_faces"),
 )
 _NEIGHBOURS_SHARE = 0.2
 
@@ -182,6 +182,9 @@ class FunctionSpace:
             case "face_patches":
                 ghost = faces[geometry.ghost_faces]
                 return [Patches(*base, ghost.elements, ghost.kinds)]
+            case "macro_faces":
+                ties = faces[macro_faces(space, penalty.fat_fraction)[0]]
+                return [Patches(*base, ties.elements, ties.kinds)]
             case "node_patches":
                 return [
                     Patches(*base, neighbourhoods(space, np.flatnonzero(is_cut), penalty.guarded))

@@ -5,6 +5,9 @@ import numpy as np
 from cutdg._runtime.arrays import Ints
 from cutdg.assembly.space import BrokenSpace
 
+# By dimension: the most faces between a cut cell and a fat one, where the mesh resolves Γ.
+_MOST_HOPS = {2: 3, 3: 6}
+
 
 def neighbourhoods(space: BrokenSpace, centres: Ints, guarded: bool) -> Ints:
     """Return ω(T) for each of ``centres``: itself first, then outwards, padded with −1.
@@ -43,6 +46,36 @@ def agglomerates(space: BrokenSpace, fat_fraction: float, guarded: bool) -> Ints
     choice = np.where(is_fat.any(axis=1), is_fat.argmax(axis=1), fatness.argmax(axis=1))
     patches = np.column_stack([small, candidates[np.arange(len(small)), choice]])
     return patches[patches[:, 1] >= 0]
+
+
+def macro_faces(space: BrokenSpace, fat_fraction: float) -> tuple[Ints, Ints]:
+    """Return one face for each element that is not fat, and the pairs of it and its neighbour.
+
+    The faces join the elements into trees with fat roots, along the shortest paths: the macro
+    elements of Larson and Zahedi (2023). In a thin body a tree's root is the fattest one nearby.
+    """
+    geometry, elements, ranks = space.geometry, space.elements, space.ranks
+    # Rounding must not break ties, or the choice would depend on the number of ranks.
+    fractions = (geometry.volumes / geometry.cell_volumes).astype(np.float32)
+    faces = np.tile(ghost := np.flatnonzero(geometry.ghost_faces), 2)
+    own, other = np.vstack([pairs := geometry.faces.elements[ghost], pairs[:, ::-1]]).T
+    hops = np.where(
+        fractions > fat_fraction, 0, far := _MOST_HOPS[geometry.background.dimension] + 1
+    )
+    for _ in range(far - 1):
+        np.minimum.at(hops, own, hops[other] + 1)
+        elements.with_halo(hops, ranks)
+    is_fatter = (hops[own] == far) & (fractions[other] > fractions[own])
+    rows = np.flatnonzero((hops[other] < hops[own]) | is_fatter)
+    merits = -fractions[other[rows]], ~geometry.faces.is_physical[faces[rows]]
+    rows = rows[np.lexsort((other[rows], *merits, own[rows]))]
+    rows = rows[np.diff(own[rows], prepend=-1) > 0]
+
+    # An element of the halo has neighbours that only its owner knows.
+    partners = np.full(len(elements), -1)
+    partners[own[rows]] = elements.numbers_of(other[rows])
+    is_tied = elements.with_halo(partners, ranks)[own] == elements.numbers_of(other)
+    return faces[is_tied], np.column_stack([own, other])[is_tied]
 
 
 def _touching(space: BrokenSpace, centres: Ints) -> tuple[Ints, Ints]:

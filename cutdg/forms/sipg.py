@@ -10,6 +10,18 @@ from cutdg.assembly.points import Points
 from cutdg.assembly.symbols import Argument, dot, jump, mean
 from cutdg.assembly.terms import Deferred, Term
 from cutdg.forms.conduction import Conduction
+from cutdg.problem.problem import Problem
+
+
+def on_face(problem: Problem, penalties: Floats) -> Floats:
+    """Return a face's penalty from those of its sides, (sides, n): the larger one, as a rule.
+
+    Under the ghost penalty `local`, a sliver needs a large one. The average flux then leans on the
+    other side, and their harmonic mean suffices (Dong and Georgoulis, 2022).
+    """
+    if problem.ghost_penalty.is_local:
+        return 1 / (1 / penalties).mean(axis=0)
+    return penalties.max(axis=0)
 
 
 @dataclass(frozen=True)
@@ -27,10 +39,13 @@ class SIPG:
     def on_faces(self, u: Argument, v: Argument, at: Points) -> Any:
         """β κ / h ([u], [v]) − ({κ ∂ₙu}, [v]) − ([u], {κ ∂ₙv}). On the boundary it is Nitsche's."""
         K = self.conduction(at)
+        penalties = self.penalty(at)
+        penalty = on_face(self.V.problem, penalties)
+        weights = penalty / penalties if self.V.problem.ghost_penalty.is_local else 1.0
         return K.kappa * (
-            self.penalty(at).max(axis=0) * jump(u.value) * jump(v.value)
-            - mean(K.slope(u)) * jump(v.value)
-            - jump(u.value) * mean(K.slope(v))
+            penalty * jump(u.value) * jump(v.value)
+            - mean(weights * K.slope(u)) * jump(v.value)
+            - jump(u.value) * mean(weights * K.slope(v))
         )
 
     def inside(self) -> list[Term | Deferred]:

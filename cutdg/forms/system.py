@@ -38,6 +38,8 @@ if TYPE_CHECKING:
 
 # Up to this ratio of κ, no part is worth a search for floating conductors.
 _MILD_CONTRAST = 100
+# The share of its cell below which an element is a sliver.
+_SLIVER = 0.05
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ class System:
 
     A floating part's matrix is made definite by a penalty on one of its unknowns. If the
     safeguards ``raised`` any element's β, this is the factor for each. It is solved for u less a
-    constant ``level``, whose load is the ``remainder``.
+    constant ``level``, whose load is the ``remainder``. The ``slivers`` are owned elements that a
+    weak ghost penalty leaves to the preconditioner.
     """
 
     blocks: BlockMatrix
@@ -62,6 +65,7 @@ class System:
     raised: Floats | None = None
     level: float = 0.0
     remainder: Floats | None = None
+    slivers: Ints | None = None
 
     @cached_property
     def matrix(self) -> "sparse.bsr_array":
@@ -148,7 +152,7 @@ def assemble_family(
                 forms = replace(forms, subdomains=all_made(forms.subdomains))
         with collected() as own:
             system = _system(V, forms, V.ghost_penalty().terms + guards.terms)
-        factors = raised if (raised > 1).any() else None
+        factors = raised if (raised != 1).any() else None
         systems.append(replace(system, warnings=(*common, *own), raised=factors))
     return systems
 
@@ -169,18 +173,23 @@ def _system(V: FunctionSpace, forms: _PhysicalForms, ghost: list[Term]) -> Syste
     if problem.domain.safeguards and (is_held_weakly or _may_contrast(kappas)):
         terms = anchors, forms.coupling, insulated_pairs(V)
         conductors = find_conductors(space, blocks, V.kappa, *terms, is_held_weakly)
+    faces, slivers = geometry.faces, None
+    if problem.ghost_penalty.is_local:
+        fractions = (geometry.volumes / geometry.cell_volumes)[slice(*space.elements.owned)]
+        faces, slivers = faces[faces.is_physical], np.flatnonzero(fractions < _SLIVER)
     return System(
         blocks,
         load.ravel(),
         geometry.background,
         geometry.order,
         space.elements,
-        geometry.faces,
+        faces,
         floating,
         conductors,
         (*loads.outflows, *forms.contacts),
         level=loads.level,
         remainder=remainder.ravel() if loads.level else None,
+        slivers=slivers,
     )
 
 

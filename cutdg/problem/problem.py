@@ -71,8 +71,9 @@ class Problem:
         self.beta = given.get("beta", positive, PAPERS_BETA)
         with blaming("ghost_penalty"):
             penalty = given.values.get("ghost_penalty", {})
+            default = "local" if domain.bodies and domain.safeguards else "face"
             self.ghost_penalty = GhostPenalty.read(
-                penalty, domain.order, domain.dimension, domain.safeguards
+                penalty, domain.order, domain.dimension, domain.safeguards, default
             )
         self.interface_weights = given.get(
             "interface_weights", one_of("harmonic", "cut_volume"), "harmonic"
@@ -102,6 +103,10 @@ class Problem:
         with blaming(path):
             keys = Keys(read_yaml(Path(path)), PROBLEM_KEYS)
             return cls(folder=Path(path).parent, **keys.values)
+
+    def states(self, key: str) -> bool:
+        """Return whether a key was given, and is not left to its default."""
+        return key in self._given
 
     def replace(self, **changes: Any) -> "Problem":
         """Return the problem with some keys changed; ``None`` restores a key's default."""

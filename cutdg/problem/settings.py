@@ -8,13 +8,15 @@ from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field
 from cutdg.expressions.values import Keys, count, flag, listed, numbers, one_of, positive
 
-PENALTY_KINDS = ("face", "gradient", "none", "face_patch", "node_patch", "agglomerated")
+PENALTY_KINDS = ("face", "gradient", "none", "face_patch", "node_patch", "agglomerated", "local")
 
 
 def default_weights(kind: str, order: int, dimension: int) -> tuple[float, ...]:
     """Return the paper's γⱼ, or a small weight that keeps a projection penalty stable."""
     if kind in ("face_patch", "agglomerated"):
         return (10.0**order,)
+    if kind == "local":
+        return (1e-3,)
     if kind == "node_patch":  # in 3D a cell lies in many more patches
         return (10.0 ** (order - 1) / (3 if dimension == 3 else 1),)
     return (50.0,) + (0.1,) * order
@@ -34,9 +36,16 @@ class GhostPenalty:
     guarded: bool
 
     @classmethod
-    def read(cls, given: Any, order: int, dimension: int, guarded: bool) -> "GhostPenalty":
+    def read(
+        cls, given: Any, order: int, dimension: int, guarded: bool, default: str = "face"
+    ) -> "GhostPenalty":
+        """Weights with no kind are those of `face`."""
         keys = Keys(as_mapping(given, "kind"), ("kind", "gamma", "fat_fraction", "times_kappa"))
-        kind = keys.get("kind", lambda k: k if callable(k) else one_of(*PENALTY_KINDS)(k), "face")
+        kind = keys.get(
+            "kind",
+            lambda k: k if callable(k) else one_of(*PENALTY_KINDS)(k),
+            "face" if "gamma" in keys else default,
+        )
         if callable(kind) and "gamma" in keys:
             raise InputError("gamma: a penalty that is a function has its weights inside it")
         gamma = keys.get("gamma", numbers, default_weights(str(kind), order, dimension))
@@ -55,6 +64,11 @@ class GhostPenalty:
     def stabilises(self) -> bool:
         """Whether the paper's bound on the condition number holds."""
         return self.kind not in ("none", "gradient") and min(self.gamma) > 0
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it is the weak one, with which each cut element gets the β that it needs."""
+        return self.kind == "local"
 
     @property
     def reach(self) -> int:

@@ -14,8 +14,6 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.routines import routine
 
-# A rule with no more points than this for each moment is left alone.
-SLACK = 2
 # Of the largest moment: what is left after elimination is rounding.
 _NEGLIGIBLE = 1e-13
 
@@ -28,6 +26,15 @@ def workspace(points: int, moments: int) -> Workspace:
     numbers = np.empty(points, dtype=np.int64), np.empty(moments, dtype=np.int64)
     values, means = np.empty((points, moments)), np.empty((moments, 2 * moments))
     return values, means, masses, shares, total, *numbers
+
+
+@routine
+def allowed_points(moments: int) -> int:
+    """Return up to how many points a rule is left alone.
+
+    A round costs the cube of the moments, which at high order exceeds all later work on its points.
+    """
+    return moments * max(2, moments // 12)
 
 
 @cache
@@ -49,7 +56,7 @@ def monomial_moments(coordinates: int, degree: int, normals: int = 0) -> Ints:
 def compress(
     variables: Floats, axes: Ints, weights: Floats, count: int, moments: Ints, work: Workspace
 ) -> None:
-    """Change the first ``count`` weights, all but `SLACK` for each moment or fewer to zero.
+    """Change the first ``count`` weights, all but `allowed_points` or fewer to zero.
 
     They still integrate the ``moments`` of the columns ``axes`` of ``variables``, which this
     shifts and scales.
@@ -70,7 +77,7 @@ def compress(
             factor = variables[point, axes[moments[moment, 1]]]
             values[point, moment] = values[point, moments[moment, 0]] * factor
 
-    while count > SLACK * size:
+    while count > allowed_points(size):
         # Cluster c is every 2m-th point from c on, so that a round halves the points.
         for cluster in range(2 * size):
             for moment in range(size):

@@ -2,7 +2,7 @@
 
 Each polygon is divided into a fan of triangles, and each cone into the simplices over those. All
 get a rule of degree 2k. A cell that many triangles cut may then have thousands of points, so
-`compression` keeps at most two for each moment, with positive weights.
+`compression` keeps a few for each moment, with positive weights.
 """
 
 import math
@@ -17,7 +17,13 @@ from cutdg._runtime.vectors import Vector, along, cross, dot, minus, row, store
 from cutdg.cut.polyhedral.facets import Facets
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import SimplexMesh
-from cutdg.quadrature.compression import SLACK, Workspace, compress, monomial_moments, workspace
+from cutdg.quadrature.compression import (
+    Workspace,
+    allowed_points,
+    compress,
+    monomial_moments,
+    workspace,
+)
 from cutdg.quadrature.rule import Rule
 
 # A lower cone is rounding: its apex lies in its base.
@@ -75,7 +81,10 @@ def _laid(
     general = monomial_moments(dimension, 2 * order, 0 if is_cone else dimension)
     fans = np.maximum(np.diff(facets.starts)[chosen] - 2, 1)
     most = len(shares) * np.add.reduceat(fans, firsts)
-    room, total = int(most.max(initial=0)), int(np.minimum(most, SLACK * len(general)).sum())
+    room, total = (
+        int(most.max(initial=0)),
+        int(np.minimum(most, allowed_points(len(general))).sum()),
+    )
     scratch = np.empty((room, 6)), np.empty((room, 6)), np.empty(room), np.empty(6, dtype=np.int64)
     grid = np.array([np.array(mesh.box)[:, 0], mesh.spacing])
     points, weights = np.empty((total, dimension)), np.empty(total)
@@ -130,7 +139,7 @@ def _lay(
             )
 
         moments = flat if is_flat else general
-        if count > SLACK * len(moments):
+        if count > allowed_points(len(moments)):
             used = _choose_variables(samples, count, dimension, is_flat, variables, axes)
             compress(variables, axes[:used], masses, count, moments, work)
         for sample in range(count):

@@ -20,6 +20,7 @@ from cutdg.cut.topology.faces import Faces
 from cutdg.expressions.expression import ZERO, Expression, evaluate
 from cutdg.forms.data import conormals
 from cutdg.forms.ghost.penalties import StabilisedSpace
+from cutdg.forms.sipg import on_face
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import shared_nodes
 from cutdg.problem.materials import Axes
@@ -179,12 +180,12 @@ class Residuals:
 
     @cached_property
     def _is_raised(self) -> bool:
-        return bool((self.raised > 1).any())
+        return bool((self.raised != 1).any())
 
     def _raised_on(self, pairs: Ints) -> Floats | float:
         if not self._is_raised:
             return 1.0
-        return np.maximum(self.raised[pairs[:, 0]], self.raised[pairs[:, 1]])
+        return on_face(self.problem, self.raised[pairs.T])
 
     @cached_property
     def _operators(self) -> list[dict[Axes, Expression]]:

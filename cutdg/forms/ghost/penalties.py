@@ -50,6 +50,7 @@ PENALTIES = {
     "face_patch": (fluctuations, "face_patches"),
     "node_patch": (fluctuations, "node_patches"),
     "agglomerated": (fluctuations, "agglomerates"),
+    "local": (fluctuations, "macro_faces"),
 }
 
 

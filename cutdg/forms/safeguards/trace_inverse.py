@@ -18,6 +18,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.assembly.function_space import Function, FunctionSpace
+from cutdg.assembly.patch_families import macro_faces
 from cutdg.assembly.points import Points
 from cutdg.assembly.regions import Part, WholeFaces
 from cutdg.assembly.symbols import Argument, dot, mean
@@ -33,6 +34,8 @@ from cutdg.problem.problem import PAPERS_BETA
 _LENT, _SPARE = 0.25, 0.75
 # The paper's penalty stays if it is the first of these times C, and else becomes the second.
 _ENOUGH, _MARGIN = 1.25, 2
+# Under the ghost penalty `local` it is always this times C, since a needless penalty locks too.
+_LOCAL_MARGIN = 1.5
 # As a share of a cell's stiffness: less energy than this is lost in the rounding of the penalties.
 _ROUNDING = 1e-13
 
@@ -48,10 +51,15 @@ class Safeguards:
 def safeguards(V: FunctionSpace) -> Safeguards:
     problem, space = V.problem, V.broken
     raised, floors = np.ones(len(space.elements)), np.zeros(len(space.elements))
-    if not (problem.domain.safeguards and problem.ghost_penalty.stabilises):
+    is_local = problem.ghost_penalty.is_local
+    if not ((problem.domain.safeguards or is_local) and problem.ghost_penalty.stabilises):
         return Safeguards(raised, [])
     # A tensor is a scalar on stretched cells, for which the proof does not hold either.
-    is_exposed = exposed_elements(space) if problem.is_isotropic else space.elements.is_cut.copy()
+    is_exposed = (
+        space.elements.is_cut.copy()
+        if is_local or not problem.is_isotropic
+        else exposed_elements(space)
+    )
     is_exposed = space.elements.with_halo(is_exposed, space.ranks)
     shares = np.where(is_exposed, _LENT, _SPARE / space.basis.order)
     is_exposed = is_exposed & space.elements.is_owned
@@ -64,7 +72,10 @@ def safeguards(V: FunctionSpace) -> Safeguards:
         found = thread_map(lambda p: _constants(traces[p], energies[p], units[p]), parts)
         constants, is_faint = map(np.concatenate, zip(*found, strict=True))
         needed = constants * problem.h * space.scales[exposed] / PAPERS_BETA
-        raised[exposed] = np.where(_ENOUGH * needed > 1, _MARGIN * needed, 1)
+        if is_local:
+            raised[exposed] = _LOCAL_MARGIN * needed * max(PAPERS_BETA / problem.beta, 1)
+        else:
+            raised[exposed] = np.where(_ENOUGH * needed > 1, _MARGIN * needed, 1)
         # A raised penalty brings its own, larger rounding.
         largest = np.einsum("eii->e", traces) * constants * (problem.h * space.scales[exposed]) ** 2
         floors[exposed] = is_faint * _ROUNDING * np.maximum(units, 1e-4 * largest)
@@ -148,6 +159,8 @@ def _ghost_links(V: FunctionSpace) -> tuple[Ints, Ints]:
     settings, geometry = V.problem.ghost_penalty, V.broken.geometry
     if not settings.times_kappa or callable(settings.kind):
         return np.empty((0, 2), dtype=int), np.empty(0, dtype=int)
+    if settings.is_local:
+        return macro_faces(V.broken, settings.fat_fraction)[::-1]
     if settings.kind == "agglomerated":
         pairs = V.region("agglomerates")[0].owners
         return pairs, np.zeros(len(pairs), dtype=int)

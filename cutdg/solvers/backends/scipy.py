@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigsh, splu
+from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigsh
 
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import warn
@@ -20,13 +20,13 @@ from cutdg.solvers.interface import (
     IndefiniteError,
     LinearSolution,
     Operator,
-    SingularError,
     SlowError,
     Solver,
     Sparse,
     most_on_stars,
 )
 from cutdg.solvers.multigrid.hierarchy import Coarsest, multigrid
+from cutdg.solvers.superlu import superlu
 
 _SUPERLU_OVER_MUMPS = 5  # in memory: it stores both triangles, and orders them less well
 _RESTART = 30  # of GMRES, as in PETSc
@@ -106,7 +106,7 @@ class _SuperLUFactors:
 
     def eigenvalues_below(self, shift: float) -> int:
         shifted = self._matrix - shift * sparse.eye_array(self._matrix.shape[0])
-        return _negative_pivots(_factorise(shifted, pivot_threshold=0)[1])
+        return _negative_pivots(superlu(shifted, pivot_threshold=0)[1])
 
 
 def largest_eigenvalue(operator: "Sparse | Operator", size: int, basis: int) -> float:
@@ -124,7 +124,7 @@ def largest_eigenvalue(operator: "Sparse | Operator", size: int, basis: int) -> 
 
 
 def _inverse(matrix: sparse.csr_array, pivot_threshold: float = 0.01) -> Operator:
-    return _factorise(matrix, pivot_threshold)[0]
+    return superlu(matrix, pivot_threshold)[0]
 
 
 def _inverse_and_inertia(matrix: sparse.csr_array) -> tuple[Operator, int]:
@@ -132,7 +132,7 @@ def _inverse_and_inertia(matrix: sparse.csr_array) -> tuple[Operator, int]:
 
     Pivots from the diagonal have the eigenvalues' signs, but are safe only if all are positive.
     """
-    inverse, factors = _factorise(matrix, pivot_threshold=0)
+    inverse, factors = superlu(matrix, pivot_threshold=0)
     if not (negative := _negative_pivots(factors)):
         return inverse, 0
     del inverse, factors  # make room for the next
@@ -142,17 +142,6 @@ def _inverse_and_inertia(matrix: sparse.csr_array) -> tuple[Operator, int]:
 def _negative_pivots(factors: SuperLU) -> int:
     met_zero = bool((factors.perm_r != factors.perm_c).any())
     return max(int((factors.U.diagonal() < 0).sum()), int(met_zero))
-
-
-def _factorise(matrix: sparse.csr_array, pivot_threshold: float) -> tuple[Operator, SuperLU]:
-    # Equilibrating lets SuperLU keep to the diagonal, and so to its symmetric ordering.
-    scale = 1 / np.sqrt(np.where(matrix.diagonal() == 0, 1, np.abs(matrix.diagonal())))
-    scaled = sparse.csc_array(matrix * scale[:, None] * scale)
-    try:
-        factors = splu(scaled, "MMD_AT_PLUS_A", pivot_threshold, options={"SymmetricMode": True})
-    except RuntimeError:
-        raise SingularError("scipy superlu failed: the matrix is singular") from None
-    return lambda vector: scale * factors.solve(scale * vector), factors
 
 
 def _ignore(options: str, ranks: Ranks) -> None:

@@ -88,7 +88,11 @@ def multigrid(
     del linear
     if system.order > 1:
         levels.append(_ContinuousLevel(system, nodes, vertices, factorise, ranks))
-    return partial(v_cycle, levels, coarsest)
+    if system.slivers is None:
+        return partial(v_cycle, levels, coarsest)
+    from cutdg.solvers.multigrid.slivers import around  # SciPy is slow to load
+
+    return around(partial(v_cycle, levels, coarsest), system, system.slivers, ranks)
 
 
 class _ContinuousLevel:
