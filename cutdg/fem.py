@@ -61,7 +61,8 @@ class Space(StabilisedSpace):
             raise InputError(f"a space needs a cutdg.Problem, not a {type(problem).__name__}")
         ranks = Ranks(comm)
         if problem.refinement:
-            broken = solve_adaptively(problem, ranks, Stopwatch())[0].solution.space
+            solved = solve_adaptively(problem, ranks, Stopwatch())
+            problem, broken = solved.problem, solved.result.solution.space
         else:
             mesh = build_mesh(problem.domain, ranks, _HALO)
             broken = BrokenSpace(cut_mesh(problem.domain, mesh, ranks), ranks)

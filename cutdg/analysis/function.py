@@ -138,7 +138,7 @@ class DiscreteFunction:
         if side not in (None, *range(len(self.names))):
             raise InputError(f"side: expected one of {list(range(len(self.names)))}, got {side}")
         flat = points.reshape(-1, dimension)
-        rows, elements = self._locate(flat, side)
+        rows, elements = self.locate(flat, side)
         values, gradients = self.in_elements(elements, flat[rows, None])
         if (
             isinstance(self.domain, Subtriangulation)
@@ -162,7 +162,7 @@ class DiscreteFunction:
         clipped = values.clip((low - margin)[at, None], (high + margin)[at, None])
         return np.where((owners[at] == elements)[:, None], clipped, values)
 
-    def _locate(self, points: Floats, side: int | None) -> tuple[Ints, Ints]:
+    def locate(self, points: Floats, side: int | None) -> tuple[Ints, Ints]:
         """Return the rows of the points that lie in owned elements, and those elements."""
         geometry, held = self.space.geometry, self.space.elements
         rows, cells = geometry.background.cells_holding(points, SLACK)

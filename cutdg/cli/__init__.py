@@ -38,6 +38,9 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--json", action="store_true", help="print one JSON object, not a summary")
     solve.add_argument("--condition", action="store_true", help="estimate the condition number")
     solve.add_argument(
+        "--error-bars", action="store_true", help="say how far each answer may be off"
+    )
+    solve.add_argument(
         "--output", type=Path, metavar="FILE.vtu", help="write the solution for ParaView"
     )
     solve.add_argument(

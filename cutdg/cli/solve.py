@@ -22,6 +22,7 @@ _LABELS = {
     "error_h1": "H1 error",
     "error_energy": "energy error",
     "error_estimate": "error estimate",
+    "order": "order",
     "refinements": "refinements",
     "condition": "condition number",
     "solver": "solver",
@@ -44,7 +45,9 @@ def solve_file(options: Namespace, comm: Any) -> None:
     from cutdg.driver.solve import solve
 
     with blaming(options.file), messages(speaks and not options.quiet), stdout_to_stderr():
-        result = solve(problem, condition=options.condition, comm=comm)
+        result = solve(
+            problem, condition=options.condition, error_bars=options.error_bars, comm=comm
+        )
         if options.output:
             result.write_vtu(options.output)
         if picture:
@@ -56,20 +59,27 @@ def solve_file(options: Namespace, comm: Any) -> None:
 
 
 def _readable(summary: dict[str, Any], *written: Path | None) -> str:
-    rows = {
-        label: f"{summary[key]:.6g}" if isinstance(summary[key], float) else str(summary[key])
-        for key, label in _LABELS.items()
-        if key in summary
-    }
+    from cutdg.analysis.error_bars import answers, with_bar
+
+    bars = answers(summary["error_bars"]) if "error_bars" in summary else {}
+
+    def shown(value: Any, *path: Any) -> str:
+        if path in bars:
+            return with_bar(value, bars[path])
+        return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+    rows = {label: shown(summary[key], key) for key, label in _LABELS.items() if key in summary}
     if summary.get("condition_resolved") is False:
         rows["condition number"] += " (beyond what double precision resolves)"
-    rows |= {f"flux {name}": f"{flux:.6g}" for name, flux in summary["fluxes"].items()}
-    rows |= {f"contact {name}": f"{heat:.6g}" for name, heat in summary["contacts"].items()}
-    for number, value in enumerate(summary["probes"], 1):
-        rows[f"probe {number}"] = "outside the domain" if value is None else f"{value:.6g}"
+    for key, label in (("fluxes", "flux"), ("contacts", "contact")):
+        rows |= {f"{label} {name}": shown(flow, key, name) for name, flow in summary[key].items()}
+    for index, value in enumerate(summary["probes"]):
+        text = "outside the domain" if value is None else shown(value, "probes", index)
+        rows[f"probe {index + 1}"] = text
     for name, material in summary["materials"].items():
-        known = [f"{key} {value:.6g}" for key, value in material.items() if value is not None]
-        rows[f"material {name}"] = ", ".join(known)
+        known = {key: value for key, value in material.items() if value is not None}
+        texts = [f"{key} {shown(value, 'materials', name, key)}" for key, value in known.items()]
+        rows[f"material {name}"] = ", ".join(texts)
     rows["seconds"] = ", ".join(
         f"{stage} {value:.2f}" for stage, value in summary["seconds"].items()
     )

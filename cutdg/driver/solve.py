@@ -3,12 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-from cutdg._runtime.notices import muted
 from cutdg._runtime.ranks import Ranks
 from cutdg.driver.adaptivity import solve_adaptively
+from cutdg.driver.comparison import Comparison, next_order
 from cutdg.driver.stages import Stopwatch, solve_on
 from cutdg.exceptions import InputError
-from cutdg.forms.system import assemble
 from cutdg.io.result import Result
 from cutdg.mesh.mesh import build_mesh
 from cutdg.mesh.validation import validate_data
@@ -16,13 +15,17 @@ from cutdg.problem.problem import Problem
 from cutdg.solvers.backends.libraries import solver_library
 
 
-def solve(problem: Problem, *, condition: bool = False, comm: Any = None) -> Result:
-    """Solve a problem, on a mesh refined to its ``accuracy`` if it has one, and measure that.
+def solve(
+    problem: Problem, *, condition: bool = False, error_bars: bool = False, comm: Any = None
+) -> Result:
+    """Solve a problem, on a mesh refined to its ``accuracy`` or ``precision`` if it has one.
 
     Parameters
     ----------
     condition
         Also estimate the matrix's condition number. This factorises it, on one rank.
+    error_bars
+        Also solve at the next order, to find how far each answer may be off.
     comm
         An mpi4py communicator whose ranks all make this call and share the work.
 
@@ -43,15 +46,20 @@ def solve(problem: Problem, *, condition: bool = False, comm: Any = None) -> Res
     if condition and ranks.size > 1:
         raise InputError("the condition number is computed on one rank; run without mpiexec")
 
+    if error_bars:
+        next_order(problem)  # which may refuse
     if problem.refinement:
         _require_library(problem, ranks)
-        result, system = solve_adaptively(problem, ranks, watch)[0], None
+        solved = solve_adaptively(problem, ranks, watch)
     else:
         with watch.stage("mesh"):
             mesh = build_mesh(problem.domain, ranks, problem.ghost_penalty.reach)
             validate_data(problem, mesh)
         _require_library(problem, ranks)
-        result, system, _ = solve_on(problem, mesh, ranks, watch)
+        solved = solve_on(problem, mesh, ranks, watch)
+    result = solved.result
+    if error_bars and not result.error_bars:
+        result = Comparison.of(solved, ranks, watch).result()
     warnings = dict.fromkeys([*problem.warnings, *result.warnings])
     result = replace(result, warnings=list(warnings))
     if not condition:
@@ -60,9 +68,7 @@ def solve(problem: Problem, *, condition: bool = False, comm: Any = None) -> Res
     from cutdg.analysis.theory.condition import condition_number  # ARPACK is slow to load
 
     with watch.stage("condition"):
-        with muted():
-            system = system or assemble(problem, result.solution.space.geometry)
-        estimate = condition_number(system.blocks, problem.solver.library)
+        estimate = condition_number(solved.system.blocks, problem.solver.library)
     return replace(result, condition=estimate.value, condition_resolved=estimate.resolved)
 
 

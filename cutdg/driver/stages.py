@@ -38,9 +38,18 @@ class Stopwatch:
         self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - start
 
 
-def solve_on(
-    problem: Problem, mesh: Mesh, ranks: Ranks, watch: Stopwatch
-) -> tuple[Result, System, Estimate]:
+@dataclass(frozen=True)
+class Solved:
+    """A problem's result on one mesh, with what refinement and error bars go on from."""
+
+    problem: Problem
+    mesh: Mesh
+    system: System
+    result: Result
+    estimate: Estimate
+
+
+def solve_on(problem: Problem, mesh: Mesh, ranks: Ranks, watch: Stopwatch) -> Solved:
     with watch.stage("quadrature"):
         geometry = cut_mesh(problem.domain, mesh, ranks)
     with watch.stage("assembly"):
@@ -65,8 +74,8 @@ def solve_on(
         seconds=watch.seconds,
         file_volume=file_volume(problem.domain),
         error_estimate=estimate.value,
-        graded_cells=geometry.grading or None,
+        graded_cells=geometry.graded.grading if geometry.graded else None,
         length_unit=next((body.unit for body in problem.domain.bodies if body.unit), None),
         **measured,
     )
-    return result, system, estimate
+    return Solved(problem, mesh, system, result, estimate)

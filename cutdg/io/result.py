@@ -40,6 +40,8 @@ class Result:
     refinements: int | None = None
     graded_cells: int | None = None
     length_unit: str | None = None
+    error_bars: dict[str, Any] | None = None
+    order: int | None = None
     contacts: dict[str, float] = field(default_factory=dict)
 
     def summary(self) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from cutdg.problem.limits import check_grid, check_order
 from cutdg.problem.mesh_files import MeshFile, read_mesh
 from cutdg.problem.selection import read_selection
 from cutdg.shapes.body import Body, Box, as_box
-from cutdg.shapes.fitting import DEFAULT_CELLS, cubic_cells, fitted_box
+from cutdg.shapes.fitting import DEFAULT_CELLS, FIRST_CELLS, cubic_cells, fitted_box
 from cutdg.shapes.layout import MOST_MATERIALS, UNCLAIMED, Claim, Layout
 from cutdg.shapes.shape import Shape, read_shape, without_gaps
 from cutdg.shapes.sources import level_set_file
@@ -76,7 +76,10 @@ class Domain:
     @classmethod
     def read(cls, given: Mapping[str, Any], folder: Path) -> "Domain":
         """Read what `domain_keys` returns."""
-        keys = Keys(given, (*DOMAIN_KEYS, "sides", "shapes", "groups", "selections", "parts"))
+        keys = Keys(
+            given,
+            (*DOMAIN_KEYS, "sides", "shapes", "groups", "selections", "parts", "starts_coarse"),
+        )
         mesh = keys.get("mesh", lambda value: read_mesh(value, folder), None)
         with blaming("materials"):
             groups = cell_groups(given.get("groups", []), given.get("shapes", []), mesh)
@@ -161,6 +164,8 @@ class Domain:
 def domain_keys(problem: Mapping[str, Any]) -> dict[str, Any]:
     """Return all that a problem's keys say of its domain, and none of its data."""
     keys = {key: problem[key] for key in DOMAIN_KEYS if key in problem}
+    if "precision" in problem:
+        keys["starts_coarse"] = True
     keys["sides"] = len(listed(problem.get("kappa", 1)))
     if keys["sides"] not in (1, 2):
         raise InputError(
@@ -245,7 +250,9 @@ def _grid(keys: Keys, given: Box | None, bodies: list[Body]) -> tuple[Box, tuple
         raise InputError("materials: some of the files are 2D and some 3D")
     box = given or _around(bodies)
     if bodies and "cells" not in keys:
-        cells = cubic_cells(box, DEFAULT_CELLS[len(box)])
+        cells = cubic_cells(
+            box, (FIRST_CELLS if "starts_coarse" in keys else DEFAULT_CELLS)[len(box)]
+        )
     else:
         cells = keys.need("cells", lambda value: _cells(value, box, given is None))
     is_free = given is None and len(listed(keys.values.get("cells"))) == 1

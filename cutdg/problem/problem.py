@@ -21,13 +21,13 @@ from cutdg.problem.yaml_files import read_yaml
 
 FORMAT_VERSION = 1
 PAPERS_BETA = 50.0
-_PROVED_ORDER = 3
+PROVED_ORDER = 3
 _DATA_KEYS = (
     *("materials", "kappa", "reaction", "exact", "source"),
     *("dirichlet", "jump", "flux_jump", "contacts", "boundary"),
 )
 _METHOD_KEYS = ("data", "beta", "ghost_penalty", "interface_weights", "mesh_size", "solver")
-_ANSWER_KEYS = ("probes", "accuracy")
+_ANSWER_KEYS = ("probes", "accuracy", "precision")
 PROBLEM_KEYS = ("version", *DOMAIN_KEYS, *_DATA_KEYS, *_METHOD_KEYS, *_ANSWER_KEYS)
 
 
@@ -117,10 +117,10 @@ class Problem:
 
 
 def _warn_of_doubts(domain: Domain) -> None:
-    if domain.order > _PROVED_ORDER:
+    if domain.order > PROVED_ORDER:
         warn(
             f"order {domain.order} is unproved: the penalties' defaults are made for orders 1 to "
-            f"{_PROVED_ORDER}, and above those, thin cuts can leave the matrix indefinite and "
+            f"{PROVED_ORDER}, and above those, thin cuts can leave the matrix indefinite and "
             "rounding can spoil the result; compare with a lower order"
         )
     if len(units := {body.unit for body in domain.bodies if body.unit}) > 1:

@@ -6,7 +6,7 @@ from typing import Any
 
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field
-from cutdg.expressions.values import Keys, count, flag, listed, numbers, one_of, positive
+from cutdg.expressions.values import Keys, flag, listed, numbers, one_of, positive
 
 PENALTY_KINDS = ("face", "gradient", "none", "face_patch", "node_patch", "agglomerated", "local")
 
@@ -65,6 +65,12 @@ class GhostPenalty:
         """Whether the paper's bound on the condition number holds."""
         return self.kind not in ("none", "gradient") and min(self.gamma) > 0
 
+    def has_default_weights(self, order: int, dimension: int) -> bool:
+        """Return whether it is a built-in one that stabilises at any order."""
+        if callable(self.kind) or not self.stabilises:
+            return False
+        return self.gamma == default_weights(self.kind, order, dimension) and self.times_kappa
+
     @property
     def is_local(self) -> bool:
         """Whether it is the weak one, with which each cut element gets the β that it needs."""
@@ -101,18 +107,21 @@ class SolverSettings:
 
 @dataclass(frozen=True)
 class Refinement:
-    """The error estimate to refine for, and the most unknowns to spend on that."""
+    """The error estimate and the error bars to refine for."""
 
-    accuracy: float
-    max_unknowns: int | None
+    accuracy: float | None
+    precision: float | None
 
     @classmethod
     def read(cls, keys: Keys) -> "Refinement | None":
-        if "accuracy" not in keys:
-            return None
-        if (accuracy := keys.need("accuracy", positive)) >= 1:
-            raise InputError("accuracy: must be below 1; for 1% write 0.01")
-        return cls(accuracy, keys.get("max_unknowns", count, None))
+        goals = [keys.get(key, _share, None) for key in ("accuracy", "precision")]
+        return cls(goals[0], goals[1]) if any(goals) else None
+
+
+def _share(given: Any) -> float:
+    if (share := positive(given)) >= 1:
+        raise InputError("must be below 1; for 1% write 0.01")
+    return share
 
 
 def per_side(key: str, given: Any, dimension: int, sides: int) -> tuple[Field, ...]:

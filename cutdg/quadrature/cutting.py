@@ -73,7 +73,7 @@ def cut_part(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
         curved=pieces.curved,
         unresolved=pieces.unresolved,
         misdrawn=pieces.misdrawn,
-        grading=pieces.mesh.grading,
+        graded=pieces.mesh if pieces.mesh.grading else None,
     )
     return geometry.around_axis(domain.precision) if domain.axisymmetric else geometry
 

@@ -11,6 +11,7 @@ from cutdg._runtime.notices import place
 from cutdg.cut.topology.elements import Elements
 from cutdg.cut.topology.faces import Faces, at_either_end
 from cutdg.exceptions import InputError
+from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.simplices import SimplexMesh, face_vertices
 from cutdg.quadrature.rule import Rule
 
@@ -39,8 +40,8 @@ class Geometry:
         In how many cells, on all ranks, curved geometry fell back to flat panels.
     misdrawn
         The owned cells in which a feature is known to be lost.
-    grading
-        How many cells, on all ranks, grading around small features has added to the mesh.
+    graded
+        The mesh, if grading around small features has changed it.
     revolved
         Whether all measures are those of the body that the domain sweeps around the y-axis.
     """
@@ -58,7 +59,7 @@ class Geometry:
     unresolved: int
     warnings: tuple[str, ...] = ()
     misdrawn: Ints | None = None
-    grading: int = 0
+    graded: Mesh | None = None
     revolved: bool = False
 
     @property

@@ -8,6 +8,8 @@ from cutdg.shapes.body import Body, Box, as_box
 
 # Along the longest side, by dimension.
 DEFAULT_CELLS = {2: 128, 3: 32}
+# The same for a mesh that is to be refined to a `precision`, since cells are never merged.
+FIRST_CELLS = {2: 32, 3: 12}
 
 
 def cubic_cells(box: Box, longest: int) -> tuple[int, ...]:

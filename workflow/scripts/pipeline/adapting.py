@@ -10,5 +10,7 @@ from cutdg.problem.problem import Problem
 
 
 def adapted_mesh(keys: dict[str, Any], shift: tuple[float, ...]) -> Mesh:
-    problem = Problem(**keys).replace(shift=shift)
-    return solve_adaptively(problem, SERIAL, Stopwatch())[1]
+    """A study's later stages keep the case's order, so ``precision`` may not raise it."""
+    problem = Problem(**keys)
+    problem = problem.replace(shift=shift, order=problem.domain.order)
+    return solve_adaptively(problem, SERIAL, Stopwatch()).mesh

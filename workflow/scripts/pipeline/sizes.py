@@ -53,9 +53,9 @@ def size_of(problem: Problem) -> Size:
     if not problem.refinement:
         return size
     guess = max(_GROWTH * size.unknowns, _LEAST_REFINED_UNKNOWNS)
-    growth = max((problem.refinement.max_unknowns or guess) / size.unknowns, 1)
+    growth = max((domain.max_unknowns or guess) / size.unknowns, 1)
     size = replace(size, elements=growth * active, cut_points=growth ** (1 - 1 / d) * points)
-    return size if problem.refinement.max_unknowns else replace(size, guessed=growth)
+    return size if domain.max_unknowns else replace(size, guessed=growth)
 
 
 def _in_file(problem: Problem) -> tuple[float, float]:

@@ -1,0 +1,109 @@
+"""Error bars on the answers, from a second solution of the next order on the same mesh.
+
+If the higher order leaves the share ρ of an answer's error, the two answers differ by 1 − ρ times
+that error. For a smooth solution ρ is near zero, at a re-entrant corner about a third, and it is
+near one only where u is very singular. The two error estimates show which it is.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats
+from cutdg.analysis.function import DiscreteFunction
+from cutdg.analysis.locating import SLACK
+
+# An answer's place among the JSON keys, such as ("fluxes", "inlet") or ("probes", 0).
+Path = tuple[Any, ...]
+Summary = Mapping[str, Any]
+
+# A bar is this times the difference over 1 − ρ, with ρ between these limits.
+_MARGIN, _LEAST_LEFT, _MOST_LEFT = 1.5, 0.4, 0.8
+# The share of an answer's scale that the solver's tolerance and rounding leave open.
+_NOISE = 1e-9
+# In cells: how far around a probe the solutions are compared, since they may cross at the probe.
+_AROUND = 0.3
+
+
+def answers(summary: Summary) -> dict[Path, float]:
+    """Return those answers of a result that get a bar."""
+    found: dict[Path, Any] = {(key,): summary[key] for key in ("integral", "energy")}
+    for key in ("fluxes", "contacts"):
+        found |= {(key, name): value for name, value in summary[key].items()}
+    found |= {("probes", index): value for index, value in enumerate(summary["probes"])}
+    found |= {("materials", name, "mean"): m["mean"] for name, m in summary["materials"].items()}
+    return {path: value for path, value in found.items() if value is not None}
+
+
+def nested(bars: Mapping[Path, float], summary: Summary) -> dict[str, Any]:
+    """Arrange bars as their answers are. An answer that is missing has none."""
+    tree: dict[str, Any] = {key: bars[key,] for key in ("integral", "energy")}
+    for key in ("fluxes", "contacts"):
+        tree[key] = {name: bars[key, name] for name in summary[key]}
+    tree["probes"] = [bars.get(("probes", index)) for index in range(len(summary["probes"]))]
+    tree["materials"] = {
+        n: {"mean": bars.get(("materials", n, "mean"))} for n in summary["materials"]
+    }
+    return tree
+
+
+def scales(summary: Summary) -> dict[str, float]:
+    """Return the size that each kind of answer has in this field."""
+    size = max(abs(summary["minimum"]), abs(summary["maximum"]))
+    span = summary["maximum"] - summary["minimum"]
+    flows = [
+        *summary["fluxes"].values(),
+        *summary["contacts"].values(),
+        summary["energy"] / (span or 1),
+    ]
+    flow, volume = max(map(abs, flows)), sum(m["volume"] for m in summary["materials"].values())
+    sizes = {"integral": size * volume, "energy": summary["energy"], "probes": size}
+    return sizes | {"materials": size, "fluxes": flow, "contacts": flow}
+
+
+def error_bars(
+    own: Summary, other: Summary, at_probes: Floats, is_higher: bool
+) -> dict[Path, float]:
+    """Return the bars of the ``own`` answers, which are the lower order's unless ``is_higher``.
+
+    ``at_probes`` has the largest difference of the two solutions around each probe.
+    """
+    lower, higher = (other, own) if is_higher else (own, other)
+    ratio = higher["error_estimate"] / lower["error_estimate"] if lower["error_estimate"] else 0
+    factor = _MARGIN / (1 - min(max(ratio**2, _LEAST_LEFT), _MOST_LEFT)) - is_higher
+    theirs, sizes, bars = answers(other), scales(own), {}
+    for path, value in answers(own).items():
+        difference = abs(value - theirs.get(path, 0.0))
+        if path[0] == "probes":
+            difference = max(difference * (path in theirs), float(at_probes[path[1]]) / _MARGIN)
+        bars[path] = factor * difference + _NOISE * sizes[path[0]]
+    return bars
+
+
+def differences_around(first: DiscreteFunction, second: DiscreteFunction, probes: Floats) -> Floats:
+    """Return the largest difference of two solutions near each probe. All ranks must call this."""
+    mesh, ranks = first.space.geometry.background, first.space.ranks
+    rows, cells = mesh.cells_holding(probes, SLACK)
+    sizes = np.zeros(len(probes))
+    np.maximum.at(sizes, rows, mesh.shape_sizes[mesh.shape_of(cells)])
+    steps = np.vstack([np.zeros(mesh.dimension), np.diag(mesh.spacing), -np.diag(mesh.spacing)])
+    points = probes[:, None] + _AROUND * np.max(ranks.gather(sizes), axis=0)[:, None, None] * steps
+    values = [np.fmax.reduce(ranks.gather(solution(points))) for solution in (first, second)]
+    return np.nan_to_num(np.fmax.reduce(np.abs(values[0] - values[1]), axis=1))
+
+
+def with_bar(value: float, bar: float) -> str:
+    """Return ``value ± bar``, with two digits of the bar and no more of the value.
+
+    >>> with_bar(7.85123, 0.0234), with_bar(9568734.0, 41234.0)
+    ('7.851 ± 0.023', '9.569e+06 ± 4.1e+04')
+    """
+    if not bar > 0:
+        return f"{value:.6g} ± 0"
+    last = math.floor(math.log10(bar)) - 1
+    rounded = round(value, -last) + 0.0
+    digits = math.floor(math.log10(abs(rounded))) - last + 1 if rounded else 1
+    text = f"{rounded:#.{max(digits, 1)}g}".replace(".e", "e").rstrip(".") if rounded else "0"
+    return f"{text} ± {bar:.2g}"
