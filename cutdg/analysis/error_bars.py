@@ -19,7 +19,7 @@ from cutdg.analysis.locating import SLACK
 Path = tuple[Any, ...]
 Summary = Mapping[str, Any]
 
-# A bar is this times the difference over 1 − ρ, with ρ between these limits.
+# A bar is this times the error that follows from the difference, with ρ between these limits.
 _MARGIN, _LEAST_LEFT, _MOST_LEFT = 1.5, 0.4, 0.8
 # The share of an answer's scale that the solver's tolerance and rounding leave open.
 _NOISE = 1e-9
@@ -72,7 +72,8 @@ def error_bars(
     """
     lower, higher = (other, own) if is_higher else (own, other)
     ratio = higher["error_estimate"] / lower["error_estimate"] if lower["error_estimate"] else 0
-    factor = _MARGIN / (1 - min(max(ratio**2, _LEAST_LEFT), _MOST_LEFT)) - is_higher
+    left = min(max(ratio**2, _LEAST_LEFT), _MOST_LEFT)
+    factor = _MARGIN * (left if is_higher else 1) / (1 - left)
     theirs, sizes, bars = answers(other), scales(own), {}
     for path, value in answers(own).items():
         difference = abs(value - theirs.get(path, 0.0))

@@ -34,7 +34,7 @@ def allowed_points(moments: int) -> int:
 
     A round costs the cube of the moments, which at high order exceeds all later work on its points.
     """
-    return moments * max(2, moments // 12)
+    return moments * max(2, moments // 4)
 
 
 @cache
