@@ -54,6 +54,11 @@ class Points:
     def counts(self) -> Ints:
         return self.rule.counts
 
+    @property
+    def signs(self) -> Floats | float:
+        """Of the weights, which are negative on a sliver that curving has turned over."""
+        return 1.0
+
     def origins(self, side: int) -> Floats:
         """Return vertex 0 of one owner's cell for each piece."""
         raise NotImplementedError
@@ -167,6 +172,14 @@ class CutPoints(Points):
     @property
     def rule(self) -> Rule:
         return self._rule
+
+    @property
+    def signs(self) -> Floats | float:
+        return (
+            np.where(is_negative, -1.0, 1.0)
+            if (is_negative := self._rule.weights < 0).any()
+            else 1.0
+        )
 
     def origins(self, side: int) -> Floats:
         return self.space.geometry.background.origins(self.cells[:, side])

@@ -24,6 +24,14 @@ def on_face(problem: Problem, penalties: Floats) -> Floats:
     return penalties.max(axis=0)
 
 
+def positive(problem: Problem, at: Points) -> Floats | float:
+    """Return the factor that makes a penalty's quadrature weights positive, where it must.
+
+    A negative weight cancels against a neighbour's only if the ghost penalty ties the two closely.
+    """
+    return at.signs if problem.ghost_penalty.is_local else 1.0
+
+
 @dataclass(frozen=True)
 class SIPG:
     """The integrands of a_h. The safeguards have ``raised`` each element's β by a factor."""
@@ -56,7 +64,8 @@ class SIPG:
 
     def penalty(self, at: Points) -> Floats:
         """Return β / h on each side, times n·An for a tensor."""
-        return at.per_element(self._penalties) * self.conduction(at).across
+        penalties = at.per_element(self._penalties) * self.conduction(at).across
+        return penalties * positive(self.V.problem, at)
 
     @cached_property
     def _penalties(self) -> Floats:

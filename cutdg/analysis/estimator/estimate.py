@@ -18,7 +18,8 @@ from cutdg.forms.ghost.penalties import StabilisedSpace
 from cutdg.forms.system import System
 from cutdg.problem.problem import PAPERS_BETA, Problem
 
-DOUBTFUL = 0.3
+# An answer's error is up to five times the estimate's square. Below this it has stayed under 5%.
+DOUBTFUL = 0.12
 # As shares of u's range and of max |u|: a u that varies less than this from cell to cell is a
 # constant, of which the solver's noise or rounding would be all the energy and all the error.
 _NOISE, _ROUNDING = 1e-7, 1e-12
@@ -72,8 +73,8 @@ def check_estimate(problem: Problem, space: BrokenSpace, estimate: Estimate) -> 
         size = f"{estimate.value:.0%}" if estimate.value < 1 else "100% or more"
         warn(
             f"the mesh does not resolve the solution: the error in its gradient is estimated at "
-            f"{size}, and is largest near {worst_place(space, estimate)}; add "
-            "'accuracy: 0.05' to refine the mesh where that is needed, or use a finer one",
+            f"{size}, and is largest near {worst_place(space, estimate)}; --error-bars shows what "
+            "that does to the answers, and 'precision: 0.01' or 'accuracy: 0.05' refines the mesh",
             space.ranks,
         )
 

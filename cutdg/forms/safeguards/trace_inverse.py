@@ -27,6 +27,7 @@ from cutdg.forms.conduction import Conduction
 from cutdg.forms.ghost.penalties import derivative_jumps
 from cutdg.forms.interface import interface_weights
 from cutdg.forms.safeguards.exposure import exposed_elements
+from cutdg.forms.sipg import positive
 from cutdg.problem.problem import PAPERS_BETA
 
 # The share of its energy that an element lends. One that is not exposed has more to spare, the
@@ -104,7 +105,7 @@ def _traces(V: FunctionSpace, wanted: Mask) -> Floats:
 
     def slopes(u: Argument, v: Argument, at: Points) -> Any:
         K = Conduction(V.problem, at)
-        return K.slope(u) * K.slope(v) / K.across
+        return K.slope(u) * K.slope(v) / K.across * positive(V.problem, at)
 
     def weighted(u: Argument, v: Argument, at: Points) -> Any:
         return 2 * mean(interface_weights(V, at) * slopes(u, v, at))
