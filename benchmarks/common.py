@@ -50,7 +50,7 @@ def ours(path: Path, repeats: int = 3) -> Run:
 
 
 def peer(script: str, path: Path, method: str, limit: float | None = None) -> Run | None:
-    command: list[str | Path] = [_peer_python(), ROOT / "benchmarks" / script, path, method]
+    command: list[str | Path] = [peer_python(), ROOT / "benchmarks" / script, path, method]
     return measure(command, ROOT, limit, PYTHONPATH=str(ROOT))
 
 
@@ -84,8 +84,8 @@ def stage_table(title: str, runs: dict[str, tuple[Run, Run]]) -> None:
 
 
 @cache
-def _peer_python() -> Path:
-    """Install ngsxfem apart, so that its libraries never meet PETSc's."""
+def peer_python() -> Path:
+    """Install the peers apart, so that their libraries never meet PETSc's."""
     python = ROOT / ".venv/peer/bin/python"
     subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
     requirements = ROOT / "benchmarks/requirements.txt"

@@ -1,4 +1,4 @@
-"""Measure cutdg against ngsxfem and against itself, in one run: ``./run benchmark``."""
+"""Measure cutdg against its peers and against itself, in one run: ``./run benchmark``."""
 
 import argparse
 import os
@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from against_fitted import on_cad_parts
 from against_peers import AT_EQUAL_ERROR, at_equal_error, on_equal_meshes, own_forms
 from common import CUTDG, ROOT, header, ours, problem_file, problem_keys, row
 from kernel_rates import kernel_rates
@@ -158,6 +159,7 @@ def main() -> None:
         "error": at_equal_error,
         "mesh": on_equal_meshes,
         "forms": own_forms,
+        "parts": on_cad_parts,
         "scaling": scaling,
         "release": lambda folder: against_release(folder, paper=False),
         "paper": lambda folder: against_release(folder, paper=True),

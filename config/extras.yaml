@@ -14,13 +14,14 @@ studies:
     orders: [1, 2, 3]
     shifts: 20
     measure: [errors, iterations, condition]
-    vary: &five_penalties
+    vary: &penalties
       penalty:
         face: {ghost_penalty: face}
         gradient: {ghost_penalty: gradient}
         face patch: {ghost_penalty: face_patch}
         node patch: {ghost_penalty: node_patch}
         agglomerated: {ghost_penalty: agglomerated}
+        local: {ghost_penalty: local}
   projection_accuracy:
     problem: problems/disc.yaml
     orders: [1, 2, 3]
@@ -55,13 +56,13 @@ studies:
     set: {cells: 9}
     shifts: 100
     measure: constants
-    vary: *five_penalties
+    vary: *penalties
   consistency:
     problem: problems/disc.yaml
     cells: [8, 16, 32, 64]
     orders: [1, 2, 3]
     measure: consistency
-    vary: *five_penalties
+    vary: *penalties
   contrast_and_sliver:
     problem: problems/disc.yaml
     set: {box: [[0, 1], [0, 1]], cells: 8, exact: sin(2*x + y)}
@@ -159,7 +160,7 @@ figures:
       - {study: true_boundary, y: error_h1, hue: order, style: geometry, slopes: [1, 2, 3]}
       - {study: true_boundary, y: error_l2, hue: order, style: geometry, slopes: [2, 3, 4]}
   extras/five_penalties:
-    title: The five ghost penalties
+    title: The paper's five ghost penalties, and local
     caption: >-
       A disc on 12 cells an axis, with default weights. Lines are medians over shifts, and bands the
       whole range. Iterations are to 1e-8, and count only the positions at which CG converged; the

@@ -47,10 +47,12 @@ def test_all_terms_work_with_every_penalty_and_mesh(penalty, more):
     [pytest.param(*case, marks=[pytest.mark.slow] * (case[1] == 3)) for case in CASES],
 )
 def test_the_rates_are_optimal_and_the_estimate_follows(term, dimension, order):
-    cells = [16, 32] if dimension == 2 else [[12, 24], [6, 12], [5, 10]][order - 1]
+    cells = [16, 32] if dimension == 2 else [[18, 27], [10, 15], [8, 12]][order - 1]
     results = [solved(keys_of(term, dimension, order, smooth=True), cells=n) for n in cells]
+    assert not any(result.graded_cells for result in results)
     rates = [
-        math.log2(getattr(results[0], k) / getattr(results[1], k)) for k in ("error_h1", "error_l2")
+        math.log(getattr(results[0], k) / getattr(results[1], k), cells[1] / cells[0])
+        for k in ("error_h1", "error_l2")
     ]
     assert rates[0] > order - 0.15
     assert rates[1] > order + 0.7

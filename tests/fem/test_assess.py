@@ -49,8 +49,8 @@ def only_on_the_left(V):
 
 
 @pytest.mark.parametrize(("order", "dimension"), CHECKED)
-@pytest.mark.parametrize("kind", STABILISING)
-def test_the_papers_penalties_pass(kind, order, dimension):
+@pytest.mark.parametrize("kind", [*STABILISING, "local"])
+def test_the_stabilising_penalties_pass(kind, order, dimension):
     report = assess(kind, order, dimension)
     assert failures(report) == []
     assert report["numbers"]["rates"]["error_h1"] > order - 0.2

@@ -10,6 +10,8 @@ from conftest import ROOT
 from rank_cases import CASES
 from test_mpi import OPEN_MPI, pytestmark  # noqa: F401
 
+from cutdg.analysis.error_bars import answers
+
 QUICK = [
     "slit, oblique",
     "three at a point, 2D",
@@ -18,6 +20,7 @@ QUICK = [
     "grazed cells",
     "linear slit",
     "refined",
+    "refined for answers",
     "refined on one layer",
     "mesh file",
     "wire, unstructured",
@@ -52,6 +55,8 @@ def test_ranks_give_the_serial_answers(ranks, names):
         ), name
         for key in ("volume", "surface", "integral", "energy", "minimum", "maximum", "probes"):
             assert shared[key] == pytest.approx(serial[key], rel=1e-6, abs=1e-8), (name, key)
+        bars = [answers(own["error_bars"]) for own in (shared, serial) if "error_bars" in own]
+        assert bars[:1] == [pytest.approx(own, rel=1e-3, abs=1e-7) for own in bars[1:]], name
         for key in ("fluxes", "error_energy", "error_estimate"):
             assert shared.get(key, 0) == pytest.approx(serial.get(key, 0), rel=1e-5, abs=1e-6), (
                 name,
