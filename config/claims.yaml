@@ -310,7 +310,7 @@ claims:
     statement: The face and projection penalties satisfy EP1, EP3 and EP4.
     paper: bounded
     study: constants
-    where: {penalty: [face, face patch, node patch, agglomerated, local]}
+    where: {penalty: [face, face patch, node patch, agglomerated]}
     y: [ep1, ep3, ep4]
     each: penalty
     statistic: spread

@@ -57,6 +57,9 @@ CASES |= {
     "refined": L_SHAPE | {"order": 2, "accuracy": 0.005, "solver": "cg"},
     "refined for answers": L_SHAPE
     | {"precision": 0.01, "ghost_penalty": "local", "solver": "cg", "probes": [[-0.3, 0.5]]},
+    "local, with no cut on a rank": SQUARE
+    | {"level_set": "0.2 - hypot(x, y - 0.5)", "ghost_penalty": "local", "source": 1}
+    | {"order": 2, "solver": "cg"},
     "refined on one layer": L_SHAPE | {"cells": [1, 8], "accuracy": 0.2},
     "refined to a limit": L_SHAPE | {"accuracy": 1e-4, "max_unknowns": 3000},
     "refined checkerboard": SQUARE

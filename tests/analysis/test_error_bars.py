@@ -46,7 +46,8 @@ def test_an_exact_solution_has_no_bars_to_speak_of():
 @coarse
 def test_bars_do_not_depend_on_a_constant_added_to_u():
     cold, warm = (cutdg.solve(problem(HEATED, dirichlet=u), error_bars=True) for u in (0, 293.15))
-    assert answers(warm.error_bars) == pytest.approx(answers(cold.error_bars), rel=0.01, abs=1e-8)
+    for key in ("energy", "fluxes", "probes"):  # ∫ u gains the constant times the volume's error
+        assert warm.error_bars[key] == pytest.approx(cold.error_bars[key], rel=0.01)
 
 
 @coarse
@@ -96,7 +97,8 @@ def test_answers_that_are_five_percent_off_are_warned_of():
         with warnings.catch_warnings(action="ignore", category=cutdg.CutDGWarning):
             result = solved(keys, order=1)
         found = {" ".join(map(str, path)): own for path, own in answers(result.summary()).items()}
-        if any(abs(found[name] / known[name] - 1) > 0.05 for name in known):
+        # The estimate does not speak of a probe beside a singularity.
+        if any(abs(found[n] / known[n] - 1) > 0.05 for n in known if "probes" not in n):
             assert any("does not resolve" in text for text in result.warnings)
             checked += 1
     assert checked >= 3

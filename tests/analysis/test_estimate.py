@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import pyvista as pv
-from conftest import BALL, DISC, ROOT, STABILISING, polynomial_data, solved
+from conftest import BALL, DISC, ROOT, STABILISING, coarse, polynomial_data, solved
 from hard_cases import CHECKERBOARD, LEFT_TO_RIGHT, NARROW_CAPACITOR
 
 import cutdg
@@ -42,17 +42,20 @@ def paper(name, **changes):
     return cutdg.solve(cutdg.Problem.from_file(path).replace(**changes))
 
 
+@coarse
 @pytest.mark.parametrize("order", [1, 2, 3])
 @pytest.mark.parametrize("name", ["flower_2d", "flower_no_contrast", "flower_high_contrast"])
 def test_it_is_within_a_factor_of_three_on_the_papers_planar_cases(name, order):
     assert 1 / 3 < effectivity(paper(name, order=order)) < 3
 
 
+@coarse
 @pytest.mark.parametrize(("order", "cells"), [(1, 20), (2, 8), (3, 6)])
 def test_it_is_within_a_factor_of_three_in_3d(order, cells):
     assert 1 / 3 < effectivity(paper("flower_3d", order=order, cells=cells)) < 3
 
 
+@coarse
 @pytest.mark.parametrize("order", [1, 2, 3])
 @pytest.mark.parametrize("name", SINGULAR)
 def test_it_is_within_a_factor_of_three_at_a_singularity(name, order):

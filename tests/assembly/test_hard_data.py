@@ -126,6 +126,7 @@ def test_narrow_sources_that_balance_are_not_warned_of():
 HALF_DISC = {"box": [[0, 1], [-1, 1]], "cells": [16, 32], "level_set": "hypot(x, y) - 0.9"}
 
 
+@coarse
 @pytest.mark.parametrize("order", [1, 2])
 def test_kappa_may_vanish_on_a_wall(order):
     keys = HALF_DISC | {"order": order, "kappa": "2*pi*x", "source": "2*pi*x"}

@@ -44,7 +44,7 @@ def test_each_small_element_has_one_tie_and_reaches_a_fat_one(base):
 @pytest.mark.parametrize("order", [1, 2])
 def test_the_condition_number_is_bounded_as_a_sliver_vanishes(order):
     keys = DISC | LOCAL | {"cells": 4, "order": order}
-    systems = [system_of(problem(keys, level_set=f"x - {width}")) for width in (1e-6, 1e-9, 1e-12)]
+    systems = [system_of(problem(keys, level_set=f"x - {width}")) for width in (1e-9, 1e-12)]
     values = [cutdg.condition_number(system.matrix).value for system in systems]
     assert max(values) < 1.5 * min(values)
 

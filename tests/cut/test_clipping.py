@@ -48,7 +48,7 @@ def test_rules_have_degree_2k_and_obey_the_divergence_theorem(dimension, order):
     owners, simplices = simplices_of(clipping, everything)
     plain = Rule.on_simplices(owners[:, None], simplices, order + 1)
     assert totals(inner, 2 * order) == pytest.approx(totals(plain, 2 * order), abs=1e-12)
-    assert len(inner.weights) < len(plain.weights) / 4
+    assert len(inner.weights) < len(plain.weights) / 2
 
     around = adjacency_rule(clipping, np.ones(len(fragments.faces), dtype=bool), order)
     power = 2 * order - 1

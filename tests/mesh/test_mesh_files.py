@@ -34,6 +34,7 @@ def listed(box):
     return points, box.vertex_keys(cells)
 
 
+@coarse
 @pytest.mark.parametrize("suffix", [".msh", ".vtu", ".vtk"])
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_a_box_in_a_file_gives_the_boxs_answer(tmp_path, dimension, suffix):

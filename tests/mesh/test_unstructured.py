@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import DISC, STABILISING, polynomial_data, problem, rate, solved
+from conftest import DISC, STABILISING, coarse, polynomial_data, problem, rate, solved
 from hard_cases import CASES
 from scipy.spatial import Delaunay
 from test_mesh_files import written
@@ -38,6 +38,7 @@ def test_random_bisection_keeps_a_mesh_conforming_and_well_shaped(dimension):
     assert flatness[1] > flatness[0] / 3
 
 
+@coarse
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_rates_are_optimal(order):
     keys = DISC | {"mesh": "unstructured", "order": order, "exact": "sin(2*x)*cos(y)"}

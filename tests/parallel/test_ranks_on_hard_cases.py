@@ -19,6 +19,7 @@ QUICK = [
     "thin body",
     "grazed cells",
     "linear slit",
+    "local, with no cut on a rank",
     "refined",
     "refined for answers",
     "refined on one layer",

@@ -106,6 +106,7 @@ def test_curved_edges_keep_the_order(name, order):
     assert divergence_defect(geometry, 2 * order - 1) < 1e-9
 
 
+@coarse
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_a_lens_is_solved_at_the_optimal_rate(order):
     discs = [f"(x - {c})^2 + (y - 0.013)^2 - 0.36" for c in (0.31, -0.29)]

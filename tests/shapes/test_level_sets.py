@@ -14,6 +14,7 @@ CENTRE = np.array([0.1, -0.05, 0.0])
 TORSION = BALL | {
     "cells": 10,
     "source": 1,
+    "ghost_penalty": "face",
     "level_set": "sqrt((x - 0.1)^2 + (y + 0.05)^2 + z^2) - 0.7",
 }
 

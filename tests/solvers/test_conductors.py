@@ -4,7 +4,7 @@ import math
 import warnings
 
 import pytest
-from conftest import solved
+from conftest import coarse, solved
 from hard_cases import LEFT_TO_RIGHT
 
 import cutdg
@@ -29,6 +29,7 @@ def test_without_safeguards_rounding_takes_it():
     assert abs(lost - kept) > 0.03
 
 
+@coarse
 def test_a_floating_ball_keeps_its_potential_and_energy():
     keys = {"box": [[-1, 1]] * 3, "cells": 8, "level_set": "sqrt(x^2 + y^2 + z^2) - 0.5"}
     keys["dirichlet"] = "1 + x - 0.125*x/(x^2 + y^2 + z^2)^1.5"
@@ -37,6 +38,7 @@ def test_a_floating_ball_keeps_its_potential_and_energy():
     assert extreme.energy == pytest.approx(mild.energy, rel=1e-3)
 
 
+@coarse
 def test_each_conductor_has_its_own_potential():
     grid = {"box": [[0, 1], [0, 1]], "cells": 36, "level_set": "cos(6*pi*x) + cos(6*pi*y) + 1"}
     result = solved(grid, kappa=[1e16, 1], boundary=LEFT_TO_RIGHT, solver="cg")

@@ -40,6 +40,7 @@ def test_iterations_are_bounded_in_mesh_size_and_contrast(library, base, cells, 
     assert result.iterations <= (45 if (base, order) == (BALL, 3) else 25)  # stars, for the band
 
 
+@coarse
 def test_parts_that_touch_at_vertices_do_not_slow_the_solver(library):
     balls = "sqrt((abs(x) - 0.5)^2 + (abs(y) - 0.5)^2 + (abs(z) - 0.5)^2) - 0.3"
     solver = {"method": "cg", "library": library, "tolerance": 1e-8}

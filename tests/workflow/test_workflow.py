@@ -186,8 +186,8 @@ def test_a_broken_method_changes_the_verdict_and_fails_the_run(project):
     project.configure("ghost_penalty: face", "ghost_penalty: none")
     project.edit(
         "cutdg/forms/sipg.py",
-        "- mean(u.dn) * jump(v.value)\n",
-        "+ mean(u.value * v.value) / at.h**2 - mean(u.dn) * jump(v.value)\n",
+        "- mean(weights * K.slope(u)) * jump(v.value)\n",
+        "+ mean(u.value * v.value) / at.h**2 - mean(K.slope(u)) * jump(v.value)\n",
     )
     process = project.run()
     assert process.returncode != 0

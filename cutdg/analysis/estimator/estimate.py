@@ -18,7 +18,7 @@ from cutdg.forms.ghost.penalties import StabilisedSpace
 from cutdg.forms.system import System
 from cutdg.problem.problem import PAPERS_BETA, Problem
 
-# An answer's error is up to five times the estimate's square. Below this it has stayed under 5%.
+# An integral or a flux is off by up to five times the estimate's square; below this, by under 5%.
 DOUBTFUL = 0.12
 # As shares of u's range and of max |u|: a u that varies less than this from cell to cell is a
 # constant, of which the solver's noise or rounding would be all the energy and all the error.

@@ -64,8 +64,9 @@ def safeguards(V: FunctionSpace) -> Safeguards:
     is_exposed = space.elements.with_halo(is_exposed, space.ranks)
     shares = np.where(is_exposed, _LENT, _SPARE / space.basis.order)
     is_exposed = is_exposed & space.elements.is_owned
+    links = _ghost_links(V)  # all ranks take part
     if len(exposed := np.flatnonzero(is_exposed)):
-        energies = _energies(V, is_exposed, shares)
+        energies = _energies(V, is_exposed, shares, *links)
         traces = _traces(V, is_exposed)
         units = np.einsum("sii->s", space.basis.stiffness)[space.shapes[exposed]]
         units *= space.geometry.girths[exposed] / space.basis.size
@@ -126,10 +127,9 @@ def _own_blocks(V: FunctionSpace, form: Function, region: list[Part], wanted: Ma
     return total
 
 
-def _energies(V: FunctionSpace, wanted: Mask, shares: Floats) -> Floats:
+def _energies(V: FunctionSpace, wanted: Mask, shares: Floats, pairs: Ints, faces: Ints) -> Floats:
     """Return S for the wanted elements. Each element lends one of ``shares`` of its energy."""
     basis, cells = V.broken.basis, V.broken.elements.cells
-    pairs, faces = _ghost_links(V)
     lenders = np.bincount(pairs[:, 1], minlength=len(wanted))
     pairs, faces = pairs[wanted[pairs[:, 0]]], faces[wanted[pairs[:, 0]]]
     involved = wanted.copy()
