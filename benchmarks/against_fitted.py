@@ -14,9 +14,12 @@ from processes import Run, in_turns, measure
 
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 _CELLS = (6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 80, 96, 128)
-_PRECISION, _PATIENCE = 0.01, 90
+_PRECISION, _PATIENCE = 0.01, 40
+# What each side may choose beside the cells: the order, and for the peer TetGen's quality.
+_CHOICES = [(2,), (3,)], [(order, quality) for quality in (5, 2.5, 1.5) for order in (3, 2)]
 
-Contender = Callable[[int, int, float | None], Run | None]
+Settings = tuple[float, ...]
+Contender = Callable[[Settings, float | None], Run | None]
 
 
 @dataclass(frozen=True)
@@ -37,19 +40,19 @@ def on_cad_parts(folder: Path) -> None:
 def times_to_one_percent(folder: Path, cases: Iterable[Case]) -> None:
     import pyvista as pv  # slow to load
 
-    columns = "cutdg", "its order, cells", "peer", "its order, cells", "times slower"
+    columns = "cutdg", "its order, cells", "peer", "its order, quality, cells", "times slower"
     header("The time to 1%, against TetGen with NGSolve", "answer", *columns)
     ratios = []
     for case in cases:
-        surface = pv.read(case.path).triangulate().clean()
+        surface = pv.read(case.path).triangulate().clean(tolerance=1e-7, absolute=False)
         points = surface.points.astype(float)
         np.savez(saved := folder / "part.npz", points=points, triangles=surface.regular_faces)
         ends = points[:, case.axis].min(), points[:, case.axis].max()
         contenders = partial(_ours, folder, case, ends), partial(_theirs, saved, case)
         reference = case.reference or _reference(contenders[1])
-        best = [_quickest(contender, case, reference) for contender in contenders]
+        best = [_quickest(*own, case, reference) for own in zip(contenders, _CHOICES, strict=True)]
         pairs = zip(contenders, best, strict=True)
-        own, other = in_turns(3, *(partial(run, *settings, None) for run, settings in pairs))
+        own, other = in_turns(3, *(partial(run, settings, None) for run, settings in pairs))
         ratios.append(own.seconds / other.seconds)
         name = f"{'∫u' if case.axis < 0 else 'conductance'}: {case.path.stem}"
         times = f"{own.seconds:.2g} s", best[0], f"{other.seconds:.2g} s", best[1]
@@ -63,20 +66,22 @@ def _answer(run: Run, case: Case) -> float:
 
 
 def _reference(peer: Contender) -> float:
-    run = peer(4, 96, None)
+    run = peer((4, 1.5, 64), None)
     assert run
     return run.result["answer"]
 
 
-def _quickest(contender: Contender, case: Case, reference: float) -> tuple[int, int]:
-    """Return the order and the cells of the quickest run that comes within 1%."""
+def _quickest(
+    contender: Contender, choices: Iterable[Settings], case: Case, reference: float
+) -> Settings:
+    """Return the settings of the quickest run that comes within 1%."""
     best, limit = None, float(_PATIENCE)
-    for order in (3, 2):
+    for choice in choices:
         for cells in _CELLS:
-            if not (run := contender(order, cells, limit)) or run.seconds > limit:
+            if not (run := contender((*choice, cells), limit)) or run.seconds > limit:
                 break
             if abs(_answer(run, case) / reference - 1) < _PRECISION:
-                best, limit = (order, cells), run.seconds
+                best, limit = (*choice, cells), run.seconds
                 break
     if best is None:
         raise SystemExit(f"{case.path.name}: no run came within 1% in {_PATIENCE} s")
@@ -84,8 +89,9 @@ def _quickest(contender: Contender, case: Case, reference: float) -> tuple[int, 
 
 
 def _ours(
-    folder: Path, case: Case, ends: tuple[float, float], order: int, cells: int, limit: float | None
+    folder: Path, case: Case, ends: tuple[float, float], settings: Settings, limit: float | None
 ) -> Run | None:
+    order, cells = settings
     keys: dict[str, Any] = {"level_set": str(case.path), "order": order, "cells": cells}
     if case.axis < 0:
         keys["source"] = 1
@@ -100,13 +106,13 @@ def _ours(
     return measure([*CUTDG, "solve", "--json", path], folder, limit, **_ONE_THREAD)
 
 
-def _theirs(saved: Path, case: Case, order: int, cells: int, limit: float | None) -> Run | None:
-    settings = map(str, (case.axis, order, cells))
+def _theirs(saved: Path, case: Case, settings: Settings, limit: float | None) -> Run | None:
+    arguments = map(str, (case.axis, *settings))
     command: list[str | Path] = [
         peer_python(),
         ROOT / "benchmarks/peer_fitted.py",
         saved,
-        *settings,
+        *arguments,
     ]
     return measure(command, saved.parent, limit, **_ONE_THREAD)
 

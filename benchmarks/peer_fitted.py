@@ -1,7 +1,8 @@
 """The fitted peer: TetGen meshes a part, and NGSolve solves on it.
 
-Usage: peer_fitted.py SURFACE.npz AXIS ORDER CELLS. With an axis from 0 the answer is the
-conductance between the part's two ends, and with −1 it is ∫ u for a unit source.
+Usage: peer_fitted.py SURFACE.npz AXIS ORDER QUALITY CELLS. With an axis from 0 the answer is the
+conductance between the part's two ends, and with −1 it is ∫ u for a unit source. The quality is
+TetGen's bound on the ratio of circumradius and shortest edge.
 """
 
 import json
@@ -13,11 +14,12 @@ import tetgen
 from netgen import meshing
 
 
-def fitted_mesh(path: str, axis: int, cells: int) -> ng.Mesh:
+def fitted_mesh(path: str, axis: int, quality: float, cells: int) -> ng.Mesh:
     surface = np.load(path)
     length = np.ptp(surface["points"], axis=0).max()
     mesher = tetgen.TetGen(surface["points"], surface["triangles"].astype(np.int32))
-    points, tetrahedra, *_ = mesher.tetrahedralize(switches=f"Qpq1.5a{(length / cells) ** 3:.15f}")
+    switches = f"Qpq{quality}a{(length / cells) ** 3:.15f}"
+    points, tetrahedra, *_ = mesher.tetrahedralize(switches=switches)
     faces = np.sort(tetrahedra[:, [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]].reshape(-1, 3))
     faces = faces[np.lexsort(faces.T)]
     is_twin = (faces[1:] == faces[:-1]).all(axis=1)
@@ -35,25 +37,24 @@ def fitted_mesh(path: str, axis: int, cells: int) -> ng.Mesh:
     return ng.Mesh(mesh)
 
 
-def main(path: str, axis: int, order: int, cells: int) -> None:
+def main(path: str, axis: int, order: int, quality: float, cells: int) -> None:
     ng.ngsglobals.msg_level = 0
     ng.SetNumThreads(1)
-    mesh = fitted_mesh(path, axis, cells)
+    mesh = fitted_mesh(path, axis, quality, cells)
     space = ng.H1(mesh, order=order, dirichlet="cold|hot")
     u, v = space.TnT()
     form, solution = ng.BilinearForm(ng.grad(u) * ng.grad(v) * ng.dx), ng.GridFunction(space)
-    # With a zero boundary the matrix is so well conditioned that Jacobi is the quickest.
-    preconditioner = ng.Preconditioner(form, "local" if axis < 0 else "bddc")
+    preconditioner = ng.Preconditioner(form, "local")  # at these sizes, quicker than BDDC
     form.Assemble()
     load = ng.LinearForm(v * ng.dx).Assemble().vec
     if axis >= 0:
         solution.Set(mesh.BoundaryCF({"hot": 1}), ng.BND)
         load.data = -form.mat * solution.vec
-    solver = ng.CGSolver(form.mat, preconditioner.mat, precision=1e-6, maxsteps=10_000)
+    solver = ng.CGSolver(form.mat, preconditioner.mat, tol=1e-6, maxiter=10_000)
     solution.vec.data += solver * load
     energy = ng.InnerProduct(solution.vec, form.mat * solution.vec)
     print(json.dumps({"answer": energy, "unknowns": space.ndof}))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], *map(int, sys.argv[2:]))
+    main(sys.argv[1], *map(json.loads, sys.argv[2:]))

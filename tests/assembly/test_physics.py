@@ -47,7 +47,7 @@ def test_all_terms_work_with_every_penalty_and_mesh(penalty, more):
     [pytest.param(*case, marks=[pytest.mark.slow] * (case[1] == 3)) for case in CASES],
 )
 def test_the_rates_are_optimal_and_the_estimate_follows(term, dimension, order):
-    cells = [16, 32] if dimension == 2 else [[18, 27], [10, 15], [8, 12]][order - 1]
+    cells = [16, 32] if dimension == 2 else [[27, 40], [15, 22], [8, 12]][order - 1]
     results = [solved(keys_of(term, dimension, order, smooth=True), cells=n) for n in cells]
     assert not any(result.graded_cells for result in results)
     rates = [
