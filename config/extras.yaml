@@ -193,7 +193,8 @@ figures:
     title: The constants of EP1 to EP4
     caption: >-
       A disc. The best constants in the squared inequalities EP1, EP3 and EP4 at order 1, over
-      shifts; and the seminorm of EP2 for orders 1 to 3, from top to bottom.
+      shifts; and the seminorm of EP2 for orders 1 to 3. The weight of local is small, so its
+      constant in EP1 levels off only on the thinnest cuts.
     panels:
       - {study: constants, x: shift, y: ep1, hue: penalty}
       - {study: consistency, y: ep2, hue: penalty, style: order}

@@ -38,6 +38,8 @@ def draw_solution(solution: DiscreteFunction, path: Path) -> None:
     if solution.space.geometry.background.dimension == 3:
         sizes = grid.compute_cell_sizes(length=False, area=False)["Volume"]
         centre = np.average(grid.cell_centers().points, axis=0, weights=np.abs(sizes))
+        # A symmetric body's centroid lies on faces, where clipping leaves flat cells and holes.
+        centre += 1e-4 * np.pi * np.ptp(grid.points, axis=0)
         far = grid.clip("x", origin=centre)
         near = grid.clip("x", origin=centre, invert=False).clip("y", origin=centre)
         grid = hull(far.merge(near, merge_points=False))

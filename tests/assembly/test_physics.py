@@ -21,9 +21,7 @@ LAYERS = [{"name": "brick", "kappa": 0.8, "level_set": "x - 0.37"}, {"name": "fo
 @pytest.mark.parametrize(
     ("term", "dimension", "order"),
     [
-        pytest.param(
-            term, d, k, marks=[pytest.mark.slow] * (d * k > 3 and d == 3 and term != "all")
-        )
+        pytest.param(term, d, k, marks=[pytest.mark.slow] * (d == 3 and term != "all"))
         for term, d in CASES
         for k in (1, 2, 3)
     ],
