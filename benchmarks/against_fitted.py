@@ -16,7 +16,10 @@ _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THR
 _CELLS = (6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 80, 96, 128)
 _PRECISION, _PATIENCE = 0.01, 40
 # What each side may choose beside the cells: the order, and for the peer TetGen's quality.
-_CHOICES = [(2,), (3,)], [(order, quality) for quality in (5, 2.5, 1.5) for order in (3, 2)]
+_CHOICES: tuple[list[tuple[float, ...]], ...] = (
+    [(2,), (3,)],
+    [(order, quality) for quality in (5, 2.5, 1.5) for order in (3, 2)],
+)
 
 Settings = tuple[float, ...]
 Contender = Callable[[Settings, float | None], Run | None]
