@@ -45,7 +45,8 @@ def test_an_exact_solution_has_no_bars_to_speak_of():
 
 @coarse
 def test_bars_do_not_depend_on_a_constant_added_to_u():
-    cold, warm = (cutdg.solve(problem(HEATED, dirichlet=u), error_bars=True) for u in (0, 293.15))
+    keys = HEATED | {"probes": [[0.1, 0.2]]}
+    cold, warm = (cutdg.solve(problem(keys, dirichlet=u), error_bars=True) for u in (0, 293.15))
     for key in ("energy", "fluxes", "probes"):  # ∫ u gains the constant times the volume's error
         assert warm.error_bars[key] == pytest.approx(cold.error_bars[key], rel=0.01)
 
