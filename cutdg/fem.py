@@ -33,6 +33,7 @@ from cutdg.mesh.mesh import build_mesh
 from cutdg.problem.problem import Problem
 from cutdg.problem.settings import per_side
 from cutdg.quadrature.cutting import cut_mesh
+from cutdg.solvers.backends.libraries import solver_library
 from cutdg.solvers.solve import solve_system
 
 __all__ = ["Matrix", "Solution", "Space", "dot", "first", "jump", "mean", "projection", "second"]
@@ -59,7 +60,8 @@ class Space(StabilisedSpace):
     def __init__(self, problem: Problem, comm: Any = None) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"a space needs a cutdg.Problem, not a {type(problem).__name__}")
-        ranks = Ranks(comm)
+        if (ranks := Ranks(comm)).size > 1:
+            solver_library("auto", ranks)  # halos need PETSc
         if problem.refinement:
             solved = solve_adaptively(problem, ranks, Stopwatch())
             problem, broken = solved.problem, solved.result.solution.space

@@ -164,13 +164,19 @@ class DiscreteFunction:
 
     def locate(self, points: Floats, side: int | None) -> tuple[Ints, Ints]:
         """Return the rows of the points that lie in owned elements, and those elements."""
+        rows, elements = self._holders(points, side)
+        is_owned = self.space.elements.is_owned[elements]
+        return rows[is_owned], elements[is_owned]
+
+    def _holders(self, points: Floats, side: int | None) -> tuple[Ints, Ints]:
+        """The halo competes too, so that one rank answers for a point on a face."""
         geometry, held = self.space.geometry, self.space.elements
         rows, cells = geometry.background.cells_holding(points, SLACK)
         pairs = [
             held.pieces_in(cells, s) for s in (range(len(self.names)) if side is None else [side])
         ]
         which, elements = map(np.concatenate, zip(*pairs, strict=True))
-        rows, elements = rows[which[held.is_owned[elements]]], elements[held.is_owned[elements]]
+        rows = rows[which]
 
         if isinstance(self.domain, Subtriangulation):
             cut = np.flatnonzero(held.is_cut[elements])

@@ -46,7 +46,8 @@ def deepest(geometry: Geometry, rows: Ints, elements: Ints, points: Floats) -> I
     outside = heights * (heights > _ON_SURFACE * geometry.background.spacing.min())
     sides = geometry.elements.sides[elements]
     heights[geometry.elements.is_alone[elements]] = 0
-    return first_of_each(rows, elements, heights, sides, outside)
+    cells = geometry.background.serial_numbers(geometry.elements.cells[elements])
+    return first_of_each(rows, elements, cells, heights, sides, outside)
 
 
 def first_of_each(rows: Ints, *criteria: np.ndarray) -> Ints:

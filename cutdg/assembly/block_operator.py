@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
-from cutdg._runtime.halo import Halo
+from cutdg._runtime.halo import Halo, held_numbers
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.lanes import Width, load, product, store, zeros
 from cutdg._runtime.ranks import SERIAL, Ranks
@@ -27,8 +27,7 @@ class BlockOperator:
         first, stop = owned = ranks.span(len(blocks.indptr) - 1)
         numbers, columns = np.arange(first, stop), blocks.indices
         if ranks.size > 1:
-            numbers = np.union1d(numbers, columns[(columns < first) | (columns >= stop)])
-            columns = np.searchsorted(numbers, columns).astype(columns.dtype)
+            numbers, columns = held_numbers(owned, columns)
         self.halo = Halo(numbers, owned, ranks)
         self._first_number, self._slabs = first, slabs(stop - first, blocks.entries)
         self._matrix: BlockRows = (

@@ -23,7 +23,7 @@ def neighbourhoods(space: BrokenSpace, centres: Ints, guarded: bool) -> Ints:
     offsets = mesh.origins(cells[members]) - mesh.origins(cells[centres])[rows]
     offsets += middles[space.shapes[members]] - middles[space.shapes[centres]][rows]
     distances = ((offsets / mesh.spacing) ** 2).sum(axis=1) / space.scales[centres][rows] ** 2
-    order = np.lexsort((members, distances.round(6), rows))
+    order = np.lexsort((members, mesh.serial_numbers(cells[members]), distances.round(6), rows))
     rows, members = rows[order], members[order]
 
     columns = np.arange(len(rows)) - np.searchsorted(rows, rows)
@@ -68,7 +68,8 @@ def macro_faces(space: BrokenSpace, fat_fraction: float) -> tuple[Ints, Ints]:
     is_fatter = (hops[own] == far) & (fractions[other] > fractions[own])
     rows = np.flatnonzero((hops[other] < hops[own]) | is_fatter)
     merits = -fractions[other[rows]], ~geometry.faces.is_physical[faces[rows]]
-    rows = rows[np.lexsort((other[rows], *merits, own[rows]))]
+    ties = other[rows], geometry.background.serial_numbers(elements.cells[other[rows]])
+    rows = rows[np.lexsort((*ties, *merits, own[rows]))]
     rows = rows[np.diff(own[rows], prepend=-1) > 0]
 
     # An element of the halo has neighbours that only its owner knows.

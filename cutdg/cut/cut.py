@@ -41,7 +41,7 @@ def cut(domain: Domain, mesh: Mesh, ranks: Ranks) -> Cut:
     cells = cutter.dissect(mesh, ranks)
     mesh, fragments, void = cells.mesh, cells.dissection.fragments, domain.layout.void
     if (background := mesh.background).has_seams:
-        held = np.arange(len(mesh.materials)) + mesh.first
+        held = np.arange(len(mesh.materials))
         mesh = replace(mesh, materials=background.claimed(held, mesh.materials, void))
         fragments, cells = fragments.claimed(background, void), replace(cells, mesh=mesh)
 

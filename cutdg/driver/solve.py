@@ -48,14 +48,14 @@ def solve(
 
     if error_bars:
         next_order(problem)  # which may refuse
+    if problem.solver.library == "petsc" or ranks.size > 1:
+        solver_library(problem.solver.library, ranks)  # if it is missing, say so before the work
     if problem.refinement:
-        _require_library(problem, ranks)
         solved = solve_adaptively(problem, ranks, watch)
     else:
         with watch.stage("mesh"):
             mesh = build_mesh(problem.domain, ranks, problem.ghost_penalty.reach)
             validate_data(problem, mesh)
-        _require_library(problem, ranks)
         solved = solve_on(problem, mesh, ranks, watch)
     result = solved.result
     if error_bars and not result.error_bars:
@@ -70,9 +70,3 @@ def solve(
     with watch.stage("condition"):
         estimate = condition_number(solved.system.blocks, problem.solver.library)
     return replace(result, condition=estimate.value, condition_resolved=estimate.resolved)
-
-
-def _require_library(problem: Problem, ranks: Ranks) -> None:
-    """If only PETSc will do and it is missing, say so before the work."""
-    if problem.solver.library == "petsc" or ranks.size > 1:
-        solver_library(problem.solver.library, ranks)

@@ -1,5 +1,6 @@
 """Turn what earlier releases stored into today's data, so that no stage need know of it."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,23 +8,41 @@ import numpy as np
 
 from cutdg.forms.parts import Parts
 from cutdg.mesh.classification import any_corner
-from cutdg.mesh.mesh import slab
+from cutdg.mesh.cubes import Cubes
 from cutdg.quadrature.rule import Rule
 from cutdg.shapes.layout import UNDECIDED
 
 Fields = dict[str, Any]
 
 
-def upgraded(name: str, fields: Fields) -> Fields:
-    """Return today's fields of a class, given those that format 1 holds."""
-    return _FROM_FORMAT_1.get(name, dict)(fields)
+def upgraded(name: str, fields: Fields, version: int) -> Fields:
+    """Return today's fields of a class, given those that an earlier format holds."""
+    for steps in (_FROM_FORMAT_1, _FROM_FORMAT_2)[version - 1 :]:
+        fields = steps.get(name, dict)(fields)
+    return fields
 
 
 def _mesh(old: Fields) -> Fields:
-    """It had φ at the vertices, and whether φ could reach zero near each."""
+    """It had φ at the vertices of some layers along x, and whether φ could reach zero near each."""
     inside, outside = any_corner(old["values"] <= 0), any_corner(old["values"] >= 0)
     materials = np.where((inside & outside) | any_corner(old["near"]), UNDECIDED, outside)
-    return vars(slab(old["background"], old["layers"][0], materials.astype(np.int8), old["owned"]))
+    box = old["background"]
+    layer = math.prod(box.cells[1:]) * box.shapes
+    return {
+        "background": box,
+        "first": old["layers"][0] * layer,
+        "materials": materials.astype(np.int8).repeat(box.shapes),
+        "owned": tuple(end * layer for end in old["owned"]),
+    }
+
+
+def _slab(old: Fields) -> Fields:
+    """A rank's part of the box was a run of cells, from a ``first`` one on."""
+    if first := old.pop("first"):
+        box = old["background"]
+        cubes = np.arange(first, first + len(old["materials"]), box.shapes) // box.shapes
+        old |= {"background": Cubes(box, cubes), "owned": tuple(e - first for e in old["owned"])}
+    return old
 
 
 def _elements(old: Fields) -> Fields:
@@ -69,3 +88,4 @@ _FROM_FORMAT_1: dict[str, Callable[[Fields], Fields]] = {
     "BlockMatrix": _blocks,
     "Floating": _floating,
 }
+_FROM_FORMAT_2: dict[str, Callable[[Fields], Fields]] = {"Mesh": _slab}

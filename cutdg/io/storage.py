@@ -18,12 +18,13 @@ import numpy as np
 from cutdg._runtime.atomic import atomic
 from cutdg.exceptions import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _BYTES_AT_ONCE = 1 << 20
 # The only classes that a file may name. A class that is renamed keeps its name in files.
 _CLASSES = {
     "Ranks": "_runtime.ranks.Ranks",
     "Background": "mesh.background.Background",
+    "Cubes": "mesh.cubes.Cubes",
     "Unstructured": "mesh.unstructured.Unstructured",
     "Mesh": "mesh.mesh.Mesh",
     "Elements": "cut.topology.elements.Elements",
@@ -140,7 +141,8 @@ class _Reader:
             case [name, fields]:
                 kind, values = _class_named(name), self.restored(fields)
                 if self._version < FORMAT_VERSION:
-                    values = importlib.import_module("cutdg.io.released").upgraded(name, values)
+                    released = importlib.import_module("cutdg.io.released")
+                    values = released.upgraded(name, values, self._version)
                 made = kind(**values)
                 # Equal boxes become one, which computes its tables once.
                 made = self._boxes.setdefault(made, made) if name == "Background" else made

@@ -1,8 +1,8 @@
 """The mesh stage: on one rank's part of the mesh, tell whole cells from those that Γ may cut.
 
-A `Domain` goes in and a `Mesh` comes out. Ranks get about equal numbers of elements: slabs along x
-of the implicit box, or stretches of a Hilbert curve through a listed mesh. Each also holds a halo
-of its neighbours' cells, as deep as the forms and the safeguards look.
+A `Domain` goes in and a `Mesh` comes out. Ranks get stretches of about equal cost along a Hilbert
+curve. Each also holds a halo of its neighbours' cells, as deep as the forms and the safeguards
+look.
 """
 
 import math
@@ -17,8 +17,10 @@ from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg.exceptions import InputError
 from cutdg.mesh.background import Background
 from cutdg.mesh.classification import cell_materials, cube_materials
+from cutdg.mesh.cubes import Cubes
+from cutdg.mesh.partition import Blocks, Partition
 from cutdg.mesh.refine.bisection import Subdivision
-from cutdg.mesh.sharing import hilbert_order, surroundings
+from cutdg.mesh.sharing import costs, hilbert_order, stretches, surroundings
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.mesh.unstructured import Unstructured
 from cutdg.problem.domain import Domain
@@ -33,24 +35,23 @@ from cutdg.problem.mesh_files import MeshFile
 from cutdg.shapes.layout import UNDECIDED
 
 _COARSE_CELLS = 24
-# In layers of cubes: how far the safeguards look for a path between two pieces.
-_SAFEGUARDS_REACH = 4
+# In cubes: the longest walk that the safeguards seek between two pieces. It strays from them by
+# half its length at most.
+NEARBY_CUBES = 4
 
 
 @dataclass(frozen=True)
 class Mesh:
-    """The consecutive cells of a mesh that one rank holds.
+    """The cells that one rank holds.
 
     Attributes
     ----------
-    first
-        The first of them.
     materials
         The material that fills each, or `UNDECIDED` where Γ may pass through it or touch it.
     owned
         The (start, stop) of those that are this rank's own; the others are its halo.
     numbers
-        Their ascending numbers over all ranks, if the halo's do not run on from the owned ones.
+        Their ascending numbers over all ranks, if there are several.
     grading
         How many cells, on all ranks, grading around small features has added.
     is_adaptive
@@ -58,7 +59,6 @@ class Mesh:
     """
 
     background: SimplexMesh
-    first: int
     materials: Ints
     owned: tuple[int, int]
     numbers: Ints | None = None
@@ -68,10 +68,7 @@ class Mesh:
 
     def cells(self, selected: Mask) -> Ints:
         """Return the cells that a mask over `materials` selects."""
-        return np.flatnonzero(selected) + self.first
-
-    def holds(self, cells: Ints) -> Mask:
-        return (cells >= self.first) & (cells < self.first + len(self.materials))
+        return np.flatnonzero(selected)
 
     def owns(self, cells: Ints) -> Mask:
         return (cells >= self.owned[0]) & (cells < self.owned[1])
@@ -90,15 +87,18 @@ class Mesh:
         """Return the mesh whose cells are ``simplices``, which fill all but some void cells."""
         simplices = simplices[np.argsort(simplices.cells, kind="stable")]
         start, stop = np.searchsorted(simplices.cells, self.owned).tolist()
-        materials = self.materials[simplices.cells - self.first]
-        numbers = self.numbers_of_parts(simplices.cells, ranks)
-        return Mesh(simplices.as_mesh(self.background), 0, materials, (start, stop), numbers)
+        cells, listed = simplices.cells, simplices.as_mesh(self.background)
+        if ranks.size > 1:
+            within = np.arange(len(cells)) - np.searchsorted(cells, cells)
+            listed = replace(listed, serial=self.background.serial_numbers(cells) << 24 | within)
+        numbers = self.numbers_of_parts(cells, ranks)
+        return Mesh(listed, self.materials[cells], (start, stop), numbers)
 
 
 def build_mesh(domain: Domain, ranks: Ranks = SERIAL, halo: int = 1) -> Mesh:
-    """Give each rank about as many active cells as the others, and ``halo`` layers around them."""
+    """Give each rank cells of about the same cost, and ``halo`` layers around them."""
     if domain.mesh is None:
-        return _slab_of_box(domain, ranks, halo)
+        return _part_of_box(domain, ranks, halo)
     with collected() as warnings:
         whole = listed_mesh(domain, ranks)
     return replace(part_of(whole, domain, ranks, halo)[0], warnings=tuple(warnings))
@@ -128,47 +128,42 @@ def part_of(
     active = np.flatnonzero(materials != domain.layout.void)
     active = active[hilbert_order(whole.corners[active].mean(axis=1) / whole.spacing)]
     whole, materials = whole.only(active), materials[active]
-    load = (1 + (materials == UNDECIDED) * (min(domain.sides, 2) - 1)).cumsum()
-    needed = listed_bytes(int(load[-1]), domain.dimension, domain.order, ranks.size)
+    elements = len(whole) + int((materials == UNDECIDED).sum()) * (domain.sides > 1)
+    needed = listed_bytes(elements, domain.dimension, domain.order, ranks.size)
     check_memory(needed, f"this mesh at order {domain.order}", ranks)
     if ranks.size == 1:
-        return Mesh(whole, 0, materials, (0, len(whole))), whole
+        return Mesh(whole, materials, (0, len(whole))), whole
 
-    shares = load[-1] * np.array([ranks.rank, ranks.rank + 1]) // ranks.size
-    owned = np.searchsorted(load, shares, side="right")
-    # A walk between two pieces strays from them by half its length at most.
-    steps = _SAFEGUARDS_REACH * domain.dimension // 2 * domain.safeguards
-    held = np.flatnonzero(surroundings(whole, np.arange(*owned), halo + domain.safeguards, steps))
+    owned = stretches(costs(materials, domain), ranks.size)[ranks.rank : ranks.rank + 2]
+    steps = NEARBY_CUBES * domain.dimension // 2 * domain.safeguards
+    held = np.flatnonzero(surroundings(whole, np.arange(*owned), halo, steps))
     start, stop = np.searchsorted(held, owned).tolist()
-    return Mesh(whole.only(held), 0, materials[held], (start, stop), held), whole
+    part = replace(whole.only(held), serial=held)
+    return Mesh(part, materials[held], (start, stop), held), whole
 
 
-def _slab_of_box(domain: Domain, ranks: Ranks, halo: int) -> Mesh:
-    background, layout = Background(domain.box, domain.cells), domain.layout
+def halo_layers(domain: Domain, halo: int) -> int:
+    """Return the layers of cubes that hold ``halo`` layers of cells, and the safeguards' walks."""
+    return halo * (NEARBY_CUBES // 2 if domain.safeguards else 1)
+
+
+def _part_of_box(domain: Domain, ranks: Ranks, halo: int) -> Mesh:
     check_size(domain, ranks)
-    depth = domain.cells[0]
-    even = np.linspace(0, depth, ranks.size + 1).astype(int)
-    layers = int(even[ranks.rank]), int(even[ranks.rank + 1])
-    materials = cube_materials(layout, background, layers)
-    require_domain(ranks.sum(bool((materials < domain.inner_materials).any())))
-    elements = (materials != layout.void) + (materials == UNDECIDED) * (domain.sides - 1)
-    load = np.concatenate(ranks.gather(elements.sum(axis=tuple(range(1, elements.ndim))))).cumsum()
+    box = (blocks := Blocks(domain, ranks.size)).box
+    if ranks.size == 1:
+        materials = cube_materials(domain.layout, box, (0, box.cells[0]))
+        require_domain(bool((materials < domain.inner_materials).any()))
+        return Mesh(box, materials.repeat(box.shapes), (0, materials.size * box.shapes))
 
-    shares = load[-1] * np.arange(1, ranks.size) / ranks.size
-    cuts = [0, *(int(np.abs(load - share).argmin()) + 1 for share in shares), depth]
-    owned = cuts[ranks.rank], cuts[ranks.rank + 1]
-    halo = max(halo, _SAFEGUARDS_REACH * domain.safeguards)
-    held = max(owned[0] - halo, 0), min(owned[1] + halo, depth)
-    if held != layers:
-        materials = cube_materials(layout, background, held)
-    return slab(background, held[0], materials, owned)
-
-
-def slab(background: Background, first: int, materials: Ints, owned: tuple[int, int]) -> Mesh:
-    """Return the mesh of some layers along x, from the ``materials`` of their cubes."""
-    layer = math.prod(background.cells[1:]) * background.shapes
-    cells = materials.repeat(background.shapes)
-    return Mesh(background, first * layer, cells, (owned[0] * layer, owned[1] * layer))
+    slab = blocks.slab(ranks.rank)
+    require_domain(ranks.sum(bool((slab.materials < domain.inner_materials).any())))
+    partition = Partition.of(blocks, np.concatenate(ranks.gather(slab.census)))
+    held = np.concatenate(ranks.exchange(partition.parcels(slab, halo_layers(domain, halo))))
+    numbers, cubes, found = held[np.argsort(held[:, 0])].T.copy()
+    numbers, materials = box.cells_of(numbers), found.astype(slab.materials.dtype)
+    owned = partition.bounds[ranks.rank : ranks.rank + 2] * box.shapes
+    start, stop = np.searchsorted(numbers, owned).tolist()
+    return Mesh(Cubes(box, cubes), materials.repeat(box.shapes), (start, stop), numbers)
 
 
 def require_domain(found: bool) -> None:

@@ -1,9 +1,24 @@
-"""Share a list of cells among ranks: order them along a Hilbert curve, and find their halos."""
+"""Share cells among ranks: cut a Hilbert curve into stretches of equal cost, and find halos."""
 
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg.mesh.unstructured import Unstructured
+from cutdg.problem.domain import Domain
+from cutdg.shapes.layout import UNDECIDED
+
+# The time that a cell near Γ takes for each of its materials, over that of a whole one.
+_CUT_COST = 5
+
+
+def costs(materials: Ints, domain: Domain) -> Ints:
+    return np.where(materials == UNDECIDED, _CUT_COST * min(domain.sides, 2), 1)
+
+
+def stretches(costs: Ints, count: int) -> Ints:
+    """Return the ``count`` + 1 bounds between runs of about equal cost."""
+    middles = costs.cumsum() - costs / 2
+    return np.searchsorted(middles, np.linspace(0, costs.sum(), count + 1))
 
 
 def hilbert_order(points: Floats) -> Ints:

@@ -91,6 +91,10 @@ class SimplexMesh(ABC):
     def cells_near(self, points: Floats) -> tuple[Ints, Ints]:
         """Return pairs of a point's row and a cell; among them are all cells that hold it."""
 
+    def serial_numbers(self, cells: Ints) -> Ints:
+        """Return numbers that order cells as one rank alone has them, and so break ties alike."""
+        return cells
+
     def face_labels(self, cells: Ints) -> Ints:
         """Return what a mesh file calls each local face, or zero, (n, d + 1).
 

@@ -23,6 +23,8 @@ class Unstructured(SimplexMesh):
         What `vertices`, `vertex_keys`, `neighbours` and `face_labels` return for all the cells.
     claims
         The material whose group has each cell, or else the one that takes the rest, or the void.
+    serial
+        Their `serial_numbers`, if there are several ranks.
     """
 
     box: tuple[tuple[float, ...], ...]
@@ -32,6 +34,7 @@ class Unstructured(SimplexMesh):
     across: Ints
     labels: Ints | None = None
     claims: Ints | None = None
+    serial: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -73,6 +76,9 @@ class Unstructured(SimplexMesh):
 
     def neighbours(self, cells: Ints) -> Ints:
         return self.across[cells]
+
+    def serial_numbers(self, cells: Ints) -> Ints:
+        return cells if self.serial is None else self.serial[cells]
 
     def face_labels(self, cells: Ints) -> Ints:
         return super().face_labels(cells) if self.labels is None else self.labels[cells]

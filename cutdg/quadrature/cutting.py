@@ -147,7 +147,7 @@ def _on_walls(pieces: Cut, rules: _Rules, count: int) -> Rule:
 
     found = np.concatenate(thread_map(whole_in, chunks(len(cells))))
     owners, local = np.divmod(found, mesh.background.dimension + 1)
-    is_whole = mesh.materials[cells[owners] - mesh.first] != UNDECIDED
+    is_whole = mesh.materials[cells[owners]] != UNDECIDED
     owners, local = owners[is_whole], local[is_whole]
     rule = _on_adjacencies(pieces, rules, ON_WALL, 1)
     if len(owners):

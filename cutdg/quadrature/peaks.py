@@ -255,9 +255,7 @@ def _cut_anew(domain: Domain, coarse: Geometry, simplices: Subdivision, refined:
     simplices = simplices[np.argsort(simplices.cells, kind="stable")]
     listed = simplices.as_mesh(coarse.background)
     domain = replace(domain, geometry="curved") if domain.geometry == "auto" else domain
-    mesh = Mesh(
-        listed, 0, cell_materials(domain.layout, listed), (0, len(listed)), is_adaptive=True
-    )
+    mesh = Mesh(listed, cell_materials(domain.layout, listed), (0, len(listed)), is_adaptive=True)
     with muted():
         fine = cut_part(domain, mesh)
     cells, held = simplices.cells[fine.elements.cells], coarse.elements

@@ -52,8 +52,8 @@ def test_outdated_files_are_named(stored):
     with pytest.raises(cutdg.InputError, match="other settings"):
         cutdg.load(stored, label="ball")
     with zipfile.ZipFile(stored, "w") as archive:
-        archive.writestr("description.json", json.dumps({"version": 3}))
-    with pytest.raises(cutdg.InputError, match="has format 3"):
+        archive.writestr("description.json", json.dumps({"version": 4}))
+    with pytest.raises(cutdg.InputError, match="has format 4"):
         cutdg.load(stored)
 
 

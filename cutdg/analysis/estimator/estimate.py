@@ -82,11 +82,13 @@ def check_estimate(problem: Problem, space: BrokenSpace, estimate: Estimate) -> 
 def worst_place(space: BrokenSpace, estimate: Estimate) -> str:
     """Of the elements that tie by symmetry, name the first, on any number of ranks."""
     largest = max(space.ranks.gather(float(estimate.squares.max(initial=0))))
-    worst = np.flatnonzero(estimate.squares >= 0.999 * largest)[:1] + space.elements.owned[0]
-    cut = space.geometry.cut_cells
-    points = space.geometry.background.vertices(space.elements.cells[worst]).mean(axis=1)
-    points = np.vstack([cut.points[cut.middles[np.isin(cut.owners[:, 0], worst)]], points])
-    return place(np.concatenate(space.ranks.gather(points[:1]))[0])
+    worst = np.flatnonzero(estimate.squares >= 0.999 * largest) + space.elements.owned[0]
+    cut, mesh = space.geometry.cut_cells, space.geometry.background
+    pieces = np.flatnonzero(np.isin(cut.owners[:, 0], worst))
+    cells = space.elements.cells[np.append(cut.owners[pieces, 0], worst)]
+    centres = mesh.vertices(space.elements.cells[worst]).mean(axis=1)
+    points = np.vstack([cut.points[cut.middles[pieces]], centres])
+    return place(space.ranks.first(mesh.serial_numbers(cells), points))
 
 
 def _ghost_energies(residuals: Residuals) -> Floats:

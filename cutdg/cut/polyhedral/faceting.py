@@ -35,7 +35,7 @@ def clip_mesh(layout: Layout, mesh: Mesh) -> tuple[Mesh, Clipping]:
     centres = mesh.background.vertices(whole).mean(axis=1)
     materials = mesh.materials.copy()
     codes = thread_map(lambda chunk: code_at(centres[chunk]), chunks(len(whole)))
-    materials[whole - mesh.first] = np.concatenate(codes) % _CODES
+    materials[whole] = np.concatenate(codes) % _CODES
     return replace(mesh, materials=materials), clipping
 
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.arrays import Ints, Mask
 from cutdg._runtime.notices import place, warn
 from cutdg._runtime.ranks import Ranks
 from cutdg.cut.levelset.band import Band, Cutting
@@ -170,7 +170,7 @@ def _resolved(
 
 def _without_whole_cells(mesh: Mesh, band: Band) -> tuple[Mesh, Band]:
     """Decide the cells that Γ neither cuts nor runs along, which are most of a band."""
-    held, crossings = band.simplices.cells - mesh.first, band.crossings
+    held, crossings = band.simplices.cells, band.crossings
     materials = mesh.materials.copy()
     materials[held] = crossings.table[:, 0]
     materials[held[(crossings.counts > 0) | crossings.touched]] = UNDECIDED
@@ -180,9 +180,8 @@ def _without_whole_cells(mesh: Mesh, band: Band) -> tuple[Mesh, Band]:
 def _count_cells(simplices: Subdivision, mesh: Mesh, ranks: Ranks) -> tuple[int, str]:
     """Return how many cells on all ranks hold some simplices, and where the first one is."""
     own = simplices[mesh.owns(simplices.cells)]
-    first: Floats = own.points[np.argsort(own.cells, kind="stable")[:1]].mean(axis=1)
-    centres = np.concatenate(ranks.gather(first))
-    return ranks.sum(len(np.unique(own.cells))), place(centres[0]) if len(centres) else ""
+    first = ranks.first(mesh.background.serial_numbers(own.cells), own.points.mean(axis=1))
+    return ranks.sum(len(np.unique(own.cells))), "" if first is None else place(first)
 
 
 def _cells(count: int) -> str:

@@ -47,10 +47,10 @@ def find_adjacencies(
     beyond = np.flatnonzero(second == BEYOND)
     across = mesh.background.neighbours(fragments.cells[first[beyond]])
     cells[beyond, 1] = across[np.arange(len(beyond)), fragments.faces[beyond]]
-    is_held = mesh.holds(cells[:, 1])
+    is_held = cells[:, 1] >= 0
     pairs[beyond, 1] = VOID
     near = beyond[is_held[beyond]]
-    pairs[near, 1] = elements.find(cells[near, 1], mesh.materials[cells[near, 1] - mesh.first])
+    pairs[near, 1] = elements.find(cells[near, 1], mesh.materials[cells[near, 1]])
 
     sides = np.append(elements.sides, np.iinfo(np.int8).max)[pairs]
     is_turned = (sides[:, 0] > sides[:, 1]) | (
@@ -76,7 +76,7 @@ def find_adjacencies(
     )
     shared = np.flatnonzero(is_held & (fragments.faces != INSIDE))
     joined = np.where(roles == CUT_FACE, pair_names(pairs, len(elements)), -1)
-    is_alike = _all_alike(take_rows(cells, shared) - mesh.first, joined[shared])
+    is_alike = _all_alike(take_rows(cells, shared), joined[shared])
     roles[shared[is_alike & (roles[shared] == CUT_FACE)]] = WHOLE_FACE
     return Adjacencies(roles, pairs, is_turned)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Ints, Mask
 from cutdg._runtime.graphs import components
-from cutdg._runtime.halo import Halo
+from cutdg._runtime.halo import Halo, positions
 from cutdg._runtime.ranks import Ranks
 from cutdg.cut.topology.fragments import INSIDE, Fragments
 from cutdg.mesh.mesh import Mesh
@@ -38,7 +38,7 @@ class Elements:
     offset
         What turns an owned element's index here into its number over all ranks.
     numbers
-        All the elements' numbers, if the halo's do not run on from the owned ones.
+        All the elements' numbers, if there are several ranks.
     """
 
     cells: Ints
@@ -79,21 +79,21 @@ class Elements:
         return rows, starts[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)
 
     def numbers_of(self, elements: Ints) -> Ints:
-        if self.numbers is None:
-            return elements + self.offset if self.offset else elements
-        return self.numbers[elements]
+        return elements if self.numbers is None else self.numbers[elements]
 
     def numbered(self, numbers: Ints) -> Ints:
         """Return the held elements that have some numbers over all ranks."""
         if self.numbers is None:
-            return numbers - self.offset if self.offset else numbers
-        return np.searchsorted(self.numbers, numbers).astype(numbers.dtype)
+            return numbers
+        return positions(self.numbers, slice(*self.owned), numbers)
 
     def with_halo(self, values: np.ndarray, ranks: Ranks) -> np.ndarray:
         """Overwrite the halo's rows of ``values`` with their owners'."""
-        if ranks.size > 1:
-            owned = self.owned[0] + self.offset, self.owned[1] + self.offset
-            Halo(self.numbers_of(np.arange(len(self))), owned, ranks).fill(values)
+        if self.numbers is not None:
+            if "_halo" not in (kept := vars(self)):
+                owned = self.owned[0] + self.offset, self.owned[1] + self.offset
+                kept["_halo"] = Halo(self.numbers, owned, ranks)
+            kept["_halo"].fill(values)
         return values
 
     def extended(self, owned: np.ndarray, ranks: Ranks) -> np.ndarray:
@@ -130,7 +130,7 @@ def find_pieces(
     whole = mesh.cells((mesh.materials != UNDECIDED) & (mesh.materials != void))
     slots = np.searchsorted(whole, fragments.cells[leaders])
     cells = np.insert(whole, slots, fragments.cells[leaders])
-    sides = np.insert(mesh.materials[whole - mesh.first], slots, fragments.materials[leaders])
+    sides = np.insert(mesh.materials[whole], slots, fragments.materials[leaders])
     cut = np.insert(np.zeros(len(whole), dtype=bool), slots, is_cut[leaders])
     start, stop = np.searchsorted(cells, mesh.owned).tolist()
     offset, numbers = ranks.offset(stop - start) - start, mesh.numbers_of_parts(cells, ranks)

@@ -16,11 +16,8 @@ from cutdg._runtime.graphs import hops_between
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.cut.topology.adjacency import CUT_FACE, WHOLE_FACE, Adjacencies, pair_names
 from cutdg.cut.topology.elements import VOID, Elements
+from cutdg.mesh.mesh import NEARBY_CUBES
 from cutdg.mesh.simplices import SimplexMesh
-
-# Two pieces are joined *nearby* if a walk through their material, this many cubes long, connects
-# them. That goes round the bottom of a notch, but not round the end of a slit.
-_NEARBY_CUBES = 4
 
 
 @dataclass(frozen=True)
@@ -47,8 +44,11 @@ class Faces:
         return Faces(*(getattr(self, field.name).take(rows, axis=0) for field in fields(self)))
 
     def hops(self, elements: Elements, pairs: Ints, dimension: int) -> Ints:
-        """Return how many faces lie between ``pairs`` of elements; −1 unless joined nearby."""
-        limit = _NEARBY_CUBES * dimension
+        """Return how many faces lie between ``pairs`` of elements; −1 unless joined nearby.
+
+        A walk that is *nearby* goes round the bottom of a notch, but not round the end of a slit.
+        """
+        limit = NEARBY_CUBES * dimension
         hops = hops_between(len(elements), self.elements[self.is_physical], pairs, limit)
         return np.where(hops > limit, -1, hops)
 

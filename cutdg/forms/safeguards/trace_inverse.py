@@ -64,9 +64,12 @@ def safeguards(V: FunctionSpace) -> Safeguards:
     is_exposed = space.elements.with_halo(is_exposed, space.ranks)
     shares = np.where(is_exposed, _LENT, _SPARE / space.basis.order)
     is_exposed = is_exposed & space.elements.is_owned
-    links = _ghost_links(V)  # all ranks take part
-    if len(exposed := np.flatnonzero(is_exposed)):
-        energies = _energies(V, is_exposed, shares, *links)
+    if not space.ranks.sum(len(exposed := np.flatnonzero(is_exposed))):
+        return Safeguards(raised, [])
+    pairs, faces = _ghost_links(V)
+    borrowers = space.elements.with_halo(np.bincount(pairs[:, 1], None, len(shares)), space.ranks)
+    if len(exposed):
+        energies = _energies(V, is_exposed, shares / borrowers.clip(min=1), pairs, faces)
         traces = _traces(V, is_exposed)
         units = np.einsum("sii->s", space.basis.stiffness)[space.shapes[exposed]]
         units *= space.geometry.girths[exposed] / space.basis.size
@@ -128,9 +131,11 @@ def _own_blocks(V: FunctionSpace, form: Function, region: list[Part], wanted: Ma
 
 
 def _energies(V: FunctionSpace, wanted: Mask, shares: Floats, pairs: Ints, faces: Ints) -> Floats:
-    """Return S for the wanted elements. Each element lends one of ``shares`` of its energy."""
+    """Return S for the wanted elements.
+
+    Each borrower gets a lender's ``shares`` of its energy.
+    """
     basis, cells = V.broken.basis, V.broken.elements.cells
-    lenders = np.bincount(pairs[:, 1], minlength=len(wanted))
     pairs, faces = pairs[wanted[pairs[:, 0]]], faces[wanted[pairs[:, 0]]]
     involved = wanted.copy()
     involved[pairs[:, 1]] = True
@@ -145,7 +150,7 @@ def _energies(V: FunctionSpace, wanted: Mask, shares: Floats, pairs: Ints, faces
     for part in chunks(len(pairs), 4 * basis.size) if len(pairs) else []:
         borrower, lender = pairs[part].T
         extension = basis.extension(cells[borrower], cells[lender])
-        lent = (shares[lender] / lenders[lender])[:, None, None] * own[position[lender]]
+        lent = shares[lender, None, None] * own[position[lender]]
         lent = extension.transpose(0, 2, 1) @ lent @ extension
         ghost = _ghost_blocks(V, pairs[part], faces[part], extension)
         np.add.at(total, slots[borrower], _in_series(ghost, lent))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutdg._runtime.arrays import Ints
+from cutdg._runtime.halo import held_numbers
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.ranks import Ranks
 from cutdg.forms.system import System
@@ -52,12 +53,8 @@ def continuous_nodes(system: System, order: int, ranks: Ranks) -> Nodes:
     numbers = (start - 1 + is_first.cumsum()).reshape(lowest.shape)
     # The lowest unknown may be in the halo, and a halo element's beyond it: ask the owners twice.
     numbers = elements.with_halo(elements.with_halo(numbers, ranks).ravel()[lowest], ranks)
-
-    base = numbers.min(initial=start)
-    present = np.zeros(numbers.max(initial=base) - base + 1, dtype=bool)
-    present[numbers - base] = True
-    of_element = (present.cumsum(dtype=np.int32) - 1)[numbers - base]
-    return Nodes(of_element, np.flatnonzero(present) + base, (start, start + count))
+    held, of_element = held_numbers(owned := (start, start + count), numbers.ravel())
+    return Nodes(of_element.astype(np.int32).reshape(lowest.shape), held, owned)
 
 
 @kernel

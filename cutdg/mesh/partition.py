@@ -1,0 +1,123 @@
+"""Share the implicit box among ranks, without any of them looking at all its cubes.
+
+Cubes are grouped in *blocks*, a few hundred for each rank. Each rank classifies a slab of blocks,
+and all learn what each block costs. The blocks are then shared as a list of cells is, and each slab
+sends its cubes to the ranks that own them or need them for a halo.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from cutdg._runtime.arrays import Ints
+from cutdg.mesh.background import Background, strides
+from cutdg.mesh.classification import cube_materials
+from cutdg.mesh.sharing import costs, hilbert_order, stretches
+from cutdg.problem.domain import Domain
+
+_BLOCKS_PER_RANK = 512
+_NOBODY = -1
+
+
+@dataclass(frozen=True)
+class Slab:
+    """The cubes that are not void in some layers of blocks, by ascending block.
+
+    Attributes
+    ----------
+    indices, materials, blocks
+        Each cube's grid indices (n, d), its material or `UNDECIDED`, and its block.
+    census
+        A row for each block that has such cubes: its number, their count and their cost.
+    """
+
+    indices: Ints
+    materials: Ints
+    blocks: Ints
+    census: Ints
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The blocks of a ``domain``'s box, for so many ``ranks``."""
+
+    domain: Domain
+    ranks: int
+
+    @cached_property
+    def box(self) -> Background:
+        return Background(self.domain.box, self.domain.cells)
+
+    @cached_property
+    def width(self) -> int:
+        """The cubes along an edge."""
+        most = math.prod(self.box.cells) / (_BLOCKS_PER_RANK * self.ranks)
+        return 2 ** max(int(math.log2(most) / self.box.dimension), 0)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(-(-count // self.width) for count in self.box.cells)
+
+    def slab(self, rank: int) -> Slab:
+        start, stop = (self.shape[0] * r // self.ranks * self.width for r in (rank, rank + 1))
+        layers = start, min(stop, self.box.cells[0])
+        materials = cube_materials(self.domain.layout, self.box, layers)
+        indices = np.argwhere(is_active := materials != self.domain.layout.void)
+        indices[:, 0] += start
+        order = np.argsort(blocks := indices // self.width @ strides(self.shape), kind="stable")
+        materials = materials[is_active][order]
+        names, firsts, counts = np.unique(blocks[order], return_index=True, return_counts=True)
+        totals = np.add.reduceat(costs(materials, self.domain), firsts)
+        census = np.column_stack([names, counts, totals])
+        return Slab(indices[order], materials, blocks[order], census)
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Cubes are numbered block by block, along the curve.
+
+    Attributes
+    ----------
+    owners, firsts
+        Each block's rank, and the number of its first cube.
+    bounds
+        Rank r owns the cubes numbered from ``bounds[r]`` to ``bounds[r + 1]``.
+    """
+
+    blocks: Blocks
+    owners: Ints
+    firsts: Ints
+    bounds: Ints
+
+    @classmethod
+    def of(cls, blocks: Blocks, census: Ints) -> "Partition":
+        """``census`` is that of all slabs."""
+        places = np.column_stack(np.unravel_index(census[:, 0], blocks.shape))
+        names, counts, totals = census[hilbert_order(places.astype(float))].T
+        ends, starts = stretches(totals, blocks.ranks), np.append(0, counts.cumsum())
+        owners, firsts = np.full((2, math.prod(blocks.shape)), _NOBODY)
+        owners[names], firsts[names] = np.arange(blocks.ranks).repeat(np.diff(ends)), starts[:-1]
+        return cls(blocks, owners, firsts, starts[ends])
+
+    def parcels(self, slab: Slab, halo: int) -> list[Ints]:
+        """Return a slab's cubes within ``halo`` layers of each rank's blocks.
+
+        A row has a cube's number along the curve, its number in the box, and its material.
+        """
+        blocks, count = self.blocks, len(slab.blocks)
+        numbers = self.firsts[slab.blocks] + np.arange(count)
+        numbers -= np.searchsorted(slab.blocks, slab.blocks)
+        own, last = self.owners[slab.blocks], np.subtract(blocks.box.cells, 1)
+        pairs = [own * count + np.arange(count)]
+        for step in product([*range(-halo, halo, blocks.width), halo], repeat=len(last)):
+            near = (slab.indices + step).clip(0, last) // blocks.width
+            theirs = self.owners[near @ strides(blocks.shape)]
+            rows = np.flatnonzero((theirs != own) & (theirs != _NOBODY))
+            pairs.append(theirs[rows] * count + rows)
+        ranks, rows = np.divmod(np.unique(np.concatenate(pairs)), max(count, 1))
+        cubes = slab.indices @ strides(blocks.box.cells)
+        table = np.column_stack([numbers, cubes, slab.materials])[rows]
+        return np.split(table, np.searchsorted(ranks, np.arange(1, blocks.ranks)))
