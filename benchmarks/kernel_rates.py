@@ -9,7 +9,6 @@ import numpy as np
 from common import header, problem_keys, row
 
 import cutdg
-from cutdg._runtime.halo import Halo
 from cutdg._runtime.ranks import SERIAL
 from cutdg._runtime.threads import thread_count, thread_map
 from cutdg.assembly.local import sum_products
@@ -20,7 +19,8 @@ from cutdg.solvers.multigrid.block_smoother import DiscontinuousLevel
 from cutdg.solvers.multigrid.continuous import continuous_nodes
 from cutdg.solvers.multigrid.cycle import v_cycle
 from cutdg.solvers.multigrid.galerkin import summand
-from cutdg.solvers.multigrid.relaxation import CutElements, Relaxation
+from cutdg.solvers.multigrid.relaxation import Relaxation
+from cutdg.solvers.multigrid.stars import find_stars
 
 # Each kernel's name, a call of it, and the bytes and floating-point operations that it needs.
 Work = list[tuple[str, Callable[[], Any], float, float]]
@@ -87,7 +87,7 @@ def _solving(system: System) -> Work:
     blocks, x, y = system.blocks, system.load, np.empty(len(system.load))
     nodes = continuous_nodes(system, system.order, SERIAL)
     own, count = nodes.of_element.ravel(), len(nodes.numbers)
-    operator = DiscontinuousLevel(blocks, own, Halo(nodes.numbers, nodes.owned, SERIAL))
+    operator = DiscontinuousLevel(blocks, own, nodes.halo)
     smooth = partial(v_cycle, [operator], np.zeros_like, x, y)
     matrix = blocks.distinct.nbytes + blocks.which.nbytes + blocks.indices.nbytes
     work: Work = [
@@ -102,8 +102,8 @@ def _solving(system: System) -> Work:
     if system.order == 1:
         return work
     rows, vertices = summand(blocks, system.elements, nodes), continuous_nodes(system, 1, SERIAL)
-    band = CutElements.of(system.elements.is_cut, vertices.of_element, nodes.of_element)
-    relaxation = Relaxation.of(rows, 0, band, None)
+    stars = find_stars(system.elements.is_cut, vertices.of_element, nodes.of_element, vertices.halo)
+    relaxation = Relaxation.on_blocks(rows, nodes.halo, *stars)
     b, u, entries = np.ones(count), np.zeros(count), len(rows.columns)
     traffic = rows.distinct.nbytes + rows.columns.nbytes
     return [

@@ -46,19 +46,19 @@ def draw(seed):
 
 def solve_shared(keys, coarsest, comm):
     """Return the summary, with GAMG's levels and the entries that lack a mirror image."""
-    summands, original = [], petsc_objects._summed
+    summands, original = [], petsc_objects.inverse_by
 
-    def recording(coarsest, ranks):
-        summands.append(coarsest)
-        return original(coarsest, ranks)
+    def recording(*arguments):
+        summands.append(arguments[-1])
+        return original(*arguments)
 
     with tempfile.TemporaryDirectory() as folder:
         view = Path(comm.bcast(folder), "view")
         options = f"-ksp_view :{view} -mg_coarse_pc_gamg_coarse_eq_limit {coarsest}"
         solver = {"method": "cg", "tolerance": 1e-12, "options": options}
-        petsc_objects._summed = recording
+        petsc_objects.inverse_by = recording
         summary = cutdg.solve(cutdg.Problem(**keys, solver=solver), comm=comm).summary()
-        petsc_objects._summed = original
+        petsc_objects.inverse_by = original
         text = comm.bcast(view.read_text() if comm.rank == 0 else None)
     return summary | {
         "levels": int(re.findall(r"levels=(\d+)", text)[0]),

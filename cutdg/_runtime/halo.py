@@ -1,5 +1,7 @@
 """Arrays that hold a rank's own rows, and copies of some of the other ranks'."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -18,17 +20,17 @@ class Halo:
 
     Attributes
     ----------
-    size, own
-        The number of rows, and where the owned ones lie among them.
+    size, own, copies
+        The number of rows, and where the owned ones and the others lie among them.
     """
 
     def __init__(self, numbers: Ints, owned: tuple[int, int], ranks: Ranks) -> None:
-        self.ranks, self.size, self.own = ranks, len(numbers), slice(0, len(numbers))
-        if ranks.size == 1:
-            return
+        self.ranks, self.size = ranks, len(numbers)
         is_copy = (numbers < owned[0]) | (numbers >= owned[1])
         start = int(is_copy.argmin()) if owned[1] > owned[0] else 0
         self.own, self.copies = slice(start, start + owned[1] - owned[0]), np.flatnonzero(is_copy)
+        if ranks.size == 1:
+            return
         starts = np.array(ranks.gather(owned[0]))
         owners = np.searchsorted(starts, numbers[self.copies], side="right") - 1
         roots = np.column_stack([owners, numbers[self.copies] - starts[owners]])
@@ -56,6 +58,15 @@ class Halo:
             with PETSC_LOCK:
                 self._forest.reduceBegin(*arguments)
                 self._forest.reduceEnd(*arguments)
+
+    @contextmanager
+    def merging(self, values: np.ndarray) -> Iterator[None]:
+        """Let each rank change any of its filled doubles, and then add up the changes."""
+        before = values[self.copies]
+        yield
+        values[self.copies] -= before
+        self.collect(values)
+        self.fill(values)
 
     def joined(self, values: np.ndarray, by: str = "SUM") -> np.ndarray:
         """Return, in each place, the result of `collect` on a value and all its copies."""

@@ -14,20 +14,13 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 MAX_ITERATIONS = 1000
-_MAX_ON_STARS = 70
+# After so many iterations, the smoother's blocks of stars give way to the whole band.
+MAX_ON_STARS = 70
 # Of the residual in Lanczos iteration. The eigenvalue's error is about its square over the gap.
 LANCZOS_TOLERANCE = 1e-6
 
 Operator = Callable[[Floats], Floats]
 Sparse: TypeAlias = "sparse.csr_array | sparse.bsr_array"
-
-
-def most_on_stars(ranks: Ranks) -> int:
-    """After so many iterations, the smoother's blocks of stars give way to the whole band.
-
-    The borders between ranks slow that solve, too.
-    """
-    return _MAX_ON_STARS * (1 if ranks.size == 1 else 3)
 
 
 class IndefiniteError(SolveError):

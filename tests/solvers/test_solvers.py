@@ -118,7 +118,7 @@ def test_one_set_up_serves_several_loads(library, method):
 def test_coarse_matrices_are_exactly_symmetric(base, order):
     system = system_of(problem(base, order=order, geometry="linear", kappa=[1, 1e6]))
     found = []
-    multigrid(system, SERIAL, found.append, None)
+    multigrid(system, SERIAL, found.append, None, True)
     matrix = sparse.csr_array((found[0].values, (found[0].rows, found[0].columns)))
     assert matrix.data.all()
     assert (matrix != matrix.T).nnz == 0
@@ -215,7 +215,7 @@ def test_the_cycle_is_symmetric_and_definite_on_any_threads(
     monkeypatch.setattr("cutdg._runtime.threads.WORK_PER_THREAD", 1000)
     system = system_of(problem(base, cells=cells, order=order, geometry="linear", kappa=[1, 100]))
     operator = BlockOperator(system.blocks, SERIAL)
-    cycle = multigrid(system, SERIAL, lambda _: np.zeros_like, None)
+    cycle = multigrid(system, SERIAL, lambda _: np.zeros_like, None, True)
     vectors = np.random.default_rng(0).standard_normal((4, system.unknowns))
     images = np.empty_like(vectors)
     for vector, image in zip(vectors, images, strict=True):

@@ -1,7 +1,7 @@
 """Solve with PETSc: multilevel CG, or MUMPS. Eigenvalues come from SLEPc."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +25,7 @@ from cutdg.solvers.backends.options import (
 from cutdg.solvers.backends.petsc_database import given_options, options_in_force
 from cutdg.solvers.backends.petsc_objects import (
     as_vector,
+    inverse_by,
     serial,
     set_cycle,
     shell,
@@ -32,6 +33,7 @@ from cutdg.solvers.backends.petsc_objects import (
 from cutdg.solvers.interface import (
     LANCZOS_TOLERANCE,
     MAX_ITERATIONS,
+    MAX_ON_STARS,
     Factors,
     IndefiniteError,
     Library,
@@ -41,12 +43,15 @@ from cutdg.solvers.interface import (
     SlowError,
     Solver,
     Sparse,
-    most_on_stars,
 )
+from cutdg.solvers.multigrid.entries import Entries
 
 PETSc = start_petsc()
 HAS_MUMPS = PETSc.Sys.hasExternalPackage("mumps")
 
+_FACTOR_OPTIONS = {
+    f"factor_{name}": value for name, value in solver_defaults((FACTORISATION,), {}).items()
+}
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 
@@ -114,9 +119,7 @@ def _stand_in() -> Library:
 
 @contextmanager
 def _mumps_factors(matrix: Sparse) -> Iterator[Factors]:
-    defaults = solver_defaults((FACTORISATION,), {})
-    prefixed = {f"factor_{name}": value for name, value in defaults.items()}
-    with options_in_force(prefixed, "", SERIAL) as keep:
+    with options_in_force(_FACTOR_OPTIONS, "", SERIAL) as keep:
         whole = keep(serial(matrix, matrix.shape[0]))
         upper = keep(whole.convert("sbaij", PETSc.Mat()))
         whole.destroy()
@@ -169,11 +172,16 @@ def _solver(
     by_mumps = defaults.get("pc_factor_mat_solver_type") == "mumps"
     defaults |= adjusted(defaults, given, system.background.dimension, ranks.size)
     if is_ours and on_stars and "ksp_max_it" not in given:
-        defaults["ksp_max_it"] = most_on_stars(ranks)
-    with options_in_force(defaults, options, ranks) as keep, ExitStack() as stack:
+        defaults["ksp_max_it"] = MAX_ON_STARS
+    with options_in_force(defaults | _FACTOR_OPTIONS, options, ranks) as keep:
 
-        def factorise(matrix: Sparse) -> Operator:
-            return stack.enter_context(factorised(matrix)).solve
+        def factorise(entries: Entries) -> Operator:
+            if not HAS_MUMPS:
+                from cutdg.solvers.backends.scipy import exact_inverse  # slow to load
+
+                return exact_inverse(entries, ranks)
+            exact = keep(PETSc.KSP().create(communicator(ranks)))
+            return inverse_by(exact, "factor_", ranks, keep, entries)
 
         ksp = keep(PETSc.KSP().create(communicator(ranks)))
         if is_ours:
@@ -184,7 +192,7 @@ def _solver(
         ksp.setFromOptions()
         if is_ours:
             with _final_if(is_chosen):
-                set_cycle(ksp.getPC(), system, ranks, None if on_stars else factorise, keep)
+                set_cycle(ksp.getPC(), system, ranks, factorise, on_stars, keep)
         ksp.setUp()
 
         def solve(vector: Floats, tolerance: float) -> LinearSolution:

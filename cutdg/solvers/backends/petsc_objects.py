@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from cutdg._runtime.ranks import Ranks
 from cutdg.assembly.block_operator import BlockOperator
 from cutdg.forms.system import System
 from cutdg.solvers.interface import Operator, Sparse
-from cutdg.solvers.multigrid.hierarchy import Coarsest, multigrid
-from cutdg.solvers.multigrid.relaxation import Factorise
+from cutdg.solvers.multigrid.entries import Entries, Invert
+from cutdg.solvers.multigrid.hierarchy import multigrid
 
 PETSc = start_petsc()
+# Registers an object for destruction, and returns it.
+Keep = Callable[[Any], Any]
 
 
 @dataclass(frozen=True)
@@ -45,28 +48,32 @@ def shell(operator: BlockOperator, system: System) -> Any:
 
 
 def set_cycle(
-    pc: Any, system: System, ranks: Ranks, factorise: Factorise | None, keep: Callable[[Any], Any]
+    pc: Any, system: System, ranks: Ranks, factorise: Invert, on_stars: bool, keep: Keep
 ) -> None:
     """PETSc's part of the cycle takes the options that start with ``-mg_coarse_``."""
     coarse = keep(PETSc.KSP().create(communicator(ranks)))
-
-    def algebraic(coarsest: Coarsest) -> Operator:
-        coarse.setOptionsPrefix("mg_coarse_")
-        coarse.setOperators(matrix := keep(_summed(coarsest, ranks)))
-        coarse.setFromOptions()
-        coarse.setUp()
-        unknown, load = map(keep, matrix.createVecs())
-
-        def inverse(residual: Floats) -> Floats:
-            load.array[:] = residual
-            coarse.solve(load, unknown)
-            return unknown.array_r
-
-        return inverse
-
-    cycle = multigrid(system, ranks, algebraic, factorise)
+    algebraic = partial(inverse_by, coarse, "mg_coarse_", ranks, keep)
+    cycle = multigrid(system, ranks, algebraic, factorise, on_stars)
     pc.setType("python")
     pc.setPythonContext(_Shell(cycle, coarse))
+
+
+def inverse_by(ksp: Any, prefix: str, ranks: Ranks, keep: Keep, entries: Entries) -> Operator:
+    """Set a solver up for a definite matrix, from the options with a ``prefix``."""
+    matrix = keep(entries.to_petsc(ranks))
+    matrix.setOption(PETSc.Mat.Option.SPD, True)
+    ksp.setOptionsPrefix(prefix)
+    ksp.setOperators(matrix)
+    ksp.setFromOptions()
+    ksp.setUp()
+    unknown, load = map(keep, matrix.createVecs())
+
+    def inverse(residual: Floats) -> Floats:
+        load.array[:] = residual
+        ksp.solve(load, unknown)
+        return unknown.array_r
+
+    return inverse
 
 
 @contextmanager
@@ -90,15 +97,3 @@ def serial(matrix: "Sparse | Operator", size: int) -> Any:
     made = PETSc.Mat().createBAIJ((size, size), side, csr=csr, comm=PETSc.COMM_SELF)
     made.setOption(PETSc.Mat.Option.SYMMETRIC, True)
     return made
-
-
-def _summed(coarsest: Coarsest, ranks: Ranks) -> Any:
-    """Add up the ranks' summands."""
-    size = coarsest.owned[1] - coarsest.owned[0], None
-    matrix = PETSc.Mat().create(communicator(ranks))
-    matrix.setSizes((size, size))
-    matrix.setType("aij")
-    matrix.setPreallocationCOO(indices(coarsest.rows), indices(coarsest.columns))
-    matrix.setValuesCOO(coarsest.values)
-    matrix.setOption(PETSc.Mat.Option.SPD, True)
-    return matrix

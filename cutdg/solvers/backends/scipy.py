@@ -9,13 +9,14 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigsh
 
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import warn
-from cutdg._runtime.ranks import Ranks
+from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg.assembly.block_operator import BlockOperator
 from cutdg.exceptions import SolveError
 from cutdg.forms.system import System
 from cutdg.solvers.interface import (
     LANCZOS_TOLERANCE,
     MAX_ITERATIONS,
+    MAX_ON_STARS,
     Factors,
     IndefiniteError,
     LinearSolution,
@@ -23,9 +24,9 @@ from cutdg.solvers.interface import (
     SlowError,
     Solver,
     Sparse,
-    most_on_stars,
 )
-from cutdg.solvers.multigrid.hierarchy import Coarsest, multigrid
+from cutdg.solvers.multigrid.entries import Entries
+from cutdg.solvers.multigrid.hierarchy import multigrid
 from cutdg.solvers.superlu import superlu
 
 _SUPERLU_OVER_MUMPS = 5  # in memory: it stores both triangles, and orders them less well
@@ -40,13 +41,24 @@ def direct(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
     inverse, negative_pivots = (
         _inverse_and_inertia(matrix) if system.is_symmetric else (_inverse(matrix, 1), 0)
     )
-    start = ranks.offset(len(system.load))
+    own = _on_own_rows(inverse, ranks.span(len(system.load)), ranks)
+    yield Solver(lambda load, _: LinearSolution(own(load), "scipy superlu", 1), negative_pivots)
 
-    def solve(load: Floats, tolerance: float) -> LinearSolution:
-        whole = inverse(np.concatenate(ranks.gather(load)))
-        return LinearSolution(whole[start : start + len(load)], "scipy superlu", 1)
 
-    yield Solver(solve, negative_pivots)
+def exact_inverse(entries: Entries, ranks: Ranks = SERIAL) -> Operator:
+    """Factorise a definite matrix, in the same way."""
+    return _on_own_rows(_inverse(_whole(ranks.gather(entries)), 0), entries.owned, ranks)
+
+
+def _on_own_rows(inverse: Operator, owned: tuple[int, int], ranks: Ranks) -> Operator:
+    return lambda load: inverse(np.concatenate(ranks.gather(load)))[slice(*owned)]
+
+
+def _whole(summands: list[Entries]) -> sparse.csr_array:
+    parts = zip(*((own.rows, own.columns, own.values) for own in summands), strict=True)
+    rows, columns, values = map(np.concatenate, parts)
+    places = rows.astype(np.int32), columns.astype(np.int32)
+    return sparse.csr_array((values, places), shape=(summands[-1].owned[1],) * 2)
 
 
 @contextmanager
@@ -55,11 +67,11 @@ def iterative(system: System, options: str, ranks: Ranks, on_stars: bool) -> Ite
     from pyamg.krylov import cg, gmres  # slow to load
 
     _ignore(options, ranks)
-    cycle = multigrid(system, ranks, _algebraic, None if on_stars else _inverse)
+    cycle = multigrid(system, ranks, _algebraic, exact_inverse, on_stars)
     maps = BlockOperator(system.operator).times, cycle
     matrix, preconditioner = (_definite(apply, system.unknowns) for apply in maps)
     name = "cg" if system.is_symmetric else "gmres"
-    most = most_on_stars(ranks) if on_stars else MAX_ITERATIONS
+    most = MAX_ON_STARS if on_stars else MAX_ITERATIONS
 
     def solve(load: Floats, tolerance: float) -> LinearSolution:
         if not load.any():
@@ -149,13 +161,12 @@ def _ignore(options: str, ranks: Ranks) -> None:
         warn("PETSc options have no effect on SciPy's solver", ranks)
 
 
-def _algebraic(coarsest: Coarsest) -> Operator:
+def _algebraic(coarsest: Entries) -> Operator:
     import pyamg  # slow to load
 
-    places = coarsest.rows.astype(np.int32), coarsest.columns.astype(np.int32)
     return (
         pyamg.smoothed_aggregation_solver(
-            sparse.csr_array((coarsest.values, places), shape=(coarsest.owned[1],) * 2),
+            _whole([coarsest]),
             strength=("symmetric", {"theta": 0.02}),
             smooth=("jacobi", {"weighting": "local"}),  # the default draws random vectors
             max_coarse=500,

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutdg._runtime.arrays import Ints
-from cutdg._runtime.halo import held_numbers
+from cutdg._runtime.halo import Halo, held_numbers
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.ranks import Ranks
 from cutdg.forms.system import System
@@ -29,11 +29,19 @@ class Nodes:
         The nodes' numbers over all ranks, ascending.
     owned
         The (start, stop) of the numbers that this rank owns.
+    halo
+        The exchange for their values.
     """
 
     of_element: Ints
     numbers: Ints
     owned: tuple[int, int]
+    halo: Halo
+
+    @classmethod
+    def of(cls, of_element: Ints, numbers: Ints, owned: tuple[int, int], ranks: Ranks) -> "Nodes":
+        own = of_element.astype(np.int32, copy=False)
+        return cls(own, numbers, owned, Halo(numbers, owned, ranks))
 
 
 def continuous_nodes(system: System, order: int, ranks: Ranks) -> Nodes:
@@ -46,7 +54,7 @@ def continuous_nodes(system: System, order: int, ranks: Ranks) -> Nodes:
     lowest = lowest.reshape(len(elements), matches.shape[1])
     if ranks.size == 1:
         count = _renumber(lowest.reshape(-1))
-        return Nodes(lowest.astype(np.int32, copy=False), np.arange(count), (0, count))
+        return Nodes.of(lowest, np.arange(count), (0, count), ranks)
     is_first = (lowest == np.arange(lowest.size).reshape(lowest.shape)) & elements.is_owned[:, None]
     count = int(is_first.sum())
     start = ranks.offset(count)
@@ -54,7 +62,7 @@ def continuous_nodes(system: System, order: int, ranks: Ranks) -> Nodes:
     # The lowest unknown may be in the halo, and a halo element's beyond it: ask the owners twice.
     numbers = elements.with_halo(elements.with_halo(numbers, ranks).ravel()[lowest], ranks)
     held, of_element = held_numbers(owned := (start, start + count), numbers.ravel())
-    return Nodes(of_element.astype(np.int32).reshape(lowest.shape), held, owned)
+    return Nodes.of(of_element.reshape(lowest.shape), held, owned, ranks)
 
 
 @kernel

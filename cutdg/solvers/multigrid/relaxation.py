@@ -3,86 +3,46 @@
 Above order 1 the cut elements hold functions of very low energy, which neither a sweep over single
 nodes nor P1 removes. Beside a resolved Γ they reach over a few cells, and exact solves on small
 overlapping *blocks* remove them (`stars`). In thin bodies and stretched cells they reach far, and
-take one sparse direct solve on the nodes of all cut elements, the *band*.
+take one sparse direct solve on the nodes of all cut elements, the *band*. Neither stops at a rank's
+border.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
 
-from cutdg._runtime.arrays import Floats, Ints, Mask
-from cutdg.solvers.interface import Operator
-from cutdg.solvers.multigrid.colouring import Step, by_colours, coloured
-from cutdg.solvers.multigrid.rows import Matrix, Rows, diagonal_and_span, relax_rows, residual
-from cutdg.solvers.multigrid.stars import factorised, find_stars, relax_blocks
-
-# From a SciPy matrix to its inverse.
-Factorise = Callable[[Any], Operator]
-
-
-@dataclass(frozen=True)
-class CutElements:
-    """Their ``vertices``, and their ``nodes``, which are rows or in the halo.
-
-    A vertex ``is_outer`` if no uncut element has it.
-    """
-
-    vertices: Ints
-    nodes: Ints
-    is_outer: Mask
-
-    @classmethod
-    def of(cls, is_cut: Mask, vertices: Ints, nodes: Ints) -> "CutElements":
-        """Choose from all elements' vertices and nodes."""
-        is_outer = np.ones(vertices.max(initial=0) + 1, dtype=bool)
-        is_outer[vertices[~is_cut]] = False
-        return cls(vertices[is_cut], nodes[is_cut], is_outer)
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.halo import Halo
+from cutdg._runtime.ranks import Ranks
+from cutdg.solvers.interface import IndefiniteError
+from cutdg.solvers.multigrid.entries import Entries, Invert
+from cutdg.solvers.multigrid.phases import Items, Step, in_phases
+from cutdg.solvers.multigrid.rows import Rows, diagonal, relax_rows, residual
+from cutdg.solvers.multigrid.stars import factorised, relax_blocks
 
 
 @dataclass(frozen=True)
 class Relaxation:
-    """Sweeps over a rank's own rows. The halo's entries stay as they are."""
+    """Sweeps over a ``matrix``, for vectors whose ``halo`` is filled. They leave it so."""
 
-    matrix: Matrix
+    matrix: Rows
+    halo: Halo
     steps: list[Step]
-    is_definite: bool
 
     @classmethod
-    def of(
-        cls, rows: Rows, first: int, band: CutElements, factorise: Factorise | None
-    ) -> "Relaxation":
-        """``first`` is the first row's own column."""
-        matrix = rows.arrays(first)
-        diagonal, lowest, highest = diagonal_and_span(matrix)
-        if not (diagonal > 0).all():
-            return cls(matrix, [], False)
-        scales, lengths = 1 / np.sqrt(diagonal), np.diff(rows.indptr)
+    def on_blocks(cls, matrix: Rows, halo: Halo, starts: Ints, members: Ints) -> "Relaxation":
+        """Relax the rows that no rank has in a block, and then the blocks."""
+        is_member = halo.joined(np.bincount(members, minlength=halo.size)) > 0
+        points = np.flatnonzero(~is_member[halo.own]) + halo.own.start
+        return cls(matrix, halo, [_sweep(matrix, halo, points, starts, members)])
 
-        def on_points(chosen: Ints) -> Step:
-            colours = coloured(lowest[chosen], highest[chosen], lengths[chosen])
-            return by_colours(partial(relax_rows, matrix, scales), colours, chosen)
-
-        if factorise:
-            own = np.unique(band.nodes[(band.nodes >= 0) & (band.nodes < len(scales))])
-            points = on_points(np.arange(len(scales)))
-            exact = [_on_band(rows, first, own, factorise)] if len(own) else []
-            return cls(matrix, [points, points, *exact], True)
-
-        starts, members = find_stars(band.vertices, band.is_outer, band.nodes, len(scales))
-        blocks, room, is_definite = factorised(matrix, starts, members, scales)
-        colours = coloured(
-            np.minimum.reduceat(lowest[members], starts[:-1]),
-            np.maximum.reduceat(highest[members], starts[:-1]),
-            np.diff(starts) ** 2,
-        )
-        stars = by_colours(
-            partial(relax_blocks, matrix, blocks, room), colours, np.arange(len(starts))
-        )
-        points = on_points(np.flatnonzero(np.bincount(members, minlength=len(scales)) == 0))
-        return cls(matrix, [points, stars], is_definite)
+    @classmethod
+    def on_band(cls, matrix: Rows, halo: Halo, band: Ints, factorise: Invert) -> "Relaxation":
+        """Relax all rows twice, and then solve on all the ranks' own rows in the ``band``."""
+        own = np.arange(halo.own.start, halo.own.stop)
+        points = _sweep(matrix, halo, own, np.zeros(1, dtype=np.int64), own[:0])
+        exact = [_exact(matrix, halo, band, factorise)] if halo.ranks.sum(len(band)) else []
+        return cls(matrix, halo, [points, points, *exact])
 
     def sweep(self, b: Floats, x: Floats, forwards: bool) -> None:
         """A sweep backwards is the transpose of one forwards."""
@@ -90,19 +50,57 @@ class Relaxation:
             step(b, x, forwards)
 
     def residual(self, b: Floats, x: Floats) -> Floats:
-        return residual(self.matrix, b, x)
+        """Return it in the owned rows."""
+        return residual(
+            self.matrix.arrays, b, x, np.arange(self.halo.own.start, self.halo.own.stop)
+        )
 
 
-def _on_band(matrix: Rows, first: int, band: Ints, factorise: Factorise) -> Step:
-    from scipy import sparse  # slow to load
+def _sweep(matrix: Rows, halo: Halo, points: Ints, starts: Ints, members: Ints) -> Step:
+    arrays, sizes, lengths = matrix.arrays, np.diff(starts), np.diff(matrix.indptr)
+    halo.fill(entries := diagonal(arrays))
+    _require_definite(bool((entries > 0).all()), halo.ranks)
+    scales = 1 / np.sqrt(entries)
+    blocks, room, is_definite = factorised(arrays, starts, members, scales)
+    _require_definite(is_definite, halo.ranks)
 
-    values, columns, indptr = matrix.values, matrix.columns, matrix.indptr
-    shape = len(indptr) - 1, max(columns.max() + 1, first + len(indptr) - 1)
-    rows = sparse.csr_array((values, columns, indptr.astype(columns.dtype)), shape)[band]
-    own = rows[:, first + band]
-    inverse = factorise(sparse.csr_array((own + own.T) / 2))
+    rows = np.concatenate([points, members])
+    of_row = np.append(np.arange(len(points)), (len(points) + np.arange(len(sizes))).repeat(sizes))
+    work = np.bincount(of_row, lengths[rows]).astype(np.int64)
+    work[len(points) :] += sizes**2 // 4
+
+    def step_on(items: Ints) -> Step:
+        own, chosen = points[items[items < len(points)]], items[items >= len(points)] - len(points)
+
+        def step(b: Floats, x: Floats, forwards: bool) -> None:
+            if forwards:
+                relax_rows(arrays, scales, b, x, forwards, own)
+            relax_blocks(arrays, blocks, room, b, x, forwards, chosen)
+            if not forwards:
+                relax_rows(arrays, scales, b, x, forwards, own)
+
+        return step
+
+    return in_phases(arrays, Items(of_row, rows, work), halo, step_on)
+
+
+def _require_definite(is_definite: bool, ranks: Ranks) -> None:
+    if ranks.sum(not is_definite):
+        raise IndefiniteError("CG did not converge: the continuous matrix is not definite")
+
+
+def _exact(matrix: Rows, halo: Halo, band: Ints, factorise: Invert) -> Step:
+    numbers = np.full(halo.size, -1)
+    numbers[band] = np.arange(*(owned := halo.ranks.span(len(band))))
+    halo.fill(numbers)
+    rows, columns, values = matrix.entries(band)
+    inside = numbers[columns] >= 0
+    inverse = factorise(
+        Entries.symmetric(rows[inside], columns[inside], values[inside], numbers, owned)
+    )
 
     def step(b: Floats, x: Floats, _: bool) -> None:
-        x[first + band] += inverse(b[band] - rows @ x[: shape[1]])
+        x[band] += inverse(residual(matrix.arrays, b, x, band))
+        halo.fill(x)
 
     return step

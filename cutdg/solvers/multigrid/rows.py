@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.lifetime import return_freed_memory
 from cutdg._runtime.routines import accumulate, inlined
 from cutdg._runtime.threads import slabs, thread_map
 
-# The arrays of `Rows`, and the first row's own column.
-Matrix = tuple[Floats, Ints, Ints, Ints, int]
+# The arrays of `Rows`.
+Matrix = tuple[Floats, Ints, Ints, Ints]
 # Some rows' distinct values, their places in those, their columns and their lengths.
 Part = tuple[Floats, Ints, Ints, Ints]
 
@@ -45,24 +45,45 @@ class Rows:
     def __len__(self) -> int:
         return len(self.indptr) - 1
 
-    def arrays(self, first: int = 0) -> Matrix:
-        return self.distinct, self.starts, self.columns, self.indptr, first
-
     @property
-    def rows(self) -> Ints:
-        rows = np.arange(len(self), dtype=self.columns.dtype)
-        return rows.repeat(np.diff(self.indptr))
+    def arrays(self) -> Matrix:
+        return self.distinct, self.starts, self.columns, self.indptr
 
-    @property
-    def values(self) -> Floats:
-        offsets = (self.starts - self.indptr[:-1]).repeat(np.diff(self.indptr))
-        return self.distinct[offsets + np.arange(len(offsets))]
+    def entries(self, chosen: Ints) -> tuple[Ints, Ints, Floats]:
+        """Return the row, the column and the value of each entry in some rows."""
+        lengths = np.diff(self.indptr)[chosen]
+        firsts, entries = lengths.cumsum() - lengths, np.arange(lengths.sum())
+        columns = self.columns[entries + (self.indptr[chosen] - firsts).repeat(lengths)]
+        values = self.distinct[entries + (self.starts[chosen] - firsts).repeat(lengths)]
+        return chosen.astype(columns.dtype).repeat(lengths), columns, values
+
+    def replaced(self, chosen: Ints, others: "Rows", count: int) -> "Rows":
+        """Return the matrix with ``others`` in some ascending rows, and ``count`` in all."""
+        old, starts = (
+            np.pad(a, (0, count - len(self))) for a in (np.diff(self.indptr), self.starts)
+        )
+        lengths, is_kept = old.copy(), np.ones(count, dtype=bool)
+        lengths[chosen], is_kept[chosen] = np.diff(others.indptr), False
+        starts[chosen] = len(self.distinct) + others.starts
+        columns, stays = np.empty(lengths.sum(), self.columns.dtype), is_kept.repeat(lengths)
+        columns[stays], columns[~stays] = self.columns[is_kept.repeat(old)], others.columns
+        distinct = np.concatenate([self.distinct, others.distinct])
+        return Rows(distinct, starts, columns, np.append(0, lengths.cumsum()))
 
 
-def residual(matrix: Matrix, b: Floats, x: Floats) -> Floats:
-    out = np.empty(len(b))
-    parts = slabs(len(b), 4 * len(matrix[2]))
-    thread_map(lambda part: _write_residual(matrix, b, x, out, *part), parts)
+def residual(matrix: Matrix, b: Floats, x: Floats, rows: Ints) -> Floats:
+    """Return b − A x in some rows."""
+    out = np.empty(len(rows))
+    parts = slabs(len(rows), 4 * len(matrix[2]) * len(rows) / max(len(b), 1))
+    thread_map(lambda part: _write_residual(matrix, b, x, rows, out, *part), parts)
+    return out
+
+
+def row_maxima(matrix: Matrix, values: Floats, is_wanted: Mask) -> Floats:
+    """Return, for each wanted row, the largest of the ``values`` in its columns."""
+    out = np.full(len(values), -np.inf)
+    parts = slabs(len(values), len(matrix[2]))
+    thread_map(lambda part: _write_maxima(matrix, values, is_wanted, out, *part), parts)
     return out
 
 
@@ -93,7 +114,7 @@ def grouped(labels: Ints, count: int) -> tuple[Ints, Ints]:
 
 @inlined
 def row_residual(matrix: Matrix, b: Floats, x: Floats, row: int) -> float:
-    values, starts, columns, indptr, _ = matrix
+    values, starts, columns, indptr = matrix
     one, two, own = np.uint64(1), np.uint64(2), np.uint64(row)
     entry, stop, at = np.uint64(indptr[own]), np.uint64(indptr[own + one]), np.uint64(starts[own])
     first, second = b[own], 0.0  # sums that need not wait for each other
@@ -108,26 +129,35 @@ def row_residual(matrix: Matrix, b: Floats, x: Floats, row: int) -> float:
 
 @kernel
 def _write_residual(
-    matrix: Matrix, b: Floats, x: Floats, out: Floats, start: int, stop: int
+    matrix: Matrix, b: Floats, x: Floats, rows: Ints, out: Floats, start: int, stop: int
 ) -> None:
-    for row in range(start, stop):
-        out[row] = row_residual(matrix, b, x, row)
+    for i in range(start, stop):
+        out[i] = row_residual(matrix, b, x, rows[i])
 
 
 @kernel
-def diagonal_and_span(matrix: Matrix) -> tuple[Floats, Ints, Ints]:
-    """Return each row's diagonal entry, and its lowest and highest column."""
-    values, starts, columns, indptr, first = matrix
-    count = len(indptr) - 1
-    diagonal, lowest, highest = np.zeros(count), np.arange(count) + first, np.arange(count) + first
-    for row in range(count):
-        low = high = first + row
-        for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
-            low, high = min(low, columns[entry]), max(high, columns[entry])
-            if columns[entry] == first + row:
-                diagonal[row] += values[starts[row] + np.int64(entry) - indptr[row]]
-        lowest[row], highest[row] = low, high
-    return diagonal, lowest, highest
+def _write_maxima(
+    matrix: Matrix, values: Floats, is_wanted: Mask, out: Floats, start: int, stop: int
+) -> None:
+    _, _, columns, indptr = matrix
+    for row in range(start, stop):
+        if is_wanted[row]:
+            highest = out[row]
+            for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+                highest = max(highest, values[np.uint32(columns[entry])])
+            out[row] = highest
+
+
+@kernel
+def diagonal(matrix: Matrix) -> Floats:
+    values, starts, columns, indptr = matrix
+    found = np.zeros(len(starts))
+    for row in range(len(starts)):
+        for entry in range(indptr[row], indptr[row + 1]):
+            if columns[entry] == row:
+                found[row] = values[starts[row] + entry - indptr[row]]
+                break
+    return found
 
 
 @kernel
@@ -136,4 +166,4 @@ def relax_rows(
 ) -> None:
     for step in range(len(rows)):
         row = rows[step if forwards else len(rows) - 1 - step]
-        x[matrix[4] + row] += row_residual(matrix, b, x, row) * scales[row] ** 2
+        x[row] += row_residual(matrix, b, x, row) * scales[row] ** 2

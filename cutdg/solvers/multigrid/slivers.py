@@ -13,33 +13,44 @@ from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.ranks import Ranks
 from cutdg.assembly.block_operator import BlockOperator
 from cutdg.forms.system import System
-from cutdg.solvers.superlu import superlu
+from cutdg.solvers.multigrid.entries import Entries, Invert
 
 Cycle = Callable[[Floats, Floats], None]
-# Two ranks that both correct the jump between them would swap it, and not damp it.
-_AT_BORDER = 0.8
 
 
-def around(cycle: Cycle, system: System, slivers: Ints, ranks: Ranks) -> Cycle:
+def around(cycle: Cycle, system: System, slivers: Ints, factorise: Invert, ranks: Ranks) -> Cycle:
     """Return the cycle between two solves on some owned elements, which keeps it symmetric."""
+    if not ranks.sum(len(slivers)):
+        return cycle
     blocks, elements, size = system.blocks, system.elements, system.blocks.size
-    is_sliver = np.zeros(len(blocks.indptr) - 1, dtype=bool)
-    is_sliver[slivers] = True
-    in_rows = is_sliver[blocks.rows]
-    in_columns = elements.extended(is_sliver, ranks)[elements.numbered(blocks.indices)]
-    near = BlockOperator(blocks.only(in_rows | in_columns), ranks)
+    numbers = np.full(len(blocks.indptr) - 1, -1)
+    numbers[slivers] = np.arange(*(owned := ranks.span(len(slivers))))
+    in_rows = numbers[blocks.rows]
+    in_columns = elements.extended(numbers, ranks)[elements.numbered(blocks.indices)]
+    near = BlockOperator(blocks.only((in_rows >= 0) | (in_columns >= 0)), ranks)
 
-    rows = (slivers[:, None] * size + np.arange(size)).ravel()
-    first = (elements.owned[0] + elements.offset) * size
-    own = blocks.only(in_rows & in_columns).to_scipy().tocsr()[rows][:, first + rows]
-    inverse = superlu(own, 0)[0] if len(rows) else lambda residual: residual
-    damping = 1 if ranks.size == 1 else _AT_BORDER
-    change, residual = np.zeros((2, len(system.load)))
+    slots = np.flatnonzero((in_rows >= 0) & (in_columns >= 0))
+    held, places = np.unique([in_rows[slots], in_columns[slots]], return_inverse=True)
+    down, across = _unknowns(places.ravel(), size).reshape(2, -1, size)
+    inverse = factorise(
+        Entries.symmetric(
+            np.tile(down, size).ravel(),
+            across.repeat(size),
+            blocks.distinct[blocks.which[slots]].ravel(),
+            _unknowns(held, size),
+            (owned[0] * size, owned[1] * size),
+        )
+    )
+    rows, (change, residual) = _unknowns(slivers, size), np.zeros((2, len(system.load)))
 
     def wrapped(b: Floats, x: Floats) -> None:
-        change[rows] = damping * inverse(b[rows])
+        change[rows] = inverse(b[rows])
         cycle(np.subtract(b, near.times(change, residual), residual), x)
         x[rows] += change[rows]
-        x[rows] += damping * inverse(b[rows] - near.times(x, residual)[rows])
+        x[rows] += inverse(b[rows] - near.times(x, residual)[rows])
 
     return wrapped
+
+
+def _unknowns(elements: Ints, size: int) -> Ints:
+    return (elements[:, None] * size + np.arange(size)).ravel()

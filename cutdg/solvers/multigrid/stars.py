@@ -8,6 +8,7 @@ blocks in turn, and corrects each so that its own residual vanishes.
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.halo import Halo
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.lanes import EIGHT, WIDTH, load, store, total, zeros
 from cutdg._runtime.routines import inlined
@@ -23,27 +24,27 @@ _STARS, _STARS_TIMES_SIZE = 4, 80
 Blocks = tuple[Ints, Ints, Ints, Floats, Floats]
 
 
-def find_stars(vertices: Ints, is_outer: Mask, nodes: Ints, count: int) -> tuple[Ints, Ints]:
+def find_stars(is_cut: Mask, vertices: Ints, nodes: Ints, halo: Halo) -> tuple[Ints, Ints]:
     """Return the blocks as ``starts, members``: block i is ``members[starts[i]:starts[i + 1]]``.
 
-    ``vertices`` and ``nodes`` have a row for each cut element. Only the nodes from 0 to ``count``
-    are this rank's, and become members.
+    The arrays have a row for each element, and ``halo`` is that of the vertices.
 
     Functions of low energy gather around the outer vertices, which no uncut element has. Those are
     the stars' centres, and so are all vertices of an element that has no outer one. A block joins a
-    few stars, since it then reaches further and has fewer rows than they have apart.
+    few stars of one rank, since it then reaches further and has fewer rows than they have apart.
     """
+    is_outer, is_own = np.ones(halo.size, dtype=bool), np.zeros(halo.size, dtype=bool)
+    is_outer[vertices[~is_cut]], is_own[halo.own] = False, True
+    halo.fill(is_outer)
+    vertices, nodes, count = vertices[is_cut], nodes[is_cut], int(nodes.max(initial=0)) + 1
     is_centre = is_outer.copy()
     is_centre[vertices[~is_outer[vertices].any(axis=1)]] = True
-    starts, incidences = grouped(vertices.ravel(), len(is_centre))
+    starts, incidences = grouped(vertices.ravel(), halo.size)
     most = min(max(_STARS_TIMES_SIZE // nodes.shape[1], 1), _STARS)
-    clusters = _clusters(vertices, starts, incidences, is_centre, most)[vertices]
+    clusters = _clusters(vertices, starts, incidences, is_centre & is_own, most)[vertices]
     elements, corners = np.nonzero(clusters >= 0)
-    held = nodes[elements]
-    pairs = np.sort(
-        (clusters[elements, corners, None] * count + held)[(held >= 0) & (held < count)]
-    )
-    centres, members = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], max(count, 1))
+    pairs = np.sort((clusters[elements, corners, None] * count + nodes[elements]).ravel())
+    centres, members = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], count)
     return np.append(np.flatnonzero(np.diff(centres, prepend=-1)), len(members)), members
 
 
@@ -128,7 +129,7 @@ def relax_blocks(
             _add_projection(factors, at, i + 1, residual, change)
             at += (i // WIDTH + 1) * WIDTH
         for i in range(size):
-            x[matrix[4] + members[start + i]] += scales[members[start + i]] * change[i]
+            x[members[start + i]] += scales[members[start + i]] * change[i]
 
 
 @kernel
@@ -138,7 +139,7 @@ def _factorise(matrix: Matrix, blocks: Blocks, room: int, start: int, stop: int)
     The rows of R are the unit vectors, made orthonormal in the matrix's inner product by
     Gram–Schmidt.
     """
-    values, places, columns, indptr, first = matrix
+    values, places, columns, indptr = matrix
     starts, members, offsets, factors, scales = blocks
     inverse, column, projection = np.zeros((room, room)), np.empty(room), np.empty(room)
     position = np.zeros(len(scales), dtype=np.int32)
@@ -149,8 +150,8 @@ def _factorise(matrix: Matrix, blocks: Blocks, room: int, start: int, stop: int)
             position[row] = i + 1
             column[:], projection[:] = 0.0, 0.0
             for entry in range(indptr[row], indptr[row + 1]):
-                other = columns[entry] - first
-                if 0 <= other < len(scales) and position[other]:
+                other = columns[entry]
+                if position[other]:
                     value = values[places[row] + entry - indptr[row]]
                     column[position[other] - 1] += value * scales[other] * scales[row]
             pivot = column[i] + _SHIFT
