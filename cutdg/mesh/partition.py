@@ -96,7 +96,10 @@ class Partition:
     def of(cls, blocks: Blocks, census: Ints) -> "Partition":
         """``census`` is that of all slabs."""
         places = np.column_stack(np.unravel_index(census[:, 0], blocks.shape))
-        names, counts, totals = census[hilbert_order(places.astype(float))].T
+        # The curve halves space. Sides in ratios of powers of two let it halve the body too.
+        sides = np.ptp(places, axis=0).clip(min=1)
+        scales = 2 ** np.round(np.log2(sides / sides.max())) / sides
+        names, counts, totals = census[hilbert_order(places * scales)].T
         ends, starts = stretches(totals, blocks.ranks), np.append(0, counts.cumsum())
         owners, firsts = np.full((2, math.prod(blocks.shape)), _NOBODY)
         owners[names], firsts[names] = np.arange(blocks.ranks).repeat(np.diff(ends)), starts[:-1]

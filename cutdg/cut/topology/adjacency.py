@@ -29,7 +29,7 @@ class Adjacencies:
         One of this module's constants.
     elements
         The element on either side, or `VOID`, (m, 2). The lower material comes first, and within
-        one material the lower element.
+        one material the cell with the lower serial number.
     is_turned
         Whether that order is the opposite of the fragments'.
     """
@@ -53,8 +53,9 @@ def find_adjacencies(
     pairs[near, 1] = elements.find(cells[near, 1], mesh.materials[cells[near, 1]])
 
     sides = np.append(elements.sides, np.iinfo(np.int8).max)[pairs]
+    serial = mesh.background.serial_numbers(np.maximum(cells, 0))
     is_turned = (sides[:, 0] > sides[:, 1]) | (
-        (sides[:, 0] == sides[:, 1]) & (pairs[:, 0] > pairs[:, 1])
+        (sides[:, 0] == sides[:, 1]) & (serial[:, 0] > serial[:, 1])
     )
     pairs = np.where(is_turned[:, None], pairs[:, ::-1], pairs)
     is_parted = sides[:, 0] != sides[:, 1]

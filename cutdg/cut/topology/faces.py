@@ -27,7 +27,7 @@ class Faces:
     Attributes
     ----------
     elements
-        The two elements that share each face, the lower one first, (n, 2).
+        The two elements that share each face, (n, 2). The first has the lower serial number.
     kinds
         Each face's kind in the mesh.
     is_whole, is_physical
@@ -86,7 +86,8 @@ def _adjacent(mesh: SimplexMesh, elements: Elements, chunk: slice) -> tuple[Face
     """
     cells = elements.cells[chunk]
     beside = mesh.neighbours(cells)
-    is_higher = beside > cells[:, None]
+    is_higher = mesh.serial_numbers(np.maximum(beside, 0)) > mesh.serial_numbers(cells)[:, None]
+    is_higher &= beside >= 0
     higher = np.flatnonzero(
         is_higher & (mesh.face_labels(cells) == 0) if mesh.has_seams else is_higher
     )
