@@ -89,6 +89,7 @@ def adjusted(defaults: Options, given: Options, dimension: int, ranks: int) -> d
         if ranks > 1:
             # Each rank's SOR ignores the others, and undamped can diverge where three of them meet.
             options["mg_coarse_mg_levels_ksp_richardson_scale"] = 0.7
-        elif dimension == 3:
+            options["mg_coarse_mg_levels_ksp_max_it"] = 3  # which do as much as two undamped
+        if dimension == 3:
             options["mg_coarse_mg_levels_ksp_max_it"] = 1  # there the sweeps over V_h set the pace
     return {name: value for name, value in options.items() if name not in given}
