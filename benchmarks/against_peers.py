@@ -12,13 +12,13 @@ from processes import Run, in_turns, measure
 
 Cases = dict[str, tuple[str, dict[str, Any]]]
 
-_TWO_SIDES = {"kappa": [1, 10], "exact": ["sin(3*x)*cos(2*y)*exp(z)", "sin(x + y)*cos(z)"]}
+TWO_SIDES = {"kappa": [1, 10], "exact": ["sin(3*x)*cos(2*y)*exp(z)", "sin(x + y)*cos(z)"]}
 AT_EQUAL_ERROR: Cases = {
     "3D flower, order 1, N = 48": ("flower_3d", {"cells": 48, "data": "exact", "order": 1}),
     "3D flower, order 1, N = 96": ("flower_3d", {"cells": 96, "data": "exact", "order": 1}),
     "ellipsoid, order 2, N = 32": ("ellipsoid", {"cells": 32, "order": 2}),
     "ellipsoid, order 3, N = 32": ("ellipsoid", {"cells": 32, "order": 3}),
-    "interface, order 2, N = 24": ("ellipsoid", {"cells": 24, "order": 2} | _TWO_SIDES),
+    "interface, order 2, N = 24": ("ellipsoid", {"cells": 24, "order": 2} | TWO_SIDES),
     "2D flower, order 3, N = 128": ("flower_2d", {"cells": 128, "order": 3}),
 }
 ON_EQUAL_MESHES: Cases = {
@@ -47,7 +47,7 @@ def at_equal_error(folder: Path) -> None:
         own, other = race(path, "peer_continuous.py", theirs, best)
         runs[label], errors = (own, other), other.result["error_h1"] / own.result["error_h1"]
         row(label, *_times(own, other), cells, f"{errors:.2f}", *_ratios(own, other))
-    part = ours(_stl_part(folder))
+    part = ours(stl_ring(folder, cells=64))
     row("STL ring, order 1, 64 cells", f"{part.seconds:.1f} s", *"––––", f"{part.largest:.2f}")
     stage_table("Seconds by stage, cutdg / continuous CutFEM", runs)
 
@@ -105,12 +105,13 @@ def _matched(folder: Path, name: str, changes: dict[str, Any], error: float) -> 
         cells = better
 
 
-def _stl_part(folder: Path) -> Path:
+def stl_ring(folder: Path, cells: int, order: int = 1) -> Path:
     import pyvista as pv  # slow to load
 
     ring = pv.ParametricTorus(1, 0.3, u_res=200, v_res=100, clean=True)
     ring.rotate_x(20).triangulate().save(folder / "ring.stl")
-    (folder / "ring.yaml").write_text("level_set: ring.stl\nsource: 1\ncells: 64\n")
+    keys = f"level_set: ring.stl\nsource: 1\ncells: {cells}\norder: {order}\n"
+    (folder / "ring.yaml").write_text(keys)
     return folder / "ring.yaml"
 
 

@@ -13,7 +13,8 @@ from against_fitted import on_cad_parts
 from against_peers import AT_EQUAL_ERROR, at_equal_error, on_equal_meshes, own_forms
 from common import CUTDG, ROOT, header, ours, problem_file, problem_keys, row
 from kernel_rates import kernel_rates
-from processes import Run, fastest, in_turns, measure
+from on_ranks import iterations_on_ranks, plan, two_ranks
+from processes import Run, in_turns, measure
 
 import cutdg
 
@@ -73,9 +74,8 @@ def against_release(folder: Path, paper: bool) -> None:
         compare("the paper from nothing", 1, "reproduce", "paper")
         return
     compare("a small 2D solve", 9, "solve", problem_file(folder, "flower_2d", safeguards=None))
-    for cells in (48, 96):
-        path = problem_file(folder, "flower_3d", cells=cells, safeguards=None)
-        compare(f"3D flower, N = {cells}", 5, "solve", path)
+    for label, (name, changes) in AT_EQUAL_ERROR.items():
+        compare(label, 3, "solve", problem_file(folder, name, **changes))
 
 
 def iterations() -> None:
@@ -118,42 +118,6 @@ def iterations() -> None:
         row(name.replace("_", " "), order, ", ".join(map(str, meshes)), ", ".join(ranges))
 
 
-def ranks(folder: Path) -> None:
-    header(
-        "MPI, one thread a rank",
-        "3D flower",
-        "ranks",
-        "unknowns",
-        "time",
-        "GB a rank",
-        "iterations",
-        "H¹ error",
-        "L² error",
-    )
-    launcher = ["mpiexec", *["--allow-run-as-root"] * (os.geteuid() == 0), "-n"]
-    for cells, count in ((96, 1), (96, 2)):
-        command = [
-            *launcher,
-            str(count),
-            *CUTDG,
-            "solve",
-            "--json",
-            str(problem_file(folder, "flower_3d", cells=cells)),
-        ]
-        run = fastest(2, command, folder, OMP_NUM_THREADS="1")
-        result = run.result
-        errors = f"{result['error_h1']:.5g}", f"{result['error_l2']:.5g}"
-        row(
-            f"N = {cells}",
-            count,
-            f"{result['unknowns']:,}",
-            f"{run.seconds:.1f} s",
-            f"{run.largest:.2f}",
-            result["iterations"],
-            *errors,
-        )
-
-
 def main() -> None:
     parts = {
         "error": at_equal_error,
@@ -163,7 +127,9 @@ def main() -> None:
         "scaling": scaling,
         "release": lambda folder: against_release(folder, paper=False),
         "paper": lambda folder: against_release(folder, paper=True),
-        "ranks": ranks,
+        "ranks": two_ranks,
+        "rank_iterations": iterations_on_ranks,
+        "plan": plan,
         # These come last, since they start MPI in this process.
         "kernels": lambda _: kernel_rates(),
         "iterations": lambda _: iterations(),

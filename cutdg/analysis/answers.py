@@ -136,7 +136,7 @@ def _check_balance(
     # Where no heat flows, the fluxes are all noise, and only what could flow is a measure.
     size = _IDLE * (answers["maximum"] - answers["minimum"]) + _ROUNDING * abs(system.level)
     typical = poorest * size * np.ptp(mesh.box, axis=1).max() ** (mesh.dimension - 2)
-    typical *= space.geometry.girth(np.array(mesh.box)[:, 1])
+    typical *= space.geometry.density(np.array(mesh.box)[:, 1])
     if imbalance > _SUSPECT_IMBALANCE * max(gross, typical):
         warn(
             f"the fluxes and the source miss their balance by {imbalance:.3g}, so the fluxes are "

@@ -85,7 +85,7 @@ def integrate(
         at = basis.in_cells(elements.cells[owners], points).reshape(-1, mesh.dimension)
         sizes = np.outer(weights, mesh.volumes(elements.cells[owners]))
         if space.geometry.revolved:
-            sizes *= space.geometry.girth(at).reshape(sizes.shape)
+            sizes *= space.geometry.density(at).reshape(sizes.shape)
         data = sizes, shifts[rows], gradients.take(space.shapes[owners], axis=2)
         known = _known(sides[material], at)
         sums = []

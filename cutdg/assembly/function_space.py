@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
-from cutdg._runtime.kernels import kernel
 from cutdg._runtime.messages import quoted, suggestion
 from cutdg._runtime.threads import thread_map
 from cutdg.assembly.local import Form, local_integrals, local_vectors
@@ -18,6 +17,7 @@ from cutdg.assembly.patches import Patches
 from cutdg.assembly.portions import Portion, find_portions
 from cutdg.assembly.regions import Chunk, CutPart, Part, WholeCells, WholeFaces
 from cutdg.assembly.space import BrokenSpace
+from cutdg.assembly.summing import add_at
 from cutdg.assembly.terms import Deferred, Term, all_made
 from cutdg.exceptions import InputError
 from cutdg.problem.conditions import REST
@@ -96,7 +96,7 @@ class FunctionSpace:
         """Return this rank's part of the sum, (owned elements, size)."""
         total = np.zeros((len(self.broken.elements), self.broken.basis.size))
         for owners, values in loads:
-            _scatter(total, owners.astype(np.int64).ravel(), values.ravel())
+            add_at(total, owners.ravel(), values)
         return total[slice(*self.broken.elements.owned)]
 
     def region(
@@ -223,11 +223,3 @@ class FunctionSpace:
 
     def _chunks(self, parts: list[Part]) -> list[Chunk]:
         return [chunk for part in parts for chunk in part.chunks(self.broken.basis.size / 4)]
-
-
-@kernel
-def _scatter(total: Floats, owners: Ints, values: Floats) -> None:
-    size = total.shape[1]
-    for index in range(len(owners)):
-        for node in range(size):
-            total[owners[index], node] += values[index * size + node]

@@ -77,9 +77,9 @@ class Patches(WholePart):
             )
         # a M + b Q Qᵀ = (a + b) M − b (M − Q Qᵀ), and the last vanishes on polynomials.
         whole, projected = np.zeros((2, len(self.items)))
-        girths = self.space.geometry.girths[self.items[:, 0]]
+        densities = self.space.geometry.densities[self.items[:, 0]]
         for pair, coefficient in found.items():
-            whole += (own := one_row(coefficient, centres) * girths)
+            whole += (own := one_row(coefficient, centres) * densities)
             projected += own * (pair != (VALUE, VALUE))
         return [*([self._mass(whole)] if whole.any() else []), *self._fluctuation(-projected)]
 

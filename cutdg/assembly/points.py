@@ -224,7 +224,7 @@ class WholePoints(Points):
         normals = points[:, :0] if self._normals is None else self._normals.repeat(self.counts, 0)
         weights = np.outer(measure(flat), self._gauss[1]).ravel()
         if self.space.geometry.revolved:
-            weights *= self.space.geometry.girth(self.x[:, 0].T)
+            weights *= self.space.geometry.density(self.x[:, 0].T)
         return Rule(self.owners, self.counts, points, weights, normals)
 
     def origins(self, side: int) -> Floats:

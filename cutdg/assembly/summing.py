@@ -3,6 +3,7 @@
 A slot's *recipe* is a hash of what is added there. Only the first slot with each recipe is summed.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -65,6 +66,18 @@ def sum_terms(
     index: Any = np.int32 if max(columns, len(indices)) < 2**31 else np.int64
     numbers = numbers_of(indices.astype(index, copy=False)).astype(index, copy=False)
     return BlockMatrix(distinct, which, numbers, indptr.astype(index), columns)
+
+
+def add_at(total: Floats, rows: Ints, values: Floats) -> None:
+    """Do what `np.add.at` does, which is slow where a row has more than one entry."""
+    _add_at(total.reshape(-1), rows.astype(np.int64), values.ravel(), math.prod(total.shape[1:]))
+
+
+@kernel
+def _add_at(total: Floats, rows: Ints, values: Floats, size: int) -> None:
+    for index in range(len(rows)):
+        for entry in range(size):
+            total[rows[index] * size + entry] += values[index * size + entry]
 
 
 def _pattern(owners: list[Ints], rows: tuple[int, int]) -> tuple[Ints, Ints]:

@@ -7,12 +7,10 @@ from cutdg.mesh.unstructured import Unstructured
 from cutdg.problem.domain import Domain
 from cutdg.shapes.layout import UNDECIDED
 
-# The time that a cell near Γ takes for each of its materials, over that of a whole one.
-_CUT_COST = 5
-
 
 def costs(materials: Ints, domain: Domain) -> Ints:
-    return np.where(materials == UNDECIDED, _CUT_COST * min(domain.sides, 2), 1)
+    """Return about how long cells take. One near Γ took 3, 6 and 9 whole ones at orders 1 to 3."""
+    return np.where(materials == UNDECIDED, 3 * domain.order * min(domain.sides, 2), 1)
 
 
 def stretches(costs: Ints, count: int) -> Ints:

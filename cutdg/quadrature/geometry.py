@@ -70,23 +70,25 @@ class Geometry:
     @cached_property
     def cell_volumes(self) -> Floats:
         """The measure of each element's cell."""
-        return self.background.volumes(self.elements.cells) * self.girths
+        return self.background.volumes(self.elements.cells) * self.densities
 
-    def girth(self, points: Floats) -> Floats:
+    def density(self, points: Floats) -> Floats:
         """Return the density of the measure at ``points`` (..., d): 2π |x| if revolved, or one."""
         return 2 * np.pi * np.abs(points[..., 0]) if self.revolved else np.ones(points.shape[:-1])
 
     @cached_property
-    def girths(self) -> Floats:
+    def densities(self) -> Floats:
         """Its mean on each element's cell."""
         if not self.revolved:
             return np.broadcast_to(1.0, len(self.elements))
-        return self.girth(self.background.vertices(self.elements.cells)).mean(axis=1)
+        return self.density(self.background.vertices(self.elements.cells)).mean(axis=1)
 
     def weighted(self, rule: Rule) -> Rule:
         """Return a rule of the plane as one of this measure."""
         return (
-            replace(rule, weights=rule.weights * self.girth(rule.points)) if self.revolved else rule
+            replace(rule, weights=rule.weights * self.density(rule.points))
+            if self.revolved
+            else rule
         )
 
     def around_axis(self, precision: float) -> "Geometry":

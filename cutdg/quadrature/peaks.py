@@ -205,8 +205,8 @@ class _Search:
 
     def _measures(self, corners: Floats) -> Floats:
         """Return the simplices' volumes, or the size of a section through each."""
-        girths = self.geometry.girth(corners).mean(axis=1)
-        return girths * measure(corners) ** (1 - (self.surface is not None) / corners.shape[2])
+        densities = self.geometry.density(corners).mean(axis=1)
+        return densities * measure(corners) ** (1 - (self.surface is not None) / corners.shape[2])
 
     def _matters(self, simplices: Subdivision) -> Mask:
         """Return which simplices may meet the domain, or the surface."""

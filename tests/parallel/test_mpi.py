@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import pyvista as pv
 from conftest import BALL, DISC, ROOT, run
@@ -43,8 +44,8 @@ CASES = {
     | INTERFACE
     | {"order": 3, "level_set": KINKED, "ghost_penalty": "agglomerated"},
     "interface on a rank's border": DISC | INTERFACE | {"level_set": "x", "order": 2},
-    "idle rank": DISC | WAVE | {"level_set": "x + 0.8", "order": 2},
-    "idle rank, direct": DISC | WAVE | {"level_set": "x + 0.8", "solver": "direct"},
+    "idle rank": DISC | WAVE | {"level_set": "hypot(x + 1, y + 1) - 0.2", "order": 2},
+    "idle rank, direct": DISC | WAVE | {"level_set": "x + y + 1.8", "solver": "direct"},
     "pure Neumann": DISC | WAVE | {"cells": 16, "boundary": "neumann"},
 }
 
@@ -134,6 +135,20 @@ def test_ranks_agree_with_one_process(problem_file, case, ranks):
         assert parallel[key] == pytest.approx(serial[key], rel=1e-6, abs=1e-8), key
 
 
+@pytest.mark.parametrize("ranks", [4, pytest.param(8, marks=pytest.mark.slow)])
+def test_the_cycle_on_ranks_is_symmetric_and_as_good_as_on_one(monkeypatch, ranks):
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(ROOT / "tests"), str(ROOT)]))
+    cases = list(map(json.loads, mpi_python(ranks, ROOT / "tests/solver_on_ranks.py")))
+    assert len(cases) == 5
+    for name, shared, serial, products in cases:
+        assert shared["iterations"] <= 1.3 * serial["iterations"], name
+        for key in ("energy", "probes"):
+            assert shared[key] == pytest.approx(serial[key], rel=1e-8), name
+        gram = np.array(products)
+        assert gram == pytest.approx(gram.T, abs=1e-8 * gram.max()), name
+        assert (np.linalg.eigvalsh(gram) > 0).all(), name
+
+
 INDEFINITE = """
 import sys, cutdg, cutdg.solvers.backends.petsc
 from mpi4py import MPI
@@ -208,7 +223,7 @@ assert np.allclose(answers(MPI.COMM_WORLD), answers(None), rtol=1e-5, atol=0)
     [
         BALL | {"cells": 10},
         DISC | {"order": 2, "mesh": "unstructured"},
-        DISC | {"level_set": "x + 0.8"},
+        DISC | {"level_set": "x + y + 1.8"},
     ],
     ids=["gmres", "unstructured", "idle rank"],
 )

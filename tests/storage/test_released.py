@@ -10,6 +10,9 @@ import pyvista as pv
 from conftest import ROOT
 
 import cutdg
+from cutdg.io.released import upgraded
+from cutdg.mesh.background import Background
+from cutdg.mesh.mesh import Mesh
 
 pytestmark = pytest.mark.filterwarnings("ignore::cutdg.CutDGWarning")  # the meshes are coarse
 STORED = {
@@ -68,3 +71,11 @@ def test_a_saved_result_keeps_its_answers_and_its_solution(name, tmp_path):
     assert saved.solution(points) == pytest.approx(today.solution(points), abs=1e-8)
     saved.write_vtu(tmp_path / "u.vtu")
     assert pv.read(tmp_path / "u.vtu").n_cells > 0
+
+
+def test_a_ranks_slab_of_the_box_keeps_its_cells():
+    box, materials = Background(((0, 1), (0, 1)), (4, 3)), np.zeros(12, dtype=np.int8)
+    old = {"background": box, "first": 6, "materials": materials, "owned": (12, 18)}
+    mesh = Mesh(**upgraded("Mesh", old, 2))
+    own = mesh.background.vertices(np.arange(*mesh.owned))
+    assert (own == box.vertices(np.arange(12, 18))).all()

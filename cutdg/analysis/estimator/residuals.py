@@ -105,7 +105,7 @@ class Residuals:
             own = faces.elements[part], faces.kinds[part].astype(np.int64), faces.is_whole[part]
             coefficients = np.ascontiguousarray(self.coefficients)
             squares = _whole_faces(*own, space.shapes, coefficients, *tables)
-            return own[0], squares * space.geometry.girths[own[0][:, :1]]
+            return own[0], squares * space.geometry.densities[own[0][:, :1]]
 
         def on_cut(rule: Rule) -> tuple[Ints, Floats]:
             (u, grad_u), (v, grad_v) = (self.traces(rule, owner) for owner in (0, 1))

@@ -90,10 +90,8 @@ class Elements:
     def with_halo(self, values: np.ndarray, ranks: Ranks) -> np.ndarray:
         """Overwrite the halo's rows of ``values`` with their owners'."""
         if self.numbers is not None:
-            if "_halo" not in (kept := vars(self)):
-                owned = self.owned[0] + self.offset, self.owned[1] + self.offset
-                kept["_halo"] = Halo(self.numbers, owned, ranks)
-            kept["_halo"].fill(values)
+            owned = self.owned[0] + self.offset, self.owned[1] + self.offset
+            Halo(self.numbers, owned, ranks).fill(values)
         return values
 
     def extended(self, owned: np.ndarray, ranks: Ranks) -> np.ndarray:

@@ -33,7 +33,7 @@ def exposed_elements(space: BrokenSpace) -> Mask:
             own, at = owners[largest], middles[largest]
             depths = inwards * _DEPTH * mesh.spacing.max() * space.scales[own, None]
             is_exposed[own] |= ~_is_solid(space, own, rule.points[at] + depths * rule.normals[at])
-    sections = (mesh.spacing.max() * space.scales) ** (mesh.dimension - 1) * geometry.girths
+    sections = (mesh.spacing.max() * space.scales) ** (mesh.dimension - 1) * geometry.densities
     return elements.is_cut & (is_exposed | (areas > _MOST_SURFACE[mesh.dimension] * sections))
 
 

@@ -21,6 +21,7 @@ from cutdg.assembly.function_space import Function, FunctionSpace
 from cutdg.assembly.patch_families import macro_faces
 from cutdg.assembly.points import Points
 from cutdg.assembly.regions import Part, WholeFaces
+from cutdg.assembly.summing import add_at
 from cutdg.assembly.symbols import Argument, dot, mean
 from cutdg.assembly.terms import Deferred, Term
 from cutdg.forms.conduction import Conduction
@@ -72,7 +73,7 @@ def safeguards(V: FunctionSpace) -> Safeguards:
         energies = _energies(V, is_exposed, shares / borrowers.clip(min=1), pairs, faces)
         traces = _traces(V, is_exposed)
         units = np.einsum("sii->s", space.basis.stiffness)[space.shapes[exposed]]
-        units *= space.geometry.girths[exposed] / space.basis.size
+        units *= space.geometry.densities[exposed] / space.basis.size
         parts = chunks(len(exposed), space.basis.size)
         found = thread_map(lambda p: _constants(traces[p], energies[p], units[p]), parts)
         constants, is_faint = map(np.concatenate, zip(*found, strict=True))
@@ -126,7 +127,7 @@ def _own_blocks(V: FunctionSpace, form: Function, region: list[Part], wanted: Ma
         made = term.made() if isinstance(term, Deferred) else term
         for side, owners in enumerate(made.owners.T):
             own, is_wanted = slice(side * size, (side + 1) * size), wanted[owners]
-            np.add.at(total, slots[owners[is_wanted]], made.blocks[made.which[is_wanted], own, own])
+            add_at(total, slots[owners[is_wanted]], made.blocks[made.which[is_wanted], own, own])
     return total
 
 
@@ -153,7 +154,7 @@ def _energies(V: FunctionSpace, wanted: Mask, shares: Floats, pairs: Ints, faces
         lent = shares[lender, None, None] * own[position[lender]]
         lent = extension.transpose(0, 2, 1) @ lent @ extension
         ghost = _ghost_blocks(V, pairs[part], faces[part], extension)
-        np.add.at(total, slots[borrower], _in_series(ghost, lent))
+        add_at(total, slots[borrower], _in_series(ghost, lent))
     return total
 
 
@@ -185,8 +186,8 @@ def _ghost_blocks(V: FunctionSpace, pairs: Ints, faces: Ints, extension: Floats)
         is_first = (owners[:, 0] == pairs[:, 0])[:, None, None]
         return np.where(is_first, blocks[:, :size, :size], blocks[:, size:, size:]) / 2
     # A node patch holds many pairs, but a pair lies in as many node patches.
-    girths = space.geometry.girths[pairs]
-    volumes = space.geometry.cell_volumes[pairs] / girths * girths.min(axis=1, keepdims=True)
+    densities = space.geometry.densities[pairs]
+    volumes = space.geometry.cell_volumes[pairs] / densities * densities.min(axis=1, keepdims=True)
     first, second = volumes.T[..., None, None] * space.basis.unit_mass
     weights = settings.gamma[0] / (problem.h * space.scales[pairs].max(axis=1)) ** 2 / 2
     return weights[:, None, None] * _in_series(
