@@ -65,7 +65,7 @@ def plan(folder: Path) -> None:
     for cells in (48, 128):
         run = _solve(problem_file(folder, "flower_3d", cells=cells, safeguards=True), 2)
         samples.append((_loads(cells, 2)[0][:, 1, 2].max(), run.largest))
-    gigabytes = np.polynomial.Polynomial.fit(*zip(*samples, strict=True), deg=1)
+    gigabytes = np.poly1d(np.polyfit(np.array(samples)[:, 0], np.array(samples)[:, 1], 1))
 
     columns = "held / own cells", "the same, cut", "cost", "cut cells", "GB a rank", "blocks"
     header("The 3D flower at order 1: mean, and most", "N", "unknowns", "ranks", *columns)

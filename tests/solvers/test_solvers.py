@@ -238,7 +238,7 @@ def test_patches_that_are_too_slow_give_way_to_the_whole_band(library, monkeypat
     keys = BALL | WAVE | {"order": 3, "geometry": "linear"}
     solver = {"method": "cg", "library": library}
     on_stars = solved(keys, solver=solver)
-    monkeypatch.setattr("cutdg.solvers.interface._MAX_ON_STARS", 3)
+    monkeypatch.setattr(f"cutdg.solvers.backends.{library}.MAX_ON_STARS", 3)
     with caplog.at_level("INFO", "cutdg"):
         on_band = solved(keys, solver=solver)
     assert "stronger smoother" in caplog.text
@@ -266,6 +266,7 @@ def test_the_continuous_matrix_is_galerkins_and_translates_share_their_rows(base
     unknowns = np.arange(system.unknowns)
     spread = sparse.csr_array((np.ones(len(unknowns)), (unknowns, nodes.of_element.ravel())))
     expected = spread.T @ system.matrix.tocsr() @ spread
-    found = sparse.csr_array((rows.values, rows.columns, rows.indptr), shape=expected.shape)
+    *places, values = rows.entries(np.arange(len(rows)))
+    found = sparse.csr_array((values, tuple(places)), shape=expected.shape)
     assert abs(found - expected).max() < 1e-11 * abs(expected).max()
     assert len(rows.distinct) < 0.97 * len(rows.columns)
