@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
-from cutdg.mesh.background import Background
+from cutdg.mesh.background import Background, shape_neighbours, strides
 from cutdg.mesh.simplices import ELSEWHERE, WALL, SimplexMesh
 
 
@@ -22,7 +22,7 @@ class Cubes(SimplexMesh):
             object.__setattr__(self, name, getattr(self.whole, name))
 
     def serial_numbers(self, cells: Ints) -> Ints:
-        return cells + self._shifts[cells // self.whole.shapes]
+        return self.cubes[cells // self.whole.shapes] * self.whole.shapes + self.shape_of(cells)
 
     def shape_of(self, cells: Ints) -> Ints:
         return self.whole.shape_of(cells)
@@ -37,33 +37,35 @@ class Cubes(SimplexMesh):
         return self.whole.vertex_keys(self.serial_numbers(cells))
 
     def neighbours(self, cells: Ints) -> Ints:
-        numbers = self.serial_numbers(cells)
-        beside = self.whole.neighbours(numbers)
-        across = beside + (cells - numbers)[:, None]
-        for face in (0, -1):  # the others lie inside the cube
-            across[:, face] = np.where(beside[:, face] == WALL, WALL, self._held(beside[:, face]))
-        return across
+        (table, columns), shapes = self._beside, self.shape_of(cells)
+        cubes = table[cells[:, None] // self.whole.shapes, columns.take(shapes, axis=0)]
+        across = shape_neighbours(self.dimension)[1].take(shapes, axis=0)
+        return np.where(cubes >= 0, cubes * self.whole.shapes + across, cubes)
 
     def face_kinds(self, cells: Ints, local: Ints) -> Ints:
         return self.whole.face_kinds(cells, local)
 
     def cells_near(self, points: Floats) -> tuple[Ints, Ints]:
         rows, numbers = self.whole.cells_near(points)
-        cells = self._held(numbers)
-        return rows[cells != ELSEWHERE], cells[cells != ELSEWHERE]
+        cubes = self._positions(numbers // self.whole.shapes)
+        cells = cubes * self.whole.shapes + self.shape_of(numbers)
+        return rows[cubes >= 0], cells[cubes >= 0]
 
-    def _held(self, numbers: Ints) -> Ints:
-        """Invert `serial_numbers`."""
-        ascending, shifts = self._sorted
-        at = np.searchsorted(ascending[:-1], cubes := numbers // self.whole.shapes)
-        return np.where(ascending[at] == cubes, numbers - shifts[at], ELSEWHERE)
-
-    @cached_property
-    def _shifts(self) -> Ints:
-        return (self.cubes - np.arange(len(self.cubes))) * self.whole.shapes
-
-    @cached_property
-    def _sorted(self) -> tuple[Ints, Ints]:
-        """The cubes and their shifts, with one more at the end that matches none."""
+    def _positions(self, cubes: Ints) -> Ints:
+        """Return where some of the box's cubes are among these, or `ELSEWHERE`."""
         order = np.argsort(self.cubes)
-        return np.append(self.cubes[order], ELSEWHERE), np.append(self._shifts[order], 0)
+        ascending, order = np.append(self.cubes[order], 0), np.append(order, ELSEWHERE)
+        at = np.searchsorted(ascending[:-1], cubes)
+        return np.where(ascending[at] == cubes, order[at], ELSEWHERE)
+
+    @cached_property
+    def _beside(self) -> tuple[Ints, Ints]:
+        """Each cube's neighbours and itself, and which of those lies across each shape's faces."""
+        steps = shape_neighbours(self.dimension)[0]
+        distinct, columns = np.unique(
+            steps.reshape(-1, self.dimension), return_inverse=True, axis=0
+        )
+        indices = self.whole.cube_indices(self.cubes * self.whole.shapes)[:, None] + distinct
+        is_inside = np.all((indices >= 0) & (indices < self.whole.cells), axis=2)
+        table = np.where(is_inside, self._positions(indices @ strides(self.whole.cells)), WALL)
+        return table, columns.reshape(steps.shape[:2])

@@ -52,23 +52,21 @@ class Rows:
     def entries(self, chosen: Ints) -> tuple[Ints, Ints, Floats]:
         """Return the row, the column and the value of each entry in some rows."""
         lengths = np.diff(self.indptr)[chosen]
-        firsts, entries = lengths.cumsum() - lengths, np.arange(lengths.sum())
-        columns = self.columns[entries + (self.indptr[chosen] - firsts).repeat(lengths)]
-        values = self.distinct[entries + (self.starts[chosen] - firsts).repeat(lengths)]
+        columns = _runs(self.columns, self.indptr[chosen], lengths)
+        values = _runs(self.distinct, self.starts[chosen], lengths)
         return chosen.astype(columns.dtype).repeat(lengths), columns, values
 
     def replaced(self, chosen: Ints, others: "Rows", count: int) -> "Rows":
-        """Return the matrix with ``others`` in some ascending rows, and ``count`` in all."""
-        old, starts = (
-            np.pad(a, (0, count - len(self))) for a in (np.diff(self.indptr), self.starts)
-        )
-        lengths, is_kept = old.copy(), np.ones(count, dtype=bool)
-        lengths[chosen], is_kept[chosen] = np.diff(others.indptr), False
-        starts[chosen] = len(self.distinct) + others.starts
-        columns, stays = np.empty(lengths.sum(), self.columns.dtype), is_kept.repeat(lengths)
-        columns[stays], columns[~stays] = self.columns[is_kept.repeat(old)], others.columns
-        distinct = np.concatenate([self.distinct, others.distinct])
-        return Rows(distinct, starts, columns, np.append(0, lengths.cumsum()))
+        """Return the matrix with ``others`` in some rows, and empty ones up to ``count``."""
+        own = self.starts, self.indptr[:-1], np.diff(self.indptr)
+        starts, firsts, lengths = (np.pad(array, (0, count - len(self))) for array in own)
+        starts[chosen] = len(self.distinct) + others.starts.astype(np.int64)
+        firsts[chosen] = len(self.columns) + others.indptr[:-1].astype(np.int64)
+        lengths[chosen] = np.diff(others.indptr)
+        both = np.concatenate([self.columns, others.columns], dtype=self.columns.dtype)
+        columns, indptr = _runs(both, firsts, lengths), np.append(0, lengths.cumsum())
+        del both
+        return Rows(np.concatenate([self.distinct, others.distinct]), starts, columns, indptr)
 
 
 def residual(matrix: Matrix, b: Floats, x: Floats, rows: Ints) -> Floats:
@@ -96,6 +94,17 @@ def _drained(parts: list[np.ndarray]) -> np.ndarray:
         if len(parts) % 16 == 15:
             return_freed_memory()
     return whole
+
+
+@kernel
+def _runs(source: np.ndarray, firsts: Ints, lengths: Ints) -> np.ndarray:
+    """Put some runs of an array one after another."""
+    out, at = np.empty(lengths.sum(), source.dtype), 0
+    for run in range(len(firsts)):
+        for step in range(lengths[run]):
+            out[np.uint64(at + step)] = source[np.uint64(firsts[run] + step)]
+        at += lengths[run]
+    return out
 
 
 @kernel
