@@ -17,6 +17,8 @@ _ALONE = {
     "OMPI_MCA_btl": "self",
     "UCX_MEM_MMAP_HOOK_MODE": "none",
 }
+# Ranks on one node need no network either, and the search for one can take over a second.
+_ON_ONE_NODE = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader"}
 
 
 def launched_processes() -> int | None:
@@ -41,6 +43,9 @@ def world() -> Any:
             "and each would solve the whole problem; use mpiexec, or 'srun --mpi=pmix' "
             "('--mpi=pmi2' for MPICH), or unset SLURM_STEP_NUM_TASKS if the tasks are independent"
         )
+    is_on_one_node = os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") == str(launched)
+    if is_on_one_node and not any(name in os.environ for name in _ON_ONE_NODE):
+        os.environ.update(_ON_ONE_NODE)
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:  # the latter if it finds no MPI library

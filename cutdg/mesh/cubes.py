@@ -53,19 +53,26 @@ class Cubes(SimplexMesh):
 
     def _positions(self, cubes: Ints) -> Ints:
         """Return where some of the box's cubes are among these, or `ELSEWHERE`."""
-        order = np.argsort(self.cubes)
-        ascending, order = np.append(self.cubes[order], 0), np.append(order, ELSEWHERE)
+        ascending, order = self._sorted
         at = np.searchsorted(ascending[:-1], cubes)
         return np.where(ascending[at] == cubes, order[at], ELSEWHERE)
 
     @cached_property
+    def _sorted(self) -> tuple[Ints, Ints]:
+        """The ascending cubes and their positions, with one more for any beyond them."""
+        order = np.argsort(self.cubes)
+        return np.append(self.cubes[order], 0), np.append(order, ELSEWHERE)
+
+    @cached_property
     def _beside(self) -> tuple[Ints, Ints]:
         """Each cube's neighbours and itself, and which of those lies across each shape's faces."""
-        steps = shape_neighbours(self.dimension)[0]
-        distinct, columns = np.unique(
-            steps.reshape(-1, self.dimension), return_inverse=True, axis=0
-        )
-        indices = self.whole.cube_indices(self.cubes * self.whole.shapes)[:, None] + distinct
-        is_inside = np.all((indices >= 0) & (indices < self.whole.cells), axis=2)
-        table = np.where(is_inside, self._positions(indices @ strides(self.whole.cells)), WALL)
+        steps, box = shape_neighbours(self.dimension)[0], self.whole
+        distinct, columns = np.unique(steps.reshape(-1, box.dimension), return_inverse=True, axis=0)
+        cubes, order = (array[:-1] for array in self._sorted)
+        indices = box.cube_indices(cubes * box.shapes)
+        table = np.empty((len(cubes), len(distinct)), dtype=np.int64)
+        for column, step in zip(table.T, distinct, strict=True):
+            axis, found = np.abs(step).argmax(), self._positions(cubes + step @ strides(box.cells))
+            is_wall = np.isin(indices[:, axis] + step[axis], (-1, box.cells[axis]))
+            column[order] = np.where(is_wall, WALL, found)
         return table, columns.reshape(steps.shape[:2])

@@ -113,14 +113,20 @@ class Partition:
         blocks, count = self.blocks, len(slab.blocks)
         numbers = self.firsts[slab.blocks] + np.arange(count)
         numbers -= np.searchsorted(slab.blocks, slab.blocks)
-        own, last = self.owners[slab.blocks], np.subtract(blocks.box.cells, 1)
-        pairs = [own * count + np.arange(count)]
-        for step in product([*range(-halo, halo, blocks.width), halo], repeat=len(last)):
-            near = (slab.indices + step).clip(0, last) // blocks.width
-            theirs = self.owners[near @ strides(blocks.shape)]
-            rows = np.flatnonzero((theirs != own) & (theirs != _NOBODY))
-            pairs.append(theirs[rows] * count + rows)
-        ranks, rows = np.divmod(np.unique(np.concatenate(pairs)), max(count, 1))
+        steps = np.array([*range(-halo, halo, blocks.width), halo])[:, None]
+        # What each of those steps along each axis adds to a block's number.
+        summands = [
+            ((np.arange(cells) + steps).clip(0, cells - 1) // blocks.width * stride)[:, indices]
+            for cells, stride, indices in zip(
+                blocks.box.cells, strides(blocks.shape), slab.indices.T, strict=True
+            )
+        ]
+        own, copies = self.owners[slab.blocks], []
+        for near in map(sum, product(*summands)):
+            rows = np.flatnonzero(((theirs := self.owners[near]) != own) & (theirs != _NOBODY))
+            copies.append(theirs[rows] * count + rows)
+        pairs = np.append(own * count + np.arange(count), np.unique(np.concatenate(copies)))
+        ranks, rows = np.divmod(np.sort(pairs), max(count, 1))
         cubes = slab.indices @ strides(blocks.box.cells)
         table = np.column_stack([numbers, cubes, slab.materials])[rows]
         return np.split(table, np.searchsorted(ranks, np.arange(1, blocks.ranks)))

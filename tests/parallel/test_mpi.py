@@ -14,6 +14,7 @@ from conftest import BALL, DISC, ROOT, run
 from physics_cases import keys_of
 
 import cutdg
+from cutdg._runtime.launchers import _ON_ONE_NODE
 
 pytestmark = [
     pytest.mark.skipif(
@@ -29,6 +30,8 @@ OPEN_MPI = {
 }
 if os.geteuid() == 0:
     OPEN_MPI |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+# What the command `cutdg` sets for itself.
+SCRIPTS = OPEN_MPI | _ON_ONE_NODE | {"OMP_NUM_THREADS": "1"}
 
 WAVE = {"exact": "sin(2*x + 1)*cos(3*y)", "solver": "cg"}
 INTERFACE = {"kappa": [1, 100], "exact": ["sin(2*x + 1)*cos(3*y)", "x*y^3"], "solver": "cg"}
@@ -58,7 +61,7 @@ def mpi_python(ranks, *arguments):
     """Return the lines that a script prints. mpi4py's runner ends all ranks if one fails."""
     process = subprocess.run(
         ["mpiexec", "-n", str(ranks), sys.executable, "-m", "mpi4py", *map(str, arguments)],
-        env=os.environ | OPEN_MPI | {"OMP_NUM_THREADS": "1"},
+        env=os.environ | SCRIPTS,
         capture_output=True,
         text=True,
         timeout=3000,

@@ -8,7 +8,7 @@ import sys
 import pytest
 from conftest import ROOT
 from rank_cases import CASES
-from test_mpi import OPEN_MPI, pytestmark  # noqa: F401
+from test_mpi import SCRIPTS, pytestmark  # noqa: F401
 
 from cutdg.analysis.error_bars import answers
 
@@ -36,7 +36,7 @@ QUICK = [
 )
 def test_ranks_give_the_serial_answers(ranks, names):
     script = [sys.executable, "-m", "mpi4py", ROOT / "tests/rank_cases.py", *names]
-    environment = OPEN_MPI | {"OMP_NUM_THREADS": "1"}
+    environment = dict(SCRIPTS)
     environment["PYTHONPATH"] = os.pathsep.join([str(ROOT / "tests"), str(ROOT)])
     process = subprocess.run(
         ["mpiexec", "-n", str(ranks), *script],

@@ -79,7 +79,7 @@ class Elements:
         return rows, starts[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)
 
     def numbers_of(self, elements: Ints) -> Ints:
-        return elements if self.numbers is None else self.numbers[elements]
+        return elements if self.numbers is None else self.numbers.take(elements)
 
     def numbered(self, numbers: Ints) -> Ints:
         """Return the held elements that have some numbers over all ranks."""

@@ -47,9 +47,9 @@ def multigrid(
         relaxation = _relaxation(system, nodes, vertices, None if on_stars else factorise)
         levels.append(_ContinuousLevel(relaxation, nodes, vertices, _corners(system)))
     cycle = partial(v_cycle, levels, coarsest)
-    return (
-        cycle if system.slivers is None else around(cycle, system, system.slivers, factorise, ranks)
-    )
+    if system.slivers is None:
+        return cycle
+    return around(cycle, system, system.slivers, factorise, ranks)
 
 
 def _on_vertices(system: System, vertices: Nodes) -> Entries:
