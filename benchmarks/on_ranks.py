@@ -33,7 +33,7 @@ def two_ranks(folder: Path) -> None:
         lone = shlex.join([*CUTDG, "solve", str(path)])
         both = partial(measure, ["sh", "-c", f"{lone} & {lone}; wait"], folder, OMP_NUM_THREADS="1")
         _solve(path, 2)  # to compile the kernels
-        one, two, pair = in_turns(5, partial(_solve, path, 1), partial(_solve, path, 2), both)
+        one, two, pair = in_turns(3, partial(_solve, path, 1), partial(_solve, path, 2), both)
         row(
             f"order {order}, N = {cells}",
             f"{one.result['unknowns']:,}",
