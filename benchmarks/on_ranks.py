@@ -13,6 +13,7 @@ from common import CUTDG, header, problem_file, problem_keys, row
 from processes import Run, in_turns, measure
 
 import cutdg
+from cutdg._runtime.machine import usable_cores
 from cutdg.mesh.mesh import halo_layers
 from cutdg.mesh.partition import Blocks, Partition
 from cutdg.mesh.sharing import costs
@@ -100,7 +101,8 @@ def _loads(cells: int, count: int) -> tuple[np.ndarray, Blocks]:
 
 
 def _solve(path: Path, count: int) -> Run:
-    launcher = ["mpiexec", *["--allow-run-as-root"] * (os.geteuid() == 0), "--oversubscribe"]
+    launcher = ["mpiexec", *["--allow-run-as-root"] * (os.geteuid() == 0)]
+    launcher += ["--oversubscribe"] * (count > usable_cores())  # which also unbinds the ranks
     command: list[str | Path] = [*launcher, "-n", str(count), *CUTDG, "solve", "--json", path]
     run = measure(command, path.parent, OMP_NUM_THREADS="1")
     assert run
