@@ -159,17 +159,11 @@ def _part_of_box(domain: Domain, ranks: Ranks, halo: int) -> Mesh:
     require_domain(ranks.sum(bool((slab.materials < domain.inner_materials).any())))
     partition = Partition.of(blocks, np.concatenate(ranks.gather(slab.census)))
     held = np.concatenate(ranks.exchange(partition.parcels(slab, halo_layers(domain, halo))))
-    numbers, cubes, found = held[np.argsort(held[:, 0])].T.copy()
-
-    # Within a rank, cubes go back to the box's order, in which the matrices' rows repeat.
-    first, last = partition.bounds[ranks.rank : ranks.rank + 2].tolist()
-    exchange = Halo(numbers, (first, last), ranks)
-    numbers[exchange.own][np.argsort(cubes[exchange.own])] = np.arange(first, last)
-    exchange.fill(numbers)
-    order = np.argsort(numbers)
-    materials = found[order].astype(slab.materials.dtype).repeat(box.shapes)
-    start, stop = (np.searchsorted(numbers[order], (first, last)) * box.shapes).tolist()
-    return Mesh(Cubes(box, cubes[order]), materials, (start, stop), box.cells_of(numbers[order]))
+    numbers, cubes, found = held[np.argsort(held[:, 0], kind="stable")].T.copy()
+    owned = np.searchsorted(numbers, partition.bounds[ranks.rank : ranks.rank + 2])
+    start, stop = (owned * box.shapes).tolist()
+    materials = found.astype(slab.materials.dtype).repeat(box.shapes)
+    return Mesh(Cubes(box, cubes), materials, (start, stop), box.cells_of(numbers))
 
 
 def require_domain(found: bool) -> None:

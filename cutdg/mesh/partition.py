@@ -24,7 +24,7 @@ _NOBODY = -1
 
 @dataclass(frozen=True)
 class Slab:
-    """The cubes that are not void in some layers of blocks, by ascending block.
+    """The cubes that are not void in some layers of blocks, in the box's order.
 
     Attributes
     ----------
@@ -67,52 +67,49 @@ class Blocks:
         materials = cube_materials(self.domain.layout, self.box, layers)
         indices = np.argwhere(is_active := materials != self.domain.layout.void)
         indices[:, 0] += start
-        order = np.argsort(blocks := indices // self.width @ strides(self.shape), kind="stable")
-        materials = materials[is_active][order]
-        names, firsts, counts = np.unique(blocks[order], return_index=True, return_counts=True)
-        totals = np.add.reduceat(costs(materials, self.domain), firsts)
-        census = np.column_stack([names, counts, totals])
-        return Slab(indices[order], materials, blocks[order], census)
+        materials, blocks = materials[is_active], indices // self.width @ strides(self.shape)
+        names, which, counts = np.unique(blocks, return_inverse=True, return_counts=True)
+        totals = np.bincount(which, costs(materials, self.domain)).astype(np.int64)
+        return Slab(indices, materials, blocks, np.column_stack([names, counts, totals]))
 
 
 @dataclass(frozen=True)
 class Partition:
-    """Cubes are numbered block by block, along the curve.
+    """Cubes are numbered rank by rank, and then in the box's order, in which matrices' rows repeat.
 
     Attributes
     ----------
-    owners, firsts
-        Each block's rank, and the number of its first cube.
+    census
+        That of all slabs.
+    owners
+        Each block's rank.
     bounds
         Rank r owns the cubes numbered from ``bounds[r]`` to ``bounds[r + 1]``.
     """
 
     blocks: Blocks
+    census: Ints
     owners: Ints
-    firsts: Ints
     bounds: Ints
 
     @classmethod
     def of(cls, blocks: Blocks, census: Ints) -> "Partition":
-        """``census`` is that of all slabs."""
         places = np.column_stack(np.unravel_index(census[:, 0], blocks.shape))
         # The curve halves space. Sides in ratios of powers of two let it halve the body too.
         sides = np.ptp(places, axis=0).clip(min=1)
         scales = 2 ** np.round(np.log2(sides / sides.max())) / sides
         names, counts, totals = census[hilbert_order(places * scales)].T
         ends, starts = stretches(totals, blocks.ranks), np.append(0, counts.cumsum())
-        owners, firsts = np.full((2, math.prod(blocks.shape)), _NOBODY)
-        owners[names], firsts[names] = np.arange(blocks.ranks).repeat(np.diff(ends)), starts[:-1]
-        return cls(blocks, owners, firsts, starts[ends])
+        owners = np.full(math.prod(blocks.shape), _NOBODY)
+        owners[names] = np.arange(blocks.ranks).repeat(np.diff(ends))
+        return cls(blocks, census, owners, starts[ends])
 
     def parcels(self, slab: Slab, halo: int) -> list[Ints]:
         """Return a slab's cubes within ``halo`` layers of each rank's blocks.
 
-        A row has a cube's number along the curve, its number in the box, and its material.
+        A row has a cube's number over all ranks, its number in the box, and its material.
         """
         blocks, count = self.blocks, len(slab.blocks)
-        numbers = self.firsts[slab.blocks] + np.arange(count)
-        numbers -= np.searchsorted(slab.blocks, slab.blocks)
         steps = np.array([*range(-halo, halo, blocks.width), halo])[:, None]
         # What each of those steps along each axis adds to a block's number.
         summands = [
@@ -128,5 +125,16 @@ class Partition:
         pairs = np.append(own * count + np.arange(count), np.unique(np.concatenate(copies)))
         ranks, rows = np.divmod(np.sort(pairs), max(count, 1))
         cubes = slab.indices @ strides(blocks.box.cells)
-        table = np.column_stack([numbers, cubes, slab.materials])[rows]
+        table = np.column_stack([self._numbers(slab), cubes, slab.materials])[rows]
         return np.split(table, np.searchsorted(ranks, np.arange(1, blocks.ranks)))
+
+    def _numbers(self, slab: Slab) -> Ints:
+        """A rank's cubes in this slab follow those that it has in the earlier ones."""
+        is_earlier = self.census[:, 0] < slab.blocks.min(initial=len(self.owners))
+        names, counts, _ = self.census[is_earlier].T
+        firsts = self.bounds.copy()
+        np.add.at(firsts, self.owners[names], counts)
+        order = np.argsort(owners := self.owners[slab.blocks], kind="stable")
+        owners, numbers = owners[order], np.empty(len(order), dtype=np.int64)
+        numbers[order] = firsts[owners] + np.arange(len(order)) - np.searchsorted(owners, owners)
+        return numbers

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.ranks import Ranks
+from cutdg.assembly.blocks import BlockMatrix
 from cutdg.exceptions import SolveError
 from cutdg.forms.system import System
 
@@ -20,6 +21,8 @@ MAX_ON_STARS = 70
 LANCZOS_TOLERANCE = 1e-6
 
 Operator = Callable[[Floats], Floats]
+# From a symmetric, positive definite matrix to its inverse, both on the owned rows.
+Factorise = Callable[[BlockMatrix], Operator]
 Sparse: TypeAlias = "sparse.csr_array | sparse.bsr_array"
 
 

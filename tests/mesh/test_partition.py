@@ -45,6 +45,7 @@ def test_each_active_cube_has_one_owner_who_holds_its_surroundings(seed):
     cube_of = owned[np.argsort(owned[:, 0]), 1]
     for rows, is_own in shared:
         assert (cube_of[rows[:, 0]] == rows[:, 1]).all()
+        assert (np.diff(cube_of[np.sort(rows[is_own, 0])]) > 0).all()
         assert (materials[rows[:, 1]] == rows[:, 2]).all()
         own = np.isin(np.arange(len(materials)), rows[is_own, 1]).reshape(cells)
         near = ndimage.maximum_filter(own, 2 * halo + 1).ravel() & is_active

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from cutdg._runtime.arrays import Floats
 from cutdg._runtime.petsc import communicator, start_petsc, start_slepc
 from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg.assembly.block_operator import BlockOperator
+from cutdg.assembly.blocks import BlockMatrix
 from cutdg.exceptions import SolveError
 from cutdg.forms.system import System
 from cutdg.solvers.backends.options import (
@@ -24,8 +26,8 @@ from cutdg.solvers.backends.options import (
 )
 from cutdg.solvers.backends.petsc_database import given_options, options_in_force
 from cutdg.solvers.backends.petsc_objects import (
+    Keep,
     as_vector,
-    inverse_by,
     serial,
     set_cycle,
     shell,
@@ -44,7 +46,6 @@ from cutdg.solvers.interface import (
     Solver,
     Sparse,
 )
-from cutdg.solvers.multigrid.entries import Entries
 
 PETSc = start_petsc()
 HAS_MUMPS = PETSc.Sys.hasExternalPackage("mumps")
@@ -123,11 +124,22 @@ def _mumps_factors(matrix: Sparse) -> Iterator[Factors]:
         whole = keep(serial(matrix, matrix.shape[0]))
         upper = keep(whole.convert("sbaij", PETSc.Mat()))
         whole.destroy()
-        ksp = keep(PETSc.KSP().create(PETSc.COMM_SELF))
-        ksp.setOptionsPrefix("factor_")
-        ksp.setOperators(upper)
-        ksp.setFromOptions()
-        yield _MumpsFactors(ksp, upper, *map(keep, (*upper.createVecs(), upper.getDiagonal())))
+        yield _MumpsFactors.of(upper, keep)
+
+
+def _definite_inverse(ranks: Ranks, keep: Keep, blocks: BlockMatrix) -> Operator:
+    if not HAS_MUMPS:
+        from cutdg.solvers.backends.scipy import exact_inverse  # slow to load
+
+        return exact_inverse(blocks, ranks)
+    upper = keep(blocks.to_petsc(ranks, is_symmetric=True))
+    upper.setOption(PETSc.Mat.Option.SPD, True)
+    factors = _MumpsFactors.of(upper, keep)
+    try:
+        factors.eigenvalues_below(0)
+    except SingularError:
+        raise IndefiniteError("CG did not converge: a part of the matrix is singular") from None
+    return factors.solve
 
 
 @dataclass
@@ -140,6 +152,14 @@ class _MumpsFactors:
     work: Any
     diagonal: Any
     shift: float = 0
+
+    @classmethod
+    def of(cls, upper: Any, keep: Keep) -> "_MumpsFactors":
+        ksp = keep(PETSc.KSP().create(upper.comm))
+        ksp.setOptionsPrefix("factor_")
+        ksp.setOperators(upper)
+        ksp.setFromOptions()
+        return cls(ksp, upper, *map(keep, (*upper.createVecs(), upper.getDiagonal())))
 
     def solve(self, vector: Floats) -> Floats:
         self.work.array[:] = vector
@@ -174,15 +194,6 @@ def _solver(
     if is_ours and on_stars and "ksp_max_it" not in given:
         defaults["ksp_max_it"] = MAX_ON_STARS
     with options_in_force(defaults | _FACTOR_OPTIONS, options, ranks) as keep:
-
-        def factorise(entries: Entries) -> Operator:
-            if not HAS_MUMPS:
-                from cutdg.solvers.backends.scipy import exact_inverse  # slow to load
-
-                return exact_inverse(entries, ranks)
-            exact = keep(PETSc.KSP().create(communicator(ranks)))
-            return inverse_by(exact, "factor_", ranks, keep, entries)
-
         ksp = keep(PETSc.KSP().create(communicator(ranks)))
         if is_ours:
             operator = keep(shell(BlockOperator(system.operator, ranks), system))
@@ -191,6 +202,7 @@ def _solver(
         ksp.setOperators(operator)
         ksp.setFromOptions()
         if is_ours:
+            factorise = partial(_definite_inverse, ranks, keep)
             with _final_if(is_chosen):
                 set_cycle(ksp.getPC(), system, ranks, factorise, on_stars, keep)
         ksp.setUp()

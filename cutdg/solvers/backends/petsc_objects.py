@@ -13,8 +13,8 @@ from cutdg._runtime.petsc import communicator, indices, start_petsc
 from cutdg._runtime.ranks import Ranks
 from cutdg.assembly.block_operator import BlockOperator
 from cutdg.forms.system import System
-from cutdg.solvers.interface import Operator, Sparse
-from cutdg.solvers.multigrid.entries import Entries, Invert
+from cutdg.solvers.interface import Factorise, Operator, Sparse
+from cutdg.solvers.multigrid.entries import Entries
 from cutdg.solvers.multigrid.hierarchy import multigrid
 
 PETSc = start_petsc()
@@ -48,21 +48,22 @@ def shell(operator: BlockOperator, system: System) -> Any:
 
 
 def set_cycle(
-    pc: Any, system: System, ranks: Ranks, factorise: Invert, on_stars: bool, keep: Keep
+    pc: Any, system: System, ranks: Ranks, factorise: Factorise, on_stars: bool, keep: Keep
 ) -> None:
     """PETSc's part of the cycle takes the options that start with ``-mg_coarse_``."""
     coarse = keep(PETSc.KSP().create(communicator(ranks)))
-    algebraic = partial(inverse_by, coarse, "mg_coarse_", ranks, keep)
-    cycle = multigrid(system, ranks, algebraic, factorise, on_stars)
+    coarse.setOptionsPrefix("mg_coarse_")
+    cycle = multigrid(system, ranks, partial(_algebraic, coarse, ranks, keep), factorise, on_stars)
     pc.setType("python")
     pc.setPythonContext(_Shell(cycle, coarse))
 
 
-def inverse_by(ksp: Any, prefix: str, ranks: Ranks, keep: Keep, entries: Entries) -> Operator:
-    """Set a solver up for a definite matrix, from the options with a ``prefix``."""
-    matrix = keep(entries.to_petsc(ranks))
+def _algebraic(ksp: Any, ranks: Ranks, keep: Keep, entries: Entries) -> Operator:
+    half = keep(entries.to_petsc(ranks))
+    matrix = keep(half.transpose(PETSc.Mat()))
+    matrix.axpy(1, half)
+    half.destroy()
     matrix.setOption(PETSc.Mat.Option.SPD, True)
-    ksp.setOptionsPrefix(prefix)
     ksp.setOperators(matrix)
     ksp.setFromOptions()
     ksp.setUp()

@@ -11,6 +11,7 @@ from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import warn
 from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg.assembly.block_operator import BlockOperator
+from cutdg.assembly.blocks import BlockMatrix
 from cutdg.exceptions import SolveError
 from cutdg.forms.system import System
 from cutdg.solvers.interface import (
@@ -37,28 +38,26 @@ _RESTART = 30  # of GMRES, as in PETSc
 def direct(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
     """Factorise. Several ranks, whose PETSc lacks MUMPS, each factorise the whole matrix."""
     _ignore(options, ranks)
-    matrix = sparse.vstack(ranks.gather(system.matrix.tocsr()), format="csr")
+    matrix = _whole(system.operator, ranks)
     inverse, negative_pivots = (
         _inverse_and_inertia(matrix) if system.is_symmetric else (_inverse(matrix, 1), 0)
     )
-    own = _on_own_rows(inverse, ranks.span(len(system.load)), ranks)
+    own = _on_own_rows(inverse, system.operator, ranks)
     yield Solver(lambda load, _: LinearSolution(own(load), "scipy superlu", 1), negative_pivots)
 
 
-def exact_inverse(entries: Entries, ranks: Ranks = SERIAL) -> Operator:
+def exact_inverse(blocks: BlockMatrix, ranks: Ranks = SERIAL) -> Operator:
     """Factorise a definite matrix, in the same way."""
-    return _on_own_rows(_inverse(_whole(ranks.gather(entries)), 0), entries.owned, ranks)
+    return _on_own_rows(_inverse(_whole(blocks, ranks), 0), blocks, ranks)
 
 
-def _on_own_rows(inverse: Operator, owned: tuple[int, int], ranks: Ranks) -> Operator:
-    return lambda load: inverse(np.concatenate(ranks.gather(load)))[slice(*owned)]
+def _whole(blocks: BlockMatrix, ranks: Ranks) -> sparse.csr_array:
+    return sparse.vstack(ranks.gather(blocks.to_scipy().tocsr()), format="csr")
 
 
-def _whole(summands: list[Entries]) -> sparse.csr_array:
-    parts = zip(*((own.rows, own.columns, own.values) for own in summands), strict=True)
-    rows, columns, values = map(np.concatenate, parts)
-    places = rows.astype(np.int32), columns.astype(np.int32)
-    return sparse.csr_array((values, places), shape=(summands[-1].owned[1],) * 2)
+def _on_own_rows(inverse: Operator, blocks: BlockMatrix, ranks: Ranks) -> Operator:
+    owned = slice(*ranks.span((len(blocks.indptr) - 1) * blocks.size))
+    return lambda load: inverse(np.concatenate(ranks.gather(load)))[owned]
 
 
 @contextmanager
@@ -161,12 +160,14 @@ def _ignore(options: str, ranks: Ranks) -> None:
         warn("PETSc options have no effect on SciPy's solver", ranks)
 
 
-def _algebraic(coarsest: Entries) -> Operator:
+def _algebraic(entries: Entries) -> Operator:
     import pyamg  # slow to load
 
+    places = entries.rows.astype(np.int32), entries.columns.astype(np.int32)
+    half = sparse.csr_array((entries.values, places), shape=(entries.owned[1],) * 2)
     return (
         pyamg.smoothed_aggregation_solver(
-            _whole([coarsest]),
+            half + half.T,
             strength=("symmetric", {"theta": 0.02}),
             smooth=("jacobi", {"weighting": "local"}),  # the default draws random vectors
             max_coarse=500,

@@ -18,10 +18,11 @@ from cutdg._runtime.lifetime import return_freed_memory
 from cutdg._runtime.ranks import Ranks
 from cutdg.forms.system import System
 from cutdg.mesh.reference import multi_indices
+from cutdg.solvers.interface import Factorise, Operator
 from cutdg.solvers.multigrid.block_smoother import DiscontinuousLevel
 from cutdg.solvers.multigrid.continuous import Nodes, continuous_nodes
 from cutdg.solvers.multigrid.cycle import Level, v_cycle
-from cutdg.solvers.multigrid.entries import Entries, Invert
+from cutdg.solvers.multigrid.entries import Entries
 from cutdg.solvers.multigrid.galerkin import restricted, summand
 from cutdg.solvers.multigrid.overlap import completed
 from cutdg.solvers.multigrid.relaxation import Relaxation
@@ -30,12 +31,16 @@ from cutdg.solvers.multigrid.stars import find_stars
 
 
 def multigrid(
-    system: System, ranks: Ranks, algebraic: Invert, factorise: Invert, on_stars: bool
+    system: System,
+    ranks: Ranks,
+    algebraic: Callable[[Entries], Operator],
+    factorise: Factorise,
+    on_stars: bool,
 ) -> Callable[[Floats, Floats], None]:
     """Set up all levels, and return the cycle, which writes into its second argument.
 
-    ``algebraic`` approximates an inverse, and ``factorise`` gives an exact one. The smoother on P_k
-    solves ``on_stars`` of cut elements, or else on all of them at once.
+    Given H, ``algebraic`` approximates the inverse of H + Hᵀ. The smoother on P_k solves
+    ``on_stars`` of cut elements, or else will ``factorise`` all of them at once.
     """
     elements = system.elements
     vertices = continuous_nodes(system, 1, ranks)
@@ -53,14 +58,21 @@ def multigrid(
 
 
 def _on_vertices(system: System, vertices: Nodes) -> Entries:
+    """Return the lower triangle of P1's matrix, with half of the diagonal.
+
+    Rounding leaves some entries whose mirror images cancel, and PETSc trusts a symmetric matrix's
+    pattern. So the upper triangle is left to be mirrored.
+    """
     linear = restricted(system.blocks, _corners(system)) if system.order > 1 else system.blocks
     matrix = summand(linear, system.elements, vertices)
-    entries = matrix.entries(np.arange(len(matrix)))
-    return Entries.symmetric(*entries, vertices.numbers, vertices.owned)
+    rows, columns, values = matrix.entries(np.arange(len(matrix)))
+    values[rows == columns] /= 2
+    lower, numbers = rows >= columns, vertices.numbers
+    return Entries(numbers[rows[lower]], numbers[columns[lower]], values[lower], vertices.owned)
 
 
 def _relaxation(
-    system: System, nodes: Nodes, vertices: Nodes, factorise: Invert | None
+    system: System, nodes: Nodes, vertices: Nodes, factorise: Factorise | None
 ) -> Relaxation:
     is_cut, own = system.elements.is_cut, nodes.halo.own
     if factorise:

@@ -32,10 +32,10 @@ class Items:
 def in_phases(matrix: Matrix, items: Items, halo: Halo, step_on: Callable[[Ints], Step]) -> Step:
     """Return the sweep over all items, given how to make one worker's step on some of them."""
     threads, count = _threads(items)
-    phases = _phases(matrix, items, threads, count, halo)
+    phases, total = _phases(matrix, items, threads, count, halo)
     steps = [
         [step_on(np.flatnonzero((phases == phase) & (threads == t))) for t in range(count)]
-        for phase in range(max(halo.ranks.gather(phases.max(initial=0))) + 1)
+        for phase in range(total)
     ]
 
     def sweep(b: Floats, x: Floats, forwards: bool) -> None:
@@ -57,10 +57,13 @@ def _threads(items: Items) -> tuple[Ints, int]:
     return threads, count
 
 
-def _phases(matrix: Matrix, items: Items, threads: Ints, count: int, halo: Halo) -> Ints:
+def _phases(
+    matrix: Matrix, items: Items, threads: Ints, count: int, halo: Halo
+) -> tuple[Ints, int]:
+    """Return each item's phase, and the number of phases on all ranks."""
     ranks, phases = halo.ranks, np.zeros(len(threads), dtype=np.int64)
     if ranks.sum(count) == 1:
-        return phases
+        return phases, 1
     workers, everything = threads + ranks.offset(count), np.ones(len(threads), dtype=bool)
 
     def is_outranked(chosen: Mask, labels: Ints) -> Mask:
@@ -74,15 +77,16 @@ def _phases(matrix: Matrix, items: Items, threads: Ints, count: int, halo: Halo)
 
     waiting = is_outranked(everything, workers)
     is_inside = ~(waiting | is_outranked(everything, -workers))
+    total = 1
     while ranks.sum(bool(waiting.any())):
         phases += waiting
-        waiting = is_outranked(waiting, workers)
+        waiting, total = is_outranked(waiting, workers), total + 1
 
-    loads = np.zeros((count, max(ranks.gather(phases.max(initial=0))) + 1))
+    loads = np.zeros((count, total))
     np.add.at(loads, (threads[~is_inside], phases[~is_inside]), items.work[~is_inside])
     idle = np.max(ranks.gather(loads.max(axis=0)), axis=0) - loads
     for thread in range(count):
         last_first = np.flatnonzero(is_inside & (threads == thread))[::-1]
         filled = np.searchsorted(idle[thread, :0:-1].cumsum(), items.work[last_first].cumsum())
-        phases[last_first] = loads.shape[1] - 1 - filled
-    return phases
+        phases[last_first] = total - 1 - filled
+    return phases, total

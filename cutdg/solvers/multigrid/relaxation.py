@@ -8,14 +8,15 @@ border.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.halo import Halo
 from cutdg._runtime.ranks import Ranks
-from cutdg.solvers.interface import IndefiniteError
-from cutdg.solvers.multigrid.entries import Entries, Invert
+from cutdg.assembly.blocks import BlockMatrix
+from cutdg.solvers.interface import Factorise, IndefiniteError
 from cutdg.solvers.multigrid.phases import Items, Step, in_phases
 from cutdg.solvers.multigrid.rows import Rows, diagonal, relax_rows, residual
 from cutdg.solvers.multigrid.stars import factorised, relax_blocks
@@ -37,7 +38,7 @@ class Relaxation:
         return cls(matrix, halo, [_sweep(matrix, halo, points, starts, members)])
 
     @classmethod
-    def on_band(cls, matrix: Rows, halo: Halo, band: Ints, factorise: Invert) -> "Relaxation":
+    def on_band(cls, matrix: Rows, halo: Halo, band: Ints, factorise: Factorise) -> "Relaxation":
         """Relax all rows twice, and then solve on all the ranks' own rows in the ``band``."""
         own = np.arange(halo.own.start, halo.own.stop)
         points = _sweep(matrix, halo, own, np.zeros(1, dtype=np.int64), own[:0])
@@ -51,9 +52,11 @@ class Relaxation:
 
     def residual(self, b: Floats, x: Floats) -> Floats:
         """Return it in the owned rows."""
-        return residual(
-            self.matrix.arrays, b, x, np.arange(self.halo.own.start, self.halo.own.stop)
-        )
+        return residual(self.matrix.arrays, b, x, self._own)
+
+    @cached_property
+    def _own(self) -> Ints:
+        return np.arange(self.halo.own.start, self.halo.own.stop)
 
 
 def _sweep(matrix: Rows, halo: Halo, points: Ints, starts: Ints, members: Ints) -> Step:
@@ -89,14 +92,16 @@ def _require_definite(is_definite: bool, ranks: Ranks) -> None:
         raise IndefiniteError("CG did not converge: the continuous matrix is not definite")
 
 
-def _exact(matrix: Rows, halo: Halo, band: Ints, factorise: Invert) -> Step:
+def _exact(matrix: Rows, halo: Halo, band: Ints, factorise: Factorise) -> Step:
     numbers = np.full(halo.size, -1)
-    numbers[band] = np.arange(*(owned := halo.ranks.span(len(band))))
+    numbers[band] = np.arange(*halo.ranks.span(len(band)))
     halo.fill(numbers)
     rows, columns, values = matrix.entries(band)
-    inside = numbers[columns] >= 0
+    inside = np.flatnonzero(numbers[columns] >= 0)
+    indptr = np.append(np.searchsorted(rows[inside], band), len(inside))
+    count = halo.ranks.sum(len(band))
     inverse = factorise(
-        Entries.symmetric(rows[inside], columns[inside], values[inside], numbers, owned)
+        BlockMatrix(values[:, None, None], inside, numbers[columns[inside]], indptr, count)
     )
 
     def step(b: Floats, x: Floats, _: bool) -> None:
