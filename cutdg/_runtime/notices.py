@@ -7,6 +7,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal
 
+import numpy as np
+
+from cutdg._runtime.arrays import Floats
 from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg.exceptions import CutDGWarning
 
@@ -58,3 +61,9 @@ def warn(text: str, ranks: Ranks = SERIAL) -> None:
 def place(point: Sequence[float]) -> str:
     """Return a point as a message names it."""
     return f"({', '.join(f'{x:.6g}' for x in point)})"
+
+
+def first_place(points: Floats, ranks: Ranks) -> str:
+    """Name the first of all ranks' points by x, y and z, or return "" if there is none."""
+    found = np.concatenate(ranks.gather(points[np.lexsort(points.T[::-1])[:1]])).tolist()
+    return place(min(found)) if found else ""

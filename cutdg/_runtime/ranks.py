@@ -1,8 +1,6 @@
 """The few collective operations that the stages need, with or without MPI."""
 
 from dataclasses import dataclass
-from itertools import chain
-from operator import itemgetter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -44,11 +42,6 @@ class Ranks:
     def span(self, count: int) -> tuple[int, int]:
         """Return the (start, stop) of this rank's ``count`` items among those of all ranks."""
         return (start := self.offset(count)), start + count
-
-    def first(self, keys: Ints, rows: np.ndarray) -> Any:
-        """Return the first row with the least key on any rank, or None if there is none."""
-        own = [(keys[row], rows[row]) for row in np.argsort(keys, kind="stable")[:1]]
-        return min(chain(*self.gather(own)), key=itemgetter(0), default=(0, None))[1]
 
     def union(self, keys: Ints) -> Ints:
         """Return the sorted keys that any rank holds."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
-from cutdg._runtime.notices import place, warn
+from cutdg._runtime.notices import first_place, warn
 from cutdg._runtime.threads import thread_map
 from cutdg.assembly.function_space import FunctionSpace
 from cutdg.assembly.regions import Chunk
@@ -25,10 +25,9 @@ def check_kappa(V: FunctionSpace) -> None:
             _require_definite(V, material)
         if side.kappa.constant is None:
             segments = _suspect_segments(side.kappa.expression, space, material)
-            found = _jumps(side.kappa.expression, segments)[:1]
-            if len(found := np.concatenate(space.ranks.gather(found))):
+            if where := first_place(_jumps(side.kappa.expression, segments), space.ranks):
                 warn(
-                    f"kappa jumps near {place(found[0])}, which spoils the result; give each side "
+                    f"kappa jumps near {where}, which spoils the result; give each side "
                     "of the jump as one of 'materials'",
                     space.ranks,
                 )
@@ -65,10 +64,10 @@ def _check_held_parts(V: FunctionSpace) -> None:
             is_faint = V.broken.field(kappas, rule) <= _VANISHING * rule.spread(
                 V.kappa[rule.owners[:, 0]]
             )
-            places.append(rule.points[rule.middles[rule.integrate(1.0 * ~is_faint) == 0]][:1])
-    if len(found := np.concatenate(V.broken.ranks.gather(np.concatenate(places)))):
+            places.append(rule.points[rule.middles[rule.integrate(1.0 * ~is_faint) == 0]])
+    if where := first_place(np.concatenate(places), V.broken.ranks):
         warn(
-            f"kappa vanishes on a Dirichlet part of the boundary, as near {place(found[0])}, where "
+            f"kappa vanishes on a Dirichlet part of the boundary, as near {where}, where "
             "the value then has no effect; make that part 'neumann'",
             V.broken.ranks,
         )

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from cutdg._runtime.arrays import Floats
-from cutdg._runtime.notices import place, warn
+from cutdg._runtime.notices import first_place, warn
 from cutdg._runtime.ranks import Ranks
 from cutdg.problem.domain import Domain
 from cutdg.quadrature.geometry import Geometry
@@ -58,7 +58,7 @@ def _audit_gaps(domain: Domain, geometry: Geometry, ranks: Ranks) -> None:
     found, own = domain.layout.materials_at(beyond), geometry.elements.sides[rule.owners[:, 0]]
     is_slivered = (errors > 0) & (found < domain.sides) & (found != own)
     if ranks.sum(float(areas @ is_slivered)) > _SLIVERED * ranks.sum(float(areas.sum())):
-        where = place(np.concatenate(ranks.gather(points[is_slivered][:1]))[0])
+        where = first_place(points[is_slivered], ranks)
         warn(
             f"materials: gaps narrower than the facets' error part two of them, as near {where}, "
             "and the boundary conditions hold there; if they should touch, give the whole body as "

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, across
-from cutdg._runtime.notices import muted, place, warn
+from cutdg._runtime.notices import first_place, muted, warn
 from cutdg.analysis.estimator.mismatches import on_surfaces
 from cutdg.analysis.estimator.residuals import Residuals
 from cutdg.assembly.space import BrokenSpace
@@ -83,12 +83,10 @@ def worst_place(space: BrokenSpace, estimate: Estimate) -> str:
     """Of the elements that tie by symmetry, name the first, on any number of ranks."""
     largest = max(space.ranks.gather(float(estimate.squares.max(initial=0))))
     worst = np.flatnonzero(estimate.squares >= 0.999 * largest) + space.elements.owned[0]
-    cut, mesh = space.geometry.cut_cells, space.geometry.background
-    pieces = np.flatnonzero(np.isin(cut.owners[:, 0], worst))
-    cells = space.elements.cells[np.append(cut.owners[pieces, 0], worst)]
-    centres = mesh.vertices(space.elements.cells[worst]).mean(axis=1)
-    points = np.vstack([cut.points[cut.middles[pieces]], centres])
-    return place(space.ranks.first(mesh.serial_numbers(cells), points))
+    cut, whole = space.geometry.cut_cells, worst[~space.elements.is_cut[worst]]
+    middles = cut.points[cut.middles[np.isin(cut.owners[:, 0], worst)]]
+    centres = space.geometry.background.vertices(space.elements.cells[whole]).mean(axis=1)
+    return first_place(np.vstack([middles, centres]), space.ranks)
 
 
 def _ghost_energies(residuals: Residuals) -> Floats:

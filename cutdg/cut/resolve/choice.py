@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from cutdg._runtime.arrays import Ints, Mask
-from cutdg._runtime.notices import place, warn
+from cutdg._runtime.notices import first_place, warn
 from cutdg._runtime.ranks import Ranks
 from cutdg.cut.levelset.band import Band, Cutting
 from cutdg.cut.polyhedral.faceting import REFINEMENT
@@ -130,13 +130,13 @@ def _curved_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, 
         mesh, left = graded(mesh, features, domain, ranks)
         logger.info("grading around small holes or inclusions added %d cells", mesh.grading)
         band, failed = _resolved(domain, mesh, accuracy, ranks)
-        if len(left := np.concatenate(ranks.gather(left[:1]))):
+        if where := first_place(left, ranks):
             small = SMALL_RADIUS[domain.dimension] * mesh.background.spacing.min()
             limit = "'max_unknowns'" if domain.max_unknowns else "its limit of size"
             cells = np.ceil(small / features.radii.min())
             warn(
                 "holes or inclusions are smaller than the cells, and grading the mesh around them "
-                f"stopped at {limit}, such as near {place(left[0])}; raise the order, or "
+                f"stopped at {limit}, such as near {where}; raise the order, or "
                 f"use up to {cells:.0f} times the cells along each axis",
                 ranks,
             )
@@ -180,8 +180,7 @@ def _without_whole_cells(mesh: Mesh, band: Band) -> tuple[Mesh, Band]:
 def _count_cells(simplices: Subdivision, mesh: Mesh, ranks: Ranks) -> tuple[int, str]:
     """Return how many cells on all ranks hold some simplices, and where the first one is."""
     own = simplices[mesh.owns(simplices.cells)]
-    first = ranks.first(mesh.background.serial_numbers(own.cells), own.points.mean(axis=1))
-    return ranks.sum(len(np.unique(own.cells))), "" if first is None else place(first)
+    return ranks.sum(len(np.unique(own.cells))), first_place(own.points.mean(axis=1), ranks)
 
 
 def _cells(count: int) -> str:
