@@ -12,11 +12,9 @@ from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
-from scipy import sparse
+from petsc4py import PETSc  # noqa: F401 (it starts on all ranks together)
 
 import cutdg
-from cutdg._runtime.ranks import Ranks
-from cutdg.solvers.backends import petsc_objects
 
 WORLD = MPI.COMM_WORLD
 KEYS = ("unknowns", "volume", "error_l2", "error_h1")
@@ -45,33 +43,14 @@ def draw(seed):
 
 
 def solve_shared(keys, coarsest, comm):
-    """Return the summary, with GAMG's levels and the entries that lack a mirror image."""
-    summands, original = [], petsc_objects.inverse_by
-
-    def recording(*arguments):
-        summands.append(arguments[-1])
-        return original(*arguments)
-
+    """Return the summary, with the number of GAMG's levels."""
     with tempfile.TemporaryDirectory() as folder:
         view = Path(comm.bcast(folder), "view")
         options = f"-ksp_view :{view} -mg_coarse_pc_gamg_coarse_eq_limit {coarsest}"
         solver = {"method": "cg", "tolerance": 1e-12, "options": options}
-        petsc_objects.inverse_by = recording
         summary = cutdg.solve(cutdg.Problem(**keys, solver=solver), comm=comm).summary()
-        petsc_objects.inverse_by = original
         text = comm.bcast(view.read_text() if comm.rank == 0 else None)
-    return summary | {
-        "levels": int(re.findall(r"levels=(\d+)", text)[0]),
-        "unmirrored": sum(unmirrored(level, Ranks(comm)) for level in summands),
-    }
-
-
-def unmirrored(level, ranks):
-    own = np.array([level.rows, level.columns])
-    entries = np.hstack(ranks.gather(own))
-    shape = (entries.max() + 1,) * 2
-    pattern = sparse.csr_array((np.ones(entries.shape[1], dtype=bool), tuple(entries)), shape)
-    return (pattern != pattern.T).nnz // 2
+    return summary | {"levels": int(re.findall(r"levels=(\d+)", text)[0])}
 
 
 def main(first, count):

@@ -8,9 +8,11 @@ import sys
 import warnings
 from pathlib import Path
 
+from conftest import BALL, DISC
 from hard_cases import CASES as HARD
 from hard_cases import LEFT_TO_RIGHT
 from material_cases import LAYOUTS, with_data
+from physics_cases import keys_of
 
 import cutdg
 
@@ -78,6 +80,26 @@ CASES |= {
     f"{name}, unstructured": CASES[name] | {"mesh": "unstructured"}
     for name in ("slit, oblique", "wire", "floating conductors", "two in a ball, 3D")
 }
+
+WAVE = {"exact": "sin(2*x + 1)*cos(3*y)", "solver": "cg"}
+INTERFACE = {"kappa": [1, 100], "exact": ["sin(2*x + 1)*cos(3*y)", "x*y^3"], "solver": "cg"}
+KINKED = "min(hypot(x - 0.31, y), hypot(x + 0.3, y - 0.1)) - 0.5"
+SPOT = "exp(-((x - 0.01)^2 + y^2)/1e-7)/1e-7"
+SMOOTH = {
+    "all terms": keys_of("all", 2, 2, smooth=True) | {"solver": "cg"},
+    "a peak on a rank's border": DISC | WAVE | {"source": SPOT, "order": 2},
+    "linear boundary": BALL | WAVE | {"cells": 9},
+    "linear interface": BALL | INTERFACE | {"cells": 7, "ghost_penalty": "node_patch"},
+    "curved boundary": BALL | WAVE | {"cells": 6, "order": 2},
+    "curved interface": DISC
+    | INTERFACE
+    | {"order": 3, "level_set": KINKED, "ghost_penalty": "agglomerated"},
+    "interface on a rank's border": DISC | INTERFACE | {"level_set": "x", "order": 2},
+    "idle rank": DISC | WAVE | {"level_set": "hypot(x + 1, y + 1) - 0.2", "order": 2},
+    "idle rank, direct": DISC | WAVE | {"level_set": "x + y + 1.8", "solver": "direct"},
+    "pure Neumann": DISC | WAVE | {"cells": 16, "boundary": "neumann"},
+}
+CASES |= SMOOTH
 
 if __name__ == "__main__":
     from mpi4py import MPI

@@ -25,7 +25,7 @@ class BlockMatrix:
     which
         The block in each slot.
     indices, block_columns
-        Each slot's column, of so many over all ranks.
+        Each slot's column, ascending in a row, of so many over all ranks.
     """
 
     distinct: Floats

@@ -4,9 +4,8 @@ import json
 
 import numpy as np
 import pytest
-from conftest import run
+from launching import mpi_solve, pytestmark  # noqa: F401
 from parts import binary_stl, pipe, pores, two_walls
-from test_mpi import OPEN_MPI, pytestmark  # noqa: F401
 
 import cutdg
 
@@ -22,7 +21,7 @@ def test_ranks_give_the_serial_answer(tmp_path, problem_file, kind):
         keys = {"level_set": "scan.npy", "cells": 15, "boundary": two_walls(length=30)}
     path = problem_file(keys)
     serial = cutdg.solve(cutdg.Problem.from_file(path)).summary()
-    process = run("solve", path, "--json", env=OPEN_MPI, launcher=["mpiexec", "-n", "3"])
+    process = mpi_solve(3, path, "--json")
     assert process.returncode == 0, process.stderr
     shared = json.loads(process.stdout)
     assert (shared["unknowns"], shared["warnings"]) == (serial["unknowns"], serial["warnings"])

@@ -1,18 +1,16 @@
 """Pieces, safeguards, materials, refinement and answers are the same on several ranks as on one."""
 
 import json
-import os
-import subprocess
-import sys
 
 import pytest
 from conftest import ROOT
-from rank_cases import CASES
-from test_mpi import SCRIPTS, pytestmark  # noqa: F401
+from launching import mpi_python, pytestmark  # noqa: F401
+from rank_cases import CASES, SMOOTH
 
 from cutdg.analysis.error_bars import answers
 
 QUICK = [
+    *SMOOTH,
     "slit, oblique",
     "three at a point, 2D",
     "pure Neumann with contrast",
@@ -35,30 +33,16 @@ QUICK = [
     ids=["quick", "all on 2", "all on 3"],
 )
 def test_ranks_give_the_serial_answers(ranks, names):
-    script = [sys.executable, "-m", "mpi4py", ROOT / "tests/rank_cases.py", *names]
-    environment = dict(SCRIPTS)
-    environment["PYTHONPATH"] = os.pathsep.join([str(ROOT / "tests"), str(ROOT)])
-    process = subprocess.run(
-        ["mpiexec", "-n", str(ranks), *script],
-        env=os.environ | environment,
-        capture_output=True,
-        text=True,
-        timeout=120 * len(names),
-        check=False,
-    )
-    assert process.returncode == 0, process.stderr
-    results = [json.loads(line) for line in process.stdout.splitlines()]
+    results = list(map(json.loads, mpi_python(ranks, ROOT / "tests/rank_cases.py", *names)))
     assert [name for name, *_ in results] == names
     for name, shared, serial in results:
-        assert (shared["unknowns"], shared["warnings"]) == (
-            serial["unknowns"],
-            serial["warnings"],
-        ), name
+        for key in ("unknowns", "unresolved_cells", "warnings"):
+            assert shared[key] == serial[key], (name, key)
         for key in ("volume", "surface", "integral", "energy", "minimum", "maximum", "probes"):
             assert shared[key] == pytest.approx(serial[key], rel=1e-6, abs=1e-8), (name, key)
         bars = [answers(own["error_bars"]) for own in (shared, serial) if "error_bars" in own]
         assert bars[:1] == [pytest.approx(own, rel=1e-3, abs=1e-7) for own in bars[1:]], name
-        for key in ("fluxes", "error_energy", "error_estimate"):
+        for key in ("fluxes", "error_l2", "error_h1", "error_energy", "error_estimate"):
             assert shared.get(key, 0) == pytest.approx(serial.get(key, 0), rel=1e-5, abs=1e-6), (
                 name,
                 key,

@@ -8,7 +8,10 @@ from scipy import sparse
 import cutdg
 from cutdg._runtime.ranks import SERIAL
 from cutdg.assembly.block_operator import BlockOperator
+from cutdg.assembly.blocks import BlockMatrix
+from cutdg.mesh.reference import multi_indices
 from cutdg.problem import limits
+from cutdg.solvers.interface import IndefiniteError
 from cutdg.solvers.multigrid.continuous import continuous_nodes
 from cutdg.solvers.multigrid.galerkin import summand
 from cutdg.solvers.multigrid.hierarchy import multigrid
@@ -115,13 +118,30 @@ def test_one_set_up_serves_several_loads(library, method):
 
 
 @pytest.mark.parametrize(("base", "order"), [(DISC, 3), (BALL, 1), (BALL, 2)])
-def test_coarse_matrices_are_exactly_symmetric(base, order):
+def test_the_coarsest_matrix_is_the_galerkin_product(base, order):
     system = system_of(problem(base, order=order, geometry="linear", kappa=[1, 1e6]))
     found = []
     multigrid(system, SERIAL, found.append, None, True)
-    matrix = sparse.csr_array((found[0].values, (found[0].rows, found[0].columns)))
-    assert matrix.data.all()
-    assert (matrix != matrix.T).nnz == 0
+    half = sparse.csr_array((found[0].values, (found[0].rows, found[0].columns)))
+    assert half.data.all()
+
+    values = np.random.default_rng(0).standard_normal((half.shape[0], 3))
+    corners = multi_indices(len(base["box"]) + 1, order) / order
+    linear = corners @ values[continuous_nodes(system, 1, SERIAL).of_element]
+    linear = linear.reshape(-1, 3)
+    assert values.T @ (half + half.T) @ values == pytest.approx(linear.T @ (system.matrix @ linear))
+
+
+@needs_petsc
+def test_a_singular_part_of_the_cycle_is_an_indefinite_matrix():
+    from cutdg.solvers.backends import petsc
+
+    ones = BlockMatrix(np.ones((1, 2, 2)), np.array([0]), np.array([0]), np.array([0, 1]), 1)
+    with (
+        petsc.options_in_force(petsc._FACTOR_OPTIONS, "", SERIAL) as keep,
+        pytest.raises(IndefiniteError, match="singular"),
+    ):
+        petsc._definite_inverse(SERIAL, keep, ones)
 
 
 def test_zero_data_give_the_zero_solution(library):

@@ -97,12 +97,11 @@ def _exact(matrix: Rows, halo: Halo, band: Ints, factorise: Factorise) -> Step:
     numbers[band] = np.arange(*halo.ranks.span(len(band)))
     halo.fill(numbers)
     rows, columns, values = matrix.entries(band)
-    inside = np.flatnonzero(numbers[columns] >= 0)
+    columns, count = numbers[columns], halo.ranks.sum(len(band))
+    inside = np.flatnonzero(columns >= 0)
+    inside = inside[np.argsort(numbers[rows[inside]] * count + columns[inside])]
     indptr = np.append(np.searchsorted(rows[inside], band), len(inside))
-    count = halo.ranks.sum(len(band))
-    inverse = factorise(
-        BlockMatrix(values[:, None, None], inside, numbers[columns[inside]], indptr, count)
-    )
+    inverse = factorise(BlockMatrix(values[:, None, None], inside, columns[inside], indptr, count))
 
     def step(b: Floats, x: Floats, _: bool) -> None:
         x[band] += inverse(residual(matrix.arrays, b, x, band))
