@@ -89,7 +89,9 @@ SMOOTH = {
     "all terms": keys_of("all", 2, 2, smooth=True) | {"solver": "cg"},
     "a peak on a rank's border": DISC | WAVE | {"source": SPOT, "order": 2},
     "linear boundary": BALL | WAVE | {"cells": 9},
-    "linear interface": BALL | INTERFACE | {"cells": 7, "ghost_penalty": "node_patch"},
+    "linear interface": BALL
+    | INTERFACE
+    | {"cells": 7, "ghost_penalty": "node_patch", "solver": {"method": "cg", "tolerance": 1e-12}},
     "curved boundary": BALL | WAVE | {"cells": 6, "order": 2},
     "curved interface": DISC
     | INTERFACE
