@@ -10,15 +10,14 @@ from cutdg.exceptions import InputError
 # What a launcher's process manager leaves in the environment, for MPI to find it by.
 _MANAGER = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_")
 _SURROUNDINGS = (*_MANAGER, "SLURM_", "OMPI_MCA_ess", "OMPI_MCA_orte", "OMPI_MCA_pmix")
-# Spares Open MPI a daemon, a search for networks and UCX's watch on memory: 0.2 to 0.4 s each.
-_ALONE = {
-    "OMPI_MCA_ess_singleton_isolated": "1",
+# Spares Open MPI a search for networks and UCX's watch on memory: 0.4 s each, or far more.
+_ON_ONE_NODE = {
     "OMPI_MCA_pml": "ob1",
-    "OMPI_MCA_btl": "self",
+    "OMPI_MCA_btl": "self,vader",
     "UCX_MEM_MMAP_HOOK_MODE": "none",
 }
-# Ranks on one node need no network either, and the search for one can take over a second.
-_ON_ONE_NODE = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader"}
+# A lone process needs no daemon either.
+_ALONE = _ON_ONE_NODE | {"OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1"}
 
 
 def launched_processes() -> int | None:

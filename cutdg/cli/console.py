@@ -64,12 +64,17 @@ def _fail(message: str, status: int, comm: Any) -> int:
         deadline = time.monotonic() + 2 + comm.rank / comm.size
         while not everyone_failed.Test():
             if time.monotonic() > deadline:
-                print(f"cutdg: rank {comm.rank}: {message}", file=sys.stderr, flush=True)
+                _say(f"rank {comm.rank}: {message}")
                 MPI.COMM_WORLD.Abort(status)
             time.sleep(0.01)
     if comm is None or comm.rank == 0:
-        print(f"cutdg: {message}", file=sys.stderr, flush=True)
+        _say(message)
     return status
+
+
+def _say(message: str) -> None:
+    """Write a line at once. mpiexec may put an unfinished one in front of the standard output."""
+    print(f"cutdg: {message}\n", end="", file=sys.stderr, flush=True)
 
 
 def check_target(flag: str, path: Path | None, suffix: str) -> None:
@@ -94,7 +99,7 @@ def messages(progress: bool) -> Iterator[None]:
 
     @cache
     def show_once(warning: str) -> None:
-        print(f"cutdg: warning: {warning}", file=sys.stderr)
+        _say(f"warning: {warning}")
 
     logger, timer = logging.getLogger("cutdg"), threading.Timer(_QUIET_SECONDS, release)
     logger.addHandler(held_back)
