@@ -96,7 +96,7 @@ def faults(seed, in_3d=None, orders=(1, 3), penalty=None):
     with warnings.catch_warnings(action="ignore", category=cutdg.CutDGWarning):
         result = cutdg.solve(problem)
         # A factorisation counts the negative eigenvalues, and the solve warns of any.
-        found = {"indefinite" if "indefinite" in w else "warned": w for w in result.warnings}
+        found = {"indefinite" if "pivots" in w else "warned": w for w in result.warnings}
         # A cubic on a hairline has so little energy that rounding leaves this much of it.
         if result.error_energy > 1e-4 * np.sqrt(result.energy):
             found["patch test"] = result.error_energy / np.sqrt(result.energy)

@@ -64,6 +64,7 @@ def place(point: Sequence[float]) -> str:
 
 
 def first_place(points: Floats, ranks: Ranks) -> str:
-    """Name the first of all ranks' points by x, y and z, or return "" if there is none."""
-    found = np.concatenate(ranks.gather(points[np.lexsort(points.T[::-1])[:1]])).tolist()
-    return place(min(found)) if found else ""
+    """Name the first of all ranks' points, or return "" if there is none."""
+    slant = np.pi ** -np.arange(points.shape[1])  # along which mirror images do not tie
+    found = np.concatenate(ranks.gather(points[np.argsort(points @ slant)[:1]]))
+    return place(found[(found @ slant).argmin()]) if len(found) else ""
