@@ -38,7 +38,8 @@ def test_ranks_give_the_serial_answers(ranks, names):
     for name, shared, serial in results:
         for key in ("unknowns", "unresolved_cells", "warnings"):
             assert shared[key] == serial[key], (name, key)
-        for key in ("volume", "surface", "integral", "energy", "minimum", "maximum", "probes"):
+        tight = ["volume", "surface", "integral", "energy", "minimum", "maximum", "probes"]
+        for key in tight + ["error_l2", "error_h1"] * (name in SMOOTH):
             assert shared[key] == pytest.approx(serial[key], rel=1e-6, abs=1e-8), (name, key)
         bars = [answers(own["error_bars"]) for own in (shared, serial) if "error_bars" in own]
         assert bars[:1] == [pytest.approx(own, rel=1e-3, abs=1e-7) for own in bars[1:]], name
