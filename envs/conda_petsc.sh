@@ -4,7 +4,9 @@
 set -euo pipefail
 
 # Python comes along: another would load the system's OpenSSL first, which is too old for these.
-packages=(python=3.11 'sqlite>=3.50' 'petsc=3.26.*=real*' 'slepc=3.26.*=real*' openmpi=5)
+packages=(python==3.11.17 sqlite==3.53.4 'petsc=3.26.0=real*' 'slepc=3.26.0=real*' openmpi==5.0.11)
+dependencies=$(dirname "${BASH_SOURCE[0]}")/native-$HOSTTYPE.txt
+[[ $OSTYPE != linux* || ! -f $dependencies ]] || mapfile -t -s 2 -O "${#packages[@]}" packages <"$dependencies"
 prefix=${XDG_CACHE_HOME:-$HOME/.cache}/cutdg/conda-$(cksum <<<"${packages[*]}" | cut -d' ' -f1)
 
 mkdir -p "${prefix%/*}"

@@ -1,4 +1,4 @@
-# For an environment of your own; docs/installation.md has the commands.
+# For `--sdm conda`, or an environment of your own. environment.post-deploy.sh completes it.
 name: cutdg
 channels:
   - conda-forge
@@ -34,7 +34,7 @@ dependencies:
       - snakemake-executor-plugin-slurm>=2.8
       - threadpoolctl
       - tifffile>=2024.1.30
-      # For envs/build_petsc.sh, which builds petsc4py and slepc4py.
+      # For building petsc4py and slepc4py.
       - cython
       - mpi4py
       - setuptools

@@ -47,7 +47,7 @@ elif [[ $python == "$current" && -e $venv/borrowed/petsc4py ]]; then
 fi
 
 stamp() {
-    cat "$envs"/{requirements.txt,*.sh} "$root/pyproject.toml" - <<<"$root $python $petsc4py" | cksum
+    cat "$envs"/*.{txt,sh} "$root/pyproject.toml" - <<<"$root $python $petsc4py" | cksum
 }
 if [[ -f $venv/ready && $(<"$venv/ready") == "$(stamp)" ]]; then
     [[ ! -f $venv/no-petsc ]] || echo "Running without PETSc. To try again, delete .venv/ready." >&2
