@@ -18,11 +18,11 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.ranks import Ranks
+from cutdg._runtime.stopwatch import Stopwatch
 from cutdg.assembly.matrix import Matrix
 from cutdg.assembly.space import BrokenSpace, by_side
 from cutdg.assembly.symbols import dot, first, jump, mean, projection, second
 from cutdg.driver.adaptivity import solve_adaptively
-from cutdg.driver.stages import Stopwatch
 from cutdg.exceptions import InputError, SolveError
 from cutdg.forms.floating import Floating
 from cutdg.forms.ghost.penalties import StabilisedSpace

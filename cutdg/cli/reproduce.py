@@ -16,6 +16,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from cutdg.cli.interruption import interruptible
+
 _STATE = Path(".snakemake/cutdg")
 _NEEDED = ("snakemake", "pandas", "seaborn")
 
@@ -53,7 +55,7 @@ def reproduce(arguments: list[str]) -> int:
             subprocess.run(command, capture_output=True, check=False)
         running.touch()
         try:
-            return _snakemake(["--logger", "cutdg", *arguments])
+            return interruptible(lambda: _snakemake(["--logger", "cutdg", *arguments]))
         finally:
             running.unlink()
 
@@ -122,4 +124,4 @@ def snakemake_arguments(arguments: list[str]) -> list[str]:
         re.match(r"--cores|--jobs|-[a-z]*[cj](\d|all|$)", word) for word in rest
     ):
         options += ["--cores", "all"]
-    return [*options, "--snakefile", str(root / "Snakefile"), *rest]
+    return [*options, "--snakefile", str(root / "workflow" / "Snakefile"), *rest]

@@ -11,10 +11,11 @@ import numpy as np
 
 from cutdg._runtime.notices import collected, muted, warn
 from cutdg._runtime.ranks import Ranks
+from cutdg._runtime.stopwatch import Stopwatch
 from cutdg.analysis.estimator.estimate import Estimate, worst_place
 from cutdg.analysis.estimator.marking import LEAST_GROWTH, Marking
 from cutdg.driver.comparison import Comparison
-from cutdg.driver.stages import Solved, Stopwatch, solve_on
+from cutdg.driver.stages import Solved, solve_on
 from cutdg.exceptions import TooLargeError
 from cutdg.mesh.refine.adaptive import Refinable
 from cutdg.mesh.refine.bisection import bisected

@@ -9,9 +9,10 @@ import numpy as np
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import muted, warn
 from cutdg._runtime.ranks import Ranks
+from cutdg._runtime.stopwatch import Stopwatch
 from cutdg.analysis.error_bars import Path, answers, differences_around, error_bars, nested, scales
 from cutdg.analysis.estimator.goals import influences
-from cutdg.driver.stages import Solved, Stopwatch, solve_on
+from cutdg.driver.stages import Solved, solve_on
 from cutdg.exceptions import InputError
 from cutdg.io.result import Result
 from cutdg.problem.limits import MAX_ORDER

@@ -4,9 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from cutdg._runtime.ranks import Ranks
+from cutdg._runtime.stopwatch import Stopwatch
 from cutdg.driver.adaptivity import solve_adaptively
 from cutdg.driver.comparison import Comparison, next_order
-from cutdg.driver.stages import Stopwatch, solve_on
+from cutdg.driver.stages import solve_on
 from cutdg.exceptions import InputError
 from cutdg.io.result import Result
 from cutdg.mesh.mesh import build_mesh

@@ -6,7 +6,7 @@ import pytest
 from conftest import DISC, ROOT, ROUND, geometry_of, polynomial_data, problem
 
 import cutdg
-from cutdg.analysis.theory.approximation import energy_lower_bound
+from cutdg.analysis.theory.approximation import best_errors, energy_lower_bound
 
 SQUARE = {"box": [[0, 1], [0, 1]], "cells": 4, "level_set": "x - 0.6", "safeguards": False}
 
@@ -45,3 +45,11 @@ def test_it_excludes_the_right_half_of_table_3_1(cells, expected, printed):
 def test_it_needs_an_exact_solution():
     with pytest.raises(cutdg.InputError, match="needs an exact solution"):
         bound(problem(DISC))
+
+
+def test_the_best_errors_are_those_of_the_cellwise_projections():
+    # The best linear fit of x² on the unit triangle leaves ∫ e² = 1/600. Sixteen cells are uncut.
+    case, h = problem(SQUARE, exact="x**2"), 1 / 4
+    l2, h1 = best_errors(case, geometry_of(case))
+    assert l2**2 == pytest.approx(16 * h**6 / 600)
+    assert h1**2 - l2**2 == pytest.approx(bound(case) ** 2)

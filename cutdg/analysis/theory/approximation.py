@@ -23,28 +23,48 @@ def energy_lower_bound(problem: Problem, geometry: Geometry) -> float:
     """
     if geometry.revolved or not problem.is_isotropic:
         raise InputError("the lower bound needs a scalar kappa, and no body of revolution")
-    space = BrokenSpace(geometry)
-    elements, vertices = space.elements, problem.domain.dimension + 1
-    points, weights = simplex_rule(vertices, geometry.order + 3)
-    # In barycentric coordinates one table spans the polynomials of every cell.
-    polynomials = monomials(points, multi_indices(vertices, geometry.order - 1))
-    volumes = geometry.volumes
+    return math.sqrt(_squared_distance(problem, geometry, of_gradient=True, times_kappa=True))
 
-    def squared_distance(job: tuple[Field, Field, Ints]) -> float:
+
+def best_errors(problem: Problem, geometry: Geometry) -> tuple[float, float]:
+    """Return numbers that the L² and H¹ errors cannot fall below, for any v in V_h.
+
+    They are the errors of the best approximations of u and of ∇u on the uncut cells.
+    """
+    values = _squared_distance(problem, geometry, of_gradient=False)
+    gradients = _squared_distance(problem, geometry, of_gradient=True)
+    return math.sqrt(values), math.sqrt(values + gradients)
+
+
+def _squared_distance(
+    problem: Problem, geometry: Geometry, of_gradient: bool, times_kappa: bool = False
+) -> float:
+    """Return Σ_T min_q ‖u − q‖²_T over the uncut cells, or the same for ∇u and degree k − 1."""
+    space = BrokenSpace(geometry)
+    elements, dimension = space.elements, problem.domain.dimension
+    points, weights = simplex_rule(dimension + 1, geometry.order + 3)
+    # In barycentric coordinates one table spans the polynomials of every cell.
+    polynomials = monomials(points, multi_indices(dimension + 1, geometry.order - of_gradient))
+
+    def on_cells(job: tuple[Field, Field, Ints]) -> float:
         exact, kappa, owners = job
-        places = space.basis.in_cells(elements.cells[owners], points).swapaxes(0, 1)
-        gradient = exact.all_components(places.reshape(-1, vertices - 1))[1:]
-        gradient = gradient.reshape(vertices - 1, *places.shape[:2])
-        measure = volumes[owners, None] * weights * kappa(places)
-        return _least_squares_residual(gradient, polynomials, measure)
+        cells = elements.cells[owners]
+        places = space.basis.in_cells(cells, points).swapaxes(0, 1)
+        flat = places.reshape(-1, dimension)
+        values = exact.all_components(flat)[1:] if of_gradient else exact(flat)
+        measure = geometry.background.volumes(cells)[:, None] * weights * geometry.density(places)
+        if times_kappa:
+            measure *= kappa(places)
+        return _least_squares_residual(values.reshape(-1, *measure.shape), polynomials, measure)
 
     jobs = []
     for index, side in enumerate(problem.sides):
         if side.exact is None:
             raise InputError("exact: the lower bound needs an exact solution")
         uncut = np.flatnonzero(~elements.is_cut & (elements.sides == index))
-        jobs += [(side.exact, side.kappa, uncut[part]) for part in chunks(len(uncut), len(points))]
-    return math.sqrt(sum(thread_map(squared_distance, jobs)))
+        parts = [part for part in chunks(len(uncut), len(points)) if part.stop]
+        jobs += [(side.exact, side.kappa, uncut[part]) for part in parts]
+    return sum(thread_map(on_cells, jobs))
 
 
 def _least_squares_residual(values: Floats, table: Floats, weights: Floats) -> float:
