@@ -1,6 +1,11 @@
 # The paper's checkable claims, and the criterion for each. Where the paper has only words, we read
 # "unaffected" as varying by at most a factor of 1.5 (errors) or 10 (condition numbers), "sensitive"
-# as more than that, and "optimal" as no more than 0.15 below the theory's slope.
+# as more than that, and "optimal" as no more than 0.15 below the theory's slope. A slope says nothing
+# of the error's size, so an optimal error must also be within a factor of 10 of the best possible.
+# "A few" shifts are at most 1%, and "less" is at most half. What depends on chance is judged on a
+# fixed set of variations, of which at least half must show it.
+#
+# tests/workflow/test_claims.py has a faulty method that fails each claim.
 claims:
   h1_rates_2d:
     figure: fig_2_4_convergence_2d
@@ -24,6 +29,28 @@ claims:
     min: 0.85
     plus_order: true
     needs: {cells: 128}
+  h1_level_2d:
+    figure: fig_2_4_convergence_2d
+    statement: The H¹ error is near that of the best approximation.
+    paper: optimal
+    study: flower_2d
+    y: error_h1
+    each: order
+    statistic: finest
+    relative_to: best_h1
+    max: 10
+    needs: {cells: 128}
+  l2_level_2d:
+    figure: fig_2_4_convergence_2d
+    statement: The L² error is near that of the best approximation.
+    paper: optimal
+    study: flower_2d
+    y: error_l2
+    each: order
+    statistic: finest
+    relative_to: best_l2
+    max: 10
+    needs: {cells: 128}
 
   flower_3d_errors:
     figure: table_2_1_convergence_3d
@@ -46,11 +73,12 @@ claims:
     figure: fig_2_6_error_against_cut
     statement: Without a ghost penalty the H¹ error is erratic under refinement.
     paper: erratic
-    study: non_nested
-    where: {penalty: none}
+    study: turned_flowers
     y: error_h1
     statistic: scatter
     min: 1.5
+    over: flower
+    share: 0.5
     needs: {cells: 100}
   slope_with_penalty:
     figure: fig_2_6_error_against_cut
@@ -74,18 +102,26 @@ claims:
     max: 1.1
   l2_unaffected_under_refinement:
     figure: fig_2_6_error_against_cut
-    statement: The L² curves are practically unaffected by the cut.
+    statement: With either penalty the L² curve is practically unaffected by the cut.
     paper: unaffected
     study: non_nested
+    where: {penalty: [g¹, full gradient]}
     y: error_l2
     each: penalty
     statistic: scatter
     max: 1.5
     needs: {cells: 100}
-    known_where: {penalty: none}
-    known_difference: >-
-      Without a penalty the L² error also spikes, on the meshes where the H¹ error does; see the
-      lower left panel. Which meshes cut badly depends on details that the paper does not give.
+  l2_unaffected_without_penalty:
+    figure: fig_2_6_error_against_cut
+    statement: Without a ghost penalty the L² curve is practically unaffected too.
+    paper: unaffected
+    study: turned_flowers
+    y: error_l2
+    statistic: scatter
+    max: 1.5
+    over: flower
+    share: 0.5
+    needs: {cells: 100}
   errors_insensitive:
     figure: fig_2_6_error_against_cut
     statement: With g¹ the errors are insensitive to the shift.
@@ -114,7 +150,31 @@ claims:
     y: error_l2
     each: penalty
     statistic: spikes
-    max: 0.05
+    max: 0.01
+    needs: {shifts: 5000}
+  l2_spikes_are_fewer:
+    figure: fig_2_6_error_against_cut
+    statement: With the penalty or a part of it off, the L² error has fewer spikes than the H¹ error.
+    paper: in contrast
+    study: shifted_flower
+    where: {penalty: [none, γ₀ = 0, γ₁ = 0]}
+    y: error_l2
+    each: penalty
+    statistic: spikes
+    relative_to: error_h1
+    max: 0.5
+    needs: {shifts: 5000}
+  l2_spikes_are_less_drastic:
+    figure: fig_2_6_error_against_cut
+    statement: Those spikes of the L² error are less drastic than the H¹ error's.
+    paper: less drastic
+    study: shifted_flower
+    where: {penalty: [none, γ₀ = 0, γ₁ = 0]}
+    y: error_l2
+    each: penalty
+    statistic: spread
+    relative_to: error_h1
+    max: 0.5
     needs: {shifts: 5000}
 
   condition_insensitive:
@@ -192,6 +252,28 @@ claims:
     min: 0.85
     plus_order: true
     needs: {cells: 128}
+  h1_level_no_contrast:
+    figure: fig_3_2_interface_convergence_2d
+    statement: Without contrast the H¹ error is near that of the best approximation.
+    paper: optimal
+    study: flower_no_contrast
+    y: error_h1
+    each: order
+    statistic: finest
+    relative_to: best_h1
+    max: 10
+    needs: {cells: 128}
+  l2_level_no_contrast:
+    figure: fig_3_2_interface_convergence_2d
+    statement: Without contrast the L² error is near that of the best approximation.
+    paper: optimal
+    study: flower_no_contrast
+    y: error_l2
+    each: order
+    statistic: finest
+    relative_to: best_l2
+    max: 10
+    needs: {cells: 128}
   energy_rates_high_contrast:
     figure: fig_3_2_interface_convergence_2d
     statement: At contrast 10⁶ the energy error converges at order k.
@@ -214,6 +296,28 @@ claims:
     min: 0.85
     plus_order: true
     needs: {cells: 128}
+  h1_level_high_contrast:
+    figure: fig_3_2_interface_convergence_2d
+    statement: At contrast 10⁶ the H¹ error is near that of the best approximation.
+    paper: optimal
+    study: flower_high_contrast
+    y: error_h1
+    each: order
+    statistic: finest
+    relative_to: best_h1
+    max: 10
+    needs: {cells: 128}
+  l2_level_high_contrast:
+    figure: fig_3_2_interface_convergence_2d
+    statement: At contrast 10⁶ the L² error is near that of the best approximation.
+    paper: optimal
+    study: flower_high_contrast
+    y: error_l2
+    each: order
+    statistic: finest
+    relative_to: best_l2
+    max: 10
+    needs: {cells: 128}
 
   eight_balls_errors:
     figure: table_3_1_interface_convergence_3d
@@ -232,6 +336,7 @@ claims:
     min: -0.15
     max: 0.15
     known_where: {cells: 9}
+    known_bounds: {error_l2: [0.15, 0.25]}
     known_difference: >-
       Our L² error is 2% below the paper's at N = 6 and 10% below at N = 9, which moves that one
       rate. An independent code, ngsxfem, agrees with ours at N = 6, 12, 24 and 36.
@@ -243,6 +348,7 @@ claims:
     statistic: printed_value
     min: 0.85
     max: 1.15
+    known_bounds: {error_energy: [2.5, 2.8], error_l2: [4.2, 7.5]}
     known_difference: >-
       They cannot belong to the printed set-up: the energy errors lie below a lower bound that
       holds for every piecewise linear function (extras/table_3_1_lower_bound). An independent
@@ -256,6 +362,7 @@ claims:
     min: -0.15
     max: 0.15
     known_where: {cells: [12, 18, 24, 36]}
+    known_bounds: {error_energy: [-0.2, -0.15], error_l2: [-0.6, -0.15]}
     known_difference: >-
       The printed solution is barely resolved on these meshes, so our rates approach the optimal
       ones later. A smoother one tracks the paper's numbers (extras/readings_conjecture).
@@ -291,6 +398,7 @@ claims:
     y: lower_bound
     statistic: printed_over_bound
     min: 1
+    known_bounds: {lower_bound: [0.5, 0.8]}
     known_difference: >-
       None can: the best piecewise constant approximation of ∇u is already worse, on the uncut
       cells alone. The printed errors must come from another solution or other coefficients.

@@ -132,6 +132,34 @@ studies:
         conjecture:
           kappa: [10, 1]
           exact: [sin(pi*x) + sin(pi*y) + sin(pi*z), cos(pi*x) + cos(pi*y) + cos(pi*z)]
+  turned_flowers:
+    problem: problems/flower_2d.yaml
+    # The left of Figure 2.6 without a ghost penalty, where a few bad cuts decide what one sees.
+    # Both readings of the flower are turned by ten small phases.
+    set: {box: [[-0.8, 0.8], [-0.8, 0.8]], ghost_penalty: none}
+    cells: [5, 10, 15, 20, 25, 30, 35, 40, 45, 50, 55, 60, 65, 70, 75, 80, 85, 90, 95, 100]
+    vary:
+      flower:
+        five petals, 0: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(5*atan2(y, x) + 0)"}
+        five petals, 0.01: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(5*atan2(y, x) + 0.01)"}
+        five petals, 0.02: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(5*atan2(y, x) + 0.02)"}
+        five petals, 0.03: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(5*atan2(y, x) + 0.03)"}
+        five petals, 0.04: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(5*atan2(y, x) + 0.04)"}
+        five petals, 0.05: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(5*atan2(y, x) + 0.05)"}
+        five petals, 0.06: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(5*atan2(y, x) + 0.06)"}
+        five petals, 0.07: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(5*atan2(y, x) + 0.07)"}
+        five petals, 0.08: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(5*atan2(y, x) + 0.08)"}
+        five petals, 0.09: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(5*atan2(y, x) + 0.09)"}
+        as printed, 0: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(atan2(y, x) + 0)"}
+        as printed, 0.01: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(atan2(y, x) + 0.01)"}
+        as printed, 0.02: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(atan2(y, x) + 0.02)"}
+        as printed, 0.03: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(atan2(y, x) + 0.03)"}
+        as printed, 0.04: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(atan2(y, x) + 0.04)"}
+        as printed, 0.05: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(atan2(y, x) + 0.05)"}
+        as printed, 0.06: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(atan2(y, x) + 0.06)"}
+        as printed, 0.07: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(atan2(y, x) + 0.07)"}
+        as printed, 0.08: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(atan2(y, x) + 0.08)"}
+        as printed, 0.09: {level_set: "sqrt(x**2 + y**2) - 0.6 - 0.2*cos(atan2(y, x) + 0.09)"}
   thin_layer:
     problem: problems/insulating_layer.yaml
     orders: [1, 2]
@@ -163,8 +191,8 @@ figures:
     title: The paper's five ghost penalties, and local
     caption: >-
       A disc on 12 cells an axis, with default weights. Lines are medians over shifts, and bands the
-      whole range. Iterations are to 1e-8, and count only the positions at which CG converged; the
-      CSV has an empty field for the others.
+      whole range. Iterations are to 1e-8. A cross at the top gives the share of the shifts at which
+      CG failed; those count as infinitely many iterations, and the CSV has an empty field for them.
     panels:
       - {study: penalties, x: order, y: error_h1, hue: penalty}
       - {study: penalties, x: order, y: condition, hue: penalty}
@@ -223,6 +251,15 @@ figures:
       axis. The boundary values make the exact flux 1 (dotted) at every thickness. Below two
       cells the paper's method joins the layer's two sides, and the heat passes almost unhindered.
     panels: {study: thin_layer, x: thickness_in_cells, y: flux_through_the_layer, hue: method, style: order, mark: 1}
+  extras/turned_flowers:
+    title: Figure 2.6 without a ghost penalty, on twenty flowers
+    caption: >-
+      The flower with five petals and as printed, each with the phases 0, 0.01, …, 0.09. The line is
+      the median and the band the whole range. Which meshes cut badly is a matter of chance, so the
+      claims on Figure 2.6 without a penalty are judged on all twenty.
+    panels:
+      - {study: turned_flowers, y: error_h1, slopes: 1}
+      - {study: turned_flowers, y: error_l2, slopes: 2}
   extras/readings:
     title: What our readings change
     caption: >-

@@ -4,6 +4,7 @@
 studies:
   flower_2d:
     problem: problems/flower_2d.yaml
+    measure: [errors, best_approximation]
     set: {mesh_size: spacing, beta: 50, ghost_penalty: {kind: face, gamma: [50, 0.1, 0.1, 0.1]}}
     cells: [8, 16, 32, 64, 128]
     orders: [1, 2, 3]
@@ -49,10 +50,12 @@ studies:
         10⁶ g¹: {ghost_penalty: {gamma: [50e6, 0.1e6]}}
   flower_no_contrast:
     problem: problems/flower_no_contrast.yaml
+    measure: [errors, best_approximation]
     cells: [8, 16, 32, 64, 128]
     orders: [1, 2, 3]
   flower_high_contrast:
     problem: problems/flower_high_contrast.yaml
+    measure: [errors, best_approximation]
     set: {interface_weights: harmonic, ghost_penalty: {times_kappa: true}}
     cells: [8, 16, 32, 64, 128]
     orders: [1, 2, 3]
@@ -124,13 +127,18 @@ figures:
   fig_2_6_error_against_cut:
     title: "Figure 2.6: error against the cut"
     caption: >-
-      The 2D flower at order 1. Left: twenty meshes that are not nested. Right: one mesh with h = 0.2,
-      and the domain shifted by δ(h, h). The paper leaves out the lower left panel.
+      The 2D flower at order 1. Left: twenty meshes that are not nested. Middle and right: one mesh
+      with h = 0.2, and the domain shifted by δ(h, h). The paper leaves out the lower left panel.
+      Its spikes are a matter of chance: most slightly turned flowers have none
+      (extras/turned_flowers).
+    columns: 3
     panels:
       - {study: non_nested, y: error_h1, hue: penalty, slopes: 1}
-      - {study: shifted_flower, x: shift, y: error_h1, hue: penalty}
+      - {study: shifted_flower, where: &on_or_off {penalty: [g¹, none]}, x: shift, y: error_h1, hue: penalty}
+      - {study: shifted_flower, where: &partly {penalty: [γ₀ = 0, γ₁ = 0]}, x: shift, y: error_h1, hue: penalty}
       - {study: non_nested, y: error_l2, hue: penalty, slopes: 2}
-      - {study: shifted_flower, x: shift, y: error_l2, hue: penalty}
+      - {study: shifted_flower, where: *on_or_off, x: shift, y: error_l2, hue: penalty}
+      - {study: shifted_flower, where: *partly, x: shift, y: error_l2, hue: penalty}
   fig_2_7_moving_ball:
     title: "Figure 2.7: the moving ball"
     caption: >-
@@ -178,7 +186,8 @@ figures:
     title: "Figure 3.4: balls and cylinder"
     caption: >-
       Each side's solution, on its active mesh in one half of the box and on its physical domain in
-      the other; κ = (1, 10).
+      the other; κ = (1, 10). The gap between a ball and the cylinder is 0.014 wide, under a third of
+      the finest h. No mesh resolves it, so the discrete interface joins the two and looks torn there.
     kind: solutions
     panels:
       - {study: balls_and_cylinder, cells: 24, sides: 1}

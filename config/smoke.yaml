@@ -23,6 +23,7 @@ studies:
   readings_flower: {cells: [8, 16]}
   readings_contrast: {cells: [8, 16]}
   readings_balls: {cells: [6, 9]}
+  turned_flowers: {cells: [5, 10, 15]}
   thin_layer: {orders: 1}
   unstructured_2d: {cells: [8, 16], orders: [1, 2]}
   unstructured_3d: {cells: [5, 8]}

@@ -37,9 +37,9 @@ SCHEDULER = {
 
 
 def test_a_file_that_is_replaced_by_an_older_one_reruns_what_reads_it(tmp_path):
-    def write_inputs(radius):
+    def write_inputs(radius, printed=1.5):
         np.save(tmp_path / "scan.npy", np.hypot(*np.mgrid[-1:1:20j, -1:1:20j]) - radius)
-        (tmp_path / "printed.csv").write_text(f"cells,volume\n8,{np.pi * radius**2:.2f}\n")
+        (tmp_path / "printed.csv").write_text(f"case,cells,volume\nscan,8,{printed}\n")
         for name in ("scan.npy", "printed.csv"):
             os.utime(tmp_path / name, (1e9, 1e9))
 
@@ -49,26 +49,17 @@ def test_a_file_that_is_replaced_by_an_older_one_reruns_what_reads_it(tmp_path):
             "reproduce", *arguments, "--configfile", "config.yaml", cwd=tmp_path, env=unwritable
         )
         assert process.returncode == 0, process.stderr
-        return dict(re.findall(r"rule (\w+):\n +input: (.*)", process.stdout))
+        return set(re.findall(r"rule (\w+):\n(?: .*\n)*? +reason: Params", process.stdout))
 
     (tmp_path / "config.yaml").write_text(SCAN)
     (tmp_path / "scan.yaml").write_text("box: [[-1, 1], [-1, 1]]\ncells: 8\nlevel_set: scan.npy")
     write_inputs(0.7)
-    reproduce("results/mesh/scan/small.zip")
-    before = reproduce("--dry-run")
-    assert "mesh" not in before
+    reproduce()
+    assert reproduce("--dry-run") == set()
+    write_inputs(0.7, printed=2.5)
+    assert reproduce("--dry-run") == {"table", "judge"}
     write_inputs(0.5)
-    after = reproduce("--dry-run")
-    changed = {rule for rule in after if after[rule] != before.get(rule)}
-    assert changed >= {"mesh", "picture", "table", "judge"}
-    assert not changed & {"collect", "report"}
-
-
-def test_stamps_that_are_made_while_snakemake_plans_are_found(tmp_path):
-    names = "fig_2_5_solutions.png", "table_2_1_convergence_3d.csv"
-    targets = [f"results/smoke/figures/{name}" for name in names]
-    process = run("reproduce", *targets, "--profile", "smoke", "--dry-run", cwd=tmp_path)
-    assert process.returncode == 0, process.stderr
+    assert reproduce("--dry-run") >= {"mesh", "picture"}
 
 
 def test_files_are_found_wherever_a_problem_names_them(tmp_path):

@@ -111,3 +111,23 @@ def test_the_lower_bound_keeps_no_case_from_mpi_ranks(tmp_path):
     text = CLEAN.replace("condition]", "lower_bound]").replace("[4, 8]", "[32]")
     files = plan_of(tmp_path, text.encode(), ranks=2, large=1000).measurements("mine")
     assert [path.split("/")[1] for path in files] == ["distributed", "approximation"]
+
+
+@pytest.mark.parametrize(
+    ("study", "change", "dropped"),
+    [
+        ("shifted_flower", {"set": {"beta": 40}}, "box, cells"),
+        ("shifted_flower", {"set": {"box": None, "cells": 12}}, None),
+        ("shifted_flower", {"shifts": 3}, None),
+        ("shifted_flower", {"vary": {"beta": {"low": {"beta": 40}}}}, "penalty"),
+        (
+            "flower_2d",
+            {"set": {"mesh_size": "spacing", "beta": 50, "ghost_penalty": {"kind": "face"}}},
+            "ghost_penalty.gamma",
+        ),
+    ],
+)
+def test_replacing_a_mapping_warns_of_the_keys_that_it_drops(study, change, dropped):
+    settings = load_settings(ROOT / "config/config.yaml", [], {"studies": {study: change}})
+    warned = [text.partition("drops ")[2].partition(";")[0] for text in settings["warnings"]]
+    assert warned == [dropped] * bool(dropped)

@@ -37,6 +37,7 @@ def test_smoke_run_fails_on_a_changed_penalty_but_not_on_scipy_or_a_setting(tmp_
     with_scipy = smoke()
     assert with_scipy.returncode == 0, with_scipy.stderr
     assert "Drift: none in" in with_scipy.stderr
+    assert "Solved with SciPy, not with PETSc" in with_scipy.stderr
     assert len(with_scipy.stderr.splitlines()) < 30
     assert "scipy" in (tmp_path / "results/smoke/tables/flower_3d.csv").read_text()
 
@@ -44,6 +45,7 @@ def test_smoke_run_fails_on_a_changed_penalty_but_not_on_scipy_or_a_setting(tmp_
     configured = smoke("--configfile", "beta.yaml")
     assert configured.returncode == 0, configured.stderr
     assert "changed settings, so not compared: flower_3d\n" in configured.stderr
+    assert "not the paper's set-up: the settings of flower_3d are" in configured.stderr
 
     settings = checkout / "cutdg/problem/settings.py"
     assert settings.read_text().count("(50.0,)") == 1
@@ -61,6 +63,7 @@ def plan_with(*files, **overrides):
 def test_every_packaged_study_is_guarded_on_any_ranks(size, files):
     """Otherwise editing a study and not accepting its numbers would switch its guard off."""
     plan = plan_with(*files, ranks=2, large=20_000)
+    assert [name for name in plan.studies if plan.reference(name).is_altered] == []
     found = {plan.reference(name).matching_file() for name in plan.studies}
     assert found == set(map(str, (ROOT / "config/accepted" / size).iterdir()))
 

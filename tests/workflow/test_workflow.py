@@ -138,9 +138,10 @@ def test_a_killed_run_resumes_and_then_only_what_changed_reruns(project):
     for name, expected in {
         "workflow/scripts/plot.py": {"plot"},
         "cutdg/analysis/errors.py": solved,
+        "cutdg/forms/sipg.py": solved | {"condition", "plot"},
         "cutdg/quadrature/cutting.py": solved | {"quadrature", "condition", "plot"},
     }.items():
-        restore = project.edit(name, "import numpy", "import  numpy")
+        restore = project.edit(name, "\n\n\n", "\n\n\n\n")
         assert project.planned() == expected | pages, name
         restore()
 
@@ -237,4 +238,4 @@ def test_the_first_releases_targets_and_keys_still_plan(tmp_path):
     options = "--profile", "smoke", "--configfile", "old.yaml", "--dry-run", "--quiet", "rules"
     process = run("reproduce", *targets, *options, cwd=tmp_path)
     assert process.returncode == 0, process.stderr
-    assert re.search(r"^approximation +2$", process.stdout, re.MULTILINE)
+    assert re.search(r"^approximation +5$", process.stdout, re.MULTILINE)

@@ -2,7 +2,6 @@ rule condition:
     """Estimate the condition numbers."""
     input:
         systems=rules.assembly.output.systems,
-        code=sources("condition"),
     output:
         measurements=batch_file("condition", "json"),
     log:
@@ -17,6 +16,7 @@ rule condition:
         runtime=runtime_of("condition"),
     params:
         batch=cases_of,
+        code=code_digest("condition"),
     script:
         "../scripts/condition.py"
 
@@ -25,7 +25,6 @@ rule stability:
     """Compute the constants of the paper's assumptions, and the smallest stable β."""
     input:
         geometries=rules.quadrature.output.geometries,
-        code=sources("stability"),
     output:
         measurements=batch_file("stability", "json"),
     log:
@@ -41,15 +40,15 @@ rule stability:
     params:
         batch=cases_of,
         measure=lambda wildcards: plan.studies[wildcards.study].measure,
+        code=code_digest("stability"),
     script:
         "../scripts/stability.py"
 
 
 rule approximation:
-    """Bound the energy error from below, by the best approximation of the exact gradient."""
+    """Bound the errors from below, by the best approximation of the exact solution."""
     input:
         geometries=rules.quadrature.output.geometries,
-        code=sources("approximation"),
     output:
         measurements=batch_file("approximation", "json"),
     log:
@@ -65,5 +64,7 @@ rule approximation:
         runtime=runtime_of("assembly"),
     params:
         batch=cases_of,
+        measure=lambda wildcards: plan.studies[wildcards.study].measure,
+        code=code_digest("approximation"),
     script:
         "../scripts/approximation.py"

@@ -2,7 +2,6 @@ rule assembly:
     """Assemble the linear systems. They are large and quick to make, so they are not kept."""
     input:
         geometries=rules.quadrature.output.geometries,
-        code=sources("assembly"),
     output:
         systems=temp(batch_file("assembly", "zip")),
     log:
@@ -17,5 +16,6 @@ rule assembly:
         runtime=runtime_of("assembly"),
     params:
         batch=cases_of,
+        code=code_digest("assembly"),
     script:
         "../scripts/assembly.py"

@@ -1,16 +1,16 @@
 import json
 import sys
+from copy import deepcopy
 from dataclasses import asdict
-from pathlib import Path
 
-ROOT = Path(workflow.basedir)
-sys.path[:0] = [str(ROOT), str(ROOT / "workflow" / "scripts")]
+ROOT = WORKFLOW.parent
+sys.path[:0] = [str(ROOT), str(WORKFLOW / "scripts")]
 
 from cutdg.exceptions import InputError
 from cutdg._runtime.lifetime import collect_rarely
 from pipeline import resources as requests
 from pipeline.configuration import load_settings
-from pipeline.contents import code_stamp, problem_files, tracked
+from pipeline.contents import digest, problem_files
 from pipeline.invocation import (
     give_jobs_this_package,
     given_configuration,
@@ -19,20 +19,40 @@ from pipeline.invocation import (
 from pipeline.leftovers import begin_run, end_run
 from pipeline.loose_tables import guard_loose_tables
 from pipeline.plan import Plan
-from pipeline.sources import module_sources, sources as script_sources
+from pipeline.sources import module_sources, sources
 
 collect_rarely()
 give_jobs_this_package(ROOT)
 
-# The files are read again, by the reader of problem files, which knows where each one lies.
+DEFAULTS = ROOT / "config" / "config.yaml"
+# Once the defaults are merged in, a given value that equals its default cannot be told from it.
+# Snakemake lists the command line's files first, although it merges them last.
+given = deepcopy(config)
+files = sorted(workflow.configfiles, key=workflow.overwrite_configfiles.__contains__)
+
+
+configfile: DEFAULTS
+
+
+report: "../report/workflow.rst"
+
+
+if not given:  # a module without `config:` has only now received the command line's values
+    given, files = config, [DEFAULTS, *workflow.overwrite_configfiles]
+
+# `load_settings` reads the files again, because their paths start at their own folders. It checks
+# each with Snakemake's `validate()`, against schemas/config.schema.yaml.
 try:
     require_plain_interpreter()
-    plan = Plan(load_settings(ROOT / "config/config.yaml", *given_configuration(config)))
+    plan = Plan(load_settings(DEFAULTS, *given_configuration(given, files)))
 except InputError as error:
     print(f"cutdg: {error}", file=sys.stderr)
     sys.exit(2)
+for warning in plan.settings["warnings"]:
+    logger.warning(f"cutdg: warning: {warning}")
 
 RESULTS, OUTPUT = plan.results, plan.output
+STARTED = Path(RESULTS, "started")
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 
 
@@ -43,18 +63,21 @@ wildcard_constraints:
 
 
 onstart:
-    Path(RESULTS).mkdir(parents=True, exist_ok=True)
-    Path(RESULTS, "started").touch()
+    STARTED.parent.mkdir(parents=True, exist_ok=True)
+    STARTED.touch()
     begin_run()
 
 
 onsuccess:
     end_run()
-    guard_loose_tables(plan, logger)
+    started = STARTED.stat().st_mtime
+    STARTED.unlink()
+    guard_loose_tables(plan, started, logger)
 
 
 onerror:
     end_run()
+    STARTED.unlink(missing_ok=True)
 
 
 def shown_at_end(target):
@@ -68,26 +91,34 @@ def shown_at_end(target):
     return announce
 
 
-def sources(script, *templates):
-    return code_stamp([*script_sources(script), *templates])
+def code_digest(script, *others):
+    """A digest of a script, of the modules that it imports, and of other files."""
+    return digest([*sources(script), *others])
 
 
-def mesh_sources(wildcards):
-    """Refining a mesh runs every stage."""
+def mesh_code_digest(wildcards):
+    """Refining a mesh runs every stage, so it depends on the code of all of them."""
     is_adaptive = plan.batch(wildcards).is_adaptive
-    return sources("mesh", *(script_sources("pipeline/adapting") if is_adaptive else []))
+    return code_digest("mesh", *(sources("pipeline/adapting") if is_adaptive else []))
 
 
-def level_sets_of(wildcards):
-    return tracked(plan.level_set_files(wildcards))
+def level_set_digest(wildcards):
+    return digest(plan.level_set_files(wildcards))
 
 
 def figure_files_of(wildcards):
     """What a figure reads besides results: printed values, or its own problem's level set."""
     figure = plan.figures[wildcards.name]
-    return tracked(
-        [figure["printed"]] if "printed" in figure else problem_files(figure.get("keys"))
-    )
+    return [figure["printed"]] if "printed" in figure else problem_files(figure.get("keys"))
+
+
+def figure_digest(wildcards):
+    return digest(figure_files_of(wildcards))
+
+
+def literal(path):
+    """Keep Snakemake from reading the braces in a path as a wildcard."""
+    return path.replace("{", "{{").replace("}", "}}")
 
 
 def batch_file(stage, suffix):
@@ -154,6 +185,5 @@ def references_in(scope):
     return json.dumps({name: asdict(plan.reference(name)) for name in plan.studies_for(scope)})
 
 
-def accepted_files_of(wildcards):
-    references = map(plan.reference, plan.studies_for(wildcards.scope))
-    return tracked(path for reference in references for path in reference.existing)
+def accepted_digest(scope):
+    return digest(path for name in plan.studies_for(scope) for path in plan.accepted_files(name))

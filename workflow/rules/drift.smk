@@ -5,8 +5,6 @@ rule comparison:
     """Compare the studies' numbers with the accepted ones."""
     input:
         tables=lambda wildcards: tables_in(wildcards.scope),
-        accepted=accepted_files_of,
-        code=sources("comparison"),
     output:
         drift=f"{RESULTS}/drift/{{scope}}.json",
     log:
@@ -18,6 +16,9 @@ rule comparison:
         references=lambda wildcards: references_in(wildcards.scope),
         # The paper's unstabilised cases warn by design.
         own_studies=sorted(plan.settings["own_studies"]),
+        # As inputs, the accepted numbers would make every run depend on the rule `accept`.
+        accepted=lambda wildcards: accepted_digest(wildcards.scope),
+        code=code_digest("comparison"),
     script:
         "../scripts/comparison.py"
 
@@ -27,7 +28,6 @@ rule guard:
     input:
         drift=rules.comparison.output.drift,
         figures=lambda wildcards: plan.files_for(wildcards.scope),
-        code=sources("check"),
     output:
         summary=f"{RESULTS}/summary/{{scope}}.txt",
     log:
@@ -40,6 +40,7 @@ rule guard:
         ENVIRONMENT
     params:
         pointer=lambda wildcards: plan.pointer(wildcards.scope),
+        code=code_digest("check"),
     script:
         "../scripts/check.py"
 
@@ -49,13 +50,18 @@ rule accept:
     input:
         shown_at_end("accept"),
         tables=tables_in("all"),
+    output:
+        # `update` keeps the old numbers in place, and restores them if the job fails.
+        accepted=[update(literal(path)) for path in plan.writable_destinations],
+        summary=f"{RESULTS}/summary/accept.txt",
     log:
-        f"{RESULTS}/summary/accept.txt",
+        f"{RESULTS}/logs/accept.log",
     retries: 0
     localrule: True
     conda:
         ENVIRONMENT
     params:
         references=lambda wildcards: references_in("all"),
+        accepted=lambda wildcards: accepted_digest("all"),
     script:
         "../scripts/accept.py"

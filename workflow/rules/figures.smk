@@ -6,8 +6,6 @@ rule plot:
     input:
         tables=tables_of,
         printed=lambda wildcards: plan.figures[wildcards.name].get("printed", []),
-        contents=figure_files_of,
-        code=sources("plot"),
     output:
         pdf=f"{OUTPUT}/{{name}}.pdf",
         png=reported(f"{OUTPUT}/{{name}}.png"),
@@ -25,6 +23,8 @@ rule plot:
     params:
         figure=figure_of,
         caption=lambda wildcards: plan.caption_rst(wildcards.name),
+        contents=figure_digest,
+        code=code_digest("plot"),
     script:
         "../scripts/plot.py"
 
@@ -34,9 +34,7 @@ rule picture:
     input:
         geometries=lambda wildcards: plan.solution_files(wildcards.name, "quadrature"),
         solutions=lambda wildcards: plan.solution_files(wildcards.name, "solve"),
-        contents=figure_files_of,
-        code=sources("picture"),
-        drawing=lambda wildcards: sources(f"pictures/{plan.figures[wildcards.name]['kind']}"),
+        files=figure_files_of,
     output:
         pdf=f"{OUTPUT}/{{name}}.pdf",
         png=reported(f"{OUTPUT}/{{name}}.png"),
@@ -57,5 +55,8 @@ rule picture:
         figure=figure_of,
         kind=lambda wildcards: plan.figures[wildcards.name]["kind"],
         caption=lambda wildcards: plan.caption_rst(wildcards.name),
+        contents=figure_digest,
+        code=code_digest("picture"),
+        drawing=lambda wildcards: code_digest(f"pictures/{plan.figures[wildcards.name]['kind']}"),
     script:
         "../scripts/picture.py"

@@ -1,8 +1,7 @@
 rule mesh:
     """Make, read or refine the background meshes, and find the cells that Γ may cut."""
     input:
-        level_sets=level_sets_of,
-        code=mesh_sources,
+        level_sets=plan.level_set_files,
     output:
         meshes=batch_file("mesh", "zip"),
     log:
@@ -17,5 +16,7 @@ rule mesh:
         runtime=runtime_of("mesh"),
     params:
         batch=geometry_of,
+        code=mesh_code_digest,
+        contents=level_set_digest,
     script:
         "../scripts/mesh.py"

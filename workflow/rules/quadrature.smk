@@ -2,8 +2,7 @@ rule quadrature:
     """Find the active meshes, and integrate over what Γ cuts."""
     input:
         meshes=rules.mesh.output.meshes,
-        level_sets=level_sets_of,
-        code=sources("quadrature"),
+        level_sets=plan.level_set_files,
     output:
         geometries=batch_file("quadrature", "zip"),
     log:
@@ -18,5 +17,7 @@ rule quadrature:
         runtime=runtime_of("quadrature"),
     params:
         batch=geometry_of,
+        code=code_digest("quadrature"),
+        contents=level_set_digest,
     script:
         "../scripts/quadrature.py"

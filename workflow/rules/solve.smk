@@ -1,4 +1,4 @@
-LAUNCH = ROOT / "workflow/scripts/launch.sh"
+LAUNCH = WORKFLOW / "scripts/launch.sh"
 
 
 rule solve:
@@ -6,7 +6,6 @@ rule solve:
     input:
         geometries=rules.quadrature.output.geometries,
         systems=rules.assembly.output.systems,
-        code=sources("solve"),
     output:
         solutions=batch_file("solve", "zip"),
         measurements=batch_file("solve", "json"),
@@ -24,13 +23,12 @@ rule solve:
         batch=cases_of,
         count_iterations=lambda wildcards: "iterations" in plan.studies[wildcards.study].measure,
         estimate=lambda wildcards: "error_estimate" in plan.studies[wildcards.study].measure,
+        code=code_digest("solve"),
     script:
         "../scripts/solve.py"
 
 
 rule problem_file:
-    input:
-        code=sources("problem_file"),
     output:
         problem=batch_file("problems", "yaml"),
     log:
@@ -40,6 +38,7 @@ rule problem_file:
         ENVIRONMENT
     params:
         batch=cases_of,
+        code=code_digest("problem_file"),
     script:
         "../scripts/problem_file.py"
 
@@ -48,9 +47,8 @@ rule distributed:
     """Run every stage of one large case on MPI ranks, none of which holds all of it."""
     input:
         problem=rules.problem_file.output.problem,
-        level_sets=level_sets_of,
+        level_sets=plan.level_set_files,
         launch=LAUNCH,
-        code=code_stamp([*module_sources("cutdg.cli.solve"), LAUNCH]),
     output:
         measurements=batch_file("distributed", "json"),
     log:
@@ -72,6 +70,8 @@ rule distributed:
         runtime=runtime_of("solve"),
     params:
         python=sys.executable,
+        code=digest([*module_sources("cutdg.cli.solve"), LAUNCH]),
+        contents=level_set_digest,
     shell:
         "bash {input.launch:q} {resources.mpi} {resources.tasks}"
         " {params.python:q} -m cutdg solve --json {input.problem:q}"

@@ -2,7 +2,6 @@ rule collect:
     """Join a study's batches into one table."""
     input:
         measurements=lambda wildcards: plan.measurements(wildcards.study),
-        code=sources("collect"),
     output:
         table=f"{RESULTS}/tables/{{study}}.csv",
     log:
@@ -13,6 +12,7 @@ rule collect:
     params:
         layout=layout_of,
         stages=lambda wildcards: len(plan.studies[wildcards.study].stages),
+        code=code_digest("collect"),
     script:
         "../scripts/collect.py"
 
@@ -22,8 +22,6 @@ rule table:
     input:
         tables=tables_of,
         printed=lambda wildcards: plan.figures[wildcards.name].get("printed", []),
-        contents=figure_files_of,
-        code=sources("table"),
     output:
         csv=reported(f"{OUTPUT}/{{name}}.csv"),
         tex=f"{OUTPUT}/{{name}}.tex",
@@ -38,5 +36,7 @@ rule table:
     params:
         figure=figure_of,
         caption=lambda wildcards: plan.caption_rst(wildcards.name),
+        contents=figure_digest,
+        code=code_digest("table"),
     script:
         "../scripts/table.py"

@@ -2,8 +2,8 @@ rule judge:
     """Hold each claim against its criterion."""
     input:
         tables=plan.tables([{"study": name} for name in plan.studies]),
-        printed=tracked(sorted({f["printed"] for f in plan.figures.values() if "printed" in f})),
-        code=sources("judge"),
+        printed=plan.printed_files,
+        drift=f"{RESULTS}/drift/all.json",
     output:
         verdicts=f"{RESULTS}/verdicts.json",
     log:
@@ -13,7 +13,10 @@ rule judge:
         ENVIRONMENT
     params:
         claims=lambda wildcards: json.dumps(plan.claims),
+        groups={name: plan.claim_group(name) for name in plan.claims},
         figures=lambda wildcards: json.dumps(plan.figures),
+        contents=digest(plan.printed_files),
+        code=code_digest("judge"),
     script:
         "../scripts/judge.py"
 
@@ -22,11 +25,10 @@ rule report:
     """Write the verdict with every figure and table."""
     input:
         verdicts=rules.judge.output.verdicts,
-        drift=f"{RESULTS}/drift/all.json",
+        drift=rules.judge.input.drift,
         figures=plan.files_in(),
-        readme=ROOT / "workflow/report/readme.md.jinja",
-        page=ROOT / "workflow/report/page.html.jinja",
-        code=sources("report", *sorted(ROOT.glob("workflow/report/*.jinja"))),
+        readme=WORKFLOW / "report/readme.md.jinja",
+        page=WORKFLOW / "report/page.html.jinja",
     output:
         readme=f"{OUTPUT}/README.md",
         page=report(f"{OUTPUT}/index.html", caption="../report/verdict.rst", category="Verdict"),
@@ -38,6 +40,7 @@ rule report:
     params:
         figures=lambda wildcards: json.dumps(plan.figures),
         root=lambda wildcards: str(ROOT),
+        code=code_digest("report", *sorted(WORKFLOW.glob("report/*.jinja"))),
     script:
         "../scripts/report.py"
 
@@ -46,9 +49,8 @@ rule check:
     """Fail on drift or an unexpected difference, once the report is there to explain it."""
     input:
         verdicts=rules.judge.output.verdicts,
-        drift=rules.report.input.drift,
+        drift=rules.judge.input.drift,
         page=rules.report.output.page,
-        code=sources("check"),
     output:
         touch(f"{RESULTS}/checked"),
         summary=f"{RESULTS}/summary/all.txt",
@@ -60,5 +62,6 @@ rule check:
         ENVIRONMENT
     params:
         pointer=lambda wildcards: plan.pointer("all"),
+        code=code_digest("check"),
     script:
         "../scripts/check.py"

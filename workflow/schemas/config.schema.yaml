@@ -36,7 +36,7 @@ properties:
           minItems: 1
           items:
             type: string
-            enum: [errors, error_estimate, iterations, condition, constants, consistency, smallest_beta, lower_bound]
+            enum: [errors, error_estimate, iterations, condition, constants, consistency, smallest_beta, lower_bound, best_approximation]
   figures:
     type: object
     propertyNames: {pattern: "^([a-z0-9_]+/)?[a-z0-9_]+$"}
@@ -92,8 +92,11 @@ properties:
         where: *where
         each: *names
         y: *names
-        statistic: {type: string, enum: [printed_value, printed_rate, printed_over_bound, rate, spread, scatter, ratio, level, spikes, largest]}
+        statistic: {type: string, enum: [printed_value, printed_rate, printed_over_bound, rate, spread, scatter, ratio, level, spikes, largest, finest]}
         against: *where
+        relative_to: *name
+        over: *names
+        share: {type: number, minimum: 0, maximum: 1}
         min: {type: number}
         max: {type: number}
         plus_order: {type: boolean}
@@ -103,3 +106,7 @@ properties:
           properties: {cells: {type: integer}, shifts: {type: integer}}
         known_difference: *text
         known_where: *where
+        known_bounds:
+          type: object
+          propertyNames: {pattern: "^[a-z0-9_]+$"}
+          additionalProperties: {type: array, items: {type: number}, minItems: 2, maxItems: 2}

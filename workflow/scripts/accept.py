@@ -1,19 +1,17 @@
 """Make this run's numbers the accepted ones."""
 
-import json
 from typing import Any
 
-from pipeline.accepted import Reference
+from pipeline.accepted import references_of
 from pipeline.drift import accept
-from pipeline.jobs import run
+from pipeline.jobs import run, write_text
 
 
 def main(job: Any) -> None:
-    references = [Reference(**fields) for fields in json.loads(job.params.references).values()]
-    written = [reference.destination for reference in references if accept(reference)]
-    for path in written:
-        print(f"Wrote {path}")
-    print(f"Accepted new numbers for {len(written)} of {len(references)} studies.")
+    references = references_of(job).values()
+    lines = [f"Wrote {reference.destination}\n" for reference in references if accept(reference)]
+    total = f"Accepted new numbers for {len(lines)} of {len(references)} studies.\n"
+    write_text(job.output.summary, "".join([*lines, total]))
 
 
 run(main, globals())

@@ -1,11 +1,11 @@
-"""Bound the energy error of each case of a batch from below, without solving it."""
+"""Bound the errors of each case of a batch from below, without solving it."""
 
 from typing import Any
 
 from pipeline.batch import Batch
 from pipeline.jobs import run, write_json
 
-from cutdg.analysis.theory.approximation import energy_lower_bound
+from cutdg.analysis.theory.approximation import best_errors, energy_lower_bound
 from cutdg.assembly.space import BrokenSpace
 from cutdg.io.storage import load
 from cutdg.problem.problem import Problem
@@ -17,10 +17,15 @@ def main(job: Any) -> None:
     problems = [Problem(**case["keys"]) for case in batch.cases]
     rows = []
     for domain, case in batch.runs():
-        geometry = geometries[domain]
-        unknowns = len(geometry.elements) * BrokenSpace(geometry).basis.size
-        bound = energy_lower_bound(problems[case], geometry)
-        rows.append({"unknowns": unknowns, "lower_bound": bound})
+        problem, geometry = problems[case], geometries[domain]
+        row: dict[str, float] = {
+            "unknowns": len(geometry.elements) * BrokenSpace(geometry).basis.size
+        }
+        if "lower_bound" in job.params.measure:
+            row["lower_bound"] = energy_lower_bound(problem, geometry)
+        if "best_approximation" in job.params.measure:
+            row["best_l2"], row["best_h1"] = best_errors(problem, geometry)
+        rows.append(row)
     write_json(job.output.measurements, rows)
 
 

@@ -1,9 +1,10 @@
 """Sum up a run, and fail if a number drifted or a claim differs for no known reason."""
 
+from itertools import chain
 from typing import Any
 
 from pipeline.jobs import read_json, run, write_text
-from pipeline.summary import DRIFTED, drift_lines, tally, verdict_lines, warning_lines, with_status
+from pipeline.summary import DRIFTED, run_notes, tally, verdict_lines, with_status
 
 from cutdg.exceptions import InputError
 
@@ -13,7 +14,7 @@ def main(job: Any) -> None:
         read_json(job.input.verdicts)["claims"] if "verdicts" in dict(job.input.items()) else []
     )
     studies = read_json(job.input.drift)["studies"]
-    lines = [*verdict_lines(claims), *drift_lines(studies), *warning_lines(studies)]
+    lines = [*verdict_lines(claims), *chain(*run_notes(studies))]
     summary = "\n".join([*lines, job.params.pointer])
     faults = []
     if any("unexpected" in tally(claim["checks"]) for claim in claims):

@@ -1,9 +1,8 @@
 """Compare some studies' numbers with the accepted ones, and gather their warnings."""
 
-import json
 from typing import Any
 
-from pipeline.accepted import Reference
+from pipeline.accepted import references_of
 from pipeline.drift import compare_all
 from pipeline.frames import read_csv, variant_columns
 from pipeline.jobs import run, write_json
@@ -20,8 +19,7 @@ def warnings_in(path: str) -> list[str]:
 
 
 def main(job: Any) -> None:
-    given = json.loads(job.params.references)
-    references = {name: Reference(**fields) for name, fields in given.items()}
+    references = references_of(job)
     studies = compare_all(references)
     for name in studies.keys() & set(job.params.own_studies):
         studies[name]["warnings"] = warnings_in(references[name].table)

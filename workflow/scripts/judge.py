@@ -1,24 +1,40 @@
 """Compute the verdict on each claim."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
-from pipeline.claims import judge
+import pandas as pd
+from pipeline.claims import Check, judge
 from pipeline.frames import read_tables
-from pipeline.jobs import run, write_json
+from pipeline.jobs import read_json, run, write_json
+from pipeline.summary import NOT_COUNTED
+
+from cutdg.exceptions import InputError
 
 FORMAT_VERSION = 1
 
 
+def uncounted(claim: dict[str, Any], table: pd.DataFrame, printed: str | None) -> list[Check]:
+    """Return the checks of one of the package's claims on an altered study, with no verdicts."""
+    try:
+        checks = judge(claim, table, printed)
+    except InputError:  # the study no longer has the claim's rows
+        return []
+    return [replace(check, verdict=NOT_COUNTED, known="") for check in checks]
+
+
 def main(job: Any) -> None:
     tables, figures = read_tables(job.input.tables), json.loads(job.params.figures)
-    claims = []
+    studies, claims = read_json(job.input.drift)["studies"], []
     for name, claim in json.loads(job.params.claims).items():
-        checks = judge(claim, tables[claim["study"]], figures[claim["figure"]].get("printed"))
+        study, group = claim["study"], job.params.groups[name]
+        checks_of = uncounted if studies[study]["altered"] and group != "own" else judge
+        checks = checks_of(claim, tables[study], figures[claim["figure"]].get("printed"))
         claims.append(
             {
                 "name": name,
+                "group": group,
                 "figure": claim["figure"],
                 "statement": claim["statement"],
                 "checks": list(map(asdict, checks)),

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from drawing.axes import draw_slopes, set_scales
+from drawing.failures import mark_failures, split_failures
 from drawing.legends import place_legends
 from drawing.style import WIDTH, literal, new_figure, save_figure
 from pipeline.colours import PALETTE, assign_colours, series_name
@@ -27,12 +28,14 @@ def label(column: str, value: Any) -> str:
 
 
 def long_form(panel: dict[str, Any], frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the columns x, y, hue and style. Several quantities differ in style."""
+    """Return the columns x, y, hue and style. Several quantities differ in style.
+
+    y is infinite where the method failed: CG did not converge, or no β made the matrix definite.
+    """
     parts = []
     for y in panel["y"]:
-        part = pd.DataFrame(
-            {"x": frame[panel.get("x", "h")], "y": frame[y].replace(np.inf, np.nan)}
-        )
+        values = frame[y].fillna(np.inf) if y == "cg_iterations" else frame[y]
+        part = pd.DataFrame({"x": frame[panel.get("x", "h")], "y": values})
         for role in ("hue", "style"):
             if role in panel:
                 part[role] = [label(panel[role], value) for value in frame[panel[role]]]
@@ -62,7 +65,8 @@ def marker_of(colour: str) -> str:
 
 
 def draw(axes: Any, panel: dict[str, Any], frame: pd.DataFrame, colours: dict[str, str]) -> None:
-    data, x = long_form(panel, frame), panel.get("x", "h")
+    data, failures = split_failures(long_form(panel, frame))
+    x = panel.get("x", "h")
     dense = data["x"].nunique() > 25
     options: dict[str, Any] = {role: role for role in ("hue", "style") if role in data}
     palette = {text: colours[name] for text, name in series_of(panel, frame).items()}
@@ -100,6 +104,8 @@ def draw(axes: Any, panel: dict[str, Any], frame: pd.DataFrame, colours: dict[st
         axes.axhspan(limit, axes.get_ylim()[1], color="0.93", zorder=0, lw=0)
         note = {"xycoords": "axes fraction", "va": "top", "size": 6.5, "color": "0.3"}
         axes.annotate("beyond double precision", (0.12, 0.985), **note)
+    if not dense:
+        mark_failures(axes, failures, palette)
     if "mark" in panel:
         axes.axhline(panel["mark"], color="0.3", lw=0.7, ls=":")
     if "slopes" in panel:

@@ -10,7 +10,7 @@ import jinja2
 from pipeline.frames import read_csv
 from pipeline.jobs import read_json, run, write_text
 from pipeline.provenance import provenance
-from pipeline.summary import OUTCOMES, drift_lines, outcome, tally, warning_lines
+from pipeline.summary import OUTCOMES, outcome, run_notes, tallies_by_group, tally
 from pipeline.table_text import cell, heading
 
 
@@ -19,6 +19,7 @@ def section(
 ) -> dict[str, Any]:
     own = [claim for claim in claims if claim["figure"] == name]
     entry = figure | {"name": name, "anchor": name.replace("/", "-"), "claims": own}
+    entry["studies"] = list(dict.fromkeys(panel["study"] for panel in figure["panels"]))
     is_picture = figure["kind"] not in ("plot", "table")
     entry["script"] = f"workflow/scripts/{'pictures/' * is_picture}{figure['kind']}.py"
     entry["tally"] = tally([check for claim in own for check in claim["checks"]])
@@ -36,15 +37,12 @@ def main(job: Any) -> None:
         for check in claim["checks"]:
             check["outcome"] = outcome(check)
         claim["tally"] = tally(claim["checks"])
-        claim["reason"] = max(check["known"] for check in claim["checks"])
+        claim["reason"] = max((check["known"] for check in claim["checks"]), default="")
     context = {
         "outcomes": OUTCOMES,
-        "tally": tally([check for claim in claims for check in claim["checks"]]),
-        "notes": [
-            [line.strip() for line in lines]
-            for lines in (drift_lines(studies), warning_lines(studies))
-            if lines
-        ],
+        "tallies": tallies_by_group(claims),
+        "altered": [name for name, study in studies.items() if study["altered"]],
+        "notes": [[line.strip() for line in lines] for lines in run_notes(studies)],
         "differing": [claim for claim in claims if claim["tally"].keys() & {"known", "unexpected"}],
         "sections": {
             name: section(name, figure, claims, folder)

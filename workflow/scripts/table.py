@@ -19,7 +19,7 @@ from pipeline.table_text import latex_table
 
 # Their limit is not zero, so they have no rate; nor has a bound over a changing set of cells.
 _ANSWERS = ("integral", "energy", "minimum", "maximum", "flux_", "probe_", "mean_", "volume_")
-_VALUES = (*_ANSWERS, "lower_bound")
+_VALUES = (*_ANSWERS, "lower_bound", "best_l2", "best_h1")
 
 
 def panel_table(panel: dict[str, Any], frame: pd.DataFrame, printed: str | None) -> pd.DataFrame:

@@ -4,7 +4,7 @@ executor: cluster-generic
 # The tasks of an MPI job may go to any nodes, so each asks for its own memory.
 cluster-generic-submit-cmd: >-
   mkdir -p .snakemake/cluster_logs &&
-  if [ {rule} = distributed ];
+  if echo {rule} | grep -q distributed;
   then shape="--ntasks={threads} --mem-per-cpu=$(({resources.mem_mb} / {threads} + 260))";
   else shape="--ntasks=1 --cpus-per-task={threads} --mem={resources.mem_mb}"; fi &&
   sbatch --parsable --job-name=cutdg-{rule} --output=.snakemake/cluster_logs/%j.log

@@ -10,9 +10,10 @@ from matplotlib.colors import Normalize
 
 from cutdg.io.picture import canvas
 
-PIXELS = 1100
+PIXELS = 2200  # after cropping, at least 300 for each inch of the widest picture
 SURFACE: dict[str, Any] = {"show_scalar_bar": False, "ambient": 0.45, "diffuse": 0.65}
-EDGES: dict[str, Any] = {"color": "#303030", "line_width": 1.2, "lighting": False}
+SURFACE |= {"line_width": 2}
+EDGES: dict[str, Any] = {"color": "#303030", "line_width": 2.4, "lighting": False}
 
 
 @contextmanager

@@ -15,6 +15,9 @@ from pipeline.colours import PALETTE
 from cutdg._runtime.atomic import atomic
 
 WIDTH = 6.8  # inches: a journal's full text width
+PRINT_DPI = 400  # of the rasters in a PDF; journals ask for at least 300
+_MOST_LAYOUTS = 5
+_MARGIN = 0.035  # inches: nearly the padding that the constrained layout aims for
 HIGHLIGHT = to_rgba("#de8f05", 0.35)
 
 # After seaborn's "ticks" style for papers. Loading seaborn would double a picture's time.
@@ -50,14 +53,27 @@ def literal(text: object) -> str:
 
 def save_figure(figure: Figure, job: Any) -> None:
     """Write the PDF and the PNG with no date or version in them, so that reruns match."""
-    FigureCanvasAgg(figure)
-    figure.set_dpi(mpl.rcParams["savefig.dpi"])
-    if layout := figure.get_layout_engine():  # once, where each file would draw twice for its own
-        layout.execute(figure)
-        figure.set_layout_engine(None)
-    for path, metadata in (
-        (job.output.pdf, {"CreationDate": None}),
-        (job.output.png, {"Software": None}),
+    fix_layout(figure)
+    for path, dpi, metadata in (
+        (job.output.pdf, PRINT_DPI, {"CreationDate": None}),
+        (job.output.png, mpl.rcParams["savefig.dpi"], {"Software": None}),
     ):
         with atomic(path) as scratch:
-            figure.savefig(scratch, metadata=metadata)
+            figure.savefig(scratch, dpi=dpi, metadata=metadata)
+
+
+def fix_layout(figure: Figure) -> None:
+    """Lay out the figure for both files, each of which would otherwise draw it twice.
+
+    Axes with a fixed aspect grow as the layout widens them, and push their titles over the edge.
+    So the layout is repeated until everything fits.
+    """
+    FigureCanvasAgg(figure)
+    figure.set_dpi(mpl.rcParams["savefig.dpi"])
+    if layout := figure.get_layout_engine():
+        for _ in range(_MOST_LAYOUTS):
+            layout.execute(figure)
+            drawn = figure.get_tightbbox()
+            if min(*drawn.min, *(figure.get_size_inches() - drawn.max)) >= _MARGIN:
+                break
+        figure.set_layout_engine(None)

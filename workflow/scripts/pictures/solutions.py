@@ -32,7 +32,7 @@ def planar(
     plotter.add_mesh(cells.extract_all_edges().translate((0, 0, 1e-3)), **EDGES)
     grid.point_data["level"] = domain.level_set(np.asarray(grid.points)[:, :2])
     outline = grid.contour([0], "level").translate((0, 0, 2e-3))
-    plotter.add_mesh(outline, color="#d62728", line_width=5, lighting=False)
+    plotter.add_mesh(outline, color="#d62728", line_width=10, lighting=False)
 
 
 def one_side(plotter: Any, solution: Solution, side: int, colours: dict[str, Any]) -> None:
@@ -40,7 +40,7 @@ def one_side(plotter: Any, solution: Solution, side: int, colours: dict[str, Any
     middle = np.mean(solution.space.geometry.background.box, axis=1)
     active = active_grid(solution, side)
     far = hull(active.extract_cells(centres(solution, active)[:, 1] < middle[1]))
-    plotter.add_mesh(far, **colours, show_edges=True, edge_color=EDGES["color"], line_width=1)
+    plotter.add_mesh(far, **colours, show_edges=True, edge_color=EDGES["color"])
     physical = physical_grid(solution, side)
     near = physical.extract_cells(centres(solution, physical)[:, 1] > middle[1])
     plotter.add_mesh(hull(near), **colours)

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from cutdg._runtime.messages import canonical
 from cutdg.exceptions import InputError
 from cutdg.problem.mesh_files import mesh_path
 from cutdg.shapes.sources import PATH_KEYS, shape_files
+from pipeline.contents import file_digest
 from pipeline.studies import Study
 
 FORMAT_VERSION = 1
@@ -35,6 +35,8 @@ class Reference:
         condition number.
     is_adaptive
         Whether some of its meshes are refined to an accuracy.
+    packaged
+        Where the package would keep this study's numbers, or None without the paper.
     """
 
     table: str
@@ -44,6 +46,7 @@ class Reference:
     destination: str
     unstabilised: list[list[str]]
     is_adaptive: bool = False
+    packaged: str | None = None
 
     @property
     def heading(self) -> str:
@@ -54,18 +57,35 @@ class Reference:
     def existing(self) -> list[str]:
         return [path for path in self.files if Path(path).is_file()]
 
+    @property
+    def is_altered(self) -> bool:
+        """Whether this is one of the package's studies, with other settings than its own.
+
+        Accepting the numbers of such a study into the user's folder does not change that.
+        """
+        return self.packaged in self.existing and not self._has_same_settings(str(self.packaged))
+
     def matching_file(self) -> str | None:
         """Return the first file that was accepted with the same settings."""
-        for path in self.existing:
-            with Path(path).open(encoding="utf-8-sig", errors="replace") as stream:
-                heading = stream.readline().strip()
-            if heading == self.heading:
-                return path
-            if not heading.startswith(f"# format {FORMAT_VERSION}, settings "):
-                raise InputError(
-                    f"{path}: is damaged, or from a later cutdg; restore it, or accept new numbers"
-                )
-        return None
+        return next(filter(self._has_same_settings, self.existing), None)
+
+    def _has_same_settings(self, path: str) -> bool:
+        with Path(path).open(encoding="utf-8-sig", errors="replace") as stream:
+            heading = stream.readline().strip()
+        if not heading.startswith(f"# format {FORMAT_VERSION}, settings "):
+            raise InputError(
+                f"{path}: is damaged, or from a later cutdg; restore it, or accept new numbers"
+            )
+        return heading == self.heading
+
+
+def references_of(job: Any) -> dict[str, Reference]:
+    """Return a job's references by study, with the tables' paths as the job received them."""
+    given = json.loads(job.params.references).items()
+    return {
+        name: Reference(**fields | {"table": table})
+        for (name, fields), table in zip(given, job.input.tables, strict=True)
+    }
 
 
 def fingerprint(study: Study) -> str:
@@ -91,9 +111,9 @@ def _without_library(keys: dict[str, Any]) -> dict[str, Any]:
 def _spelling(value: Any, key: str = "") -> Any:
     """Spell alike what differs only in spaces, a key's case, a number's format or a file's path."""
     if key in PATH_KEYS:
-        return list(map(_digest, shape_files({key: value})))
+        return list(map(file_digest, shape_files({key: value})))
     if key == "mesh" and (path := mesh_path(value, Path())):
-        return _digest(path)
+        return file_digest(path)
     if isinstance(value, dict):
         return {canonical(name): _spelling(item, canonical(name)) for name, item in value.items()}
     if isinstance(value, list | tuple):
@@ -103,14 +123,3 @@ def _spelling(value: Any, key: str = "") -> Any:
         return repr(float(text))
     except ValueError:
         return text.lower() if text.lower() in ("true", "false") else text
-
-
-def _digest(path: Path) -> str:
-    return _digest_as_of(path, path.stat().st_mtime_ns)
-
-
-@cache
-def _digest_as_of(path: Path, modified: int) -> str:
-    """Every case of a study names the same file, which may be large."""
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -3,8 +3,8 @@
 from typing import Any
 
 from cutdg._runtime.ranks import SERIAL
+from cutdg._runtime.stopwatch import Stopwatch
 from cutdg.driver.adaptivity import solve_adaptively
-from cutdg.driver.stages import Stopwatch
 from cutdg.mesh.mesh import Mesh
 from cutdg.problem.problem import Problem
 

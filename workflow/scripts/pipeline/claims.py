@@ -21,6 +21,7 @@ _STATISTICS = {
     "scatter": "largest factor off the fitted power of h",
     "ratio": "largest factor between the two",
     "largest": "largest value",
+    "finest": "value on the finest mesh",
     "level": "ratio of the medians",
     "spikes": "share of shifts above 1.5 times the median",
 }
@@ -39,16 +40,35 @@ class Check:
     known: str
 
 
+@dataclass(frozen=True)
+class Criterion:
+    """The bounds on a quantity, which is named in words."""
+
+    quantity: str
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    def admits(self, value: float) -> bool:
+        return bool(self.lower <= value <= self.upper)
+
+    def __str__(self) -> str:
+        if math.isinf(self.lower):
+            return f"{self.quantity} ≤ {self.upper:g}"
+        if math.isinf(self.upper):
+            return f"{self.quantity} ≥ {self.lower:g}"
+        return f"{self.quantity} in [{self.lower:g}, {self.upper:g}]"
+
+
 def judge(claim: dict[str, Any], table: pd.DataFrame, printed: str | None) -> list[Check]:
+    """Return a claim's checks on its study's table. ``printed`` is the file of printed values."""
     if claim["statistic"].startswith("printed"):
         assert printed is not None
         if claim["statistic"] == "printed_over_bound":
             return list(_against_bound(claim, table, printed))
         return list(_against_printed(claim, table, printed))
     needs = claim.get("needs", {})
-    large_enough = table["cells"].max() >= needs.get("cells", 0) and table[
-        "shift"
-    ].nunique() >= needs.get("shifts", 0)
+    sizes = {"cells": table["cells"].max(), "shifts": table["shift"].nunique()}
+    is_large_enough = all(sizes[name] >= least for name, least in needs.items())
     frame, each = selected(table, claim.get("where", {})), claim.get("each", [])
     checks = []
     for values, group in frame.groupby(each, sort=False) if each else [((), frame)]:
@@ -57,21 +77,37 @@ def judge(claim: dict[str, Any], table: pd.DataFrame, printed: str | None) -> li
             for c, v in zip(each, values, strict=True)
         ]
         offset = int(group["order"].iloc[0]) if claim.get("plus_order") else 0
+        criterion = _criterion(claim, offset)
         for y in claim["y"]:
-            value = _statistic(claim, group, table, y)
-            subject = ", ".join([plain(y), *labels])
-            checks.append(
-                _check(
-                    claim,
-                    group,
-                    subject,
-                    claim.get("paper", ""),
-                    f"{value:.3g}",
-                    value if large_enough else None,
-                    offset,
-                )
-            )
+            own = criterion
+            if "over" in claim:
+                value, ours, own = _share(claim, criterion, group, table, y)
+            else:
+                value = _relative_statistic(claim, group, table, y)
+                ours = f"{value:.3g}"
+            texts = ", ".join([plain(y), *labels]), claim.get("paper", ""), ours
+            checks.append(_check(claim, own, group, y, texts, value if is_large_enough else None))
     return checks
+
+
+def _criterion(claim: dict[str, Any], offset: int = 0) -> Criterion:
+    quantity = _STATISTICS[claim["statistic"]]
+    if "relative_to" in claim:
+        quantity += f", divided by that of the {plain(claim['relative_to'])},"
+    lower, upper = claim.get("min", -math.inf), claim.get("max", math.inf)
+    return Criterion(quantity, lower + offset, upper + offset)
+
+
+def _share(
+    claim: dict[str, Any], criterion: Criterion, rows: pd.DataFrame, table: pd.DataFrame, y: str
+) -> tuple[float, str, Criterion]:
+    """Return the share of the variations that meet a criterion, as text too, and its criterion."""
+    variations = rows.groupby(claim["over"], sort=False)
+    values = [_relative_statistic(claim, group, table, y) for _, group in variations]
+    met = sum(map(criterion.admits, values))
+    share = met / len(values)
+    text = f"{met} of {len(values)} ({share:.0%}); from {min(values):.3g} to {max(values):.3g}"
+    return share, text, Criterion(f"{criterion}, in a share of the variations", claim["share"])
 
 
 def _against_printed(claim: dict[str, Any], table: pd.DataFrame, printed: str) -> Iterator[Check]:
@@ -88,14 +124,8 @@ def _against_printed(claim: dict[str, Any], table: pd.DataFrame, printed: str) -
             text = (
                 "–" if value is None else f"{ours:{form}} ({value:{'+.2f' if is_rate else '.3f'}})"
             )
-            yield _check(
-                claim,
-                frame.loc[[index]],
-                f"{plain(y)}, N = {row['cells']}",
-                f"{paper:{form}}",
-                text,
-                value,
-            )
+            texts = f"{plain(y)}, N = {row['cells']}", f"{paper:{form}}", text
+            yield _check(claim, _criterion(claim), frame.loc[[index]], y, texts, value)
 
 
 def _against_bound(claim: dict[str, Any], table: pd.DataFrame, printed: str) -> Iterator[Check]:
@@ -105,8 +135,19 @@ def _against_bound(claim: dict[str, Any], table: pd.DataFrame, printed: str) -> 
         bound, paper = row["lower_bound"], row["paper_error_energy"]
         value = paper / bound if bound > 0 else None
         text = "–" if value is None else f"at least {bound:.2e} ({value:.3f})"
-        subject = f"energy error, N = {row['cells']}"
-        yield _check(claim, frame.loc[[index]], subject, f"{paper:.2e}", text, value)
+        texts = f"energy error, N = {row['cells']}", f"{paper:.2e}", text
+        yield _check(claim, _criterion(claim), frame.loc[[index]], "lower_bound", texts, value)
+
+
+def _relative_statistic(
+    claim: dict[str, Any], group: pd.DataFrame, table: pd.DataFrame, y: str
+) -> float:
+    """Return the statistic of y, divided by that of the column ``relative_to`` if there is one."""
+    value = _statistic(claim, group, table, y)
+    if "relative_to" not in claim:
+        return value
+    with np.errstate(divide="ignore", invalid="ignore"):  # NaN meets no criterion
+        return np.divide(value, _statistic(claim, group, table, claim["relative_to"]))
 
 
 def _statistic(claim: dict[str, Any], group: pd.DataFrame, table: pd.DataFrame, y: str) -> float:
@@ -119,6 +160,8 @@ def _statistic(claim: dict[str, Any], group: pd.DataFrame, table: pd.DataFrame, 
         case "scatter":
             h, values = np.log(group["h"]), np.log(group[y])
             return np.exp(np.abs(values - np.polyval(np.polyfit(h, values, 1), h)).max())
+        case "finest":
+            return group.loc[group["h"] == group["h"].min(), y].max(skipna=False)
         case "spread":
             return group[y].max(skipna=False) / group[y].min()
         case "ratio":
@@ -133,20 +176,22 @@ def _statistic(claim: dict[str, Any], group: pd.DataFrame, table: pd.DataFrame, 
 
 def _check(
     claim: dict[str, Any],
+    criterion: Criterion,
     rows: pd.DataFrame,
-    subject: str,
-    paper: str,
-    ours: str,
+    y: str,
+    texts: tuple[str, str, str],
     value: float | None,
-    offset: int = 0,
 ) -> Check:
-    lower, upper = claim.get("min", -math.inf) + offset, claim.get("max", math.inf) + offset
-    bounds = f"in [{lower:g}, {upper:g}]"
-    if math.isinf(lower) or math.isinf(upper):
-        bounds = f"≤ {upper:g}" if math.isinf(lower) else f"≥ {lower:g}"
-    verdict = NOT_CHECKED if value is None else REPRODUCED if lower <= value <= upper else DIFFERS
-    expected = verdict == DIFFERS and matches(rows, claim.get("known_where", {})).all()
-    known = claim.get("known_difference", "") if expected else ""
-    return Check(
-        subject, paper, ours, f"{_STATISTICS[claim['statistic']]} {bounds}", verdict, known
-    )
+    """Judge a value of the column y. ``texts`` are the subject, the paper's value and ours."""
+    if value is None:
+        return Check(*texts, str(criterion), NOT_CHECKED, "")
+    if criterion.admits(value):
+        return Check(*texts, str(criterion), REPRODUCED, "")
+    is_known = "known_difference" in claim and matches(rows, claim.get("known_where", {})).all()
+    words = str(criterion)
+    if is_known and y in claim.get("known_bounds", {}):
+        bounds = Criterion("known to be", *claim["known_bounds"][y])
+        is_known, words = bounds.admits(value), f"{criterion}; {bounds}"
+    elif "known_bounds" in claim:
+        is_known = False
+    return Check(*texts, words, DIFFERS, claim["known_difference"] if is_known else "")

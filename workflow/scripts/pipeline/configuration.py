@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from cutdg._runtime.messages import blaming
+from cutdg._runtime.messages import blaming, canonical
 from cutdg.exceptions import InputError
 from cutdg.problem.yaml_files import read_yaml
 from pipeline.schema import conform, problem_keys
@@ -14,15 +14,22 @@ _SECTIONS = ("studies", "figures", "claims")
 
 
 def load_settings(packaged: Path, files: Iterable[Path], overrides: Settings) -> Settings:
-    """Later files win. Within a study, a figure or a claim they win key by key."""
-    own = [layer for path in files for layer in _layers(Path(path).resolve())]
+    """Return the merged settings. Later files win, and within an entry they win key by key.
+
+    Beside the configuration's keys, the result has the file that last changed each entry
+    (``origins``), the entries that are not the package's (``own_studies``, ``own_claims``), the
+    folder of the package's accepted numbers, and ``warnings`` for the user.
+    """
+    packaged = packaged.resolve()
+    paths = [path for name in files if (path := Path(name).resolve()) != packaged]
+    own = [layer for path in paths for layer in _layers(path)]
     with blaming("--config"):
         own += _with_includes(conform(overrides, Path.cwd()), ())
     with_paper = ([True] + [layer["paper"] for _, layer in own if "paper" in layer])[-1]
 
-    settings: Settings = {section: {} for section in _SECTIONS} | {"origins": {}, "colours": {}}
-    defaults = _layers(packaged.resolve())
-    smoke = packaged.resolve().with_name("smoke.yaml")
+    settings: Settings = {key: {} for key in (*_SECTIONS, "origins", "colours")} | {"warnings": []}
+    defaults = _layers(packaged)
+    smoke = packaged.with_name("smoke.yaml")
     paper_files = {origin for origin, _ in defaults} | {smoke}
     for origin, layer in defaults + own:
         settings |= {key: layer[key] for key in layer.keys() - {*_SECTIONS, "colours"}}
@@ -31,8 +38,11 @@ def load_settings(packaged: Path, files: Iterable[Path], overrides: Settings) ->
         settings["colours"] |= layer.get("colours", {})
         for section in _SECTIONS:
             for name, entry in layer.get(section, {}).items():
-                settings[section][name] = settings[section].get(name, {}) | entry
-                settings["origins"][section, name] = f"{origin}: {section}: {name}"
+                place, earlier = f"{origin}: {section}: {name}", settings[section].get(name, {})
+                if origin not in paper_files:
+                    settings["warnings"] += _dropped_key_warnings(place, earlier, entry)
+                settings[section][name] = earlier | entry
+                settings["origins"][section, name] = place
     settings.setdefault("output", "paper_figures" if with_paper else "figures")
     settings.setdefault("accepted", "accepted")
     size = "smoke" if any(origin == smoke for origin, _ in own) else "full"
@@ -43,7 +53,37 @@ def load_settings(packaged: Path, files: Iterable[Path], overrides: Settings) ->
         if origin not in paper_files
         for name in layer.get("studies", {})
     }
+    packaged_claims = [claim for _, layer in defaults for claim in layer.get("claims", {}).items()]
+    settings["own_claims"] = {
+        name for name, claim in settings["claims"].items() if (name, claim) not in packaged_claims
+    }
     return settings
+
+
+def _dropped_key_warnings(place: str, earlier: Settings, later: Settings) -> list[str]:
+    """Return a warning for each ``set`` or ``vary`` that lacks keys of the one that it replaces."""
+    dropped = {
+        key: _missing_keys(earlier[key], later[key], nested=key == "set")
+        for key in ("set", "vary")
+        if key in earlier and key in later
+    }
+    return [
+        f"{place}: '{key}' replaces the earlier '{key}' as a whole, which drops "
+        f"{', '.join(names)}; repeat what you want to keep"
+        for key, names in dropped.items()
+        if names
+    ]
+
+
+def _missing_keys(earlier: Settings, later: Settings, nested: bool) -> list[str]:
+    later = {canonical(key): value for key, value in later.items()}
+    missing = []
+    for key, value in earlier.items():
+        if canonical(key) not in later:
+            missing.append(key)
+        elif nested and isinstance(value, dict) and isinstance(new := later[canonical(key)], dict):
+            missing += [f"{key}.{name}" for name in _missing_keys(value, new, nested)]
+    return missing
 
 
 def problem_of(entry: Settings) -> Settings:

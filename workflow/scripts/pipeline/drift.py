@@ -16,7 +16,17 @@ from pipeline.tolerances import agrees, agrees_if_refined
 
 
 def compare_all(references: dict[str, Reference]) -> dict[str, dict[str, Any]]:
-    return {name: asdict(compare(reference)) for name, reference in references.items()}
+    """Return each study's comparison, whether its set-up is altered, and which solvers it used."""
+    return {
+        name: asdict(compare(reference))
+        | {"altered": reference.is_altered, "solvers": _solvers(reference.table)}
+        for name, reference in references.items()
+    }
+
+
+def _solvers(table: str) -> list[str]:
+    frame = pd.read_csv(table, usecols=lambda column: column == "solver")
+    return sorted(frame["solver"].dropna().unique()) if "solver" in frame else []
 
 
 def compare(reference: Reference) -> Comparison:
@@ -49,11 +59,12 @@ def compare(reference: Reference) -> Comparison:
 
 
 def accept(reference: Reference) -> bool:
-    """Store a study's numbers and return True, unless all of them are already accepted."""
+    """Store a study's numbers and return True, unless its destination has all of them already."""
     table, columns = _read(reference.table), reference.columns
     try:
-        if compare(reference).status == SAME:
-            stored = _read(str(reference.matching_file()), skip=1)
+        is_there = reference.matching_file() == reference.destination
+        if is_there and compare(reference).status == SAME:
+            stored = _read(reference.destination, skip=1)
             if set(columns) <= set(stored):
                 return False
     except InputError:

@@ -1,10 +1,10 @@
 """What the workflow needs to know of the way Snakemake was started."""
 
-import argparse
+import json
 import os
 import shlex
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,48 +15,50 @@ import cutdg
 from cutdg.exceptions import InputError
 
 
-def given_configuration(config: Mapping[str, Any]) -> tuple[list[Path], dict[str, Any]]:
-    """Split Snakemake's ``config`` into the files that it came from, and what ``--config`` adds.
+def given_configuration(
+    config: Mapping[str, Any], files: Iterable[str | Path]
+) -> tuple[list[Path], dict[str, Any]]:
+    """Split Snakemake's ``config`` into the files that it came from, and the values in no file.
 
-    A file's paths start at its own folder, which only the command line tells.
+    ``files`` are those that Snakemake has read, in the order in which it merged them. In a module
+    they may configure another workflow, so they count only if ``config`` has all of their keys.
     """
-    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    parser.add_argument("--configfile", "--configfiles", nargs="+", default=[])
-    parser.add_argument("--profile", action="append", default=[])
-    parser.add_argument("--directory", "-d")
-    given, _ = parser.parse_known_args(sys.argv[1:])
-    start = Path(os.environ.get("PWD", "") if given.directory else "")
-    named = given.configfile or _files_of_profiles([start / name for name in given.profile])
-    files = [path for name in named if (path := start / name).is_file()]
-    from_files: dict[str, Any] = {}
+    paths = list(map(Path, files))
+    if _has_keys(config, from_files := _merged(paths)):
+        return paths, _beyond(config, from_files)
+    return [], dict(config)
+
+
+def _merged(files: list[Path]) -> dict[str, Any]:
+    """Return the contents of config files as Snakemake reads and merges them."""
+    merged: dict[str, Any] = {}
     for path in files:
-        update_config(from_files, yaml.safe_load(path.read_bytes()))
-    return files, _beyond(config, from_files)
+        try:
+            update_config(merged, json.loads(path.read_bytes()))
+        except ValueError:
+            update_config(merged, yaml.safe_load(path.read_bytes()))
+    return merged
 
 
-def _files_of_profiles(profiles: list[Path]) -> list[Path]:
-    """The last profile that names any has the say."""
-    for profile in reversed(profiles):
-        for path in filter(
-            Path.is_file, (profile, profile / "profile.yaml", profile / "config.yaml")
-        ):
-            options = yaml.safe_load(path.read_bytes())
-            match options.get("configfile") or options.get("configfiles"):
-                case str(name):
-                    return [path.parent / name if (path.parent / name).exists() else Path(name)]
-                case list(names):
-                    return list(map(Path, names))
-    return []
+def _has_keys(config: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    """Return whether ``config`` has every key of ``other``, at every depth."""
+    return all(
+        key in config and (not _are_mappings(config[key], value) or _has_keys(config[key], value))
+        for key, value in other.items()
+    )
 
 
 def _beyond(config: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the entries of ``config`` that ``known`` lacks, or has with another value."""
     return {
-        key: _beyond(value, known[key])
-        if isinstance(value, Mapping) and isinstance(known.get(key), Mapping)
-        else value
+        key: _beyond(value, known[key]) if _are_mappings(value, known.get(key)) else value
         for key, value in config.items()
         if key not in known or known[key] != value
     }
+
+
+def _are_mappings(*values: Any) -> bool:
+    return all(isinstance(value, Mapping) for value in values)
 
 
 def give_jobs_this_package(root: Path) -> None:

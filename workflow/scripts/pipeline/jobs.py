@@ -28,6 +28,8 @@ def run(main: Callable[[Any], None], script_globals: dict[str, Any]) -> None:
         except (InputError, SolveError, OSError, MemoryError) as error:
             name = " ".join([job.rule, *job.wildcards])
             sys.exit(f"\ncutdg: {name}: {str(error) or 'out of memory'}")
+        except KeyboardInterrupt:
+            sys.exit("\ncutdg: interrupted")
         except Exception:
             print(file=sys.stderr)  # the progress display shows the log's last paragraph
             raise

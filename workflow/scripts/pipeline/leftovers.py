@@ -22,7 +22,7 @@ _JOB_NAME = re.compile(rf"cutdg(-({_RULES.replace(' ', '|')})|_[0-9a-f-]{{36}})"
 
 
 def begin_run() -> None:
-    """The lock lasts as long as the process, so a marker without it is a killed run's."""
+    """Mark this run as unfinished. A marker whose lock is free was left by a killed run."""
     _STATE.mkdir(parents=True, exist_ok=True)
     try:
         _LOCK.acquire(timeout=0)
@@ -36,6 +36,7 @@ def begin_run() -> None:
 def end_run() -> None:
     if _LOCK.is_locked:
         _UNFINISHED.unlink(missing_ok=True)
+        _LOCK.release()
 
 
 def _cancel(jobs: set[str]) -> None:

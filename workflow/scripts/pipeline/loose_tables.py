@@ -2,18 +2,18 @@
 
 import json
 import sys
+from itertools import chain
 from logging import Logger
 from pathlib import Path
 
 from cutdg.exceptions import InputError
 from pipeline.plan import Plan
-from pipeline.summary import DRIFTED, drift_lines, with_status
+from pipeline.summary import DRIFTED, run_notes, with_status
 
 
-def guard_loose_tables(plan: Plan, logger: Logger) -> None:
+def guard_loose_tables(plan: Plan, started: float, logger: Logger) -> None:
     """Compare the tables that this run made and nothing compared; exit if one drifted."""
     results = Path(plan.results)
-    started = (results / "started").stat().st_mtime
 
     def is_new(path: Path) -> bool:
         return path.exists() and path.stat().st_mtime >= started
@@ -31,7 +31,7 @@ def guard_loose_tables(plan: Plan, logger: Logger) -> None:
     except InputError as error:
         logger.error(f"cutdg: {error}")
         sys.exit(2)
-    summary = "\n".join(drift_lines(studies))
+    summary = "\n".join(chain(*run_notes(studies)))
     if with_status(studies, DRIFTED):
         logger.error(summary)
         sys.exit(1)

@@ -12,6 +12,8 @@ _NAMES = {
     "error_energy": (r"$\|\kappa^{1/2}\nabla e\|_{\Omega}$", "energy error"),
     "error_estimate": ("error estimate", "error estimate"),
     "lower_bound": ("lower bound", "lower bound"),
+    "best_l2": ("best $L^2$ error", "best L² error"),
+    "best_h1": ("best $H^1$ error", "best H¹ error"),
     "integral": (r"$\int_\Omega u_h$", "integral"),
     "entries": ("matrix entries", "matrix entries"),
     "cg_iterations": ("CG iterations", "CG iterations"),

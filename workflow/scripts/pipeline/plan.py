@@ -1,5 +1,6 @@
 """All that the rules ask about: which studies, batches and figures there are, and their files."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from pipeline.colours import assign_colours, series_name
 from pipeline.configuration import Settings, problem_of
 from pipeline.contents import problem_files
 from pipeline.default_figures import default_figures
-from pipeline.studies import Study, plan_study
+from pipeline.studies import BOUNDS, MEASURES, Study, plan_study
 
 _STORED_KINDS = ("solutions", "meshes")
 _DATA_KINDS = ("plot", "table", *_STORED_KINDS)
@@ -31,7 +32,7 @@ class Plan:
         self.studies: dict[str, Study] = {}
         for name, entry in settings["studies"].items():
             with blaming(settings["origins"]["studies", name]):
-                entry = _with_shown_bound(name, entry, settings["figures"])
+                entry = _with_needed_bounds(name, entry, settings)
                 self.studies[name] = plan_study(entry, settings["large"], settings["ranks"])
         self.figures: dict[str, Settings] = {}
         for name, entry in settings["figures"].items():
@@ -70,16 +71,36 @@ class Plan:
     def tables(self, entries: list[Settings]) -> list[str]:
         return sorted({self.table(entry["study"]) for entry in entries})
 
+    def accepted_files(self, name: str) -> list[str]:
+        """Return where a study's accepted numbers may be. New ones go to the first of these files.
+
+        That is the package's file only if the package alone defines the study.
+        """
+        own = [self.settings["accepted"]] * (name in self.settings["own_studies"])
+        return [f"{folder}/{name}.csv" for folder in own + self.settings["packaged_accepted"]]
+
+    @property
+    def writable_destinations(self) -> list[str]:
+        """The files that the rule `accept` may write. An installed package may be read-only."""
+        paths = [self.accepted_files(name)[0] for name in self.studies]
+        return [path for path in paths if os.access(path, os.W_OK) or not Path(path).exists()]
+
     def reference(self, name: str) -> Reference:
-        """A study's numbers are accepted into the package only if the package alone defines it."""
-        study = self.studies[name]
-        folders = [self.settings["accepted"], *self.settings["packaged_accepted"]]
-        files = [f"{folder}/{name}.csv" for folder in folders]
-        if name not in self.settings["own_studies"]:
-            files = files[1:]
+        study, files = self.studies[name], self.accepted_files(name)
         is_adaptive = any(batch.is_adaptive for batch in study.batches.values())
         numbers = self.table(name), study.results, fingerprint(study)
-        return Reference(*numbers, files, files[0], study.unstabilised, is_adaptive)
+        packaged = files[-1] if self.settings["packaged_accepted"] else None
+        return Reference(*numbers, files, files[0], study.unstabilised, is_adaptive, packaged)
+
+    @property
+    def printed_files(self) -> list[str]:
+        return sorted({f["printed"] for f in self.figures.values() if "printed" in f})
+
+    def claim_group(self, name: str) -> str:
+        """Return whether a claim counts for the paper, for the extras or as the user's own."""
+        if name in self.settings["own_claims"]:
+            return "own"
+        return "extras" if "/" in self.claims[name]["figure"] else "paper"
 
     def solution_files(self, figure: str, stage: str) -> list[str]:
         panels = self.figures[figure]["panels"]
@@ -141,10 +162,9 @@ class Plan:
         if (name := entry.get("study", "")) not in self.studies:
             raise InputError(f"study: no study is named '{name}'{suggestion(name, self.studies)}")
         study = self.studies[name]
-        named = [entry[key] for key in ("x", "hue", "style") if key in entry]
-        for column in named + [
-            c for key in ("y", "each", "where", "against") for c in entry.get(key, [])
-        ]:
+        named = [entry[key] for key in ("x", "hue", "style", "relative_to") if key in entry]
+        lists = ("y", "each", "over", "where", "against", "known_bounds")
+        for column in named + [column for key in lists for column in entry.get(key, [])]:
             if column not in study.columns:
                 raise InputError(
                     f"{name} has no column '{column}'{suggestion(column, study.columns)}"
@@ -219,6 +239,8 @@ class Plan:
     def _check_claim(self, claim: Settings) -> None:
         self._study(claim)
         extra = ["against"] * (claim.get("statistic") in ("ratio", "level"))
+        extra += ["over", "share"] * bool(claim.keys() & {"over", "share"})
+        extra += ["known_difference"] * ("known_bounds" in claim)
         for key in ("figure", "statement", "statistic", "y", *extra):
             if key not in claim:
                 raise InputError(f"{key}: this key is required")
@@ -228,13 +250,21 @@ class Plan:
             raise InputError(f"figure: unknown name '{name}'{suggestion(name, self.figures)}")
         if claim["statistic"].startswith("printed") and "printed" not in self.figures[name]:
             raise InputError("figure: it has no printed values to compare with")
+        for key in claim.keys() & {"over", "relative_to"}:
+            if claim["statistic"].startswith("printed"):
+                raise InputError(f"{key}: does not apply to a comparison with printed values")
         if claim["statistic"] == "printed_over_bound" and claim["y"] != ["lower_bound"]:
             raise InputError("y: this statistic is of the column lower_bound")
 
 
-def _with_shown_bound(name: str, study: Settings, figures: Settings) -> Settings:
-    """Measure the lower bound if a figure shows it, so that replacing `measure` cannot lose it."""
-    panels = [panel for figure in figures.values() for panel in figure.get("panels", [])]
-    if any(panel["study"] == name and "lower_bound" in panel.get("y", []) for panel in panels):
-        return study | {"measure": [*study.get("measure", ["errors"]), "lower_bound"]}
-    return study
+def _with_needed_bounds(name: str, study: Settings, settings: Settings) -> Settings:
+    """Add the lower bounds that a figure or a claim reads, so that a new `measure` keeps them."""
+    panels = [p for figure in settings["figures"].values() for p in figure.get("panels", [])]
+    read = {
+        column
+        for entry in (*panels, *settings["claims"].values())
+        if entry.get("study") == name
+        for column in (*entry.get("y", []), entry.get("relative_to"))
+    }
+    bounds = [measure for measure in BOUNDS if read & set(MEASURES[measure][1])]
+    return study | {"measure": [*study.get("measure", ["errors"]), *bounds]}

@@ -1,5 +1,6 @@
 """What a run was made with."""
 
+import json
 import platform
 import re
 import subprocess
@@ -34,7 +35,10 @@ def provenance(root: Path, results: Path, solvers: list[str]) -> dict[str, str]:
     jobs = [
         pd.read_csv(path, sep="\t")["s"].sum() for path in (results / "benchmarks").rglob("*.tsv")
     ]
-    elapsed = time.time() - (results / "started").stat().st_mtime
+    times = [f"{sum(jobs):.0f} s in {len(jobs)} timed jobs"]
+    if (started := results / "started").exists():  # Snakemake skips `onstart` in a module
+        elapsed = time.time() - started.stat().st_mtime
+        times.insert(0, f"{elapsed:.0f} s for the run that wrote this page")
     return {
         "Commit": _commit(root),
         "Packages": ", ".join(
@@ -42,8 +46,7 @@ def provenance(root: Path, results: Path, solvers: list[str]) -> dict[str, str]:
         ),
         "Solvers": ", ".join(solvers),
         "Hardware": hardware(),
-        "Run time": f"{elapsed:.0f} s for the run that wrote this page; "
-        f"{sum(jobs):.0f} s in {len(jobs)} timed jobs",
+        "Run time": "; ".join(times),
     }
 
 
@@ -63,6 +66,15 @@ def _commit(root: Path) -> str:
         ).stdout.strip()
 
     if not (root / ".git").exists():
-        return f"none: release {__version__}, outside a checkout"
+        return _installed_commit() or f"unknown: version {__version__}, outside a checkout"
     changed = git("status", "--porcelain", "--", "Snakefile", "cutdg", "workflow", "config")
     return git("rev-parse", "--short=12", "HEAD") + " with uncommitted changes" * bool(changed)
+
+
+def _installed_commit() -> str | None:
+    """Return the commit that pip recorded, if it installed cutdg from a repository (PEP 610)."""
+    try:
+        origin = json.loads(metadata.distribution("cutdg").read_text("direct_url.json") or "{}")
+    except metadata.PackageNotFoundError:
+        return None
+    return origin.get("vcs_info", {}).get("commit_id", "")[:12] or None

@@ -5,8 +5,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import jsonschema
 import yaml
+from jsonschema import ValidationError
+from snakemake.exceptions import WorkflowError
+from snakemake.utils import validate
 
 from cutdg._runtime.messages import blaming, canonical, quoted
 from cutdg.exceptions import InputError
@@ -21,8 +23,12 @@ SCHEMA = Path(__file__).parents[2] / "schemas" / "config.schema.yaml"
 def conform(given: Any, folder: Path) -> dict[str, Any]:
     """Return one file's settings, typed, with the paths of its inputs made absolute."""
     settings = _typed(given, _schema(), folder)
-    for error in jsonschema.Draft202012Validator(_schema()).iter_errors(settings):
-        raise InputError(": ".join([*map(str, error.absolute_path), error.message]))
+    try:
+        validate(settings, str(SCHEMA), set_default=False)
+    except WorkflowError as error:
+        if not isinstance(fault := error.__context__, ValidationError):
+            raise
+        raise InputError(": ".join([*map(str, fault.absolute_path), fault.message])) from None
     return settings
 
 

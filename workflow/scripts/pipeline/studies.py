@@ -18,8 +18,10 @@ from pipeline.sizes import Size, size_of
 # In unknowns: what setting up one geometry costs, and the work that fills a batch.
 _OVERHEAD, _BATCH_WORK = 600, 1_500_000
 _ERRORS = ("error_l2", "error_h1", "error_energy")
+# The measures that bound the errors from below. They need the exact solution, and no solve.
+BOUNDS = ("lower_bound", "best_approximation")
 # The measures that do not keep a case from running on several ranks.
-_BESIDE_RANKS = {"lower_bound", "error_estimate"}
+_BESIDE_RANKS = {*BOUNDS, "error_estimate"}
 
 # The stage that takes each measurement, and the columns that it adds to a study's table.
 MEASURES = {
@@ -31,6 +33,7 @@ MEASURES = {
     "consistency": ("stability", ["ep2"]),
     "smallest_beta": ("stability", ["smallest_beta"]),
     "lower_bound": ("approximation", ["lower_bound"]),
+    "best_approximation": ("approximation", ["best_l2", "best_h1"]),
 }
 
 
@@ -114,8 +117,8 @@ def _columns(
 ) -> tuple[list[str], list[str]]:
     """Return all of a study's columns, and its results."""
     has_exact = all(problem.sides[0].exact is not None for problem in problems)
-    if "lower_bound" in measure and not has_exact:
-        raise InputError("measure: the lower bound needs the problem's key 'exact'")
+    if set(BOUNDS) & set(measure) and not has_exact:
+        raise InputError("measure: a lower bound needs the problem's key 'exact'")
     results = ["unknowns", *(column for name in measure for column in MEASURES[name][1])]
     results = [column for column in results if has_exact or column not in _ERRORS]
     others = []
@@ -129,8 +132,8 @@ def _columns(
 def _cases(entry: Settings) -> list[tuple[Settings, Settings]]:
     base, vary = problem_of(entry), entry.get("vary", {})
     reserved = {"order", "cells", "h", "shift", "unknowns", "solver", "iterations"}
-    reserved = reserved.union(*(columns for _, columns in MEASURES.values()))
-    reserved -= {"lower_bound", "error_estimate"} - set(entry.get("measure", []))
+    unused = _BESIDE_RANKS - set(entry.get("measure", []))  # released configs may vary these names
+    reserved = reserved.union(*(MEASURES[name][1] for name in MEASURES.keys() - unused))
     for name in vary.keys() & reserved:
         raise InputError(f"vary: '{name}' is the name of a measured column; choose another")
     axes: list[list[tuple[Any, Settings]]] = [list(variants.items()) for variants in vary.values()]

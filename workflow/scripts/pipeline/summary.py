@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 REPRODUCED, DIFFERS, NOT_CHECKED = "reproduced", "differs", "not checked at this size"
+NOT_COUNTED = "not the paper's set-up"
 SAME, DRIFTED, CHANGED, UNGUARDED = "same", "drifted", "changed", "unguarded"
 # From worst to best: a claim or a figure is as good as its worst check.
 OUTCOMES = {
@@ -12,7 +13,10 @@ OUTCOMES = {
     "known": "differs, as known",
     "reproduced": REPRODUCED,
     "unchecked": NOT_CHECKED,
+    "uncounted": NOT_COUNTED,
 }
+# Claims are counted apart, by whose they are.
+GROUPS = {"paper": "of the paper", "extras": "of the extras", "own": "of your own"}
 _FINDINGS_SHOWN = 25
 
 
@@ -28,7 +32,7 @@ class Comparison:
 def outcome(check: dict[str, str]) -> str:
     if check["verdict"] == DIFFERS:
         return "known" if check["known"] else "unexpected"
-    return "reproduced" if check["verdict"] == REPRODUCED else "unchecked"
+    return next(name for name, words in OUTCOMES.items() if words == check["verdict"])
 
 
 def tally(checks: list[dict[str, str]]) -> dict[str, int]:
@@ -36,12 +40,22 @@ def tally(checks: list[dict[str, str]]) -> dict[str, int]:
     return {name: counts[name] for name in OUTCOMES if counts[name]}
 
 
+def tallies_by_group(claims: list[dict[str, Any]]) -> dict[str, dict[str, int]]:
+    """Return the outcomes of the checks that count, by the words for their group."""
+    tallies = {}
+    for group, words in GROUPS.items():
+        checks = [check for claim in claims if claim["group"] == group for check in claim["checks"]]
+        if counts := tally([check for check in checks if outcome(check) != "uncounted"]):
+            tallies[words] = counts
+    return tallies
+
+
 def verdict_lines(claims: list[dict[str, Any]]) -> list[str]:
     """Count the checks, and name the claims that differ."""
-    if not (counts := tally([check for claim in claims for check in claim["checks"]])):
-        return []
-    words = "; ".join(f"{OUTCOMES[name]}: {count}" for name, count in counts.items())
-    lines = [f"Verdict: {sum(counts.values())} checks ({words})."]
+    lines = []
+    for group, counts in tallies_by_group(claims).items():
+        words = "; ".join(f"{OUTCOMES[name]}: {count}" for name, count in counts.items())
+        lines.append(f"Verdict: {sum(counts.values())} checks {group} ({words}).")
     lines += [
         f"  differs, as known: {claim['statement']}"
         for claim in claims
@@ -58,6 +72,26 @@ def verdict_lines(claims: list[dict[str, Any]]) -> list[str]:
 
 def with_status(studies: dict[str, dict[str, Any]], status: str) -> list[str]:
     return [name for name, study in studies.items() if study["status"] == status]
+
+
+def run_notes(studies: dict[str, dict[str, Any]]) -> list[list[str]]:
+    """Return what every run says of its studies. Each note is a heading and its further lines."""
+    notes = _altered_lines, drift_lines, _solver_lines, _warning_lines
+    return [lines for note in notes if (lines := note(studies))]
+
+
+def _altered_lines(studies: dict[str, dict[str, Any]]) -> list[str]:
+    if not (names := [name for name, study in studies.items() if study["altered"]]):
+        return []
+    return [
+        f"This is {NOT_COUNTED}: the settings of {', '.join(names)} are not the accepted ones.",
+        "  Their figures and tables are not the paper's, and their checks are not counted.",
+    ]
+
+
+def _solver_lines(studies: dict[str, dict[str, Any]]) -> list[str]:
+    count = sum(any("scipy" in name for name in study["solvers"]) for study in studies.values())
+    return [f"Solved with SciPy, not with PETSc: {_studies(count)}."] if count else []
 
 
 def drift_lines(studies: dict[str, dict[str, Any]]) -> list[str]:
@@ -87,7 +121,7 @@ def drift_lines(studies: dict[str, dict[str, Any]]) -> list[str]:
     return lines
 
 
-def warning_lines(studies: dict[str, dict[str, Any]]) -> list[str]:
+def _warning_lines(studies: dict[str, dict[str, Any]]) -> list[str]:
     lines = [
         f"  {name}, in {len(texts)} of its cases; the first: {texts[0]}"
         for name, study in studies.items()
