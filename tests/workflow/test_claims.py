@@ -74,7 +74,7 @@ SOLVED = {
     "flower_3d_errors": ({"cells": [6, 12]}, {"data": "exact"}),
     "flower_3d_rates": ({"cells": [6, 12]}, INCONSISTENT),
     "slope_with_penalty": (NON_NESTED, INCONSISTENT),
-    "l2_unaffected_under_refinement": (NON_NESTED, SMALL_BETA),
+    "l2_unaffected_under_refinement": (NON_NESTED, SMALL_BETA | {"beta": 2}),
     "l2_unaffected_without_penalty": (NON_NESTED | {"variations": 3}, SMALL_BETA),
     "l2_spikes_are_few": (SHIFTED, SMALL_BETA),
     "eight_balls_errors": (COARSE_3D, {"data": "exact"}),
@@ -82,7 +82,10 @@ SOLVED = {
     "balls_and_cylinder_errors": (COARSE_3D, {"data": "exact"}),
     "balls_and_cylinder_rates": (COARSE_3D, NO_SOURCE),
     "balls_and_cylinder_energy_order": (COARSE_3D, NO_SOURCE),
-    "balls_and_cylinder_l2_order": (COARSE_3D | {"set": {"exact": "sin(x + y + z)"}}, NO_SOURCE),
+    "balls_and_cylinder_l2_order": (
+        {"cells": [12, 18], "measure": ["errors"], "set": {"exact": "sin(x + y + z)"}},
+        NO_SOURCE,
+    ),
     # The lower bound has no method. It changes with the set-up, here with κ.
     "eight_balls_attainable": ({"cells": [6], "measure": ["lower_bound"]}, {"kappa": [1, 10]}),
     "balls_and_cylinder_attainable": (
@@ -95,6 +98,10 @@ SOLVED = {
     "beta_suffices": (
         {"orders": [1], "shifts": 1, "vary": {"domain": {"flower": {"cells": 16}}}},
         UNSTABILISED,
+    ),
+    "gradient_satisfies_the_rest": (
+        {"shifts": 10, "vary": {"penalty": {"gradient": {"ghost_penalty": "gradient"}}}},
+        {"ghost_penalty": {"kind": "gradient", "gamma": [0, 1e-9]}},
     ),
 }
 
@@ -140,10 +147,6 @@ ALTERED = {
     "l2_spikes_are_less_drastic": with_h1_as_l2,
     "best_near_the_papers_weights": lambda table: confused(table, ["g¹"], "10⁴ g¹"),
 }
-SOLVED["gradient_satisfies_the_rest"] = (
-    {"shifts": 10, "vary": {"penalty": {"gradient": {"ghost_penalty": "gradient"}}}},
-    {"ghost_penalty": {"kind": "gradient", "gamma": [0, 1e-9]}},
-)
 
 
 def measured(problem, measures):
@@ -243,8 +246,9 @@ def test_a_known_difference_is_known_only_within_its_bounds(name):
 
 def test_an_altered_study_is_named_and_its_checks_are_not_counted(tmp_path):
     """Only one figure and its claims are kept, so that the run is short."""
-    shutil.copytree(ROOT / "workflow", tmp_path / "workflow")
-    shutil.copytree(ROOT / "config", config := tmp_path / "config")
+    for folder in ("workflow", "config", "envs"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    config = tmp_path / "config"
     kept = {"studies": "flower_3d", "figures": "table_2_1", "claims": "flower_3d"}
     whole = read_yaml(config / "paper.yaml") | read_yaml(config / "claims.yaml")
     whole["studies"]["flower_3d"] |= read_yaml(config / "smoke.yaml")["studies"]["flower_3d"]
