@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 from processes import Run, fastest, in_turns, measure
 
-from cutdg.problem.yaml_files import read_yaml
+from cutdg._runtime.yaml_files import read_yaml
 
 ROOT = Path(__file__).parent.parent
 CUTDG = [sys.executable, "-m", "cutdg"]

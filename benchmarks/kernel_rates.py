@@ -13,14 +13,14 @@ from cutdg._runtime.ranks import SERIAL
 from cutdg._runtime.threads import thread_count, thread_map
 from cutdg.assembly.local import sum_products
 from cutdg.assembly.space import BrokenSpace
-from cutdg.forms.system import System
+from cutdg.diffusion.system import System
+from cutdg.linalg.multigrid.block_smoother import DiscontinuousLevel
+from cutdg.linalg.multigrid.continuous import continuous_nodes
+from cutdg.linalg.multigrid.cycle import v_cycle
+from cutdg.linalg.multigrid.galerkin import summand
+from cutdg.linalg.multigrid.relaxation import Relaxation
+from cutdg.linalg.multigrid.stars import find_stars
 from cutdg.quadrature.rule import Rule
-from cutdg.solvers.multigrid.block_smoother import DiscontinuousLevel
-from cutdg.solvers.multigrid.continuous import continuous_nodes
-from cutdg.solvers.multigrid.cycle import v_cycle
-from cutdg.solvers.multigrid.galerkin import summand
-from cutdg.solvers.multigrid.relaxation import Relaxation
-from cutdg.solvers.multigrid.stars import find_stars
 
 # Each kernel's name, a call of it, and the bytes and floating-point operations that it needs.
 Work = list[tuple[str, Callable[[], Any], float, float]]

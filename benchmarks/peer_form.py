@@ -9,7 +9,7 @@ import xfem
 from peer_dg import Peer
 from peers import nitsche, start_ngsolve
 
-from cutdg.problem.problem import Problem
+from cutdg.diffusion.problem import Problem
 
 
 def main(path: str) -> None:

@@ -11,10 +11,10 @@ import numpy as np
 from netgen import meshing
 
 from cutdg._runtime.threads import thread_count
+from cutdg.diffusion.problem import Problem
 from cutdg.expressions.expression import Expression, in_order
 from cutdg.mesh.background import Background, strides
 from cutdg.mesh.simplices import face_vertices
-from cutdg.problem.problem import Problem
 
 OPERATIONS: dict[Any, Any] = {
     np.add: add,

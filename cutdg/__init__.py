@@ -4,17 +4,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cutdg.analysis.errors import convergence_rates
-    from cutdg.analysis.theory.condition import condition_number
-    from cutdg.driver.solve import solve
+    from cutdg.diffusion.norms import convergence_rates
+    from cutdg.diffusion.problem import Problem
+    from cutdg.diffusion.result import Result
+    from cutdg.diffusion.solve import solve
+    from cutdg.diffusion.system import assemble
     from cutdg.exceptions import CutDGWarning, InputError, SolveError
-    from cutdg.forms.system import assemble
-    from cutdg.io.result import Result
     from cutdg.io.storage import load, save
+    from cutdg.linalg.condition import condition_number
+    from cutdg.linalg.solve import solve_system
     from cutdg.mesh.mesh import build_mesh
-    from cutdg.problem.problem import Problem
     from cutdg.quadrature.cutting import cut_mesh
-    from cutdg.solvers.solve import solve_system
 
 __version__ = "0.1.0"
 __all__ = [
@@ -38,15 +38,15 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(["CutDGWarning", "InputError", "SolveError"], "exceptions"),
     **dict.fromkeys(["load", "save"], "io.storage"),
-    "Problem": "problem.problem",
-    "Result": "io.result",
-    "assemble": "forms.system",
+    "Problem": "diffusion.problem",
+    "Result": "diffusion.result",
+    "assemble": "diffusion.system",
     "build_mesh": "mesh.mesh",
-    "condition_number": "analysis.theory.condition",
-    "convergence_rates": "analysis.errors",
+    "condition_number": "linalg.condition",
+    "convergence_rates": "diffusion.norms",
     "cut_mesh": "quadrature.cutting",
-    "solve": "driver.solve",
-    "solve_system": "solvers.solve",
+    "solve": "diffusion.solve",
+    "solve_system": "linalg.solve",
 }
 
 

@@ -22,19 +22,19 @@ from cutdg._runtime.stopwatch import Stopwatch
 from cutdg.assembly.matrix import Matrix
 from cutdg.assembly.space import BrokenSpace, by_side
 from cutdg.assembly.symbols import dot, first, jump, mean, projection, second
-from cutdg.driver.adaptivity import solve_adaptively
+from cutdg.diffusion.adaptivity import solve_adaptively
+from cutdg.diffusion.floating import Floating
+from cutdg.diffusion.problem import Problem
+from cutdg.diffusion.system import GeneralSystem
 from cutdg.exceptions import InputError, SolveError
-from cutdg.forms.floating import Floating
 from cutdg.forms.ghost.penalties import StabilisedSpace
-from cutdg.forms.parts import Parts, coupled_pairs
-from cutdg.forms.system import GeneralSystem
 from cutdg.io.solution import Solution
+from cutdg.linalg.backends.libraries import solver_library
+from cutdg.linalg.components import Parts, coupled_pairs
+from cutdg.linalg.solve import solve_system
 from cutdg.mesh.mesh import build_mesh
-from cutdg.problem.problem import Problem
 from cutdg.problem.settings import per_side
 from cutdg.quadrature.cutting import cut_mesh
-from cutdg.solvers.backends.libraries import solver_library
-from cutdg.solvers.solve import solve_system
 
 __all__ = ["Matrix", "Solution", "Space", "dot", "first", "jump", "mean", "projection", "second"]
 

@@ -1,6 +1,6 @@
 """Every size at which cutdg changes its method, each with its reason.
 
-Limits on input and on memory are in `cutdg.problem.limits` and `cutdg.shapes.limits`.
+Limits on input and on memory are in `cutdg.mesh.limits` and `cutdg.shapes.limits`.
 """
 
 # Unknowns, by dimension, up to which `solver: auto` factorises. That is about as fast as iterating

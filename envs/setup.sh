@@ -114,7 +114,7 @@ borrow_petsc() {
 
 petsc_loads() {
     "$venv/bin/python" -P -c '
-from cutdg.solvers.backends.libraries import petsc_fault
+from cutdg.linalg.backends.libraries import petsc_fault
 raise SystemExit(petsc_fault())'
 }
 

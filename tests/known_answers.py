@@ -11,7 +11,7 @@ from math import acosh, log, pi, sin, sinh, sqrt, tanh
 import numpy as np
 
 import cutdg
-from cutdg.analysis.error_bars import answers
+from cutdg.diffusion.error_bars import answers
 
 BOX = [[-1.07, 1.04], [-1.05, 1.08]]
 

@@ -11,8 +11,8 @@ from conftest import BALL, DISC
 
 import cutdg
 from cutdg._runtime.ranks import Ranks
-from cutdg.solvers.backends import petsc, scipy
-from cutdg.solvers.multigrid.hierarchy import multigrid
+from cutdg.linalg.backends import petsc, scipy
+from cutdg.linalg.multigrid.hierarchy import multigrid
 
 WAVE = {"exact": "sin(2*x + 1)*cos(3*y)", "solver": "cg"}
 CASES = {

@@ -12,10 +12,10 @@ from cutdg.analysis.locating import SLACK, deepest, first_of_each, materials_in
 from cutdg.analysis.subtriangulation import Subtriangulation, subtriangulate
 from cutdg.assembly.space import BrokenSpace, by_side
 from cutdg.cut.cutters import choose_cutter
+from cutdg.diffusion.problem import Problem
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field
-from cutdg.problem.domain import Domain
-from cutdg.problem.problem import Problem
+from cutdg.mesh.domain import Domain
 from cutdg.shapes.layout import UNDECIDED
 
 # As a share of a cell: how far a curved Γ may bulge beyond a stored sub-triangulation.

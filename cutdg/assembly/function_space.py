@@ -17,11 +17,11 @@ from cutdg.assembly.patches import Patches
 from cutdg.assembly.portions import Portion, find_portions
 from cutdg.assembly.regions import Chunk, CutPart, Part, WholeCells, WholeFaces
 from cutdg.assembly.space import BrokenSpace
-from cutdg.assembly.summing import add_at
-from cutdg.assembly.terms import Deferred, Term, all_made
+from cutdg.diffusion.conditions import REST
+from cutdg.diffusion.problem import Problem
 from cutdg.exceptions import InputError
-from cutdg.problem.conditions import REST
-from cutdg.problem.problem import Problem
+from cutdg.linalg.local_matrices import Deferred, Term, all_made
+from cutdg.linalg.summing import add_at
 from cutdg.problem.settings import GhostPenalty
 from cutdg.quadrature.peaks import find_peaks, may_peak
 from cutdg.quadrature.rule import Rule

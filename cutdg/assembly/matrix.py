@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats
-from cutdg.assembly.block_operator import BlockOperator
-from cutdg.assembly.blocks import BlockMatrix
 from cutdg.assembly.space import BrokenSpace
-from cutdg.assembly.terms import Term
 from cutdg.exceptions import InputError
+from cutdg.linalg.block_operator import BlockOperator
+from cutdg.linalg.blocks import BlockMatrix
+from cutdg.linalg.local_matrices import Term
 
 if TYPE_CHECKING:
     from scipy import sparse

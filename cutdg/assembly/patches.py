@@ -17,8 +17,8 @@ from cutdg.assembly.local import Form, one_row
 from cutdg.assembly.points import CellPoints, Points, WholePoints
 from cutdg.assembly.regions import Chunk, WholePart, representatives
 from cutdg.assembly.symbols import NO_SIDE, PROJECTION, VALUE
-from cutdg.assembly.terms import Deferred, Term
 from cutdg.exceptions import InputError
+from cutdg.linalg.local_matrices import Deferred, Term
 from cutdg.mesh.reference import monomials
 
 

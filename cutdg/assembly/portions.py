@@ -8,10 +8,10 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Mask
 from cutdg._runtime.notices import warn
 from cutdg.assembly.space import BrokenSpace
+from cutdg.diffusion.conditions import CONTINUITY, REST, Condition
+from cutdg.diffusion.problem import Problem
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field
-from cutdg.problem.conditions import CONTINUITY, REST, Condition
-from cutdg.problem.problem import Problem
 from cutdg.quadrature.geometry import Geometry
 from cutdg.quadrature.peaks import find_peaks, may_peak
 from cutdg.quadrature.rule import Rule

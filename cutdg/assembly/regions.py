@@ -18,7 +18,7 @@ from cutdg._runtime.threads import chunks, thread_map
 from cutdg.assembly.local import Form, local_matrices
 from cutdg.assembly.points import CellPoints, CutPoints, Points, Varies, WholePoints
 from cutdg.assembly.space import BrokenSpace
-from cutdg.assembly.terms import Deferred, Term
+from cutdg.linalg.local_matrices import Deferred, Term
 from cutdg.mesh.simplices import face_vertices
 from cutdg.quadrature.rule import Rule
 

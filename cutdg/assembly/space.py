@@ -11,12 +11,12 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg.assembly.basis import Basis
-from cutdg.assembly.blocks import BlockMatrix
-from cutdg.assembly.summing import sum_terms
-from cutdg.assembly.terms import Deferred, Term
 from cutdg.cut.topology.elements import Elements
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field
+from cutdg.linalg.blocks import BlockMatrix
+from cutdg.linalg.local_matrices import Deferred, Term
+from cutdg.linalg.summing import sum_terms
 from cutdg.mesh.reference import simplex_rule
 from cutdg.quadrature.geometry import Geometry
 from cutdg.quadrature.rule import Rule

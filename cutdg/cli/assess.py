@@ -24,7 +24,7 @@ _PROPERTIES = {
 
 
 def assess_penalty(options: Namespace, comm: Any) -> None:
-    from cutdg.driver.assessment import assess
+    from cutdg.diffusion.assessment import assess
     from cutdg.io.report_card import draw_report_card
 
     if comm is not None:

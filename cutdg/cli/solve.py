@@ -33,7 +33,7 @@ _LABELS = {
 def solve_file(options: Namespace, comm: Any) -> None:
     # Imported late, so that bad input is refused before the stages load.
     from cutdg._runtime.messages import blaming
-    from cutdg.problem.problem import Problem
+    from cutdg.diffusion.problem import Problem
 
     speaks = comm is None or comm.rank == 0
     picture = Path(f"{options.file.stem}.png") if options.plot is True else options.plot
@@ -42,7 +42,7 @@ def solve_file(options: Namespace, comm: Any) -> None:
     with messages(progress=False):
         problem = Problem.from_file(options.file)
 
-    from cutdg.driver.solve import solve
+    from cutdg.diffusion.solve import solve
 
     with blaming(options.file), messages(speaks and not options.quiet), stdout_to_stderr():
         result = solve(
@@ -59,7 +59,7 @@ def solve_file(options: Namespace, comm: Any) -> None:
 
 
 def _readable(summary: dict[str, Any], *written: Path | None) -> str:
-    from cutdg.analysis.error_bars import answers, with_bar
+    from cutdg.diffusion.error_bars import answers, with_bar
 
     bars = answers(summary["error_bars"]) if "error_bars" in summary else {}
 

@@ -15,8 +15,8 @@ from cutdg.cut.cutters import CutCells, choose_cutter
 from cutdg.cut.topology.adjacency import Adjacencies, find_adjacencies
 from cutdg.cut.topology.elements import Elements, find_pieces
 from cutdg.cut.topology.faces import Faces, find_faces
+from cutdg.mesh.domain import Domain
 from cutdg.mesh.mesh import Mesh
-from cutdg.problem.domain import Domain
 
 
 @dataclass(frozen=True)

@@ -23,9 +23,9 @@ from cutdg.cut.resolve.branches import grazed_cells
 from cutdg.cut.resolve.choice import choose_band, lost_beside_files
 from cutdg.cut.topology.elements import Elements, elements_of
 from cutdg.cut.topology.faces import Faces
+from cutdg.mesh.domain import Domain
 from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.simplices import SimplexMesh
-from cutdg.problem.domain import Domain
 from cutdg.shapes.level_set import LevelSet
 
 

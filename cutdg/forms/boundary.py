@@ -9,12 +9,12 @@ from cutdg.assembly.function_space import Function
 from cutdg.assembly.points import Points
 from cutdg.assembly.space import BrokenSpace
 from cutdg.assembly.symbols import Argument
+from cutdg.diffusion.conditions import REST, Condition
+from cutdg.diffusion.outflows import Exchange
+from cutdg.diffusion.problem import Problem
 from cutdg.forms.data import data, exact_flux
-from cutdg.forms.exchange import Exchange
 from cutdg.forms.interface import dual_mean
 from cutdg.forms.sipg import SIPG
-from cutdg.problem.conditions import REST, Condition
-from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
 
 

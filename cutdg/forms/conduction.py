@@ -5,7 +5,7 @@ from typing import Any
 
 from cutdg.assembly.points import Points
 from cutdg.assembly.symbols import Argument, dot
-from cutdg.problem.problem import Problem
+from cutdg.diffusion.problem import Problem
 
 
 @dataclass(frozen=True)

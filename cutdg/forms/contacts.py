@@ -5,7 +5,7 @@ import numpy as np
 from cutdg._runtime.arrays import Ints
 from cutdg._runtime.notices import warn
 from cutdg.assembly.function_space import FunctionSpace
-from cutdg.forms.exchange import Outflow
+from cutdg.diffusion.outflows import Outflow
 from cutdg.forms.interface import Coupling, is_between, resistance
 
 # From this R κ / h on, a body's level hangs on its contacts as it does on a poor conductor.

@@ -10,9 +10,9 @@ from cutdg.assembly.function_space import FunctionSpace, Load
 from cutdg.assembly.points import Points
 from cutdg.assembly.regions import CutPart, Part, WholeCells
 from cutdg.assembly.space import BrokenSpace
+from cutdg.diffusion.outflows import Exchange
+from cutdg.diffusion.problem import Problem
 from cutdg.expressions.field import Field
-from cutdg.forms.exchange import Exchange
-from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
 
 

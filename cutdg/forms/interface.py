@@ -11,11 +11,11 @@ from cutdg.assembly.function_space import FunctionSpace
 from cutdg.assembly.points import Points
 from cutdg.assembly.space import BrokenSpace
 from cutdg.assembly.symbols import Argument, first, jump, mean
+from cutdg.diffusion.problem import Problem
 from cutdg.forms.conduction import Conduction
 from cutdg.forms.data import data, exact_flux
 from cutdg.forms.sipg import SIPG
 from cutdg.problem.contacts import Contact
-from cutdg.problem.problem import Problem
 from cutdg.quadrature.rule import Rule
 
 

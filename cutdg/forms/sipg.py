@@ -8,9 +8,9 @@ from cutdg._runtime.arrays import Floats
 from cutdg.assembly.function_space import FunctionSpace
 from cutdg.assembly.points import Points
 from cutdg.assembly.symbols import Argument, dot, jump, mean
-from cutdg.assembly.terms import Deferred, Term
+from cutdg.diffusion.problem import Problem
 from cutdg.forms.conduction import Conduction
-from cutdg.problem.problem import Problem
+from cutdg.linalg.local_matrices import Deferred, Term
 
 
 def on_face(problem: Problem, penalties: Floats) -> Floats:

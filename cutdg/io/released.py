@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.forms.parts import Parts
+from cutdg.linalg.components import Parts
 from cutdg.mesh.classification import any_corner
 from cutdg.mesh.cubes import Cubes
 from cutdg.quadrature.rule import Rule

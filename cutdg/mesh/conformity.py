@@ -13,11 +13,11 @@ from cutdg._runtime.graphs import components
 from cutdg._runtime.notices import place, warn
 from cutdg._runtime.ranks import Ranks
 from cutdg.exceptions import InputError
+from cutdg.mesh.domain import Domain
 from cutdg.mesh.keys import face_keys, joint_key, twin_faces
+from cutdg.mesh.mesh_files import MeshFile
 from cutdg.mesh.simplices import WALL, face_vertices, measure
 from cutdg.mesh.unstructured import Unstructured
-from cutdg.problem.domain import Domain
-from cutdg.problem.mesh_files import MeshFile
 
 # As shares of the longest edge: the least height of a flat cell, and the distance at which two
 # vertices are one.

@@ -18,20 +18,20 @@ from cutdg.exceptions import InputError
 from cutdg.mesh.background import Background
 from cutdg.mesh.classification import cell_materials, cube_materials
 from cutdg.mesh.cubes import Cubes
-from cutdg.mesh.partition import Blocks, Partition
-from cutdg.mesh.refine.bisection import Subdivision
-from cutdg.mesh.sharing import costs, hilbert_order, stretches, surroundings
-from cutdg.mesh.simplices import SimplexMesh
-from cutdg.mesh.unstructured import Unstructured
-from cutdg.problem.domain import Domain
-from cutdg.problem.limits import (
+from cutdg.mesh.domain import Domain
+from cutdg.mesh.limits import (
     check_memory,
     grid_bytes,
     listed_bytes,
     memory_shortage,
     solve_bytes,
 )
-from cutdg.problem.mesh_files import MeshFile
+from cutdg.mesh.mesh_files import MeshFile
+from cutdg.mesh.partition import Blocks, Partition
+from cutdg.mesh.refine.bisection import Subdivision
+from cutdg.mesh.sharing import costs, hilbert_order, stretches, surroundings
+from cutdg.mesh.simplices import SimplexMesh
+from cutdg.mesh.unstructured import Unstructured
 from cutdg.shapes.layout import UNDECIDED
 
 _COARSE_CELLS = 24

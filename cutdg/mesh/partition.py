@@ -15,8 +15,8 @@ import numpy as np
 from cutdg._runtime.arrays import Ints
 from cutdg.mesh.background import Background, strides
 from cutdg.mesh.classification import cube_materials
+from cutdg.mesh.domain import Domain
 from cutdg.mesh.sharing import costs, hilbert_order, stretches
-from cutdg.problem.domain import Domain
 
 _BLOCKS_PER_RANK = 512
 _NOBODY = -1

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg.mesh.domain import Domain
 from cutdg.mesh.unstructured import Unstructured
-from cutdg.problem.domain import Domain
 from cutdg.shapes.layout import UNDECIDED
 
 

@@ -7,7 +7,7 @@ from cutdg._runtime.messages import blaming, canonical, quoted, suggestion
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field
 from cutdg.expressions.values import Keys, listed
-from cutdg.problem.names import distinct, read_name
+from cutdg.mesh.names import distinct, read_name
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import first_place, warn
 from cutdg._runtime.ranks import Ranks
-from cutdg.problem.domain import Domain
+from cutdg.mesh.domain import Domain
 from cutdg.quadrature.geometry import Geometry
 from cutdg.shapes.body import Body
 

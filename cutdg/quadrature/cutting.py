@@ -20,10 +20,10 @@ from cutdg.cut.levelset.dissection import Dissection
 from cutdg.cut.polyhedral.clipping import Clipping
 from cutdg.cut.topology.adjacency import BOUNDARY, CUT_FACE, INTERFACE, ON_WALL
 from cutdg.cut.topology.elements import VOID
+from cutdg.mesh.domain import Domain
+from cutdg.mesh.limits import check_memory
 from cutdg.mesh.mesh import Mesh, require_domain
 from cutdg.mesh.simplices import WALL, SimplexMesh, face_vertices
-from cutdg.problem.domain import Domain
-from cutdg.problem.limits import check_memory
 from cutdg.quadrature import band_rules, clipped_rules
 from cutdg.quadrature.audit import audit_files
 from cutdg.quadrature.geometry import Geometry, local_faces, whole_face_rule

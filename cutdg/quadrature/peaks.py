@@ -19,12 +19,12 @@ from cutdg.expressions.expression import Expression, evaluate
 from cutdg.expressions.field import Field
 from cutdg.expressions.intervals import bounds, has_bounds
 from cutdg.mesh.classification import cell_materials
+from cutdg.mesh.domain import Domain
 from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.refine.adaptive import bisections_left
 from cutdg.mesh.refine.bisection import Bisection, Subdivision
 from cutdg.mesh.simplices import measure
-from cutdg.problem.domain import Domain
 from cutdg.quadrature.cutting import cut_part
 from cutdg.quadrature.geometry import Geometry
 from cutdg.quadrature.rule import Rule

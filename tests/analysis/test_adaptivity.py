@@ -9,7 +9,7 @@ from conftest import DISC, ROOT, STABILISING, problem, run, solved
 from hard_cases import CASES, CHECKERBOARD, NARROW_CAPACITOR
 
 import cutdg
-from cutdg.problem import limits
+from cutdg.mesh import limits
 
 pytestmark = pytest.mark.filterwarnings("error::cutdg.CutDGWarning")
 

@@ -6,7 +6,7 @@ import pytest
 from conftest import DISC, ROOT, ROUND, geometry_of, polynomial_data, problem
 
 import cutdg
-from cutdg.analysis.theory.approximation import best_errors, energy_lower_bound
+from cutdg.diffusion.approximation import best_errors, energy_lower_bound
 
 SQUARE = {"box": [[0, 1], [0, 1]], "cells": 4, "level_set": "x - 0.6", "safeguards": False}
 

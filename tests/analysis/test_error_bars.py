@@ -12,7 +12,7 @@ from conftest import DISC, coarse, polynomial_data, problem, run, solved
 from parts import binary_stl, block
 
 import cutdg
-from cutdg.analysis.error_bars import answers, with_bar
+from cutdg.diffusion.error_bars import answers, with_bar
 
 pytestmark = pytest.mark.filterwarnings("error::cutdg.CutDGWarning")
 HEATED = DISC | {"source": 1, "probes": [[0.03, -0.02], [5, 5]]}

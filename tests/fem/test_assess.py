@@ -6,7 +6,7 @@ import pytest
 from conftest import ROOT, STABILISING, run
 from PIL import Image
 
-from cutdg.driver.assessment import assess
+from cutdg.diffusion.assessment import assess
 from cutdg.fem import jump
 
 PROPERTIES = ("ep1", "ep2", "ep3", "ep4")

@@ -13,7 +13,7 @@ import cutdg
 from cutdg._runtime import launchers, machine
 from cutdg._runtime.atomic import atomic
 from cutdg._runtime.ranks import Ranks
-from cutdg.problem import limits
+from cutdg.mesh import limits
 
 STEP = {
     "SLURM_JOB_ID": "7",

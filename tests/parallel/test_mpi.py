@@ -66,9 +66,9 @@ def test_the_cycle_on_ranks_is_symmetric_and_as_good_as_on_one(ranks):
 
 
 INDEFINITE = """
-import sys, cutdg, cutdg.solvers.backends.petsc
+import sys, cutdg, cutdg.linalg.backends.petsc
 from mpi4py import MPI
-for cutdg.solvers.backends.petsc.HAS_MUMPS in (True, False):
+for cutdg.linalg.backends.petsc.HAS_MUMPS in (True, False):
     shared, alone = (
         cutdg.solve(cutdg.Problem.from_file(sys.argv[1]), comm=c) for c in (MPI.COMM_WORLD, None)
     )

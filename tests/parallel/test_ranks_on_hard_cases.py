@@ -7,7 +7,7 @@ from conftest import ROOT
 from launching import mpi_python, pytestmark  # noqa: F401
 from rank_cases import CASES, SMOOTH
 
-from cutdg.analysis.error_bars import answers
+from cutdg.diffusion.error_bars import answers
 
 QUICK = [
     *SMOOTH,

@@ -8,7 +8,7 @@ from conftest import DISC, needs_petsc, problem, system_of
 from scipy import sparse
 
 import cutdg
-from cutdg.solvers.backends.libraries import solver_library
+from cutdg.linalg.backends.libraries import solver_library
 
 pytestmark = pytest.mark.filterwarnings("error::cutdg.CutDGWarning")
 SWEEP = {
@@ -103,9 +103,9 @@ def test_only_a_symmetric_matrix_has_one(entries):
 def test_arpack_serves_only_without_slepc(monkeypatch, has_slepc):
     if has_slepc:
         pytest.importorskip("slepc4py")
-        monkeypatch.delattr("cutdg.solvers.backends.scipy.eigsh")
+        monkeypatch.delattr("cutdg.linalg.backends.scipy.eigsh")
     else:
-        monkeypatch.setattr("cutdg.solvers.backends.petsc.start_slepc", lambda: None)
+        monkeypatch.setattr("cutdg.linalg.backends.petsc.start_slepc", lambda: None)
     assert_is_dense_value(system_of(problem(DISC)).matrix, "petsc")
 
 

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import cutdg
 from cutdg._runtime.petsc import start_petsc
-from cutdg.solvers.backends import libraries
+from cutdg.linalg.backends import libraries
 
 pytestmark = needs_petsc
 FORK = f"""

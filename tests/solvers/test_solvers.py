@@ -7,15 +7,15 @@ from scipy import sparse
 
 import cutdg
 from cutdg._runtime.ranks import SERIAL
-from cutdg.assembly.block_operator import BlockOperator
-from cutdg.assembly.blocks import BlockMatrix
+from cutdg.linalg.block_operator import BlockOperator
+from cutdg.linalg.blocks import BlockMatrix
+from cutdg.linalg.interface import IndefiniteError
+from cutdg.linalg.multigrid.continuous import continuous_nodes
+from cutdg.linalg.multigrid.galerkin import summand
+from cutdg.linalg.multigrid.hierarchy import multigrid
+from cutdg.linalg.solve import solver_library, with_solver
+from cutdg.mesh import limits
 from cutdg.mesh.reference import multi_indices
-from cutdg.problem import limits
-from cutdg.solvers.interface import IndefiniteError
-from cutdg.solvers.multigrid.continuous import continuous_nodes
-from cutdg.solvers.multigrid.galerkin import summand
-from cutdg.solvers.multigrid.hierarchy import multigrid
-from cutdg.solvers.solve import solver_library, with_solver
 
 pytestmark = pytest.mark.filterwarnings("error::cutdg.CutDGWarning")
 WAVE = {"exact": "sin(3*x + 1)*cos(2*y)"}
@@ -134,7 +134,7 @@ def test_the_coarsest_matrix_is_the_galerkin_product(base, order):
 
 @needs_petsc
 def test_a_singular_part_of_the_cycle_is_an_indefinite_matrix():
-    from cutdg.solvers.backends import petsc
+    from cutdg.linalg.backends import petsc
 
     ones = BlockMatrix(np.ones((1, 2, 2)), np.array([0]), np.array([0]), np.array([0, 1]), 1)
     with (
@@ -258,7 +258,7 @@ def test_patches_that_are_too_slow_give_way_to_the_whole_band(library, monkeypat
     keys = BALL | WAVE | {"order": 3, "geometry": "linear"}
     solver = {"method": "cg", "library": library}
     on_stars = solved(keys, solver=solver)
-    monkeypatch.setattr(f"cutdg.solvers.backends.{library}.MAX_ON_STARS", 3)
+    monkeypatch.setattr(f"cutdg.linalg.backends.{library}.MAX_ON_STARS", 3)
     with caplog.at_level("INFO", "cutdg"):
         on_band = solved(keys, solver=solver)
     assert "stronger smoother" in caplog.text

@@ -23,9 +23,10 @@ from pipeline.studies import plan_study
 from pipeline.summary import outcome
 
 import cutdg
-from cutdg.analysis.theory import approximation, stability
+from cutdg._runtime.yaml_files import read_yaml
+from cutdg.analysis.theory import stability
+from cutdg.diffusion import approximation
 from cutdg.fem import dot, jump
-from cutdg.problem.yaml_files import read_yaml
 
 PLAN = Plan(load_settings(ROOT / "config/config.yaml", [], {}))
 

@@ -131,7 +131,8 @@ def test_a_dry_run_warns_of_dropped_keys_and_writes_no_file(tmp_path):
     assert "shifted_flower: 'set' replaces" in process.stdout + process.stderr
     assert "which drops box, cells;" in process.stdout + process.stderr
     files = [path.relative_to(tmp_path) for path in tmp_path.rglob("*") if path.is_file()]
-    assert [path for path in files if path.parts[:2] != (".snakemake", "log")] == []
+    snakemakes_own = (".snakemake", "log"), (".snakemake", "iocache")
+    assert [path for path in files if path.parts[:2] not in snakemakes_own] == []
 
 
 def test_ctrl_c_ends_the_run_with_one_line(tmp_path):

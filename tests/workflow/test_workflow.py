@@ -137,7 +137,7 @@ def test_a_killed_run_resumes_and_then_only_what_changed_reruns(project):
     project.configure("", "")
     for name, expected in {
         "workflow/scripts/plot.py": {"plot"},
-        "cutdg/analysis/errors.py": solved,
+        "cutdg/diffusion/norms.py": solved,
         "cutdg/forms/sipg.py": solved | {"condition", "plot"},
         "cutdg/quadrature/cutting.py": solved | {"quadrature", "condition", "plot"},
     }.items():

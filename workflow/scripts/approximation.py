@@ -5,10 +5,10 @@ from typing import Any
 from pipeline.batch import Batch
 from pipeline.jobs import run, write_json
 
-from cutdg.analysis.theory.approximation import best_errors, energy_lower_bound
 from cutdg.assembly.space import BrokenSpace
+from cutdg.diffusion.approximation import best_errors, energy_lower_bound
+from cutdg.diffusion.problem import Problem
 from cutdg.io.storage import load
-from cutdg.problem.problem import Problem
 
 
 def main(job: Any) -> None:

@@ -5,9 +5,9 @@ from typing import Any
 from pipeline.batch import Batch
 from pipeline.jobs import run
 
-from cutdg.forms.system import System, assemble_family
+from cutdg.diffusion.problem import Problem
+from cutdg.diffusion.system import System, assemble_family
 from cutdg.io.storage import load, save
-from cutdg.problem.problem import Problem
 
 
 def main(job: Any) -> None:

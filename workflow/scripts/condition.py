@@ -5,9 +5,9 @@ from typing import Any
 from pipeline.batch import Batch
 from pipeline.jobs import run, write_json
 
-from cutdg.analysis.theory.condition import RESOLVED_BELOW, condition_number
+from cutdg.diffusion.problem import Problem
 from cutdg.io.storage import load
-from cutdg.problem.problem import Problem
+from cutdg.linalg.condition import RESOLVED_BELOW, condition_number
 
 
 def main(job: Any) -> None:

@@ -8,8 +8,8 @@ from pipeline.batch import ADAPTED_TO, Batch
 from pipeline.jobs import run
 
 from cutdg.io.storage import save
+from cutdg.mesh.domain import Domain
 from cutdg.mesh.mesh import Mesh, build_mesh
-from cutdg.problem.domain import Domain
 
 
 def mesh_of(domain: Domain, keys: dict[str, Any]) -> Mesh:

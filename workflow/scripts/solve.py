@@ -6,13 +6,13 @@ from pipeline.batch import Batch
 from pipeline.jobs import run, write_json
 
 from cutdg._runtime.stopwatch import Stopwatch
-from cutdg.analysis.measuring import measure
 from cutdg.assembly.space import BrokenSpace
+from cutdg.diffusion.measuring import measure
+from cutdg.diffusion.problem import Problem
+from cutdg.diffusion.system import System
 from cutdg.exceptions import SolveError
-from cutdg.forms.system import System
 from cutdg.io.storage import load, save
-from cutdg.problem.problem import Problem
-from cutdg.solvers.solve import solve_system
+from cutdg.linalg.solve import solve_system
 
 
 def cg_iterations(problem: Problem, system: System) -> int | None:

@@ -7,8 +7,8 @@ from pipeline.jobs import run, write_json
 
 from cutdg.analysis.theory.stability import consistency_error, extension_constants, smallest_beta
 from cutdg.assembly.space import BrokenSpace
+from cutdg.diffusion.problem import Problem
 from cutdg.io.storage import load
-from cutdg.problem.problem import Problem
 
 
 def main(job: Any) -> None:

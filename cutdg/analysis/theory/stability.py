@@ -11,11 +11,11 @@ from scipy import linalg, sparse
 from cutdg._runtime.arrays import Floats
 from cutdg.assembly.space import BrokenSpace, by_side
 from cutdg.assembly.symbols import dot
+from cutdg.diffusion.problem import Problem
+from cutdg.diffusion.system import assemble
 from cutdg.exceptions import InputError
 from cutdg.forms.ghost.penalties import StabilisedSpace
-from cutdg.forms.system import assemble
 from cutdg.mesh.reference import simplex_rule
-from cutdg.problem.problem import Problem
 from cutdg.quadrature.geometry import Geometry
 from cutdg.thresholds import DENSE_CONSTANTS_UNKNOWNS
 

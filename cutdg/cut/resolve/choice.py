@@ -23,9 +23,9 @@ from cutdg.cut.resolve.features import SMALL_RADIUS, Features, small_features
 from cutdg.cut.resolve.grading import graded
 from cutdg.cut.resolve.resolution import MAX_DEPTH, Accuracy, resolve
 from cutdg.cut.resolve.topology_check import LOST, UNSEARCHED, search_interpolants, search_lattice
+from cutdg.mesh.domain import Domain
 from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.refine.bisection import Subdivision
-from cutdg.problem.domain import Domain
 from cutdg.shapes.layout import UNDECIDED
 
 logger = logging.getLogger("cutdg")

@@ -15,9 +15,9 @@ from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.ranks import Ranks
 from cutdg.cut.resolve.features import Features
 from cutdg.mesh.classification import cell_materials
+from cutdg.mesh.domain import Domain
 from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.refine.bisection import Bisection
-from cutdg.problem.domain import Domain
 from cutdg.shapes.layout import UNDECIDED
 from cutdg.thresholds import SPARE_UNKNOWNS
 

@@ -21,9 +21,9 @@ from cutdg.cut.levelset.crossings import mattering, vertex_signs, vertex_values
 from cutdg.cut.levelset.curving import curved, is_bent
 from cutdg.cut.levelset.pattern import sample
 from cutdg.cut.levelset.sweeps import Panels
+from cutdg.mesh.domain import Domain
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.refine.bisection import Bisection, Subdivision
-from cutdg.problem.domain import Domain
 from cutdg.thresholds import SPARE_VERTICES
 
 # How often a cell may be halved. A kink is a point in 2D, but in 3D a curve that doubles the work

@@ -8,10 +8,10 @@ from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.ranks import Ranks
 from cutdg.mesh.background import Background
 from cutdg.mesh.classification import cube_materials
+from cutdg.mesh.domain import Domain
 from cutdg.mesh.mesh import Mesh, check_size, listed_mesh, part_of, require_domain
 from cutdg.mesh.refine.bisection import Subdivision
 from cutdg.mesh.unstructured import Unstructured
-from cutdg.problem.domain import Domain
 
 # The least size of a cell: as a share of the largest coordinate, so that five digits of its shape
 # survive rounding; and in cells of the first mesh, where files are clipped to a fixed tolerance.

@@ -8,10 +8,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cutdg._runtime.arrays import Floats, Ints
+from cutdg.diffusion.problem import Problem
 from cutdg.mesh.background import Background
 from cutdg.mesh.mesh import build_mesh
 from cutdg.mesh.simplices import face_vertices
-from cutdg.problem.problem import Problem
 from cutdg.quadrature.cutting import cut_mesh
 from cutdg.quadrature.geometry import Geometry
 from drawing.style import PALETTE

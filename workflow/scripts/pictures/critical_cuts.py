@@ -7,7 +7,7 @@ import numpy as np
 from drawing.planar import FACE, GAMMA, Sketch
 from drawing.style import HIGHLIGHT, new_figure, save_figure
 
-from cutdg.problem.problem import Problem
+from cutdg.diffusion.problem import Problem
 
 DEPTH = 0.16  # δ, in cells: thin, yet visible in print
 

@@ -6,7 +6,7 @@ from typing import Any
 from drawing.planar import GAMMA, Sketch, mesh_legend
 from drawing.style import new_figure, save_figure
 
-from cutdg.problem.problem import Problem
+from cutdg.diffusion.problem import Problem
 
 
 def main(job: Any) -> None:

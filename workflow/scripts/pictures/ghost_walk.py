@@ -10,7 +10,7 @@ from drawing.style import HIGHLIGHT, new_figure, save_figure
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-from cutdg.problem.problem import Problem
+from cutdg.diffusion.problem import Problem
 
 FAT = 0.9
 

@@ -7,7 +7,7 @@ import numpy as np
 from drawing.planar import Sketch, mesh_legend
 from drawing.style import new_figure, save_figure
 
-from cutdg.problem.problem import Problem
+from cutdg.diffusion.problem import Problem
 
 
 def main(job: Any) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from drawing.planar import Sketch
 from drawing.style import WIDTH, literal, new_figure, save_figure
 
+from cutdg.diffusion.problem import Problem
 from cutdg.io.storage import load
-from cutdg.problem.problem import Problem
 
 _CELLS: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.15", "lw": 0.25, "zorder": 3}
 

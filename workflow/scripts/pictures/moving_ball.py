@@ -8,10 +8,10 @@ import pyvista as pv
 from drawing.scenes import EDGES, SURFACE, colour_bar, scene
 from drawing.style import PALETTE, new_figure, save_figure
 
+from cutdg.diffusion.problem import Problem
 from cutdg.io.grid import simplex_grid
 from cutdg.mesh.background import Background
 from cutdg.mesh.mesh import build_mesh
-from cutdg.problem.problem import Problem
 from cutdg.quadrature.cutting import cut_mesh
 
 

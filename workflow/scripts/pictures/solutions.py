@@ -8,11 +8,11 @@ from drawing.scenes import EDGES, SURFACE, colour_bar, scene
 from drawing.style import WIDTH, literal, new_figure, save_figure
 
 from cutdg.assembly.space import BrokenSpace
+from cutdg.diffusion.problem import Problem
 from cutdg.io.grid import active_grid, hull, physical_grid, simplex_grid
 from cutdg.io.solution import Solution
 from cutdg.io.storage import load
-from cutdg.problem.domain import Domain
-from cutdg.problem.problem import Problem
+from cutdg.mesh.domain import Domain
 
 
 def centres(solution: Solution, grid: Any) -> Any:

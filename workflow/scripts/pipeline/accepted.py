@@ -8,7 +8,7 @@ from typing import Any
 
 from cutdg._runtime.messages import canonical
 from cutdg.exceptions import InputError
-from cutdg.problem.mesh_files import mesh_path
+from cutdg.mesh.mesh_files import mesh_path
 from cutdg.shapes.sources import PATH_KEYS, shape_files
 from pipeline.contents import file_digest
 from pipeline.studies import Study

@@ -4,9 +4,9 @@ from typing import Any
 
 from cutdg._runtime.ranks import SERIAL
 from cutdg._runtime.stopwatch import Stopwatch
-from cutdg.driver.adaptivity import solve_adaptively
+from cutdg.diffusion.adaptivity import solve_adaptively
+from cutdg.diffusion.problem import Problem
 from cutdg.mesh.mesh import Mesh
-from cutdg.problem.problem import Problem
 
 
 def adapted_mesh(keys: dict[str, Any], shift: tuple[float, ...]) -> Mesh:

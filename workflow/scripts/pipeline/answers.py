@@ -3,9 +3,9 @@
 from typing import Any
 
 from cutdg._runtime.messages import canonical, quoted
+from cutdg.diffusion.conditions import REST
+from cutdg.diffusion.problem import Problem
 from cutdg.exceptions import InputError
-from cutdg.problem.conditions import REST
-from cutdg.problem.problem import Problem
 
 SEPARATOR = " | "  # between the warnings of one case
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.problem.domain import Domain
+from cutdg.mesh.domain import Domain
 
 # Among a domain's keys: those of the problem to whose accuracy its mesh is refined.
 ADAPTED_TO = "adapted_to"

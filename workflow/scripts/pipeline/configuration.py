@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from cutdg._runtime.messages import blaming, canonical
+from cutdg._runtime.yaml_files import read_yaml
 from cutdg.exceptions import InputError
-from cutdg.problem.yaml_files import read_yaml
 from pipeline.schema import conform, problem_keys
 
 Settings = dict[str, Any]

@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from cutdg.problem.mesh_files import mesh_path
+from cutdg.mesh.mesh_files import mesh_path
 from cutdg.shapes.sources import PATH_KEYS, shape_files
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from cutdg._runtime.messages import blaming, suggestion
+from cutdg.diffusion.problem import Problem
 from cutdg.exceptions import InputError
-from cutdg.problem.problem import Problem
 from pipeline.accepted import Reference, fingerprint
 from pipeline.batch import Batch
 from pipeline.colours import assign_colours, series_name

@@ -5,7 +5,7 @@
 
 import math
 
-from cutdg.problem.limits import REFINING_SHARE, listed_bytes, solve_bytes
+from cutdg.mesh.limits import REFINING_SHARE, listed_bytes, solve_bytes
 from pipeline.sizes import Size
 from pipeline.studies import Study
 

@@ -11,10 +11,10 @@ from snakemake.exceptions import WorkflowError
 from snakemake.utils import validate
 
 from cutdg._runtime.messages import blaming, canonical, quoted
+from cutdg.diffusion.problem import PROBLEM_KEYS
 from cutdg.exceptions import InputError
 from cutdg.expressions.values import Keys, flag, listed, number, one_of
-from cutdg.problem.mesh_files import mesh_path
-from cutdg.problem.problem import PROBLEM_KEYS
+from cutdg.mesh.mesh_files import mesh_path
 from cutdg.shapes.sources import with_absolute_paths
 
 SCHEMA = Path(__file__).parents[2] / "schemas" / "config.schema.yaml"

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from cutdg._runtime.notices import muted
+from cutdg.diffusion.problem import Problem
+from cutdg.diffusion.validation import validate_data
 from cutdg.exceptions import InputError
 from cutdg.mesh.mesh import build_mesh
-from cutdg.mesh.validation import validate_data
-from cutdg.problem.mesh_files import MeshFile
-from cutdg.problem.problem import Problem
+from cutdg.mesh.mesh_files import MeshFile
 from cutdg.shapes.layout import UNDECIDED
 
 _SURVEY_CELLS = 24

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from cutdg.diffusion.problem import Problem
 from cutdg.exceptions import InputError
-from cutdg.problem.domain import domain_keys
-from cutdg.problem.problem import Problem
+from cutdg.mesh.domain import domain_keys
 from pipeline.answers import all_answers, main_answers
 from pipeline.batch import ADAPTED_TO, Batch
 from pipeline.configuration import Settings, overridden, problem_of

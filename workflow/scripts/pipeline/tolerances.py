@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cutdg.analysis.theory.condition import RESOLVED_BELOW
+from cutdg.linalg.condition import RESOLVED_BELOW
 
 RELATIVE, UNSTABILISED = 1e-5, 1e-3
 # What rounding and CG leave in a solution of size one. They move a value that cancels to

@@ -1,0 +1,226 @@
+"""Solve, estimate and bisect, until the problem's ``accuracy`` and ``precision`` are met."""
+
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from operator import itemgetter
+
+import numpy as np
+
+from cutdg._runtime.notices import collected, muted, warn
+from cutdg._runtime.ranks import Ranks
+from cutdg._runtime.stopwatch import Stopwatch
+from cutdg.diffusion.comparison import Comparison
+from cutdg.diffusion.estimator.estimate import Estimate, worst_place
+from cutdg.diffusion.estimator.marking import LEAST_GROWTH, Marking
+from cutdg.diffusion.problem import PROVED_ORDER, Problem
+from cutdg.diffusion.stages import Solved, solve_on
+from cutdg.diffusion.validation import validate_data
+from cutdg.exceptions import TooLargeError
+from cutdg.mesh.limits import most_elements
+from cutdg.mesh.refine.adaptive import Refinable
+from cutdg.mesh.refine.bisection import bisected
+
+logger = logging.getLogger("cutdg")
+
+# Refinement has stalled if this many times the unknowns have not lowered the estimate by a tenth.
+_FUTILE_GROWTH, _PROGRESS = 30, 0.9
+# The next order costs about as much as so many times the cells.
+_NEXT_ORDER = 2.5
+
+_MOST_UNKNOWNS = "raise 'max_unknowns', or the order"
+_FULL_MEMORY = "the memory holds no more; raise the order, or use MPI ranks on more nodes"
+_SMALLEST_CELLS = (
+    "the cells there cannot be smaller. The solution is very singular there, or has infinite "
+    "energy, as where two boundary values meet"
+)
+_STALLED = "more cells no longer lower it, because of rounding, the solver or the geometry"
+
+
+class _LimitError(Exception):
+    """Why the mesh cannot be refined any further, and what to do."""
+
+
+@dataclass(frozen=True)
+class _Round:
+    """What was found on one mesh. ``error`` is to fall below the ``goal``.
+
+    Attributes
+    ----------
+    marked
+        The solution whose elements share the error.
+    """
+
+    marked: Solved
+    comparison: Comparison | None
+    error: Estimate
+    goal: float
+
+    @property
+    def reported(self) -> Solved:
+        return self.comparison.reported if self.comparison else self.marked
+
+    def shortfall(self) -> str:
+        refinement = self.marked.problem.refinement
+        assert refinement
+        size = f"with {self.reported.result.unknowns:,} unknowns"
+        if self.comparison and refinement.precision:
+            path, excess = max(
+                self.comparison.excesses(refinement.precision).items(), key=itemgetter(1)
+            )
+            if excess > 1:
+                name = " ".join(str(key + 1 if isinstance(key, int) else key) for key in path)
+                return (
+                    f"the precision {refinement.precision:g} was not reached: {size} the error bar "
+                    f"of '{name}' is {excess:.2g} times too long, and its cause is largest"
+                )
+        return (
+            f"the accuracy {self.goal:g} was not reached: {size} the error estimate is "
+            f"{self.reported.estimate.value:.3g}, and is largest"
+        )
+
+
+def solve_adaptively(problem: Problem, ranks: Ranks, watch: Stopwatch) -> Solved:
+    """Return the last mesh's solution. Only that one's warnings are shown."""
+    assert problem.refinement
+    with watch.stage("mesh"), collected() as early:
+        mesh = Refinable.first(problem.domain, ranks, problem.ghost_penalty.reach)
+        validate_data(problem, mesh.part)
+    may_raise = not problem.states("order")
+    last = _round(problem, mesh, watch, may_raise, 0)
+    history, limit = [(last.reported.result.unknowns, last.error.value)], None
+    try:
+        while last.error.value > last.goal:
+            _require_progress(history)
+            with _without_log(), watch.stage("mesh"):
+                finer = _refined(mesh, last)
+            trial = _round(last.marked.problem, finer, watch, may_raise, len(history))
+            if trial.reported.result.unknowns > (problem.domain.max_unknowns or np.inf):
+                raise _LimitError(_MOST_UNKNOWNS)
+            mesh, last = finer, trial
+            history.append((last.reported.result.unknowns, last.error.value))
+    except _LimitError as error:
+        limit = str(error)
+    except TooLargeError:
+        limit = _FULL_MEMORY
+
+    with collected() as late:
+        for text in last.reported.result.warnings:
+            warn(text, ranks)
+        result = last.comparison.result() if last.comparison else last.reported.result
+        if limit:
+            where = worst_place(last.marked.result.solution.space, last.error)
+            warn(f"{last.shortfall()} near {where}; {limit}", ranks)
+    of_mesh = (*early, late[-1]) if limit else tuple(early)
+    result = replace(
+        result, warnings=[*early, *late], refinements=len(history) - 1, seconds=watch.seconds
+    )
+    if last.comparison:
+        result = replace(result, order=last.reported.problem.domain.order)
+    return replace(last.reported, result=result, mesh=replace(mesh.part, warnings=of_mesh))
+
+
+def _round(
+    problem: Problem, mesh: Refinable, watch: Stopwatch, may_raise: bool, number: int
+) -> _Round:
+    assert problem.refinement
+    accuracy, precision = problem.refinement.accuracy, problem.refinement.precision
+    with muted(), _without_log():
+        solved = solve_on(problem, mesh.part, mesh.ranks, watch)
+        found = _Round(solved, None, solved.estimate, accuracy or 1)
+        if precision:
+            found = _with_bars(solved, precision, accuracy, mesh.ranks, watch, may_raise)
+    logger.info(
+        "refinement %d: %d unknowns, %s",
+        number,
+        found.reported.result.unknowns,
+        f"error bars {(found.error.value / found.goal) ** 2:.3g} times as long as asked"
+        if precision
+        else f"error estimate {solved.estimate.value:.3g}",
+    )
+    return found
+
+
+def _with_bars(
+    solved: Solved,
+    precision: float,
+    accuracy: float | None,
+    ranks: Ranks,
+    watch: Stopwatch,
+    may_raise: bool,
+) -> _Round:
+    """An answer's error falls like the square of the estimate, and so stands in its place."""
+    while True:
+        comparison = Comparison.of(solved, ranks, watch, may_raise)
+        excesses, domain = comparison.excesses(precision), solved.problem.domain
+        of_estimate = (comparison.reported.estimate.value / accuracy) ** 2 if accuracy else 0
+        excess = max(*excesses.values(), of_estimate)
+        growth = excess ** (domain.dimension / (2 * domain.order))
+        if not (
+            comparison.reports_higher and domain.order + 1 < PROVED_ORDER and growth > _NEXT_ORDER
+        ):
+            break
+        if comparison.higher.result.unknowns * _NEXT_ORDER > _most_unknowns(
+            comparison.higher, ranks
+        ):
+            break
+        solved = comparison.higher
+
+    goal, shares = accuracy or 1, solved.estimate.shares
+    if excess > max(of_estimate, 1):
+        with watch.stage("error bars"):
+            shares = comparison.shares(excesses)
+    return _Round(
+        solved, comparison, Estimate(goal * math.sqrt(excess), goal**2 * excess * shares), goal
+    )
+
+
+def _most_unknowns(solved: Solved, ranks: Ranks) -> float:
+    domain = solved.problem.domain
+    fitting = most_elements(domain.dimension, domain.order, ranks) * solved.system.blocks.size
+    return min(fitting, domain.max_unknowns or np.inf)
+
+
+@contextmanager
+def _without_log() -> Iterator[None]:
+    """One line for each round is progress enough."""
+    logger.addFilter(hidden := lambda record: False)
+    try:
+        yield
+    finally:
+        logger.removeFilter(hidden)
+
+
+def _refined(mesh: Refinable, last: _Round) -> Refinable:
+    space, ranks = last.marked.result.solution.space, mesh.ranks
+    domain, start, stop = last.reported.problem.domain, *mesh.part.owned
+    cells = space.elements.cells[slice(*space.elements.owned)] - start
+    squares = np.concatenate(ranks.gather(np.bincount(cells, last.error.squares, stop - start)))
+    elements = np.concatenate(ranks.gather(np.bincount(cells, minlength=stop - start)))
+    order = space.basis.order
+    marking = Marking(squares.astype(float), elements, mesh.room, order, domain.dimension)
+    if squares[marking.room == 0].sum() > max(last.goal**2, squares.sum() / 2):
+        raise _LimitError(_SMALLEST_CELLS)
+
+    fitting = most_elements(domain.dimension, order + bool(last.comparison), ranks)
+    asked = (domain.max_unknowns or np.inf) / last.reported.system.blocks.size
+    spare = room = min(fitting, asked) - elements.sum()
+    # How many cells keep vertices from hanging is only known afterwards.
+    while spare >= LEAST_GROWTH * elements.sum():
+        times = marking.bisections(last.goal, spare)
+        if not times.any():
+            break
+        simplices = bisected(mesh.whole, times)
+        if (added := elements[simplices.cells].sum() - elements.sum()) <= room:
+            return mesh.refined(simplices)
+        spare = min(spare, elements @ (2.0**times - 1)) * 0.9 * room / added
+    raise _LimitError(_FULL_MEMORY if fitting < asked else _MOST_UNKNOWNS)
+
+
+def _require_progress(history: list[tuple[int, float]]) -> None:
+    unknowns, estimate = history[-1]
+    far_coarser = [own for count, own in history if _FUTILE_GROWTH * count < unknowns]
+    if far_coarser and estimate > _PROGRESS * far_coarser[-1]:
+        raise _LimitError(_STALLED)

@@ -1,0 +1,78 @@
+"""Parts of the domain with only Neumann conditions, where u is fixed by its zero mean."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.notices import warn
+from cutdg._runtime.ranks import Ranks
+from cutdg.assembly.function_space import FunctionSpace
+from cutdg.diffusion.imbalance import quadrature_errors
+from cutdg.linalg.components import Parts
+
+# The share of the load that rounding, and the thinning of rules, may leave of a true balance.
+_ROUNDING = 1e-8
+
+
+@dataclass(frozen=True)
+class Floating:
+    """Connected parts that no Dirichlet or Robin condition anchors.
+
+    Attributes
+    ----------
+    integrals
+        ∫ φᵢ over each owned element's physical part, (elements, size). Like the parts' labels, it
+        is empty if there are none.
+    """
+
+    parts: Parts
+    integrals: Floats
+
+    @classmethod
+    @cache
+    def none(cls) -> "Floating":
+        return cls(Parts(0, np.empty(0, dtype=int)), np.empty((0, 0)))
+
+    @property
+    def count(self) -> int:
+        return self.parts.count
+
+    def means(self, element_integrals: Floats, ranks: Ranks) -> Floats:
+        """Return, on each element, a function's mean over its part; zero where anchored."""
+        volumes = self.parts.totals(self.integrals.sum(axis=1), ranks)
+        totals = self.parts.totals(element_integrals, ranks)
+        return self.parts.spread(totals / np.where(volumes > 0, volumes, np.inf))
+
+    def shift(self, V: FunctionSpace, load: Floats) -> Floats:
+        """Return what to take from the load so that ∫ f + ∮ g vanishes on each part.
+
+        Data that truly do not balance are shifted by a constant. An imbalance that the quadrature
+        accounts for is shifted in proportion to κ: what is nothing to a good conductor would swamp
+        a poor one.
+        """
+        ranks, gross = V.broken.ranks, np.abs(load).sum(axis=1)
+        net = self.parts.totals(load.sum(axis=1), ranks)
+        allowed = _ROUNDING * self.parts.totals(gross, ranks)
+        if (np.abs(net) > allowed).any():
+            allowed += self.parts.totals(quadrature_errors(V, gross), ranks)
+        if (is_suspect := np.abs(net) > allowed).any():
+            worst = np.abs(net * is_suspect).argmax()
+            warn(
+                "the pure Neumann data do not balance, so there is no solution: the source and the "
+                f"flux integrate to {net[worst]:.3g}, not 0, and quadrature accounts for "
+                f"{allowed[worst]:.1g} at most; the source was shifted by a constant",
+                ranks,
+            )
+        kappa = V.kappa[slice(*V.broken.elements.owned)]
+        shift = self.integrals * np.where(self.parts.spread(is_suspect), 1, kappa)[:, None]
+        totals = self.parts.totals(shift.sum(axis=1), ranks)
+        return self.parts.spread(net / np.where(totals > 0, totals, np.inf))[:, None] * shift
+
+
+def unanchored(parts: Parts, anchored: Ints, ranks: Ranks) -> Parts:
+    """Return the parts that hold none of the ``anchored`` owned elements."""
+    is_anchored = np.zeros(len(parts.labels))
+    is_anchored[anchored] = 1
+    return parts.only(parts.totals(is_anchored, ranks) == 0)

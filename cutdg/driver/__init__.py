@@ -1,1 +1,0 @@
-"""All the stages in one call."""

@@ -1,0 +1,178 @@
+"""Solve without PETSc, on one rank: the same cycle with PyAMG at its bottom, or SuperLU."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigsh
+
+from cutdg._runtime.arrays import Floats
+from cutdg._runtime.notices import warn
+from cutdg._runtime.ranks import SERIAL, Ranks
+from cutdg.diffusion.system import System
+from cutdg.exceptions import SolveError
+from cutdg.linalg.block_operator import BlockOperator
+from cutdg.linalg.blocks import BlockMatrix
+from cutdg.linalg.interface import (
+    LANCZOS_TOLERANCE,
+    MAX_ITERATIONS,
+    MAX_ON_STARS,
+    Factors,
+    IndefiniteError,
+    LinearSolution,
+    Operator,
+    SlowError,
+    Solver,
+    Sparse,
+)
+from cutdg.linalg.multigrid.entries import Entries
+from cutdg.linalg.multigrid.hierarchy import multigrid
+from cutdg.linalg.superlu import superlu
+
+_SUPERLU_OVER_MUMPS = 5  # in memory: it stores both triangles, and orders them less well
+_RESTART = 30  # of GMRES, as in PETSc
+
+
+@contextmanager
+def direct(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
+    """Factorise. Several ranks, whose PETSc lacks MUMPS, each factorise the whole matrix."""
+    _ignore(options, ranks)
+    matrix = _whole(system.operator, ranks)
+    inverse, negative_pivots = (
+        _inverse_and_inertia(matrix) if system.is_symmetric else (_inverse(matrix, 1), 0)
+    )
+    own = _on_own_rows(inverse, system.operator, ranks)
+    yield Solver(lambda load, _: LinearSolution(own(load), "scipy superlu", 1), negative_pivots)
+
+
+def exact_inverse(blocks: BlockMatrix, ranks: Ranks = SERIAL) -> Operator:
+    """Factorise a definite matrix, in the same way."""
+    return _on_own_rows(_inverse(_whole(blocks, ranks), 0), blocks, ranks)
+
+
+def _whole(blocks: BlockMatrix, ranks: Ranks) -> sparse.csr_array:
+    return sparse.vstack(ranks.gather(blocks.to_scipy().tocsr()), format="csr")
+
+
+def _on_own_rows(inverse: Operator, blocks: BlockMatrix, ranks: Ranks) -> Operator:
+    owned = slice(*ranks.span((len(blocks.indptr) - 1) * blocks.size))
+    return lambda load: inverse(np.concatenate(ranks.gather(load)))[owned]
+
+
+@contextmanager
+def iterative(system: System, options: str, ranks: Ranks, on_stars: bool) -> Iterator[Solver]:
+    """PyAMG's methods stop on the preconditioned residual, as PETSc's do and SciPy's do not."""
+    from pyamg.krylov import cg, gmres  # slow to load
+
+    _ignore(options, ranks)
+    cycle = multigrid(system, ranks, _algebraic, exact_inverse, on_stars)
+    maps = BlockOperator(system.operator).times, cycle
+    matrix, preconditioner = (_definite(apply, system.unknowns) for apply in maps)
+    name = "cg" if system.is_symmetric else "gmres"
+    most = MAX_ON_STARS if on_stars else MAX_ITERATIONS
+
+    def solve(load: Floats, tolerance: float) -> LinearSolution:
+        if not load.any():
+            return LinearSolution(np.zeros(len(load)), f"scipy {name}+mg", 0)
+        steps: list[float] = []
+        common = {"tol": tolerance, "M": preconditioner, "residuals": steps}
+        if system.is_symmetric:
+            solution, failed = cg(matrix, load, criteria="MrMr", maxiter=most, **common)
+        else:
+            solution, failed = gmres(
+                matrix, load, restart=_RESTART, maxiter=most // _RESTART, **common
+            )
+        if failed:
+            raise SlowError(f"{name.upper()} did not converge in {most} iterations")
+        return LinearSolution(solution, f"scipy {name}+mg", len(steps) - 1)
+
+    yield Solver(solve)
+
+
+def _definite(apply: Callable[[Floats, Floats], object], size: int) -> LinearOperator:
+    """Return an operator that raises an error where PyAMG would only warn."""
+
+    def checked(vector: Floats) -> Floats:
+        apply(vector, image := np.empty(size))
+        if not vector @ image >= 0:
+            raise IndefiniteError("CG did not converge: the matrix is not definite")
+        return image
+
+    return LinearOperator((size, size), checked, dtype=float)
+
+
+def factor_share(options: str, ranks: Ranks) -> float:
+    return _SUPERLU_OVER_MUMPS
+
+
+@contextmanager
+def factorised(matrix: Sparse) -> Iterator[Factors]:
+    yield _SuperLUFactors(sparse.csr_array(matrix))
+
+
+class _SuperLUFactors:
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        self._matrix, self.solve = matrix, _inverse(matrix)
+
+    def eigenvalues_below(self, shift: float) -> int:
+        shifted = self._matrix - shift * sparse.eye_array(self._matrix.shape[0])
+        return _negative_pivots(superlu(shifted, pivot_threshold=0)[1])
+
+
+def largest_eigenvalue(operator: "Sparse | Operator", size: int, basis: int) -> float:
+    """Use ARPACK."""
+    if callable(operator):
+        operator = LinearOperator((size, size), operator, dtype=float)
+    start = np.random.default_rng(0).standard_normal(size)
+    try:
+        values = eigsh(
+            operator, 1, v0=start, ncv=basis, tol=LANCZOS_TOLERANCE, return_eigenvectors=False
+        )
+    except ArpackError as error:
+        raise SolveError(f"the condition number did not converge: {error}") from None
+    return float(abs(values[0]))
+
+
+def _inverse(matrix: sparse.csr_array, pivot_threshold: float = 0.01) -> Operator:
+    return superlu(matrix, pivot_threshold)[0]
+
+
+def _inverse_and_inertia(matrix: sparse.csr_array) -> tuple[Operator, int]:
+    """Return b ↦ A⁻¹ b and the number of negative eigenvalues.
+
+    Pivots from the diagonal have the eigenvalues' signs, but are safe only if all are positive.
+    """
+    inverse, factors = superlu(matrix, pivot_threshold=0)
+    if not (negative := _negative_pivots(factors)):
+        return inverse, 0
+    del inverse, factors  # make room for the next
+    return _inverse(matrix), negative
+
+
+def _negative_pivots(factors: SuperLU) -> int:
+    met_zero = bool((factors.perm_r != factors.perm_c).any())
+    return max(int((factors.U.diagonal() < 0).sum()), int(met_zero))
+
+
+def _ignore(options: str, ranks: Ranks) -> None:
+    if options:
+        warn("PETSc options have no effect on SciPy's solver", ranks)
+
+
+def _algebraic(entries: Entries) -> Operator:
+    import pyamg  # slow to load
+
+    places = entries.rows.astype(np.int32), entries.columns.astype(np.int32)
+    half = sparse.csr_array((entries.values, places), shape=(entries.owned[1],) * 2)
+    return (
+        pyamg.smoothed_aggregation_solver(
+            half + half.T,
+            strength=("symmetric", {"theta": 0.02}),
+            smooth=("jacobi", {"weighting": "local"}),  # the default draws random vectors
+            max_coarse=500,
+            coarse_solver="splu",
+        )
+        .aspreconditioner()
+        .matvec
+    )

@@ -1,0 +1,101 @@
+"""What a solver library offers. The modules `petsc` and `scipy` both fit `Library`."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol, TypeAlias
+
+from cutdg._runtime.arrays import Floats
+from cutdg._runtime.ranks import Ranks
+from cutdg.diffusion.system import System
+from cutdg.exceptions import SolveError
+from cutdg.linalg.blocks import BlockMatrix
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+MAX_ITERATIONS = 1000
+# After so many iterations, the smoother's blocks of stars give way to the whole band.
+MAX_ON_STARS = 70
+# Of the residual in Lanczos iteration. The eigenvalue's error is about its square over the gap.
+LANCZOS_TOLERANCE = 1e-6
+
+Operator = Callable[[Floats], Floats]
+# From a symmetric, positive definite matrix to its inverse, both on the owned rows.
+Factorise = Callable[[BlockMatrix], Operator]
+Sparse: TypeAlias = "sparse.csr_array | sparse.bsr_array"
+
+
+class IndefiniteError(SolveError):
+    """CG met a direction of negative curvature."""
+
+
+class SlowError(SolveError):
+    """CG has used up its iterations."""
+
+
+class SingularError(SolveError):
+    """A factorisation met a zero pivot."""
+
+
+@dataclass(frozen=True)
+class LinearSolution:
+    """This rank's coefficients, what computed them in how many iterations, and its warnings.
+
+    Attributes
+    ----------
+    outflows
+        The value of each of the system's, from before u's level was added and rounded its digits.
+    """
+
+    coefficients: Floats
+    solver: str
+    iterations: int
+    warnings: tuple[str, ...] = ()
+    outflows: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A factorisation or a preconditioner, set up once for any number of loads.
+
+    Attributes
+    ----------
+    solve
+        Takes this rank's part of a load and a relative tolerance; every rank must call it.
+    negative_pivots
+        The number of negative eigenvalues, if a symmetric factorisation has counted them.
+    """
+
+    solve: Callable[[Floats, float], LinearSolution]
+    negative_pivots: int = 0
+
+
+class Factors(Protocol):
+    """The factorisation of A − σI for one shift σ after another. The first is zero."""
+
+    def solve(self, vector: Floats) -> Floats:
+        """Return A⁻¹ ``vector``, before any other shift."""
+
+    def eigenvalues_below(self, shift: float) -> int:
+        """Count them by the signs of the pivots, which is Sylvester's law of inertia."""
+
+
+class Library(Protocol):
+    """PETSc's options are global, so only `factorised` may be used inside another's block."""
+
+    def direct(
+        self, system: System, options: str, ranks: Ranks
+    ) -> AbstractContextManager[Solver]: ...
+
+    def iterative(
+        self, system: System, options: str, ranks: Ranks, on_stars: bool
+    ) -> AbstractContextManager[Solver]: ...
+
+    def factor_share(self, options: str, ranks: Ranks) -> float:
+        """Return the memory that `direct` takes on one rank, in units of `factor_bytes`."""
+
+    def factorised(self, matrix: Sparse) -> AbstractContextManager[Factors]: ...
+
+    def largest_eigenvalue(self, operator: "Sparse | Operator", size: int, basis: int) -> float:
+        """Return the largest |λ| that Lanczos iteration with so many vectors finds."""

@@ -1,0 +1,45 @@
+"""An exact solve on all slivers, before and after the multigrid cycle.
+
+Under a weak ghost penalty, a polynomial that a few slivers share and their neighbours do not has
+almost no energy. It is neither continuous nor one element's own, so no level of the cycle holds it.
+The slivers are few and form small clusters, which factorise with little fill.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.ranks import Ranks
+from cutdg.diffusion.system import System
+from cutdg.linalg.block_operator import BlockOperator
+from cutdg.linalg.interface import Factorise
+
+Cycle = Callable[[Floats, Floats], None]
+
+
+def around(
+    cycle: Cycle, system: System, slivers: Ints, factorise: Factorise, ranks: Ranks
+) -> Cycle:
+    """Return the cycle between two solves on some owned elements, which keeps it symmetric."""
+    if not (count := ranks.sum(len(slivers))):
+        return cycle
+    blocks, elements, size = system.blocks, system.elements, system.blocks.size
+    numbers = np.full(len(blocks.indptr) - 1, -1, dtype=blocks.indices.dtype)
+    numbers[slivers] = np.arange(*ranks.span(len(slivers)))
+    is_in_row = numbers[blocks.rows] >= 0
+    columns = elements.extended(numbers, ranks)[elements.numbered(blocks.indices)]
+    near = BlockOperator(blocks.only(is_in_row | (columns >= 0)), ranks)
+    among = replace(blocks, indices=columns, block_columns=count).only(is_in_row & (columns >= 0))
+    inverse = factorise(replace(among, indptr=among.indptr[np.append(slivers, -1)]))
+    rows = (slivers[:, None] * size + np.arange(size)).ravel()
+    change, residual = np.zeros((2, len(system.load)))
+
+    def wrapped(b: Floats, x: Floats) -> None:
+        change[rows] = inverse(b[rows])
+        cycle(np.subtract(b, near.times(change, residual), residual), x)
+        x[rows] += change[rows]
+        x[rows] += inverse(b[rows] - near.times(x, residual)[rows])
+
+    return wrapped

@@ -1,0 +1,274 @@
+"""The part of a problem that fixes its mesh and its cut quadrature."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats
+from cutdg._runtime.messages import blaming, canonical, quoted
+from cutdg.exceptions import InputError
+from cutdg.expressions.field import Field
+from cutdg.expressions.values import Keys, count, flag, intervals, listed, numbers, one_of
+from cutdg.mesh.groups import cell_groups, face_labels
+from cutdg.mesh.limits import check_grid, check_order
+from cutdg.mesh.mesh_files import MeshFile, read_mesh
+from cutdg.mesh.selection import read_selection
+from cutdg.shapes.body import Body, Box, as_box
+from cutdg.shapes.fitting import DEFAULT_CELLS, FIRST_CELLS, cubic_cells, fitted_box
+from cutdg.shapes.layout import MOST_MATERIALS, UNCLAIMED, Claim, Layout
+from cutdg.shapes.shape import Shape, read_shape, without_gaps
+from cutdg.shapes.sources import level_set_file
+
+DOMAIN_KEYS = (
+    *("box", "cells", "mesh", "level_set", "shift", "axisymmetric"),
+    *("order", "geometry", "safeguards", "max_unknowns"),
+)
+MATERIAL_KEYS = ("name", "level_set", "part", "kappa", "reaction", "source", "exact")
+# In roundings of a coordinate: how far from their face the points of a rule may lie.
+_ROUNDINGS = 1024
+
+
+@dataclass(frozen=True)
+class Domain:
+    """A mesh, and the shapes that divide it among some ``sides``: the materials.
+
+    Attributes
+    ----------
+    box, cells
+        With a mesh file: its bounds, and how many of its mean cells would span them.
+    mesh
+        A file's mesh, `UNSTRUCTURED` for a random one of the box, or else ``None``.
+    shape
+        The outer boundary; or the interface, if there are two sides and no ``materials``.
+    materials
+        The shape of each listed material, if it has one.
+    groups
+        The mesh file's group of cells that each takes in place of a shape, if any. The last
+        material may have neither, and take the rest.
+    parts
+        The labels of the mesh file's faces that conditions select.
+    selections
+        The ``where`` of the boundary conditions, whose edges are cut too.
+    geometry
+        "linear", "curved", or "auto": linear unless that would lose a feature.
+    """
+
+    box: Box
+    cells: tuple[int, ...]
+    shape: Shape | None
+    materials: tuple[Shape | None, ...]
+    selections: tuple[Field, ...]
+    shift: tuple[float, ...]
+    order: int
+    geometry: str
+    safeguards: bool
+    sides: int
+    mesh: MeshFile | str | None = None
+    groups: tuple[str | None, ...] = ()
+    parts: tuple[int, ...] = ()
+    max_unknowns: int | None = None
+    axisymmetric: bool = False
+
+    @classmethod
+    def read(cls, given: Mapping[str, Any], folder: Path) -> "Domain":
+        """Read what `domain_keys` returns."""
+        keys = Keys(
+            given,
+            (*DOMAIN_KEYS, "sides", "shapes", "groups", "selections", "parts", "starts_coarse"),
+        )
+        mesh = keys.get("mesh", lambda value: read_mesh(value, folder), None)
+        with blaming("materials"):
+            groups = cell_groups(given.get("groups", []), given.get("shapes", []), mesh)
+        shape, materials, box, cells = _read_shapes(keys, folder, mesh)
+        order = keys.get("order", lambda value: check_order(count(value)), 1)
+        safeguards = keys.get("safeguards", flag, True)
+        geometry = keys.get("geometry", one_of("auto", "linear", "curved"), "auto")
+        if geometry == "auto" and (order > 1 or not safeguards):
+            geometry = "curved" if order > 1 else "linear"
+        shift = keys.get("shift", numbers, (0.0,) * len(box))
+        if len(shift) != len(box):
+            raise InputError(f"shift: expected {len(box)} numbers, one for each axis")
+        with blaming("boundary: where"):
+            selections = _read_selections(given.get("selections", []), len(box), mesh)
+        if safeguards:
+            materials, shape = without_gaps(materials), without_gaps((shape,))[0]
+        method = order, geometry, safeguards, keys.need("sides", count)
+        of_mesh = mesh, groups, face_labels(given.get("parts", []), mesh)
+        most, revolved = (
+            keys.get("max_unknowns", count, None),
+            keys.get("axisymmetric", flag, False),
+        )
+        if revolved and len(box) != 2:
+            raise InputError("axisymmetric: it needs a 2D problem, with x as the radius")
+        return cls(
+            box, cells, shape, materials, selections, shift, *method, *of_mesh, most, revolved
+        )
+
+    @property
+    def dimension(self) -> int:
+        return len(self.box)
+
+    @property
+    def spacing(self) -> Floats:
+        """The sides of a cube of the mesh, or of a file's mean cell."""
+        if isinstance(self.mesh, MeshFile):
+            return self.mesh.spacing
+        return np.ptp(self.box, axis=1) / self.cells
+
+    @property
+    def bodies(self) -> list[Body]:
+        """The shapes that come from files."""
+        return [shape.body for shape in (self.shape, *self.materials) if shape and shape.body]
+
+    @property
+    def precision(self) -> float:
+        """How far rounding may have moved a flat face, in a file or in our own arithmetic."""
+        rounding = _ROUNDINGS * float(np.spacing(np.abs(self.box).max()))
+        return max([rounding, *(body.rounding for body in self.bodies)])
+
+    @property
+    def ungrouped(self) -> int:
+        """The material of what no group and no shape claims: the last one, or the void."""
+        takes_rest = self.materials[-1] is None and not any(self.groups[-1:])
+        return self.sides - takes_rest
+
+    @property
+    def inner_materials(self) -> int:
+        """How many of the materials, from the first on, lie where the level set is negative."""
+        return len(self.materials) or 1
+
+    @cached_property
+    def layout(self) -> Layout:
+        void = self.sides
+        claims = [Claim(index, s.level_set) for index, s in enumerate(self.materials) if s]
+        if self.shape:
+            outer = self.shape.level_set
+            claims.insert(0, Claim(void, outer, sign=1) if self.materials else Claim(0, outer))
+        has_rest = self.sides == 2 or not self.shape
+        rest = self.ungrouped if self.materials else self.sides - has_rest
+        rest = UNCLAIMED if any(self.groups) else rest
+        box, shift, take_apart = np.array(self.box), np.array(self.shift), self.geometry != "linear"
+        return Layout.of(claims, rest, void, self.selections, box, shift, take_apart)
+
+    def level_set(self, points: Floats) -> Floats:
+        """Evaluate φ at ``points`` (..., d). Without one it is −1."""
+        if self.shape is None:
+            return np.full(points.shape[:-1], -1.0)
+        return self.shape.level_set(points - np.array(self.shift) if any(self.shift) else points)
+
+
+def domain_keys(problem: Mapping[str, Any]) -> dict[str, Any]:
+    """Return all that a problem's keys say of its domain, and none of its data."""
+    keys = {key: problem[key] for key in DOMAIN_KEYS if key in problem}
+    if "precision" in problem:
+        keys["starts_coarse"] = True
+    keys["sides"] = len(listed(problem.get("kappa", 1)))
+    if keys["sides"] not in (1, 2):
+        raise InputError(
+            f"kappa: expected one value, or two for an interface; got {keys['sides']}; "
+            "give more as 'materials'"
+        )
+    if "materials" in problem:
+        if keys["sides"] == 2:
+            raise InputError("kappa: give each of the materials its own, in place of two values")
+        entries = Keys({"materials": problem["materials"]}, ["materials"]).need(
+            "materials", _entries
+        )
+        keys["shapes"], keys["sides"] = [own.get("level_set") for own in entries], len(entries)
+        keys["groups"] = [[own.get("part"), own.get("name")] for own in entries]
+    conditions = [c for c in listed(problem.get("boundary", [])) if isinstance(c, Mapping)]
+    wheres = [value for c in conditions for key, value in c.items() if canonical(key) == "where"]
+    if selections := [where for where in wheres if isinstance(where, str) and where.strip()]:
+        keys["selections"] = selections
+    parts = [value for c in conditions for key, value in c.items() if canonical(key) == "part"]
+    if parts and "mesh" in problem:
+        keys["parts"] = parts
+    return keys
+
+
+def _entries(materials: Any) -> list[dict[str, Any]]:
+    entries = []
+    for number, entry in enumerate(listed(materials), 1):
+        with blaming(number):
+            entries.append(Keys(entry, MATERIAL_KEYS).values)
+    if not 0 < len(entries) <= MOST_MATERIALS:
+        raise InputError(f"expected 1 to {MOST_MATERIALS} of them, got {len(entries)}")
+    return entries
+
+
+def _read_selections(
+    given: list[str], dimension: int, mesh: MeshFile | str | None
+) -> tuple[Field, ...]:
+    for where in given:
+        if isinstance(mesh, MeshFile) and mesh.group(where):
+            raise InputError(f"{quoted(where)} is a group of the mesh; select it with 'part'")
+    return tuple(read_selection(where, dimension) for where in given)
+
+
+def _read_shapes(
+    keys: Keys, folder: Path, mesh: MeshFile | str | None
+) -> tuple[Shape | None, tuple[Shape | None, ...], Box, tuple[int, ...]]:
+    """Read the shapes, and the box and the cells, which files may leave out."""
+    materials = keys.values.get("shapes", [])
+    if not materials and (mesh is None or keys.values["sides"] == 2):
+        keys.need("level_set", lambda value: value)
+    values = {"level_set": keys.values.get("level_set")}
+    values |= {f"materials: {n}: level_set": value for n, value in enumerate(materials, 1)}
+    files = [key for key, value in values.items() if level_set_file(value, folder)]
+    given: Box | None
+    if isinstance(mesh, MeshFile):
+        for key in sorted({"box", "cells"} & keys.values.keys()):
+            raise InputError(f"{key}: the file under 'mesh' takes its place; leave one of them out")
+        given = mesh.box
+    else:
+        given = keys.get("box", intervals, None) if files else keys.need("box", intervals)
+
+    def read(key: str, box: Box | None) -> Shape:
+        with blaming(key):
+            return read_shape(key, values[key], box, folder)
+
+    shapes = {key: read(key, given) for key in files}
+    bodies = [shape.body for key, shape in shapes.items() if shape.body]
+    if isinstance(mesh, MeshFile):
+        box, cells = mesh.box, mesh.cells_across
+    else:
+        box, cells = _grid(keys, given, bodies[:1] if "level_set" in shapes else bodies)
+    shapes |= {
+        key: read(key, box) for key, v in values.items() if v is not None and key not in files
+    }
+    outer, *listed_shapes = (shapes.get(key) for key in values)
+    return outer, tuple(listed_shapes), box, cells
+
+
+def _grid(keys: Keys, given: Box | None, bodies: list[Body]) -> tuple[Box, tuple[int, ...]]:
+    """Return the box and the cells: as given, or else to suit the bodies."""
+    if len({len(body.box) for body in bodies}) > 1:
+        raise InputError("materials: some of the files are 2D and some 3D")
+    box = given or _around(bodies)
+    if bodies and "cells" not in keys:
+        cells = cubic_cells(
+            box, (FIRST_CELLS if "starts_coarse" in keys else DEFAULT_CELLS)[len(box)]
+        )
+    else:
+        cells = keys.need("cells", lambda value: _cells(value, box, given is None))
+    is_free = given is None and len(listed(keys.values.get("cells"))) == 1
+    return fitted_box(bodies[0], cells) if is_free and len(bodies) == 1 else box, cells
+
+
+def _around(bodies: list[Body]) -> Box:
+    ends = np.array([body.box for body in bodies])
+    return as_box(np.column_stack([ends[:, :, 0].min(axis=0), ends[:, :, 1].max(axis=0)]))
+
+
+def _cells(value: Any, box: Box, is_fitted: bool) -> tuple[int, ...]:
+    """One number serves every axis of a given box, and the longest side of a fitted one."""
+    cells = tuple(count(item) for item in listed(value))
+    if len(cells) not in (1, len(box)):
+        raise InputError(f"expected one number or {len(box)}, got {len(cells)}")
+    if is_fitted and len(cells) == 1:
+        return check_grid(cubic_cells(box, cells[0]))
+    return check_grid(cells * (len(box) // len(cells)))
