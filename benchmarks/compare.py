@@ -18,7 +18,7 @@ from processes import Run, in_turns, measure
 
 import cutdg
 
-RELEASE = "42fca47"
+RELEASE = "ee1eaf8"
 
 
 def scaling(folder: Path) -> None:
@@ -105,7 +105,7 @@ def iterations() -> None:
             problem = cutdg.Problem(**problem_keys(name, cells=cells, order=order, solver=solver))
             kappas = (
                 [1]
-                if len(problem.sides) == 1
+                if len(problem.names) == 1
                 else [[1, contrast] for contrast in (1e-6, 1e-2, 1, 1e2, 1e6)]
             )
             shifts = np.random.default_rng(0).uniform(0, problem.h, (2, problem.domain.dimension))

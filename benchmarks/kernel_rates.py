@@ -11,9 +11,9 @@ from common import header, problem_keys, row
 import cutdg
 from cutdg._runtime.ranks import SERIAL
 from cutdg._runtime.threads import thread_count, thread_map
-from cutdg.assembly.local import sum_products
-from cutdg.assembly.space import BrokenSpace
 from cutdg.diffusion.system import System
+from cutdg.fem.assembly.broken import BrokenSpace
+from cutdg.fem.assembly.local import sum_products
 from cutdg.linalg.multigrid.block_smoother import DiscontinuousLevel
 from cutdg.linalg.multigrid.continuous import continuous_nodes
 from cutdg.linalg.multigrid.cycle import v_cycle
@@ -62,7 +62,7 @@ def _assembling(space: BrokenSpace) -> Work:
     rules, (count, dimension) = whole.split(basis.size / 8), whole.points.shape
 
     def gradients(rule: Rule) -> Any:
-        return basis.at(space.cells(rule), rule.counts, rule.points)[1]
+        return basis.at(space.elements.cells[rule.owners[:, 0]], rule.counts, rule.points)[1]
 
     def tabulate() -> None:
         thread_map(lambda rule: gradients(rule).size, rules)

@@ -14,7 +14,7 @@ from typing import Any
 import ngsolve as ng
 import xfem
 from ngsolve.krylovspace import CGSolver
-from peers import coefficient, kuhn_mesh, main, nitsche
+from peers import coefficient, kuhn_mesh, main, nitsche, sides_of
 from xfem.lsetcurv import LevelSetMeshAdaptation
 
 from cutdg.mesh.background import Background
@@ -25,6 +25,7 @@ _SIDES = xfem.NEG, xfem.POS
 
 class Peer:
     def __init__(self, problem: Any) -> None:
+        self.sides = sides_of(problem)
         self.problem, self.order = problem, problem.domain.order
         self.mesh, self.points = kuhn_mesh(Background(problem.domain.box, problem.domain.cells))
 
@@ -41,7 +42,7 @@ class Peer:
             self.level_set.vec.FV().NumPy()[:] = shape(self.points)
         info = xfem.CutInfo(self.mesh, self.level_set)
         self.is_cut = ng.BitArray(info.GetElementsOfType(xfem.IF))
-        kinds = (xfem.HASNEG, xfem.HASPOS)[: len(self.problem.sides)]
+        kinds = (xfem.HASNEG, xfem.HASPOS)[: len(self.sides)]
         self.active = [ng.BitArray(info.GetElementsOfType(kind)) for kind in kinds]
         whole = ng.H1(self.mesh, order=self.order, dirichlet="wall", dgjumps=True)
         parts = [xfem.Restrict(whole, cells) for cells in self.active]
@@ -53,7 +54,7 @@ class Peer:
         )
 
     def assemble(self) -> None:
-        sides, h = self.problem.sides, self.problem.h
+        sides, h = self.sides, self.problem.h
         ghosts = [
             xfem.GetFacetsWithNeighborTypes(self.mesh, a=cells, b=self.is_cut)
             for cells in self.active
@@ -79,7 +80,7 @@ class Peer:
         self.f.Assemble()
 
     def on_gamma(self, trials: Any, tests: Any) -> None:
-        sides, ds = self.problem.sides, self.measure(xfem.IF, self.is_cut)
+        sides, ds = self.sides, self.measure(xfem.IF, self.is_cut)
         n = ng.Normalize(ng.grad(self.level_set))
         kappas = [side.kappa.constant for side in sides]
         mean = 1 / sum(1 / kappa for kappa in kappas)
@@ -103,8 +104,8 @@ class Peer:
     def solve(self, method: str) -> int:
         self.solution, free = ng.GridFunction(self.space), self.space.FreeDofs()
         load = self.f.vec
-        if len(self.problem.sides) == 2:
-            walls = coefficient(self.problem.sides[1].dirichlet.expression)
+        if len(self.sides) == 2:
+            walls = coefficient(self.sides[1].dirichlet.expression)
             self.solution.components[1].Set(walls, ng.BND)
             load.data -= self.a.mat * self.solution.vec
         if method == "direct":
@@ -119,7 +120,7 @@ class Peer:
         squared = gradient = 0.0
         for index, u in enumerate(self.solution.components):
             dx = self.measure(_SIDES[index], self.active[index], order=2 * self.order + 2)
-            value, *slopes = self.problem.sides[index].exact.components
+            value, *slopes = self.sides[index].exact.components
             error = ng.grad(u) - coefficient(*slopes)
             squared += ng.Integrate(((u - coefficient(value)) ** 2).Compile() * dx, self.mesh)
             gradient += ng.Integrate((error * error).Compile() * dx, self.mesh)

@@ -16,7 +16,7 @@ import ngsolve as ng
 import numpy as np
 import xfem
 from ngsolve.krylovspace import CGSolver
-from peers import coefficient, kuhn_mesh, main, nitsche
+from peers import coefficient, kuhn_mesh, main, nitsche, sides_of
 
 from cutdg.expressions.field import Field
 from cutdg.mesh.background import Background
@@ -26,6 +26,7 @@ PATCH_WEIGHT = 10.0
 
 class Peer:
     def __init__(self, problem: Any) -> None:
+        self.sides = sides_of(problem)
         self.problem, self.order = problem, problem.domain.order
         self.mesh, self.points = kuhn_mesh(Background(problem.domain.box, problem.domain.cells))
         self.linear = ng.H1(self.mesh, order=1)
@@ -45,7 +46,7 @@ class Peer:
     def cut(self) -> None:
         info = xfem.CutInfo(self.mesh, self.level_set)
         self.is_cut = ng.BitArray(info.GetElementsOfType(xfem.IF))
-        kinds = (xfem.HASNEG, xfem.HASPOS)[: len(self.problem.sides)]
+        kinds = (xfem.HASNEG, xfem.HASPOS)[: len(self.sides)]
         self.active = [ng.BitArray(info.GetElementsOfType(kind)) for kind in kinds]
         broken = ng.L2(self.mesh, order=self.order, dgjumps=True)
         self.space = ng.FESpace(
@@ -69,7 +70,7 @@ class Peer:
         self.f = ng.LinearForm(self.space)
         trials, tests = self.space.TnT()
         n = ng.specialcf.normal(self.mesh.dim)
-        for index, (side, u, v) in enumerate(zip(problem.sides, trials, tests, strict=True)):
+        for index, (side, u, v) in enumerate(zip(self.sides, trials, tests, strict=True)):
             kappa, cells = side.kappa.constant, self.active[index]
             dx = self.measure(index, definedonelements=cells)
             self.a += (kappa * ng.grad(u) * ng.grad(v)).Compile() * dx
@@ -91,7 +92,7 @@ class Peer:
 
         gamma = xfem.dCut(self.level_set, xfem.IF, definedonelements=self.is_cut)
         normal = ng.Normalize(ng.grad(self.level_set))
-        if len(problem.sides) == 1:
+        if len(self.sides) == 1:
             self.dirichlet(trials[0], tests[0], normal, gamma)
         else:
             self.dirichlet(trials[1], tests[1], n, ng.ds(skeleton=True))
@@ -100,7 +101,7 @@ class Peer:
         self.f.Assemble()
 
     def dirichlet(self, u: Any, v: Any, n: Any, ds: Any) -> None:
-        side = self.problem.sides[-1]
+        side = self.sides[-1]
         kappa = side.kappa.constant
         penalty, fluxes = (
             kappa * self.problem.beta / self.problem.h,
@@ -111,17 +112,15 @@ class Peer:
 
     def couple(self, trials: Any, tests: Any, n: Any, ds: Any) -> None:
         problem = self.problem
-        first, second = (side.kappa.constant for side in problem.sides)
+        first, second = (side.kappa.constant for side in self.sides)
         mean = first * second / (first + second)
         jumps = [w[0] - w[1] for w in (trials, tests)]
         fluxes = [mean * (ng.grad(w[0]) + ng.grad(w[1])) * n for w in (trials, tests)]
         penalty = 2 * mean * problem.beta / problem.h
         self.a += nitsche(jumps, fluxes, penalty) * ds
-        inner, outer = (
-            s.kappa.constant * coefficient(*s.exact.components[1:]) for s in problem.sides
-        )
+        inner, outer = (s.kappa.constant * coefficient(*s.exact.components[1:]) for s in self.sides)
         dual_mean = (first * tests[0] + second * tests[1]) / (first + second)
-        exact = [side.exact.expression for side in problem.sides if side.exact]
+        exact = [side.exact.expression for side in self.sides if side.exact]
         load = (
             self.data(Field("jump", (exact[0] - exact[1],))) * (penalty * jumps[1] - fluxes[1])
             + (inner - outer) * n * dual_mean
@@ -144,9 +143,7 @@ class Peer:
 
     def errors(self) -> dict[str, float]:
         squared = energy = 0.0
-        for index, (side, u) in enumerate(
-            zip(self.problem.sides, self.solution.components, strict=True)
-        ):
+        for index, (side, u) in enumerate(zip(self.sides, self.solution.components, strict=True)):
             dx = self.measure(index, definedonelements=self.active[index], order=2 * self.order + 2)
             value, *gradient = side.exact.components
             error = ng.grad(u) - coefficient(*gradient)

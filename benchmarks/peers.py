@@ -4,7 +4,7 @@ import json
 import math
 import time
 from operator import add, mul, neg, sub, truediv
-from typing import Any
+from typing import Any, NamedTuple
 
 import ngsolve as ng
 import numpy as np
@@ -12,7 +12,10 @@ from netgen import meshing
 
 from cutdg._runtime.threads import thread_count
 from cutdg.diffusion.problem import Problem
+from cutdg.diffusion.terms.boundary import Dirichlet
+from cutdg.diffusion.terms.source import Source
 from cutdg.expressions.expression import Expression, in_order
+from cutdg.expressions.field import Field
 from cutdg.mesh.background import Background, strides
 from cutdg.mesh.simplices import face_vertices
 
@@ -38,6 +41,22 @@ def coefficient(*expressions: Expression) -> Any:
         else:
             built[node] = (ng.x, ng.y, ng.z)[node.head] if isinstance(node.head, int) else node.head
     return ng.CF(tuple(built[expression] for expression in expressions)).Compile()
+
+
+class Side(NamedTuple):
+    """One material's data. ``exact`` has u and then its gradient."""
+
+    kappa: Field
+    source: Field
+    dirichlet: Field
+    exact: Field | None
+
+
+def sides_of(problem: Problem) -> list[Side]:
+    (source,) = (term for term in problem.terms if isinstance(term, Source))
+    (rest,) = (term for term in problem.terms if isinstance(term, Dirichlet))
+    exact = problem.exact_jet or [None] * len(problem.names)
+    return list(map(Side, problem.conductivity.scalars, source.f, rest.g, exact))
 
 
 def kuhn_mesh(background: Background) -> tuple[Any, np.ndarray]:

@@ -8,11 +8,11 @@ if TYPE_CHECKING:
     from cutdg.diffusion.problem import Problem
     from cutdg.diffusion.result import Result
     from cutdg.diffusion.solve import solve
+    from cutdg.diffusion.solving import solve_system
     from cutdg.diffusion.system import assemble
     from cutdg.exceptions import CutDGWarning, InputError, SolveError
     from cutdg.io.storage import load, save
     from cutdg.linalg.condition import condition_number
-    from cutdg.linalg.solve import solve_system
     from cutdg.mesh.mesh import build_mesh
     from cutdg.quadrature.cutting import cut_mesh
 
@@ -46,7 +46,7 @@ _HOMES = {
     "convergence_rates": "diffusion.norms",
     "cut_mesh": "quadrature.cutting",
     "solve": "diffusion.solve",
-    "solve_system": "linalg.solve",
+    "solve_system": "diffusion.solving",
 }
 
 

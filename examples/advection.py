@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from cutdg import Problem
-from cutdg.fem import Space, dot, jump, mean
+from cutdg.fem import CutMesh, Space, dot, jump, mean
 
 EPSILON = 0.01
 
@@ -26,10 +25,10 @@ def on_boundary(u, v, at):
 
 
 def error(cells):
-    V = Space(Problem(box=[[-1, 1], [-1, 1]], cells=cells, order=2, level_set="hypot(x, y) - 0.7"))
+    V = Space(CutMesh(box=[[-1, 1], [-1, 1]], cells=cells, order=2, level_set="hypot(x, y) - 0.7"))
     A = V.matrix(lambda u, v, at: dot(u.grad, EPSILON * v.grad + wind(*at.x) * v.value), "cells")
     A += V.matrix(on_faces, "faces") + V.matrix(on_boundary, "boundary")
-    A += (EPSILON + V.problem.h) * V.ghost_penalty()
+    A += (EPSILON + V.mesh.h) * V.ghost_penalty()
 
     def source(v, at):  # for u = (0.7² − x² − y²) eˣ, which is zero on the boundary
         (x, y), bubble = at.x, 0.7**2 - dot(at.x, at.x)

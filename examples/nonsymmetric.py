@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from cutdg import Problem
-from cutdg.fem import Space, dot, jump, mean
+from cutdg.fem import CutMesh, Space, dot, jump, mean
 
 
 def nipg(u, v, at):
@@ -17,7 +16,7 @@ def squared_error(u, at):
 
 
 def error(cells):
-    V = Space(Problem(box=[[-1, 1], [-1, 1]], cells=cells, order=2, level_set="hypot(x, y) - 0.7"))
+    V = Space(CutMesh(box=[[-1, 1], [-1, 1]], cells=cells, order=2, level_set="hypot(x, y) - 0.7"))
     A = V.matrix(lambda u, v, at: dot(u.grad, v.grad), "cells") + V.ghost_penalty()
     A += V.matrix(nipg, "faces") + V.matrix(nipg, "boundary")
     b = V.vector(

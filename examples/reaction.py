@@ -2,21 +2,15 @@
 
 import numpy as np
 
-from cutdg import Problem
-from cutdg.fem import Space, dot, jump, mean
+from cutdg.fem import CutMesh, Space, dot, sipg
 
 
 def exact(x, y):
     return np.sin(2 * x) * np.exp(y)  # −Δu = 3u
 
 
-def sipg(u, v, at):  # on the boundary, jump and mean are the trace
-    penalty = 50 / at.h * jump(u.value) * jump(v.value)
-    return penalty - mean(u.dn) * jump(v.value) - jump(u.value) * mean(v.dn)
-
-
 def error(cells):
-    V = Space(Problem(box=[[-1, 1], [-1, 1]], cells=cells, order=2, level_set="hypot(x, y) - 0.7"))
+    V = Space(CutMesh(box=[[-1, 1], [-1, 1]], cells=cells, order=2, level_set="hypot(x, y) - 0.7"))
     A = V.matrix(lambda u, v, at: dot(u.grad, v.grad) + 7 * u.value * v.value, "cells")
     A += V.matrix(sipg, "faces") + V.matrix(sipg, "boundary") + V.ghost_penalty()
     b = V.vector(lambda v, at: 10 * exact(*at.x) * v.value, "cells")

@@ -13,7 +13,7 @@ from typing import Any
 from cutdg._runtime.messages import canonical, quoted
 from cutdg.cli.console import check_target, messages, stdout_to_stderr
 from cutdg.exceptions import InputError
-from cutdg.problem.settings import PENALTY_KINDS
+from cutdg.fem.penalties import PENALTY_KINDS
 
 _PROPERTIES = {
     "ep1": "extends the H1 seminorm",

@@ -60,6 +60,7 @@ def solve_file(options: Namespace, comm: Any) -> None:
 
 def _readable(summary: dict[str, Any], *written: Path | None) -> str:
     from cutdg.diffusion.error_bars import answers, with_bar
+    from cutdg.diffusion.result import FLOWS
 
     bars = answers(summary["error_bars"]) if "error_bars" in summary else {}
 
@@ -71,7 +72,7 @@ def _readable(summary: dict[str, Any], *written: Path | None) -> str:
     rows = {label: shown(summary[key], key) for key, label in _LABELS.items() if key in summary}
     if summary.get("condition_resolved") is False:
         rows["condition number"] += " (beyond what double precision resolves)"
-    for key, label in (("fluxes", "flux"), ("contacts", "contact")):
+    for key, label, _ in FLOWS.values():
         rows |= {f"{label} {name}": shown(flow, key, name) for name, flow in summary[key].items()}
     for index, value in enumerate(summary["probes"]):
         text = "outside the domain" if value is None else shown(value, "probes", index)

@@ -15,11 +15,10 @@ from cutdg._runtime.stopwatch import Stopwatch
 from cutdg.diffusion.comparison import Comparison
 from cutdg.diffusion.estimator.estimate import Estimate, worst_place
 from cutdg.diffusion.estimator.marking import LEAST_GROWTH, Marking
-from cutdg.diffusion.problem import PROVED_ORDER, Problem
-from cutdg.diffusion.stages import Solved, solve_on
-from cutdg.diffusion.validation import validate_data
+from cutdg.diffusion.problem import Problem
+from cutdg.diffusion.stages import Solved, solve_on, validate_data
 from cutdg.exceptions import TooLargeError
-from cutdg.mesh.limits import most_elements
+from cutdg.mesh.limits import PROVED_ORDER, most_elements
 from cutdg.mesh.refine.adaptive import Refinable
 from cutdg.mesh.refine.bisection import bisected
 
@@ -111,7 +110,7 @@ def solve_adaptively(problem: Problem, ranks: Ranks, watch: Stopwatch) -> Solved
             warn(text, ranks)
         result = last.comparison.result() if last.comparison else last.reported.result
         if limit:
-            where = worst_place(last.marked.result.solution.space, last.error)
+            where = worst_place(last.marked.method.V.mesh, last.error)
             warn(f"{last.shortfall()} near {where}; {limit}", ranks)
     of_mesh = (*early, late[-1]) if limit else tuple(early)
     result = replace(
@@ -194,12 +193,13 @@ def _without_log() -> Iterator[None]:
 
 
 def _refined(mesh: Refinable, last: _Round) -> Refinable:
-    space, ranks = last.marked.result.solution.space, mesh.ranks
+    V, ranks = last.marked.method.V, mesh.ranks
     domain, start, stop = last.reported.problem.domain, *mesh.part.owned
-    cells = space.elements.cells[slice(*space.elements.owned)] - start
+    held = last.marked.system.elements
+    cells = held.cells[slice(*held.owned)] - start
     squares = np.concatenate(ranks.gather(np.bincount(cells, last.error.squares, stop - start)))
     elements = np.concatenate(ranks.gather(np.bincount(cells, minlength=stop - start)))
-    order = space.basis.order
+    order = V.order
     marking = Marking(squares.astype(float), elements, mesh.room, order, domain.dimension)
     if squares[marking.room == 0].sum() > max(last.goal**2, squares.sum() / 2):
         raise _LimitError(_SMALLEST_CELLS)

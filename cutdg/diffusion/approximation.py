@@ -6,7 +6,6 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.threads import chunks, thread_map
-from cutdg.assembly.space import BrokenSpace
 from cutdg.diffusion.problem import Problem
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field
@@ -21,8 +20,7 @@ def energy_lower_bound(problem: Problem, geometry: Geometry) -> float:
     best such vector. Only uncut cells are summed: the bound then depends on no penalty, no
     treatment of the data and no cut quadrature.
     """
-    if geometry.revolved or not problem.is_isotropic:
-        raise InputError("the lower bound needs a scalar kappa, and no body of revolution")
+    problem.conductivity.require_scalar("the lower bound")
     return math.sqrt(_squared_distance(problem, geometry, of_gradient=True, times_kappa=True))
 
 
@@ -40,8 +38,9 @@ def _squared_distance(
     problem: Problem, geometry: Geometry, of_gradient: bool, times_kappa: bool = False
 ) -> float:
     """Return Σ_T min_q ‖u − q‖²_T over the uncut cells, or the same for ∇u and degree k − 1."""
-    space = BrokenSpace(geometry)
-    elements, dimension = space.elements, problem.domain.dimension
+    if not problem.exact:
+        raise InputError("exact: the lower bound needs an exact solution")
+    elements, dimension = geometry.elements, problem.domain.dimension
     points, weights = simplex_rule(dimension + 1, geometry.order + 3)
     # In barycentric coordinates one table spans the polynomials of every cell.
     polynomials = monomials(points, multi_indices(dimension + 1, geometry.order - of_gradient))
@@ -49,21 +48,21 @@ def _squared_distance(
     def on_cells(job: tuple[Field, Field, Ints]) -> float:
         exact, kappa, owners = job
         cells = elements.cells[owners]
-        places = space.basis.in_cells(cells, points).swapaxes(0, 1)
+        places = points @ geometry.background.vertices(cells)
         flat = places.reshape(-1, dimension)
         values = exact.all_components(flat)[1:] if of_gradient else exact(flat)
-        measure = geometry.background.volumes(cells)[:, None] * weights * geometry.density(places)
+        measure = (
+            geometry.background.volumes(cells)[:, None] * weights * geometry.measure.density(places)
+        )
         if times_kappa:
             measure *= kappa(places)
         return _least_squares_residual(values.reshape(-1, *measure.shape), polynomials, measure)
 
     jobs = []
-    for index, side in enumerate(problem.sides):
-        if side.exact is None:
-            raise InputError("exact: the lower bound needs an exact solution")
+    for index, own in enumerate(zip(problem.exact_jet, problem.conductivity.scalars, strict=True)):
         uncut = np.flatnonzero(~elements.is_cut & (elements.sides == index))
         parts = [part for part in chunks(len(uncut), len(points)) if part.stop]
-        jobs += [(side.exact, side.kappa, uncut[part]) for part in parts]
+        jobs += [(*own, uncut[part]) for part in parts]
     return sum(thread_map(on_cells, jobs))
 
 

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.notices import muted
-from cutdg.analysis.theory.stability import consistency_error, extension_constants
 from cutdg.diffusion.norms import convergence_rates
 from cutdg.diffusion.problem import Problem
 from cutdg.diffusion.solve import solve
 from cutdg.diffusion.system import assemble
 from cutdg.exceptions import SolveError
+from cutdg.fem import Space, consistency_error, extension_constants
 from cutdg.linalg.condition import condition_number
 from cutdg.mesh.mesh import build_mesh
 from cutdg.quadrature.cutting import cut_mesh
@@ -94,14 +94,14 @@ def _constants(method: Numbers, dimension: int, h: float, delta: float) -> Numbe
     for shape in (f"abs(x) - {h * (1 + delta)}", f"{squares} - {dimension * h**2 * (1 + delta)}"):
         cells = [round((upper - lower) / h) for lower, upper in box]
         problem = Problem(box=box, cells=cells, level_set=shape, geometry="linear", **method)
-        found.append(extension_constants(problem, _cut(problem), capped=False))
+        found.append(extension_constants(Space(problem), capped=False))
     worst = {name: max(own[name] for own in found) for name in CONSTANTS}
     return {name: value if np.isfinite(value) else None for name, value in worst.items()}
 
 
 def _errors(problem: Problem) -> Numbers:
     """A solve that fails has no errors."""
-    own = {"h": problem.h, "ep2": consistency_error(problem, _cut(problem))}
+    own = {"h": problem.h, "ep2": consistency_error(Space(problem), problem.exact)}
     try:
         result = solve(problem)
     except SolveError:

@@ -12,10 +12,11 @@ from cutdg._runtime.ranks import Ranks
 from cutdg._runtime.stopwatch import Stopwatch
 from cutdg.diffusion.error_bars import Path, answers, differences_around, error_bars, nested, scales
 from cutdg.diffusion.estimator.goals import influences
-from cutdg.diffusion.problem import PAPERS_BETA, Problem
-from cutdg.diffusion.result import Result
+from cutdg.diffusion.problem import Problem
+from cutdg.diffusion.result import FLOW_KEYS, Result
 from cutdg.diffusion.stages import Solved, solve_on
 from cutdg.exceptions import InputError
+from cutdg.fem import PAPERS_BETA
 from cutdg.mesh.limits import MAX_ORDER
 
 # Above this estimate of its error, the higher order is no yardstick either.
@@ -34,9 +35,7 @@ def next_order(problem: Problem) -> tuple[Problem, bool]:
         "geometry": problem.states("geometry") and problem.domain.geometry == "linear",
         "data": problem.interpolated,
         "beta": problem.beta < PAPERS_BETA,
-        "ghost_penalty": not penalty.has_default_weights(
-            problem.domain.order, problem.domain.dimension
-        ),
+        "ghost_penalty": not penalty.has_defaults(problem.domain.order, problem.domain.dimension),
     }
     changes: dict[str, Any] = {key: None for key, is_undone in undone.items() if is_undone}
     with muted():
@@ -56,7 +55,7 @@ class Comparison:
         cls, lower: Solved, ranks: Ranks, watch: Stopwatch, may_raise: bool = False
     ) -> "Comparison":
         problem, is_alike = next_order(lower.problem)
-        mesh = replace(lower.result.solution.space.geometry.graded or lower.mesh, is_adaptive=True)
+        mesh = replace(lower.method.V.mesh.geometry.graded or lower.mesh, is_adaptive=True)
         with muted(), watch.stage("error bars"):
             higher = solve_on(problem, mesh, ranks, Stopwatch())
         return cls(lower, higher, may_raise and is_alike)
@@ -69,7 +68,11 @@ class Comparison:
     def bars(self) -> dict[Path, float]:
         own, other = (self.higher, self.lower) if self.reports_higher else (self.lower, self.higher)
         probes, solutions = self.lower.problem.probes, (own.result.solution, other.result.solution)
-        at_probes = np.empty(0) if probes is None else differences_around(*solutions, probes)
+        at_probes = (
+            np.empty(0)
+            if probes is None
+            else differences_around(self.lower.method.V.mesh, *solutions, probes)
+        )
         return error_bars(
             own.result.summary(), other.result.summary(), at_probes, self.reports_higher
         )
@@ -82,7 +85,7 @@ class Comparison:
                 "the error bars may be too short, since the next order does not resolve the "
                 "solution either; add 'precision: 0.05', or use a finer mesh"
             ]
-            warn(doubts[0], own.solution.space.ranks)
+            warn(doubts[0], self.lower.method.V.mesh.ranks)
         tree = nested(self.bars, own.summary())
         return replace(own, error_bars=tree, warnings=[*own.warnings, *doubts])
 
@@ -93,17 +96,13 @@ class Comparison:
         for path, value in answers(summary).items():
             size = sizes[path[0]] if abs(value) < precision * sizes[path[0]] else abs(value)
             # Where u is constant, energy and fluxes are all noise.
-            is_noise = self.higher.estimate.value == 0 and path[0] in (
-                "energy",
-                "fluxes",
-                "contacts",
-            )
+            is_noise = self.higher.estimate.value == 0 and path[0] in ("energy", *FLOW_KEYS)
             found[path] = 0.0 if is_noise or not size else self.bars[path] / (precision * size)
         return found
 
     def shares(self, excesses: dict[Path, float]) -> Floats:
         """Return each of the lower order's owned elements' share in the bars that are too long."""
-        lower, ranks = self.lower, self.lower.result.solution.space.ranks
+        lower, ranks = self.lower, self.lower.method.V.mesh.ranks
         primal, unmet = lower.estimate.shares, {p: e for p, e in excesses.items() if e > 1}
         total = unmet.pop(("energy",), 0) * primal  # the energy is its own dual
         if unmet:
@@ -113,7 +112,7 @@ class Comparison:
                 for path, excess in unmet.items()
                 if path in ours
             }
-            dual = influences(lower.problem, lower.system, lower.result.solution, weights)
+            dual = influences(lower, weights)
             products = np.sqrt(primal * dual)
             total = total + max(unmet.values()) * products / (ranks.sum(float(products.sum())) or 1)
         return total / (ranks.sum(float(total.sum())) or 1)

@@ -1,27 +1,33 @@
-"""Read κ: a scalar, or a symmetric positive definite tensor."""
+"""The coefficient κ, a scalar or a symmetric positive definite tensor, and its flux in forms."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Mask
+from cutdg._runtime.messages import blaming
 from cutdg._runtime.notices import place
+from cutdg.diffusion.keys import Given
 from cutdg.exceptions import InputError
-from cutdg.expressions.expression import ONE, ZERO, evaluate
+from cutdg.expressions.expression import ONE, ZERO, Expression, evaluate
 from cutdg.expressions.field import TINY, Field
-from cutdg.expressions.values import Keys
+from cutdg.expressions.values import Keys, listed
+from cutdg.fem import At, CutMesh, dot
 
 # The ratio of eigenvalues below which rounding hides the sign of the least.
 _SINGULAR = 1e-14
+# The share of its neighbour's κ that a cut element has at least.
+_NEIGHBOURS_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class Conductivity:
-    """The tensor κ A. The scalar ``kappa`` is its mean eigenvalue.
+class MaterialConductivity:
+    """One material's tensor κ A. The scalar ``kappa`` is its mean eigenvalue.
 
     Attributes
     ----------
@@ -33,7 +39,7 @@ class Conductivity:
     anisotropy: tuple[Field, ...]
 
     @classmethod
-    def read(cls, key: str, given: Any, dimension: int) -> "Conductivity":
+    def read(cls, key: str, given: Any, dimension: int) -> "MaterialConductivity":
         pairs = list(product("xyz"[:dimension], repeat=2))
         if not isinstance(given, Mapping):
             identity = tuple(Field(key, (ONE if a == b else ZERO,)) for a, b in pairs)
@@ -76,6 +82,91 @@ class Conductivity:
             raise InputError(
                 f"{self.kappa.key}: must be {demand}, but is not at {place(wrong[0].tolist())}"
             )
+
+
+@dataclass(frozen=True)
+class Conductivity:
+    """κ A in all ``materials``. For a scalar κ, A is the identity.
+
+    The methods that take ``at`` are for forms, and give a value on each side.
+    """
+
+    materials: tuple[MaterialConductivity, ...]
+
+    @classmethod
+    def read(cls, given: Given) -> "Conductivity":
+        dimension = given.domain.dimension
+        with blaming("kappa"):
+            values = listed(given.keys.values.get("kappa", 1))
+            common = [MaterialConductivity.read("kappa", value, dimension) for value in values]
+        common *= given.domain.sides // len(common)
+
+        def own(label: str, value: Any) -> MaterialConductivity:
+            return MaterialConductivity.read(label, value, dimension)
+
+        return cls(given.overridden("kappa", common, own))
+
+    @cached_property
+    def scalars(self) -> tuple[Field, ...]:
+        """Each material's κ."""
+        return tuple(own.kappa for own in self.materials)
+
+    @cached_property
+    def is_scalar(self) -> bool:
+        return all(own.is_isotropic for own in self.materials)
+
+    def entries(self, material: int) -> list[Expression]:
+        """Return the entries of one material's κ A, row after row."""
+        own = self.materials[material]
+        return [own.kappa.expression * entry.expression for entry in own.anisotropy]
+
+    @property
+    def flux_coefficients(self) -> tuple[tuple[Field, ...], ...]:
+        """κ, or else each entry of κ A, as a field for each material."""
+        if self.is_scalar:
+            return (self.scalars,)
+        by_entry = zip(*map(self.entries, range(len(self.materials))), strict=True)
+        return tuple(tuple(Field("kappa", (own,)) for own in entry) for entry in by_entry)
+
+    def in_elements(self, mesh: CutMesh) -> Floats:
+        """Return one κ for each element.
+
+        Where κ vanishes on Γ, a sliver gets some of its neighbour's.
+        """
+        kappa = mesh.elements.evaluate(self.scalars)
+        is_constant = all(field.constant is not None for field in self.scalars)
+        for _ in range(0 if is_constant else mesh.dimension):
+            own, beside = mesh.elements.neighbours(kappa, ghost=True)
+            is_cut = mesh.elements.is_cut[own]
+            np.maximum.at(kappa, own[is_cut], _NEIGHBOURS_SHARE * beside[is_cut])
+        return kappa
+
+    def kappa(self, at: At) -> Any:
+        return at.evaluate(self.scalars)
+
+    def turned(self, vector: Any, at: At) -> Any:
+        """Return A times a vector."""
+        if self.is_scalar:
+            return vector
+        by_entry = zip(*(own.anisotropy for own in self.materials), strict=True)
+        entries, size = [at.evaluate(fields) for fields in by_entry], len(vector)
+        return dot([entries[row * size : (row + 1) * size] for row in range(size)], vector)
+
+    def slope(self, w: Any, at: At) -> Any:
+        """Return n·A∇w."""
+        return w.dn if self.is_scalar else dot(self.turned(at.n, at), w.grad)
+
+    def across(self, at: At) -> Any:
+        """Return n·An."""
+        return 1.0 if self.is_scalar else dot(self.turned(at.n, at), at.n)
+
+    def normal_flux(self, gradient: Any, at: At) -> Any:
+        """Return n·κA∇w, given ∇w."""
+        return self.kappa(at) * dot(self.turned(at.n, at), gradient)
+
+    def require_scalar(self, user: str) -> None:
+        if not self.is_scalar:
+            raise InputError(f"{user} needs a scalar kappa")
 
 
 def _least_eigenvalues(entries: Floats) -> Floats:

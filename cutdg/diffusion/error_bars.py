@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats
-from cutdg.analysis.function import DiscreteFunction
-from cutdg.analysis.locating import SLACK
+from cutdg.diffusion.result import FLOW_KEYS
+from cutdg.fem import CutMesh, Solution
 
 # An answer's place among the JSON keys, such as ("fluxes", "inlet") or ("probes", 0).
 Path = tuple[Any, ...]
@@ -30,7 +30,7 @@ _AROUND = 0.3
 def answers(summary: Summary) -> dict[Path, float]:
     """Return those answers of a result that get a bar."""
     found: dict[Path, Any] = {(key,): summary[key] for key in ("integral", "energy")}
-    for key in ("fluxes", "contacts"):
+    for key in FLOW_KEYS:
         found |= {(key, name): value for name, value in summary[key].items()}
     found |= {("probes", index): value for index, value in enumerate(summary["probes"])}
     found |= {("materials", name, "mean"): m["mean"] for name, m in summary["materials"].items()}
@@ -40,7 +40,7 @@ def answers(summary: Summary) -> dict[Path, float]:
 def nested(bars: Mapping[Path, float], summary: Summary) -> dict[str, Any]:
     """Arrange bars as their answers are. An answer that is missing has none."""
     tree: dict[str, Any] = {key: bars[key,] for key in ("integral", "energy")}
-    for key in ("fluxes", "contacts"):
+    for key in FLOW_KEYS:
         tree[key] = {name: bars[key, name] for name in summary[key]}
     tree["probes"] = [bars.get(("probes", index)) for index in range(len(summary["probes"]))]
     tree["materials"] = {
@@ -53,14 +53,11 @@ def scales(summary: Summary) -> dict[str, float]:
     """Return the size that each kind of answer has in this field."""
     size = max(abs(summary["minimum"]), abs(summary["maximum"]))
     span = summary["maximum"] - summary["minimum"]
-    flows = [
-        *summary["fluxes"].values(),
-        *summary["contacts"].values(),
-        summary["energy"] / (span or 1),
-    ]
+    flows = [flow for key in FLOW_KEYS for flow in summary[key].values()]
+    flows.append(summary["energy"] / (span or 1))
     flow, volume = max(map(abs, flows)), sum(m["volume"] for m in summary["materials"].values())
     sizes = {"integral": size * volume, "energy": summary["energy"], "probes": size}
-    return sizes | {"materials": size, "fluxes": flow, "contacts": flow}
+    return sizes | {"materials": size} | dict.fromkeys(FLOW_KEYS, flow)
 
 
 def error_bars(
@@ -83,14 +80,11 @@ def error_bars(
     return bars
 
 
-def differences_around(first: DiscreteFunction, second: DiscreteFunction, probes: Floats) -> Floats:
+def differences_around(mesh: CutMesh, first: Solution, second: Solution, probes: Floats) -> Floats:
     """Return the largest difference of two solutions near each probe. All ranks must call this."""
-    mesh, ranks = first.space.geometry.background, first.space.ranks
-    rows, cells = mesh.cells_holding(probes, SLACK)
-    sizes = np.zeros(len(probes))
-    np.maximum.at(sizes, rows, mesh.shape_sizes[mesh.shape_of(cells)])
-    steps = np.vstack([np.zeros(mesh.dimension), np.diag(mesh.spacing), -np.diag(mesh.spacing)])
-    points = probes[:, None] + _AROUND * np.max(ranks.gather(sizes), axis=0)[:, None, None] * steps
+    ranks, axes = mesh.ranks, np.eye(mesh.dimension)
+    steps = np.vstack([np.zeros(mesh.dimension), axes, -axes])
+    points = probes[:, None] + _AROUND * mesh.cell_sides(probes)[:, None] * steps
     values = [np.fmax.reduce(ranks.gather(solution(points))) for solution in (first, second)]
     return np.nan_to_num(np.fmax.reduce(np.abs(values[0] - values[1]), axis=1))
 

@@ -1,5 +1,6 @@
 """Parts of the domain with only Neumann conditions, where u is fixed by its zero mean."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -8,9 +9,9 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.notices import warn
 from cutdg._runtime.ranks import Ranks
-from cutdg.assembly.function_space import FunctionSpace
 from cutdg.diffusion.imbalance import quadrature_errors
-from cutdg.linalg.components import Parts
+from cutdg.diffusion.terms.term import Method, Term
+from cutdg.linalg.components import Components
 
 # The share of the load that rounding, and the thinning of rules, may leave of a true balance.
 _ROUNDING = 1e-8
@@ -27,13 +28,13 @@ class Floating:
         is empty if there are none.
     """
 
-    parts: Parts
+    parts: Components
     integrals: Floats
 
     @classmethod
     @cache
     def none(cls) -> "Floating":
-        return cls(Parts(0, np.empty(0, dtype=int)), np.empty((0, 0)))
+        return cls(Components(0, np.empty(0, dtype=int)), np.empty((0, 0)))
 
     @property
     def count(self) -> int:
@@ -45,18 +46,18 @@ class Floating:
         totals = self.parts.totals(element_integrals, ranks)
         return self.parts.spread(totals / np.where(volumes > 0, volumes, np.inf))
 
-    def shift(self, V: FunctionSpace, load: Floats) -> Floats:
+    def shift(self, method: Method, terms: Sequence[Term], load: Floats) -> Floats:
         """Return what to take from the load so that ∫ f + ∮ g vanishes on each part.
 
         Data that truly do not balance are shifted by a constant. An imbalance that the quadrature
         accounts for is shifted in proportion to κ: what is nothing to a good conductor would swamp
         a poor one.
         """
-        ranks, gross = V.broken.ranks, np.abs(load).sum(axis=1)
+        ranks, gross = method.V.mesh.ranks, np.abs(load).sum(axis=1)
         net = self.parts.totals(load.sum(axis=1), ranks)
         allowed = _ROUNDING * self.parts.totals(gross, ranks)
         if (np.abs(net) > allowed).any():
-            allowed += self.parts.totals(quadrature_errors(V, gross), ranks)
+            allowed += self.parts.totals(quadrature_errors(method, terms, gross), ranks)
         if (is_suspect := np.abs(net) > allowed).any():
             worst = np.abs(net * is_suspect).argmax()
             warn(
@@ -65,13 +66,13 @@ class Floating:
                 f"{allowed[worst]:.1g} at most; the source was shifted by a constant",
                 ranks,
             )
-        kappa = V.kappa[slice(*V.broken.elements.owned)]
+        kappa = method.regions.kappa
         shift = self.integrals * np.where(self.parts.spread(is_suspect), 1, kappa)[:, None]
         totals = self.parts.totals(shift.sum(axis=1), ranks)
         return self.parts.spread(net / np.where(totals > 0, totals, np.inf))[:, None] * shift
 
 
-def unanchored(parts: Parts, anchored: Ints, ranks: Ranks) -> Parts:
+def unanchored(parts: Components, anchored: Ints, ranks: Ranks) -> Components:
     """Return the parts that hold none of the ``anchored`` owned elements."""
     is_anchored = np.zeros(len(parts.labels))
     is_anchored[anchored] = 1

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from cutdg._runtime.notices import collected
+from cutdg._runtime.notices import collected, muted
 from cutdg._runtime.stopwatch import Stopwatch
-from cutdg.assembly.space import BrokenSpace
 from cutdg.diffusion.answers import measure_solutions
 from cutdg.diffusion.estimator.estimate import Estimate, check_estimate, estimate_error
 from cutdg.diffusion.problem import Problem
+from cutdg.diffusion.regions import Regions
 from cutdg.diffusion.system import System
+from cutdg.fem import Solution
 from cutdg.linalg.interface import LinearSolution
 
 
@@ -18,33 +19,40 @@ from cutdg.linalg.interface import LinearSolution
 class Measured:
     """A solution's numbers and warnings under the names that `Result` has, and its estimate."""
 
+    solution: Solution
     values: dict[str, Any]
     estimate: Estimate | None
 
 
 def measure(
     problems: Sequence[Problem],
-    space: BrokenSpace,
+    regions: Regions,
     systems: Sequence[System],
-    solutions: Sequence[LinearSolution],
+    linear: Sequence[LinearSolution],
     with_estimate: bool,
     watch: Stopwatch,
 ) -> list[Measured]:
     """Measure the solutions of problems that differ in their ghost penalty at most."""
+    method = problems[0].method(regions)
+    solutions = [method.V.function(own.coefficients) for own in linear]
     with watch.stage("errors"):
-        answers = measure_solutions(problems[0], space, systems, solutions)
+        answers = measure_solutions(problems[0], method, systems, linear, solutions)
     measured = []
-    for problem, system, linear, values in zip(problems, systems, solutions, answers, strict=True):
-        stages = space.geometry, system, linear
+    for index, (problem, system, values) in enumerate(zip(problems, systems, answers, strict=True)):
+        stages = regions.mesh.geometry, system, linear[index]
         warnings = [text for stage in stages for text in stage.warnings] + values["warnings"]
         estimate = None
         if with_estimate:
             with watch.stage("estimate"), collected() as doubts:
-                u, energy = linear.coefficients, values["energy"]
-                estimate = estimate_error(problem, space, system, u, energy)
-                check_estimate(problem, space, estimate)
+                with muted():  # assembly has warned already
+                    regions.prepare()
+                own_method = problem.method(regions, system.raised)
+                estimate = estimate_error(
+                    own_method, problem.terms, solutions[index], values["energy"]
+                )
+                check_estimate(problem, regions.mesh, estimate)
             values["error_estimate"] = estimate.value
             warnings += doubts
-        own = {"unknowns": system.unknowns, "solver": linear.solver}
-        measured.append(Measured(own | values | {"warnings": warnings}, estimate))
+        own = {"unknowns": system.unknowns, "solver": linear[index].solver}
+        measured.append(Measured(solutions[index], own | values | {"warnings": warnings}, estimate))
     return measured

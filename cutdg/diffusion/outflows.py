@@ -4,21 +4,23 @@ The others do so only to the rounding of their penalties. Times 293 kelvin, that
 a real flux. So we solve for u less a constant, its *level*, which these terms alone have to know.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
-from cutdg.assembly.function_space import FunctionSpace, Load
-from cutdg.linalg.local_matrices import Term
+from cutdg.diffusion.terms.term import Term
+from cutdg.fem import Matrix, Space
 
 
 @dataclass(frozen=True)
 class Outflow:
-    """∫ κ ∂ₙu over one rank's share of a condition's part, as a function of u less its level.
+    """The heat through one rank's share of a term, as a function of u less its level.
 
-    It is what the condition's terms leave of the equation for v = 1, so all fluxes balance ∫ f.
-    The other kinds are the heat that the "reaction" gives, and that through a "contact".
+    It is what the term leaves of the equation for v = 1, so all fluxes balance ∫ f. ``kind`` and
+    ``name`` are the term's ``flow`` and ``name``.
     """
 
     name: str
@@ -27,22 +29,22 @@ class Outflow:
     weights: Floats
     kind: str = "boundary"
 
+    @classmethod
+    def of(cls, term: Term, constant: float, weights: Floats) -> "Outflow":
+        """Return u ↦ constant − weights·u, given the weights (elements, size)."""
+        elements = np.flatnonzero(weights.any(axis=1))
+        return cls(term.name, constant, elements, weights[elements], term.flow or "")
+
     def __call__(self, coefficients: Floats) -> float:
         return self.constant - float((self.weights * coefficients[self.elements]).sum())
 
 
-@dataclass(frozen=True)
-class Exchange:
-    """The terms and the loads of one condition on the "boundary", or of the "reaction"."""
+class Assembled(NamedTuple):
+    """A term with its matrix and its load."""
 
-    name: str
-    terms: list[Term]
-    loads: list[Load]
-    kind: str = "boundary"
-
-    def on_constant(self) -> list[Load]:
-        """Return the terms' product with u = 1."""
-        return [(t.owners, t.blocks.sum(axis=2)[t.which] * t.scale[:, None]) for t in self.terms]
+    term: Term
+    matrix: Matrix | None
+    load: Floats | None
 
 
 @dataclass(frozen=True)
@@ -62,28 +64,26 @@ class Levelled:
     anchored: Ints
 
     @classmethod
-    def of(cls, V: FunctionSpace, exchanges: list[Exchange], inner: list[Load]) -> "Levelled":
+    def of(cls, V: Space, parts: Sequence[Assembled]) -> "Levelled":
         """The level is the constant nearest to u in energy, and so moves with one added to u."""
-        remainder, rows = V.summed(inner), [own.on_constant() for own in exchanges]
-        given = remainder.sum() + sum(_total(V, own.loads) for own in exchanges)
-        total, stiffness = V.broken.ranks.sum(np.array([given, sum(_total(V, r) for r in rows)]))
+        load, remainder, zero = np.zeros(V.shape), np.zeros(V.shape), np.broadcast_to(0.0, V.shape)
+        exchanges = []
+        for term, matrix, vector in parts:
+            own = zero if vector is None else vector.reshape(V.shape)
+            load += own
+            if matrix and term.fixes_constants:
+                exchanges.append((term, own, matrix.row_sums().reshape(V.shape)))
+            elif term.flow and not term.joins_materials:
+                exchanges.append((term, own, zero))
+            else:
+                remainder += own
+        stiffness = sum(float(weights.sum()) for _, _, weights in exchanges)
+        total, stiffness = V.mesh.ranks.sum(np.array([load.sum(), stiffness]))
         level = float(total / stiffness) if stiffness > 0 else 0.0
 
-        load, outflows = remainder.copy(), []
-        for exchange, own_rows in zip(exchanges, rows, strict=True):
-            own, weights = V.summed(exchange.loads), V.summed(own_rows)
-            load += own
-            own -= level * weights
-            remainder += own
-            elements = np.flatnonzero(weights.any(axis=1))
-            flow = float(own.sum()), elements, weights[elements]
-            outflows.append(Outflow(exchange.name, *flow, exchange.kind))
+        outflows = []
+        for term, own, weights in exchanges:
+            remainder += (own := own - level * weights)
+            outflows.append(Outflow.of(term, float(own.sum()), weights))
         anchored = np.concatenate([np.empty(0, dtype=int), *(own.elements for own in outflows)])
         return cls(load, level, remainder, tuple(outflows), anchored)
-
-
-def _total(V: FunctionSpace, loads: list[Load]) -> float:
-    is_owned = V.broken.elements.is_owned
-    return sum(
-        float(values.reshape(*owners.shape, -1)[is_owned[owners]].sum()) for owners, values in loads
-    )

@@ -1,6 +1,8 @@
 """A Poisson boundary or interface problem, with everything that fixes its discretisation."""
 
-import math
+import importlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -8,27 +10,57 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.messages import blaming
-from cutdg._runtime.notices import collected, warn
+from cutdg._runtime.notices import collected
+from cutdg._runtime.ranks import SERIAL, Ranks
+from cutdg._runtime.stopwatch import Stopwatch
 from cutdg._runtime.yaml_files import read_yaml
-from cutdg.diffusion.conditions import Condition, read_conditions
-from cutdg.diffusion.materials import read_sides
+from cutdg.diffusion.keys import Given, geometric_keys
+from cutdg.diffusion.regions import Regions
+from cutdg.diffusion.terms.conduction import Conduction
+from cutdg.diffusion.terms.registry import TERMS
+from cutdg.diffusion.terms.term import Method, Term
 from cutdg.exceptions import InputError
-from cutdg.expressions.field import Field
 from cutdg.expressions.values import Keys, count, is_list, listed, numbers, one_of, positive
-from cutdg.mesh.domain import DOMAIN_KEYS, Domain, domain_keys
-from cutdg.problem.contacts import Contact, read_contacts
-from cutdg.problem.settings import GhostPenalty, Refinement, SolverSettings
+from cutdg.fem import PAPERS_BETA, CutMesh, GhostPenalty, Space
+from cutdg.linalg.backends.libraries import solver_library
+from cutdg.linalg.settings import SolverSettings
+from cutdg.mesh.domain import DOMAIN_KEYS, MATERIAL_KEYS, Domain, material_entries, warn_of_doubts
+from cutdg.mesh.mesh import build_mesh
+from cutdg.quadrature.cutting import cut_mesh
+from cutdg.quadrature.geometry import Geometry
 
 FORMAT_VERSION = 1
-PAPERS_BETA = 50.0
-PROVED_ORDER = 3
-_DATA_KEYS = (
-    *("materials", "kappa", "reaction", "exact", "source"),
-    *("dirichlet", "jump", "flux_jump", "contacts", "boundary"),
-)
-_METHOD_KEYS = ("data", "beta", "ghost_penalty", "interface_weights", "mesh_size", "solver")
+
+_METHOD_KEYS = ("data", "beta", "ghost_penalty", "mesh_size", "solver")
 _ANSWER_KEYS = ("probes", "accuracy", "precision")
-PROBLEM_KEYS = ("version", *DOMAIN_KEYS, *_DATA_KEYS, *_METHOD_KEYS, *_ANSWER_KEYS)
+
+
+def _known_keys(kinds: Sequence[type[Term]]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return the keys of a problem with these kinds of term, and those of its materials."""
+    data = "materials", "exact", *(key for kind in kinds for key in kind.keys)
+    own = *MATERIAL_KEYS, "exact", *(key for kind in kinds for key in kind.material_keys)
+    return ("version", *DOMAIN_KEYS, *data, *_METHOD_KEYS, *_ANSWER_KEYS), own
+
+
+PROBLEM_KEYS, _MATERIAL_KEYS = _known_keys(TERMS)
+
+
+def domain_keys(problem: Mapping[str, Any]) -> dict[str, Any]:
+    """Return all that a problem file's keys say of its domain, and none of its data."""
+    return geometric_keys(problem, _MATERIAL_KEYS)
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """The error estimate and the error bars to refine for."""
+
+    accuracy: float | None
+    precision: float | None
+
+    @classmethod
+    def read(cls, keys: Keys) -> "Refinement | None":
+        goals = [keys.get(key, _share, None) for key in ("accuracy", "precision")]
+        return cls(goals[0], goals[1]) if any(goals) else None
 
 
 class Problem:
@@ -38,6 +70,8 @@ class Problem:
     ----------
     folder
         Where relative paths of files start.
+    terms
+        Further kinds of term: subclasses of `cutdg.diffusion.terms.term.Term`, with their own keys.
     **keys
         The keys of a problem file. A vectorised callable ``f(x, y)`` or ``f(x, y, z)`` may stand
         for any formula.
@@ -48,54 +82,47 @@ class Problem:
         If a key or a value is not valid.
     """
 
-    def __init__(self, *, folder: str | Path = ".", **keys: Any) -> None:
-        given = Keys(keys, PROBLEM_KEYS)
-        self._given, self._folder = given.values, Path(folder)
+    def __init__(
+        self, *, folder: str | Path = ".", terms: Sequence[type[Term]] = (), **keys: Any
+    ) -> None:
+        if not all(isinstance(kind, type) and issubclass(kind, Term) for kind in listed(terms)):
+            raise InputError("terms: expected subclasses of Term, which only Python can give")
+        kinds = *TERMS[:-1], *listed(terms), TERMS[-1]
+        known, material_keys = _known_keys(kinds)
+        given = Keys(keys, known)
+        self._given, self._folder, self._own_kinds = given.values, Path(folder), terms
         if (version := given.get("version", count, FORMAT_VERSION)) > FORMAT_VERSION:
             raise InputError(f"version: this cutdg reads format {FORMAT_VERSION}, not {version}")
         with collected() as warnings:
-            self.domain = domain = Domain.read(domain_keys(given.values), self._folder)
-            _warn_of_doubts(domain)
+            geometric = geometric_keys(given.values, material_keys)
+            self.domain = domain = Domain.read(geometric, self._folder)
+            warn_of_doubts(domain)
         self.warnings = tuple(warnings)
-        self.sides = read_sides(given, domain)
-        self.jump, self.flux_jump = _read_jumps(given, domain)
-        names = [side.name for side in self.sides]
-        self.contacts: list[Contact] = given.get(
-            "contacts", lambda value: read_contacts(value, names, domain.dimension), []
+
+        entries = material_entries(
+            given.values.get("materials", [{}] * domain.sides), material_keys
         )
-        self.boundary: list[Condition] = given.get(
-            "boundary", lambda value: read_conditions(value, domain), []
-        )
+        data = Given(given, domain, entries)
+        self.names, self.terms = data.names, list[Term]()
+        for kind in kinds:
+            self.terms += kind.read(data, self.terms)
+        self.exact, self.exact_jet = data.exact, data.exact_jet
+        self.conductivity = next(t.conductivity for t in self.terms if isinstance(t, Conduction))
+        self.flux_coefficients = self.conductivity.flux_coefficients
         self.probes = given.get("probes", lambda value: _points(value, domain.dimension), None)
+
         self.interpolated = given.get("data", one_of("exact", "interpolated"), "exact") != "exact"
         self.beta = given.get("beta", positive, PAPERS_BETA)
         with blaming("ghost_penalty"):
             penalty = given.values.get("ghost_penalty", {})
             default = "local" if domain.bodies and domain.safeguards else "face"
-            self.ghost_penalty = GhostPenalty.read(
-                penalty, domain.order, domain.dimension, domain.safeguards, default
-            )
+            self.ghost_penalty = GhostPenalty.read(penalty, domain.order, domain.dimension, default)
         self.interface_weights = given.get(
             "interface_weights", one_of("harmonic", "cut_volume"), "harmonic"
         )
         self.solver = given.get("solver", SolverSettings.read, SolverSettings())
         self.refinement = Refinement.read(given)
-        spacing = domain.spacing.tolist()
-        mesh_size = given.get("mesh_size", one_of("spacing", "diameter"), "spacing")
-        self.h = min(spacing) if mesh_size == "spacing" else math.hypot(*spacing)
-
-    @property
-    def is_isotropic(self) -> bool:
-        return all(side.conductivity.is_isotropic for side in self.sides)
-
-    @property
-    def anisotropy(self) -> list[tuple[Field, ...]]:
-        """Each entry of A in κ A, as a field for each material."""
-        return list(zip(*(side.conductivity.anisotropy for side in self.sides), strict=True))
-
-    @property
-    def has_reaction(self) -> bool:
-        return any(side.reaction.constant != 0 for side in self.sides)
+        self.h = domain.unit_size(given)
 
     @classmethod
     def from_file(cls, path: str | Path) -> "Problem":
@@ -110,37 +137,53 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """Return the problem with some keys changed; ``None`` restores a key's default."""
-        return Problem(folder=self._folder, **(self._given | changes))
+        own: dict[str, Any] = {"folder": self._folder, "terms": self._own_kinds}
+        return Problem(**own | self._given | changes)
+
+    def flow_names(self, kind: str) -> list[str]:
+        """Return the names under which it asks for the heat through its terms of one kind."""
+        return [term.name for term in self.terms if term.flow == kind and term.is_reported]
+
+    def mesh_of(self, geometry: Geometry, ranks: Ranks = SERIAL) -> CutMesh:
+        """Return what `cutdg.cut_mesh` has made of its domain, as a `CutMesh`."""
+        return CutMesh.from_geometry(self.domain, geometry, ranks, self.h, self.names)
+
+    def on(self, mesh: CutMesh) -> Regions:
+        """Return the regions of its terms on a mesh."""
+        if len(mesh.materials) != len(self.names) or mesh.dimension != self.domain.dimension:
+            raise InputError("problem: it has other materials or another dimension than the mesh")
+        return Regions(mesh, self.conductivity, self.terms)
+
+    def method(self, regions: Regions, raised: Floats | None = None) -> Method:
+        """Return its method in some regions, which problems with the same terms may share."""
+        V = Space(regions.mesh, problem=self, checked=False)
+        settings = self.beta, self.interface_weights, self.interpolated, self.ghost_penalty.is_weak
+        return Method(V, regions, self.exact, self.exact_jet, *settings, raised)
+
+    def discretised(self, comm: Any) -> tuple["Problem", CutMesh]:
+        """Return the problem and its mesh as ``Space(problem)`` takes them."""
+        problem, ranks = self, Ranks(comm)
+        if ranks.size > 1:
+            solver_library("auto", ranks)  # halos need PETSc
+        if self.refinement:  # that runs every stage, each of which needs this class
+            adaptivity = importlib.import_module("cutdg.diffusion.adaptivity")
+            solved = adaptivity.solve_adaptively(self, ranks, Stopwatch())
+            problem, mesh = solved.problem, solved.method.V.mesh
+        else:
+            background = build_mesh(self.domain, ranks, CutMesh.HALO)
+            mesh = self.mesh_of(cut_mesh(self.domain, background, ranks), ranks)
+        # The default on files is too weak for a β that is not fitted to each cut.
+        is_weak = problem.ghost_penalty.is_weak and not problem.states("ghost_penalty")
+        return problem.replace(ghost_penalty="face") if is_weak else problem, mesh
 
     def __repr__(self) -> str:
         return f"Problem({', '.join(f'{key}={value!r}' for key, value in self._given.items())})"
 
 
-def _warn_of_doubts(domain: Domain) -> None:
-    if domain.order > PROVED_ORDER:
-        warn(
-            f"order {domain.order} is unproved: the penalties' defaults are made for orders 1 to "
-            f"{PROVED_ORDER}, and above those, thin cuts can leave the matrix indefinite and "
-            "rounding can spoil the result; compare with a lower order"
-        )
-    if len(units := {body.unit for body in domain.bodies if body.unit}) > 1:
-        warn(
-            f"the images are in different units, {' and '.join(sorted(units))}, and are not "
-            "converted; give each its 'spacing'"
-        )
-
-
-def _read_jumps(given: Keys, domain: Domain) -> tuple[Field | None, Field | None]:
-    """Return g_D and g_N where they are stated. Assembly derives the others."""
-    for key in ("jump", "flux_jump", "interface_weights"):
-        if key in given and domain.sides == 1:
-            raise InputError(f"{key}: only an interface problem has one; give two values of kappa")
-        if key in given and domain.materials and key != "interface_weights":
-            raise InputError(f"{key}: u and its flux are continuous between materials")
-    return (
-        given.get("jump", lambda value: Field.read("jump", value, domain.dimension), None),
-        given.get("flux_jump", lambda v: Field.read("flux_jump", v, domain.dimension), None),
-    )
+def _share(given: Any) -> float:
+    if (share := positive(given)) >= 1:
+        raise InputError("must be below 1; for 1% write 0.01")
+    return share
 
 
 def _points(given: Any, dimension: int) -> Floats:

@@ -4,9 +4,12 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from cutdg.io.solution import Solution
+from cutdg.fem import Solution
 
 RESULT_VERSION = 1
+# For each kind of flow: its key, the word for one of them, and whether it leaves the domain.
+FLOWS = {"boundary": ("fluxes", "flux", True), "contact": ("contacts", "contact", False)}
+FLOW_KEYS = {key: kind for kind, (key, _, _) in FLOWS.items()}
 
 
 @dataclass(frozen=True)

@@ -2,19 +2,24 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from cutdg._runtime.ranks import Ranks
 from cutdg._runtime.stopwatch import Stopwatch
-from cutdg.assembly.space import BrokenSpace
 from cutdg.diffusion.estimator.estimate import Estimate
 from cutdg.diffusion.measuring import measure
 from cutdg.diffusion.problem import Problem
 from cutdg.diffusion.result import Result
-from cutdg.diffusion.system import System, assemble
-from cutdg.io.solution import Solution
-from cutdg.linalg.solve import solve_system
+from cutdg.diffusion.solving import solve_system
+from cutdg.diffusion.system import System, assemble_family
+from cutdg.diffusion.terms.term import Method
 from cutdg.mesh.mesh import Mesh
 from cutdg.quadrature.audit import file_volume
 from cutdg.quadrature.cutting import cut_mesh
+
+_SAMPLES = 2_000
+# An irrational position within a cell misses the isolated singularities that users place.
+_WITHIN = np.sqrt([2, 3, 5, 7])
 
 
 @dataclass(frozen=True)
@@ -23,24 +28,38 @@ class Solved:
 
     problem: Problem
     mesh: Mesh
+    method: Method
     system: System
     result: Result
     estimate: Estimate
+
+
+def validate_data(problem: Problem, mesh: Mesh) -> None:
+    """Raise `InputError` if the data are not valid on a sample of points, before heavy work."""
+    weights = _WITHIN[: mesh.background.dimension + 1]
+    for material in range(len(problem.names)):
+        cells = mesh.cells(mesh.materials == material)
+        cells = cells[:: len(cells) // _SAMPLES + 1]
+        points = weights / weights.sum() @ mesh.background.vertices(cells)
+        for exact in problem.exact_jet[material : material + 1]:
+            exact.all_components(points)
+        for term in problem.terms:
+            term.validate(material, points)
 
 
 def solve_on(problem: Problem, mesh: Mesh, ranks: Ranks, watch: Stopwatch) -> Solved:
     with watch.stage("quadrature"):
         geometry = cut_mesh(problem.domain, mesh, ranks)
     with watch.stage("assembly"):
-        system = assemble(problem, geometry, ranks)
+        regions = problem.on(problem.mesh_of(geometry, ranks))
+        (system,) = assemble_family([problem], regions)
     with watch.stage("solve"):
         linear = solve_system(problem, system, ranks)
-    space, coefficients = BrokenSpace(geometry, ranks), linear.coefficients
-    (measured,) = measure([problem], space, [system], [linear], with_estimate=True, watch=watch)
+    (measured,) = measure([problem], regions, [system], [linear], with_estimate=True, watch=watch)
     estimate = measured.estimate
     assert estimate
     result = Result(
-        replace(Solution.of(problem, space, coefficients), error_shares=estimate.shares),
+        replace(measured.solution, error_shares=estimate.shares),
         iterations=linear.iterations,
         ranks=ranks.size,
         unresolved_cells=geometry.unresolved,
@@ -50,4 +69,4 @@ def solve_on(problem: Problem, mesh: Mesh, ranks: Ranks, watch: Stopwatch) -> So
         length_unit=next((body.unit for body in problem.domain.bodies if body.unit), None),
         **measured.values,
     )
-    return Solved(problem, mesh, system, result, estimate)
+    return Solved(problem, mesh, problem.method(regions, system.raised), system, result, estimate)

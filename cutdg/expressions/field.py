@@ -1,16 +1,16 @@
 """A function of position that knows which key it came from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cutdg._runtime.arrays import Floats
+from cutdg._runtime.arrays import Floats, Ints
 from cutdg.exceptions import InputError
 from cutdg.expressions.expression import Expression, apply, constant, coordinate, evaluate
 from cutdg.expressions.formula import parse_formula
-from cutdg.expressions.values import number
+from cutdg.expressions.values import listed, number
 
 TINY = 1e-150
 
@@ -31,6 +31,8 @@ class Field:
     @classmethod
     def read(cls, key: str, given: Any, dimension: int, positive: bool = False) -> "Field":
         """Accept a formula, a number, or a vectorised callable of x, y and perhaps z."""
+        if isinstance(given, Field):
+            return given
         if callable(given):
             expression = of_coordinates(_checked(key, given), dimension)
         elif isinstance(given, str):
@@ -82,6 +84,37 @@ class Field:
         )
 
 
+def per_side(key: str, given: Any, dimension: int, sides: int) -> tuple[Field, ...]:
+    """Read one function for all materials, or one for each."""
+    fields = tuple(Field.read(key, item, dimension) for item in listed(given))
+    if len(fields) not in (1, sides):
+        expected = {1: "one (an interface needs two values of kappa)", 2: "one or two"}.get(
+            sides, f"one or {sides}"
+        )
+        raise InputError(f"got {len(fields)} values, expected {expected}")
+    return fields * (sides // len(fields))
+
+
+def by_side(
+    fields: Sequence[Field],
+    sides: Ints,
+    points: Floats,
+    evaluated: Callable[[Field, Floats], Floats] = Field.__call__,
+) -> Floats:
+    """Evaluate ``fields[sides[i]]`` at ``points[..., i, :]``. The result's last axis is i."""
+    if all(field is fields[0] for field in fields) or not len(sides):
+        return evaluated(fields[0], points)
+    values = np.empty(0)
+    for side, field in enumerate(fields):
+        if (here := sides == side).all():
+            return evaluated(field, points)
+        if here.any():
+            own = evaluated(field, points.compress(here, axis=-2))
+            values = values if values.size else np.empty((*own.shape[:-1], len(sides)))
+            values[..., here] = own
+    return values
+
+
 def of_coordinates(function: Callable[..., Any], dimension: int) -> Expression:
     return apply(function, *map(coordinate, range(dimension)))
 
@@ -89,7 +122,9 @@ def of_coordinates(function: Callable[..., Any], dimension: int) -> Expression:
 def _checked(key: str, function: Callable[..., Any]) -> Callable[..., Floats]:
     def call(*coordinates: Floats) -> Floats:
         try:
-            values = np.asarray(function(*coordinates), dtype=float)
+            if np.iscomplexobj(given := function(*coordinates)):
+                raise TypeError("its values are complex, and must be real")
+            values = np.asarray(given, dtype=float)
             return np.broadcast_to(values, coordinates[0].shape)
         except (TypeError, ValueError) as error:
             raise InputError(

@@ -109,3 +109,8 @@ def intervals(value: Any) -> tuple[tuple[float, ...], ...]:
         if not 1e-50 < upper - lower < 1e50:
             raise InputError(f"the interval [{lower:g}, {upper:g}] needs other units")
     return box
+
+
+def as_mapping(given: Any, main_key: str) -> Any:
+    """Return a mapping as it is, and any other value as that of a mapping's ``main_key``."""
+    return given if isinstance(given, Mapping) else {main_key: given}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.linalg.components import Parts
+from cutdg.linalg.components import Components
 from cutdg.mesh.classification import any_corner
 from cutdg.mesh.cubes import Cubes
 from cutdg.quadrature.rule import Rule
@@ -17,7 +17,7 @@ Fields = dict[str, Any]
 
 def upgraded(name: str, fields: Fields, version: int) -> Fields:
     """Return today's fields of a class, given those that an earlier format holds."""
-    for steps in (_FROM_FORMAT_1, _FROM_FORMAT_2)[version - 1 :]:
+    for steps in (_FROM_FORMAT_1, _FROM_FORMAT_2, _FROM_FORMAT_3)[version - 1 :]:
         fields = steps.get(name, dict)(fields)
     return fields
 
@@ -77,7 +77,13 @@ def _blocks(old: Fields) -> Fields:
 
 
 def _floating(old: Fields) -> Fields:
-    return {"parts": Parts(old["count"], old["parts"]), "integrals": old["integrals"]}
+    return {"parts": Components(old["count"], old["parts"]), "integrals": old["integrals"]}
+
+
+def _solution(old: Fields) -> Fields:
+    """The flux's coefficient was stored as κ, times the entries of a matrix if it had any."""
+    kappa, entries = old.pop("kappa"), old.pop("anisotropy", ())
+    return old | {"flux_coefficients": tuple(kappa * own for own in entries) or (kappa,)}
 
 
 _FROM_FORMAT_1: dict[str, Callable[[Fields], Fields]] = {
@@ -89,3 +95,4 @@ _FROM_FORMAT_1: dict[str, Callable[[Fields], Fields]] = {
     "Floating": _floating,
 }
 _FROM_FORMAT_2: dict[str, Callable[[Fields], Fields]] = {"Mesh": _slab}
+_FROM_FORMAT_3: dict[str, Callable[[Fields], Fields]] = {"Solution": _solution}

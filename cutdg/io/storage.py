@@ -18,7 +18,7 @@ import numpy as np
 from cutdg._runtime.atomic import atomic
 from cutdg.exceptions import InputError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _BYTES_AT_ONCE = 1 << 20
 # The only classes that a file may name. A class that is renamed keeps its name in files.
 _CLASSES = {
@@ -31,16 +31,16 @@ _CLASSES = {
     "Faces": "cut.topology.faces.Faces",
     "Rule": "quadrature.rule.Rule",
     "Geometry": "quadrature.geometry.Geometry",
-    "Space": "assembly.space.BrokenSpace",
+    "Space": "fem.assembly.broken.BrokenSpace",
     "BlockMatrix": "linalg.blocks.BlockMatrix",
     "Outflow": "diffusion.outflows.Outflow",
-    "Parts": "linalg.components.Parts",
+    "Parts": "linalg.components.Components",
     "Floating": "diffusion.floating.Floating",
     "Conductors": "diffusion.safeguards.conductors.Conductors",
     "System": "diffusion.system.System",
     "LinearSolution": "linalg.interface.LinearSolution",
-    "Tiles": "analysis.subtriangulation.Subtriangulation",
-    "Solution": "io.solution.Solution",
+    "Tiles": "fem.evaluation.subtriangulation.Subtriangulation",
+    "Solution": "fem.solution.Solution",
     "Result": "diffusion.result.Result",
 }
 _STORED_NAMES = {f"cutdg.{place}": name for name, place in _CLASSES.items()}

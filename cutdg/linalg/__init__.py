@@ -1,1 +1,1 @@
-"""Linear solvers: PETSc, and SciPy with PyAMG in its absence."""
+"""Block matrices, linear solvers, multigrid, eigenvalues and condition numbers."""

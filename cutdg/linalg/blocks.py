@@ -1,6 +1,7 @@
 """A matrix of small square blocks, which stores equal blocks once."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,6 +50,16 @@ class BlockMatrix:
         rows = np.arange(len(self.indptr) - 1, dtype=self.indices.dtype)
         return rows.repeat(np.diff(self.indptr))
 
+    @cached_property
+    def row_sizes(self) -> Floats:
+        """The largest magnitude of an entry in each of this rank's rows."""
+        largest = np.abs(self.distinct).max(axis=1, initial=0)[self.which]
+        return np.maximum.reduceat(largest, self.indptr[:-1]).ravel()
+
+    def has_pattern_of(self, other: "BlockMatrix") -> bool:
+        pairs = (self.size, other.size), (self.indptr, other.indptr), (self.indices, other.indices)
+        return all(np.array_equal(*pair) for pair in pairs)
+
     def diagonal(self, first: int) -> Ints:
         """Return the slots on the diagonal, if ``first`` is the first row's number."""
         return _diagonal_slots(self.indices, self.indptr, first)
@@ -68,6 +79,24 @@ class BlockMatrix:
         which[slots] = len(self.distinct) + np.arange(len(slots))
         distinct = np.concatenate([self.distinct, self.distinct[self.which[slots]] + blocks])
         return replace(self, distinct=distinct, which=which)
+
+    def plus_sparse(self, matrix: "sparse.csr_array") -> "BlockMatrix":
+        """Return the sum with a SciPy array of the same shape, in the union of their patterns."""
+        other, columns = matrix.tobsr((self.size, self.size)), self.block_columns
+        rows = np.arange(len(self.indptr) - 1)
+        ours = self.rows.astype(np.int64) * columns + self.indices
+        theirs = rows.repeat(np.diff(other.indptr)) * columns + other.indices
+        slots = np.union1d(ours, theirs)
+        which = np.full(len(slots), len(self.distinct), dtype=self.which.dtype)
+        which[np.searchsorted(slots, ours)] = self.which
+        wider = BlockMatrix(
+            np.concatenate([self.distinct, np.zeros((1, self.size, self.size))]),
+            which,
+            (slots % columns).astype(self.indices.dtype),
+            np.searchsorted(slots, np.arange(len(rows) + 1) * columns).astype(self.indptr.dtype),
+            columns,
+        )
+        return wider.plus(np.searchsorted(slots, theirs), other.data.transpose(0, 2, 1))
 
     def upper(self, first: int) -> "BlockMatrix":
         """Return the blocks on and above the diagonal."""

@@ -12,14 +12,14 @@ from cutdg.linalg.blocks import BlockMatrix
 
 
 @dataclass(frozen=True)
-class Parts:
+class Components:
     """``labels`` holds the part, of ``count`` in all, of each owned element; or −1 for none."""
 
     count: int
     labels: Ints
 
     @classmethod
-    def connected(cls, elements: Elements, links: Ints, ranks: Ranks) -> "Parts":
+    def connected(cls, elements: Elements, links: Ints, ranks: Ranks) -> "Components":
         """Join elements along ``links``, among which are all those of the owned ones."""
         lowest = components(len(elements), links)
         is_lowest = lowest == np.arange(len(elements))
@@ -35,10 +35,10 @@ class Parts:
         names = ranks.union(np.flatnonzero(np.bincount(own)))
         return cls(len(names), np.searchsorted(names, own))
 
-    def only(self, kept: Mask) -> "Parts":
+    def only(self, kept: Mask) -> "Components":
         """Return some of the parts, numbered anew."""
         numbers = np.append(np.where(kept, kept.cumsum() - 1, -1), -1)
-        return Parts(int(kept.sum()), numbers[self.labels])
+        return Components(int(kept.sum()), numbers[self.labels])
 
     def totals(self, values: np.ndarray, ranks: Ranks) -> Floats:
         """Sum one value for each owned element over each part."""

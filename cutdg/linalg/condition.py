@@ -1,14 +1,15 @@
-"""Condition numbers of symmetric matrices, definite or not, from their extreme eigenvalues.
+"""Condition numbers, from the extreme eigenvalues or singular values.
 
-Lanczos iteration on A and on A⁻¹ gives a largest and a smallest |λ|. Where two eigenvalues nearly
-tie, it can settle on the lesser. So each is verified by inertia: the signs of the pivots of A − σI
-count the eigenvalues below σ. If one lies beyond, bisection on σ finds it. This is spectrum slicing
-(Parlett, *The Symmetric Eigenvalue Problem*).
+For a symmetric matrix, definite or not, Lanczos iteration on A and on A⁻¹ gives a largest and a
+smallest |λ|. Where two eigenvalues nearly tie, it can settle on the lesser. So each is verified by
+inertia: the signs of the pivots of A − σI count the eigenvalues below σ. If one lies beyond,
+bisection on σ finds it. This is spectrum slicing (Parlett, *The Symmetric Eigenvalue Problem*).
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -34,37 +35,57 @@ class ConditionNumber:
     resolved: bool
 
 
-def condition_number(
-    matrix: sparse.sparray | BlockMatrix, library: str = "auto"
-) -> ConditionNumber:
-    """Return the value to 1e-6 plus its rounding. A singular matrix gives 1/ε, unresolved.
+def condition_number(matrix: Any, library: str = "auto") -> ConditionNumber:
+    """Return σ_max / σ_min of a `cutdg.fem.Matrix` or a SciPy array, to 1e-6 plus its rounding.
+
+    A singular matrix gives 1/ε, unresolved.
 
     >>> round(condition_number(sparse.diags_array([-8.0, 2.0, 4.0])).value)
     4
     """
-    matrix = matrix.to_scipy() if isinstance(matrix, BlockMatrix) else _symmetric(matrix)
+    is_symmetric = isinstance(matrix, BlockMatrix)  # that of an assembled `System`
+    matrix = matrix.to_scipy() if hasattr(matrix, "to_scipy") else matrix
+    if not is_symmetric:
+        matrix = _checked(matrix)
+        is_symmetric = abs(matrix - matrix.T).max() <= 1e-8 * abs(matrix).max()
     chosen = solver_library(library)
     if matrix.shape[0] <= DENSE_EIGENVALUE_ROWS:
-        sizes = np.abs(np.linalg.eigvalsh(matrix.toarray()))
+        sizes = np.linalg.svd(matrix.toarray(), compute_uv=False, hermitian=is_symmetric)
         smallest, largest = float(sizes.min()), float(sizes.max())
     else:
         try:
-            smallest, largest = _extremes(matrix, chosen)
+            smallest, largest = (_extremes if is_symmetric else _singular_values)(matrix, chosen)
         except SingularError:
             smallest = largest = 0
     value = largest / smallest if smallest else 1 / _EPSILON
     return ConditionNumber(value, value < RESOLVED_BELOW)
 
 
-def _symmetric(matrix: sparse.sparray) -> Sparse:
+def _checked(matrix: sparse.sparray) -> Sparse:
     """Return a checked copy that stores all of its diagonal, so that it can be shifted."""
+    if np.iscomplexobj(matrix):
+        raise InputError("the condition number needs a real matrix")
     matrix = sparse.csr_array(matrix, dtype=float)
     rows, columns = matrix.shape
-    if not 0 < rows == columns or not abs(matrix - matrix.T).max() <= 1e-8 * abs(matrix).max():
-        raise InputError("the condition number needs a finite, square and symmetric matrix")
+    if not 0 < rows == columns or not np.isfinite(matrix.data).all():
+        raise InputError("the condition number needs a finite, square matrix, whole on one rank")
     given, own = matrix.tocoo(), np.arange(rows)
     places = np.append(given.row, own), np.append(given.col, own)
     return sparse.csr_array((np.append(given.data, np.zeros(rows)), places), matrix.shape)
+
+
+def _singular_values(matrix: Sparse, library: Library) -> tuple[float, float]:
+    """Return σ_min and σ_max over A's largest entry, by Lanczos iteration on A⁻¹A⁻ᵀ and AᵀA."""
+    from scipy.sparse.linalg import splu  # slow to load
+
+    size, matrix = matrix.shape[0], matrix / (abs(matrix).max() or 1)  # the squares stay in range
+    try:
+        factors = splu(sparse.csc_array(matrix))
+    except RuntimeError:
+        raise SingularError("the matrix is singular") from None
+    inverse = library.largest_eigenvalue(lambda x: factors.solve(factors.solve(x, "T")), size, 20)
+    largest = library.largest_eigenvalue(lambda x: matrix.T @ (matrix @ x), size, 20)
+    return 1 / math.sqrt(inverse), math.sqrt(largest)
 
 
 def _extremes(matrix: Sparse, library: Library) -> tuple[float, float]:

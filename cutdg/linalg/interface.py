@@ -1,5 +1,6 @@
 """What a solver library offers. The modules `petsc` and `scipy` both fit `Library`."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -7,9 +8,9 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.ranks import Ranks
-from cutdg.diffusion.system import System
 from cutdg.exceptions import SolveError
 from cutdg.linalg.blocks import BlockMatrix
+from cutdg.linalg.system import BlockSystem
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -19,6 +20,8 @@ MAX_ITERATIONS = 1000
 MAX_ON_STARS = 70
 # Of the residual in Lanczos iteration. The eigenvalue's error is about its square over the gap.
 LANCZOS_TOLERANCE = 1e-6
+# The same where the eigenvectors are wanted too.
+EIGENPAIR_TOLERANCE = 1e-9
 
 Operator = Callable[[Floats], Floats]
 # From a symmetric, positive definite matrix to its inverse, both on the owned rows.
@@ -55,20 +58,40 @@ class LinearSolution:
     outflows: tuple[float, ...] = ()
 
 
-@dataclass(frozen=True)
-class Solver:
-    """A factorisation or a preconditioner, set up once for any number of loads.
+class Inverse(ABC):
+    """A library's factorisation, or its Krylov method with a preconditioner.
+
+    Every rank must make each call.
 
     Attributes
     ----------
-    solve
-        Takes this rank's part of a load and a relative tolerance; every rank must call it.
     negative_pivots
         The number of negative eigenvalues, if a symmetric factorisation has counted them.
     """
 
-    solve: Callable[[Floats, float], LinearSolution]
-    negative_pivots: int = 0
+    negative_pivots = 0
+
+    @abstractmethod
+    def solve(self, load: Floats, tolerance: float) -> LinearSolution:
+        """Solve for this rank's part of a load, to a relative tolerance."""
+
+    def update(self, system: BlockSystem) -> bool:
+        """Take a matrix with the same pattern if that saves work, and return whether it did."""
+        return False
+
+    def close(self) -> None:  # noqa: B027
+        """Free what the library holds."""
+
+
+@dataclass(frozen=True)
+class Pencil:
+    """Symmetric matrices K and M, as their products and K⁻¹'s with a rank's so many ``rows``."""
+
+    stiffness: Operator
+    mass: Operator
+    inverse: Operator
+    rows: int
+    ranks: Ranks
 
 
 class Factors(Protocol):
@@ -82,15 +105,13 @@ class Factors(Protocol):
 
 
 class Library(Protocol):
-    """PETSc's options are global, so only `factorised` may be used inside another's block."""
+    """The solvers and eigensolvers of one library."""
 
-    def direct(
-        self, system: System, options: str, ranks: Ranks
-    ) -> AbstractContextManager[Solver]: ...
+    def direct(self, system: BlockSystem, options: str, ranks: Ranks) -> Inverse: ...
 
     def iterative(
-        self, system: System, options: str, ranks: Ranks, on_stars: bool
-    ) -> AbstractContextManager[Solver]: ...
+        self, system: BlockSystem, options: str, ranks: Ranks, on_stars: bool
+    ) -> Inverse: ...
 
     def factor_share(self, options: str, ranks: Ranks) -> float:
         """Return the memory that `direct` takes on one rank, in units of `factor_bytes`."""
@@ -99,3 +120,6 @@ class Library(Protocol):
 
     def largest_eigenvalue(self, operator: "Sparse | Operator", size: int, basis: int) -> float:
         """Return the largest |λ| that Lanczos iteration with so many vectors finds."""
+
+    def nearest_eigenpairs(self, pencil: Pencil, count: int) -> tuple[Floats, Floats]:
+        """Return the eigenvalues of K x = λ M x that are nearest zero, and the vectors in rows."""

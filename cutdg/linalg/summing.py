@@ -16,7 +16,7 @@ from cutdg._runtime.lanes import Width, load, store
 from cutdg._runtime.routines import routine
 from cutdg._runtime.threads import slabs, thread_count, thread_map
 from cutdg.linalg.blocks import BlockMatrix
-from cutdg.linalg.local_matrices import Deferred, Term, all_made
+from cutdg.linalg.local_matrices import Deferred, LocalMatrices, all_made
 
 # The recipe of a slot that has a term's own block in it. All others are even.
 _OWN = 1
@@ -25,7 +25,7 @@ _TERMS_PER_THREAD = 6
 
 
 def sum_terms(
-    terms: Sequence[Term | Deferred],
+    terms: Sequence[LocalMatrices | Deferred],
     size: int,
     rows: tuple[int, int],
     numbers_of: Callable[[Ints], Ints],
@@ -44,13 +44,13 @@ def sum_terms(
 
     def mix(span: tuple[int, int]) -> None:
         for number, term in enumerate(terms):
-            if isinstance(term, Term) and len(term.blocks) != len(term.owners):
+            if isinstance(term, LocalMatrices) and len(term.blocks) != len(term.owners):
                 name, which, scales = number, term.which, term.scale.view(np.uint64)
             else:
                 name, which, scales = -1, np.empty(0, np.int64), np.empty(0, np.uint64)
             _mix(recipes, *pattern, *span, term.owners, which, scales, name)
 
-    def add(made: list[Term], span: tuple[int, int]) -> None:
+    def add(made: list[LocalMatrices], span: tuple[int, int]) -> None:
         for t in made:
             term = t.owners, t.blocks, t.which, t.scale, t.factored
             _add((distinct, which, is_first, is_needed), *pattern, *span, term, (0,) * size)

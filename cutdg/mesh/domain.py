@@ -1,6 +1,7 @@
 """The part of a problem that fixes its mesh and its cut quadrature."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,13 +10,16 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats
-from cutdg._runtime.messages import blaming, canonical, quoted
+from cutdg._runtime.messages import blaming, quoted
+from cutdg._runtime.notices import warn
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field
 from cutdg.expressions.values import Keys, count, flag, intervals, listed, numbers, one_of
 from cutdg.mesh.groups import cell_groups, face_labels
-from cutdg.mesh.limits import check_grid, check_order
+from cutdg.mesh.limits import PROVED_ORDER, check_grid, check_order
+from cutdg.mesh.measure import MEASURE_KEY, Measure
 from cutdg.mesh.mesh_files import MeshFile, read_mesh
+from cutdg.mesh.names import distinct, read_name
 from cutdg.mesh.selection import read_selection
 from cutdg.shapes.body import Body, Box, as_box
 from cutdg.shapes.fitting import DEFAULT_CELLS, FIRST_CELLS, cubic_cells, fitted_box
@@ -24,10 +28,10 @@ from cutdg.shapes.shape import Shape, read_shape, without_gaps
 from cutdg.shapes.sources import level_set_file
 
 DOMAIN_KEYS = (
-    *("box", "cells", "mesh", "level_set", "shift", "axisymmetric"),
+    *("box", "cells", "mesh", "level_set", "shift", MEASURE_KEY),
     *("order", "geometry", "safeguards", "max_unknowns"),
 )
-MATERIAL_KEYS = ("name", "level_set", "part", "kappa", "reaction", "source", "exact")
+MATERIAL_KEYS = ("name", "level_set", "part")
 # In roundings of a coordinate: how far from their face the points of a rule may lie.
 _ROUNDINGS = 1024
 
@@ -50,9 +54,9 @@ class Domain:
         The mesh file's group of cells that each takes in place of a shape, if any. The last
         material may have neither, and take the rest.
     parts
-        The labels of the mesh file's faces that conditions select.
+        The labels of the mesh file's faces that are selected.
     selections
-        The ``where`` of the boundary conditions, whose edges are cut too.
+        The formulas that select parts of the boundary. The edges of those parts are cut too.
     geometry
         "linear", "curved", or "auto": linear unless that would lose a feature.
     """
@@ -71,11 +75,16 @@ class Domain:
     groups: tuple[str | None, ...] = ()
     parts: tuple[int, ...] = ()
     max_unknowns: int | None = None
-    axisymmetric: bool = False
+    measure: Measure = Measure()  # noqa: RUF009 (it is frozen)
 
     @classmethod
-    def read(cls, given: Mapping[str, Any], folder: Path) -> "Domain":
-        """Read what `domain_keys` returns."""
+    def read(
+        cls, given: Mapping[str, Any], folder: Path, selecting: str = "boundary: where"
+    ) -> "Domain":
+        """Read the `DOMAIN_KEYS`, and those that a problem or a `CutMesh` derives from its own.
+
+        Errors in the ``selections`` are blamed on the key ``selecting``.
+        """
         keys = Keys(
             given,
             (*DOMAIN_KEYS, "sides", "shapes", "groups", "selections", "parts", "starts_coarse"),
@@ -92,20 +101,15 @@ class Domain:
         shift = keys.get("shift", numbers, (0.0,) * len(box))
         if len(shift) != len(box):
             raise InputError(f"shift: expected {len(box)} numbers, one for each axis")
-        with blaming("boundary: where"):
+        with blaming(selecting):
             selections = _read_selections(given.get("selections", []), len(box), mesh)
         if safeguards:
             materials, shape = without_gaps(materials), without_gaps((shape,))[0]
         method = order, geometry, safeguards, keys.need("sides", count)
         of_mesh = mesh, groups, face_labels(given.get("parts", []), mesh)
-        most, revolved = (
-            keys.get("max_unknowns", count, None),
-            keys.get("axisymmetric", flag, False),
-        )
-        if revolved and len(box) != 2:
-            raise InputError("axisymmetric: it needs a 2D problem, with x as the radius")
+        most, measure = keys.get("max_unknowns", count, None), Measure.read(keys, len(box))
         return cls(
-            box, cells, shape, materials, selections, shift, *method, *of_mesh, most, revolved
+            box, cells, shape, materials, selections, shift, *method, *of_mesh, most, measure
         )
 
     @property
@@ -118,6 +122,12 @@ class Domain:
         if isinstance(self.mesh, MeshFile):
             return self.mesh.spacing
         return np.ptp(self.box, axis=1) / self.cells
+
+    def unit_size(self, keys: Keys) -> float:
+        """Return the h of a cell of that size, as the key ``mesh_size`` defines it."""
+        spacing = self.spacing.tolist()
+        by_side = keys.get("mesh_size", one_of("spacing", "diameter"), "spacing") == "spacing"
+        return min(spacing) if by_side else math.hypot(*spacing)
 
     @property
     def bodies(self) -> list[Body]:
@@ -161,43 +171,50 @@ class Domain:
         return self.shape.level_set(points - np.array(self.shift) if any(self.shift) else points)
 
 
-def domain_keys(problem: Mapping[str, Any]) -> dict[str, Any]:
-    """Return all that a problem's keys say of its domain, and none of its data."""
-    keys = {key: problem[key] for key in DOMAIN_KEYS if key in problem}
-    if "precision" in problem:
-        keys["starts_coarse"] = True
-    keys["sides"] = len(listed(problem.get("kappa", 1)))
-    if keys["sides"] not in (1, 2):
-        raise InputError(
-            f"kappa: expected one value, or two for an interface; got {keys['sides']}; "
-            "give more as 'materials'"
-        )
-    if "materials" in problem:
-        if keys["sides"] == 2:
-            raise InputError("kappa: give each of the materials its own, in place of two values")
-        entries = Keys({"materials": problem["materials"]}, ["materials"]).need(
-            "materials", _entries
-        )
-        keys["shapes"], keys["sides"] = [own.get("level_set") for own in entries], len(entries)
-        keys["groups"] = [[own.get("part"), own.get("name")] for own in entries]
-    conditions = [c for c in listed(problem.get("boundary", [])) if isinstance(c, Mapping)]
-    wheres = [value for c in conditions for key, value in c.items() if canonical(key) == "where"]
-    if selections := [where for where in wheres if isinstance(where, str) and where.strip()]:
-        keys["selections"] = selections
-    parts = [value for c in conditions for key, value in c.items() if canonical(key) == "part"]
-    if parts and "mesh" in problem:
-        keys["parts"] = parts
-    return keys
-
-
-def _entries(materials: Any) -> list[dict[str, Any]]:
+def material_entries(materials: Any, known: Collection[str]) -> list[dict[str, Any]]:
+    """Return the entries of the key ``materials``, each of which may have the ``known`` keys."""
     entries = []
     for number, entry in enumerate(listed(materials), 1):
         with blaming(number):
-            entries.append(Keys(entry, MATERIAL_KEYS).values)
+            entries.append(Keys(entry, known).values)
     if not 0 < len(entries) <= MOST_MATERIALS:
         raise InputError(f"expected 1 to {MOST_MATERIALS} of them, got {len(entries)}")
     return entries
+
+
+def material_shapes(entries: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the keys by which `Domain.read` learns of these materials."""
+    return {
+        "shapes": [own.get("level_set") for own in entries],
+        "sides": len(entries),
+        "groups": [[own.get("part"), own.get("name")] for own in entries],
+    }
+
+
+def material_names(entries: list[dict[str, Any]]) -> tuple[str, ...]:
+    """Return each material's name, which is its number unless it has another."""
+    names = []
+    with blaming("materials"):
+        for number, entry in enumerate(entries, 1):
+            with blaming(number):
+                names.append(Keys(entry, list(entry)).get("name", read_name, str(number)))
+        distinct(names)
+    return tuple(names)
+
+
+def warn_of_doubts(domain: Domain) -> None:
+    """Warn of an order that the defaults are not made for, and of images in different units."""
+    if domain.order > PROVED_ORDER:
+        warn(
+            f"order {domain.order} is unproved: the penalties' defaults are made for orders 1 to "
+            f"{PROVED_ORDER}, and above those, thin cuts can leave the matrix indefinite and "
+            "rounding can spoil the result; compare with a lower order"
+        )
+    if len(units := {body.unit for body in domain.bodies if body.unit}) > 1:
+        warn(
+            f"the images are in different units, {' and '.join(sorted(units))}, and are not "
+            "converted; give each its 'spacing'"
+        )
 
 
 def _read_selections(

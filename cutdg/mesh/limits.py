@@ -7,7 +7,7 @@ from cutdg._runtime.machine import memory_limits
 from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg.exceptions import InputError, TooLargeError
 
-MAX_ORDER = 5
+PROVED_ORDER, MAX_ORDER = 3, 5
 MAX_CELLS_PER_AXIS = 100_000
 _BYTES_PER_VERTEX, _BYTES_PER_LISTED_CELL = 40, 700
 REFINING_SHARE = 0.5

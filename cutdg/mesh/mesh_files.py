@@ -88,6 +88,8 @@ def listing(groups: Collection[str]) -> str:
 
 
 def read_mesh(given: Any, folder: Path) -> MeshFile | str:
+    if isinstance(given, list | tuple):
+        return _from_arrays(given)
     if (path := mesh_path(given, folder)) is None:
         return UNSTRUCTURED
     if advice := unread_format(path.name, as_mesh=True):
@@ -108,6 +110,27 @@ def read_mesh(given: Any, folder: Path) -> MeshFile | str:
             f"{path.name}: only the corners of its higher-order cells are used, so its walls are "
             "flat; for a curved boundary, cut a larger mesh with a level set"
         )
+    return mesh
+
+
+def _from_arrays(given: Any) -> MeshFile:
+    """Return the mesh of the points (n, d) and the simplices (m, d + 1), which has no groups."""
+    try:
+        points, cells = map(np.array, given)
+    except ValueError:
+        points = cells = np.empty(0)
+    is_table = points.ndim == cells.ndim == 2 and points.dtype.kind in "iuf" and len(cells) > 0
+    if not is_table or not 2 <= cells.shape[1] - 1 <= points.shape[1] <= 3:
+        raise InputError("expected a file, or arrays of points (n, d) and of simplices (m, d + 1)")
+    if cells.dtype.kind not in "iu" or cells.min() < 0 or cells.max() >= len(points):
+        raise InputError(f"the simplices must hold whole numbers from 0 to {len(points) - 1}")
+    if not np.isfinite(points).all():
+        raise InputError("a point is not finite")
+    dimension = cells.shape[1] - 1
+    points, faces = _coordinates(points, np.unique(cells), dimension), _labelled([], dimension, 0)
+    mesh = MeshFile("the arrays", points, cells.astype(np.int64), *faces, {})
+    if not mesh.spacing[0] > 0:
+        raise InputError("all its cells are flat")
     return mesh
 
 

@@ -26,7 +26,7 @@ def audit_files(domain: Domain, geometry: Geometry, ranks: Ranks) -> None:
             warn(advice, ranks)
     if domain.bodies and sum(map(bool, domain.materials)) > 1 and domain.safeguards:
         _audit_gaps(domain, geometry, ranks)
-    if domain.axisymmetric or not (domain.shape and (body := domain.shape.body)):
+    if not domain.measure.is_uniform or not (domain.shape and (body := domain.shape.body)):
         return
     own = body.measures(box)
     volume, area = _integrated(domain, geometry, ranks)
@@ -71,7 +71,7 @@ def file_volume(domain: Domain) -> float | None:
     """Return the volume that the level set's file gives, by its triangles or its voxel count."""
     body = domain.shape and domain.shape.body
     return (
-        body.measures(_unshifted_box(domain)).volume if body and not domain.axisymmetric else None
+        body.measures(_unshifted_box(domain)).volume if body and domain.measure.is_uniform else None
     )
 
 

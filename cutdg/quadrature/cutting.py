@@ -75,7 +75,7 @@ def cut_part(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
         misdrawn=pieces.misdrawn,
         graded=pieces.mesh if pieces.mesh.grading else None,
     )
-    return geometry.around_axis(domain.precision) if domain.axisymmetric else geometry
+    return geometry.in_measure(domain.measure, domain.precision)
 
 
 @singledispatch

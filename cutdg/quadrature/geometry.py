@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
-from cutdg._runtime.notices import place
 from cutdg.cut.topology.elements import Elements
 from cutdg.cut.topology.faces import Faces, at_either_end
-from cutdg.exceptions import InputError
+from cutdg.mesh.measure import Measure
 from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.simplices import SimplexMesh, face_vertices
 from cutdg.quadrature.rule import Rule
@@ -43,7 +42,7 @@ class Geometry:
     graded
         The mesh, if grading around small features has changed it.
     revolved
-        Whether all measures are those of the body that the domain sweeps around the y-axis.
+        The stored form of the `measure`.
     """
 
     background: SimplexMesh
@@ -72,40 +71,50 @@ class Geometry:
         """The measure of each element's cell."""
         return self.background.volumes(self.elements.cells) * self.densities
 
-    def density(self, points: Floats) -> Floats:
-        """Return the density of the measure at ``points`` (..., d): 2π |x| if revolved, or one."""
-        return 2 * np.pi * np.abs(points[..., 0]) if self.revolved else np.ones(points.shape[:-1])
+    @cached_property
+    def measure(self) -> Measure:
+        return Measure(self.revolved)
 
     @cached_property
     def densities(self) -> Floats:
-        """Its mean on each element's cell."""
-        if not self.revolved:
+        """The mean of the measure's density on each element's cell."""
+        if self.measure.is_uniform:
             return np.broadcast_to(1.0, len(self.elements))
-        return self.density(self.background.vertices(self.elements.cells)).mean(axis=1)
+        return self.measure.density(self.background.vertices(self.elements.cells)).mean(axis=1)
 
     def weighted(self, rule: Rule) -> Rule:
-        """Return a rule of the plane as one of this measure."""
-        return (
-            replace(rule, weights=rule.weights * self.density(rule.points))
-            if self.revolved
-            else rule
-        )
+        """Return a rule for dx as one for the measure."""
+        if self.measure.is_uniform:
+            return rule
+        return replace(rule, weights=rule.weights * self.measure.density(rule.points))
 
-    def around_axis(self, precision: float) -> "Geometry":
-        """Return the body of revolution. What lies on the axis has no measure, and is left out."""
-        body = replace(self, revolved=True)
+    def in_measure(self, measure: Measure, precision: float) -> "Geometry":
+        """Return the geometry with rules for a measure. A boundary of measure zero is dropped."""
+        if measure.is_uniform:
+            return self
+        body = replace(self, **vars(measure))
         uncut = self.background.vertices(self.elements.cells[~self.elements.is_cut])
-        for points in (uncut.reshape(-1, 2), self.cut_cells.points, self.boundary.points):
-            if len(beyond := points[points[:, 0] < -precision]):
-                raise InputError(
-                    "axisymmetric: x is the radius, but the domain reaches x < 0, as at "
-                    f"{place(beyond[0].tolist())}; start the box at x = 0"
-                )
+        for points in (
+            uncut.reshape(-1, uncut.shape[2]),
+            self.cut_cells.points,
+            self.boundary.points,
+        ):
+            measure.require_defined(points, precision)
         rules: dict[str, Any] = {name: getattr(self, name) for name in _RULES}
         for name in ("walls", "boundary"):
-            rules[name] = rules[name].select(rules[name].points[:, 0] > precision)
+            rules[name] = rules[name].select(~measure.vanishes(rules[name].points, precision))
         rules = {name: body.weighted(rule) for name, rule in rules.items()}
         return replace(body, **rules)
+
+    @cached_property
+    def shapes(self) -> Ints:
+        """The shape of each element's cell."""
+        return self.background.shape_of(self.elements.cells)
+
+    @cached_property
+    def scales(self) -> Floats:
+        """Each element's h, over that of a cell with the mesh's spacing."""
+        return self.background.shape_scales[self.shapes]
 
     @cached_property
     def volumes(self) -> Floats:

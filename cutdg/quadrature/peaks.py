@@ -178,7 +178,7 @@ class _Search:
     def suspects(self, owners: Ints, mean: float, noticeable: float) -> Ints:
         """Return the cells in which the formula may vary by more than its mean size."""
         mesh, elements = self.geometry.background, self.geometry.elements
-        outermost = mesh.shape_corners + np.array(mesh.box)[:, 1] * self.geometry.revolved
+        outermost = mesh.shape_corners + np.array(mesh.box)[:, 1]  # where the density is largest
         largest = self._measures(outermost).max(initial=0)
         if _spans(self.expression, np.transpose(mesh.box)[None])[0] * largest <= noticeable:
             return owners[:0]
@@ -205,7 +205,7 @@ class _Search:
 
     def _measures(self, corners: Floats) -> Floats:
         """Return the simplices' volumes, or the size of a section through each."""
-        densities = self.geometry.density(corners).mean(axis=1)
+        densities = self.geometry.measure.density(corners).mean(axis=1)
         return densities * measure(corners) ** (1 - (self.surface is not None) / corners.shape[2])
 
     def _matters(self, simplices: Subdivision) -> Mask:

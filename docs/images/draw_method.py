@@ -14,10 +14,10 @@ from PIL import Image
 import cutdg
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.ranks import SERIAL
-from cutdg.assembly.patch_families import agglomerates, neighbourhoods
 from cutdg.cut.cut import cut
 from cutdg.cut.levelset.curving import curved
 from cutdg.cut.levelset.dissection import Dissection
+from cutdg.fem.assembly.patch_families import agglomerates, neighbourhoods
 from cutdg.mesh.background import Background
 from cutdg.mesh.simplices import face_vertices
 

@@ -51,3 +51,19 @@ def test_image(printed):
 def test_forms_of_ones_own_converge_at_their_rate(printed, name, rate):
     (found,) = printed(f"{name}.py")
     assert rate - 0.1 < found < rate + 0.8
+
+
+def test_newtons_method_converges_quadratically(printed):
+    *steps, error = printed("newton.py")
+    assert steps[1] < steps[0] ** 2 < 1e-3 and steps[2] < 2 * steps[1] ** 2 + 1e-12
+    assert error < 1e-4
+
+
+def test_refinement_on_the_l_shape_restores_the_optimal_rate(printed):
+    rate, spread = printed("l_shape.py")
+    assert 0.9 < rate < 1.6 and spread < 1.5
+
+
+def test_both_drums_have_driscolls_eigenvalues(printed):
+    published = [2.53794399980, 3.65550971352, 5.17555935622, 6.53755744376]
+    assert printed("drums.py") == pytest.approx(2 * published, abs=1e-4)

@@ -6,7 +6,7 @@ import pyvista as pv
 from conftest import BALL, ROUND, solved
 
 import cutdg
-from cutdg.io.grid import hull, whole_domain
+from cutdg.fem.evaluation.grid import hull, whole_domain
 
 pytestmark = pytest.mark.filterwarnings("ignore::cutdg.CutDGWarning")
 

@@ -5,8 +5,8 @@ import pytest
 
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.lanes import load, product, store, total
-from cutdg.assembly.basis import Basis
-from cutdg.assembly.local import sum_products
+from cutdg.fem.assembly.basis import Basis
+from cutdg.fem.assembly.local import sum_products
 from cutdg.mesh.background import Background
 from cutdg.mesh.reference import lobatto_lattice
 from cutdg.quadrature.rule import Rule
@@ -49,12 +49,11 @@ def test_the_basis_reproduces_a_polynomial_and_its_derivatives(dimension, order)
     values, gradients = basis.at(cells, COUNTS, points)
     assert (values * own).sum(axis=1) == pytest.approx(u)
     assert np.einsum("pdn,pn->pd", gradients, own) == pytest.approx(gradient)
-    assert (basis.trace(cells, rule)[1] * own).sum(axis=1) == pytest.approx(
-        (gradient * normals).sum(axis=1)
-    )
-    assert np.column_stack(basis.function_at(cells, rule, coefficients)) == pytest.approx(
-        np.column_stack([u, gradient])
-    )
+    slopes = basis.at(cells, COUNTS, points, normals)[1][:, 0]
+    assert (slopes * own).sum(axis=1) == pytest.approx((gradient * normals).sum(axis=1))
+    assert basis.function_at(cells, rule, coefficients) == pytest.approx(u)
+    parts = [basis.function_at(cells, rule, c) for c in basis.differentiated(cells, coefficients)]
+    assert np.transpose(parts) == pytest.approx(gradient)
 
 
 @kernel

@@ -8,7 +8,7 @@ from parts import binary_stl, block, pipe
 
 import cutdg
 from cutdg import fem
-from cutdg.assembly.patch_families import macro_faces
+from cutdg.fem.assembly.patch_families import macro_faces
 
 pytestmark = pytest.mark.filterwarnings("error::cutdg.CutDGWarning")
 LOCAL = {"ghost_penalty": "local"}

@@ -16,7 +16,8 @@ from conftest import (
 )
 
 import cutdg
-from cutdg.analysis.theory.stability import consistency_error, extension_constants, smallest_beta
+from cutdg.diffusion.coercivity import smallest_beta
+from cutdg.fem import Space, consistency_error, extension_constants
 
 SMOOTH = {"exact": "sin(2*x + 1)*cos(3*y)"}
 CONTRAST = {"kappa": [1, 1e6], "exact": ["sin(2*x + 1)*cos(3*y)", "cos(x - 2*y)/1e6"]}
@@ -163,7 +164,7 @@ def test_without_a_ghost_penalty_it_is_not():
 def test_the_gradient_penalty_fails_ep3_and_only_ep3():
     def constants(kind, width):
         corner = problem(DISC, level_set=f"x + y - {width}", ghost_penalty=kind)
-        return extension_constants(corner, geometry_of(corner))
+        return extension_constants(Space(corner))
 
     for kind in ("face", "gradient"):
         thick, thin = constants(kind, 1e-2), constants(kind, 1e-4)
@@ -174,7 +175,7 @@ def test_the_gradient_penalty_fails_ep3_and_only_ep3():
 @pytest.mark.parametrize("kind", STABILISING)
 def test_penalties_are_weakly_consistent(kind):
     problems = [problem(DISC | SMOOTH, cells=n, order=2, ghost_penalty=kind) for n in (16, 32)]
-    coarse, fine = (consistency_error(p, geometry_of(p)) for p in problems)
+    coarse, fine = (consistency_error(Space(p), p.exact) for p in problems)
     assert np.log2(coarse / fine) > 2
 
 

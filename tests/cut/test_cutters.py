@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import cutdg
-from cutdg.analysis.subtriangulation import subtriangulate
 from cutdg.cut.cutters import LevelSetCutter, PolyhedralCutter, choose_cutter
+from cutdg.fem.evaluation.subtriangulation import subtriangulate
 from cutdg.mesh.simplices import measure
 
 

@@ -152,13 +152,11 @@ def test_derivatives_along_the_normal(j):
 @pytest.mark.parametrize("region", ["face_patches", "node_patches", "agglomerates"])
 def test_the_projection_is_the_best_polynomial_on_each_patch(region):
     V = Space(problem(DISC, order=2))
-    u, patch = random_function(V), V.region(region)[0].owners[:1]
+    u, patch = random_function(V), V.region(region).pieces[0].owners[:1]
     cells = patch[patch >= 0][:, None]
 
     def on_patch(form, *known):
-        return V.integral(
-            form, [part.touching(is_member) for part in V.region("active_cells")], *known
-        )
+        return V.integral(form, V.region("active_cells").touching(is_member), *known)
 
     is_member = np.isin(np.arange(V.unknowns // 6), cells)
     basis = [V.interpolate(text) for text in ("1", "x", "y", "x^2", "x*y", "y^2")]
@@ -243,7 +241,7 @@ def test_petsc_gets_the_same_matrix():
         (lambda u, v, at: dot((1, 2, 3), u.grad) * v.value, "cells", "3 and 2 parts"),
         (lambda u, v, at: 1j * u.value * v.value, "cells", "not a real one"),
         (lambda u, v, at: np.inf * u.value * v.value, "cells", "not finite"),
-        (lambda u, v, at: np.ones(2) * u.value * v.value, "cells", "shape"),
+        (lambda u, v, at: np.ones(2) * u.value * v.value, "cells", "use dot"),
         (lambda u, v, at: u.derivative(-1) * v.value, "boundary", "whole number"),
         (lambda u, v, at: projection(u.value) * v.value, "cells", "region of patches"),
         (lambda u, v, at: dot(u.grad, v.grad), "node_patches", "only values"),

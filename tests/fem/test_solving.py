@@ -82,7 +82,15 @@ def test_a_matrix_that_leaves_a_constant_free_is_an_error():
 
 @pytest.mark.parametrize(
     "name",
-    ["fem", "assembly.symbols", "linalg.condition", "diffusion.norms", "diffusion.solve"],
+    [
+        "fem",
+        "fem.space",
+        "fem.cut_mesh",
+        "fem.assembly.symbols",
+        "linalg.condition",
+        "diffusion.norms",
+        "diffusion.solve",
+    ],
 )
 def test_the_docstrings_examples(name):
     outcome = doctest.testmod(importlib.import_module(f"cutdg.{name}"))

@@ -144,3 +144,10 @@ for keys in (
 def test_a_users_forms_on_ranks_give_what_one_gives():
     differences = list(map(float, mpi_python(3, "-c", FORMS)))
     assert differences == pytest.approx([0, 0, 0], abs=1e-5)
+
+
+def test_meshes_spaces_and_solvers_give_the_same_numbers_on_three_ranks():
+    cases = list(map(json.loads, mpi_python(3, ROOT / "tests/fem_on_ranks.py")))
+    assert len(cases) == 2
+    for shared, serial in cases:
+        assert shared == pytest.approx(serial, rel=1e-6)

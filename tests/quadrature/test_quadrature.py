@@ -45,7 +45,7 @@ def check_discrete_identities(keys):
     for rule in (geometry.cut_cells, geometry.cut_faces, geometry.walls, geometry.surface):
         assert (rule.weights > 0).all()
     assert divergence_defect(geometry, 2 * keys["order"] - 1) < 1e-12
-    if len(cut_problem.sides) == 2:
+    if len(cut_problem.names) == 2:
         assert geometry.volumes.sum() == pytest.approx(1, abs=1e-12)
     matrix = system_of(cut_problem).matrix
     assert abs(matrix - matrix.T).max() < 1e-12 * abs(matrix).max()

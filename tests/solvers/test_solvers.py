@@ -7,13 +7,14 @@ from scipy import sparse
 
 import cutdg
 from cutdg._runtime.ranks import SERIAL
+from cutdg.linalg.backends.libraries import solver_library
 from cutdg.linalg.block_operator import BlockOperator
 from cutdg.linalg.blocks import BlockMatrix
 from cutdg.linalg.interface import IndefiniteError
 from cutdg.linalg.multigrid.continuous import continuous_nodes
 from cutdg.linalg.multigrid.galerkin import summand
 from cutdg.linalg.multigrid.hierarchy import multigrid
-from cutdg.linalg.solve import solver_library, with_solver
+from cutdg.linalg.solver import LinearSolver
 from cutdg.mesh import limits
 from cutdg.mesh.reference import multi_indices
 
@@ -111,10 +112,9 @@ def test_one_set_up_serves_several_loads(library, method):
     system = system_of(disc)
     wanted = np.random.default_rng(0).standard_normal((3, system.unknowns))
 
-    def solve_all(solver):
-        return [solver.solve(system.matrix @ u, 1e-12).coefficients for u in wanted]
-
-    assert np.array(with_solver(disc, system, SERIAL, solve_all)) == pytest.approx(wanted, abs=1e-8)
+    with LinearSolver(system, disc.solver, SERIAL) as solver:
+        found = [solver.solve(system.matrix @ u, 1e-12).coefficients for u in wanted]
+    assert np.array(found) == pytest.approx(wanted, abs=1e-8)
 
 
 @pytest.mark.parametrize(("base", "order"), [(DISC, 3), (BALL, 1), (BALL, 2)])

@@ -1,8 +1,10 @@
-"""Programs and files of the releases at commits 40b7b14 and 42fca47 keep working.
+"""Programs and files of the releases at commits 40b7b14, 42fca47 and ee1eaf8 keep working.
 
-They wrote `stored/format_1_stages.zip` and `stored/format_2_stages.zip`: for each problem its keys,
-the results of its four stages and its summary, and in format 2 its saved result.
+They wrote `stored/format_*_stages.zip`: for each problem its keys, the results of its four stages
+and its summary, and from format 2 on its saved result. `stored/programs` has examples of ee1eaf8.
 """
+
+import runpy
 
 import numpy as np
 import pytest
@@ -17,7 +19,7 @@ from cutdg.mesh.mesh import Mesh
 pytestmark = pytest.mark.filterwarnings("ignore::cutdg.CutDGWarning")  # the meshes are coarse
 STORED = {
     f"format {version}, {name}": entry
-    for version in (1, 2)
+    for version in (1, 2, 3)
     for name, entry in cutdg.load(ROOT / f"tests/stored/format_{version}_stages.zip").items()
 }
 NAMES = """CutDGWarning InputError Problem Result SolveError assemble build_mesh condition_number
@@ -79,3 +81,20 @@ def test_a_ranks_slab_of_the_box_keeps_its_cells():
     mesh = Mesh(**upgraded("Mesh", old, 2))
     own = mesh.background.vertices(np.arange(*mesh.owned))
     assert (own == box.vertices(np.arange(12, 18))).all()
+
+
+@pytest.mark.parametrize(("name", "rate"), [("heat", 2), ("advection", 3), ("ghost_penalty", 3)])
+def test_a_released_example_of_forms_still_converges(name, rate, capsys):
+    runpy.run_path(str(ROOT / f"tests/stored/programs/{name}.py"), run_name="__main__")
+    assert rate - 0.1 < float(capsys.readouterr().out.split("=")[1]) < rate + 0.8
+
+
+def test_a_saved_tensor_still_gives_the_flux(tmp_path):
+    entry = STORED["format 3, tensor and contact"]
+    entry["result"].write_vtu(tmp_path / "saved.vtu")
+    cutdg.solve(cutdg.Problem(**entry["keys"])).write_vtu(tmp_path / "today.vtu")
+    saved, today = (pv.read(tmp_path / f"{name}.vtu") for name in ("saved", "today"))
+    in_tensor = [grid.extract_cells(grid["material"] == 0)["flux"] for grid in (saved, today)]
+    assert np.unique(in_tensor[0].round(6), axis=0) == pytest.approx(
+        np.unique(in_tensor[1].round(6), axis=0), abs=1e-5
+    )

@@ -52,8 +52,8 @@ def test_outdated_files_are_named(stored):
     with pytest.raises(cutdg.InputError, match="other settings"):
         cutdg.load(stored, label="ball")
     with zipfile.ZipFile(stored, "w") as archive:
-        archive.writestr("description.json", json.dumps({"version": 4}))
-    with pytest.raises(cutdg.InputError, match="has format 4"):
+        archive.writestr("description.json", json.dumps({"version": 5}))
+    with pytest.raises(cutdg.InputError, match="has format 5"):
         cutdg.load(stored)
 
 

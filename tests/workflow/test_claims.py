@@ -24,9 +24,9 @@ from pipeline.summary import outcome
 
 import cutdg
 from cutdg._runtime.yaml_files import read_yaml
-from cutdg.analysis.theory import stability
 from cutdg.diffusion import approximation
-from cutdg.fem import dot, jump
+from cutdg.diffusion.coercivity import smallest_beta
+from cutdg.fem import Space, consistency_error, dot, extension_constants, jump
 
 PLAN = Plan(load_settings(ROOT / "config/config.yaml", [], {}))
 
@@ -164,11 +164,11 @@ def measured(problem, measures):
     if "condition" in measures:
         row["condition"] = cutdg.condition_number(cutdg.assemble(problem, geometry).blocks).value
     if "constants" in measures:
-        row |= stability.extension_constants(problem, geometry)
+        row |= extension_constants(Space(problem))
     if "consistency" in measures:
-        row["ep2"] = stability.consistency_error(problem, geometry)
+        row["ep2"] = consistency_error(Space(problem), problem.exact)
     if "smallest_beta" in measures:
-        row["smallest_beta"] = stability.smallest_beta(problem, geometry)
+        row["smallest_beta"] = smallest_beta(problem, geometry)
     return row
 
 

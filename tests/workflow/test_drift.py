@@ -47,9 +47,9 @@ def test_smoke_run_fails_on_a_changed_penalty_but_not_on_scipy_or_a_setting(tmp_
     assert "changed settings, so not compared: flower_3d\n" in configured.stderr
     assert "not the paper's set-up: the settings of flower_3d are" in configured.stderr
 
-    settings = checkout / "cutdg/problem/settings.py"
-    assert settings.read_text().count("(50.0,)") == 1
-    settings.write_text(settings.read_text().replace("(50.0,)", "(50.5,)"))
+    settings = checkout / "cutdg/fem/penalties.py"
+    assert settings.read_text().count("(PAPERS_BETA,)") == 1
+    settings.write_text(settings.read_text().replace("(PAPERS_BETA,)", "(50.5,)"))
     edited = smoke()
     assert edited.returncode != 0
     assert "flower_3d: error_l2: 2 of 2 values" in edited.stderr

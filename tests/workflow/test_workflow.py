@@ -138,7 +138,7 @@ def test_a_killed_run_resumes_and_then_only_what_changed_reruns(project):
     for name, expected in {
         "workflow/scripts/plot.py": {"plot"},
         "cutdg/diffusion/norms.py": solved,
-        "cutdg/forms/sipg.py": solved | {"condition", "plot"},
+        "cutdg/diffusion/terms/conduction.py": solved | {"condition", "plot"},
         "cutdg/quadrature/cutting.py": solved | {"quadrature", "condition", "plot"},
     }.items():
         restore = project.edit(name, "\n\n\n", "\n\n\n\n")
@@ -186,9 +186,9 @@ def undisturbed_tables(tmp_path_factory):
 def test_a_broken_method_changes_the_verdict_and_fails_the_run(project):
     project.configure("ghost_penalty: face", "ghost_penalty: none")
     project.edit(
-        "cutdg/forms/sipg.py",
-        "- mean(weights * K.slope(u)) * jump(v.value)\n",
-        "+ mean(u.value * v.value) / at.h**2 - mean(K.slope(u)) * jump(v.value)\n",
+        "cutdg/fem/penalties.py",
+        "- mean(flux(u)) * jump_v",
+        "+ mean(u.value * v.value) / at.h**2 - mean(flux(u)) * jump_v",
     )
     process = project.run()
     assert process.returncode != 0

@@ -5,9 +5,9 @@ from typing import Any
 from pipeline.batch import Batch
 from pipeline.jobs import run, write_json
 
-from cutdg.assembly.space import BrokenSpace
 from cutdg.diffusion.approximation import best_errors, energy_lower_bound
 from cutdg.diffusion.problem import Problem
+from cutdg.fem import Space
 from cutdg.io.storage import load
 
 
@@ -18,9 +18,8 @@ def main(job: Any) -> None:
     rows = []
     for domain, case in batch.runs():
         problem, geometry = problems[case], geometries[domain]
-        row: dict[str, float] = {
-            "unknowns": len(geometry.elements) * BrokenSpace(geometry).basis.size
-        }
+        V = Space(problem.mesh_of(geometry), problem=problem)
+        row: dict[str, float] = {"unknowns": V.unknowns}
         if "lower_bound" in job.params.measure:
             row["lower_bound"] = energy_lower_bound(problem, geometry)
         if "best_approximation" in job.params.measure:

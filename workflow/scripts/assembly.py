@@ -16,7 +16,8 @@ def main(job: Any) -> None:
     problems = [Problem(**case["keys"]) for case in batch.cases]
     systems: dict[int, System] = {}
     for (domain, _), runs in batch.related_runs().items():
-        family = assemble_family([problems[case] for case in runs.values()], geometries[domain])
+        own = [problems[case] for case in runs.values()]
+        family = assemble_family(own, own[0].on(own[0].mesh_of(geometries[domain])))
         systems |= dict(zip(runs, family, strict=True))
     save(job.output.systems, [systems[run] for run in sorted(systems)], batch.label)
 

@@ -6,13 +6,12 @@ from pipeline.batch import Batch
 from pipeline.jobs import run, write_json
 
 from cutdg._runtime.stopwatch import Stopwatch
-from cutdg.assembly.space import BrokenSpace
 from cutdg.diffusion.measuring import measure
 from cutdg.diffusion.problem import Problem
+from cutdg.diffusion.solving import solve_system
 from cutdg.diffusion.system import System
 from cutdg.exceptions import SolveError
 from cutdg.io.storage import load, save
-from cutdg.linalg.solve import solve_system
 
 
 def cg_iterations(problem: Problem, system: System) -> int | None:
@@ -37,7 +36,7 @@ def main(job: Any) -> None:
         with_estimate = job.params.estimate or cases[case].domain.safeguards
         measured = measure(
             [problems[run] for run in runs],
-            BrokenSpace(geometries[domain]),
+            cases[case].on(cases[case].mesh_of(geometries[domain])),
             [systems[run] for run in runs],
             [solutions[run] for run in runs],
             with_estimate,

@@ -5,9 +5,9 @@ from typing import Any
 from pipeline.batch import Batch
 from pipeline.jobs import run, write_json
 
-from cutdg.analysis.theory.stability import consistency_error, extension_constants, smallest_beta
-from cutdg.assembly.space import BrokenSpace
+from cutdg.diffusion.coercivity import smallest_beta
 from cutdg.diffusion.problem import Problem
+from cutdg.fem import Space, consistency_error, extension_constants
 from cutdg.io.storage import load
 
 
@@ -18,13 +18,12 @@ def main(job: Any) -> None:
     rows = []
     for domain, case in batch.runs():
         problem, geometry = problems[case], geometries[domain]
-        row: dict[str, float] = {
-            "unknowns": len(geometry.elements) * BrokenSpace(geometry).basis.size
-        }
+        V = Space(problem.mesh_of(geometry), problem=problem)
+        row: dict[str, float] = {"unknowns": V.unknowns}
         if "constants" in job.params.measure:
-            row |= extension_constants(problem, geometry)
+            row |= extension_constants(V)
         if "consistency" in job.params.measure:
-            row["ep2"] = consistency_error(problem, geometry)
+            row["ep2"] = consistency_error(V, problem.exact)
         if "smallest_beta" in job.params.measure:
             row["smallest_beta"] = smallest_beta(problem, geometry)
         rows.append(row)

@@ -5,18 +5,19 @@ do in gaps and at corners, where polynomials on the cells leave only small resid
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, across
-from cutdg._runtime.notices import first_place, muted, warn
-from cutdg.assembly.space import BrokenSpace
-from cutdg.diffusion.estimator.mismatches import on_surfaces
-from cutdg.diffusion.estimator.residuals import Residuals
-from cutdg.diffusion.problem import PAPERS_BETA, Problem
-from cutdg.diffusion.system import System
-from cutdg.forms.ghost.penalties import StabilisedSpace
+from cutdg._runtime.notices import first_place, warn
+from cutdg.diffusion.problem import Problem
+from cutdg.diffusion.terms.term import Method, Term, summed_strong_forms
+from cutdg.expressions.expression import ZERO
+from cutdg.expressions.field import Field
+from cutdg.fem import At, CutMesh, Solution
 
 # An integral or a flux is off by up to five times the estimate's square; below this, by under 5%.
 DOUBTFUL = 0.12
@@ -37,84 +38,82 @@ class Estimate:
         return self.squares / (self.value**2 or 1)
 
 
-def estimate_error(
-    problem: Problem, space: BrokenSpace, system: System, coefficients: Floats, energy: float
-) -> Estimate:
-    """Estimate the error of the solution of ``system``, which has this ``energy`` on all ranks."""
-    elements, ranks, k = space.elements, space.ranks, space.basis.order
-    raised = np.ones(len(elements)) if system.raised is None else system.raised
-    V = StabilisedSpace(problem, space)
-    with muted():  # assembly has warned already
-        V.prepare()
-    residuals = Residuals(V, elements.extended(coefficients, ranks), raised)
-    slopes, values = residuals.on_faces()
-    fluxes, boundary_values, moved = on_surfaces(residuals)
-    # The theory leaves these weights open. They put the estimate above the error of a smooth
-    # solution by about as much as it is below the error at a corner.
-    squares = (
-        residuals.in_cells() / (8 * k * (k + 1))
-        + (slopes + 2 * fluxes) / (6 * math.sqrt(k))
-        + (values + boundary_values) * PAPERS_BETA / 2
-        + _ghost_energies(residuals) / 4
-        + moved / 2
-    )
+def estimate_error(method: Method, terms: Sequence[Term], uh: Solution, energy: float) -> Estimate:
+    """Estimate the error of a solution that has this ``energy`` on all ranks."""
+    mesh, ranks, k = method.V.mesh, method.V.mesh.ranks, method.V.order
+    squares = _in_cells(method, terms, uh) / (8 * k * (k + 1))
+    squares += method.V.ghost_penalty().energy(uh) / 4
+    for term in terms:
+        squares += term.estimate(method, uh, terms) if term.is_present(method) else 0
     # Where weights cancel, so may a sum of squares that is zero to rounding.
-    squares = np.abs(squares[slice(*elements.owned)])
-    noise = _energy_of_noise(residuals)
+    squares = np.abs(squares)
+    noise = _energy_of_noise(method, uh)
     squares *= max(energy, ranks.sum(float(squares.sum()))) > noise
     scale = max(energy, noise, np.finfo(float).tiny)
-    squares = np.maximum(squares, _misdrawn(residuals, scale)).clip(max=1e100 * scale) / scale
+    # What a lost feature would do is unknown, so its cells share an error as large as u_h.
+    is_lost = mesh.elements.has_lost_feature
+    lost = is_lost * scale / max(ranks.sum(int(is_lost.sum())), 1)
+    squares = np.maximum(squares, lost).clip(max=1e100 * scale) / scale
     return Estimate(math.sqrt(ranks.sum(float(squares.sum()))), squares)
 
 
-def check_estimate(problem: Problem, space: BrokenSpace, estimate: Estimate) -> None:
-    """Refinement has its own warning."""
+def check_estimate(problem: Problem, mesh: CutMesh, estimate: Estimate) -> None:
+    """Warn of a large estimate, unless the mesh is refined, which has its own warning."""
     if estimate.value > DOUBTFUL and not problem.refinement:
         size = f"{estimate.value:.0%}" if estimate.value < 1 else "100% or more"
         warn(
             f"the mesh does not resolve the solution: the error in its gradient is estimated at "
-            f"{size}, and is largest near {worst_place(space, estimate)}; --error-bars shows what "
+            f"{size}, and is largest near {worst_place(mesh, estimate)}; --error-bars shows what "
             "that does to the answers, and 'precision: 0.01' or 'accuracy: 0.05' refines the mesh",
-            space.ranks,
+            mesh.ranks,
         )
 
 
-def worst_place(space: BrokenSpace, estimate: Estimate) -> str:
-    """Of the elements that tie by symmetry, name the first, on any number of ranks."""
-    largest = max(space.ranks.gather(float(estimate.squares.max(initial=0))))
-    worst = np.flatnonzero(estimate.squares >= 0.999 * largest) + space.elements.owned[0]
-    cut, whole = space.geometry.cut_cells, worst[~space.elements.is_cut[worst]]
-    middles = cut.points[cut.middles[np.isin(cut.owners[:, 0], worst)]]
-    centres = space.geometry.background.vertices(space.elements.cells[whole]).mean(axis=1)
-    return first_place(np.vstack([middles, centres]), space.ranks)
+def worst_place(mesh: CutMesh, estimate: Estimate) -> str:
+    """Name the place of the largest error. Of elements that tie by symmetry, it is the first."""
+    largest = max(mesh.ranks.gather(float(estimate.squares.max(initial=0))))
+    return first_place(mesh.elements.point[estimate.squares >= 0.999 * largest], mesh.ranks)
 
 
-def _ghost_energies(residuals: Residuals) -> Floats:
-    """Return g_h(u_h, u_h). Two elements share a face's part; a larger patch's is its centre's."""
-    terms = residuals.V.ghost_penalty().terms
-    sharing = 1 if residuals.problem.ghost_penalty.reach > 1 else 2
-    return residuals.summed(
-        (term.owners[:, :sharing], term.energies(residuals.coefficients)) for term in terms
-    )
+def _in_cells(method: Method, terms: Sequence[Term], uh: Solution) -> Floats:
+    """Return h² / (κ + c h²) ‖r‖² with the residual r, where c is the coefficient of u itself."""
+    V, elements = method.V, method.V.mesh.elements
+    forms = [summed_strong_forms(terms, material) for material in range(len(V.mesh.materials))]
+    used = {axes: None for form in forms for axes, c in form.items() if c is not ZERO}
+    coefficients = {
+        axes: [Field("the equation", (form.get(axes, ZERO),)) for form in forms]
+        for axes in used
+        if len(axes or ()) <= V.order
+    }
+
+    def squared_residual(w: Any, at: At) -> Any:
+        residual = 0.0
+        with np.errstate(all="ignore"):
+            for axes, fields in coefficients.items():
+                residual = residual + at.evaluate(fields, strict=False) * _derivative(w, axes)
+        # A point at which the data have no value, and which assembly missed, counts as none.
+        return np.nan_to_num(residual, posinf=0, neginf=0) ** 2
+
+    thickness = method.regions.thickness([term.name for term in terms if term.is_essential])
+    areas, c = np.minimum(elements.size, thickness) ** 2, elements.evaluate(coefficients.get((), 0))
+    squares = method.estimated(squared_residual, method.regions.cells, uh)
+    return squares * areas / (method.regions.kappa + c.clip(min=0) * areas)
 
 
-def _energy_of_noise(residuals: Residuals) -> float:
-    space, mesh = residuals.space, residuals.space.geometry.background
-    own = slice(*space.elements.owned)
-    means = across(np.add, residuals.coefficients[own]) / space.basis.size
-    size = means[~space.elements.is_cut[own]]
-    size = size if space.ranks.sum(len(size)) else means
-    ends = np.concatenate(space.ranks.gather([size.min(), size.max()] if len(size) else []))
+def _derivative(w: Any, axes: tuple[int, ...] | None) -> Any:
+    if not axes:
+        return 1.0 if axes is None else w.value
+    return w.grad[axes[0]] if len(axes) == 1 else w.hessian[axes]
+
+
+def _energy_of_noise(method: Method, uh: Solution) -> float:
+    """Return the energy that the solver's noise and rounding give a constant u."""
+    elements, ranks = method.V.mesh.elements, method.V.mesh.ranks
+    means = across(np.add, uh.coefficients) / method.V.shape[1]
+    size = means[~elements.is_cut]
+    size = size if ranks.sum(len(size)) else means
+    ends = np.concatenate(ranks.gather([size.min(), size.max()] if len(size) else []))
     noise = _NOISE * np.ptp(ends) + _ROUNDING * np.abs(ends).max()
-    poorest = min(space.ranks.gather(float(residuals.V.kappa.min(initial=np.inf))))
-    per_square = space.geometry.cell_volumes[own] / (mesh.spacing.min() * space.scales[own]) ** 2
-    return poorest * float(noise) ** 2 * space.ranks.sum(float(per_square.sum()))
-
-
-def _misdrawn(residuals: Residuals, energy: float) -> Floats | float:
-    """What a lost feature would do is unknown, so its cells share an error as large as u_h."""
-    space, cells = residuals.space, residuals.space.geometry.misdrawn
-    is_lost = np.isin(
-        space.elements.cells[slice(*space.elements.owned)], [] if cells is None else cells
-    )
-    return is_lost * energy / max(space.ranks.sum(int(is_lost.sum())), 1)
+    poorest = min(ranks.gather(float(method.regions.kappa.min(initial=np.inf))))
+    per_square = elements.cell_volume / elements.h**2
+    return poorest * float(noise) ** 2 * ranks.sum(float(per_square.sum()))

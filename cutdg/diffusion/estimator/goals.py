@@ -12,52 +12,43 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import muted
-from cutdg.analysis.function import DiscreteFunction
 from cutdg.diffusion.error_bars import Path
-from cutdg.diffusion.estimator.residuals import Residuals
-from cutdg.diffusion.problem import PAPERS_BETA, Problem
-from cutdg.diffusion.system import System
-from cutdg.forms.ghost.penalties import StabilisedSpace
-from cutdg.linalg.solve import solve_system
+from cutdg.diffusion.result import FLOW_KEYS
+from cutdg.diffusion.solving import solve_system
+from cutdg.diffusion.stages import Solved
+from cutdg.diffusion.terms.conduction import face_jumps
+from cutdg.fem import PAPERS_BETA
 
 # z only ranks the elements.
 _TOLERANCE = 1e-4
-_KINDS = {"fluxes": "boundary", "contacts": "contact"}
 
 
-def influences(
-    problem: Problem, system: System, u: DiscreteFunction, weights: Mapping[Path, float]
-) -> Floats:
+def influences(solved: Solved, weights: Mapping[Path, float]) -> Floats:
     """Return the squared error estimate of z on each owned element, up to a factor."""
-    V, (elements, ranks) = StabilisedSpace(problem, u.space), (u.space.elements, u.space.ranks)
-    load = np.zeros(u.coefficients.shape)
+    problem, system, V = solved.problem, solved.system, solved.method.V
+    load, ranks = np.zeros(V.shape), V.mesh.ranks
     for path, weight in weights.items():
-        load += weight * _functional(V, system, u, path)
+        load += weight * _functional(solved, path).reshape(V.shape)
     if system.floating.count:
         load -= system.floating.means(load.sum(axis=1), ranks)[:, None] * system.floating.integrals
     dual = replace(system, load=load.ravel(), remainder=None, level=0.0, outflows=())
     with muted():
         solver = vars(problem.solver) | {"tolerance": _TOLERANCE, "options": None}
         z = solve_system(problem.replace(solver=solver), dual, ranks).coefficients
-    raised = np.ones(len(elements)) if system.raised is None else system.raised
-    slopes, values = Residuals(V, elements.extended(z, ranks), raised).on_faces()
-    return np.abs(slopes + PAPERS_BETA * values)[slice(*elements.owned)]
+    return np.abs(face_jumps(solved.method, V.function(z), 1, PAPERS_BETA))
 
 
-def _functional(V: StabilisedSpace, system: System, u: DiscreteFunction, path: Path) -> Floats:
+def _functional(solved: Solved, path: Path) -> Floats:
     """Return what an answer is for each basis function."""
-    space, values = V.broken, np.zeros(u.coefficients.shape)
-    if path[0] in _KINDS:
-        for outflow in system.outflows:
-            if (outflow.kind, outflow.name) == (_KINDS[path[0]], path[1]):
+    V, probes = solved.method.V, solved.problem.probes
+    if path[0] in FLOW_KEYS:
+        values = np.zeros(V.shape)
+        for outflow in solved.system.outflows:
+            if (outflow.kind, outflow.name) == (FLOW_KEYS[path[0]], path[1]):
                 np.subtract.at(values, outflow.elements, outflow.weights)
-    elif path[0] == "probes":
-        assert V.problem.probes is not None
-        rows, held = u.locate(point := V.problem.probes[[path[1]]], None)
-        cells, counts = space.elements.cells[held], np.ones(len(held), dtype=np.int64)
-        values[held - space.elements.owned[0]] = space.basis.values_at(cells, counts, point[rows])
-    else:
-        material = path[1] if path[0] == "materials" else None
-        values = V.summed(V.loads(lambda v, at: v.value, "cells", material=material))
-        values /= 1 if material is None else space.ranks.sum(float(values.sum()))
-    return values
+        return values
+    if path[0] == "probes" and probes is not None:
+        return V.point_load(probes[path[1]])
+    material = path[1] if path[0] == "materials" else None
+    values = V.vector(lambda v, at: v.value, "cells", material=material)
+    return values if material is None else values / V.mesh.ranks.sum(float(values.sum()))

@@ -16,7 +16,8 @@ from cutdg.diffusion.system import System
 from cutdg.exceptions import SolveError
 from cutdg.linalg.block_operator import BlockOperator
 from cutdg.linalg.blocks import BlockMatrix
-from cutdg.linalg.interface import LinearSolution, Solver
+from cutdg.linalg.interface import LinearSolution
+from cutdg.linalg.solver import LinearSolver
 
 _MOST_STEPS = 30
 # Each step gains about this much, so its own solve need not be more accurate.
@@ -38,9 +39,9 @@ def moderated(system: System) -> System:
     return replace(system, blocks=blocks)
 
 
-def refined(system: System, solver: Solver, tolerance: float, ranks: Ranks) -> LinearSolution:
+def refined(system: System, solver: LinearSolver) -> LinearSolution:
     """Solve ``system`` with a solver for the moderated one; report the longest step's count."""
-    solution = solver.solve(system.solved_load, tolerance)
+    solution, tolerance, ranks = solver.solve(system.solved_load), solver.tolerance, solver.ranks
     if not system.conductors:
         return solution
     summands = _summands(system, solution.coefficients, ranks)

@@ -10,9 +10,10 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.petsc import communicator, start_petsc, start_slepc
-from cutdg._runtime.ranks import SERIAL, Ranks
-from cutdg.diffusion.system import System
-from cutdg.exceptions import SolveError
+from cutdg._runtime.ranks import Ranks
+from cutdg._runtime.threads import serial_blas
+from cutdg.exceptions import InputError, SolveError
+from cutdg.linalg.backends import slepc
 from cutdg.linalg.backends.options import (
     FACTORISATION,
     FACTORISATIONS,
@@ -22,30 +23,24 @@ from cutdg.linalg.backends.options import (
     adjusted,
     solver_defaults,
 )
-from cutdg.linalg.backends.petsc_database import given_options, options_in_force
-from cutdg.linalg.backends.petsc_objects import (
-    Keep,
-    as_vector,
-    serial,
-    set_cycle,
-    shell,
-)
+from cutdg.linalg.backends.petsc_database import Scope, given_options, temporary_scope
+from cutdg.linalg.backends.petsc_objects import as_vector, serial, set_cycle, shell
 from cutdg.linalg.block_operator import BlockOperator
 from cutdg.linalg.blocks import BlockMatrix
 from cutdg.linalg.interface import (
-    LANCZOS_TOLERANCE,
-    MAX_ITERATIONS,
     MAX_ON_STARS,
     Factors,
     IndefiniteError,
+    Inverse,
     Library,
     LinearSolution,
     Operator,
+    Pencil,
     SingularError,
     SlowError,
-    Solver,
     Sparse,
 )
+from cutdg.linalg.system import BlockSystem
 
 PETSc = start_petsc()
 HAS_MUMPS = PETSc.Sys.hasExternalPackage("mumps")
@@ -56,19 +51,17 @@ _FACTOR_OPTIONS = {
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
 
 
-def direct(system: System, options: str, ranks: Ranks) -> AbstractContextManager[Solver]:
+def direct(system: BlockSystem, options: str, ranks: Ranks) -> Inverse:
     if not HAS_MUMPS and "pc_type" not in given_options(options):
         return _stand_in().direct(system, options, ranks)
-    return _solver(system, (*_factorisation(system), MULTILEVEL), options, ranks)
+    return _KspInverse(system, (*_factorisation(system), MULTILEVEL), options, ranks)
 
 
-def iterative(
-    system: System, options: str, ranks: Ranks, on_stars: bool
-) -> AbstractContextManager[Solver]:
-    return _solver(system, (MULTILEVEL, *_factorisation(system)), options, ranks, on_stars)
+def iterative(system: BlockSystem, options: str, ranks: Ranks, on_stars: bool) -> Inverse:
+    return _KspInverse(system, (MULTILEVEL, *_factorisation(system)), options, ranks, on_stars)
 
 
-def _factorisation(system: System) -> list[Part]:
+def _factorisation(system: BlockSystem) -> list[Part]:
     return [FACTORISATION if system.is_symmetric else LU] * HAS_MUMPS
 
 
@@ -83,32 +76,14 @@ def factorised(matrix: Sparse) -> AbstractContextManager[Factors]:
 
 
 def largest_eigenvalue(operator: "Sparse | Operator", size: int, basis: int) -> float:
-    """Use SLEPc's Krylov–Schur method, or ARPACK where PETSc came without SLEPc."""
-    if not (slepc := start_slepc()):
-        return _stand_in().largest_eigenvalue(operator, size, basis)
-    raised: list[BaseException] = []
+    """Use SLEPc, or ARPACK where PETSc came without it."""
+    library: Any = slepc if start_slepc() else _stand_in()
+    return library.largest_eigenvalue(operator, size, basis)
 
-    def guarded(vector: Floats) -> Floats:
-        """SLEPc loses an exception in a callback, even an interrupt. Let it finish on I."""
-        try:
-            return vector if raised else operator(vector)
-        except BaseException as error:
-            raised.append(error)
-            return vector
 
-    with options_in_force({}, "", SERIAL) as keep:
-        solver = keep(slepc.EPS().create(PETSc.COMM_SELF))
-        solver.setOperators(keep(serial(guarded if callable(operator) else operator, size)))
-        solver.setProblemType(slepc.EPS.ProblemType.HEP)
-        solver.setWhichEigenpairs(slepc.EPS.Which.LARGEST_MAGNITUDE)
-        solver.setDimensions(1, basis)
-        solver.setTolerances(LANCZOS_TOLERANCE, MAX_ITERATIONS)
-        solver.solve()
-        if raised:
-            raise raised[0]
-        if not solver.getConverged():
-            raise SolveError("the condition number did not converge in SLEPc")
-        return abs(solver.getEigenvalue(0))
+def nearest_eigenpairs(pencil: Pencil, count: int) -> tuple[Floats, Floats]:
+    library: Any = slepc if start_slepc() else _stand_in()
+    return library.nearest_eigenpairs(pencil, count)
 
 
 def _stand_in() -> Library:
@@ -120,21 +95,21 @@ def _stand_in() -> Library:
 
 @contextmanager
 def _mumps_factors(matrix: Sparse) -> Iterator[Factors]:
-    with options_in_force(_FACTOR_OPTIONS, "", SERIAL) as keep:
-        whole = keep(serial(matrix, matrix.shape[0]))
-        upper = keep(whole.convert("sbaij", PETSc.Mat()))
+    with temporary_scope(_FACTOR_OPTIONS) as scope:
+        whole = scope.keep(serial(matrix))
+        upper = scope.keep(whole.convert("sbaij", PETSc.Mat()))
         whole.destroy()
-        yield _MumpsFactors.of(upper, keep)
+        yield _MumpsFactors.of(upper, scope)
 
 
-def _definite_inverse(ranks: Ranks, keep: Keep, blocks: BlockMatrix) -> Operator:
+def _definite_inverse(ranks: Ranks, scope: Scope, blocks: BlockMatrix) -> Operator:
     if not HAS_MUMPS:
         from cutdg.linalg.backends.scipy import exact_inverse  # slow to load
 
         return exact_inverse(blocks, ranks)
-    upper = keep(blocks.to_petsc(ranks, is_symmetric=True))
+    upper = scope.keep(blocks.to_petsc(ranks, is_symmetric=True))
     upper.setOption(PETSc.Mat.Option.SPD, True)
-    factors = _MumpsFactors.of(upper, keep)
+    factors = _MumpsFactors.of(upper, scope)
     try:
         factors.eigenvalues_below(0)
     except SingularError:
@@ -154,12 +129,11 @@ class _MumpsFactors:
     shift: float = 0
 
     @classmethod
-    def of(cls, upper: Any, keep: Keep) -> "_MumpsFactors":
-        ksp = keep(PETSc.KSP().create(upper.comm))
-        ksp.setOptionsPrefix("factor_")
+    def of(cls, upper: Any, scope: Scope) -> "_MumpsFactors":
+        ksp = scope.new_ksp(upper.comm, "factor_")
         ksp.setOperators(upper)
         ksp.setFromOptions()
-        return cls(ksp, upper, *map(keep, (*upper.createVecs(), upper.getDiagonal())))
+        return cls(ksp, upper, *map(scope.keep, (*upper.createVecs(), upper.getDiagonal())))
 
     def solve(self, vector: Floats) -> Floats:
         self.work.array[:] = vector
@@ -177,52 +151,79 @@ class _MumpsFactors:
         return _negative_pivots(pc)
 
 
-@contextmanager
-def _solver(
-    system: System,
-    preconditioners: tuple[Part, ...],
-    options: str,
-    ranks: Ranks,
-    on_stars: bool = False,
-) -> Iterator[Solver]:
-    given = given_options(options)
-    defaults = solver_defaults(preconditioners, given, "cg" if system.is_symmetric else "gmres")
-    is_chosen = "ksp_type" in given or "pc_type" in given
-    is_ours = defaults.get("pc_type", given.get("pc_type")) == "mg"
-    by_mumps = defaults.get("pc_factor_mat_solver_type") == "mumps"
-    defaults |= adjusted(defaults, given, system.background.dimension, ranks.size)
-    if is_ours and on_stars and "ksp_max_it" not in given:
-        defaults["ksp_max_it"] = MAX_ON_STARS
-    with options_in_force(defaults | _FACTOR_OPTIONS, options, ranks) as keep:
-        ksp = keep(PETSc.KSP().create(communicator(ranks)))
-        if is_ours:
-            operator = keep(shell(BlockOperator(system.operator, ranks), system))
-        else:
-            operator = keep(system.operator.to_petsc(ranks, by_mumps and system.is_symmetric))
-        ksp.setOperators(operator)
-        ksp.setFromOptions()
-        if is_ours:
-            factorise = partial(_definite_inverse, ranks, keep)
-            with _final_if(is_chosen):
-                set_cycle(ksp.getPC(), system, ranks, factorise, on_stars, keep)
-        ksp.setUp()
+class _KspInverse(Inverse):
+    """A KSP with the first of our ``preconditioners`` that the user's options leave in place."""
 
-        def solve(vector: Floats, tolerance: float) -> LinearSolution:
-            ksp.setTolerances(rtol=None if "ksp_rtol" in given else tolerance)
-            solution = np.zeros(len(vector))
-            # PETSc may scale an explicit matrix's load in place.
-            vector = np.require(vector, float, ["C", "W"]) if is_ours else vector.copy()
-            with (
-                as_vector(vector, system, ranks) as load,
-                as_vector(solution, system, ranks) as unknown,
-            ):
-                ksp.solve(load, unknown)
-                with _final_if(is_chosen):
-                    _require_convergence(ksp)
-                _require_small_residual(ksp, load, unknown)
+    def __init__(
+        self,
+        system: BlockSystem,
+        preconditioners: tuple[Part, ...],
+        options: str,
+        ranks: Ranks,
+        on_stars: bool = False,
+    ) -> None:
+        given = given_options(options)
+        defaults = solver_defaults(preconditioners, given, "cg" if system.is_symmetric else "gmres")
+        self._system, self._ranks, self._has_tolerance = system, ranks, "ksp_rtol" in given
+        self._is_chosen = "ksp_type" in given or "pc_type" in given
+        self._is_cycle = defaults.get("pc_type", given.get("pc_type")) == "mg"
+        self._by_mumps = defaults.get("pc_factor_mat_solver_type") == "mumps"
+        defaults |= adjusted(defaults, given, system.background.dimension, ranks.size)
+        if self._is_cycle and on_stars and "ksp_max_it" not in given:
+            defaults["ksp_max_it"] = MAX_ON_STARS
+        self._scope = scope = Scope(defaults | _FACTOR_OPTIONS, options, ranks)
+        try:
+            with scope.active(), _final_if(self._is_chosen):
+                self._ksp = ksp = scope.new_ksp(communicator(ranks))
+                ksp.setOperators(scope.keep(self._matrix(system)))
+                ksp.setFromOptions()
+                if self._is_cycle:
+                    factorise = partial(_definite_inverse, ranks, scope)
+                    set_cycle(ksp.getPC(), system, ranks, factorise, on_stars, scope)
+                ksp.setUp()
+                self.negative_pivots = _negative_pivots(ksp.getPC())
+        except (SolveError, InputError):
+            scope.close()
+            raise
+
+    def solve(self, load: Floats, tolerance: float) -> LinearSolution:
+        ksp, solution = self._ksp, np.zeros(len(load))
+        # PETSc may scale an explicit matrix's load in place.
+        load = np.require(load, float, ["C", "W"]) if self._is_cycle else load.copy()
+        with (
+            self._scope.active(),
+            as_vector(load, self._system, self._ranks) as given,
+            as_vector(solution, self._system, self._ranks) as unknown,
+        ):
+            ksp.setTolerances(rtol=None if self._has_tolerance else tolerance)
+            ksp.solve(given, unknown)
+            with _final_if(self._is_chosen):
+                _require_convergence(ksp)
+            _require_small_residual(ksp, given, unknown)
+            self._scope.warn_of_unused()
             return LinearSolution(solution, _name(ksp), ksp.getIterationNumber())
 
-        yield Solver(solve, _negative_pivots(ksp.getPC()))
+    def update(self, system: BlockSystem) -> bool:
+        if self._is_cycle or self._ksp.getPC().getFailedReason():
+            return False
+        with self._scope.active(), serial_blas():
+            new = self._matrix(system)
+            new.copy(self._ksp.getOperators()[0], PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+            new.destroy()
+            self._ksp.setUp()
+            self._ksp.getPC().setUp()
+            self._system, self.negative_pivots = system, _negative_pivots(self._ksp.getPC())
+        return True
+
+    def close(self) -> None:
+        self._scope.close()
+
+    def _matrix(self, system: BlockSystem) -> Any:
+        if self._is_cycle:
+            return shell(
+                BlockOperator(system.operator, self._ranks).times, system.rows, self._ranks
+            )
+        return system.operator.to_petsc(self._ranks, self._by_mumps and system.is_symmetric)
 
 
 @contextmanager

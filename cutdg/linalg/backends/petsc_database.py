@@ -1,13 +1,15 @@
-"""PETSc's global options, set for the length of one block."""
+"""Give each solver its own PETSc options, under a prefix, and its own objects."""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
 from typing import Any
 
 from cutdg._runtime.notices import warn
 from cutdg._runtime.petsc import PETSC_LOCK, require_room_for_blas, start_petsc
-from cutdg._runtime.ranks import Ranks
+from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg._runtime.threads import serial_blas
 from cutdg.exceptions import InputError, SolveError
 from cutdg.linalg.backends.options import Options
@@ -15,65 +17,105 @@ from cutdg.linalg.backends.options import Options
 PETSc = start_petsc()
 
 _BAD_OPTION = (62, 63, 86)  # the error codes of a wrong value, range and type
+_PREFIX, _numbers = re.compile(r"cutdg\d+_"), count()
 
 
 def given_options(options: str) -> Options:
-    """Return PETSC_OPTIONS, overridden by a problem's options."""
-    with _restored_options() as database:
-        database.insertString(options)
-        return database.getAll()
-
-
-@contextmanager
-def _restored_options() -> Iterator[Any]:
-    """Provide PETSc's options for changes that end with the block, and translate its errors."""
+    """Return PETSc's global options, overridden by a problem's. PETSc ignores the names' case."""
     with PETSC_LOCK:
-        database = PETSc.Options()
-        before = database.getAll()
+        found = PETSc.Options().getAll()
+    inherited = {name.lower(): value for name, value in found.items() if not _PREFIX.match(name)}
+    return inherited | _parsed(options)
+
+
+def _parsed(options: str) -> dict[str, Any]:
+    if not options:
+        return {}
+    with PETSC_LOCK:
+        database = PETSc.Options().create()
         try:
-            yield database
+            database.insertString(options)
+            return {name.lower(): value for name, value in database.getAll().items()}
         except PETSc.Error as error:
             raise SolveError(f"PETSc failed: {_cause(error)}") from None
         finally:
-            after = database.getAll()
-            for name in after.keys() - before.keys():
-                del database[name]
-            for name, value in before.items():
-                if after.get(name) != value:
-                    database[name] = value or None
+            database.destroy()
+
+
+class Scope:
+    """The options and the objects of one solver. The options last as long as the scope does.
+
+    A problem's ``options`` come first, then PETSc's global ones, and then our ``defaults``.
+    """
+
+    def __init__(self, defaults: Options, options: str = "", ranks: Ranks = SERIAL) -> None:
+        require_room_for_blas()
+        self.prefix, self._ranks = f"cutdg{next(_numbers)}_", ranks
+        self._objects: list[Any] = []
+        given = given_options(options)
+        self._has_given, self._unchecked = bool(given), sorted(_parsed(options))
+        values = {**defaults, **{name: value or None for name, value in given.items()}}
+        self._forget = weakref.finalize(self, _delete, [self.prefix + name for name in values])
+        with PETSC_LOCK:
+            database = PETSc.Options(self.prefix)
+            for name, value in values.items():
+                database[name] = value
+
+    def keep(self, petsc_object: Any) -> Any:
+        """Return an object, after registering it for destruction."""
+        self._objects.append(petsc_object)
+        return petsc_object
+
+    def new_ksp(self, comm: Any, prefix: str = "") -> Any:
+        """Return a KSP that reads those of the scope's options that start with ``prefix``."""
+        ksp = self.keep(PETSc.KSP().create(comm))
+        ksp.setOptionsPrefix(self.prefix + prefix)
+        return ksp
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        """Hold PETSc's lock during the block, and translate its errors."""
+        with PETSC_LOCK:
+            try:
+                yield
+            except PETSc.Error as error:
+                if error.ierr in _BAD_OPTION and self._has_given:
+                    raise InputError(f"solver: options: {_cause(error)}") from None
+                raise SolveError(f"PETSc failed: {_cause(error)}") from None
+
+    def warn_of_unused(self) -> None:
+        """Warn once of the problem's options that PETSc has not read. Call it after a solve."""
+        names, self._unchecked = self._unchecked, []
+        for name in names:
+            if not self._ranks.sum(PETSc.Options().used(self.prefix + name)):
+                warn(f"PETSc did not use the option -{name}", self._ranks)
+
+    def close(self) -> None:
+        with PETSC_LOCK:
+            while self._objects:
+                self._objects.pop().destroy()
+            self._forget()
 
 
 @contextmanager
-def options_in_force(
-    defaults: Options, options: str, ranks: Ranks
-) -> Iterator[Callable[[Any], Any]]:
-    """Set options for one block, and provide a function that registers objects for destruction.
+def temporary_scope(defaults: Options) -> Iterator[Scope]:
+    """Provide a scope that is active during the block, and closed after it."""
+    scope = Scope(defaults)
+    try:
+        # Threads do not speed up MUMPS here, and under OpenMP's OpenBLAS they crash a later fork.
+        with scope.active(), serial_blas():
+            yield scope
+    finally:
+        scope.close()
 
-    The problem's options come first, then PETSC_OPTIONS, then our defaults.
-    """
-    require_room_for_blas()
-    # Threads do not speed up MUMPS here, and under OpenMP's OpenBLAS they crash a later fork.
-    with _restored_options() as database, serial_blas(), ExitStack() as stack:
 
-        def keep(petsc_object: Any) -> Any:
-            stack.callback(petsc_object.destroy)
-            return petsc_object
-
-        inherited = database.getAll()
-        database.insertString(options)
-        given = database.getAll()
-        for name in defaults.keys() - given.keys():
-            database[name] = defaults[name]
-        try:
-            yield keep
-        except PETSc.Error as error:
-            if error.ierr in _BAD_OPTION and given:
-                raise InputError(f"solver: options: {_cause(error)}") from None
-            raise
-        for name in sorted(given.keys() - inherited.keys()):
-            if not ranks.sum(database.used(name)):
-                warn(f"PETSc did not use the option -{name}", ranks)
+def _delete(names: list[str]) -> None:
+    with PETSC_LOCK:
+        if not PETSc.Sys.isFinalized():
+            database = PETSc.Options()
+            for name in names:
+                del database[name]
 
 
 def _cause(error: Exception) -> str:
-    return re.sub(r"^\[\d+\] ", "", str(error).splitlines()[-1])
+    return _PREFIX.sub("", re.sub(r"^\[\d+\] ", "", str(error).splitlines()[-1]))

@@ -11,15 +11,13 @@ import numpy as np
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.petsc import communicator, indices, start_petsc
 from cutdg._runtime.ranks import Ranks
-from cutdg.diffusion.system import System
-from cutdg.linalg.block_operator import BlockOperator
+from cutdg.linalg.backends.petsc_database import Scope
 from cutdg.linalg.interface import Factorise, Operator, Sparse
 from cutdg.linalg.multigrid.entries import Entries
 from cutdg.linalg.multigrid.hierarchy import multigrid
+from cutdg.linalg.system import BlockSystem
 
 PETSc = start_petsc()
-# Registers an object for destruction, and returns it.
-Keep = Callable[[Any], Any]
 
 
 @dataclass(frozen=True)
@@ -39,26 +37,31 @@ class _Shell:
             self.inner.view(viewer)
 
 
-def shell(operator: BlockOperator, system: System) -> Any:
-    size = len(system.load), system.unknowns
+def shell(function: Callable[[Floats, Floats], Any], rows: int, ranks: Ranks) -> Any:
+    """Return the square matrix whose product ``function`` writes into its second argument."""
+    size = rows, ranks.sum(rows)
     indices(np.array(size))
-    return PETSc.Mat().createPython(
-        (size, size), _Shell(operator.times), communicator(operator.ranks)
-    )
+    return PETSc.Mat().createPython((size, size), _Shell(function), communicator(ranks))
+
+
+def set_preconditioner(
+    pc: Any, function: Callable[[Floats, Floats], Any], inner: Any = None
+) -> None:
+    """Let a function be the preconditioner. ``-ksp_view`` shows the ``inner`` KSP for it."""
+    pc.setType("python")
+    pc.setPythonContext(_Shell(function, inner))
 
 
 def set_cycle(
-    pc: Any, system: System, ranks: Ranks, factorise: Factorise, on_stars: bool, keep: Keep
+    pc: Any, system: BlockSystem, ranks: Ranks, factorise: Factorise, on_stars: bool, scope: Scope
 ) -> None:
-    """PETSc's part of the cycle takes the options that start with ``-mg_coarse_``."""
-    coarse = keep(PETSc.KSP().create(communicator(ranks)))
-    coarse.setOptionsPrefix("mg_coarse_")
-    cycle = multigrid(system, ranks, partial(_algebraic, coarse, ranks, keep), factorise, on_stars)
-    pc.setType("python")
-    pc.setPythonContext(_Shell(cycle, coarse))
+    """Let our cycle be the preconditioner. PETSc's part takes the options ``-mg_coarse_*``."""
+    coarse = scope.new_ksp(communicator(ranks), "mg_coarse_")
+    algebraic = partial(_algebraic, coarse, ranks, scope.keep)
+    set_preconditioner(pc, multigrid(system, ranks, algebraic, factorise, on_stars), coarse)
 
 
-def _algebraic(ksp: Any, ranks: Ranks, keep: Keep, entries: Entries) -> Operator:
+def _algebraic(ksp: Any, ranks: Ranks, keep: Callable[[Any], Any], entries: Entries) -> Operator:
     half = keep(entries.to_petsc(ranks))
     matrix = keep(half.transpose(PETSc.Mat()))
     matrix.axpy(1, half)
@@ -78,7 +81,7 @@ def _algebraic(ksp: Any, ranks: Ranks, keep: Keep, entries: Entries) -> Operator
 
 
 @contextmanager
-def as_vector(values: Floats, system: System, ranks: Ranks) -> Iterator[Any]:
+def as_vector(values: Floats, system: BlockSystem, ranks: Ranks) -> Iterator[Any]:
     """Provide a vector that shares its memory with ``values``."""
     size = len(values), system.unknowns
     vector = PETSc.Vec().createWithArray(values, size, system.blocks.size, communicator(ranks))
@@ -88,11 +91,9 @@ def as_vector(values: Floats, system: System, ranks: Ranks) -> Iterator[Any]:
         vector.destroy()
 
 
-def serial(matrix: "Sparse | Operator", size: int) -> Any:
-    """Return a whole symmetric matrix, or a function that multiplies by one."""
-    if callable(matrix):
-        product = _Shell(lambda vector, image: np.copyto(image, matrix(vector)))
-        return PETSc.Mat().createPython((size, size), product, PETSc.COMM_SELF)
+def serial(matrix: Sparse) -> Any:
+    """Return a whole symmetric matrix."""
+    size = matrix.shape[0]
     csr = indices(matrix.indptr), indices(matrix.indices), matrix.data.reshape(-1)
     side = matrix.data.shape[1] if matrix.format == "bsr" else 1
     made = PETSc.Mat().createBAIJ((size, size), side, csr=csr, comm=PETSc.COMM_SELF)

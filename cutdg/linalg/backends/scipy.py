@@ -10,32 +10,43 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigsh
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import warn
 from cutdg._runtime.ranks import SERIAL, Ranks
-from cutdg.diffusion.system import System
 from cutdg.exceptions import SolveError
 from cutdg.linalg.block_operator import BlockOperator
 from cutdg.linalg.blocks import BlockMatrix
 from cutdg.linalg.interface import (
+    EIGENPAIR_TOLERANCE,
     LANCZOS_TOLERANCE,
     MAX_ITERATIONS,
     MAX_ON_STARS,
     Factors,
     IndefiniteError,
+    Inverse,
     LinearSolution,
     Operator,
+    Pencil,
     SlowError,
-    Solver,
     Sparse,
 )
 from cutdg.linalg.multigrid.entries import Entries
 from cutdg.linalg.multigrid.hierarchy import multigrid
 from cutdg.linalg.superlu import superlu
+from cutdg.linalg.system import BlockSystem
 
 _SUPERLU_OVER_MUMPS = 5  # in memory: it stores both triangles, and orders them less well
 _RESTART = 30  # of GMRES, as in PETSc
 
 
-@contextmanager
-def direct(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
+class _Function(Inverse):
+    def __init__(
+        self, function: Callable[[Floats, float], LinearSolution], negative_pivots: int = 0
+    ) -> None:
+        self._function, self.negative_pivots = function, negative_pivots
+
+    def solve(self, load: Floats, tolerance: float) -> LinearSolution:
+        return self._function(load, tolerance)
+
+
+def direct(system: BlockSystem, options: str, ranks: Ranks) -> Inverse:
     """Factorise. Several ranks, whose PETSc lacks MUMPS, each factorise the whole matrix."""
     _ignore(options, ranks)
     matrix = _whole(system.operator, ranks)
@@ -43,7 +54,7 @@ def direct(system: System, options: str, ranks: Ranks) -> Iterator[Solver]:
         _inverse_and_inertia(matrix) if system.is_symmetric else (_inverse(matrix, 1), 0)
     )
     own = _on_own_rows(inverse, system.operator, ranks)
-    yield Solver(lambda load, _: LinearSolution(own(load), "scipy superlu", 1), negative_pivots)
+    return _Function(lambda load, _: LinearSolution(own(load), "scipy superlu", 1), negative_pivots)
 
 
 def exact_inverse(blocks: BlockMatrix, ranks: Ranks = SERIAL) -> Operator:
@@ -60,8 +71,7 @@ def _on_own_rows(inverse: Operator, blocks: BlockMatrix, ranks: Ranks) -> Operat
     return lambda load: inverse(np.concatenate(ranks.gather(load)))[owned]
 
 
-@contextmanager
-def iterative(system: System, options: str, ranks: Ranks, on_stars: bool) -> Iterator[Solver]:
+def iterative(system: BlockSystem, options: str, ranks: Ranks, on_stars: bool) -> Inverse:
     """PyAMG's methods stop on the preconditioned residual, as PETSc's do and SciPy's do not."""
     from pyamg.krylov import cg, gmres  # slow to load
 
@@ -87,7 +97,7 @@ def iterative(system: System, options: str, ranks: Ranks, on_stars: bool) -> Ite
             raise SlowError(f"{name.upper()} did not converge in {most} iterations")
         return LinearSolution(solution, f"scipy {name}+mg", len(steps) - 1)
 
-    yield Solver(solve)
+    return _Function(solve)
 
 
 def _definite(apply: Callable[[Floats, Floats], object], size: int) -> LinearOperator:
@@ -132,6 +142,26 @@ def largest_eigenvalue(operator: "Sparse | Operator", size: int, basis: int) -> 
     except ArpackError as error:
         raise SolveError(f"the condition number did not converge: {error}") from None
     return float(abs(values[0]))
+
+
+def nearest_eigenpairs(pencil: Pencil, count: int) -> tuple[Floats, Floats]:
+    """Use ARPACK. Several ranks each run it on whole vectors, and share the products."""
+    ranks, size = pencil.ranks, pencil.ranks.sum(pencil.rows)
+    own = slice(*ranks.span(pencil.rows))
+
+    def whole(operator: Operator) -> LinearOperator:
+        def product(vector: Floats) -> Floats:
+            return np.concatenate(ranks.gather(operator(vector[own])))
+
+        return LinearOperator((size, size), product, dtype=float)
+
+    K, M, inverse = map(whole, (pencil.stiffness, pencil.mass, pencil.inverse))
+    start = np.random.default_rng(0).standard_normal(size)
+    try:
+        values, vectors = eigsh(K, count, M, 0, v0=start, tol=EIGENPAIR_TOLERANCE, OPinv=inverse)
+    except ArpackError as error:
+        raise SolveError(f"the eigenvalues did not converge: {error}") from None
+    return values, vectors[own].T
 
 
 def _inverse(matrix: sparse.csr_array, pivot_threshold: float = 0.01) -> Operator:

@@ -13,7 +13,7 @@ from cutdg._runtime.arrays import Ints
 from cutdg._runtime.halo import Halo, held_numbers
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.ranks import Ranks
-from cutdg.diffusion.system import System
+from cutdg.linalg.system import BlockSystem
 from cutdg.mesh.simplices import shared_nodes
 
 
@@ -44,7 +44,7 @@ class Nodes:
         return cls(own, numbers, owned, Halo(numbers, owned, ranks))
 
 
-def continuous_nodes(system: System, order: int, ranks: Ranks) -> Nodes:
+def continuous_nodes(system: BlockSystem, order: int, ranks: Ranks) -> Nodes:
     """A node belongs to the rank that owns its lowest unknown."""
     elements, faces = system.elements, system.faces
     matches = shared_nodes(system.background, order)

@@ -16,7 +16,6 @@ from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.lifetime import return_freed_memory
 from cutdg._runtime.ranks import Ranks
-from cutdg.diffusion.system import System
 from cutdg.linalg.interface import Factorise, Operator
 from cutdg.linalg.multigrid.block_smoother import DiscontinuousLevel
 from cutdg.linalg.multigrid.continuous import Nodes, continuous_nodes
@@ -27,11 +26,12 @@ from cutdg.linalg.multigrid.overlap import completed
 from cutdg.linalg.multigrid.relaxation import Relaxation
 from cutdg.linalg.multigrid.slivers import around
 from cutdg.linalg.multigrid.stars import find_stars
+from cutdg.linalg.system import BlockSystem
 from cutdg.mesh.reference import multi_indices
 
 
 def multigrid(
-    system: System,
+    system: BlockSystem,
     ranks: Ranks,
     algebraic: Callable[[Entries], Operator],
     factorise: Factorise,
@@ -57,7 +57,7 @@ def multigrid(
     return around(cycle, system, system.slivers, factorise, ranks)
 
 
-def _on_vertices(system: System, vertices: Nodes) -> Entries:
+def _on_vertices(system: BlockSystem, vertices: Nodes) -> Entries:
     """Return the lower triangle of P1's matrix, with half of the diagonal.
 
     Rounding leaves some entries whose mirror images cancel, and PETSc trusts a symmetric matrix's
@@ -72,7 +72,7 @@ def _on_vertices(system: System, vertices: Nodes) -> Entries:
 
 
 def _relaxation(
-    system: System, nodes: Nodes, vertices: Nodes, factorise: Factorise | None
+    system: BlockSystem, nodes: Nodes, vertices: Nodes, factorise: Factorise | None
 ) -> Relaxation:
     is_cut, own = system.elements.is_cut, nodes.halo.own
     if factorise:
@@ -120,7 +120,7 @@ class _ContinuousLevel:
         x[:] = self._held[self._halo.own]
 
 
-def _corners(system: System) -> Floats:
+def _corners(system: BlockSystem) -> Floats:
     """Return the barycentric coordinates of an element's nodes."""
     return multi_indices(system.background.dimension + 1, system.order) / system.order
 

@@ -12,15 +12,15 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.ranks import Ranks
-from cutdg.diffusion.system import System
 from cutdg.linalg.block_operator import BlockOperator
 from cutdg.linalg.interface import Factorise
+from cutdg.linalg.system import BlockSystem
 
 Cycle = Callable[[Floats, Floats], None]
 
 
 def around(
-    cycle: Cycle, system: System, slivers: Ints, factorise: Factorise, ranks: Ranks
+    cycle: Cycle, system: BlockSystem, slivers: Ints, factorise: Factorise, ranks: Ranks
 ) -> Cycle:
     """Return the cycle between two solves on some owned elements, which keeps it symmetric."""
     if not (count := ranks.sum(len(slivers))):
@@ -34,7 +34,7 @@ def around(
     among = replace(blocks, indices=columns, block_columns=count).only(is_in_row & (columns >= 0))
     inverse = factorise(replace(among, indptr=among.indptr[np.append(slivers, -1)]))
     rows = (slivers[:, None] * size + np.arange(size)).ravel()
-    change, residual = np.zeros((2, len(system.load)))
+    change, residual = np.zeros((2, system.rows))
 
     def wrapped(b: Floats, x: Floats) -> None:
         change[rows] = inverse(b[rows])

@@ -10,7 +10,7 @@ from cutdg.mesh.background import Background
 from cutdg.mesh.classification import cube_materials
 from cutdg.mesh.domain import Domain
 from cutdg.mesh.mesh import Mesh, check_size, listed_mesh, part_of, require_domain
-from cutdg.mesh.refine.bisection import Subdivision
+from cutdg.mesh.refine.bisection import Subdivision, bisected
 from cutdg.mesh.unstructured import Unstructured
 
 # The least size of a cell: as a share of the largest coordinate, so that five digits of its shape
@@ -45,6 +45,19 @@ class Refinable:
 
     def refined(self, subdivision: Subdivision) -> "Refinable":
         return self.of(subdivision.as_mesh(self.whole), self.domain, self.ranks, self.halo)
+
+    def refined_at(self, points: Floats, volumes: Floats) -> "Refinable":
+        """Bisect until the cells at each of ``points`` have no more than its volume."""
+        whole = self.whole
+        while True:
+            rows, cells = whole.cells_holding(points, slack=1e-9)
+            is_large = whole.volumes(cells) > 1.01 * volumes[rows]
+            if not is_large.any():
+                return self.of(whole, self.domain, self.ranks, self.halo)
+            times = np.bincount(cells[is_large], minlength=len(whole)).clip(max=1)
+            whole = bisected(whole, times).as_mesh(whole)
+            left = np.unique(rows[is_large])
+            points, volumes = points[left], volumes[left]
 
 
 def bisections_left(domain: Domain, corners: Floats) -> Ints:

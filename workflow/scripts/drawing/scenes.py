@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from cutdg.io.picture import canvas
+from cutdg.fem.evaluation.picture import canvas
 
 PIXELS = 2200  # after cropping, at least 300 for each inch of the widest picture
 SURFACE: dict[str, Any] = {"show_scalar_bar": False, "ambient": 0.45, "diffuse": 0.65}

@@ -9,7 +9,7 @@ from drawing.scenes import EDGES, SURFACE, colour_bar, scene
 from drawing.style import PALETTE, new_figure, save_figure
 
 from cutdg.diffusion.problem import Problem
-from cutdg.io.grid import simplex_grid
+from cutdg.fem.evaluation.grid import simplex_grid
 from cutdg.mesh.background import Background
 from cutdg.mesh.mesh import build_mesh
 from cutdg.quadrature.cutting import cut_mesh

@@ -7,10 +7,9 @@ import numpy as np
 from drawing.scenes import EDGES, SURFACE, colour_bar, scene
 from drawing.style import WIDTH, literal, new_figure, save_figure
 
-from cutdg.assembly.space import BrokenSpace
 from cutdg.diffusion.problem import Problem
-from cutdg.io.grid import active_grid, hull, physical_grid, simplex_grid
-from cutdg.io.solution import Solution
+from cutdg.fem import Solution, Space
+from cutdg.fem.evaluation.grid import active_grid, hull, physical_grid, simplex_grid
 from cutdg.io.storage import load
 from cutdg.mesh.domain import Domain
 
@@ -65,9 +64,8 @@ def main(job: Any) -> None:
     ):
         problem = Problem(**panel["keys"])
         domain = problem.domain
-        solution = Solution.of(
-            problem, BrokenSpace(load(geometries)[panel["domain"]]), load(solutions)[panel["case"]]
-        )
+        V = Space(problem.mesh_of(load(geometries)[panel["domain"]]), problem=problem)
+        solution = V.function(load(solutions)[panel["case"]])
         sides = [side - 1 for side in panel.get("sides", range(1, domain.sides + 1))]
         shown = solution.coefficients[np.isin(solution.space.elements.sides, sides)]
         colours = SURFACE | {"scalars": "u", "clim": (shown.min(), shown.max())}

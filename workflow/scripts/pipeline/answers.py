@@ -3,8 +3,8 @@
 from typing import Any
 
 from cutdg._runtime.messages import canonical, quoted
-from cutdg.diffusion.conditions import REST
 from cutdg.diffusion.problem import Problem
+from cutdg.diffusion.terms.boundary import REST
 from cutdg.exceptions import InputError
 
 SEPARATOR = " | "  # between the warnings of one case
@@ -20,7 +20,7 @@ def flattened(measured: dict[str, Any]) -> dict[str, Any]:
     row = dict(measured)
     if "fluxes" in row:
         fluxes = row.pop("fluxes")
-        fluxes.setdefault(REST.name, 0.0)  # the conditions may leave no rest
+        fluxes.setdefault(REST, 0.0)  # the conditions may leave no rest
         row |= {column("flux", name): flux for name, flux in fluxes.items()}
     row |= {column("contact", name): heat for name, heat in row.pop("contacts", {}).items()}
     row |= {column("probe", n): value for n, value in enumerate(row.pop("probes", []), 1)}
@@ -34,19 +34,19 @@ def flattened(measured: dict[str, Any]) -> dict[str, Any]:
 def main_answers(problem: Problem) -> list[str]:
     """Return the answers that the problem asks for. They are shown by default, and guarded."""
     probes = range(0 if problem.probes is None else len(problem.probes))
-    materials = problem.sides if problem.domain.materials else ()
+    materials = problem.names if problem.domain.materials else ()
     return [
-        *["energy"] * (problem.sides[0].exact is None),  # otherwise the errors say more
-        *_columns("flux", [condition.name for condition in problem.boundary]),
-        *_columns("contact", [contact.name for contact in problem.contacts]),
+        *["energy"] * (not problem.exact),  # otherwise the errors say more
+        *_columns("flux", problem.flow_names("boundary")),
+        *_columns("contact", problem.flow_names("contact")),
         *(column("probe", index + 1) for index in probes),
-        *_columns("mean", [side.name for side in materials]),
+        *_columns("mean", list(materials)),
     ]
 
 
 def all_answers(problem: Problem) -> list[str]:
-    sides = [side.name for side in problem.sides]
-    fluxes = _columns("flux", [*(condition.name for condition in problem.boundary), REST.name])
+    sides = list(problem.names)
+    fluxes = _columns("flux", [*problem.flow_names("boundary"), REST])
     others = [*fluxes, *_columns("volume", sides), *_columns("mean", sides)]
     return [*main_answers(problem), *others, "energy", "minimum", "maximum", "warnings"]
 

@@ -44,4 +44,5 @@ def _imports(path: Path) -> list[Path]:
 
 def _file(module: str) -> Path:
     parts = module.split(".")
-    return _ROOTS[parts[0]].joinpath(*parts).with_suffix(".py")
+    path = _ROOTS[parts[0]].joinpath(*parts)
+    return path / "__init__.py" if path.is_dir() else path.with_suffix(".py")

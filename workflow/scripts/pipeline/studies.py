@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from cutdg.diffusion.problem import Problem
+from cutdg.diffusion.problem import Problem, domain_keys
 from cutdg.exceptions import InputError
-from cutdg.mesh.domain import domain_keys
 from pipeline.answers import all_answers, main_answers
 from pipeline.batch import ADAPTED_TO, Batch
 from pipeline.configuration import Settings, overridden, problem_of
@@ -116,7 +115,7 @@ def _columns(
     labels: list[str], measure: list[str], problems: list[Problem]
 ) -> tuple[list[str], list[str]]:
     """Return all of a study's columns, and its results."""
-    has_exact = all(problem.sides[0].exact is not None for problem in problems)
+    has_exact = all(problem.exact for problem in problems)
     if set(BOUNDS) & set(measure) and not has_exact:
         raise InputError("measure: a lower bound needs the problem's key 'exact'")
     results = ["unknowns", *(column for name in measure for column in MEASURES[name][1])]

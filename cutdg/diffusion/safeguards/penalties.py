@@ -1,0 +1,38 @@
+"""Raise β where the cut leaves the paper's proof of coercivity without its assumptions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats
+from cutdg.diffusion.terms.term import Method, Term
+from cutdg.fem import PAPERS_BETA, GhostPenalty, Matrix, dot, trace_constants
+
+# C is the trace constant. The paper's penalty stays if it is at least 1.25 C, and else becomes 2 C.
+_ENOUGH, _MARGIN = 1.25, 2
+# Under a weak ghost penalty it is always 1.5 C, since a needless penalty locks too.
+_WEAK_MARGIN = 1.5
+
+
+def fitted_penalties(
+    method: Method, terms: Sequence[Term], ghost_penalty: GhostPenalty
+) -> tuple[Floats | None, Matrix]:
+    """Return the factor on each element's β if any changes, and a matrix against rounding."""
+    V, elements, K = method.V, method.V.mesh.elements, method.conductivity
+    if not ((V.mesh.domain.safeguards or method.is_weak) and ghost_penalty.stabilises):
+        return None, Matrix(V)
+    is_proved = not method.is_weak and all(term.is_covered_by_proof for term in terms)
+    chosen = elements.is_exposed if is_proved else elements.is_cut
+    if not V.mesh.ranks.sum(chosen.any()):
+        return None, Matrix(V)
+    traces = [own for term in terms for own in term.traces(method)]
+    found = trace_constants(
+        V, chosen, ghost_penalty, traces, lambda u, v, at: dot(K.turned(u.grad, at), v.grad)
+    )
+    needed = found.values * elements.h / PAPERS_BETA
+    if method.is_weak:
+        raised = np.where(chosen, _WEAK_MARGIN * needed * max(PAPERS_BETA / method.beta, 1), 1)
+    else:
+        raised = np.where(_ENOUGH * needed > 1, _MARGIN * needed, 1)
+    is_changed = V.mesh.ranks.sum((raised != 1).any())
+    return raised if is_changed else None, found.floor.weighted(method.regions.kappa)

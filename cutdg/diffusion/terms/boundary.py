@@ -1,0 +1,254 @@
+"""Dirichlet conditions by Nitsche's method, and Neumann and Robin conditions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats
+from cutdg._runtime.notices import warn
+from cutdg.diffusion.keys import Given
+from cutdg.diffusion.regions import Place
+from cutdg.diffusion.safeguards.kappa_checks import check_held_part
+from cutdg.diffusion.terms.conduction import on_faces, slopes
+from cutdg.diffusion.terms.interface import dual_mean, flux_sized, surface_load_errors
+from cutdg.diffusion.terms.term import Method, Term
+from cutdg.exceptions import InputError
+from cutdg.expressions.expression import ZERO
+from cutdg.expressions.field import TINY, Field, per_side
+from cutdg.expressions.values import Keys, as_mapping, listed, one_of
+from cutdg.fem import At, CutMesh, Matrix, Solution, dot
+from cutdg.mesh.names import distinct, read_name
+from cutdg.mesh.selection import Selection, read_selection
+
+# The name of the Dirichlet condition that holds where no other does.
+REST = "rest"
+
+
+@dataclass(frozen=True)
+class Condition(Term):
+    """The entry ``number`` of the key ``boundary``, or the rest of the boundary if that is 0.
+
+    ``g`` has its value in each material, unless that is derived from the exact solution.
+    """
+
+    number: int
+    g: tuple[Field, ...] | None
+    name: str = REST
+    selection: Selection = Selection()  # noqa: RUF009 (it is frozen)
+
+    keys = ("dirichlet", "boundary")
+    flow = "boundary"
+
+    @classmethod
+    def read(cls, given: Given, earlier: Sequence[Term]) -> Sequence[Term]:
+        exact = given.exact or [Field("exact", (ZERO,))] * given.domain.sides
+        held = tuple(g or u for g, u in zip(given.per_material("dirichlet"), exact, strict=True))
+
+        def conditions(value: Any) -> list[Condition]:
+            found = [_read(own, n, given, held) for n, own in enumerate(listed(value), 1)]
+            distinct([REST, *(condition.name for condition in found)])
+            return found
+
+        return [*given.keys.get("boundary", conditions, list[Condition]()), Dirichlet(0, held)]
+
+    @property
+    def is_reported(self) -> bool:
+        return self.number > 0
+
+    @property
+    def is_insulating(self) -> bool:
+        """Whether it lets no heat pass."""
+        return False
+
+    def is_present(self, method: Method) -> bool:
+        return not all(region.is_empty for region in method.regions.places[self.name])
+
+    def placed(self, mesh: CutMesh, place: Place) -> Place:
+        whole = place.boundary + place.inner
+        if self.number and whole.is_empty:
+            self._report_idle(mesh)
+        elif self.number and whole.uncertainty > mesh.MOST_UNCERTAIN * whole.measure:
+            warn(
+                f"boundary: the edge of condition {self.number} runs through cells that are not "
+                "cut there, so its part has the wrong size; write 'where' as inequalities between "
+                "formulas that are defined in the whole box, or use more cells",
+                mesh.ranks,
+            )
+        return place
+
+    def _report_idle(self, mesh: CutMesh) -> None:
+        """Warn if the domain happens not to reach it, and raise if it can never hold."""
+        complaint = f"boundary: condition {self.number} selects no part of the boundary"
+        box = np.array(mesh.domain.box)
+        if (null := mesh.domain.measure.null_set(box)) and self.selection.may_hold(null[1]):
+            if not self.is_insulating:
+                warn(f"{complaint} but {null[0]}, which takes no condition", mesh.ranks)
+            return
+        surfaces = mesh.region("boundary") + mesh.region("interfaces")
+        if not surfaces.split(self.selection)[0].is_empty:
+            raise InputError(f"{complaint} that an earlier one has not taken")
+        if not self.selection.may_hold(box):
+            raise InputError(complaint)
+        warn(
+            f"{complaint}, since the domain does not reach where it holds; it has no effect",
+            mesh.ranks,
+        )
+
+
+@dataclass(frozen=True)
+class Dirichlet(Condition):
+    """u = g. On faces inside the mesh it holds on both sides, which are then not coupled."""
+
+    g: tuple[Field, ...]
+
+    fixes_constants = is_essential = True
+
+    def placed(self, mesh: CutMesh, place: Place) -> Place:
+        boundary, inner = super().placed(mesh, place)
+        return Place(boundary + inner.one_sided(), inner.split(Selection())[0])
+
+    def check(self, method: Method) -> None:
+        check_held_part(method, method.regions.places[self.name].boundary)
+
+    def matrix(self, method: Method) -> Matrix:
+        return method.V.matrix(partial(on_faces, method), method.regions.places[self.name].boundary)
+
+    def load(self, method: Method) -> Floats:
+        """Return κ (g, β/h v − ∂ₙv)."""
+        K = method.conductivity
+
+        def linear(v: Any, at: At) -> Any:
+            test = v.value * method.penalty(at) - K.slope(v, at)
+            return test * (K.kappa(at) * method.data(self.g, at))
+
+        return method.V.vector(linear, method.regions.places[self.name].boundary)
+
+    def traces(self, method: Method) -> list[tuple[Any, Any]]:
+        return [(partial(slopes, method), method.regions.places[self.name].boundary)]
+
+    def estimate(self, method: Method, uh: Solution, terms: Sequence[Term]) -> Floats:
+        """Return κ/h ‖u_h − g‖², and what would change in it on the true Γ."""
+
+        def residual(w: Any, at: At) -> Any:
+            kappa, h, miss = method.normal_kappa(at), at.depth, w.value - at.evaluate(self.g)
+            squares = method.value_weight * kappa / h * method.factor(at) * miss**2
+            if error := method.geometric_error(at, h):
+                steps, length = error
+                moved = at.evaluate(self.g, shift=steps, strict=False) - at.evaluate(self.g)
+                change = w.shifted(steps) - w.value - np.nan_to_num(moved)
+                squares = squares + kappa / (2 * length) * change**2
+            return squares
+
+        return method.estimated(residual, method.regions.places[self.name].boundary, uh)
+
+
+@dataclass(frozen=True)
+class Natural(Condition):
+    """κ ∂ₙu + α u = g, which without an ``alpha`` is Neumann's condition.
+
+    On faces inside the mesh it is the jump of κ ∂ₙu.
+    """
+
+    alpha: Field | None = None
+
+    @property
+    def fixes_constants(self) -> bool:  # type: ignore[override]
+        return self.alpha is not None
+
+    @property
+    def is_insulating(self) -> bool:
+        return not self.alpha and all(g.constant == 0 for g in self.g or ())
+
+    def placed(self, mesh: CutMesh, place: Place) -> Place:
+        data = [own for own in (self.g, self.alpha) if own]
+        return Place(*(region.with_peaks(*data) for region in super().placed(mesh, place)))
+
+    def matrix(self, method: Method) -> Matrix | None:
+        """Return (α u, v)."""
+        if not self.alpha:
+            return None
+
+        def mass(value: Any, u: Any, v: Any, at: At) -> Any:
+            return value(u, at) * value(v, at) * self._alpha(at)
+
+        outer, inner = (
+            method.V.matrix(partial(mass, value), r) for r, value in self._parts(method)
+        )
+        return outer + inner
+
+    def load(self, method: Method) -> Floats:
+        """Return (g, v)."""
+        (boundary, value), (inner, dual) = self._parts(method)
+        outer = method.V.vector(lambda v, at: value(v, at) * self._data(method, at), boundary)
+        return outer + method.V.vector(
+            lambda v, at: dual(v, at) * self._data(method, at, True), inner
+        )
+
+    def interface_source(self, method: Method, value: Any, at: At) -> tuple[Any, Any]:
+        return self._data(method, at, True) - self._alpha(at) * value, self._alpha(at)
+
+    def load_errors(self, method: Method, loads: Floats) -> Floats | float:
+        boundary, inner = method.regions.places[self.name]
+        return surface_load_errors(method, self.g or flux_sized(method), boundary + inner, loads)
+
+    def estimate(self, method: Method, uh: Solution, terms: Sequence[Term]) -> Floats:
+        """Return h / (κ + α h) ‖κ ∂ₙu_h + α u_h − g‖², and the effect of moving to the true Γ."""
+        neumann = [own.name for own in terms if isinstance(own, Natural) and not own.alpha]
+        thickness = method.V.mesh.piecewise(method.regions.thickness(neumann))
+
+        def residual(w: Any, at: At) -> Any:
+            kappa, h, alpha = method.normal_kappa(at), at.depth, self._alpha(at)
+            g = self._data(method, at)
+            miss = method.conductivity.normal_flux(w.grad, at) + alpha * w.value - g
+            # What leaks in on one side of a thin, insulated body leaves on the other.
+            depth = np.where((g == 0) & (alpha == 0), np.minimum(h, thickness(at)), h)
+            squares = 2 * method.flux_weight * depth / (kappa + alpha * h) * miss**2
+            # Data that were derived from an exact solution hold on any surface.
+            if (self.g or not method.exact) and (error := method.geometric_error(at, h)):
+                steps, length = error
+                squares = squares + kappa / (2 * length) * dot(w.grad, w.grad) * dot(steps, steps)
+            return squares
+
+        return method.estimated(residual, method.regions.places[self.name].boundary, uh)
+
+    def _parts(self, method: Method) -> list[tuple[Any, Any]]:
+        """Return the boundary and the inner faces, each with a function's value there."""
+        values = (lambda w, at: w.value), partial(dual_mean, method)
+        return list(zip(method.regions.places[self.name], values, strict=True))
+
+    def _alpha(self, at: At) -> Any:
+        if not self.alpha:
+            return 0.0
+        if np.any((alpha := at.evaluate(self.alpha)) <= TINY):
+            self.alpha.require_positive(at.x[:, 0].T)
+        return alpha
+
+    def _data(self, method: Method, at: At, is_inner: bool = False) -> Any:
+        """Return g. On inner faces, the coupling has the exact solution's jump of flux already."""
+        if self.g or not method.exact:
+            return at.evaluate(self.g, 0) if self.g else 0.0
+        held = self._alpha(at) * at.evaluate(method.exact, 0)
+        return held if is_inner else held + method.exact_flux(at)
+
+
+def _read(entry: Any, number: int, given: Given, held: tuple[Field, ...]) -> Condition:
+    keys = Keys(as_mapping(entry, "kind"), ("kind", "name", "part", "where", "value", "alpha"))
+    domain, dimension, sides = given.domain, given.domain.dimension, given.domain.sides
+    kind = keys.need("kind", one_of("dirichlet", "neumann", "robin"))
+    part = keys.get("part", lambda value: Selection.named(value, domain.mesh), Selection())
+    if part.surface == "surface" and sides == 2 and not domain.materials:
+        raise InputError("part: Γ is an interface here; it takes jump and flux_jump")
+    if kind != "robin" and "alpha" in keys:
+        raise InputError("alpha: only a Robin condition has one")
+    where = keys.get("where", lambda v: read_selection(v, dimension, domain.precision), None)
+    g = keys.get("value", lambda v: per_side("boundary: value", v, dimension, sides), None)
+    alpha = None
+    if kind == "robin":
+        alpha = keys.need("alpha", lambda v: Field.read("boundary: alpha", v, dimension, True))
+    name, selection = keys.get("name", read_name, str(number)), replace(part, where=where)
+    if kind == "dirichlet":
+        return Dirichlet(number, g or held, name, selection)
+    return Natural(number, g, name, selection, alpha)

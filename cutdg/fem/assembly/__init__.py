@@ -1,0 +1,1 @@
+"""How a form becomes local matrices: symbols, quadrature points, the basis and the pieces."""

@@ -1,0 +1,155 @@
+"""Call a user's form on a batch of points, and check what it returns."""
+
+import inspect
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg.exceptions import InputError
+from cutdg.fem.assembly.arrays import BATCH, FEWEST_POINTS, Batch
+from cutdg.fem.assembly.at import At, Known
+from cutdg.fem.assembly.basis import Basis
+from cutdg.fem.assembly.points import Points, Trace
+from cutdg.fem.assembly.symbols import Argument, Integrand, parts_of
+
+TWO_VALUES = "on a face {} two values; take their jump or mean, or the first or the second"
+# On so many batches a form is called a second time, to see whether it mixes the points.
+_CHECKED_BATCHES = 4
+# What NumPy's errors say when arrays do not fit, and when one stands for a single number.
+_MISFIT = re.compile("broadcast|dimension|shape|aligned|square|out of bounds for array")
+_NOT_SINGLE = re.compile("truth value|converted to Python scalars")
+
+
+class Form:
+    """A function that is linear in ``rank`` of u and v, which have the ``basis``.
+
+    It also gets some ``known`` functions, each given by its basis and its coefficients.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        rank: int,
+        basis: Basis,
+        known: Sequence[tuple[Basis, Floats]] = (),
+        is_checked: bool = False,
+    ) -> None:
+        self.function, self.rank, self.basis, self.known = function, rank, basis, known
+        self.order = max([basis.order, *(own.order for own, _ in known)])
+        self._checks_left = _CHECKED_BATCHES * is_checked
+        if is_checked:
+            names = ["u", "v"][2 - rank :] + ["w"] * len(known) + ["at"]
+            try:
+                inspect.signature(function).bind(*names)
+            except TypeError:
+                raise InputError(f"the form must be a function of ({', '.join(names)})") from None
+
+    def __call__(self, points: Points) -> dict[Any, Floats]:
+        """Return the form's coefficients, each a number or one for each point.
+
+        Their keys are the factors of u and v. In an integral they are the indices of a tensor.
+        """
+        traces, count = [Trace(points, *own) for own in self.known], points.count
+        padded = None if count >= FEWEST_POINTS else np.arange(FEWEST_POINTS).clip(max=count - 1)
+        found = self._coefficients(points, traces, padded)
+        if self._checks_left > 0:
+            self._checks_left -= 1
+            rows = np.resize(
+                [count - 1, count // 2], FEWEST_POINTS + 1 + (count == FEWEST_POINTS + 1)
+            )
+            _require_pointwise(found, self._coefficients(points, traces, rows), rows)
+        if padded is None:
+            return found
+        return {key: own[:count] if own.ndim else own for key, own in found.items()}
+
+    def _coefficients(
+        self, points: Points, traces: list[Trace], rows: Ints | None
+    ) -> dict[Any, Floats]:
+        dimension, at = points.geometry.background.dimension, At(points, self.basis, rows)
+        symbols = [Argument(False, dimension), Argument(True, dimension)][2 - self.rank :]
+        batch = Batch(points.sides, points.count if rows is None else len(rows))
+        token = BATCH.set(batch)
+        try:
+            value = self.function(*symbols, *(Known(at, own) for own in traces), at)
+            terms = self._linear_terms(value) if self.rank else _entries(value)
+        except InputError:
+            raise
+        except (TypeError, ValueError) as error:
+            if explanation := _explained(str(error)):
+                raise InputError(explanation) from error
+            raise
+        finally:
+            BATCH.reset(token)
+        return {key: _one_row(own, batch) for key, own in terms.items()}
+
+    def _linear_terms(self, value: Any) -> dict[Any, Any]:
+        terms = Integrand.of(value).terms
+        for u, v in terms:
+            if (u is not None, v is not None) != (self.rank > 1, True):
+                kind, missing = "bilinear" if self.rank > 1 else "linear", "u" if v else "v"
+                raise InputError(f"the form is not {kind}: one of its terms has no {missing}")
+        return terms
+
+
+def require_finite(values: Any) -> None:
+    if not np.isfinite(values).all():
+        raise InputError("the form has a coefficient that is not finite")
+
+
+def _entries(value: Any, index: tuple[int, ...] = ()) -> dict[Any, Any]:
+    """Return a tensor's entries by their indices. A scalar has the empty index."""
+    if value is None:
+        raise InputError("the form returns nothing")
+    if (parts := parts_of(value)) is None:
+        return {index: value}
+    return {
+        key: entry
+        for i, part in enumerate(parts)
+        for key, entry in _entries(part, (*index, i)).items()
+    }
+
+
+def _one_row(coefficient: Any, batch: Batch) -> Floats:
+    """Return a coefficient as a number, or as one for each point."""
+    array = np.asarray(coefficient)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"the form has a coefficient of the type {array.dtype}, not a real one")
+    if array.shape == (2, batch.points) and batch.sides == 2:
+        raise InputError(TWO_VALUES.format("a coefficient of the form has"))
+    if array.shape not in ((), (1, 1), (batch.points,), (1, batch.points)):
+        raise InputError(f"the form has a coefficient of the shape {array.shape}, not at.h's")
+    return array.astype(float, copy=False).reshape(array.shape[-1:] if array.size > 1 else ())
+
+
+def _require_pointwise(whole: dict[Any, Floats], part: dict[Any, Floats], rows: Ints) -> None:
+    """Raise `InputError` unless a form has given the same at some ``rows`` alone as among all."""
+    for key in whole.keys() | part.keys():
+        among_all = np.asarray(whole.get(key, 0.0))
+        rounding = 1e-9 * np.abs(among_all).max() + 1e-13
+        expected = among_all[rows] if among_all.ndim else among_all
+        with np.errstate(invalid="ignore"):
+            differs = (np.abs(expected - part.get(key, 0.0)) > rounding).any()
+        if differs:
+            raise InputError(
+                "the form's value at a point depends on the other points of its batch, as after a "
+                "sum, a norm or a maximum of a whole array; use dot(w, w), or give NumPy's "
+                "function axis=0, and take totals over the domain with V.integral"
+            )
+
+
+def _explained(message: str) -> str | None:
+    """Return what one of NumPy's errors means in a form, if it is a known one."""
+    if _NOT_SINGLE.search(message):
+        return (
+            "the form uses an array of points as one number or condition; choose with "
+            f"np.where(condition, a, b), and use NumPy's functions ({message})"
+        )
+    if _MISFIT.search(message):
+        return (
+            "the form combines arrays whose shapes do not fit; a vector's parts are w[0], w[1], "
+            f"and dot multiplies vectors and matrices ({message})"
+        )
+    return None

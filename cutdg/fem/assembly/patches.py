@@ -1,0 +1,142 @@
+"""Patches of elements as a region, with the L² projection π_P onto polynomials on each.
+
+As π_P is orthogonal, (π_P u, v) = (u, π_P v) = (π_P u, π_P v). So any form in the values and their
+projections is a multiple of the mass matrix M plus one of the projection's, Q Qᵀ, and needs no
+quadrature. On a patch of two, a form may instead compare their polynomials by `jump`.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.threads import chunks, thread_map
+from cutdg.exceptions import InputError
+from cutdg.fem.assembly.basis import Basis
+from cutdg.fem.assembly.form import Form, require_finite
+from cutdg.fem.assembly.pieces import Chunk, WholePieces, representatives
+from cutdg.fem.assembly.points import CellPoints, Points, WholePoints
+from cutdg.fem.assembly.symbols import NO_SIDE, PROJECTION, VALUE
+from cutdg.linalg.local_matrices import Deferred, LocalMatrices
+from cutdg.mesh.reference import monomials
+
+
+@dataclass(frozen=True)
+class Patches(WholePieces):
+    """The ``items`` are each patch's elements, padded with −1. The first gives it its h.
+
+    Two elements around a face have that face's ``face_kinds``, and the smaller h.
+    """
+
+    face_kinds: Ints | None = None
+
+    @property
+    def owners(self) -> Ints:
+        return self.items
+
+    @property
+    def kinds(self) -> Ints:
+        return np.arange(len(self.items)) if self.face_kinds is None else self.face_kinds
+
+    def only(self, pieces: Mask) -> Self:
+        kinds = None if self.face_kinds is None else self.face_kinds[pieces]
+        return replace(self, items=self.items[pieces], face_kinds=kinds)
+
+    def touching(self, elements: Mask) -> Self:
+        return self.only(elements[self.items[:, 0]])
+
+    def owned(self) -> Self:
+        return self
+
+    def chunks(self, order: int, cost: float, rough: bool = False) -> list[Chunk]:
+        if not self._are_pairs:
+            raise InputError("only a matrix can be integrated over patches of more than two")
+        return super().chunks(order, 2 * cost, rough)
+
+    def points(self, pieces: Ints | slice, count: int) -> Points:
+        """Each of the two polynomials is extended over both cells."""
+        mesh, pairs = self.mesh.geometry.background, self.items[pieces]
+        origins = mesh.origins(self.mesh.elements.cells[pairs].ravel()).reshape(len(pairs), 2, -1)
+        offsets = origins - origins[:, :1]
+        cells = mesh.shape_corners[self.mesh.geometry.shapes[pairs]] + offsets[:, :, None]
+        at = WholePoints(self.mesh, pairs, count, cells, offsets)
+        at.h = self._sizes(pieces).repeat(at.counts)[None]
+        return at
+
+    def matrices(self, form: Form) -> list[LocalMatrices | Deferred]:
+        if not len(self.items):
+            return []
+        centres = CellPoints(self.mesh, self.items[:, 0], 1)
+        centres.h, centres.sides = self._sizes(slice(None))[None], 2 * self._are_pairs
+        found = form(centres)
+        factors = {factor for pair in found for factor in pair if factor}
+        if self._are_pairs and all(factor.side != NO_SIDE for factor in factors):
+            return super().matrices(form)
+        if any(f != VALUE and (f.kind, f.side) != (PROJECTION, NO_SIDE) for f in factors):
+            raise InputError(
+                "on patches a form has only values and their projections, "
+                "or on patches of two only what jump and mean give"
+            )
+        # a M + b Q Qᵀ = (a + b) M − b (M − Q Qᵀ), and the last vanishes on polynomials.
+        whole, projected = np.zeros((2, len(self.items)))
+        densities = self.mesh.geometry.densities[self.items[:, 0]]
+        for pair, coefficient in found.items():
+            require_finite(coefficient)
+            whole += (own := coefficient * densities)
+            projected += own * (pair != (VALUE, VALUE))
+        mass = [self._mass(form.basis, whole)] if whole.any() else []
+        return [*mass, *self._fluctuation(form.basis, -projected)]
+
+    @property
+    def _are_pairs(self) -> bool:
+        return self.items.shape[1] == 2 and bool((self.items >= 0).all())
+
+    def _sizes(self, pieces: Ints | slice) -> Floats:
+        scales = self.mesh.geometry.scales[
+            self.items[pieces, : 1 if self.face_kinds is None else 2]
+        ]
+        return self.mesh.unit * scales.min(axis=1)
+
+    def _mass(self, basis: Basis, scale: Floats) -> LocalMatrices:
+        """Each member is paired with its patch's first element, whose κ a ghost penalty takes."""
+        size = basis.size
+        mass = np.zeros((1, 2 * size, 2 * size))
+        mass[0, size:, size:] = basis.unit_mass
+        rows, columns = np.nonzero(self.items >= 0)
+        members = np.column_stack([self.items[rows, 0], self.items[rows, columns]])
+        volumes = self.mesh.geometry.background.volumes(self.mesh.elements.cells[members[:, 1]])
+        return LocalMatrices(members, mass, np.zeros(len(rows), dtype=int), scale[rows] * volumes)
+
+    def _fluctuation(self, basis: Basis, scale: Floats) -> list[LocalMatrices]:
+        """Return M − Q Qᵀ. Formed, it would take megabytes for one node patch in 3D."""
+        chosen, which = representatives(self.kinds)
+        cells = np.where(self.items >= 0, self.mesh.elements.cells[self.items], -1)[chosen]
+        parts = chunks(len(cells), cells.shape[1] * basis.size)
+        factors = np.concatenate(thread_map(lambda p: _projection_factors(basis, cells[p]), parts))
+        if not self._are_pairs:
+            return [
+                self._mass(basis, scale),
+                LocalMatrices(self.items, factors, which, -scale, factored=True),
+            ]
+        volumes = basis.background.volumes(cells).repeat(basis.size, axis=1)
+        masses = volumes[..., None] * np.kron(np.eye(2), basis.unit_mass)
+        return [
+            LocalMatrices(self.items, masses - factors @ factors.transpose(0, 2, 1), which, scale)
+        ]
+
+
+def _projection_factors(basis: Basis, cells: Ints) -> Floats:
+    """Return Q with (π_P v, π_P w)_P = vᵀ Q Qᵀ w, for patches of ``cells`` padded with −1."""
+    mesh, filled = basis.background, cells.clip(0)
+    nodes = basis.nodes(filled.ravel()).reshape(*cells.shape, basis.size, mesh.dimension)
+    units = mesh.spacing * mesh.shape_sizes[mesh.shape_of(filled[:, :1]), None, None]
+    centred = (nodes - nodes[:, :1].mean(axis=2, keepdims=True)) / units
+    polynomials = monomials(centred, basis.indices[:, 1:])
+    weights = np.sqrt(mesh.volumes(filled) * (cells >= 0))[..., None, None]
+    root = np.linalg.cholesky(basis.unit_mass)
+    weighted = (weights * (root.T @ polynomials)).reshape(
+        -1, cells.shape[1] * basis.size, basis.size
+    )
+    orthonormal, _ = np.linalg.qr(weighted)
+    return (weights * (root @ orthonormal.reshape(polynomials.shape))).reshape(orthonormal.shape)

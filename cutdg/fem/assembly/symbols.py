@@ -1,0 +1,338 @@
+"""The symbols that a form is written in.
+
+A form is an ordinary function. We call it with arrays for the coefficients and with symbols for u
+and v. What it returns is then a sum of coefficient × trial factor × test factor, where a factor is
+a value or a derivative on one side of a face. `cutdg.fem.assembly.local` integrates that sum.
+"""
+
+import operator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from cutdg.exceptions import InputError
+from cutdg.fem.assembly.arrays import BATCH, as_tensor, contracted, for_form
+
+# The kinds of factor: ∂ₙʲ, where j = 0 is the value; ∂ᵢ; ∂ᵢ∂ⱼ, numbered 3 i + j; and the L²
+# projection on a patch.
+ALONG_NORMAL, PARTIAL, SECOND, PROJECTION = range(4)
+NO_SIDE = -1
+
+
+class Factor(NamedTuple):
+    kind: int
+    which: int
+    side: int = NO_SIDE
+
+
+VALUE = Factor(ALONG_NORMAL, 0)
+# A term's factors of u and of v, each ``None`` if it has none.
+Product = tuple[Factor | None, Factor | None]
+_UFUNCS: dict[Any, str] = {
+    np.add: "add",
+    np.subtract: "sub",
+    np.multiply: "mul",
+    np.divide: "truediv",
+    np.matmul: "matmul",
+}
+
+
+class _Symbol:
+    """What scalars and vectors of symbols share: NumPy hands its arithmetic over to them."""
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
+        if ufunc is np.negative:
+            return -self
+        if ufunc not in _UFUNCS or method != "__call__" or options:
+            _refuse(f"applies {ufunc.__name__} to")
+        left, right = operands
+        if left is self:
+            return getattr(operator, _UFUNCS[ufunc])(self, right)
+        return getattr(self, f"__r{_UFUNCS[ufunc]}__")(left)
+
+    def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
+        if function is np.dot:
+            return dot(*arguments)
+        if function is not np.where or isinstance(arguments[0], _Symbol):
+            _refuse(f"applies {function.__name__} to")
+        holds = np.asarray(arguments[0], dtype=bool)
+        return _operand(arguments[1]) * holds + _operand(arguments[2]) * ~holds
+
+    def __add__(self, other: Any) -> Any:
+        raise NotImplementedError
+
+    def __mul__(self, other: Any) -> Any:
+        raise NotImplementedError
+
+    def __radd__(self, other: Any) -> Any:
+        return self + other
+
+    def __rmul__(self, other: Any) -> Any:
+        return self * other
+
+    def __neg__(self) -> Any:
+        return self * -1.0
+
+    def __pos__(self) -> Any:
+        return self
+
+    def __sub__(self, other: Any) -> Any:
+        return self + _operand(other) * -1.0
+
+    def __rsub__(self, other: Any) -> Any:
+        return -self + other
+
+    def __truediv__(self, other: Any) -> Any:
+        return _refuse("divides by") if isinstance(other, _Symbol) else self * (1 / other)
+
+    def _is_not_linear(self, *_: Any) -> NoReturn:
+        _refuse("has a power, a quotient, a size or a comparison of")
+
+    __pow__ = __rpow__ = __rtruediv__ = __abs__ = __float__ = __bool__ = _is_not_linear
+    __lt__ = __le__ = __gt__ = __ge__ = _is_not_linear
+
+
+def _refuse(deed: str) -> NoReturn:
+    raise InputError(
+        f"the form {deed} u or v, so it is not linear in them: a matrix needs a bilinear form, "
+        "and a vector a linear one"
+    )
+
+
+class Integrand(_Symbol):
+    """A sum of products, each with its coefficient: a number or an array."""
+
+    def __init__(self, terms: Iterable[tuple[Product, Any]]) -> None:
+        self.terms: dict[Product, Any] = {}
+        for product, coefficient in terms:
+            known = self.terms.get(product)
+            self.terms[product] = coefficient if known is None else known + coefficient
+
+    @classmethod
+    def of(cls, value: Any) -> "Integrand":
+        if isinstance(value, Integrand):
+            return value
+        if parts_of(value) is not None:
+            raise InputError("the form has a vector where a number belongs; use dot")
+        if isinstance(value, Argument):
+            raise InputError("the form uses u or v itself; take its .value, .grad or .dn")
+        if value is None:
+            raise InputError("the form returns nothing")
+        return cls([((None, None), np.asarray(value))] if np.any(value) else [])
+
+    def __add__(self, other: Any) -> "Integrand":
+        return Integrand([*self.terms.items(), *Integrand.of(other).terms.items()])
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, Integrand):
+            return Integrand(
+                ((_either(u, other_u), _either(v, other_v)), first * second)
+                for (u, v), first in self.terms.items()
+                for (other_u, other_v), second in other.terms.items()
+            )
+        if (parts := parts_of(other)) is not None:
+            return Tensor(self * part for part in parts)
+        if isinstance(other, Argument):
+            Integrand.of(other)
+        other = np.asarray(other) if isinstance(other, np.ndarray) else other
+        return Integrand((product, own * other) for product, own in self.terms.items())
+
+
+def _either(first: Factor | None, second: Factor | None) -> Factor | None:
+    if first and second:
+        _refuse("multiplies u by u or v by v, a square of")
+    return first or second
+
+
+class Tensor(_Symbol):
+    """A vector of integrands, or a matrix as a vector of its rows."""
+
+    def __init__(self, parts: Iterable[Any]) -> None:
+        self._parts = tuple(map(_operand, parts))
+
+    def __len__(self) -> int:
+        return len(self._parts)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._parts)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, tuple):
+            return self[index[0]][index[1]]
+        return self._parts[index]
+
+    @property
+    def T(self) -> "Tensor":
+        return Tensor(zip(*self, strict=True)) if isinstance(self[0], Tensor) else self
+
+    def __add__(self, other: Any) -> "Tensor":
+        if isinstance(other, int) and other == 0:  # where Python's sum starts
+            return self
+        return Tensor(first + second for first, second in _pairs(self, other))
+
+    def __mul__(self, other: Any) -> "Tensor":
+        if parts_of(other) is not None:
+            raise InputError("the form multiplies two vectors; use dot")
+        return Tensor(part * other for part in self)
+
+    def __matmul__(self, other: Any) -> Any:
+        return dot(self, other)
+
+    def __rmatmul__(self, other: Any) -> Any:
+        return dot(other, self)
+
+
+def parts_of(value: Any) -> Sequence[Any] | None:
+    """Return the parts of a vector or the rows of a matrix, and ``None`` for a scalar."""
+    if isinstance(value, Tensor | tuple | list):
+        return tuple(value)
+    if isinstance(value, np.ndarray) and as_tensor(value).ndim > 2:
+        return tuple(np.asarray(value))
+    return None
+
+
+def _operand(value: Any) -> Any:
+    """Return any vector or matrix as a `Tensor`, and a scalar as it is."""
+    parts = None if isinstance(value, _Symbol) else parts_of(value)
+    return value if parts is None else Tensor(parts)
+
+
+def _has_symbols(value: Any) -> bool:
+    if isinstance(value, tuple | list):
+        return any(map(_has_symbols, value))
+    return isinstance(value, _Symbol | Argument)
+
+
+def _pairs(first: Any, second: Any) -> Iterator[tuple[Any, Any]]:
+    first, second = _operand(first), _operand(second)
+    if not (isinstance(first, Tensor) and isinstance(second, Tensor)):
+        raise InputError("the form has a number where a vector belongs")
+    if len(first) != len(second):
+        raise InputError(f"the form combines vectors of {len(first)} and {len(second)} parts")
+    return zip(first, second, strict=True)
+
+
+@dataclass(frozen=True)
+class Argument:
+    """The trial function u or the test function v of a form."""
+
+    is_test: bool
+    dimension: int
+
+    @property
+    def value(self) -> Integrand:
+        return self.derivative(0)
+
+    @property
+    def grad(self) -> Any:
+        return Tensor(self._only(Factor(PARTIAL, axis)) for axis in range(self.dimension))
+
+    @property
+    def hessian(self) -> Any:
+        axes = range(self.dimension)
+        return Tensor(
+            [self._only(Factor(SECOND, 3 * min(i, j) + max(i, j))) for j in axes] for i in axes
+        )
+
+    @property
+    def dn(self) -> Integrand:
+        return self.derivative(1)
+
+    def derivative(self, j: int) -> Integrand:
+        """The j-th derivative along n."""
+        return self._only(Factor(ALONG_NORMAL, checked_order(j)))
+
+    def _only(self, factor: Factor) -> Integrand:
+        return Integrand([((None, factor) if self.is_test else (factor, None), 1.0)])
+
+    def _is_no_number(self, *_: Any) -> Any:
+        return Integrand.of(self)
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __pow__ = _is_no_number
+    __array_ufunc__ = None
+
+
+def checked_order(j: Any) -> int:
+    if not isinstance(j, int | np.integer) or j < 0:
+        raise InputError(f"derivative: expected a whole number from 0, got {j!r}")
+    return int(j)
+
+
+def dot(first: Any, second: Any) -> Any:
+    """Return the scalar product of two vectors, or the product of a matrix with a vector or matrix.
+
+    >>> print(dot((1, 2), (3, 4)), dot([[1, 2], [0, 1]], (3, 4)))
+    11 [11  4]
+    """
+    if not (_has_symbols(first) or _has_symbols(second)):
+        return contracted(first, second)
+    if isinstance(rows := _operand(first), Tensor) and isinstance(rows[0], Tensor):
+        return Tensor(dot(row, second) for row in rows)
+    return for_form(sum(a * b for a, b in _pairs(rows, second)))
+
+
+def trace(matrix: Any) -> Any:
+    """Return the sum of a matrix's diagonal. ``trace(u.hessian)`` is Δu."""
+    rows = [parts_of(row) or () for row in parts_of(matrix) or ()]
+    if not rows or any(len(row) != len(rows) for row in rows):
+        raise InputError("the form takes the trace of what is not a square matrix")
+    return for_form(sum(row[index] for index, row in enumerate(rows)))
+
+
+def jump(value: Any) -> Any:
+    """Return [w]: w on the first element less w on the second. On the boundary it is w."""
+    return _across("jump", value, (1.0, -1.0))
+
+
+def mean(value: Any) -> Any:
+    """Return {w}: half the sum of w on the two elements. On the boundary it is w."""
+    return _across("mean", value, (0.5, 0.5))
+
+
+def first(value: Any) -> Any:
+    """Return w on the element that n points out of."""
+    return _across("first", value, (1.0, 0.0))
+
+
+def second(value: Any) -> Any:
+    """Return w on the element that n points into."""
+    if BATCH.get().sides == 1:
+        raise InputError("the form uses second on the boundary, which has one side")
+    return _across("second", value, (0.0, 1.0))
+
+
+def _across(name: str, value: Any, weights: tuple[float, float]) -> Any:
+    if not (sides := BATCH.get().sides):
+        raise InputError(f"the form uses {name} on cells; it belongs on faces, which have sides")
+    if isinstance(value, Argument):
+        Integrand.of(value)
+    if sides == 1:
+        return value
+    if not _has_symbols(value):
+        value = as_tensor(value)
+    elif (parts := parts_of(value)) is not None:
+        return Tensor(_across(name, part, weights) for part in parts)
+    summands = [_on_side(value, side) * weight for side, weight in enumerate(weights) if weight]
+    return for_form(sum(summands[1:], summands[0]))
+
+
+def _on_side(value: Any, side: int) -> Any:
+    def placed(factor: Factor | None) -> Factor | None:
+        return factor._replace(side=side) if factor and factor.side == NO_SIDE else factor
+
+    if isinstance(value, Integrand):
+        terms = value.terms.items()
+        return Integrand(((placed(u), placed(v)), _on_side(own, side)) for (u, v), own in terms)
+    has_two = getattr(value, "ndim", 0) > 1 and value.shape[-2] == 2
+    return value[..., side : side + 1, :] if has_two else value
+
+
+def projection(value: Any) -> Integrand:
+    """Return π_P w, the L² projection of ``u.value`` or ``v.value`` onto a patch's polynomials."""
+    terms = Integrand.of(value).terms
+    if not terms or not terms.keys() <= {(VALUE, None), (None, VALUE)}:
+        raise InputError("projection: it takes u.value or v.value")
+    projected = Factor(PROJECTION, 0)
+    return Integrand(((u and projected, v and projected), own) for (u, v), own in terms.items())

@@ -1,0 +1,1 @@
+"""How a function is located, searched, written and drawn."""

@@ -1,0 +1,53 @@
+"""Find the cut elements for which the paper's assumptions on Γ and the mesh may not hold."""
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.graphs import within_hops
+from cutdg.fem.assembly.broken import MeshData
+
+# Beside a resolved Γ, every cut cell is this many faces from one that is this full, by dimension.
+_FAT, _HOPS_TO_FAT = 0.9, {2: 3, 3: 6}
+# And this many h below Γ, the cell is more than half full.
+_DEPTH = 1.2
+# In h^(d − 1): more of Γ than one smooth branch can put into a cell, by dimension.
+_MOST_SURFACE = {2: 1.6, 3: 0.9}
+# The ghost penalty weighs all directions with the shortest side, so is weak in a longer one.
+_MOST_STRETCH = 1.3
+
+
+def exposed_elements(data: MeshData) -> Mask:
+    """Return which held elements are cut, and lie at a thin, sharp or stretched place."""
+    geometry, elements, mesh = data.geometry, data.elements, data.geometry.background
+    if mesh.spacing.max() > _MOST_STRETCH * mesh.spacing.min():
+        return elements.is_cut.copy()
+    is_fat = geometry.volumes > _FAT * geometry.cell_volumes
+    links = geometry.faces.elements[geometry.ghost_faces & geometry.faces.is_physical]
+    is_exposed = ~within_hops(is_fat, links, _HOPS_TO_FAT[mesh.dimension])
+
+    areas = np.zeros(len(elements))
+    for rule in (geometry.boundary, geometry.interface):
+        sizes, middles = rule.integrate(), rule.middles
+        for owners, inwards in zip(rule.owners.T, (-1, 1), strict=False):
+            areas += np.bincount(owners, sizes, len(elements))
+            largest = _largest_of_each(owners, sizes)
+            own, at = owners[largest], middles[largest]
+            depths = inwards * _DEPTH * mesh.spacing.max() * geometry.scales[own, None]
+            is_exposed[own] |= ~_is_solid(data, own, rule.points[at] + depths * rule.normals[at])
+    sections = (mesh.spacing.max() * geometry.scales) ** (mesh.dimension - 1) * geometry.densities
+    return elements.is_cut & (is_exposed | (areas > _MOST_SURFACE[mesh.dimension] * sections))
+
+
+def _largest_of_each(owners: Ints, sizes: Floats) -> Ints:
+    order = np.lexsort((-sizes.astype(np.float32), owners))
+    return order[np.diff(owners[order], prepend=-1) > 0]
+
+
+def _is_solid(data: MeshData, owners: Ints, points: Floats) -> Mask:
+    """Return whether each owner's material fills most of the cell at one point."""
+    geometry, elements, mesh = data.geometry, data.elements, data.geometry.background
+    rows, cells = mesh.cells_holding(points.clip(*np.transpose(mesh.box)), slack=1e-9)
+    which, pieces = elements.pieces_in(cells, elements.sides[owners[rows]])
+    is_solid = np.zeros(len(owners), dtype=bool)
+    is_solid[rows[which[2 * geometry.volumes[pieces] > geometry.cell_volumes[pieces]]]] = True
+    return is_solid

@@ -1,0 +1,194 @@
+"""A member of V_h as a function of position."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.ranks import SERIAL
+from cutdg.cut.cutters import choose_cutter
+from cutdg.exceptions import InputError
+from cutdg.expressions.field import Field, by_side
+from cutdg.fem.assembly.broken import BrokenSpace
+from cutdg.fem.evaluation.locating import SLACK, deepest, first_of_each, materials_in
+from cutdg.fem.evaluation.subtriangulation import Subtriangulation, subtriangulate
+from cutdg.mesh.domain import Domain
+from cutdg.shapes.layout import UNDECIDED
+
+# As a share of a cell: how far a curved Γ may bulge beyond a stored sub-triangulation.
+_BULGE = 0.02
+_STORED_PIECES = {2: 16, 3: 4}
+# As a share of a cell: the distance from Γ at which rounding hides a point's side.
+_EXACTLY = 1e-13
+# The share of their range by which a piece's values may exceed those at its stored vertices.
+_BETWEEN_VERTICES = 0.1
+
+
+@dataclass(frozen=True)
+class DiscreteFunction:
+    """u_h: ``coefficients`` (owned elements, size) are its values at the Lagrange nodes.
+
+    Attributes
+    ----------
+    names
+        The materials' names.
+    domain
+        A stored solution must do without its formulas, callables and files, and has instead a
+        sub-triangulation of its cut elements.
+    flux_coefficients
+        C in the flux −C∇u that is written for ParaView: none for the identity, one for a scalar,
+        or a matrix's entries row by row. Each has a field for each material, or if it is stored a
+        number for each element.
+    error_shares
+        Each owned element's share of the squared error estimate.
+    """
+
+    domain: Domain | Subtriangulation
+    space: BrokenSpace
+    coefficients: Floats
+    names: tuple[str, ...]
+    flux_coefficients: tuple[tuple[Field, ...] | Floats, ...] = ()
+    error_shares: Floats | None = None
+
+    def __call__(self, points: ArrayLike, side: int | None = None) -> Floats:
+        """Evaluate at ``points`` (..., d). The value is NaN outside the domain.
+
+        With a ``side``, evaluate that material's solution anywhere on its active mesh, as is
+        needed on Γ. Under MPI, each rank answers for its own elements.
+        """
+        return self._evaluate(points, side)[..., 0]
+
+    def gradient(self, points: ArrayLike, side: int | None = None) -> Floats:
+        """Evaluate ∇u_h at ``points`` (..., d), in the same way."""
+        return self._evaluate(points, side)[..., 1:]
+
+    def in_elements(self, elements: Ints, points: Floats) -> tuple[Floats, Floats]:
+        """Return u_h and ∇u_h at ``points`` (n, m, d), with one owned element for each row."""
+        held, (count, each, dimension) = self.space.elements, points.shape
+        flat = points.reshape(-1, dimension)
+        values, slopes = self.space.basis.at(held.cells[elements], np.full(count, each), flat)
+        own = self.coefficients[elements - held.owned[0]].repeat(each, axis=0)
+        gradients = np.einsum("pdn,pn->pd", slopes, own).reshape(points.shape)
+        return np.einsum("pn,pn->p", values, own).reshape(count, each), gradients
+
+    def fluxes_in(self, elements: Ints, points: Floats, gradients: Floats) -> Floats:
+        """Return −C∇u_h at physical ``points`` (n, m, d), with one element for each row."""
+
+        def values(given: tuple[Field, ...] | Floats) -> Floats:
+            if isinstance(given, tuple):
+                return by_side(given, self.space.elements.sides[elements], points.swapaxes(0, 1)).T
+            return np.broadcast_to(given[elements, None], points.shape[:2])
+
+        entries = np.array([*map(values, self.flux_coefficients)] or [np.ones(points.shape[:2])])
+        if len(entries) == 1:
+            return -entries[0][..., None] * gradients
+        matrices = entries.reshape(points.shape[2], points.shape[2], *points.shape[:2])
+        return -np.einsum("abnm,nmb->nma", matrices, gradients)
+
+    def _by_element(self, given: tuple[Field, ...] | Floats) -> Floats:
+        return self.space.element_values(given) if isinstance(given, tuple) else given
+
+    def subtriangulation(self, elements: Ints, pieces: int) -> Subtriangulation:
+        """Fill some elements with simplices. A stored solution has those of its cut ones only."""
+        if isinstance(self.domain, Subtriangulation):
+            return self.domain.of(elements)
+        cutter = choose_cutter(self.domain)
+        return subtriangulate(cutter, self.space.geometry, self._is_curved, elements, pieces)
+
+    def storable(self) -> Self:
+        geometry, elements = self.space.geometry, self.space.elements
+        is_flat = self.space.basis.order == 1 and not geometry.curved
+        pieces = 1 if is_flat else _STORED_PIECES[geometry.background.dimension]
+        triangulation = self.subtriangulation(
+            np.flatnonzero(elements.is_cut & elements.is_owned), pieces
+        )
+        return replace(
+            self,
+            domain=triangulation,
+            space=replace(self.space, ranks=SERIAL),
+            flux_coefficients=tuple(map(self._by_element, self.flux_coefficients)),
+        )
+
+    @property
+    def _is_curved(self) -> bool:
+        assert isinstance(self.domain, Domain)
+        chosen = self.domain.geometry
+        return self.space.geometry.curved if chosen == "auto" else chosen == "curved"
+
+    def _evaluate(self, points: ArrayLike, side: int | None) -> Floats:
+        """Return u_h and then its gradient, (..., 1 + d)."""
+        dimension, points = (
+            self.space.geometry.background.dimension,
+            np.asarray(points, dtype=float),
+        )
+        if points.shape[-1:] != (dimension,):
+            raise InputError(f"points: expected the shape (..., {dimension}), got {points.shape}")
+        if side not in (None, *range(len(self.names))):
+            raise InputError(f"side: expected one of {list(range(len(self.names)))}, got {side}")
+        flat = points.reshape(-1, dimension)
+        rows, elements = self.locate(flat, side)
+        values, gradients = self.in_elements(elements, flat[rows, None])
+        if (
+            isinstance(self.domain, Subtriangulation)
+            and side is None
+            and self.space.geometry.curved
+        ):
+            values = self._within_range(self.domain.of(elements), elements, values)
+        result = np.full((len(flat), 1 + dimension), np.nan)
+        result[rows] = np.hstack([values, gradients[:, 0]])
+        return result.reshape(*points.shape[:-1], 1 + dimension)
+
+    def _within_range(self, stored: Subtriangulation, elements: Ints, values: Floats) -> Floats:
+        """Keep values near their elements' own: a thin, curved layer's chords run outside it."""
+        owners, starts = np.unique(stored.owners, return_index=True)
+        if not len(owners):
+            return values
+        known = self.in_elements(stored.owners, stored.vertices)[0]
+        low = np.minimum.reduceat(known.min(axis=1), starts)
+        high = np.maximum.reduceat(known.max(axis=1), starts)
+        margin, at = _BETWEEN_VERTICES * (high - low), np.searchsorted(owners[:-1], elements)
+        clipped = values.clip((low - margin)[at, None], (high + margin)[at, None])
+        return np.where((owners[at] == elements)[:, None], clipped, values)
+
+    def locate(self, points: Floats, side: int | None) -> tuple[Ints, Ints]:
+        """Return the rows of the points that lie in owned elements, and those elements."""
+        rows, elements = self._holders(points, side)
+        is_owned = self.space.elements.is_owned[elements]
+        return rows[is_owned], elements[is_owned]
+
+    def _holders(self, points: Floats, side: int | None) -> tuple[Ints, Ints]:
+        """The halo competes too, so that one rank answers for a point on a face."""
+        geometry, held = self.space.geometry, self.space.elements
+        rows, cells = geometry.background.cells_holding(points, SLACK)
+        pairs = [
+            held.pieces_in(cells, s) for s in (range(len(self.names)) if side is None else [side])
+        ]
+        which, elements = map(np.concatenate, zip(*pairs, strict=True))
+        rows = rows[which]
+
+        if isinstance(self.domain, Subtriangulation):
+            cut = np.flatnonzero(held.is_cut[elements])
+            at = points[rows[cut]]
+            outside = np.zeros(len(rows))
+            outside[cut] = (
+                -self.domain.depths(elements[cut], at) / geometry.background.spacing.min()
+            )
+            best = first_of_each(rows, elements, held.sides[elements], outside.round(9).clip(min=0))
+            slack = _BULGE * geometry.scales[elements[best]] if geometry.curved else 1e-9
+            best = best if side is not None else best[outside[best] <= slack]
+            return rows[best], elements[best]
+
+        for slack in (SLACK, _EXACTLY) if side is None else ():
+            cut = np.flatnonzero(held.is_cut[elements])
+            places = held.cells[elements[cut]], points[rows[cut]]
+            cutter = choose_cutter(self.domain)
+            found = materials_in(cutter, geometry.background, self._is_curved, *places, slack)
+            is_wrong = np.zeros(len(rows), dtype=bool)
+            is_wrong[cut] = (found != UNDECIDED) & (found != held.sides[elements[cut]])
+            # Within the slack a point is not outside, but a hairline must not answer for its banks.
+            is_wrong &= (slack == SLACK) | np.isin(rows, rows[~is_wrong])
+            rows, elements = rows[~is_wrong], elements[~is_wrong]
+        best = deepest(geometry, rows, elements, points)
+        return rows[best], elements[best]

@@ -1,0 +1,254 @@
+"""The matrix of a bilinear form, as users add and scale it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats, Ints
+from cutdg.exceptions import InputError
+from cutdg.fem.function_space import FunctionSpace
+from cutdg.fem.solution import checked_factor, reciprocal
+from cutdg.linalg.block_operator import BlockOperator
+from cutdg.linalg.blocks import BlockMatrix
+from cutdg.linalg.local_matrices import Deferred, LocalMatrices, all_made
+from cutdg.linalg.summing import add_at
+from cutdg.linalg.system import BlockSystem
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+# The share of its cell below which an element is a sliver.
+_SLIVER = 0.05
+# As a share of the sum of a row's magnitudes: the rounding of its sum.
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Matrix:
+    """A sum of local matrices. A row belongs to a test function. ``Matrix(V)`` is zero.
+
+    Matrices of one space add, and numbers scale them. The local matrices are summed when that is
+    first needed, so under MPI all ranks must use a matrix together.
+
+    Attributes
+    ----------
+    entries
+        This rank's rows of a summand that was given entry by entry.
+    has_weak_penalty
+        Whether it holds a ghost penalty that leaves the slivers to the preconditioner.
+    """
+
+    space: FunctionSpace
+    summands: Sequence[LocalMatrices | Deferred] = ()
+    entries: "sparse.csr_array | None" = None
+    has_weak_penalty: bool = False
+
+    __array_ufunc__ = None  # so that NumPy's numbers leave their products with it to us
+
+    @classmethod
+    def from_scipy(cls, space: FunctionSpace, matrix: Any) -> "Matrix":
+        """Return a copy of a SciPy array, numbered as by `to_scipy`.
+
+        Under MPI it has all rows or this rank's, and may couple only elements two cells apart.
+        """
+        from scipy import sparse  # slow to load
+
+        ranks, elements, (count, size) = space.mesh.ranks, space.broken.elements, space.shape
+        rows, total = slice(*ranks.span(count * size)), space.unknowns
+        given = matrix if sparse.issparse(matrix) else np.asarray(matrix)
+        if given.dtype.kind not in "biuf" or given.shape not in (
+            (total,) * 2,
+            (count * size, total),
+        ):
+            raise InputError(
+                f"from_scipy: expected a real matrix of the shape {(count * size, total)}"
+            )
+        own = sparse.csr_array(given, dtype=float, copy=True)
+        own = own[rows] if own.shape[0] > count * size else own
+        own.sum_duplicates()
+        if ranks.sum(not np.isfinite(own.data).all()):
+            raise InputError("from_scipy: an entry is not finite")
+        held = elements.numbers
+        if ranks.sum(held is not None and not np.isin(own.indices // size, held).all()):
+            raise InputError("from_scipy: under MPI it may couple only elements two cells apart")
+        return cls(space, entries=own)
+
+    @classmethod
+    def block_diagonal(cls, space: FunctionSpace, elements: Ints, blocks: Floats) -> "Matrix":
+        """Return the matrix with a block (size, size) on the unknowns of each of some elements."""
+        owners, size = np.asarray(elements, dtype=int)[:, None], space.shape[1]
+        is_known = (owners >= 0) & (owners < space.shape[0])
+        if np.shape(blocks) != (len(owners), size, size) or not is_known.all():
+            raise InputError(f"block_diagonal: expected element numbers, and blocks of side {size}")
+        by_columns = np.array(blocks, dtype=float).transpose(0, 2, 1)
+        return cls(space, [LocalMatrices.each(owners + space.broken.own.start, by_columns)])
+
+    def __add__(self, other: Any) -> "Matrix":
+        if isinstance(other, int) and other == 0:  # where Python's sum starts
+            return self
+        if not isinstance(other, Matrix):
+            return NotImplemented
+        if not self.space.equals(other.space):
+            raise InputError(
+                "matrices of different spaces cannot be added; use one mesh and one order"
+            )
+        given = [own for own in (self.entries, other.entries) if own is not None]
+        return Matrix(
+            self.space,
+            [*self.summands, *other.summands],
+            sum(given[1:], given[0]) if given else None,
+            self.has_weak_penalty or other.has_weak_penalty,
+        )
+
+    def __mul__(self, factor: Any) -> "Matrix":
+        if not isinstance(factor, Real):
+            return NotImplemented
+        number = checked_factor(factor)
+        return self._changed(lambda term: term.times(number), lambda entries: entries * number)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Matrix":
+        return self * -1
+
+    def __sub__(self, other: "Matrix") -> "Matrix":
+        return self + -other
+
+    def __truediv__(self, divisor: Any) -> "Matrix":
+        return self * reciprocal(divisor) if isinstance(divisor, Real) else NotImplemented
+
+    def __matmul__(self, function: Any) -> Floats:
+        """Return the product with a function, or with this rank's unknowns."""
+        return self._operator.times(self.space.coefficients_of(function).ravel())
+
+    @property
+    def T(self) -> "Matrix":
+        return self._changed(LocalMatrices.transposed, self._transposed)
+
+    def to_scipy(self) -> "sparse.csr_array":
+        """Return it as a SciPy array; under MPI, this rank's rows."""
+        return self.blocks.to_scipy().tocsr()
+
+    def to_petsc(self) -> Any:
+        """Return it as a new ``petsc4py.PETSc.Mat`` of the type AIJ."""
+        return self.blocks.to_petsc(self.space.mesh.ranks)
+
+    def weighted(self, weights: Floats) -> "Matrix":
+        """Return the matrix with each local one multiplied by its first element's weight.
+
+        What was given entry by entry takes the mean weight of its row's material. Weights that
+        varied within a material would change the functions on which it vanishes.
+        """
+        held, materials = (
+            self.space.held(np.asarray(weights, float)),
+            self.space.mesh.elements.material,
+        )
+
+        def by_material(entries: "sparse.csr_array") -> "sparse.csr_array":
+            count = len(self.space.mesh.materials)
+            sums = np.array([np.bincount(materials, own, count) for own in (weights, None)])
+            total, number = self.space.mesh.ranks.sum(sums)
+            means = (total / number.clip(min=1))[materials].repeat(self.space.shape[1])
+            return (entries * means[:, None]).tocsr()
+
+        return self._changed(lambda term: term.times(held[term.owners[:, 0]]), by_material)
+
+    def between(self, labels: Ints) -> "Matrix":
+        """Return the local matrices of those pairs of elements that have different ``labels``."""
+        held = self.space.held(np.asarray(labels))
+        pairs = [term for term in self.terms if term.owners.shape[1] == 2]
+        return Matrix(self.space, [t[held[t.owners[:, 0]] != held[t.owners[:, 1]]] for t in pairs])
+
+    def row_sums(self, absolute: bool = False) -> Floats:
+        """Return A times a vector of ones, without summing the matrix.
+
+        If ``absolute``, the magnitudes of the local matrices' entries are summed instead.
+        """
+        total = np.zeros((len(self.space.broken.elements) + 1, self.space.shape[1]))
+        for term in self.terms:  # the padding of a patch goes to the spare last row
+            add_at(total, term.owners.ravel() % len(total), term.row_sums(absolute))
+        sums = total[self.space.broken.own].ravel()
+        if self.entries is not None:
+            sums += (abs(self.entries) if absolute else self.entries).sum(axis=1)
+        return sums
+
+    def energy(self, function: Any) -> Floats:
+        """Return each element's part of uᵀ A u.
+
+        Two elements share a local matrix's part equally. With larger patches it is the first
+        element's. The part of what was given entry by entry is shared in proportion to |A u|².
+        """
+        V, ranks = self.space, self.space.mesh.ranks
+        own, local = V.coefficients_of(function), Matrix(V, self.terms)
+        is_centred = not ranks.sum(
+            bool((np.abs(local.row_sums()) > _ROUNDING * local.row_sums(absolute=True)).any())
+        )
+        held = V.held(own)
+        sharing = 1 if ranks.sum(any(term.owners.shape[1] > 2 for term in self.terms)) else 2
+        energy = V.shared_out(
+            [(t.owners[:, :sharing], t.energies(held, is_centred)) for t in self.terms]
+        )
+        if self.entries is not None:
+            image = (Matrix(V, entries=self.entries) @ own).reshape(V.shape)
+            squares = (image**2).sum(axis=1)
+            total, all_squares = ranks.sum(np.array([(own * image).sum(), squares.sum()]))
+            energy = energy + total * squares / (all_squares or 1)
+        return energy
+
+    def system(self, is_symmetric: bool | None = None) -> BlockSystem:
+        """Return it as `cutdg.linalg` solves with it. Stating ``is_symmetric`` saves a check."""
+        geometry, slivers = self.space.mesh.geometry, None
+        is_symmetric = self.is_symmetric if is_symmetric is None else is_symmetric
+        if self.has_weak_penalty:
+            slivers = np.flatnonzero(self.space.mesh.elements.share < _SLIVER)
+        return BlockSystem(
+            blocks=self.blocks if is_symmetric else ((self + self.T) / 2).blocks,
+            background=geometry.background,
+            order=self.space.order,
+            elements=geometry.elements,
+            faces=geometry.faces if slivers is None else geometry.faces[geometry.faces.is_physical],
+            slivers=slivers,
+            unsymmetric=None if is_symmetric else self.blocks,
+        )
+
+    @cached_property
+    def terms(self) -> list[LocalMatrices]:
+        """The local matrices, including those that were left to be made when they are summed."""
+        return all_made(self.summands)
+
+    @cached_property
+    def blocks(self) -> BlockMatrix:
+        """This rank's rows, as a `cutdg.linalg` block matrix."""
+        total = self.space.broken.matrix(self.summands)
+        return total if self.entries is None else total.plus_sparse(self.entries)
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether xᵀ A y = yᵀ A x to rounding, for random vectors that even out the rows' sizes."""
+        ranks, sizes = self.space.mesh.ranks, self.blocks.row_sizes
+        random = np.random.default_rng(ranks.rank).standard_normal((2, len(sizes)))
+        x, y = random / np.sqrt(np.where(sizes > 0, sizes, np.inf))
+        difference = ranks.sum(float(x @ (self @ y) - y @ (self @ x)))
+        return bool(abs(difference) <= 1e-12 * np.sqrt(ranks.sum(len(sizes))))
+
+    @cached_property
+    def _operator(self) -> BlockOperator:
+        return BlockOperator(self.blocks, self.space.mesh.ranks)
+
+    def _changed(
+        self, of_term: Callable[[LocalMatrices], LocalMatrices], of_entries: Callable[[Any], Any]
+    ) -> "Matrix":
+        entries = None if self.entries is None else of_entries(self.entries)
+        return replace(self, summands=[*map(of_term, self.terms)], entries=entries)
+
+    def _transposed(self, entries: "sparse.csr_array") -> "sparse.csr_array":
+        from scipy import sparse
+
+        ranks = self.space.mesh.ranks
+        spans = ranks.gather(ranks.span(entries.shape[0]))
+        parts = ranks.exchange([entries[:, start:stop].T for start, stop in spans])
+        return sparse.csr_array(sparse.hstack(parts))

@@ -1,0 +1,85 @@
+"""A discrete function that can be added, scaled, drawn, and written for ParaView."""
+
+import math
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from cutdg._runtime.arrays import Floats
+from cutdg.exceptions import InputError
+from cutdg.fem.assembly.basis import Basis
+from cutdg.fem.function import DiscreteFunction
+
+
+class Solution(DiscreteFunction):
+    """u_h, as ``result.solution`` and ``V.solve`` give it. Call it on points for its values.
+
+    Functions on one cut mesh add and subtract, whatever their orders, and numbers scale them.
+    """
+
+    __array_ufunc__ = None  # so that NumPy's numbers leave their products with it to us
+
+    def __add__(self, other: Any) -> "Solution":
+        if isinstance(other, Real):
+            return self._with(self.coefficients + checked_factor(other))
+        if not isinstance(other, Solution):
+            return NotImplemented
+        if not self.space.has_cut_of(other.space):
+            raise InputError("functions on different cut meshes cannot be added")
+        higher = max(self, other, key=lambda own: own.space.basis.order)
+        basis = higher.space.basis
+        return higher._with(self.at_nodes_of(basis) + other.at_nodes_of(basis))
+
+    def __mul__(self, factor: Any) -> "Solution":
+        if not isinstance(factor, Real):
+            return NotImplemented
+        return self._with(self.coefficients * checked_factor(factor))
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Solution":
+        return self * -1
+
+    def __sub__(self, other: Any) -> "Solution":
+        return self + -other
+
+    def __rsub__(self, other: Any) -> "Solution":
+        return -self + other
+
+    def __truediv__(self, divisor: Any) -> "Solution":
+        return self * reciprocal(divisor) if isinstance(divisor, Real) else NotImplemented
+
+    def at_nodes_of(self, basis: Basis) -> Floats:
+        """Return its values at the nodes of a basis of any order, (owned elements, size)."""
+        if basis.order == self.space.basis.order:
+            return self.coefficients
+        return self.coefficients @ self.space.basis.values(basis.indices / basis.order).T
+
+    def write_vtu(self, path: str | Path) -> None:
+        """Write it on the physical domain, for ParaView."""
+        from cutdg.fem.evaluation.grid import write_vtu  # VTK is slow to load
+
+        write_vtu(self, Path(path))
+
+    def plot(self, path: str | Path) -> None:
+        """Draw it to a PNG file, with no display needed."""
+        from cutdg.fem.evaluation.picture import draw_solution
+
+        draw_solution(self, Path(path))
+
+    def _with(self, coefficients: Floats) -> "Solution":
+        return replace(self, coefficients=coefficients, error_shares=None)
+
+
+def checked_factor(number: Any) -> float:
+    """Return a number that scales a matrix or a function, if it is finite."""
+    if not math.isfinite(number):
+        raise InputError(f"a matrix or a function is combined with {number}; use a finite number")
+    return float(number)
+
+
+def reciprocal(divisor: Any) -> float:
+    if checked_factor(divisor) == 0:
+        raise InputError("a matrix or a function is divided by zero")
+    return 1 / float(divisor)

@@ -1,1 +1,0 @@
-"""The ghost penalties g_h."""

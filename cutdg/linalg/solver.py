@@ -1,0 +1,193 @@
+"""Choose a library and a method for a matrix, and return only converged solutions."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Self, TypeVar
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats
+from cutdg._runtime.notices import warn
+from cutdg._runtime.ranks import Ranks
+from cutdg._runtime.threads import serial_blas
+from cutdg.exceptions import SolveError
+from cutdg.linalg.backends.libraries import solver_library
+from cutdg.linalg.block_operator import BlockOperator
+from cutdg.linalg.interface import IndefiniteError, Inverse, LinearSolution, SlowError
+from cutdg.linalg.settings import SolverSettings, default_tolerance
+from cutdg.linalg.system import BlockSystem
+from cutdg.mesh.limits import factor_bytes, memory_shortage
+from cutdg.thresholds import FACTORISED_UNKNOWNS
+
+Value = TypeVar("Value")
+
+logger = logging.getLogger("cutdg")
+
+# The methods, in the order in which they are tried. The first two are Krylov methods with the
+# multigrid cycle, whose smoother solves on stars of cut elements or on all cut elements at once.
+_STARS, _BAND, _DIRECT = "stars", "band", "direct"
+_MOST_REFINEMENTS = 3
+# The share of |A| |x| that rounding leaves in a residual.
+_ROUNDING = 20 * np.finfo(float).eps
+
+
+class LinearSolver:
+    """A factorisation or a preconditioner, set up once for any number of loads.
+
+    If ``settings`` leave the method open and an iteration fails, the matrix is factorised.
+
+    Parameters
+    ----------
+    remedy
+        For a matrix that should be positive definite: what to advise if it is not. Without one,
+        the matrix may be indefinite or nearly singular.
+    is_stabilised
+        Whether its condition number is bounded, so that iterating is worth a try.
+    """
+
+    def __init__(
+        self,
+        system: BlockSystem,
+        settings: SolverSettings,
+        ranks: Ranks,
+        remedy: str | None = None,
+        is_stabilised: bool = True,
+    ) -> None:
+        dimension = system.background.dimension
+        self.system, self.ranks, self._settings, self._remedy = system, ranks, settings, remedy
+        self.library = solver_library(settings.library, ranks)
+        self.tolerance = settings.tolerance or default_tolerance(system.order, dimension)
+        self._is_large = (
+            settings.method == "auto" and system.unknowns > FACTORISED_UNKNOWNS[dimension]
+        )
+        self._is_stabilised = is_stabilised
+        self._inverse: Inverse | None = None
+        self._methods = [] if settings.method == "cg" else [_DIRECT]
+        if settings.method == "cg" or (self._is_large and is_stabilised):
+            # Factorising the cut elements is cheap in 2D. In 3D it is kept for when the stars fail.
+            self._methods[:0] = [_STARS] * (system.order > 1 and dimension == 3) + [_BAND]
+        self._with_inverse(lambda _: None)
+
+    def solve(self, load: Floats, tolerance: float | None = None) -> LinearSolution:
+        """Return A⁻¹ ``load`` on this rank's rows, or raise `SolveError`."""
+        wanted = tolerance or self.tolerance
+        solution = self._with_inverse(lambda inverse: self._solution(inverse, load, wanted))
+        if self.ranks.sum(not np.isfinite(solution.coefficients).all()):
+            raise SolveError(f"{solution.solver} returned values that are not finite")
+        return solution
+
+    def update(self, system: BlockSystem) -> None:
+        """Set up for another matrix. A factorisation keeps its ordering if the pattern stays."""
+        old, self.system = self.system, system
+        vars(self).pop("_operator", None)
+        is_alike = old.is_symmetric == system.is_symmetric and old.operator.has_pattern_of(
+            system.operator
+        )
+        if self.ranks.sum(not is_alike) or not (self._inverse and self._inverse.update(system)):
+            self.close()
+            self._with_inverse(lambda _: None)
+
+    def close(self) -> None:
+        """Free the factors or the preconditioner now. All ranks must call this."""
+        inverse, self._inverse = self._inverse, None
+        if inverse:
+            inverse.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _with_inverse(self, work: Callable[[Inverse], Value]) -> Value:
+        """Return the result of ``work`` with the first method for which it succeeds."""
+        while True:
+            try:
+                with serial_blas():
+                    self._inverse = self._inverse or self._set_up(self._methods[0])
+                    return work(self._inverse)
+            except SolveError as error:
+                self.close()
+                if not self._has_alternative(error):
+                    if isinstance(error, IndefiniteError):
+                        advice = f"{self._advice}, or use 'solver: direct'"
+                        raise SolveError(f"{error}; {advice}") from None
+                    raise
+                logger.info("%s; starting again with a stronger method", error)
+                del self._methods[0]
+
+    def _has_alternative(self, error: SolveError) -> bool:
+        if len(self._methods) == 1:
+            return False
+        if isinstance(error, IndefiniteError):
+            return True
+        if self._methods[0] == _STARS and isinstance(error, SlowError):
+            return True
+        # The cycle does not suit every form, such as a strong convection.
+        return self._remedy is None and not self._settings.options
+
+    def _set_up(self, method: str) -> Inverse:
+        arguments = self.system, self._settings.options, self.ranks
+        if method != _DIRECT:
+            return self.library.iterative(*arguments, on_stars=method == _STARS)
+        if self._is_large:
+            self._require_room()
+        inverse = self.library.direct(*arguments)
+        if self._remedy and inverse.negative_pivots:
+            warn(
+                f"the matrix is indefinite, so the solution may be far off: "
+                f"{inverse.negative_pivots} of its {self.system.unknowns} pivots are negative; "
+                f"{self._remedy}",
+                self.ranks,
+            )
+        elif self._remedy and self._is_large and self._is_stabilised:
+            warn("CG broke down on a nearly singular matrix, so it was factorised", self.ranks)
+        return inverse
+
+    def _solution(self, inverse: Inverse, load: Floats, tolerance: float) -> LinearSolution:
+        """Solve, and refine until the true residual is small.
+
+        A Krylov method stops on the preconditioned residual. If the matrix is nearly singular, one
+        huge mode dominates that, and the rest of the solution can still be wrong.
+        """
+        solution = inverse.solve(load, tolerance)
+        if self._remedy or self._settings.options or self._methods[0] == _DIRECT:
+            return solution
+        scales = np.sqrt(self.system.operator.row_sizes).clip(min=np.finfo(float).tiny)
+        for _ in range(_MOST_REFINEMENTS):
+            x = solution.coefficients
+            residual = load - self._operator.times(x)
+            vectors = residual / scales, load / scales, x * scales
+            left, given, size = np.sqrt(self.ranks.sum(np.array([v @ v for v in vectors])))
+            if left <= max(math.sqrt(tolerance) * given, _ROUNDING * size):
+                return solution
+            step = inverse.solve(residual, tolerance)
+            iterations = solution.iterations + step.iterations
+            solution = replace(step, coefficients=x + step.coefficients, iterations=iterations)
+        raise SolveError(
+            f"{solution.solver} left {left / given:.2g} of the load as its residual, so the matrix "
+            "is singular or nearly so"
+        )
+
+    @cached_property
+    def _operator(self) -> BlockOperator:
+        return BlockOperator(self.system.operator, self.ranks)
+
+    @property
+    def _advice(self) -> str:
+        return self._remedy or "if it should be definite, raise its penalties"
+
+    def _require_room(self) -> None:
+        """Refuse a factorisation that nobody asked for, unless it fits the memory."""
+        system = self.system
+        size = system.blocks.block_columns, system.background.dimension, system.order
+        share = self.library.factor_share(self._settings.options, self.ranks)
+        if shortage := memory_shortage(share * factor_bytes(*size), self.ranks):
+            verdict = "is" if self._remedy and self._is_stabilised else "may be"
+            raise SolveError(
+                f"the matrix {verdict} indefinite, and factorising it {shortage}; "
+                f"{self._advice}, use fewer cells, or insist with 'solver: direct'"
+            )

@@ -1,0 +1,51 @@
+"""−∇·(κ(u) ∇u) = 4 on a disc with κ(u) = 1 + u² and u = 0 on its boundary, by Newton's method.
+
+Kirchhoff's transform u + u³/3 solves Poisson's equation, so it is 0.7² − x² − y².
+"""
+
+import numpy as np
+
+from cutdg.fem import CutMesh, Solver, Space, dot, jump, mean, sipg
+
+V = Space(CutMesh(box=[[-1, 1], [-1, 1]], cells=24, order=2, level_set="hypot(x, y) - 0.7"))
+
+
+def residual(w):
+    """Return the vector of a(w; v) − (4, v), with SIPG for the flux κ(w) ∇w."""
+
+    def on_faces(v, w, at):
+        flux = (1 + w.value**2) * w.dn
+        return jump(w.value) * (50 / at.h * jump(v.value) - mean(v.dn)) - mean(flux) * jump(v.value)
+
+    b = V.vector(lambda v, w, at: (1 + w.value**2) * dot(w.grad, v.grad) - 4 * v.value, "cells", w)
+    return b + V.vector(on_faces, "faces", w) + V.vector(on_faces, "boundary", w) + ghost @ w
+
+
+def jacobian(w):
+    """Return the derivative of the residual at w, in the direction u."""
+
+    def in_cells(u, v, w, at):
+        return dot((1 + w.value**2) * u.grad + 2 * w.value * u.value * w.grad, v.grad)
+
+    def on_faces(u, v, w, at):
+        excess = w.value**2 * u.dn + 2 * w.value * u.value * w.dn
+        return sipg(u, v, at) - mean(excess) * jump(v.value)
+
+    A = V.matrix(in_cells, "cells", w) + ghost
+    return A + V.matrix(on_faces, "faces", w) + V.matrix(on_faces, "boundary", w)
+
+
+ghost, uh = V.ghost_penalty(), V.interpolate("0.49 - x^2 - y^2")
+solver = Solver(jacobian(uh))
+for _ in range(4):
+    step = solver.solve(residual(uh))
+    uh -= step
+    print("step =", np.sqrt(V.integral(lambda d, at: d.value**2, "cells", step)))
+    solver.update(jacobian(uh))  # the pattern is the same, so the ordering is kept
+
+
+def squared_error(u, at):
+    return (u.value + u.value**3 / 3 - 0.49 + dot(at.x, at.x)) ** 2
+
+
+print("error =", np.sqrt(V.integral(squared_error, "cells", uh)))
