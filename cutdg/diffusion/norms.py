@@ -58,7 +58,8 @@ def integrate(
 
     def integrands(*arguments: Any) -> Any:
         *functions, at = arguments
-        rows = [[w.value, energy(w.grad, at), 0, 0, 0] for w in functions]
+        energies = [energy(w.grad, at) for w in functions]  # which also tabulates the values
+        rows = [[w.value, own, 0, 0, 0] for w, own in zip(functions, energies, strict=True)]
         for row, w in zip(rows, functions, strict=True) if method.exact else []:
             exact = at.evaluate(method.exact_jet)
             error = w.value - exact[0] if means is None else w.value + means(at) - exact[0]

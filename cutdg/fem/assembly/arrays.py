@@ -61,6 +61,8 @@ def contracted(first: Any, second: Any) -> Any:
         raise InputError("the form has a number where a vector belongs")
     if a.shape[-3] != len(b):
         raise InputError(f"the form combines vectors of {a.shape[-3]} and {len(b)} parts")
+    if a.ndim == 3 and a.shape == b.shape and a.dtype == b.dtype == float:
+        return for_form(np.einsum("isp,isp->sp", a, b))
     a = a.reshape(*a.shape[:-2], *[1] * (b.ndim - 3), *a.shape[-2:])
     before: Any = (slice(None),) * (a.ndim - b.ndim)
     total = a[(*before, 0)] * b[0]

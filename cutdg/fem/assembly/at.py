@@ -129,19 +129,19 @@ class Known:
     def __init__(self, at: At, trace: Trace) -> None:
         self._at, self._trace = at, trace
 
-    @cached_property
+    @property
     def value(self) -> Any:
-        return self._at._shown(self._trace.value)
+        return self.derivative(0)
 
-    @cached_property
+    @property
     def grad(self) -> Any:
-        return self._at._shown(self._trace.grad)
+        return self._at._shown(self._trace.grad())
 
-    @cached_property
+    @property
     def hessian(self) -> Any:
-        return self._at._shown(self._trace.hessian)
+        return self._at._shown(self._trace.hessian())
 
-    @cached_property
+    @property
     def dn(self) -> Any:
         return self.derivative(1)
 

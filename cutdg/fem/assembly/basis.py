@@ -72,9 +72,10 @@ class Basis:
     def differentiated(self, cells: Ints, coefficients: Floats) -> Floats:
         """Return the coefficients (d, n, size) of the gradient of one polynomial on each cell."""
         mesh = self.background
-        slopes = mesh.barycentric_gradients[:, 1:].take(mesh.shape_of(cells), axis=0)
-        by_reference = (coefficients - coefficients[:, :1]) @ self.differentiation
-        return np.einsum("nad,ans->dns", slopes, by_reference, order="C")
+        # The cells are innermost in memory, so that the work on them vectorises.
+        slopes = mesh.barycentric_gradients.take(mesh.shape_of(cells), axis=0)[:, 1:].T.copy()
+        by_reference = self.differentiation.swapaxes(1, 2) @ (coefficients - coefficients[:, :1]).T
+        return np.einsum("dan,asn->dsn", slopes, by_reference).swapaxes(1, 2)
 
     @cached_property
     def differentiation(self) -> Floats:

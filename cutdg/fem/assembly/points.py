@@ -190,9 +190,10 @@ class Points:
             return tables[0].T
         return tables[1].T[:, which if kind == PARTIAL else 0]
 
-    def gradient(self, basis: Basis, side: int, coefficients: Floats) -> Floats:
-        """Return the gradient of a polynomial on each piece, (d, points)."""
-        return self.tabulated(basis, self.rule.points, side, PARTIAL, coefficients)[1].T[0]
+    def jet(self, basis: Basis, side: int, coefficients: Floats) -> tuple[Floats, Floats]:
+        """Return the value (1, points) and the gradient (d, points) of a polynomial on each piece."""
+        values, gradients = self.tabulated(basis, self.rule.points, side, PARTIAL, coefficients)
+        return values.T, gradients.T[0]
 
     def moments(self, basis: Basis, factor: Factor, side: int, coefficient: Any) -> Floats:
         """Integrate a coefficient times a factor of the basis, (pieces, size)."""
@@ -340,9 +341,9 @@ class CellPoints(WholePoints):
             return super().table(basis, factor, side, coefficients)
         return (coefficients @ self._values(basis).T).reshape(1, -1)
 
-    def gradient(self, basis: Basis, side: int, coefficients: Floats) -> Floats:
-        parts = basis.differentiated(self.cells[:, 0], coefficients)
-        return (parts.reshape(-1, basis.size) @ self._values(basis).T).reshape(len(parts), -1)
+    def jet(self, basis: Basis, side: int, coefficients: Floats) -> tuple[Floats, Floats]:
+        gradients = basis.differentiated(self.cells[:, 0], coefficients) @ self._values(basis).T
+        return self.table(basis, VALUE, side, coefficients), gradients.reshape(len(gradients), -1)
 
     def moments(self, basis: Basis, factor: Factor, side: int, coefficient: Any) -> Floats:
         if factor[:2] != VALUE[:2] or not self.geometry.measure.is_uniform:
@@ -362,43 +363,54 @@ class CellPoints(WholePoints):
 
 
 class Trace:
-    """A known function on each side of some points, given its coefficients (elements, size)."""
+    """A known function on each side of some points, given its coefficients (elements, size).
+
+    It keeps what it has computed. Python 3.11's `cached_property` would do that under one lock
+    for all threads.
+    """
 
     def __init__(self, points: Points, basis: Basis, coefficients: Floats) -> None:
         self._points, self._basis, self._coefficients = points, basis, coefficients
-
-    @cached_property
-    def value(self) -> Floats:
-        return self.derivative(0)
-
-    @cached_property
-    def grad(self) -> Floats:
-        rows = [self._points.gradient(self._basis, *own) for own in self._sides]
-        return np.stack(rows, axis=1) if len(rows) > 1 else rows[0][:, None]
-
-    @cached_property
-    def hessian(self) -> Floats:
-        points, basis = self._points, self._basis
-        rows = [
-            [
-                points.gradient(basis, side, c)
-                for c in basis.differentiated(points.cells[:, side], own)
-            ]
-            for side, own in self._sides
-        ]
-        return np.moveaxis(np.array(rows), 0, 2)
+        self._kept: dict[int | str, Floats] = {}
 
     def derivative(self, j: int) -> Floats:
-        factor = Factor(ALONG_NORMAL, j)
-        rows = [self._points.table(self._basis, factor, *own) for own in self._sides]
-        return np.vstack(rows) if len(rows) > 1 else rows[0]
+        """Return the j-th derivative along n, which for j = 0 is the value."""
+        if j not in self._kept:
+            rows = [
+                self._points.table(self._basis, Factor(ALONG_NORMAL, j), *s) for s in self._sides()
+            ]
+            self._kept[j] = np.vstack(rows) if len(rows) > 1 else rows[0]
+        return self._kept[j]
+
+    def grad(self) -> Floats:
+        if "grad" not in self._kept:
+            values, rows = zip(
+                *(self._points.jet(self._basis, *s) for s in self._sides()), strict=True
+            )
+            self._kept.setdefault(0, np.vstack(values) if len(rows) > 1 else values[0])
+            self._kept["grad"] = np.stack(rows, axis=1) if len(rows) > 1 else rows[0][:, None]
+        return self._kept["grad"]
+
+    def hessian(self) -> Floats:
+        if "hessian" not in self._kept:
+            points, basis = self._points, self._basis
+            rows = [
+                [
+                    points.jet(basis, side, c)[1]
+                    for c in basis.differentiated(points.cells[:, side], own)
+                ]
+                for side, own in self._sides()
+            ]
+            self._kept["hessian"] = np.moveaxis(np.array(rows), 0, 2)
+        return self._kept["hessian"]
 
     def shifted(self, shift: Floats) -> Floats:
         points, places = self._points, self._points.rule.points + shift[:, 0].T
-        tables = [points.tabulated(self._basis, places, s, _VALUES_ONLY, c) for s, c in self._sides]
+        tables = [
+            points.tabulated(self._basis, places, s, _VALUES_ONLY, c) for s, c in self._sides()
+        ]
         return np.vstack([values.T for values, _ in tables])
 
-    @cached_property
     def _sides(self) -> list[tuple[int, Floats]]:
         self._points.require_own_pieces()
         return list(enumerate(self._coefficients.take(self._points.owners.T, axis=0)))
