@@ -42,6 +42,12 @@ CASES |= {
     "pure Neumann with contrast": SQUARE
     | {"level_set": "abs(x - 0.4 - 0.1*y) - 0.003", "kappa": [1, 1e6], "boundary": "neumann"}
     | {"order": 2, "exact": ["x*y", "x^2 - y"]},
+    "levels behind a contact": SQUARE
+    | {"materials": [{"level_set": "x - 0.43", "kappa": 1e7}, {"kappa": 1e6}], "solver": "cg"}
+    | {"contacts": [{"between": [1, 2], "resistance": 1}], "boundary": LEFT_TO_RIGHT},
+    "tiny electrode": SQUARE
+    | {"level_set": -1, "source": 1, "kappa": {"xx": 1e4, "yy": 1}}
+    | {"boundary": [{"kind": "robin", "alpha": 1e20, "where": "abs(y - 0.5) < 1e-5"}, "neumann"]},
     "thin body": SQUARE | {"level_set": "abs(y - 0.3 - 0.3*x^2) - 0.002", "order": 3, "source": 1},
     "grazed cells": SQUARE
     | {"level_set": "hypot(x - 0.52, y - 0.5) - 0.2502", "order": 2, "kappa": [3, 1], "source": 1},

@@ -16,7 +16,8 @@ from cutdg.diffusion.comparison import Comparison
 from cutdg.diffusion.estimator.estimate import Estimate, worst_place
 from cutdg.diffusion.estimator.marking import LEAST_GROWTH, Marking
 from cutdg.diffusion.problem import Problem
-from cutdg.diffusion.stages import Solved, solve_on, validate_data
+from cutdg.diffusion.stages import Solved, solve_on
+from cutdg.diffusion.validation import validate_data
 from cutdg.exceptions import TooLargeError
 from cutdg.mesh.limits import PROVED_ORDER, most_elements
 from cutdg.mesh.refine.adaptive import Refinable
@@ -171,9 +172,10 @@ def _with_bars(
     if excess > max(of_estimate, 1):
         with watch.stage("error bars"):
             shares = comparison.shares(excesses)
-    return _Round(
-        solved, comparison, Estimate(goal * math.sqrt(excess), goal**2 * excess * shares), goal
+    error = replace(
+        solved.estimate, value=goal * math.sqrt(excess), squares=goal**2 * excess * shares
     )
+    return _Round(solved, comparison, error, goal)
 
 
 def _most_unknowns(solved: Solved, ranks: Ranks) -> float:

@@ -121,9 +121,13 @@ def _check_balance(method: Method, system: System, flows: dict[str, Flows], span
     kappa = mesh.elements.evaluate(method.conductivity.scalars)
     poorest = min(ranks.gather(float(kappa.min(initial=np.inf))))
     # Where no heat flows, the fluxes are all noise, and only what could flow is a measure.
-    size = _IDLE * span + _ROUNDING * abs(system.level)
+    size = _IDLE * span + _ROUNDING * max(ranks.gather(np.abs(system.level).max(initial=0)))
     typical = poorest * size * np.ptp(box, axis=1).max() ** (mesh.dimension - 2)
     typical *= mesh.domain.measure.density(box[:, 1])
+    # Nor can more flow than the terms inside the domain let pass.
+    for kind in inner:
+        own = sum(o.weights.clip(min=0).sum() for o in system.outflows if o.kind == kind)
+        typical = min(typical, size * (ranks.sum(own) or np.inf))
     if imbalance > _SUSPECT_IMBALANCE * max(gross, typical):
         warn(
             f"the fluxes and the source miss their balance by {imbalance:.3g}, so the fluxes are "

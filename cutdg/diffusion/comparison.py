@@ -10,7 +10,15 @@ from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import muted, warn
 from cutdg._runtime.ranks import Ranks
 from cutdg._runtime.stopwatch import Stopwatch
-from cutdg.diffusion.error_bars import Path, answers, differences_around, error_bars, nested, scales
+from cutdg.diffusion.error_bars import (
+    Path,
+    answers,
+    differences_around,
+    error_bars,
+    nested,
+    scales,
+    shared_errors,
+)
 from cutdg.diffusion.estimator.goals import influences
 from cutdg.diffusion.problem import Problem
 from cutdg.diffusion.result import FLOW_KEYS, Result
@@ -73,9 +81,10 @@ class Comparison:
             if probes is None
             else differences_around(self.lower.method.V.mesh, *solutions, probes)
         )
-        return error_bars(
-            own.result.summary(), other.result.summary(), at_probes, self.reports_higher
-        )
+        summary = own.result.summary()
+        bars = error_bars(summary, other.result.summary(), at_probes, self.reports_higher)
+        shared = shared_errors(summary, self.higher.estimate)
+        return {path: bar + shared[path[0]] for path, bar in bars.items()}
 
     def result(self) -> Result:
         """Return the reported result with its bars, and warn if those are in doubt."""
@@ -115,4 +124,14 @@ class Comparison:
             dual = influences(lower, weights)
             products = np.sqrt(primal * dual)
             total = total + max(unmet.values()) * products / (ranks.sum(float(products.sum())) or 1)
+        if (
+            missing := lower.estimate.unmet
+        ):  # it lengthens the bars, whatever its share of the error
+            shared = shared_errors(self.reported.result.summary(), self.higher.estimate)
+            excess = max(
+                e * shared[path[0]] / (self.bars[path] or 1) for path, e in excesses.items()
+            )
+            total = total + excess * missing.energies / (
+                ranks.sum(float(missing.energies.sum())) or 1
+            )
         return total / (ranks.sum(float(total.sum())) or 1)

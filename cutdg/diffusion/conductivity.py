@@ -14,15 +14,20 @@ from cutdg._runtime.messages import blaming
 from cutdg._runtime.notices import place
 from cutdg.diffusion.keys import Given
 from cutdg.exceptions import InputError
-from cutdg.expressions.expression import ONE, ZERO, Expression, evaluate
+from cutdg.expressions.expression import ONE, ZERO, Expression, evaluate, in_order
 from cutdg.expressions.field import TINY, Field
+from cutdg.expressions.intervals import bounds
 from cutdg.expressions.values import Keys, listed
 from cutdg.fem import At, CutMesh, dot
+from cutdg.quadrature.peaks import may_peak
 
 # The ratio of eigenvalues below which rounding hides the sign of the least.
 _SINGULAR = 1e-14
 # The share of its neighbour's κ that a cut element has at least.
 _NEIGHBOURS_SHARE = 0.2
+# An error estimate is an upper bound if it divides residuals by a tensor's least eigenvalue. It is
+# then too large by the root of the anisotropy unless u_h locks, so we take this times that value.
+_WEAK_MARGIN = 1000
 
 
 @dataclass(frozen=True)
@@ -140,6 +145,31 @@ class Conductivity:
             is_cut = mesh.elements.is_cut[own]
             np.maximum.at(kappa, own[is_cut], _NEIGHBOURS_SHARE * beside[is_cut])
         return kappa
+
+    def weak_shares(self, mesh: CutMesh) -> Floats | None:
+        """Return the share of each element's κ by which its residuals are divided, for a tensor."""
+        if self.is_scalar:
+            return None
+        by_entry = zip(*(own.anisotropy for own in self.materials), strict=True)
+        entries = np.transpose([mesh.elements.evaluate(fields) for fields in by_entry])
+        return _WEAK_MARGIN * _least_eigenvalues(entries).clip(min=_SINGULAR)
+
+    def narrow_features(self, box: Any) -> list[tuple[Field, ...]]:
+        """Return κ and 1 / κ in each material, whose narrow peaks are κ's peaks and dips.
+
+        A κ that jumps or vanishes is left out. It has a warning of its own, or needs none.
+        """
+        peaks, dips, none = [], [], Field("kappa", (ZERO,))
+        for kappa in self.scalars:
+            is_smooth = may_peak(kappa) and all(
+                n.head is not np.sign for n in in_order([kappa.expression])
+            )
+            is_positive = (
+                is_smooth and bounds(kappa.expression, *np.transpose(box)[:, None])[0][0] > 0
+            )
+            peaks.append(kappa if is_smooth else none)
+            dips.append(Field(kappa.key, (ONE / kappa.expression,)) if is_positive else none)
+        return [tuple(peaks), tuple(dips)]
 
     def kappa(self, at: At) -> Any:
         return at.evaluate(self.scalars)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats
+from cutdg.diffusion.estimator.estimate import Estimate
 from cutdg.diffusion.result import FLOW_KEYS
 from cutdg.fem import CutMesh, Solution
 
@@ -25,6 +26,8 @@ _MARGIN, _LEAST_LEFT, _MOST_LEFT = 1.5, 0.4, 0.8
 _NOISE = 1e-9
 # In cells: how far around a probe the solutions are compared, since they may cross at the probe.
 _AROUND = 0.3
+# Above this estimate of its error, the higher order does not resolve the solution either.
+UNRESOLVED = 0.3
 
 
 def answers(summary: Summary) -> dict[Path, float]:
@@ -78,6 +81,22 @@ def error_bars(
             difference = max(difference * (path in theirs), float(at_probes[path[1]]) / _MARGIN)
         bars[path] = factor * difference + _NOISE * sizes[path[0]]
     return bars
+
+
+def shared_errors(summary: Summary, estimate: Estimate) -> dict[str, float]:
+    """Return, for each kind of answer, the error that both orders may have in common.
+
+    That is what a penalty leaves unmet. And if the higher order's ``estimate`` is large too, it is
+    the square of that estimate as a share of the answers' scale.
+    """
+    sizes, volume = scales(summary), sum(m["volume"] for m in summary["materials"].values())
+    share = min(estimate.value**2, 1) if estimate.value > UNRESOLVED else 0
+    span = summary["maximum"] - summary["minimum"]
+    _, heat, value = estimate.unmet or (None, 0, 0)
+    value = max(value, share * span)
+    errors = {"integral": value * volume, "probes": value, "materials": value}
+    errors["energy"] = max(share * sizes["energy"], 2 * heat * max(span, value))
+    return errors | {key: max(heat, share * sizes[key]) for key in FLOW_KEYS}
 
 
 def differences_around(mesh: CutMesh, first: Solution, second: Solution, probes: Floats) -> Floats:

@@ -2,10 +2,12 @@
 
 The others do so only to the rounding of their penalties. Times 293 kelvin, that rounding can exceed
 a real flux. So we solve for u less a constant, its *level*, which these terms alone have to know.
+Where materials are joined weakly, each body of one material gets a level of its own.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,11 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg.diffusion.terms.term import Term
 from cutdg.fem import Matrix, Space
+from cutdg.linalg.blocks import BlockMatrix
+from cutdg.linalg.components import Components, coupled_pairs
+from cutdg.linalg.system import BlockSystem
+
+_PULL = 1e-12
 
 
 @dataclass(frozen=True)
@@ -40,50 +47,91 @@ class Outflow:
 
 
 class Assembled(NamedTuple):
-    """A term with its matrix and its load."""
+    """A term with its matrix, its load and its inner flow."""
 
     term: Term
     matrix: Matrix | None
     load: Floats | None
+    flow: tuple[float, Floats] | None
 
 
 @dataclass(frozen=True)
 class Levelled:
-    """The whole ``load`` b, the ``level`` of u, and the ``remainder`` b − A level.
+    """The ``level`` of u in all or in each element, the ``remainder`` b − A level, and the flows."""
+
+    level: Floats | float
+    remainder: Floats
+    outflows: tuple[Outflow, ...]
+
+
+class Loads:
+    """The loads of a problem's terms, and what their matrices make of constants.
 
     Attributes
     ----------
+    load
+        Their sum b, (elements, size).
     anchored
-        The owned elements in which something fixes u's constant.
+        Whether anything fixes u's constant in each element.
     """
 
-    load: Floats
-    level: float
-    remainder: Floats
-    outflows: tuple[Outflow, ...]
-    anchored: Ints
-
-    @classmethod
-    def of(cls, V: Space, parts: Sequence[Assembled]) -> "Levelled":
-        """The level is the constant nearest to u in energy, and so moves with one added to u."""
-        load, remainder, zero = np.zeros(V.shape), np.zeros(V.shape), np.broadcast_to(0.0, V.shape)
-        exchanges = []
-        for term, matrix, vector in parts:
+    def __init__(self, V: Space, parts: Sequence[Assembled]) -> None:
+        self._V, self._inner, zero = V, np.zeros(V.shape), np.broadcast_to(0.0, V.shape)
+        self._exchanges, self._flows = [], [(own.term, *own.flow) for own in parts if own.flow]
+        for term, matrix, vector, _ in parts:
             own = zero if vector is None else vector.reshape(V.shape)
-            load += own
             if matrix and term.fixes_constants:
-                exchanges.append((term, own, matrix.row_sums().reshape(V.shape)))
+                self._exchanges.append((term, own, matrix.row_sums().reshape(V.shape)))
             elif term.flow and not term.joins_materials:
-                exchanges.append((term, own, zero))
+                self._exchanges.append((term, own, zero))
             else:
-                remainder += own
-        stiffness = sum(float(weights.sum()) for _, _, weights in exchanges)
-        total, stiffness = V.mesh.ranks.sum(np.array([load.sum(), stiffness]))
-        level = float(total / stiffness) if stiffness > 0 else 0.0
+                self._inner += own
+        self.load = sum((own for _, own, _ in self._exchanges), self._inner)
+        self._stiffness = sum((w.sum(axis=1) for _, _, w in self._exchanges), zero[:, 0])
+        self.anchored = np.flatnonzero(self._stiffness)
 
-        outflows = []
-        for term, own, weights in exchanges:
-            remainder += (own := own - level * weights)
+    @cached_property
+    def uniform(self) -> Levelled:
+        """The level is the constant nearest to u in energy, and so moves with one added to u."""
+        sums = np.array([self.load.sum(), self._stiffness.sum()])
+        total, stiffness = self._V.mesh.ranks.sum(sums)
+        return self._less(float(total / stiffness) if stiffness > 0 else 0.0, self._inner)
+
+    def by_body(self, system: BlockSystem, couplings: BlockMatrix) -> Levelled:
+        """The level is the function nearest to u in energy that is constant on each body."""
+        from scipy import sparse  # slow to load
+        from scipy.sparse.linalg import spsolve
+
+        elements, ranks, common = system.elements, self._V.mesh.ranks, self.uniform.level
+        links = coupled_pairs(system.blocks, elements)
+        bodies = Components.connected(elements, links[np.equal(*elements.sides[links].T)], ranks)
+        labels = elements.extended(bodies.labels, ranks)
+        rows, columns = bodies.labels[couplings.rows], labels[elements.numbered(couplings.indices)]
+        slots = np.flatnonzero(rows != columns)
+        weights = couplings.distinct.sum(axis=1)[couplings.which[slots]]
+        pairs, shape = (rows[slots], columns[slots]), (bodies.count,) * 2
+        between = ranks.sum(sparse.csr_array((weights.sum(axis=1), pairs), shape))
+        stiffness = bodies.totals(self._stiffness, ranks)
+        # A tiny pull towards the common level keeps the matrix regular beyond rounding.
+        diagonal = (1 + _PULL) * (stiffness - between.sum(axis=1))
+        given = bodies.totals(self.load.sum(axis=1), ranks) - common * stiffness
+        matrix = sparse.csc_array(between + sparse.diags_array(np.where(diagonal > 0, diagonal, 1)))
+        levels = common + np.atleast_1d(spsolve(matrix, given))
+
+        # The couplings vanish on constants, so only the differences of the levels enter.
+        inner, steps = self._inner.copy(), levels[pairs[1]] - levels[pairs[0]]
+        np.subtract.at(inner, couplings.rows[slots], weights * steps[:, None])
+        return self._less(levels[bodies.labels], inner)
+
+    def _less(self, level: Floats | float, inner: Floats) -> Levelled:
+        levels, ranks = np.reshape(level, (-1, 1)), self._V.mesh.ranks
+        remainder, outflows = inner.copy(), []
+        for term, own, weights in self._exchanges:
+            remainder += (own := own - levels * weights)
             outflows.append(Outflow.of(term, float(own.sum()), weights))
-        anchored = np.concatenate([np.empty(0, dtype=int), *(own.elements for own in outflows)])
-        return cls(load, level, remainder, tuple(outflows), anchored)
+        for term, constant, vector in self._flows:
+            sizes = np.abs(weights := vector.reshape(self._V.shape))
+            total, size = ranks.sum(np.array([(sizes * levels).sum(), sizes.sum()]))
+            constant -= float((weights * (levels - total / (size or 1))).sum())
+            outflows.append(Outflow.of(term, constant, weights))
+        return Levelled(level, remainder, tuple(outflows))

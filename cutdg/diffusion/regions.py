@@ -35,7 +35,7 @@ class Placeable(Protocol):
 
     def cell_data(self) -> Data: ...
 
-    def interface_data(self) -> Data: ...
+    def interface_data(self, regions: "Regions") -> Data: ...
 
     def placed(self, mesh: CutMesh, place: Place) -> Place: ...
 
@@ -52,6 +52,11 @@ class Regions:
     def kappa(self) -> Floats:
         """One κ for each element. Of a tensor it is the mean eigenvalue."""
         return self.conductivity.in_elements(self.mesh)
+
+    @cached_property
+    def weak_shares(self) -> Floats | None:
+        """The share of each element's κ by which its residuals are divided, unless that is all."""
+        return self.conductivity.weak_shares(self.mesh)
 
     @cached_property
     def cells(self) -> Region:
@@ -105,5 +110,5 @@ class Regions:
                     r.split(term.selection) for r in (boundary, inner)
                 )
                 places[term.name] = term.placed(self.mesh, Place(outer, between))
-        data = [own for term in self._terms for own in term.interface_data()]
+        data = [own for term in self._terms for own in term.interface_data(self)]
         return places, inner.with_peaks(*data)

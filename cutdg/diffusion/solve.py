@@ -9,7 +9,8 @@ from cutdg.diffusion.adaptivity import solve_adaptively
 from cutdg.diffusion.comparison import Comparison, next_order
 from cutdg.diffusion.problem import Problem
 from cutdg.diffusion.result import Result
-from cutdg.diffusion.stages import solve_on, validate_data
+from cutdg.diffusion.stages import solve_on
+from cutdg.diffusion.validation import validate_data
 from cutdg.exceptions import InputError
 from cutdg.linalg.backends.libraries import solver_library
 from cutdg.mesh.mesh import build_mesh

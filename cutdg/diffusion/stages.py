@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from cutdg._runtime.ranks import Ranks
 from cutdg._runtime.stopwatch import Stopwatch
 from cutdg.diffusion.estimator.estimate import Estimate
@@ -17,10 +15,6 @@ from cutdg.mesh.mesh import Mesh
 from cutdg.quadrature.audit import file_volume
 from cutdg.quadrature.cutting import cut_mesh
 
-_SAMPLES = 2_000
-# An irrational position within a cell misses the isolated singularities that users place.
-_WITHIN = np.sqrt([2, 3, 5, 7])
-
 
 @dataclass(frozen=True)
 class Solved:
@@ -32,19 +26,6 @@ class Solved:
     system: System
     result: Result
     estimate: Estimate
-
-
-def validate_data(problem: Problem, mesh: Mesh) -> None:
-    """Raise `InputError` if the data are not valid on a sample of points, before heavy work."""
-    weights = _WITHIN[: mesh.background.dimension + 1]
-    for material in range(len(problem.names)):
-        cells = mesh.cells(mesh.materials == material)
-        cells = cells[:: len(cells) // _SAMPLES + 1]
-        points = weights / weights.sum() @ mesh.background.vertices(cells)
-        for exact in problem.exact_jet[material : material + 1]:
-            exact.all_components(points)
-        for term in problem.terms:
-            term.validate(material, points)
 
 
 def solve_on(problem: Problem, mesh: Mesh, ranks: Ranks, watch: Stopwatch) -> Solved:

@@ -11,7 +11,7 @@ from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import collected
 from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg.diffusion.floating import Floating, unanchored
-from cutdg.diffusion.outflows import Assembled, Levelled, Outflow
+from cutdg.diffusion.outflows import Assembled, Loads, Outflow
 from cutdg.diffusion.problem import Problem
 from cutdg.diffusion.regions import Regions
 from cutdg.diffusion.safeguards.conductors import Conductors, find_conductors
@@ -36,7 +36,7 @@ class System(BlockSystem):
 
     A floating part's matrix is made definite by a penalty on one of its unknowns. If the
     safeguards ``raised`` any element's β, this is the factor for each. It is solved for u less a
-    constant ``level``, whose load is the ``remainder``.
+    ``level``, which is one constant or one for each element. The load is then the ``remainder``.
     """
 
     load: Floats
@@ -45,7 +45,7 @@ class System(BlockSystem):
     outflows: tuple[Outflow, ...] = ()
     warnings: tuple[str, ...] = ()
     raised: Floats | None = None
-    level: float = 0.0
+    level: Floats | float = 0.0
     remainder: Floats | None = None
 
     @cached_property
@@ -60,28 +60,24 @@ class System(BlockSystem):
 
 @dataclass(frozen=True)
 class _PhysicalForms:
-    """a_h and l_h, term by term, and the heat through the terms inside the domain."""
+    """a_h and l_h, term by term."""
 
     method: Method
     parts: list[Assembled]
-    loads: Levelled
-    inner_flows: list[Outflow]
+    loads: Loads
 
     @classmethod
     def of(cls, method: Method, terms: Sequence[Term], is_shared: bool) -> "_PhysicalForms":
         """If several systems share them, lazy matrices are made now, and so only once."""
-        parts, flows, V = [], [], method.V
+        parts = []
         for term in (term for term in terms if term.is_present(method)):
             matrix = term.matrix(method)
-            parts.append(
-                Assembled(term, 1 * matrix if matrix and is_shared else matrix, term.load(method))
-            )
-            if flow := term.inner_flow(method):
-                flows.append(Outflow.of(term, flow[0], flow[1].reshape(V.shape)))
-        return cls(method, parts, Levelled.of(V, parts), flows)
+            matrix = 1 * matrix if matrix and is_shared else matrix
+            parts.append(Assembled(term, matrix, term.load(method), term.inner_flow(method)))
+        return cls(method, parts, Loads(method.V, parts))
 
     def matrix(self, chosen: Callable[[Term], bool] = lambda term: True) -> Matrix:
-        matrices = [matrix for term, matrix, _ in self.parts if matrix and chosen(term)]
+        matrices = [own.matrix for own in self.parts if own.matrix and chosen(own.term)]
         return sum(matrices, Matrix(self.method.V))
 
 
@@ -122,14 +118,13 @@ def _system(forms: _PhysicalForms, terms: Sequence[Term], ghost: Matrix) -> Syst
     system = (forms.matrix() + ghost).system(is_symmetric=True)
     anchors = forms.matrix(lambda term: term.fixes_constants)
 
-    load, remainder, floating = loads.load, loads.remainder, Floating.none()
+    levelled, shift, floating = loads.uniform, np.zeros(1), Floating.none()
     if any(term.selection and not term.fixes_constants for term in terms):
         links = coupled_pairs(system.blocks, system.elements)
         parts = Components.connected(system.elements, links, V.mesh.ranks)
         if (parts := unanchored(parts, loads.anchored, V.mesh.ranks)).count:
             floating = Floating(parts, V.vector(lambda v, at: v.value, "cells").reshape(V.shape))
-            shift = floating.shift(method, terms, load)
-            load, remainder = load - shift, remainder - shift
+            shift = floating.shift(method, terms, loads.load)
             system, pins = _pinned(system, parts, method)
             anchors += pins
 
@@ -140,14 +135,17 @@ def _system(forms: _PhysicalForms, terms: Sequence[Term], ghost: Matrix) -> Syst
         weak = sum(filter(None, (term.weak_links(method) for term in terms)), Matrix(V))
         kappa = method.regions.kappa
         conductors = find_conductors(system, kappa, anchors, couplings, weak, is_held_weakly)
+        if len(V.mesh.materials) > 1 and not floating.count:
+            levelled = loads.by_body(system, couplings.blocks)
+    has_level = np.ndim(levelled.level) or levelled.level
     return System(
         **vars(system),
-        load=load.ravel(),
+        load=(loads.load - shift).ravel(),
         floating=floating,
         conductors=conductors,
-        outflows=(*loads.outflows, *forms.inner_flows),
-        level=loads.level,
-        remainder=remainder.ravel() if loads.level else None,
+        outflows=levelled.outflows,
+        level=levelled.level,
+        remainder=(levelled.remainder - shift).ravel() if has_level else None,
     )
 
 

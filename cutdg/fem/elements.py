@@ -116,6 +116,19 @@ class MeshElements:
         own, other = pairs[elements.is_owned[pairs[:, 0]]].T
         return own - self._own.start, elements.extended(np.asarray(values), self._data.ranks)[other]
 
+    def around(self, values: Floats) -> Floats:
+        """Return the largest sum of some values over the elements at one vertex of its cell.
+
+        It is found only for the elements whose own value is not zero.
+        """
+        held = self._data.elements.extended(np.asarray(values, dtype=float), self._data.ranks)
+        rows, result = np.flatnonzero(held), np.zeros(len(held))
+        keys = self._geometry.background.vertex_keys(self._data.elements.cells[rows])
+        vertices = np.unique(keys.ravel(), return_inverse=True)[1].reshape(keys.shape)
+        sums = np.bincount(vertices.ravel(), held[rows].repeat(keys.shape[1]))
+        result[rows] = sums[vertices].max(axis=1)
+        return result[self._own]
+
     def _owned(self, held: np.ndarray) -> Any:
         view = held[self._own]
         view.flags.writeable = False

@@ -92,9 +92,9 @@ def test_conditions_beyond_double_precision_say_so(library):
         assert cutdg.solve(dot, condition=True).summary()["condition_resolved"] is False
 
 
-@pytest.mark.parametrize("entries", [[[1, 2], [0, 1]], [[1, 2, 3]], [[np.nan]]])
-def test_only_a_symmetric_matrix_has_one(entries):
-    with pytest.raises(cutdg.InputError, match="finite, square and symmetric"):
+@pytest.mark.parametrize("entries", [[[1, 2, 3]], [[np.nan]]])
+def test_only_a_finite_square_matrix_has_one(entries):
+    with pytest.raises(cutdg.InputError, match="finite, square matrix"):
         cutdg.condition_number(sparse.csr_array(np.array(entries)))
 
 

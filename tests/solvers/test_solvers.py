@@ -138,10 +138,10 @@ def test_a_singular_part_of_the_cycle_is_an_indefinite_matrix():
 
     ones = BlockMatrix(np.ones((1, 2, 2)), np.array([0]), np.array([0]), np.array([0, 1]), 1)
     with (
-        petsc.options_in_force(petsc._FACTOR_OPTIONS, "", SERIAL) as keep,
+        petsc.temporary_scope(petsc._FACTOR_OPTIONS) as scope,
         pytest.raises(IndefiniteError, match="singular"),
     ):
-        petsc._definite_inverse(SERIAL, keep, ones)
+        petsc._definite_inverse(SERIAL, scope, ones)
 
 
 def test_zero_data_give_the_zero_solution(library):
@@ -261,7 +261,7 @@ def test_patches_that_are_too_slow_give_way_to_the_whole_band(library, monkeypat
     monkeypatch.setattr(f"cutdg.linalg.backends.{library}.MAX_ON_STARS", 3)
     with caplog.at_level("INFO", "cutdg"):
         on_band = solved(keys, solver=solver)
-    assert "stronger smoother" in caplog.text
+    assert "stronger method" in caplog.text
     assert 3 < on_band.iterations < on_stars.iterations
     assert on_band.error_l2 == pytest.approx(on_stars.error_l2, rel=1e-5)
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, across
 from cutdg._runtime.notices import first_place, warn
+from cutdg.diffusion.estimator.unmet import Unmet, unmet_values
 from cutdg.diffusion.problem import Problem
 from cutdg.diffusion.terms.term import Method, Term, summed_strong_forms
 from cutdg.expressions.expression import ZERO
@@ -24,14 +25,31 @@ DOUBTFUL = 0.12
 # As shares of u's range and of max |u|: a u that varies less than this from cell to cell is a
 # constant, of which the solver's noise or rounding would be all the energy and all the error.
 _NOISE, _ROUNDING = 1e-7, 1e-12
+# The share of the squared estimate from which a cause is named.
+_NOTABLE = 0.1
+_UNMET = (
+    ", where u misses its boundary or interface value, since the surface there or the layer under "
+    "it is far thinner than a cell"
+)
+_LOCKED = ", where kappa is so anisotropic that the solution may lock"
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """``squares`` has each owned element's part of ``value``²."""
+    """``squares`` has each owned element's part of ``value``².
+
+    Attributes
+    ----------
+    unmet
+        What a penalty was too weak to impose, if anything. ``squares`` includes its energy.
+    cause
+        Why the error is large, if more is known than that the mesh is too coarse.
+    """
 
     value: float
     squares: Floats
+    unmet: Unmet | None = None
+    cause: str = ""
 
     @property
     def shares(self) -> Floats:
@@ -41,7 +59,10 @@ class Estimate:
 def estimate_error(method: Method, terms: Sequence[Term], uh: Solution, energy: float) -> Estimate:
     """Estimate the error of a solution that has this ``energy`` on all ranks."""
     mesh, ranks, k = method.V.mesh, method.V.mesh.ranks, method.V.order
-    squares = _in_cells(method, terms, uh) / (8 * k * (k + 1))
+    coefficients = _strong_form(terms, len(mesh.materials), k)
+    c = mesh.elements.evaluate(coefficients.get((), 0)).clip(min=0)
+    unmet = unmet_values(method, terms, uh, c)
+    squares = _in_cells(method, terms, coefficients, c, uh) / (8 * k * (k + 1)) + unmet.energies
     squares += method.V.ghost_penalty().energy(uh) / 4
     for term in terms:
         squares += term.estimate(method, uh, terms) if term.is_present(method) else 0
@@ -54,7 +75,12 @@ def estimate_error(method: Method, terms: Sequence[Term], uh: Solution, energy: 
     is_lost = mesh.elements.has_lost_feature
     lost = is_lost * scale / max(ranks.sum(int(is_lost.sum())), 1)
     squares = np.maximum(squares, lost).clip(max=1e100 * scale) / scale
-    return Estimate(math.sqrt(ranks.sum(float(squares.sum()))), squares)
+    total, cause, shares = ranks.sum(float(squares.sum())), "", method.regions.weak_shares
+    if ranks.sum(float(unmet.energies.sum())) > _NOTABLE * total * scale:
+        cause = _UNMET
+    elif shares is not None and ranks.sum(float(squares[shares < 1].sum())) > _NOTABLE * total:
+        cause = _LOCKED
+    return Estimate(math.sqrt(total), squares, unmet if unmet.heat and total else None, cause)
 
 
 def check_estimate(problem: Problem, mesh: CutMesh, estimate: Estimate) -> None:
@@ -70,21 +96,27 @@ def check_estimate(problem: Problem, mesh: CutMesh, estimate: Estimate) -> None:
 
 
 def worst_place(mesh: CutMesh, estimate: Estimate) -> str:
-    """Name the place of the largest error. Of elements that tie by symmetry, it is the first."""
+    """Name the place of the largest error, and its cause. Of elements that tie, it is the first."""
     largest = max(mesh.ranks.gather(float(estimate.squares.max(initial=0))))
-    return first_place(mesh.elements.point[estimate.squares >= 0.999 * largest], mesh.ranks)
+    worst = mesh.elements.point[estimate.squares >= 0.999 * largest]
+    return first_place(worst, mesh.ranks) + estimate.cause
 
 
-def _in_cells(method: Method, terms: Sequence[Term], uh: Solution) -> Floats:
-    """Return h² / (κ + c h²) ‖r‖² with the residual r, where c is the coefficient of u itself."""
-    V, elements = method.V, method.V.mesh.elements
-    forms = [summed_strong_forms(terms, material) for material in range(len(V.mesh.materials))]
+def _strong_form(terms: Sequence[Term], materials: int, order: int) -> dict[Any, list[Field]]:
+    """Return each material's coefficient of each derivative that does not vanish at this order."""
+    forms = [summed_strong_forms(terms, material) for material in range(materials)]
     used = {axes: None for form in forms for axes, c in form.items() if c is not ZERO}
-    coefficients = {
+    return {
         axes: [Field("the equation", (form.get(axes, ZERO),)) for form in forms]
         for axes in used
-        if len(axes or ()) <= V.order
+        if len(axes or ()) <= order
     }
+
+
+def _in_cells(
+    method: Method, terms: Sequence[Term], coefficients: dict[Any, Any], c: Floats, uh: Solution
+) -> Floats:
+    """Return h² / (κ + c h²) ‖r‖² with the residual r, where c is the coefficient of u itself."""
 
     def squared_residual(w: Any, at: At) -> Any:
         residual = 0.0
@@ -95,9 +127,14 @@ def _in_cells(method: Method, terms: Sequence[Term], uh: Solution) -> Floats:
         return np.nan_to_num(residual, posinf=0, neginf=0) ** 2
 
     thickness = method.regions.thickness([term.name for term in terms if term.is_essential])
-    areas, c = np.minimum(elements.size, thickness) ** 2, elements.evaluate(coefficients.get((), 0))
-    squares = method.estimated(squared_residual, method.regions.cells, uh)
-    return squares * areas / (method.regions.kappa + c.clip(min=0) * areas)
+    areas, shares = (
+        np.minimum(method.V.mesh.elements.size, thickness) ** 2,
+        method.regions.weak_shares,
+    )
+    kappa = method.regions.kappa * (1 if shares is None else shares.clip(max=1))
+    return (
+        method.estimated(squared_residual, method.regions.cells, uh) * areas / (kappa + c * areas)
+    )
 
 
 def _derivative(w: Any, axes: tuple[int, ...] | None) -> Any:

@@ -39,15 +39,25 @@ def moderated(system: System) -> System:
     return replace(system, blocks=blocks)
 
 
-def refined(system: System, solver: LinearSolver) -> LinearSolution:
-    """Solve ``system`` with a solver for the moderated one; report the longest step's count."""
+def rescaled(system: System, factor: float) -> System:
+    """Return the system whose conductors are scaled down by so many times less."""
+    less = [replace(own, scales=(factor * own.scales).clip(max=1)) for own in system.conductors]
+    return replace(system, conductors=tuple(less))
+
+
+def refined(system: System, solver: LinearSolver, is_patient: bool) -> LinearSolution | None:
+    """Solve ``system`` with a solver for the moderated one; report the longest step's count.
+
+    Unless it ``is_patient``, return ``None`` as soon as the corrections shrink slowly. The scaled
+    conductors then conduct no better than what holds them.
+    """
     solution, tolerance, ranks = solver.solve(system.solved_load), solver.tolerance, solver.ranks
     if not system.conductors:
         return solution
     summands = _summands(system, solution.coefficients, ranks)
     iterations, previous = solution.iterations, np.inf
     is_whole = ~system.elements.is_cut[slice(*system.elements.owned)]
-    for _ in range(_MOST_STEPS):
+    for number in range(_MOST_STEPS):
         residual = _residual(system, summands, ranks)
         step = solver.solve(residual, max(tolerance, _STEP_TOLERANCE))
         iterations = max(iterations, step.iterations)
@@ -59,9 +69,11 @@ def refined(system: System, solver: LinearSolver) -> LinearSolution:
         changes = np.append(corrections.sum(axis=0)[is_whole], corrections[:-1, :, 0])
         change = _largest(changes, ranks)
         largest = _largest(np.append(u[is_whole], summands[:-1, :, 0]), ranks)
-        largest = max(largest, _LEVEL * abs(system.level))
+        largest = max(largest, _LEVEL * _largest(np.asarray(system.level), ranks))
         if change <= tolerance * largest or previous / 2 < change <= _ROUNDING * largest:
             return replace(solution, coefficients=u.ravel(), iterations=iterations)
+        if not is_patient and (change > previous / 4 or number == _MOST_STEPS - 1):
+            return None
         previous = change
     raise SolveError(
         f"the potential of a floating conductor did not converge in {_MOST_STEPS} steps, since "

@@ -19,7 +19,7 @@ from cutdg.exceptions import InputError
 from cutdg.expressions.expression import ZERO
 from cutdg.expressions.field import TINY, Field, per_side
 from cutdg.expressions.values import Keys, as_mapping, listed, one_of
-from cutdg.fem import At, CutMesh, Matrix, Solution, dot
+from cutdg.fem import At, CutMesh, Matrix, Region, Solution, dot
 from cutdg.mesh.names import distinct, read_name
 from cutdg.mesh.selection import Selection, read_selection
 
@@ -129,6 +129,12 @@ class Dirichlet(Condition):
     def traces(self, method: Method) -> list[tuple[Any, Any]]:
         return [(partial(slopes, method), method.regions.places[self.name].boundary)]
 
+    def mismatches(self, method: Method) -> list[tuple[Any, Region]]:
+        def mismatch(w: Any, at: At) -> Any:
+            return w.value - at.evaluate(self.g), 1, method.normal_kappa(at)
+
+        return [(mismatch, method.regions.places[self.name].boundary)]
+
     def estimate(self, method: Method, uh: Solution, terms: Sequence[Term]) -> Floats:
         """Return κ/h ‖u_h − g‖², and what would change in it on the true Γ."""
 
@@ -149,7 +155,10 @@ class Dirichlet(Condition):
 class Natural(Condition):
     """κ ∂ₙu + α u = g, which without an ``alpha`` is Neumann's condition.
 
-    On faces inside the mesh it is the jump of κ ∂ₙu.
+    Where α exceeds Nitsche's penalty P = βκ/h, the term (α u, v) would lock and spoil the matrix's
+    condition. There it is P (u, v), and the share t = 1 − P/α of Nitsche's other terms keeps the
+    method consistent. That is Juntunen and Stenberg's method (2009), with a parameter that makes
+    it the usual one for α ≤ P. On faces inside the mesh the condition gives the jump of κ ∂ₙu.
     """
 
     alpha: Field | None = None
@@ -167,25 +176,52 @@ class Natural(Condition):
         return Place(*(region.with_peaks(*data) for region in super().placed(mesh, place)))
 
     def matrix(self, method: Method) -> Matrix | None:
-        """Return (α u, v)."""
+        """Return (1 − t) α (u, v) − t (κ ∂ₙu, v) − t (u + κ ∂ₙu / α, κ ∂ₙv)."""
         if not self.alpha:
             return None
 
-        def mass(value: Any, u: Any, v: Any, at: At) -> Any:
-            return value(u, at) * value(v, at) * self._alpha(at)
+        def outer(u: Any, v: Any, at: At) -> Any:
+            weight, t = self._shares(method, at)
+            if not np.any(t):
+                return u.value * v.value * weight
+            flux_u, flux_v = (method.conductivity.normal_flux(w.grad, at) for w in (u, v))
+            fluxes = flux_u * v.value + u.value * flux_v + flux_u * flux_v / self._alpha(at)
+            return u.value * v.value * weight - fluxes * t
 
-        outer, inner = (
-            method.V.matrix(partial(mass, value), r) for r, value in self._parts(method)
-        )
-        return outer + inner
+        def inner(u: Any, v: Any, at: At) -> Any:
+            return dual_mean(method, u, at) * dual_mean(method, v, at) * self._alpha(at)
+
+        place = method.regions.places[self.name]
+        return method.V.matrix(outer, place.boundary) + method.V.matrix(inner, place.inner)
 
     def load(self, method: Method) -> Floats:
-        """Return (g, v)."""
-        (boundary, value), (inner, dual) = self._parts(method)
-        outer = method.V.vector(lambda v, at: value(v, at) * self._data(method, at), boundary)
-        return outer + method.V.vector(
-            lambda v, at: dual(v, at) * self._data(method, at, True), inner
-        )
+        """Return (g, (1 − t) v − t κ ∂ₙv / α)."""
+
+        def outer(v: Any, at: At) -> Any:
+            (weight, t), g = self._shares(method, at), self._data(method, at)
+            if not np.any(t):
+                return v.value * g
+            flux = method.conductivity.normal_flux(v.grad, at)
+            return (v.value * weight - flux * t) * (g / self._alpha(at))
+
+        def inner(v: Any, at: At) -> Any:
+            return dual_mean(method, v, at) * self._data(method, at, is_inner=True)
+
+        place = method.regions.places[self.name]
+        return method.V.vector(outer, place.boundary) + method.V.vector(inner, place.inner)
+
+    def traces(self, method: Method) -> list[tuple[Any, Any]]:
+        def weighted(u: Any, v: Any, at: At) -> Any:
+            return slopes(method, u, v, at) * self._shares(method, at)[1]
+
+        return [(weighted, method.regions.places[self.name].boundary)] if self.alpha else []
+
+    def mismatches(self, method: Method) -> list[tuple[Any, Region]]:
+        def mismatch(w: Any, at: At) -> Any:
+            t = self._shares(method, at)[1]
+            return self._miss(method, w, at) / self._alpha(at), t, method.normal_kappa(at)
+
+        return [(mismatch, method.regions.places[self.name].boundary)] if self.alpha else []
 
     def interface_source(self, method: Method, value: Any, at: At) -> tuple[Any, Any]:
         return self._data(method, at, True) - self._alpha(at) * value, self._alpha(at)
@@ -195,17 +231,24 @@ class Natural(Condition):
         return surface_load_errors(method, self.g or flux_sized(method), boundary + inner, loads)
 
     def estimate(self, method: Method, uh: Solution, terms: Sequence[Term]) -> Floats:
-        """Return h / (κ + α h) ‖κ ∂ₙu_h + α u_h − g‖², and the effect of moving to the true Γ."""
+        """Return h / (κ + α h) ‖κ ∂ₙu_h + α u_h − g‖², and the effect of moving to the true Γ.
+
+        The share t of that residual counts as an error in u's value, as in a Dirichlet condition.
+        """
         neumann = [own.name for own in terms if isinstance(own, Natural) and not own.alpha]
         thickness = method.V.mesh.piecewise(method.regions.thickness(neumann))
 
         def residual(w: Any, at: At) -> Any:
-            kappa, h, alpha = method.normal_kappa(at), at.depth, self._alpha(at)
-            g = self._data(method, at)
-            miss = method.conductivity.normal_flux(w.grad, at) + alpha * w.value - g
+            kappa, h, (weight, t) = method.normal_kappa(at), at.depth, self._shares(method, at)
+            miss, weight = self._miss(method, w, at), np.abs(weight)
             # What leaks in on one side of a thin, insulated body leaves on the other.
-            depth = np.where((g == 0) & (alpha == 0), np.minimum(h, thickness(at)), h)
-            squares = 2 * method.flux_weight * depth / (kappa + alpha * h) * miss**2
+            is_insulated = (self._data(method, at) == 0) & (weight == 0)
+            depth = np.where(is_insulated, np.minimum(h, thickness(at)), h)
+            in_flux = depth / (method.weak_kappa(at) + weight * h)
+            squares = 2 * method.flux_weight * in_flux * ((1 - t) * miss) ** 2
+            if np.any(t):
+                in_value = method.value_weight * kappa / h * method.factor(at)
+                squares = squares + in_value * (t * miss / self._alpha(at)) ** 2
             # Data that were derived from an exact solution hold on any surface.
             if (self.g or not method.exact) and (error := method.geometric_error(at, h)):
                 steps, length = error
@@ -214,10 +257,19 @@ class Natural(Condition):
 
         return method.estimated(residual, method.regions.places[self.name].boundary, uh)
 
-    def _parts(self, method: Method) -> list[tuple[Any, Any]]:
-        """Return the boundary and the inner faces, each with a function's value there."""
-        values = (lambda w, at: w.value), partial(dual_mean, method)
-        return list(zip(method.regions.places[self.name], values, strict=True))
+    def _shares(self, method: Method, at: At) -> tuple[Any, Any]:
+        """Return (1 − t) α and t. The safeguards may raise P here, but not lower it."""
+        if not self.alpha:
+            return 0.0, 0.0
+        alpha, penalty = self._alpha(at), method.penalty(at) * method.conductivity.kappa(at)
+        penalty = penalty / np.minimum(method.factor(at), 1)
+        weight = np.where(alpha > np.abs(penalty), penalty, alpha)
+        return weight, 1 - weight / alpha
+
+    def _miss(self, method: Method, w: Any, at: At) -> Any:
+        """Return κ ∂ₙw + α w − g."""
+        flux = method.conductivity.normal_flux(w.grad, at)
+        return flux + (self._alpha(at) * w.value - self._data(method, at))
 
     def _alpha(self, at: At) -> Any:
         if not self.alpha:

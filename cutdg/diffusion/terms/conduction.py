@@ -9,6 +9,7 @@ from typing import Any
 from cutdg._runtime.arrays import Floats
 from cutdg.diffusion.conductivity import Conductivity
 from cutdg.diffusion.keys import Given
+from cutdg.diffusion.regions import Data
 from cutdg.diffusion.safeguards.kappa_checks import check_kappa
 from cutdg.diffusion.terms.term import Method, StrongForm, Term
 from cutdg.expressions.expression import ZERO
@@ -44,6 +45,9 @@ class Conduction(Term):
             form[both] = form.get(both, ZERO) - entry
         return form
 
+    def cell_data(self) -> Data:
+        return self.conductivity.narrow_features(self.given.domain.box)
+
     def validate(self, material: int, points: Floats) -> None:
         self.conductivity.materials[material].require_definite(points)
 
@@ -58,7 +62,10 @@ class Conduction(Term):
             return dot(K.turned(u.grad, at), v.grad) * K.kappa(at)
 
         faces = V.matrix(partial(on_faces, method), "faces", lazy=True)
-        return V.matrix(in_cells, "cells", lazy=True) + faces
+        is_constant = all(kappa.constant is not None for kappa in K.scalars)
+        return (
+            V.matrix(in_cells, "cells" if is_constant else method.regions.cells, lazy=True) + faces
+        )
 
     def traces(self, method: Method) -> list[tuple[Any, Any]]:
         return [(lambda u, v, at: mean(slopes(method, u, v, at)), "faces")]
@@ -100,9 +107,15 @@ def face_jumps(method: Method, w: Solution, of_flux: float, of_value: float) -> 
     K = method.conductivity
 
     def jumps(u: Any, v: Any, at: At) -> Any:
-        h = mean(at.depth) / first(K.across(at))
-        factor = 1 if method.raised is None else of_both_sides(method, method.factor(at))
-        in_flux = jump(K.slope(u, at)) * jump(K.slope(v, at)) * (of_flux * h)
-        return in_flux + jump(u.value) * jump(v.value) * (of_value * factor / h)
+        h, factor = mean(at.depth), method.factor(at)
+        factor = factor if method.raised is None else of_both_sides(method, factor)
+        in_flux = (
+            jump(K.slope(u, at))
+            * jump(K.slope(v, at))
+            * (of_flux * h / first(method.weak_across(at)))
+        )
+        return in_flux + jump(u.value) * jump(v.value) * (
+            of_value * factor * first(K.across(at)) / h
+        )
 
     return method.regions.kappa * method.V.energy(jumps, "faces", w, rough=True)

@@ -10,9 +10,11 @@ from cutdg._runtime.arrays import Floats
 from cutdg._runtime.messages import blaming, canonical, quoted, suggestion
 from cutdg._runtime.notices import warn
 from cutdg.diffusion.keys import Given
+from cutdg.diffusion.regions import Data, Regions
 from cutdg.diffusion.terms.interface import Interface, interface_weights
 from cutdg.diffusion.terms.term import Method, Term
 from cutdg.exceptions import InputError
+from cutdg.expressions.expression import ONE
 from cutdg.expressions.field import Field
 from cutdg.expressions.values import Keys, listed
 from cutdg.fem import PAPERS_BETA, At, Matrix, Region, first, jump, mean
@@ -62,6 +64,12 @@ class Contact(Interface):
 
     def narrowed(self, interfaces: Region) -> Region:
         return interfaces.split_between(*self.pairs[0])[0]
+
+    def interface_data(self, regions: Regions) -> Data:
+        """Return the conductance, whose peaks are holes in an insulating film."""
+        mesh = regions.mesh
+        least = mesh.h / (PAPERS_BETA * max(mesh.ranks.gather(regions.kappa.max(initial=0))))
+        return [(Field("resistance", (ONE / (self.resistance.expression + float(least)),)),)]
 
     def check(self, method: Method) -> None:
         mesh = method.V.mesh

@@ -9,7 +9,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats
 from cutdg.diffusion.keys import Given
-from cutdg.diffusion.regions import Data
+from cutdg.diffusion.regions import Data, Regions
 from cutdg.diffusion.terms.conduction import slopes
 from cutdg.diffusion.terms.source import MARGIN
 from cutdg.diffusion.terms.term import Method, Term
@@ -98,7 +98,7 @@ class Interface(Term):
     def region(self, method: Method) -> Region:
         return self.narrowed(method.regions.coupled)
 
-    def interface_data(self) -> Data:
+    def interface_data(self, regions: Regions) -> Data:
         return [(self.g_n,)] if self.g_n else []
 
     def is_present(self, method: Method) -> bool:
@@ -186,21 +186,34 @@ class Interface(Term):
         """
         return left, 0
 
+    def mismatches(self, method: Method) -> list[tuple[Any, Region]]:
+        def mismatch(w: Any, at: At) -> Any:
+            poorer = 1 / mean(1 / method.normal_kappa(at))
+            share = self.jump_residuals(1, 0, poorer / mean(at.depth), at)[0]
+            return self._left(method, w, at)[0], share, poorer
+
+        return [(mismatch, self.region(method))]
+
+    def _left(self, method: Method, w: Any, at: At) -> tuple[Any, Any]:
+        """Return the `jump_residuals` of a function."""
+        kappa, flux = method.normal_kappa(at), method.conductivity.normal_flux(w.grad, at)
+        weights = (poorer := 1 / mean(1 / kappa)) / (2 * kappa)
+        g_d = self.value_jump(method, at, weights, lambda own, at, side: at.evaluate(own, side))
+        stiffness = poorer / mean(at.depth)
+        return self.jump_residuals(jump(w.value) - g_d, 2 * mean(weights * flux), stiffness, at)
+
     def _residual(self, method: Method, condition: Term, w: Any, at: At) -> Any:
         """The poorer conductor takes up a jump in u, and the better one a jump in the flux."""
         kappa, h = method.normal_kappa(at), mean(at.depth)
         better, poorer = mean(kappa), 1 / mean(1 / kappa)
-        weights = poorer / (2 * kappa)
         flux = method.conductivity.normal_flux(w.grad, at)
-
         source, alpha = condition.interface_source(method, mean(kappa * w.value) / better, at)
-        in_flux = h / (better + alpha * h) * (jump(flux) - self.flux_jump(method, at) - source) ** 2
-        g_d = self.value_jump(
-            method, at, weights, lambda fields, at, side: at.evaluate(fields, side)
+        in_flux = (
+            h
+            / (mean(method.weak_kappa(at)) + alpha * h)
+            * (jump(flux) - self.flux_jump(method, at) - source) ** 2
         )
-        value, rest = self.jump_residuals(
-            jump(w.value) - g_d, 2 * mean(weights * flux), poorer / h, at
-        )
+        value, rest = self._left(method, w, at)
         squares = 2 * method.flux_weight * (in_flux + h / poorer * rest**2)
         squares = squares + method.value_weight * poorer / h * mean(method.factor(at)) * value**2
 

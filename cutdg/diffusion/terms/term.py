@@ -7,7 +7,6 @@ new one overrides only what it has, and is listed in ``registry.py`` or given as
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -28,7 +27,7 @@ StrongForm = dict[tuple[int, ...] | None, Expression]
 _FAINT = 1e-2
 
 
-@dataclass(frozen=True)
+@dataclass
 class Method:
     """The paper's method on one cut mesh.
 
@@ -42,6 +41,9 @@ class Method:
         Whether the ghost penalty is one that leaves each cut element a β of its own.
     raised
         The factor on each element's β, if the safeguards have changed any.
+    element_kappa, element_volume, interface_area
+        As functions of ``at``: each side's κ; and for weights by cut volume, its physical volume
+        and the area of the interfaces on which it is the first element.
     """
 
     V: Space
@@ -81,12 +83,22 @@ class Method:
 
     def factor(self, at: At) -> Any:
         """Return the factor on β on each side."""
-        return 1.0 if self.raised is None else self._factors(at)
+        return 1.0 if self._factors is None else self._factors(at)
 
     def normal_kappa(self, at: At) -> Any:
         """Return n·κn on each side, kept above zero so that one can divide by it."""
         kappa = np.maximum(self.conductivity.kappa(at), _FAINT * self.element_kappa(at))
         return kappa * self.conductivity.across(at)
+
+    def weak_kappa(self, at: At) -> Any:
+        """Return the κ by which a residual of the flux is divided: n·κn, or less for a tensor."""
+        across = self.conductivity.across(at)
+        return self.normal_kappa(at) * (self.weak_across(at) / across)
+
+    def weak_across(self, at: At) -> Any:
+        """Return n·An, but no more than the element's share of κ for residuals."""
+        across = self.conductivity.across(at)
+        return across if self._weak_shares is None else np.minimum(across, self._weak_shares(at))
 
     def geometric_error(self, at: At, h: Any) -> tuple[Any, Any] | None:
         """Return the step to the true Γ, and the length over which it varies; or ``None``."""
@@ -109,30 +121,18 @@ class Method:
 
     value_weight: ClassVar[float] = PAPERS_BETA / 2
 
-    @cached_property
-    def element_kappa(self) -> Any:
-        """The κ of each side's element, as a function of ``at``."""
-        return self.V.mesh.piecewise(self.regions.kappa)
-
-    @cached_property
-    def element_volume(self) -> Any:
-        """The physical volume of each side's element, likewise."""
-        return self.V.mesh.piecewise(self.V.mesh.elements.volume)
-
-    @cached_property
-    def interface_area(self) -> Any:
-        """The area of the interfaces on which each side's element is the first, likewise."""
-        areas = self.V.vector(lambda v, at: first(v.value), self.V.mesh.region("interfaces"))
-        return self.V.mesh.piecewise(areas.reshape(self.V.shape).sum(axis=1))
-
-    @cached_property
-    def _penalties(self) -> Any:
+    def __post_init__(self) -> None:
+        """Make the functions of ``at`` now, since all ranks must do that together."""
+        mesh, shares = self.V.mesh, self.regions.weak_shares
         factors = 1 if self.raised is None else self.raised
-        return self.V.mesh.piecewise(self.beta * factors / self.V.mesh.elements.h)
-
-    @cached_property
-    def _factors(self) -> Any:
-        return self.V.mesh.piecewise(self.raised)
+        self.element_kappa = mesh.piecewise(self.regions.kappa)
+        self._penalties = mesh.piecewise(self.beta * factors / mesh.elements.h)
+        self._factors = None if self.raised is None else mesh.piecewise(self.raised)
+        self._weak_shares = None if shares is None else mesh.piecewise(shares)
+        if self.interface_weights == "cut_volume":
+            areas = self.V.vector(lambda v, at: first(v.value), mesh.region("interfaces"))
+            self.interface_area = mesh.piecewise(areas.reshape(self.V.shape).sum(axis=1))
+            self.element_volume = mesh.piecewise(mesh.elements.volume)
 
 
 class Term:
@@ -193,7 +193,7 @@ class Term:
         """Return the formulas, one for each material, whose narrow peaks in cells matter."""
         return []
 
-    def interface_data(self) -> Data:
+    def interface_data(self, regions: Regions) -> Data:
         """Return those whose narrow peaks on the interfaces matter."""
         return []
 
@@ -242,6 +242,14 @@ class Term:
     def estimate(self, method: Method, uh: Solution, terms: Sequence["Term"]) -> Floats | float:
         """Return each element's squared error estimate from its residuals on faces."""
         return 0.0
+
+    def mismatches(self, method: Method) -> list[tuple[Any, Region]]:
+        """Return forms for the values of u that it imposes by a penalty, each with its region.
+
+        A ``form(w, at)`` returns by how much w misses the value, the share from 0 to 1 to which
+        the penalty imposes it, and n·κn.
+        """
+        return []
 
     def energy(self, method: Method, gradient: Any, at: At) -> Any:
         """Return its integrand in the answer ``energy`` and in the energy norm, or ``None``."""

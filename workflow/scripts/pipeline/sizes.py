@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass, replace
 from functools import cache
 
-from cutdg.diffusion.validation import validate_data
-
 from cutdg._runtime.notices import muted
 from cutdg.diffusion.problem import Problem
+from cutdg.diffusion.validation import validate_data
 from cutdg.exceptions import InputError
 from cutdg.mesh.mesh import build_mesh
 from cutdg.mesh.mesh_files import MeshFile

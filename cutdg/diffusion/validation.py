@@ -1,0 +1,23 @@
+"""Find bad data on a sample of points, before the heavy stages would."""
+
+import numpy as np
+
+from cutdg.diffusion.problem import Problem
+from cutdg.mesh.mesh import Mesh
+
+_SAMPLES = 2_000
+# An irrational position within a cell misses the isolated singularities that users place.
+_WITHIN = np.sqrt([2, 3, 5, 7])
+
+
+def validate_data(problem: Problem, mesh: Mesh) -> None:
+    """Raise `InputError` if the data are not valid well inside their material."""
+    weights = _WITHIN[: mesh.background.dimension + 1]
+    for material in range(len(problem.names)):
+        cells = mesh.cells(mesh.materials == material)
+        cells = cells[:: len(cells) // _SAMPLES + 1]
+        points = weights / weights.sum() @ mesh.background.vertices(cells)
+        for exact in problem.exact_jet[material : material + 1]:
+            exact.all_components(points)
+        for term in problem.terms:
+            term.validate(material, points)
