@@ -52,7 +52,7 @@ class Side(NamedTuple):
     exact: Field | None
 
 
-def sides_of(problem: Problem) -> list[Side]:
+def sides_of(problem: Problem) -> list[Any]:
     (source,) = (term for term in problem.terms if isinstance(term, Source))
     (rest,) = (term for term in problem.terms if isinstance(term, Dirichlet))
     exact = problem.exact_jet or [None] * len(problem.names)

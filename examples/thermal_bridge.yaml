@@ -4,6 +4,7 @@
 box: [[-0.5, 0.5], [0, 0.6], [-0.5, 0.5]]
 cells: [11, 7, 11] # the bar is about one cell across, and follows none
 order: 2
+accuracy: 0.04 # u is singular along the bar's edges
 materials:
   - {name: iron, kappa: 50, level_set: "max(abs(x) - 0.05, abs(z) - 0.025)"}
   - {name: insulation, kappa: 0.1, level_set: y - 0.2}

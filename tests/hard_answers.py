@@ -149,7 +149,7 @@ def outcome(seed):
         for own in (result.summary(), result.error_bars)
     )
     errors = {name: abs(values[name] - known[name]) for name in known}
-    in_bars = max(errors[name] / bars[name] for name in known)
+    in_bars = max(errors[name] / (bars[name] or 1e-300) for name in known)
     return in_bars, max(errors[name] / abs(known[name]) for name in known), bool(result.warnings)
 
 

@@ -127,7 +127,7 @@ def _check_balance(method: Method, system: System, flows: dict[str, Flows], span
     # Nor can more flow than the terms inside the domain let pass.
     for kind in inner:
         own = sum(o.weights.clip(min=0).sum() for o in system.outflows if o.kind == kind)
-        typical = min(typical, size * (ranks.sum(own) or np.inf))
+        typical = min(typical, size * total) if (total := ranks.sum(own)) else typical
     if imbalance > _SUSPECT_IMBALANCE * max(gross, typical):
         warn(
             f"the fluxes and the source miss their balance by {imbalance:.3g}, so the fluxes are "

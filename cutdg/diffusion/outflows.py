@@ -57,7 +57,7 @@ class Assembled(NamedTuple):
 
 @dataclass(frozen=True)
 class Levelled:
-    """The ``level`` of u in all or in each element, the ``remainder`` b − A level, and the flows."""
+    """The ``level`` of u in all or by element, the ``remainder`` b − A level, and the flows."""
 
     level: Floats | float
     remainder: Floats

@@ -17,7 +17,7 @@ def example(name):
 def test_the_thermal_bridge_meets_iso_10211():
     result = example("thermal_bridge")
     assert (result.fluxes["warm"], result.fluxes["cold"]) == pytest.approx((0.54, -0.54), rel=0.01)
-    assert result.probes == pytest.approx([0.805], rel=0.01)
+    assert result.probes == pytest.approx([0.805], abs=0.005)
 
 
 def test_the_capacitor_has_its_closed_form_charge():

@@ -88,8 +88,14 @@ def test_a_pure_neumann_problem_is_right_whichever_side_comes_first(sign, solver
     assert solved(SQUARE | keys, solver=solver).error_l2 < 1e-7
 
 
+ELECTRODES = {"box": [[0, 1], [0, 1]], "cells": 16, "level_set": "0.2 - abs(x - 0.5)"}
+
+
+def test_electrodes_at_different_potentials_have_the_right_fluxes():
+    result = solved(ELECTRODES, kappa=[1e16, 1], boundary=LEFT_TO_RIGHT)
+    assert [result.energy, *map(abs, list(result.fluxes.values())[:2])] == pytest.approx([2.5] * 3)
+
+
 def test_fluxes_that_rounding_spoils_are_warned_of():
-    electrodes = {"box": [[0, 1], [0, 1]], "cells": 16, "level_set": "0.2 - abs(x - 0.5)"}
     with pytest.warns(cutdg.CutDGWarning, match="miss their balance"):
-        result = solved(electrodes, kappa=[1e16, 1], boundary=LEFT_TO_RIGHT)
-    assert result.energy == pytest.approx(2.5, rel=1e-5)
+        solved(ELECTRODES, kappa=[1e16, 1], boundary=LEFT_TO_RIGHT, safeguards=False)

@@ -18,7 +18,7 @@ from cutdg.diffusion.problem import Problem
 from cutdg.diffusion.terms.term import Method, Term, summed_strong_forms
 from cutdg.expressions.expression import ZERO
 from cutdg.expressions.field import Field
-from cutdg.fem import At, CutMesh, Solution
+from cutdg.fem import At, CutMesh, Solution, dot
 
 # An integral or a flux is off by up to five times the estimate's square; below this, by under 5%.
 DOUBTFUL = 0.12
@@ -27,10 +27,13 @@ DOUBTFUL = 0.12
 _NOISE, _ROUNDING = 1e-7, 1e-12
 # The share of the squared estimate from which a cause is named.
 _NOTABLE = 0.1
+# Above this ⟨κ⟩⟨1/κ⟩, κ varies by a factor of about five or more within an element.
+_VARYING = 1.2
 _UNMET = (
     ", where u misses its boundary or interface value, since the surface there or the layer under "
     "it is far thinner than a cell"
 )
+_NARROW = ", where kappa has a narrow peak or dip"
 _LOCKED = ", where kappa is so anisotropic that the solution may lock"
 
 
@@ -63,7 +66,7 @@ def estimate_error(method: Method, terms: Sequence[Term], uh: Solution, energy: 
     c = mesh.elements.evaluate(coefficients.get((), 0)).clip(min=0)
     unmet = unmet_values(method, terms, uh, c)
     squares = _in_cells(method, terms, coefficients, c, uh) / (8 * k * (k + 1)) + unmet.energies
-    squares += method.V.ghost_penalty().energy(uh) / 4
+    squares += method.V.ghost_penalty().energy(uh) / 4 + (narrow := _in_narrow_kappa(method, uh))
     for term in terms:
         squares += term.estimate(method, uh, terms) if term.is_present(method) else 0
     # Where weights cancel, so may a sum of squares that is zero to rounding.
@@ -80,6 +83,8 @@ def estimate_error(method: Method, terms: Sequence[Term], uh: Solution, energy: 
         cause = _UNMET
     elif shares is not None and ranks.sum(float(squares[shares < 1].sum())) > _NOTABLE * total:
         cause = _LOCKED
+    elif ranks.sum(float(narrow.sum())) > _NOTABLE * total * scale:
+        cause = _NARROW
     return Estimate(math.sqrt(total), squares, unmet if unmet.heat and total else None, cause)
 
 
@@ -135,6 +140,29 @@ def _in_cells(
     return (
         method.estimated(squared_residual, method.regions.cells, uh) * areas / (kappa + c * areas)
     )
+
+
+def _in_narrow_kappa(method: Method, uh: Solution) -> Floats:
+    """Return each element's energy times (⟨κ⟩⟨1/κ⟩ − 1), where that mean product is large.
+
+    A polynomial conducts with the mean of κ, and layers in series with its harmonic mean.
+    """
+    K, elements = method.conductivity, method.V.mesh.elements
+    inverses = K.narrow_features(method.V.mesh.domain.box)[1]
+    if all(field.constant is not None for field in inverses):
+        return np.zeros(len(elements))
+
+    def moments(w: Any, at: At) -> Any:
+        return (
+            1,
+            K.kappa(at),
+            at.evaluate(inverses),
+            K.kappa(at) * dot(K.turned(w.grad, at), w.grad),
+        )
+
+    volume, direct, inverse, energy = method.estimated(moments, method.regions.cells, uh)
+    products = direct * inverse / (volume**2).clip(min=np.finfo(float).tiny)
+    return energy * (products - 1) * (products > _VARYING)
 
 
 def _derivative(w: Any, axes: tuple[int, ...] | None) -> Any:

@@ -29,7 +29,7 @@ _THIN = 10
 
 
 class Unmet(NamedTuple):
-    """What u_h may lack: each element's ``energies``, the total ``heat``, and the largest ``value``."""
+    """What u_h may lack: ``energies`` by element, ``heat`` in all, and the largest ``value``."""
 
     energies: Floats
     heat: float
@@ -39,19 +39,19 @@ class Unmet(NamedTuple):
 def unmet_values(method: Method, terms: Sequence[Term], uh: Solution, c: Floats) -> Unmet:
     """Return what is missing on all surfaces on which a penalty imposes a value of u."""
     mesh, elements = method.V.mesh, method.V.mesh.elements
-    rates = mesh.piecewise(np.sqrt(c * method.regions.kappa))
-    depths = mesh.piecewise(np.sqrt(method.regions.kappa / c.clip(min=np.finfo(float).tiny)))
+    conductance = mesh.piecewise(np.sqrt(c * method.regions.kappa))  # κ / δ
+    decay = mesh.piecewise(np.sqrt(c / method.regions.kappa))  # 1 / δ
 
     def moments(mismatch: Any, w: Any, at: At) -> Any:
         (miss, share, kappa), h = mismatch(w, at), mean(at.depth)
-        layer = np.max(rates(at) * (at.depth > _THIN * depths(at)), axis=0)
+        layer = np.max(conductance(at) * (at.depth * decay(at) > _THIN), axis=0)
         is_limited = share > 0.5  # by the penalty, and not by a resistance in the problem
         return [at.sign * is_limited * own for own in (1, miss**2, h, kappa, layer)]
 
     sums = np.zeros((5, len(elements)))
     for term in terms:
         for mismatch, region in term.mismatches(method):
-            sums += method.V.integral(partial(moments, mismatch), region, uh, per_element=True)
+            sums += method.estimated(partial(moments, mismatch), region, uh)
     areas, nearby = sums[0], elements.around(sums[0])
     rows = np.flatnonzero(areas > 0)
     squares, h, kappa, layer = np.abs(sums[1:, rows]) / areas[rows]

@@ -191,7 +191,7 @@ class Points:
         return tables[1].T[:, which if kind == PARTIAL else 0]
 
     def jet(self, basis: Basis, side: int, coefficients: Floats) -> tuple[Floats, Floats]:
-        """Return the value (1, points) and the gradient (d, points) of a polynomial on each piece."""
+        """Return the value (1, points) and gradient (d, points) of a polynomial on each piece."""
         values, gradients = self.tabulated(basis, self.rule.points, side, PARTIAL, coefficients)
         return values.T, gradients.T[0]
 
