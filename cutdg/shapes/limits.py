@@ -1,4 +1,4 @@
-"""Refuse, from its header, a file that is too large to use."""
+"""Refuse, from its header, a file that is too large to use, or too short for its contents."""
 
 import math
 from collections.abc import Sequence
@@ -11,6 +11,18 @@ MAX_TRIANGLES = 10_000_000
 MAX_VOXELS = 1024**3
 # For each voxel, beside its sample: its phase, whether it is marked, and temporaries.
 _WORKING_BYTES = 4
+# Deflate shrinks data by this factor at most.
+MAX_COMPRESSION = 1032
+
+
+def incomplete(cause: str) -> InputError:
+    return InputError(f"the file is damaged or incomplete: {cause}")
+
+
+def check_bytes(needed: int, held: int, compression: int = 1) -> None:
+    """Refuse a header that announces more bytes than the file can hold, before allocating them."""
+    if needed > held * compression:
+        raise incomplete(f"its header announces {needed:,} bytes or more, but it holds {held:,}")
 
 
 def check_triangles(count: int, what: str = "triangles") -> None:

@@ -1,30 +1,49 @@
 """Read files through VTK, quietly, and their sizes without it."""
 
+import html
 import logging
+import math
 import mmap
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from cutdg._runtime.messages import blaming
 from cutdg._runtime.notices import filtered
 from cutdg.exceptions import InputError
+from cutdg.shapes.legacy_vtk import require_arrays
+from cutdg.shapes.limits import MAX_COMPRESSION, check_bytes, incomplete
 
 HEADER_BYTES = 65_536
 
 
 @contextmanager
-def unlogged(name: str) -> Iterator[None]:
-    """Keep a library's log from the user; the root logger has the empty name."""
-    logger = logging.getLogger(name)
+def unlogged(name: str) -> Iterator[list[str]]:
+    """Keep a library's log from the user, and provide the list of the errors that it logs.
+
+    The root logger has the empty name.
+    """
+    logger, errors = logging.getLogger(name), []
+
+    def intercept(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.ERROR:
+            errors.append(record.getMessage())
+        return False
+
     # With no handler of its own, `logging.error` would give the root logger a lasting one.
     logger.addHandler(handler := logging.NullHandler())
-    was_disabled, logger.disabled = logger.disabled, True
+    logger.addFilter(intercept)
+    level, was_disabled, logger.disabled = logger.level, logger.disabled, False
+    logger.setLevel(min(logger.getEffectiveLevel(), logging.ERROR))
     try:
-        yield
+        yield errors
     finally:
         logger.disabled = was_disabled
+        logger.setLevel(level)
+        logger.removeFilter(intercept)
         logger.removeHandler(handler)
 
 
@@ -35,23 +54,60 @@ def read_vtk(path: Path) -> Any:
     if path.suffix.lower() in (".pkl", ".pickle"):
         raise InputError("pickled objects are never loaded; save it as .vtp or .stl")
     try:
+        _require_contents(path)
         with (
+            filtered("error", UserWarning),
             unlogged(""),  # PyVista's readers repeat VTK's errors there
             pv.vtk_verbosity("off"),
             pv.VtkErrorCatcher(send_to_logging=False) as catcher,
-            filtered("error", UserWarning),
         ):
             data = pv.read(path)
-            is_damaged = bool(catcher.error_events)
+            # VTK reports binary data that ends early as a mere warning.
+            is_damaged = bool(catcher.error_events) or "Error reading" in str(catcher.events)
+    except InputError:
+        raise
     except Exception:  # PyVista hands some formats to other libraries, which fail in their own ways
         is_damaged = True
     if is_damaged:
-        raise InputError("the file is damaged, or of a format that PyVista does not read")
+        raise InputError(
+            "the file is damaged or incomplete, or of a format that PyVista does not read"
+        )
     data = data.combine() if isinstance(data, pv.MultiBlock) else data
     if data.n_cells == 0:
         raise InputError("the file holds no cells")
     require_vertices(data)
+    for arrays in (data.GetPointData(), data.GetCellData(), data.GetFieldData()):
+        for array in map(arrays.GetAbstractArray, range(arrays.GetNumberOfArrays())):
+            if isinstance(name := array.GetName(), bytes):  # it is not UTF-8
+                array.SetName(name.decode("cp1252", errors="replace"))
     return data
+
+
+def _require_contents(path: Path) -> None:
+    """Refuse a VTK file that lacks its end or a piece, or is too short for what it announces."""
+    text, suffix = header(path), path.suffix.lower()
+    if suffix == ".vtk":
+        with _mapped(path) as data:
+            require_arrays(data)
+    elif b"<VTKFile" in text:
+        with _mapped(path) as data:
+            if data.rfind(b"</VTKFile") < 0:  # VTK does not notice if appended data is cut short
+                raise incomplete("it does not end with </VTKFile>")
+        for _, name in re.findall(rb"""<Piece\b[^>]*\bSource\s*=\s*(["'])(.+?)\1""", text):
+            with blaming(piece := html.unescape(os.fsdecode(name))):
+                _require_contents(path.parent / piece)
+    if suffix in (".vti", ".vtp", ".vtu"):
+        # A point or a cell takes a byte at least, and a voxel takes a bit.
+        counts = re.findall(rb"""NumberOf(?:Points|Polys|Cells)\s*=\s*["']\s*(\d{1,20})""", text)
+        voxels = math.prod(max(count - 1, 1) for count in stated_dimensions(path))
+        needed = sum(map(int, counts)) + voxels // 8
+        check_bytes(needed, path.stat().st_size, MAX_COMPRESSION if b"compressor" in text else 1)
+
+
+@contextmanager
+def _mapped(path: Path) -> Iterator[mmap.mmap]:
+    with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        yield data
 
 
 def require_vertices(data: Any) -> None:
@@ -87,10 +143,7 @@ def stated_cells(path: Path) -> int:
     """Return how many faces or cells a PLY or VTK file says that it has, or else 0."""
     text = header(path)
     if path.suffix.lower() == ".vtk" and text:  # its count follows the points
-        with (
-            path.open("rb") as stream,
-            mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as whole,
-        ):
+        with _mapped(path) as whole:
             found = re.search(rb"\n(?:POLYGONS|CELLS) +(\d{1,20})", whole)
             return int(found[1]) if found else 0
     pattern = rb"""(?:element\s+face\s+|NumberOf(?:Polys|Cells)\s*=\s*["']\s*)(\d{1,20})"""

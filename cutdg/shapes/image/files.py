@@ -1,5 +1,6 @@
 """Read an image's samples, indexed [x, y, z], and where its file places them."""
 
+import gzip
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ from cutdg.exceptions import InputError
 from cutdg.shapes.image.pictures import grey, palette_greys, read_picture
 from cutdg.shapes.image.samples import Scan
 from cutdg.shapes.image.units import unit_named
-from cutdg.shapes.limits import check_voxels
+from cutdg.shapes.limits import check_bytes, check_voxels
 from cutdg.shapes.sources import SLICE_SUFFIXES, slices
 from cutdg.shapes.vtk_files import read_vtk, stated_dimensions, unlogged
 
@@ -38,15 +39,15 @@ def read_scan(path: Path, array: str, layout: tuple[tuple[int, ...], np.dtype] |
 
 
 @contextmanager
-def _decoding(kind: str, library: str) -> Iterator[None]:
-    """Turn a library's many ways of failing into one, and keep its log from the user."""
+def _decoding(kind: str, library: str) -> Iterator[list[str]]:
+    """Turn a library's many ways of failing into one, and provide the errors that it logs."""
     try:
-        with unlogged(library), filtered("ignore"):
-            yield
+        with filtered("ignore"), unlogged(library) as errors:
+            yield errors
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(f"the file is damaged, or is not {kind} ({error})") from None
+        raise InputError(f"the file is damaged or incomplete, or is not {kind} ({error})") from None
 
 
 def _read_npy(path: Path) -> Scan:
@@ -58,6 +59,7 @@ def _read_npy(path: Path) -> Scan:
         if dtype.hasobject:
             raise InputError("not a .npy array of numbers (pickled objects are never loaded)")
         check_voxels(shape, dtype.itemsize)
+        check_bytes(stream.tell() + math.prod(shape) * dtype.itemsize, path.stat().st_size)
         return Scan(np.load(path))
 
 
@@ -106,9 +108,9 @@ def _read_picture(path: Path, copies: int = 1) -> Scan:
     if path.suffix.lower() in (".tif", ".tiff"):
         from cutdg.shapes.image.tiff import read_tiff
 
-        with _decoding("a TIFF image", "tifffile"):
-            return read_tiff(path, more)
-    with _decoding("a picture", "PIL"):
+        with _decoding("a TIFF image", "tifffile") as errors:
+            return read_tiff(path, more, errors)
+    with _decoding("a picture", "PIL"), unlogged("imagecodecs"):
         pixels, palette = read_picture(path, more)
     return Scan(grey(pixels).T, palette=palette)
 
@@ -121,6 +123,8 @@ def _read_nifti(path: Path) -> Scan:
         check_voxels(image.shape, 2 * image.get_data_dtype().itemsize)
         if math.prod(image.shape[3:]) > 1:
             raise InputError(f"the image has the shape {image.shape}; keep one volume of it")
+        stored = math.prod(image.shape) * image.get_data_dtype().itemsize
+        check_bytes(image.dataobj.offset + stored, _unpacked_size(path))
         samples = np.asanyarray(image.dataobj).reshape((*image.shape, 1, 1)[:3])
         is_placed = image.header["sform_code"] or image.header["qform_code"]
         affine = image.affine if is_placed else np.diag([*image.header["pixdim"][1:4], 1])
@@ -133,6 +137,14 @@ def _read_nifti(path: Path) -> Scan:
     if not np.allclose(affine[:3, :3] / spacing, np.eye(3), atol=1e-4):
         remarks = ("its axes are oblique, and were turned onto x, y and z about the first voxel",)
     return Scan(samples, spacing, affine[:3, 3], remarks=remarks, unit=unit)
+
+
+def _unpacked_size(path: Path) -> int:
+    """Return a file's size, after gzip if it is packed. Only reading to the end tests its CRC."""
+    if path.suffix.lower() != ".gz":
+        return path.stat().st_size
+    with gzip.open(path) as stream:
+        return sum(map(len, iter(lambda: stream.read(1 << 20), b"")))
 
 
 def _read_vtk_image(path: Path, name: str) -> Scan:

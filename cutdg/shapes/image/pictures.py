@@ -1,14 +1,13 @@
 """Turn a picture's pixels into the greys that a viewer shows, the way up that it shows them."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
-from cutdg.shapes.limits import check_voxels
+from cutdg.shapes.limits import MAX_COMPRESSION, check_bytes, check_voxels
 
 _ORIENTATION_TAG = 274
-# Where a PNG file states its bits for each channel.
-_PNG_DEPTH = 24
 
 
 def read_picture(path: Path, more: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray | None]:
@@ -21,21 +20,27 @@ def read_picture(path: Path, more: tuple[int, ...]) -> tuple[np.ndarray, np.ndar
     # Our own limit takes the place of Pillow's.
     limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
     try:
+        with Image.open(path) as picture:
+            check_voxels((*picture.size, *more), 4)
+            check_bytes(math.prod(picture.size) // 8, path.stat().st_size, MAX_COMPRESSION)
+            picture.verify()  # tests a PNG file's checksums, and leaves the picture unusable
         picture = Image.open(path)
     finally:
         Image.MAX_IMAGE_PIXELS = limit
     with picture:
-        check_voxels((*picture.size, *more), 4)
+        pixels = None
+        if picture.format == "PNG":
+            from imagecodecs import png_decode
+
+            # Pillow fills missing rows with zeros, and keeps only 8 bits of each colour.
+            decoded = png_decode(path.read_bytes())
+            pixels = decoded if decoded.itemsize == 2 else None
         palette = None
         if picture.mode == "P":
             swatches = picture.resize((256, 1))
             swatches.putdata(range(256))
             palette = np.asarray(swatches.convert("RGBA"))[0]
-        if picture.format == "PNG" and (data := path.read_bytes())[_PNG_DEPTH] == 16:
-            from imagecodecs import png_decode  # Pillow keeps 8 bits of each colour
-
-            pixels = png_decode(data)
-        else:
+        if pixels is None:
             pixels = np.asarray(picture.convert("RGB") if picture.mode == "CMYK" else picture)
         orientation = picture.getexif().get(_ORIENTATION_TAG, 1)
     return upright(np.atleast_3d(pixels), orientation), palette

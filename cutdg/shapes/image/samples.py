@@ -18,8 +18,8 @@ class Scan:
         the file states them.
     on_cells
         Whether the file gives whole voxels, which reach half a step past the outer samples.
-    remarks
-        Warnings about the file.
+    remarks, spacing_remarks
+        Warnings about the file, and those that matter only if its spacing is used.
     palette
         The colours [index, channel], if the samples are indices.
     """
@@ -31,3 +31,4 @@ class Scan:
     remarks: tuple[str, ...] = ()
     palette: np.ndarray | None = None
     unit: str | None = None
+    spacing_remarks: tuple[str, ...] = ()

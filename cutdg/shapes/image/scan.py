@@ -52,6 +52,8 @@ def read_image(path: Path, keys: Keys, box: Box | None) -> Body:
     body = _body(path.name, scan.samples, values, keys, grid, box)
     if "spacing" not in keys and "extent" not in keys and scan.spacing is not None:
         body.unit = scan.unit
+        for remark in scan.spacing_remarks:
+            warn(f"{path.name}: {remark}")
     return body
 
 

@@ -1,6 +1,8 @@
 """Read TIFF pictures and stacks, with the voxel size that ImageJ or OME records."""
 
-from dataclasses import dataclass
+import math
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,48 +12,93 @@ from tifffile import PHOTOMETRIC
 
 from cutdg.exceptions import InputError
 from cutdg.expressions.values import listed
+from cutdg.shapes.image.imagej import calibrated, imagej_voxel
 from cutdg.shapes.image.pictures import grey, upright
 from cutdg.shapes.image.samples import Scan
-from cutdg.shapes.image.units import in_one_unit
-from cutdg.shapes.limits import check_voxels
+from cutdg.shapes.image.units import Voxel, in_one_unit
+from cutdg.shapes.limits import check_bytes, check_voxels, incomplete
 
 _NOT_DEPTH = {"C": "channels", "T": "times"}
 # More "channels" than this are more likely a stack whose writer named no axes.
 _MOST_CHANNELS = 8
+# Errors in tifffile's log after which it still reads every pixel.
+_HARMLESS = "invalid data type|missing (data )?ByteCounts|invalid shaped series|series .* not match"
 
 
-@dataclass(frozen=True)
-class _Voxel:
-    """The sides along x, y and z that a file states, with their units, or else ``None``."""
+def read_tiff(path: Path, more: tuple[int, ...], errors: list[str]) -> Scan:
+    """Read a picture or a stack.
 
-    sides: list[float | None]
-    units: list[str | None]
-
-
-def read_tiff(path: Path, more: tuple[int, ...]) -> Scan:
-    """``more`` holds the number of such files that must fit in memory together."""
+    ``more`` holds the number of such files that must fit in memory together. ``errors`` is the
+    list to which tifffile's logged errors are being added.
+    """
     remarks: list[str] = []
-    with tifffile.TiffFile(path) as file:
+    spacing_remarks: list[str] = []
+    # A slice in a folder may carry the description of the whole stack.
+    flags: dict[str, Any] = {"is_imagej": False, "is_shaped": False} if more else {}
+    with tifffile.TiffFile(path, **flags) as file:
+        _require_last_page(file)
         parts = _main_series(file, remarks)
-        page, voxel = parts[0].keyframe, _voxel(file, file.series.index(parts[0]))
+        page = parts[0].keyframe
+        voxel = _voxel(file, file.series.index(parts[0]), spacing_remarks)
         depth = sum(_depth(part, voxel, remarks) for part in parts)
         shape = depth, page.imagelength, page.imagewidth, page.samplesperpixel
         check_voxels([n for n in (*shape[::-1], *more) if n > 1], parts[0].dtype.itemsize)
+        for part in parts:
+            _require_pixels(part)
+        _require_no_errors(errors)
         stacks = [_pages(part) for part in parts]
+        _require_no_errors(errors)
         pixels = np.concatenate(stacks) if len(stacks) > 1 else stacks[0]
+        if page.is_imagej and page.samplesperpixel == 1:  # its colours are only for display
+            pixels, palette = calibrated(pixels, page.imagej_description, remarks), None
+        else:
+            pixels, palette = _as_shown(pixels, page, page.is_shaped, remarks), _palette(page)
         orientation = int(page.tags.valueof("Orientation", 1))
-        pixels = upright(_as_shown(pixels, page, file.is_shaped, remarks), orientation)
-        palette = _palette(page)
+        pixels = upright(pixels, orientation)
     samples = grey(pixels if depth > 1 else pixels[0]).T
+    scan = Scan(samples, remarks=tuple(remarks), palette=palette)
     if voxel is None:
-        return Scan(samples, remarks=tuple(remarks), palette=palette)
+        return scan
 
     axes = ([1, 0, 2] if orientation > 4 else [0, 1, 2])[: samples.ndim]
-    stated = [axis if voxel.sides[axis] else 0 for axis in axes]
-    spacing, unit = in_one_unit(
-        [voxel.sides[axis] or 1 for axis in stated], [voxel.units[axis] for axis in stated], remarks
-    )
-    return Scan(samples, spacing, remarks=tuple(remarks), palette=palette, unit=unit)
+    known = [axis if voxel.sides[axis] else 0 for axis in axes]
+    sides, units = [voxel.sides[axis] or 1 for axis in known], [voxel.units[axis] for axis in known]
+    spacing, unit = in_one_unit(sides, units, spacing_remarks)
+    if depth > 1 and not voxel.sides[2]:
+        spacing_remarks.append(
+            f"it states no spacing along z, so the pixels' width of {spacing[2]:g} "
+            f"{unit or 'units'} is used; give 'spacing' if the slices are another distance apart"
+        )
+    return replace(scan, spacing=spacing, unit=unit, spacing_remarks=tuple(spacing_remarks))
+
+
+def _require_last_page(file: Any) -> None:
+    """Refuse a file whose chain of pages breaks off. The last page must point to offset 0."""
+    file.filehandle.seek(file.pages.next_page_offset)
+    size = file.tiff.offsetsize
+    if not file.is_scanimage and file.filehandle.read(size) != bytes(size):
+        raise incomplete(f"its list of pages breaks off after {len(file.pages)}")
+
+
+def _require_pixels(series: Any) -> None:
+    """Refuse a series that lacks pages, strips or tiles, which tifffile would fill with zeros."""
+    first = series.keyframe
+    if first.compression == 1 and all(first.databytecounts):
+        check_bytes(first.size * first.bitspersample // 8, first.parent.filehandle.size)
+    for page in [first] if series.dataoffset else series:
+        if page is None:
+            raise incomplete("some of its pages are missing, or are in a file that is missing")
+        if len(page.dataoffsets) < math.prod(first.chunked):
+            raise incomplete("a page has too few strips or tiles for its size")
+        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
+        check_bytes(max(ends), page.parent.filehandle.size)
+
+
+def _require_no_errors(errors: list[str]) -> None:
+    """Refuse a file in which tifffile found a fault. It logs those, and returns what it can."""
+    for error in errors:
+        if not re.search(_HARMLESS, error):
+            raise incomplete(f"tifffile reports: {re.sub('^<[^>]*> ', '', error)}")
 
 
 def _main_series(file: Any, remarks: list[str]) -> list[Any]:
@@ -72,7 +119,7 @@ def _main_series(file: Any, remarks: list[str]) -> list[Any]:
     return parts
 
 
-def _depth(series: Any, voxel: _Voxel | None, remarks: list[str]) -> int:
+def _depth(series: Any, voxel: Voxel | None, remarks: list[str]) -> int:
     """Return the number of pages along z."""
     sizes = {a: n for a, n in zip(series.axes, series.shape, strict=True) if a not in "YXS"}
     long = [a for a, n in zip(series.axes, series.shape, strict=True) if a not in "YXS" and n > 1]
@@ -95,7 +142,7 @@ def _pages(series: Any) -> np.ndarray:
     """Return the pixels [z, y, x, channel]."""
     pixels, axes = series.asarray(), series.axes
     if pixels.shape != series.shape:
-        raise InputError(f"the file is damaged: it holds less than its {series.shape} pixels")
+        raise incomplete(f"it holds less than its {series.shape} pixels")
     if "S" not in axes:
         pixels, axes = pixels[..., None], axes + "S"
     pixels = np.moveaxis(pixels, [axes.index(name) for name in "YXS"], [-3, -2, -1])
@@ -132,20 +179,14 @@ def _palette(page: Any) -> np.ndarray | None:
     return (colours >> 8 if colours.max() > 255 else colours).astype(np.uint8)
 
 
-def _voxel(file: Any, image: int) -> _Voxel | None:
-    """Other programs' resolution tags mean dots per inch of paper, and are not read."""
+def _voxel(file: Any, image: int, remarks: list[str]) -> Voxel | None:
+    """Return OME's or ImageJ's voxel. Other programs' resolutions mean dots per inch of paper."""
     if file.is_ome:
         images = listed(tifffile.xml2dict(file.ome_metadata)["OME"].get("Image", []))
         stated = images[image]["Pixels"] if image < len(images) else {}
         sides = [stated.get(f"PhysicalSize{axis}") for axis in "XYZ"]
         if sides[0] is not None:
             units = [stated.get(f"PhysicalSize{axis}Unit", "µm") for axis in "XYZ"]
-            return _Voxel([side and float(side) for side in sides], units)
-    stated = file.imagej_metadata or {}
-    across = 1 / np.array(file.pages.first.resolution, dtype=float)
-    if not file.is_imagej or ("spacing" not in stated and (across == 1).all()):
-        return None
-    units = [stated.get(name, stated.get("unit")) for name in ("unit", "yunit", "zunit")]
-    # ImageJ leaves out a spacing of one.
-    depth = stated.get("spacing", 1 if stated.get("slices", 1) > 1 else None)
-    return _Voxel([*across.tolist(), depth and abs(float(depth))], units)
+            return Voxel([side and float(side) for side in sides], units)
+    stated = file.imagej_metadata
+    return imagej_voxel(stated, file.pages.first, remarks) if stated else None

@@ -1,6 +1,7 @@
 """The units of length that images state."""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from cutdg._runtime.arrays import Floats
 from cutdg._runtime.messages import quoted
 from cutdg.exceptions import InputError
 
-_MICROMETRES = {
+MICROMETRES = {
     **{"pm": 1e-6, "Å": 1e-4, "nm": 1e-3, "µm": 1.0, "mm": 1e3},
     **{"cm": 1e4, "dm": 1e5, "m": 1e6, "km": 1e9, "in": 25_400.0},
 }
@@ -20,12 +21,20 @@ _SPELLINGS = {
 }
 
 
+@dataclass(frozen=True)
+class Voxel:
+    """The sides along x, y and z that a file states, with their units, or else ``None``."""
+
+    sides: list[float | None]
+    units: list[str | None]
+
+
 def unit_named(name: object) -> str | None:
     """Return a unit's usual symbol, or ``None`` for what is no length, such as "pixel"."""
     # ImageJ escapes all that is not ASCII.
     text = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), str(name)).strip()
     symbol = _SPELLINGS.get(text.lower(), text)
-    return symbol if symbol in _MICROMETRES else None
+    return symbol if symbol in MICROMETRES else None
 
 
 def in_one_unit(
@@ -38,4 +47,4 @@ def in_one_unit(
     if None in units:
         raise InputError(f"its axes have different units, {quoted(names)}, not all of them known")
     remarks.append(f"its axes are in {', '.join(map(str, units))}; all lengths are now in µm")
-    return np.array(lengths) * [_MICROMETRES[str(unit)] for unit in units], "µm"
+    return np.array(lengths) * [MICROMETRES[str(unit)] for unit in units], "µm"

@@ -9,10 +9,11 @@ import numpy as np
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.text import encoding_of
 from cutdg.exceptions import InputError
-from cutdg.shapes.limits import check_triangles
+from cutdg.shapes.limits import check_triangles, incomplete
 from cutdg.shapes.surface.obj import read_obj
 from cutdg.shapes.surface.ply import read_ply
-from cutdg.shapes.vtk_files import header, read_vtk, require_vertices, stated_cells
+from cutdg.shapes.surface.polygons import triangulated
+from cutdg.shapes.vtk_files import HEADER_BYTES, header, read_vtk, require_vertices, stated_cells
 
 _STL_HEADER = 84
 _STL_RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
@@ -45,7 +46,7 @@ def _read_stl(path: Path) -> Floats:
         raise InputError("the file is damaged: it is neither a text nor a binary STL file")
     check_triangles(count)
     if spare < 0:
-        raise InputError(f"the file is damaged: it ends before the last of its {count:,} triangles")
+        raise incomplete(f"it ends before the last of its {count:,} triangles")
     if spare >= _STL_RECORD.itemsize and spare % _STL_RECORD.itemsize == 0 and count == 0:
         count = spare // _STL_RECORD.itemsize  # writers that stream leave the count at zero
         check_triangles(count)
@@ -58,7 +59,13 @@ def _read_text_stl(path: Path, encoding: str) -> Floats:
             while text := stream.read(_BLOCK) + stream.readline():
                 yield text.lower()
 
-    check_triangles(sum(text.count("endloop") for text in blocks()))
+    count, ending = 0, ""
+    for text in blocks():
+        count, ending = count + text.count("endloop"), (ending + text)[-HEADER_BYTES:]
+    check_triangles(count)
+    *solids, rest = re.split(r"\bend\s*solid.*", ending)
+    if not solids or re.search(r"(?m)^\s*(solid|facet)\b", rest):
+        raise incomplete("its last line is not 'endsolid'")
     vertex = re.compile(r"\bvertex\s+([-+.\d]\S*)\s+(\S+)\s+(\S+)")
     try:
         parts = [np.array(vertex.findall(text), dtype=float).reshape(-1, 3) for text in blocks()]
@@ -80,9 +87,8 @@ def _read_other(path: Path) -> Floats:
     else:
         data = read_vtk(path)
     surface = data.extract_surface(algorithm="dataset_surface")
-    surface = surface.triangulate(pass_verts=False, pass_lines=False)
-    check_triangles(surface.n_cells)
     if surface.n_cells == 0:
         return np.empty((0, 3, 3))
-    corners = pv.convert_array(surface.GetPolys().GetConnectivityArray())
-    return np.asarray(surface.points, dtype=float)[corners.reshape(-1, 3)]
+    corners = triangulated(surface)
+    check_triangles(len(corners))
+    return corners

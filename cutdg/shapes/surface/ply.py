@@ -11,11 +11,14 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.notices import filtered
 from cutdg.exceptions import InputError
-from cutdg.shapes.vtk_files import header
+from cutdg.shapes.limits import incomplete
 
 # The types that NumPy names otherwise.
 _TYPES = {"char": "i1", "uchar": "u1", "int": "i4", "uint": "u4", "float": "f4"}
 _CORNERS = ("vertex_indices", "vertex_index")
+# A lone CR ends the header only in a file of such lines: binary data may begin with an LF.
+_END = re.compile(rb"\rend_header[ \t]*\r|\n[ \t]*end_header[ \t\r]*\n")
+_PADDING = b" \t\r\n\0\x1a"
 
 # A property's name and type, and the type of its length if it is a list.
 _Property = tuple[str, np.dtype, np.dtype | None]
@@ -34,18 +37,23 @@ def read_ply(path: Path) -> tuple[Floats, Ints]:
             np.insert(f.astype(np.int64), 0, f.shape[1], axis=1) for f in faces if f.shape[1] > 2
         ]
         return points.astype(float), np.concatenate([np.empty(0, int), *padded], axis=None)
+    except InputError:
+        raise
     except (ValueError, LookupError, TypeError, OverflowError, DeprecationWarning):
-        raise InputError("the file is damaged, or is no PLY file of vertices and faces") from None
+        raise InputError(
+            "the file is damaged or incomplete, or is no PLY file of vertices and faces"
+        ) from None
 
 
 def _elements(path: Path) -> dict[str, list[dict[str, np.ndarray]]]:
     """Return each element's rows, in runs whose lists have the same lengths."""
-    *lines, end = re.split(rb"(end_header[ \t]*(?:\r\n|\n|\r))", header(path), maxsplit=1)[:2]
-    head = re.sub(r"(comment|obj_info)[^\r\n]*", "", lines[0].decode("latin-1"))
-    start, *descriptions = re.split(r"\belement\s+", head)
-    raw, is_text = path.read_bytes()[len(lines[0]) + len(end) :], "ascii" in start
+    head, raw = _END.split(path.read_bytes(), maxsplit=1)
+    # Only a line's first word is a keyword. A name may be any text.
+    head = re.sub(rb"(?m)^[ \t]*(comment|obj_info).*", b"", b"\n".join(head.splitlines()))
+    start, *descriptions = re.split(r"(?m)^[ \t]*element\s+", head.decode("latin-1"))
+    is_text = "ascii" in start
     # Text becomes a binary file of doubles.
-    data = np.fromstring(raw, sep=" ").tobytes() if is_text else raw
+    data = np.fromstring(raw.rstrip(_PADDING), sep=" ").tobytes() if is_text else raw
 
     def stored(name: str) -> np.dtype:
         own = np.dtype(_TYPES.get(name, name)).newbyteorder(">" if "big_endian" in start else "<")
@@ -54,11 +62,14 @@ def _elements(path: Path) -> dict[str, list[dict[str, np.ndarray]]]:
     elements, offset = {}, 0
     for description in descriptions:
         name, count = description.split()[:2]
-        found = re.findall(r"property\s+(?:list\s+(\w+)\s+)?(\w+)\s+(\w+)", description)
-        properties = [
-            (key, stored(kind), stored(size) if size else None) for size, kind, key in found
-        ]
+        found = re.findall(r"(?m)^\s*property\s+(?:list\s+(\w+)\s+)?(\w+)\s+(.*\S)", description)
+        properties: list[_Property] = []
+        for size, kind, key in found:
+            key += f" {len(properties)}" * any(key == other[0] for other in properties)
+            properties.append((key, stored(kind), stored(size) if size else None))
         elements[name], offset = _runs(data, offset, int(count), properties)
+    if data[offset:] if is_text else data[offset:].strip(_PADDING):
+        raise incomplete("it holds more rows than its header counts")
     return elements
 
 
