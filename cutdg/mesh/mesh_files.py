@@ -16,6 +16,7 @@ from cutdg.exceptions import InputError
 from cutdg.mesh.msh import Block, by_tag, read_msh
 from cutdg.shapes.body import Box, as_box
 from cutdg.shapes.formats import unread_format
+from cutdg.shapes.limits import incomplete
 from cutdg.shapes.sources import locate, stamp
 from cutdg.shapes.vtk_files import read_vtk
 
@@ -228,6 +229,8 @@ def _read_vtk(path: Path) -> tuple[Floats, list[Block]]:
     for code in np.unique(grid.celltypes).tolist():
         rows, kind = np.flatnonzero(grid.celltypes == code), pv.CellType(code)
         sizes = np.diff(offsets)[rows]
+        if kind == pv.CellType.VERTEX and sizes.max() > 1:  # a tetrahedron's type 10, cut to 1
+            raise incomplete("a cell has more vertices than its type allows")
         vertices = grid.cell_connectivity[offsets[rows, None] + np.arange(sizes.min())]
         dimension = grid.get_cell(int(rows[0])).dimension
         name = kind.name.lower().removeprefix("quadratic_").removeprefix("lagrange_")

@@ -28,10 +28,10 @@ def require_arrays(data: mmap.mmap) -> None:
     while line := data.readline():
         count, kind, rest = 0, "int", list[str]()
         match line.lower().decode("ascii", errors="replace").split():
-            case ["ascii", *_]:
-                is_text = True
             case [_, width, n, kind, *rest] if (width + n).isdigit() and kind in _BITS:
                 count = int(width) * int(n)  # an array of a field
+            case ["ascii", *_]:
+                is_text = True
             case ["point_data" | "cell_data", n]:
                 tuples = int(n)
             case ["points", n, kind, *rest]:

@@ -101,6 +101,26 @@ def test_binary_blocks_of_another_writer_and_windows_line_ends(tmp_path):
         assert solved({"mesh": tmp_path / name}, boundary=ACROSS).energy == pytest.approx(1)
 
 
+@pytest.mark.parametrize("ghosts", [0, 1])
+@pytest.mark.parametrize(("version", "binary"), [(2.2, 0), (2.2, 1), (4.0, 0), (4.1, 0), (4.1, 1)])
+def test_one_file_of_a_split_partition_is_refused(tmp_path, version, binary, ghosts):
+    options = {"MshFileVersion": version, "Binary": binary, "PartitionCreateGhostCells": ghosts}
+    write(tmp_path / "m.msh", NbPartitions=3, PartitionSplitMeshFiles=1, **options)
+    for number in (1, 2, 3):
+        with pytest.raises(cutdg.InputError, match="only some partitions of its mesh"):
+            cutdg.Problem(mesh=tmp_path / f"m_{number}.msh")
+    whole = write(tmp_path / "whole.msh", NbPartitions=1, **options)
+    assert solved({"mesh": whole}, boundary=ACROSS).volume == pytest.approx(1)
+
+
+@pytest.mark.parametrize("name", ["2.2.msh", "2.2b.msh", "4.1.msh", "4.1b.msh"])
+def test_a_mesh_that_is_repeated_counts_once(tmp_path, name):
+    """Gmsh writes the mesh again with each view that it appends to a file."""
+    path = write(tmp_path / name, **SAVED[name])
+    path.write_bytes(2 * path.read_bytes())
+    assert solved({"mesh": path}, boundary=ACROSS).energy == pytest.approx(1)
+
+
 @pytest.mark.parametrize("name", ["2.2.msh", "2.2b.msh", "4.1 partitioned.msh", "4.1b.msh"])
 def test_damage_never_gives_a_traceback(tmp_path, name):
     data = write(tmp_path / name, size=0.5, **SAVED[name]).read_bytes()

@@ -159,3 +159,48 @@ def test_other_cells_and_damaged_files_are_refused(tmp_path):
 def test_bad_keys_are_named(changes, message):
     with pytest.raises(cutdg.InputError, match=message):
         cutdg.Problem(**{"mesh": L_SHAPE} | changes)
+
+
+# The unit square's nodes and its two triangles, each half in sections of its own.
+HALVES = {
+    "2.2": [
+        "$Nodes\n3\n1 0 0 0\n2 1 0 0\n3 1 1 0\n$EndNodes\n",
+        "$Nodes\n1\n4 0 1 0\n$EndNodes\n",
+        "$Elements\n1\n1 2 2 1 1 1 2 3\n$EndElements\n",
+        "$Elements\n1\n2 2 2 1 1 1 3 4\n$EndElements\n",
+    ],
+    "4.1": [
+        "$Nodes\n1 3 1 3\n2 1 0 3\n1\n2\n3\n0 0 0\n1 0 0\n1 1 0\n$EndNodes\n",
+        "$Nodes\n1 1 4 4\n2 1 0 1\n4\n0 1 0\n$EndNodes\n",
+        "$Elements\n1 1 1 1\n2 1 2 1\n1 1 2 3\n$EndElements\n",
+        "$Elements\n1 1 2 2\n2 1 2 1\n2 1 3 4\n$EndElements\n",
+    ],
+}
+
+
+def square_msh(path, version, sections):
+    comment = "$Comments\n$Nodes\nis only text here\n$EndComments\n"
+    path.write_text(f"$MeshFormat\n{version} 0 8\n$EndMeshFormat\n{comment}" + "".join(sections))
+    return cutdg.Problem(mesh=path, source=1)
+
+
+@pytest.mark.parametrize("version", HALVES)
+def test_all_sections_of_one_name_are_read(tmp_path, version):
+    mesh = square_msh(tmp_path / "m.msh", version, HALVES[version]).domain.mesh
+    assert mesh.cells.tolist() == [[0, 1, 2], [0, 2, 3]]
+
+
+@pytest.mark.parametrize("version", HALVES)
+def test_sections_that_would_give_part_of_a_mesh_are_refused(tmp_path, version):
+    *nodes, first, second = HALVES[version]
+    faults = {
+        "more rows than its header counts": [
+            first.replace("$End", second.split("\n")[-3] + "\n$End")
+        ],
+        "fewer rows than its header counts": [first.replace(" 3\n$End", "\n$End")],
+        r"its section \$Elem has no end": [first, second[:5]],
+        "different nodes with one number": [nodes[1].replace("0 1 0\n", "0 2 0\n"), first, second],
+    }
+    for number, (message, sections) in enumerate(faults.items()):
+        with pytest.raises(cutdg.InputError, match=message):
+            square_msh(tmp_path / f"{number}.msh", version, nodes + sections)

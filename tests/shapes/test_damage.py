@@ -7,7 +7,6 @@ import tracemalloc
 import zlib
 from functools import partial
 
-import meshio
 import nibabel
 import numpy as np
 import pytest
@@ -169,6 +168,32 @@ def test_a_ply_file_with_more_faces_than_its_count_is_refused(tmp_path, name):
         contents(saved(path, path.read_bytes().replace(b"face 24", b"face 12")))
 
 
+def test_a_binary_stl_file_with_more_triangles_than_its_count_is_refused(tmp_path):
+    second = binary_stl(tmp_path / "second.stl", CUBES[1]).read_bytes()[84:]
+    assert contents(binary_stl(tmp_path / "padded.stl", CUBES[0], tail=bytes(100)))
+    with pytest.raises(cutdg.InputError, match="more than the 12 triangles"):
+        contents(binary_stl(tmp_path / "p.stl", CUBES[0], tail=second))
+
+
+def test_a_tetrahedrons_type_cut_to_one_digit_is_refused(tmp_path):
+    WRITERS["mesh text.vtk"](path := tmp_path / "mesh.vtk")
+    with pytest.raises(cutdg.InputError, match="more vertices than its type allows"):
+        contents(saved(path, path.read_bytes().rstrip()[:-1]))
+
+
+def test_a_parallel_vtk_file_needs_all_of_each_piece(tmp_path):
+    WRITERS["mesh raw.vtu"](piece := tmp_path / "mesh.vtu")
+    text = (
+        b'<VTKFile type="PUnstructuredGrid"><PUnstructuredGrid><PPoints><PDataArray type="Float32" '
+        b'NumberOfComponents="3"/></PPoints><Piece Source="mesh.vtu"/></PUnstructuredGrid>'
+        b"</VTKFile>"
+    )
+    assert contents(saved(tmp_path / "mesh.pvtu", text)) == contents(piece)
+    saved(piece, piece.read_bytes()[:-50])
+    with pytest.raises(cutdg.InputError, match=r"mesh\.vtu: the file is damaged or incomplete"):
+        contents(saved(tmp_path / "mesh cut.pvtu", text))
+
+
 def test_an_ome_stack_needs_all_its_files(tmp_path):
     planes = "".join(
         f'<TiffData FirstZ="{3 * n}" PlaneCount="3"><UUID FileName="{n}.ome.tif">{n}</UUID>'
@@ -212,7 +237,7 @@ def test_a_wrong_checksum_is_refused(tmp_path):
     Image.fromarray(STACK[0]).save(tmp_path / "s.png", compress_level=0)
     for name, data in {"s.nii.gz": packed, "s.png": (tmp_path / "s.png").read_bytes()}.items():
         at = data.rindex(b"\xff\xff", 0, -30)
-        with pytest.raises(cutdg.InputError, match="damaged.*(CRC|checksum)"):
+        with pytest.raises(cutdg.InputError, match=r"damaged.*(CRC|checksum)"):
             contents(saved(tmp_path / name, data[:at] + b"\0" + data[at + 1 :]))
 
 

@@ -170,6 +170,36 @@ def test_a_ply_file_may_mix_polygons_and_have_colours(tmp_path, binary):
     assert measured(tmp_path / "p.ply")[:2] == pytest.approx((6, 22))
 
 
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["scalar_Roughness_(0.1)", "scalar_Roughness_(0.2)"],
+        ["x-velocity", "x velocity"],
+        ["comment", "element"],
+        ["größe", "größe"],
+    ],
+)
+def test_a_ply_header_may_hold_any_names_and_comments(tmp_path, names, newline):
+    lines = ["ply", "format binary_little_endian 1.0", "comment not ascii until end_header"]
+    lines += ["comment " + "long " * 20_000, "element vertex 8"]
+    lines += [f"property float {name}" for name in [*names, *"xyz"]]
+    lines += ["element face 6", "property list int int vertex_indices", "end_header", ""]
+    vertices = np.column_stack([np.ones((8, 2)), CORNERS]).astype("<f4").tobytes()
+    faces = np.insert(QUADS, 0, 4, axis=1).astype("<i4").tobytes()
+    (path := tmp_path / "p.ply").write_bytes(newline.join(lines).encode() + vertices + faces)
+    assert cutdg.Problem(level_set=path).domain.bodies[0].solid.measures.volume == pytest.approx(6)
+
+
+@pytest.mark.parametrize("name", ["größe".encode("latin-1"), "größe".encode(), b"gr%F6%DFe"])
+def test_a_vtk_arrays_name_may_be_in_any_encoding(tmp_path, name):
+    image = pv.ImageData(dimensions=STACK.shape[::-1])
+    image["mask"] = STACK.ravel().astype(int)
+    image.save(path := tmp_path / "s.vtk", binary=False)
+    path.write_bytes(path.read_bytes().replace(b"mask", name))
+    assert np.array_equal(read({"image": path, "array": "größe"})[0], STACK)
+
+
 OBJ = "".join(
     [
         "# Würfel\nmtllib missing.mtl\nvn 0 0 1\nvt 0 0\n",

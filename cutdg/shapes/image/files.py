@@ -151,9 +151,8 @@ def _read_vtk_image(path: Path, name: str) -> Scan:
     if dimensions := stated_dimensions(path):
         check_voxels([max(count - 1, 1) for count in dimensions])
     image = read_vtk(path)
-    shape = np.array(image.dimensions)
+    name, shape = _array_name(image, name), np.array(image.dimensions)
     first, steps = _vtk_grid(image)
-    name = _array_name(image, name)
     on_cells = name not in image.point_data
     samples = np.asarray(image.cell_data[name] if on_cells else image.point_data[name])
     if samples.ndim != 1:

@@ -47,9 +47,11 @@ def _read_stl(path: Path) -> Floats:
     check_triangles(count)
     if spare < 0:
         raise incomplete(f"it ends before the last of its {count:,} triangles")
-    if spare >= _STL_RECORD.itemsize and spare % _STL_RECORD.itemsize == 0 and count == 0:
-        count = spare // _STL_RECORD.itemsize  # writers that stream leave the count at zero
-        check_triangles(count)
+    if spare > 0 and spare % _STL_RECORD.itemsize == 0:
+        if count == 0:  # writers that stream leave the count at zero
+            check_triangles(count := spare // _STL_RECORD.itemsize)
+        elif np.ptp(np.memmap(path, mode="r")[-spare:]):  # padding repeats one byte
+            raise incomplete(f"it holds more than the {count:,} triangles that its header counts")
     return np.fromfile(path, _STL_RECORD, count, offset=_STL_HEADER)["corners"].astype(float)
 
 
