@@ -253,7 +253,7 @@ class _File:
                 yield rows[:, :4]
 
     def _old_cells(self, nodes: Floats) -> Iterator[_Cells]:
-        owners, has_ghosts = set(), False
+        owners, has_ghosts = set[int](), False
         for numbers, left in self._old_sections("Elements"):
             while left > 0:
                 number, tags, vertices = self._old_run(numbers, left)
