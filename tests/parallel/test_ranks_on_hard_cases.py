@@ -15,6 +15,8 @@ QUICK = [
     "three at a point, 2D",
     "pure Neumann with contrast",
     "thin body",
+    "levels behind a contact",
+    "tiny electrode",
     "grazed cells",
     "linear slit",
     "local, with no cut on a rank",

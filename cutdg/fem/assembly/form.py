@@ -20,7 +20,7 @@ TWO_VALUES = "on a face {} two values; take their jump or mean, or the first or 
 _CHECKED_BATCHES = 4
 # What NumPy's errors say when arrays do not fit, and when one stands for a single number.
 _MISFIT = re.compile("broadcast|dimension|shape|aligned|square|out of bounds for array")
-_NOT_SINGLE = re.compile("truth value|converted to Python scalars")
+_NOT_SINGLE = re.compile("truth value|converted to Python scalars|scalar index")
 
 
 class Form:
