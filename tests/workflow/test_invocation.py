@@ -190,3 +190,15 @@ def test_the_display_ends_on_the_summary_or_on_the_failed_jobs_own_words(tmp_pat
     failed = reproduce()
     assert "failed: assembly a small\ncutdg: assembly a small: dirichlet: is not finite" in failed
     assert "Traceback" not in failed and "CalledProcessError" not in failed
+
+
+def test_studies_with_one_geometry_share_its_jobs(tmp_path, study):
+    other = "b: {problem: disc.yaml, cells: [4], set: {source: 2}}"
+    study.write_text(STUDY.removesuffix("}") + f", {other}}}")
+    options = "drift", "--configfile", study, "--cores", "2"
+    process = call(sys.executable, "cutdg", "reproduce", *options, cwd=tmp_path)
+    assert process.returncode == 0, process.stderr
+    for rule, jobs in {"mesh": 1, "quadrature": 1, "solve": 2}.items():
+        assert len(list(tmp_path.glob(f"results/logs/{rule}/*/*.log"))) == jobs
+    a, b = (pd.read_csv(tmp_path / f"results/tables/{name}.csv")["integral"][0] for name in "ab")
+    assert b == pytest.approx(2 * a)

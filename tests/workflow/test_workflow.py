@@ -141,9 +141,11 @@ def test_a_killed_run_resumes_and_then_only_what_changed_reruns(project):
         "cutdg/diffusion/terms/conduction.py": solved | {"condition", "plot"},
         "cutdg/quadrature/cutting.py": solved | {"quadrature", "condition", "plot"},
     }.items():
-        restore = project.edit(name, "\n\n\n", "\n\n\n\n")
+        restore = project.edit(name, "\n\n\n", "\n\nUNUSED = 1\n\n")
         assert project.planned() == expected | pages, name
         restore()
+    project.edit("cutdg/thresholds.py", '"""', '# A comment.\n"""Another docstring. ')
+    assert project.planned() == set()
 
     geometry = project.folder / "results/quadrature/ball/small.zip"
     times = geometry.stat()

@@ -24,7 +24,7 @@ rule condition:
 rule stability:
     """Compute the constants of the paper's assumptions, and the smallest stable β."""
     input:
-        geometries=rules.quadrature.output.geometries,
+        geometries=plan.geometry_file,
     output:
         measurements=batch_file("stability", "json"),
     log:
@@ -48,7 +48,7 @@ rule stability:
 rule approximation:
     """Bound the errors from below, by the best approximation of the exact solution."""
     input:
-        geometries=rules.quadrature.output.geometries,
+        geometries=plan.geometry_file,
     output:
         measurements=batch_file("approximation", "json"),
     log:

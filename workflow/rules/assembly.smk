@@ -1,7 +1,7 @@
 rule assembly:
     """Assemble the linear systems. They are large and quick to make, so they are not kept."""
     input:
-        geometries=rules.quadrature.output.geometries,
+        geometries=plan.geometry_file,
     output:
         systems=temp(batch_file("assembly", "zip")),
     log:

@@ -10,7 +10,7 @@ from cutdg.exceptions import InputError
 from cutdg._runtime.lifetime import collect_rarely
 from pipeline import resources as requests
 from pipeline.configuration import load_settings
-from pipeline.contents import digest, problem_files
+from pipeline.contents import digest, problem_files, source_digest
 from pipeline.invocation import (
     give_jobs_this_package,
     given_configuration,
@@ -93,7 +93,7 @@ def shown_at_end(target):
 
 def code_digest(script, *others):
     """A digest of a script, of the modules that it imports, and of other files."""
-    return digest([*sources(script), *others])
+    return source_digest([*sources(script), *others])
 
 
 def mesh_code_digest(wildcards):

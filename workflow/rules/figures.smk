@@ -32,8 +32,8 @@ rule plot:
 rule picture:
     """Draw meshes or solutions, with the module that the figure's `kind` names."""
     input:
-        geometries=lambda wildcards: plan.solution_files(wildcards.name, "quadrature"),
-        solutions=lambda wildcards: plan.solution_files(wildcards.name, "solve"),
+        geometries=lambda wildcards: plan.geometry_files(wildcards.name),
+        solutions=lambda wildcards: plan.solution_files(wildcards.name),
         files=figure_files_of,
     output:
         pdf=f"{OUTPUT}/{{name}}.pdf",

@@ -4,7 +4,7 @@ LAUNCH = WORKFLOW / "scripts/launch.sh"
 rule solve:
     """Solve the systems, and measure the errors."""
     input:
-        geometries=rules.quadrature.output.geometries,
+        geometries=plan.geometry_file,
         systems=rules.assembly.output.systems,
     output:
         solutions=batch_file("solve", "zip"),
@@ -70,7 +70,7 @@ rule distributed:
         runtime=runtime_of("solve"),
     params:
         python=sys.executable,
-        code=digest([*module_sources("cutdg.cli.solve"), LAUNCH]),
+        code=source_digest([*module_sources("cutdg.cli.solve"), LAUNCH]),
         contents=level_set_digest,
     shell:
         "bash {input.launch:q} {resources.mpi} {resources.tasks}"

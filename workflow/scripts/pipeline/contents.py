@@ -5,6 +5,7 @@ Snakemake looks at a file's content only if its date is newer than the output's,
 digest of its code and of its data files among its parameters.
 """
 
+import ast
 import hashlib
 from collections.abc import Iterable, Mapping
 from functools import cache
@@ -18,6 +19,33 @@ from cutdg.shapes.sources import PATH_KEYS, shape_files
 def digest(paths: Iterable[str | Path]) -> str:
     """Return a short hash of the contents of some files."""
     return hashlib.sha256(" ".join(map(file_digest, paths)).encode()).hexdigest()[:24]
+
+
+def source_digest(paths: Iterable[str | Path]) -> str:
+    """Return a short hash of source files. Python's comments, docstrings and layout are ignored."""
+    hashes = (_syntax_digest(path, file_digest(path)) for path in map(Path, paths))
+    return hashlib.sha256(" ".join(hashes).encode()).hexdigest()[:24]
+
+
+@cache
+def _syntax_digest(path: Path, content: str) -> str:
+    """Return the hash of a Python file's syntax tree, or else the hash of its ``content``."""
+    if path.suffix != ".py" or not content:
+        return content
+    try:
+        tree = ast.parse(path.read_bytes())
+    except (SyntaxError, ValueError):  # the job that imports the file reports this
+        return content
+    _remove_docstrings(tree)
+    return hashlib.sha256(ast.dump(tree, annotate_fields=False).encode()).hexdigest()
+
+
+def _remove_docstrings(node: ast.AST) -> None:
+    if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+        if ast.get_docstring(node, clean=False) is not None:
+            del node.body[0]
+        for child in node.body:
+            _remove_docstrings(child)
 
 
 def file_digest(path: str | Path) -> str:

@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from cutdg._runtime.messages import blaming, suggestion
@@ -34,6 +35,11 @@ class Plan:
             with blaming(settings["origins"]["studies", name]):
                 entry = _with_needed_bounds(name, entry, settings)
                 self.studies[name] = plan_study(entry, settings["large"], settings["ranks"])
+        # By the content of a batch's geometry: the first batch that has it, whose job cuts it.
+        self._cut_by: dict[str, str] = {}
+        for name, study in self.studies.items():
+            for own, batch in study.batches.items():
+                self._cut_by.setdefault(batch.geometry.label, f"{name}/{own}")
         self.figures: dict[str, Settings] = {}
         for name, entry in settings["figures"].items():
             with blaming(settings["origins"]["figures", name]):
@@ -52,6 +58,11 @@ class Plan:
 
     def batch(self, wildcards: Any) -> Batch:
         return self.studies[wildcards.study].batches[wildcards.batch]
+
+    def geometry_file(self, wildcards: Any) -> str:
+        """Return the file of a batch's quadrature. Batches with equal geometries share one."""
+        label = self.batch(wildcards).geometry.label
+        return f"{self.results}/quadrature/{self._cut_by[label]}.zip"
 
     def level_set_files(self, wildcards: Any) -> list[str]:
         return problem_files(self.batch(wildcards).domains)
@@ -102,9 +113,14 @@ class Plan:
             return "own"
         return "extras" if "/" in self.claims[name]["figure"] else "paper"
 
-    def solution_files(self, figure: str, stage: str) -> list[str]:
+    def geometry_files(self, figure: str) -> list[str]:
+        """Return the file of the quadrature for each panel of a picture."""
+        return [self.geometry_file(SimpleNamespace(**p)) for p in self.figures[figure]["panels"]]
+
+    def solution_files(self, figure: str) -> list[str]:
+        """Return the file of the solutions for each panel of a picture."""
         panels = self.figures[figure]["panels"]
-        return [f"{self.results}/{stage}/{panel['study']}/{panel['batch']}.zip" for panel in panels]
+        return [f"{self.results}/solve/{panel['study']}/{panel['batch']}.zip" for panel in panels]
 
     def files(self, figure: str) -> list[str]:
         """Return a figure's files, and the marker that a fresh clone lacks."""
