@@ -22,6 +22,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from cutdg.cli.assess import assess_penalty
 
         return run(assess_penalty, options)
+    if options.command == "new":
+        from cutdg.cli.new import write_project
+
+        return run(write_project, options)
     from cutdg.cli.solve import solve_file
 
     return run(solve_file, options)
@@ -31,7 +35,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="cutdg", description="Cut discontinuous Galerkin solver.")
     parser.add_argument("--version", action="version", version=f"cutdg {__version__}")
     commands = parser.add_subparsers(
-        dest="command", required=True, metavar="{solve,assess,reproduce}"
+        dest="command", required=True, metavar="{solve,assess,new,reproduce}"
     )
     solve = commands.add_parser("solve", help="solve the problem in a YAML file")
     solve.add_argument("file", type=Path, help="the problem file")
@@ -65,5 +69,7 @@ def _parser() -> argparse.ArgumentParser:
         "--plot", type=Path, metavar="FILE.png", help="the figure (default: NAME_report_card.png)"
     )
     assess.add_argument("--quiet", action="store_true", help="show no progress")
+    new = commands.add_parser("new", help="write a small project with a method and a study")
+    new.add_argument("file", type=Path, metavar="FOLDER", help="where to write it")
     commands.add_parser("reproduce", help="run the paper's workflow; takes Snakemake's arguments")
     return parser

@@ -3,10 +3,15 @@
 import runpy
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import ROOT
+from pipeline.cases import expand
+from pipeline.configuration import load_settings
+from pipeline.methods import method_file
 
 import cutdg
+from cutdg.fem import Space
 
 EXAMPLES = ROOT / "examples"
 
@@ -44,26 +49,41 @@ def test_image(printed):
     assert printed("image.py") == pytest.approx([1 - pores, conductivity], rel=0.01)
 
 
+def results_of(study, where=None):
+    """Call a method of the gallery on each case of one of its studies, without the workflow."""
+    settings = load_settings(ROOT / "config/config.yaml", [EXAMPLES / "gallery.yaml"], {})
+    rows = []
+    for case in expand(settings["studies"][study], set()):
+        if where is None or where(case):
+            method = runpy.run_path(str(method_file(case.method)))
+            rows.append(method["run"](Space(cutdg.Problem(**case.keys)), **case.parameters))
+    return pd.DataFrame(rows)
+
+
+@pytest.fixture
+def in_gallery(monkeypatch):
+    monkeypatch.chdir(EXAMPLES)
+
+
 @pytest.mark.parametrize(
     ("name", "rate"),
-    [("reaction", 3), ("nonsymmetric", 2), ("advection", 3), ("heat", 2), ("ghost_penalty", 3)],
+    [("reaction", 3), ("nonsymmetric", 2), ("advection", 3), ("heat", 2), ("newton", 3)],
 )
-def test_forms_of_ones_own_converge_at_their_rate(printed, name, rate):
-    (found,) = printed(f"{name}.py")
-    assert rate - 0.1 < found < rate + 0.8
+def test_forms_of_ones_own_converge_at_their_rate(in_gallery, name, rate):
+    table = results_of("forms", lambda case: case.method == name and case.keys["cells"] in (16, 32))
+    coarse, fine = table.filter(like="error").iloc[:, 0]
+    assert rate - 0.1 < np.log2(coarse / fine) < rate + 0.8
+    if name == "newton":
+        assert table["newton_order"].between(1.8, 2.5).all()
 
 
-def test_newtons_method_converges_quadratically(printed):
-    *steps, error = printed("newton.py")
-    assert steps[1] < steps[0] ** 2 < 1e-3 and steps[2] < 2 * steps[1] ** 2 + 1e-12
-    assert error < 1e-4
+def test_refinement_on_the_l_shape_restores_the_optimal_rate(in_gallery):
+    table = results_of("l_shape", lambda case: case.parameters["budget"] <= 12_000)
+    assert -1.6 < np.polyfit(np.log(table["unknowns"]), np.log(table["error_energy"]), 1)[0] < -0.9
+    assert table["efficiency"].max() < 1.5 * table["efficiency"].min()
 
 
-def test_refinement_on_the_l_shape_restores_the_optimal_rate(printed):
-    rate, spread = printed("l_shape.py")
-    assert 0.9 < rate < 1.6 and spread < 1.5
-
-
-def test_both_drums_have_driscolls_eigenvalues(printed):
+def test_both_drums_have_driscolls_eigenvalues(in_gallery):
     published = [2.53794399980, 3.65550971352, 5.17555935622, 6.53755744376]
-    assert printed("drums.py") == pytest.approx(2 * published, abs=1e-4)
+    found = results_of("drums").filter(like="eigenvalue").to_numpy()
+    assert found == pytest.approx(np.array([published] * 2), abs=1e-4)

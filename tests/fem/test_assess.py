@@ -73,7 +73,7 @@ def test_a_penalty_fails_just_what_it_breaks(penalty, failing):
 
 
 def test_the_command_runs_a_file_and_draws_its_card(tmp_path):
-    example = (ROOT / "examples/ghost_penalty.py").read_text()
+    example = (ROOT / "examples/methods/face_patches.py").read_text()
     (tmp_path / "mine.py").write_text(f"{example}\nprint('chatter')")
     process = run("assess", "mine.py", "--json", cwd=tmp_path)
     report = json.loads(process.stdout)

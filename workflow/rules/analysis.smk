@@ -25,6 +25,7 @@ rule stability:
     """Compute the constants of the paper's assumptions, and the smallest stable β."""
     input:
         geometries=plan.geometry_file,
+        method=plan.method_files,
     output:
         measurements=batch_file("stability", "json"),
     log:
@@ -41,6 +42,7 @@ rule stability:
         batch=cases_of,
         measure=lambda wildcards: plan.studies[wildcards.study].measure,
         code=code_digest("stability"),
+        method=method_digest,
     script:
         "../scripts/stability.py"
 

@@ -2,6 +2,7 @@ rule assembly:
     """Assemble the linear systems. They are large and quick to make, so they are not kept."""
     input:
         geometries=plan.geometry_file,
+        method=plan.method_files,
     output:
         systems=temp(batch_file("assembly", "zip")),
     log:
@@ -17,5 +18,6 @@ rule assembly:
     params:
         batch=cases_of,
         code=code_digest("assembly"),
+        method=method_digest,
     script:
         "../scripts/assembly.py"

@@ -58,7 +58,7 @@ ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 
 wildcard_constraints:
     study="[a-z0-9_]+",
-    batch="[a-z0-9_]+",
+    batch="[a-z0-9_]+(-[A-Za-z0-9_]+)?",
     scope="all|paper|extras|studies|drift",
 
 
@@ -100,6 +100,12 @@ def mesh_code_digest(wildcards):
     """Refining a mesh runs every stage, so it depends on the code of all of them."""
     is_adaptive = plan.batch(wildcards).is_adaptive
     return code_digest("mesh", *(sources("pipeline/adapting") if is_adaptive else []))
+
+
+def method_digest(wildcards):
+    """A digest of a batch's method, if it has one, and of the package, all of which it may use."""
+    files = plan.method_files(wildcards)
+    return digest(files) + source_digest(sorted(ROOT.glob("cutdg/**/*.py"))) if files else ""
 
 
 def level_set_digest(wildcards):
@@ -169,8 +175,14 @@ def reported(path):
 
 
 def layout_of(wildcards):
-    batches = plan.studies[wildcards.study].batches.values()
-    return json.dumps([(b.shifts, [case["columns"] for case in b.cases]) for b in batches])
+    """For each batch of a study: its shifts, its cases' labels, and its number of files."""
+    study = plan.studies[wildcards.study]
+    return json.dumps(
+        [
+            (batch.shifts, [case["columns"] for case in batch.cases], len(study.rules(name)))
+            for name, batch in study.batches.items()
+        ]
+    )
 
 
 def tables_of(wildcards):

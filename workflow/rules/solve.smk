@@ -5,6 +5,7 @@ rule solve:
     """Solve the systems, and measure the errors."""
     input:
         geometries=plan.geometry_file,
+        method=plan.method_files,
         systems=rules.assembly.output.systems,
     output:
         solutions=batch_file("solve", "zip"),
@@ -24,6 +25,7 @@ rule solve:
         count_iterations=lambda wildcards: "iterations" in plan.studies[wildcards.study].measure,
         estimate=lambda wildcards: "error_estimate" in plan.studies[wildcards.study].measure,
         code=code_digest("solve"),
+        method=method_digest,
     script:
         "../scripts/solve.py"
 

@@ -11,7 +11,6 @@ rule collect:
         ENVIRONMENT
     params:
         layout=layout_of,
-        stages=lambda wildcards: len(plan.studies[wildcards.study].stages),
         code=code_digest("collect"),
     script:
         "../scripts/collect.py"

@@ -40,6 +40,8 @@ rule report:
     params:
         figures=lambda wildcards: json.dumps(plan.figures),
         root=lambda wildcards: str(ROOT),
+        title=lambda wildcards: plan.settings["title"],
+        with_paper=plan.settings["paper"],
         code=code_digest("report", *sorted(WORKFLOW.glob("report/*.jinja"))),
     script:
         "../scripts/report.py"

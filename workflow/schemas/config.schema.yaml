@@ -6,6 +6,7 @@ properties:
   version: {type: integer, enum: [1]}
   include: {type: array, items: {type: string, format: path}}
   paper: {type: boolean}
+  title: {type: string}
   results: {type: string, format: folder}
   output: {type: string, format: folder}
   accepted: {type: string, format: path}
@@ -27,10 +28,15 @@ properties:
         cells: &counts {type: array, minItems: 1, uniqueItems: true, items: {type: integer, minimum: 1}}
         orders: *counts
         shifts: {type: integer, minimum: 0, maximum: 1000000}
-        vary:
+        vary: &variants
           type: object
           propertyNames: {pattern: "^[a-z0-9_]+$"}
-          additionalProperties: {type: object, minProperties: 1, additionalProperties: *problem_keys}
+          additionalProperties: {type: object, minProperties: 1, additionalProperties: {format: variant}}
+        add: *variants
+        method: {type: string}
+        parameters:
+          type: object
+          additionalProperties: {type: array, minItems: 1, uniqueItems: true, items: {format: parameter}}
         measure:
           type: array
           minItems: 1
@@ -91,6 +97,7 @@ properties:
         study: *name
         where: *where
         each: *names
+        x: *name
         y: *names
         statistic: {type: string, enum: [printed_value, printed_rate, printed_over_bound, rate, spread, scatter, ratio, level, spikes, largest, finest]}
         against: *where

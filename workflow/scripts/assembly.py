@@ -3,9 +3,9 @@
 from typing import Any
 
 from pipeline.batch import Batch
+from pipeline.calling import naming_case, problems_of
 from pipeline.jobs import run
 
-from cutdg.diffusion.problem import Problem
 from cutdg.diffusion.system import System, assemble_family
 from cutdg.io.storage import load, save
 
@@ -13,11 +13,12 @@ from cutdg.io.storage import load, save
 def main(job: Any) -> None:
     batch = Batch.of(job)
     geometries = load(job.input.geometries, batch.geometry.label)
-    problems = [Problem(**case["keys"]) for case in batch.cases]
+    problems = problems_of(batch)
     systems: dict[int, System] = {}
     for (domain, _), runs in batch.related_runs().items():
         own = [problems[case] for case in runs.values()]
-        family = assemble_family(own, own[0].on(own[0].mesh_of(geometries[domain])))
+        with naming_case(batch, min(runs)):
+            family = assemble_family(own, own[0].on(own[0].mesh_of(geometries[domain])))
         systems |= dict(zip(runs, family, strict=True))
     save(job.output.systems, [systems[run] for run in sorted(systems)], batch.label)
 

@@ -25,9 +25,9 @@ def joined(row: dict[str, Any], measured: dict[str, Any]) -> dict[str, Any]:
 
 def main(job: Any) -> None:
     paths, rows = iter(job.input.measurements), []
-    for shifts, cases in json.loads(job.params.layout):
+    for shifts, cases, files in json.loads(job.params.layout):
         batch = [columns | {"shift": shift} for shift in shifts for columns in cases]
-        for path in islice(paths, job.params.stages):
+        for path in islice(paths, files):
             measured = read_json(path)
             if isinstance(measured, dict):  # from `cutdg solve --json`
                 measured = [

@@ -13,7 +13,15 @@ from drawing.failures import mark_failures, split_failures
 from drawing.legends import place_legends
 from drawing.style import WIDTH, literal, new_figure, save_figure
 from pipeline.colours import PALETTE, assign_colours, series_name
-from pipeline.frames import printed_rows, read_tables, selected, variant_columns, write_csv
+from pipeline.columns import MOST_PANELS
+from pipeline.frames import (
+    completed,
+    printed_rows,
+    read_tables,
+    selected,
+    variant_columns,
+    write_csv,
+)
 from pipeline.jobs import run
 from pipeline.names import plain, typeset
 
@@ -60,6 +68,11 @@ def axis_name(quantities: list[str]) -> str:
     return literal(words.pop()) if len(words) == 1 else "value"
 
 
+def flags_of(panel: dict[str, Any], frame: pd.DataFrame) -> list[str]:
+    """Return the column that says which of a panel's condition numbers are resolved, if any."""
+    return ["condition_resolved"] * ("condition" in panel["y"] and "condition_limit" in frame)
+
+
 def marker_of(colour: str) -> str:
     return _MARKERS[PALETTE.index(colour) % len(_MARKERS)] if colour in PALETTE else "o"
 
@@ -98,7 +111,7 @@ def draw(axes: Any, panel: dict[str, Any], frame: pd.DataFrame, colours: dict[st
     axes.set(xlabel=typeset(x, literal) + " $n$" * (x == "unknowns"), ylabel=axis_name(panel["y"]))
     axes.set_title(literal(panel.get("title", "")))
     set_scales(axes, x, data)
-    if "condition" in panel["y"] and not frame["condition_resolved"].all():
+    if flags_of(panel, frame) and not frame["condition_resolved"].dropna().all():
         limit = frame["condition_limit"].min()
         axes.set_ylim(top=max(axes.get_ylim()[1], 100 * limit))
         axes.axhspan(limit, axes.get_ylim()[1], color="0.93", zorder=0, lw=0)
@@ -122,8 +135,19 @@ def draw_printed(axes: Any, panel: dict[str, Any], frame: pd.DataFrame, printed:
         axes.plot(places, values, "x", color="black", ms=4.5, mew=0.9, zorder=4, label="paper")
 
 
+def panels_of(panel: dict[str, Any], frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """Return a panel, or for the default plot of a user's method one for each of its columns."""
+    panel = completed(panel, frame)
+    if not panel.get("with_returned"):
+        return [panel]
+    return [panel | {"y": [y]} for y in panel["y"][:MOST_PANELS] or ["unknowns"]]
+
+
 def main(job: Any) -> None:
     spec, studies = json.loads(job.params.figure), read_tables(job.input.tables)
+    spec["panels"] = [
+        one for own in spec["panels"] for one in panels_of(own, studies[own["study"]])
+    ]
     count = len(spec["panels"])
     columns = min(spec.get("columns", 2), count)
     rows = math.ceil(count / columns)
@@ -139,10 +163,9 @@ def main(job: Any) -> None:
         if "case" in panel:
             draw_printed(axes, panel, frame, spec["printed"])
         keys = [*variant_columns(frame), "order", "cells", "h", "shift"]
-        keys += ["unknowns"] * (panel.get("x") == "unknowns")
-        flags = ["condition_resolved"] * ("condition" in panel["y"])
+        shown = [*keys, panel.get("x", "h"), *panel["y"], *flags_of(panel, frame)]
         numbers.append(
-            frame[keys + panel["y"] + flags]
+            frame[list(dict.fromkeys(shown))]
             .assign(study=panel["study"])
             .set_index("study", append=True)
         )

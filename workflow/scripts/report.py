@@ -39,6 +39,8 @@ def main(job: Any) -> None:
         claim["tally"] = tally(claim["checks"])
         claim["reason"] = max((check["known"] for check in claim["checks"]), default="")
     context = {
+        "title": job.params.title,
+        "with_paper": job.params.with_paper,
         "outcomes": OUTCOMES,
         "tallies": tallies_by_group(claims),
         "altered": [name for name, study in studies.items() if study["altered"]],

@@ -3,6 +3,7 @@
 from typing import Any
 
 from pipeline.batch import Batch
+from pipeline.calling import problems_of
 from pipeline.jobs import run, write_json
 
 from cutdg._runtime.stopwatch import Stopwatch
@@ -27,7 +28,7 @@ def main(job: Any) -> None:
     batch = Batch.of(job)
     geometries = load(job.input.geometries, batch.geometry.label)
     systems = load(job.input.systems, batch.label)
-    cases = [Problem(**case["keys"]) for case in batch.cases]
+    cases = problems_of(batch)
     problems = [cases[case] for _, case in batch.runs()]
     solutions = list(map(solve_system, problems, systems))
     rows: dict[int, dict[str, Any]] = {}

@@ -3,10 +3,10 @@
 from typing import Any
 
 from pipeline.batch import Batch
+from pipeline.calling import naming_case, problems_of
 from pipeline.jobs import run, write_json
 
 from cutdg.diffusion.coercivity import smallest_beta
-from cutdg.diffusion.problem import Problem
 from cutdg.fem import Space, consistency_error, extension_constants
 from cutdg.io.storage import load
 
@@ -14,18 +14,19 @@ from cutdg.io.storage import load
 def main(job: Any) -> None:
     batch = Batch.of(job)
     geometries = load(job.input.geometries, batch.geometry.label)
-    problems = [Problem(**case["keys"]) for case in batch.cases]
+    problems = problems_of(batch)
     rows = []
-    for domain, case in batch.runs():
+    for number, (domain, case) in enumerate(batch.runs()):
         problem, geometry = problems[case], geometries[domain]
         V = Space(problem.mesh_of(geometry), problem=problem)
         row: dict[str, float] = {"unknowns": V.unknowns}
-        if "constants" in job.params.measure:
-            row |= extension_constants(V)
-        if "consistency" in job.params.measure:
-            row["ep2"] = consistency_error(V, problem.exact)
-        if "smallest_beta" in job.params.measure:
-            row["smallest_beta"] = smallest_beta(problem, geometry)
+        with naming_case(batch, number):
+            if "constants" in job.params.measure:
+                row |= extension_constants(V)
+            if "consistency" in job.params.measure:
+                row["ep2"] = consistency_error(V, problem.exact)
+            if "smallest_beta" in job.params.measure:
+                row["smallest_beta"] = smallest_beta(problem, geometry)
         rows.append(row)
     write_json(job.output.measurements, rows)
 

@@ -7,8 +7,10 @@ import pandas as pd
 from pipeline.answers import SEPARATOR
 from pipeline.frames import (
     beside_printed,
+    completed,
     rate_column,
     read_tables,
+    returned_columns,
     selected,
     variant_columns,
     with_rates,
@@ -38,7 +40,8 @@ def numbers(
     panel: dict[str, Any], frame: pd.DataFrame, keys: list[str], printed: str | None
 ) -> pd.DataFrame:
     quantities = panel["y"]
-    converging = [y for y in quantities if not y.startswith(_VALUES)]
+    values = [y for y in returned_columns(frame) if "error" not in y]
+    converging = [y for y in quantities if not y.startswith(_VALUES) and y not in values]
     if frame["shift"].nunique() > 1:
         summary = frame.groupby(keys, sort=False)[quantities].agg(["min", "median", "max"])
         return summary.set_axis(
@@ -64,7 +67,8 @@ def main(job: Any) -> None:
     figure, studies = json.loads(job.params.figure), read_tables(job.input.tables)
     parts = []
     for panel in figure["panels"]:
-        parts.append(panel_table(panel, studies[panel["study"]], figure.get("printed")))
+        frame = studies[panel["study"]]
+        parts.append(panel_table(completed(panel, frame), frame, figure.get("printed")))
         if len(figure["panels"]) > 1:
             parts[-1].insert(0, "case", panel["study"])
     table = pd.concat(parts, ignore_index=True)

@@ -2,11 +2,14 @@
 
 import math
 from fractions import Fraction
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+from cutdg.exceptions import InputError
 
 
 def set_scales(axes: Any, x: str, data: pd.DataFrame) -> None:
@@ -35,13 +38,22 @@ def _log_ticks(axis: Any, values: pd.Series) -> None:
 
 
 def draw_slopes(axes: Any, slopes: list[float], data: pd.DataFrame, x: str) -> None:
-    """Draw each reference slope below the fine end of the lowest curve of its series."""
-    series = [group for _, group in data.groupby("hue", sort=False)] if len(slopes) > 1 else [data]
-    symbol, span = ("n", 1 / 5) if x == "unknowns" else ("h", 2)
+    """Draw each reference slope below the low end of the lowest curve of its series."""
+    if not pd.api.types.is_numeric_dtype(data["x"]) or data["x"].min() <= 0:
+        raise InputError(f"slopes: they need positive numbers as x, and {x} is not that")
+    several = len(slopes) > 1 and "hue" in data
+    series = [group for _, group in data.groupby("hue", sort=False)] if several else cycle([data])
+    symbol = {"h": "h", "unknowns": "n", "cells": "N", "order": "k"}.get(x)
     for slope, group in zip(slopes, series, strict=False):
-        end = group["x"].iloc[group["y"].argmin()] if x == "unknowns" else group["x"].min()
+        smallest, largest = group["x"].min(), group["x"].max()
+        if x == "h":
+            end, span, gap = smallest, 2.0, 0.45
+        elif x == "unknowns":
+            end, span, gap = group["x"].iloc[group["y"].argmin()], 1 / 5, 0.7
+        else:  # a third of the axis
+            end, gap = smallest if slope >= 0 else largest, 0.45
+            span = (largest / smallest) ** math.copysign(1 / 3, slope)
         ends = np.array([end, span * end])
-        gap = 0.7 if x == "unknowns" else 0.45
         values = gap * group.loc[group["x"] == end, "y"].min() * (ends / end) ** slope
         axes.plot(ends, values, color="0.25", lw=0.7, ls="--")
         place = {
@@ -52,4 +64,4 @@ def draw_slopes(axes: Any, slopes: list[float], data: pd.DataFrame, x: str) -> N
         }
         power = Fraction(slope).limit_denominator(6) if x == "unknowns" else f"{slope:g}"
         middle = math.sqrt(span) * end, math.sqrt(values.prod())
-        axes.annotate(f"${symbol}^{{{power}}}$", middle, **place)
+        axes.annotate(f"${symbol}^{{{power}}}$" if symbol else f"slope {power}", middle, **place)

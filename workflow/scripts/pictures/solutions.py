@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 from drawing.scenes import EDGES, SURFACE, colour_bar, scene
 from drawing.style import WIDTH, literal, new_figure, save_figure
+from pipeline.names import plain
 
+from cutdg._runtime.messages import suggestion
 from cutdg.diffusion.problem import Problem
+from cutdg.exceptions import InputError
 from cutdg.fem import Solution, Space
 from cutdg.fem.evaluation.grid import active_grid, hull, physical_grid, simplex_grid
 from cutdg.io.storage import load
@@ -54,6 +57,17 @@ def both_sides(plotter: Any, solution: Solution, colours: dict[str, Any]) -> Non
     plotter.add_mesh(outer.outline(), **EDGES)
 
 
+def function_name(panel: dict[str, Any], returned: list[str]) -> str:
+    """Return which of a method's functions a panel shows: its ``y``, or else the first."""
+    name = [*panel.get("y", []), *returned, ""][0]
+    if name not in returned:
+        raise InputError(
+            f"the method of {panel['study']} returns no function{f' {name}' * bool(name)}"
+            f"{suggestion(name, returned)}"
+        )
+    return name
+
+
 def main(job: Any) -> None:
     panels = json.loads(job.params.figure)["panels"]
     figure, all_axes = new_figure(
@@ -64,8 +78,12 @@ def main(job: Any) -> None:
     ):
         problem = Problem(**panel["keys"])
         domain = problem.domain
-        V = Space(problem.mesh_of(load(geometries)[panel["domain"]]), problem=problem)
-        solution = V.function(load(solutions)[panel["case"]])
+        stored, name = load(solutions)[panel["case"]], ""
+        if panel["rule"] == "method":
+            solution = stored[name := function_name(panel, list(stored))]
+        else:
+            V = Space(problem.mesh_of(load(geometries)[panel["domain"]]), problem=problem)
+            solution = V.function(stored)
         sides = [side - 1 for side in panel.get("sides", range(1, domain.sides + 1))]
         shown = solution.coefficients[np.isin(solution.space.elements.sides, sides)]
         colours = SURFACE | {"scalars": "u", "clim": (shown.min(), shown.max())}
@@ -77,10 +95,9 @@ def main(job: Any) -> None:
                 both_sides(plotter, solution, colours)
             else:
                 one_side(plotter, solution, sides[0], colours)
+        symbol = f"$u_{{h,{sides[0] + 1}}}$" if len(sides) < domain.sides else "$u_h$"
         colour_bar(
-            axes,
-            colours["clim"],
-            f"$u_{{h,{sides[0] + 1}}}$" if len(sides) < domain.sides else "$u_h$",
+            axes, colours["clim"], symbol if name in ("", "u", "uh") else literal(plain(name))
         )
         axes.set_title(literal(panel.get("title", "")))
     save_figure(figure, job)

@@ -92,9 +92,10 @@ def fingerprint(study: Study) -> str:
     """Hash the cases as they are configured, however they are batched, solved or located.
 
     The keys are those written, not their defaults: a changed default must show as drift.
+    So must a change in the code of a method.
     """
     cases = {
-        json.dumps([case["columns"], _spelling(_without_library(case["keys"]))], sort_keys=True)
+        json.dumps([case["columns"], _spelling(_settings_of(case))], sort_keys=True)
         for batch in study.batches.values()
         for case in batch.cases
     }
@@ -102,7 +103,9 @@ def fingerprint(study: Study) -> str:
     return hashlib.sha256(json.dumps([sorted(cases), sorted(shifts)]).encode()).hexdigest()[:16]
 
 
-def _without_library(keys: dict[str, Any]) -> dict[str, Any]:
+def _settings_of(case: dict[str, Any]) -> dict[str, Any]:
+    """Return a case's keys, with the name of its method and without the solver library."""
+    keys = case["keys"] | {key: case[key] for key in case.keys() & {"method"}}
     solver = keys.get("solver", {})
     solver = solver if isinstance(solver, dict) else {"method": solver}
     return keys | {"solver": {k: v for k, v in solver.items() if canonical(k) != "library"}}

@@ -8,6 +8,7 @@ from cutdg.diffusion.terms.boundary import REST
 from cutdg.exceptions import InputError
 
 SEPARATOR = " | "  # between the warnings of one case
+RUN_BY = "run_by"  # the column that names the method whose `run` returned a row's numbers
 
 
 def column(quantity: str, name: object) -> str:

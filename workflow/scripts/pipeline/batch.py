@@ -27,6 +27,7 @@ class Batch:
         δ for each position; the level set moves by δ times a cube's diagonal.
     cases
         For each case the index of its ``domain``, its problem's ``keys``, and its ``columns``.
+        With a user's method it also has the ``method``, which all share, and its ``parameters``.
     """
 
     domains: list[dict[str, Any]]
@@ -49,6 +50,11 @@ class Batch:
     def label(self) -> str:
         """What a stage's file is stamped with, so that an outdated one is noticed."""
         return hashlib.sha256(self.to_json().encode()).hexdigest()
+
+    @property
+    def method(self) -> str:
+        """The name of the user's method, or "" for the built-in one."""
+        return self.cases[0].get("method", "")
 
     @property
     def is_adaptive(self) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cutdg.exceptions import InputError
 from pipeline.frames import beside_printed, matches, rate_column, selected
 from pipeline.names import plain
 from pipeline.summary import DIFFERS, NOT_CHECKED, REPRODUCED
@@ -16,9 +17,9 @@ _STATISTICS = {
     "printed_value": "ours / paper",
     "printed_rate": "ours − paper",
     "printed_over_bound": "paper / lower bound",
-    "rate": "slope against h",
+    "rate": "slope against {x}",
     "spread": "max / min over shifts",
-    "scatter": "largest factor off the fitted power of h",
+    "scatter": "largest factor off the fitted power of {x}",
     "ratio": "largest factor between the two",
     "largest": "largest value",
     "finest": "value on the finest mesh",
@@ -91,7 +92,7 @@ def judge(claim: dict[str, Any], table: pd.DataFrame, printed: str | None) -> li
 
 
 def _criterion(claim: dict[str, Any], offset: int = 0) -> Criterion:
-    quantity = _STATISTICS[claim["statistic"]]
+    quantity = _STATISTICS[claim["statistic"]].format(x=plain(claim.get("x", "h")))
     if "relative_to" in claim:
         quantity += f", divided by that of the {plain(claim['relative_to'])},"
     lower, upper = claim.get("min", -math.inf), claim.get("max", math.inf)
@@ -151,21 +152,27 @@ def _relative_statistic(
 
 
 def _statistic(claim: dict[str, Any], group: pd.DataFrame, table: pd.DataFrame, y: str) -> float:
+    x = claim.get("x", "h")
+    if not pd.api.types.is_numeric_dtype(group[x]):
+        raise InputError(f"x: the column {x} of {claim['study']} must hold numbers")
     match claim["statistic"]:
-        case "rate" | "scatter" if group["h"].nunique() < 2:
+        case "rate" | "scatter" if group[x].nunique() < 2 or not (group[[x, y]] > 0).all(axis=None):
             return math.nan
         case "rate":
-            finest = group[group["h"].isin(np.unique(group["h"])[:_RATE_MESHES])]
-            return np.polyfit(np.log(finest["h"]), np.log(finest[y]), 1)[0]
+            if x in ("h", "cells", "unknowns") and group["h"].nunique() > 1:
+                group = group[group["h"].isin(np.unique(group["h"])[:_RATE_MESHES])]
+            return np.polyfit(np.log(group[x]), np.log(group[y]), 1)[0]
         case "scatter":
-            h, values = np.log(group["h"]), np.log(group[y])
-            return np.exp(np.abs(values - np.polyval(np.polyfit(h, values, 1), h)).max())
+            places, values = np.log(group[x]), np.log(group[y])
+            return np.exp(np.abs(values - np.polyval(np.polyfit(places, values, 1), places)).max())
         case "finest":
             return group.loc[group["h"] == group["h"].min(), y].max(skipna=False)
         case "spread":
             return group[y].max(skipna=False) / group[y].min()
         case "ratio":
-            pairs = group.merge(selected(table, claim["against"]), on=["order", "cells", "shift"])
+            shared = [name for name in claim.get("paired_by", []) if name not in claim["against"]]
+            others = selected(table, claim["against"])
+            pairs = group.merge(others, on=["order", "cells", "shift", *shared])
             return np.exp(np.abs(np.log(pairs[f"{y}_x"] / pairs[f"{y}_y"])).max(skipna=False))
         case "level":
             return group[y].median() / selected(table, claim["against"])[y].median()

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from cutdg._runtime.messages import blaming, canonical
+from cutdg._runtime.messages import blaming, canonical, suggestion
 from cutdg._runtime.yaml_files import read_yaml
 from cutdg.exceptions import InputError
 from pipeline.schema import conform, problem_keys
@@ -43,6 +43,11 @@ def load_settings(packaged: Path, files: Iterable[Path], overrides: Settings) ->
                     settings["warnings"] += _dropped_key_warnings(place, earlier, entry)
                 settings[section][name] = earlier | entry
                 settings["origins"][section, name] = place
+    for name, study in settings["studies"].items():
+        with blaming(settings["origins"]["studies", name]):
+            _add_variants(name, study, settings["figures"])
+    settings["paper"] = with_paper
+    settings.setdefault("title", "Does the paper reproduce?" if with_paper else "Results")
     settings.setdefault("output", "paper_figures" if with_paper else "figures")
     settings.setdefault("accepted", "accepted")
     size = "smoke" if any(origin == smoke for origin, _ in own) else "full"
@@ -58,6 +63,18 @@ def load_settings(packaged: Path, files: Iterable[Path], overrides: Settings) ->
         name for name, claim in settings["claims"].items() if (name, claim) not in packaged_claims
     }
     return settings
+
+
+def _add_variants(name: str, study: Settings, figures: Settings) -> None:
+    """Put the variants of a study's ``add`` into its ``vary``, and into the plots that show it."""
+    for column, variants in study.pop("add", {}).items():
+        if column not in (vary := study.get("vary", {})):
+            raise InputError(f"add: vary has no column '{column}'{suggestion(column, vary)}")
+        vary[column] = vary[column] | variants
+        for panel in (panel for figure in figures.values() for panel in figure.get("panels", [])):
+            is_series = column in (panel.get("hue"), panel.get("style"))
+            if panel["study"] == name and is_series and column in panel.get("where", {}):
+                panel["where"][column] = list(dict.fromkeys([*panel["where"][column], *variants]))
 
 
 def _dropped_key_warnings(place: str, earlier: Settings, later: Settings) -> list[str]:

@@ -2,26 +2,34 @@
 
 from pathlib import Path
 
+from cutdg._runtime.messages import canonical
+from pipeline.columns import MOST_PANELS
 from pipeline.configuration import Settings
 from pipeline.studies import Study
 
 _NOT_SHOWN = {"unknowns", "error_energy", "volume", "surface", "entries"}
-_MOST_PANELS = 12
 
 
 def default_figures(name: str, entry: Settings, study: Study) -> dict[str, Settings]:
     quantities = _quantities(study)
+    varied = [canonical(key) for key, values in entry.get("parameters", {}).items() if values[1:]]
     x = "shift" if entry.get("shifts") else "h"
-    groups = [*entry.get("vary", {}), *["order"] * ("orders" in entry)]
+    if x == "h" and varied and not entry.get("cells", [])[1:]:
+        x = varied.pop(0)
+    groups = [*entry.get("vary", {}), *varied, *["order"] * ("orders" in entry)]
     groups += ["cells"] * (x == "shift" and "cells" in entry)
     panel = {"study": name, "x": x} | dict(zip(("hue", "style"), groups, strict=False))
-    panels = [panel | {"y": [y]} for y in quantities[:_MOST_PANELS]]
-    warnings = ["warnings"] * ("errors" in study.measure and "warnings" not in groups)
+    returned = {"with_returned": True} if study.own_runs else {}
+    panels = [panel | {"y": [y]} for y in quantities[:MOST_PANELS]]
+    if returned:
+        panels = [panel | returned | {"y": quantities}]
+    warnings = ["warnings"] * ("errors" in study.measure or bool(returned))
+    warnings *= "warnings" not in groups
     common = {"title": name, "caption": f"The study {name} of {Path(entry['problem']).name}."}
     return {
         f"studies/{name}": common | {"kind": "plot", "panels": panels},
         f"studies/{name}_table": common
-        | {"kind": "table", "panels": [{"study": name, "y": quantities + warnings}]},
+        | {"kind": "table", "panels": [{"study": name, "y": quantities + warnings} | returned]},
     }
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 from cutdg.exceptions import InputError
 from pipeline.accepted import Reference
-from pipeline.frames import csv_text, variant_columns
+from pipeline.answers import RUN_BY
+from pipeline.frames import csv_text, read_csv, returned_columns, variant_columns
 from pipeline.jobs import write_text
 from pipeline.spreadsheet import unguarded
 from pipeline.summary import CHANGED, DRIFTED, SAME, UNGUARDED, Comparison
@@ -43,7 +44,8 @@ def compare(reference: Reference) -> Comparison:
     cases = set(map(tuple, reference.unstabilised))
     unstabilised = pd.Series([key[:-1] in cases for key in table.index], table.index)
     count, findings = 0, []
-    columns = [name for name in reference.columns if name in accepted]
+    guarded = list(accepted) if RUN_BY in table else reference.columns
+    columns = [name for name in guarded if name in accepted]
     expected = pd.DataFrame({name: _numbers(accepted, name, path) for name in columns})
     for column in columns:
         ours, theirs = _numbers(table, column, reference.table), expected[column]
@@ -60,7 +62,8 @@ def compare(reference: Reference) -> Comparison:
 
 def accept(reference: Reference) -> bool:
     """Store a study's numbers and return True, unless its destination has all of them already."""
-    table, columns = _read(reference.table), reference.columns
+    table = _read(reference.table)
+    columns = list(dict.fromkeys(reference.columns + returned_columns(read_csv(reference.table))))
     try:
         is_there = reference.matching_file() == reference.destination
         if is_there and compare(reference).status == SAME:
@@ -70,7 +73,11 @@ def accept(reference: Reference) -> bool:
     except InputError:
         pass  # a damaged file is replaced
     numbers = pd.DataFrame({name: _numbers(table, name, reference.table) for name in columns})
-    counts = {name: "Int64" for name in ("unknowns", "entries") if name in columns}
+    counts = {
+        name: "Int64"
+        for name in ("unknowns", "entries")
+        if name in columns and (numbers[name].dropna() % 1 == 0).all()
+    }
     text = csv_text(numbers.astype(counts).reset_index(), digits=7)
     Path(reference.destination).parent.mkdir(parents=True, exist_ok=True)
     write_text(reference.destination, f"{reference.heading}\n{text}")

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from cutdg.exceptions import InputError
+from pipeline.answers import RUN_BY
+from pipeline.columns import require_columns
 from pipeline.jobs import write_text
 from pipeline.spreadsheet import guarded, unguarded
 
@@ -57,6 +59,23 @@ def selected(frame: pd.DataFrame, where: dict[str, list[str]]) -> pd.DataFrame:
 def variant_columns(frame: pd.DataFrame) -> list[str]:
     """Return the columns of the study's ``vary``, which stand before ``order``."""
     return list(frame.columns[: list(frame.columns).index("order")])
+
+
+def returned_columns(frame: pd.DataFrame) -> list[str]:
+    """Return the columns of numbers that the function ``run`` of a user's method returned."""
+    if RUN_BY not in frame:
+        return []
+    rows = frame.loc[frame[RUN_BY].notna(), "shift":].dropna(axis="columns", how="all")
+    return [name for name in rows if name not in ("shift", "unknowns", "warnings", RUN_BY)]
+
+
+def completed(panel: dict[str, Any], frame: pd.DataFrame) -> dict[str, Any]:
+    """Return a checked panel. A default one gains the columns that a user's method returned."""
+    if panel.get("with_returned"):
+        panel = panel | {"y": list(dict.fromkeys([*returned_columns(frame), *panel["y"]]))}
+    if RUN_BY in frame:
+        require_columns(panel, frame.columns)
+    return panel
 
 
 def with_rates(frame: pd.DataFrame, quantities: list[str]) -> pd.DataFrame:

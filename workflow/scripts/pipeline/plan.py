@@ -6,15 +6,17 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from cutdg._runtime.messages import blaming, suggestion
+from cutdg._runtime.messages import blaming, canonical, suggestion
 from cutdg.diffusion.problem import Problem
 from cutdg.exceptions import InputError
 from pipeline.accepted import Reference, fingerprint
 from pipeline.batch import Batch
 from pipeline.colours import assign_colours, series_name
+from pipeline.columns import require_columns
 from pipeline.configuration import Settings, problem_of
 from pipeline.contents import problem_files
 from pipeline.default_figures import default_figures
+from pipeline.methods import method_sources
 from pipeline.studies import BOUNDS, MEASURES, Study, plan_study
 
 _STORED_KINDS = ("solutions", "meshes")
@@ -55,6 +57,9 @@ class Plan:
         for name, claim in self.claims.items():
             with blaming(settings["origins"]["claims", name]):
                 self._check_claim(claim)
+                self._check_abscissa(name, claim)
+                if parameters := settings["studies"][claim["study"]].get("parameters"):
+                    claim["paired_by"] = list(map(canonical, parameters))
 
     def batch(self, wildcards: Any) -> Batch:
         return self.studies[wildcards.study].batches[wildcards.batch]
@@ -63,6 +68,10 @@ class Plan:
         """Return the file of a batch's quadrature. Batches with equal geometries share one."""
         label = self.batch(wildcards).geometry.label
         return f"{self.results}/quadrature/{self._cut_by[label]}.zip"
+
+    def method_files(self, wildcards: Any) -> list[str]:
+        """Return the files of a batch's method. The built-in method has none."""
+        return method_sources(name) if (name := self.batch(wildcards).method) else []
 
     def level_set_files(self, wildcards: Any) -> list[str]:
         return problem_files(self.batch(wildcards).domains)
@@ -120,7 +129,7 @@ class Plan:
     def solution_files(self, figure: str) -> list[str]:
         """Return the file of the solutions for each panel of a picture."""
         panels = self.figures[figure]["panels"]
-        return [f"{self.results}/solve/{panel['study']}/{panel['batch']}.zip" for panel in panels]
+        return [f"{self.results}/{p['rule']}/{p['study']}/{p['batch']}.zip" for p in panels]
 
     def files(self, figure: str) -> list[str]:
         """Return a figure's files, and the marker that a fresh clone lacks."""
@@ -178,13 +187,8 @@ class Plan:
         if (name := entry.get("study", "")) not in self.studies:
             raise InputError(f"study: no study is named '{name}'{suggestion(name, self.studies)}")
         study = self.studies[name]
-        named = [entry[key] for key in ("x", "hue", "style", "relative_to") if key in entry]
-        lists = ("y", "each", "over", "where", "against", "known_bounds")
-        for column in named + [column for key in lists for column in entry.get(key, [])]:
-            if column not in study.columns:
-                raise InputError(
-                    f"{name} has no column '{column}'{suggestion(column, study.columns)}"
-                )
+        if not study.own_runs:
+            require_columns(entry, study.columns)
         return study
 
     def _figure(self, figure: Settings) -> Settings:
@@ -237,13 +241,16 @@ class Plan:
         candidates = [
             (
                 [abs(case["columns"][key] - panel.get(key, 1)) for key in ("order", "cells")],
-                {"batch": name, "case": index, "domain": case["domain"], "keys": case["keys"]},
+                {"batch": name, "case": index, "domain": case["domain"], "keys": case["keys"]}
+                | {"rule": "method" if name in study.own_runs else "solve"},
             )
             for name, batch in study.batches.items()
-            if name not in study.distributed and "errors" in study.measure
+            if name in study.own_runs
+            or ("errors" in study.measure and name not in study.distributed)
             for index, case in enumerate(batch.cases)
             if all(
-                str(case["columns"][column]) in labels
+                series_name(column, case["columns"][column])
+                in [series_name(column, label) for label in labels]
                 for column, labels in panel.get("where", {}).items()
                 if column in case["columns"]
             )
@@ -272,6 +279,19 @@ class Plan:
         if claim["statistic"] == "printed_over_bound" and claim["y"] != ["lower_bound"]:
             raise InputError("y: this statistic is of the column lower_bound")
 
+    def _check_abscissa(self, name: str, claim: Settings) -> None:
+        """Warn before the run of a fit against a column that has only one value."""
+        is_fit, x = claim["statistic"] in ("rate", "scatter"), claim.get("x", "h")
+        if "x" in claim and not is_fit:
+            raise InputError("x: only the statistics rate and scatter take it")
+        batches = self.studies[claim["study"]].batches.values()
+        values = {case["columns"].get(x) for batch in batches for case in batch.cases} - {None}
+        if is_fit and len(values) == 1 and "needs" not in claim:
+            self.settings["warnings"].append(
+                f"{self.settings['origins']['claims', name]}: the study has one value of {x}, so "
+                f"its {claim['statistic']} is not a number; name the column that varies as 'x'"
+            )
+
 
 def _with_needed_bounds(name: str, study: Settings, settings: Settings) -> Settings:
     """Add the lower bounds that a figure or a claim reads, so that a new `measure` keeps them."""
@@ -283,4 +303,4 @@ def _with_needed_bounds(name: str, study: Settings, settings: Settings) -> Setti
         for column in (*entry.get("y", []), entry.get("relative_to"))
     }
     bounds = [measure for measure in BOUNDS if read & set(MEASURES[measure][1])]
-    return study | {"measure": [*study.get("measure", ["errors"]), *bounds]}
+    return study | {"bounds": bounds}

@@ -21,6 +21,7 @@ _SECONDS = {
     "solve": 6e-6,
     "condition": 3e-5,
     "stability": 3e-4,
+    "method": 3e-4,  # what a user's method does is unknown; this allows for 50 solves
 }
 _SLOWDOWN = 4
 # The solves of full size that refinement takes.
@@ -30,7 +31,7 @@ _ROUNDS = 6
 def threads(stage: str, study: Study, batch: str) -> int:
     """Below millions of unknowns, cores do more good running jobs side by side."""
     largest = max(size.unknowns for size in study.sizes[batch])
-    return min(1 + int(largest / 4e6), 16) if stage in _THREADED else 1
+    return min(1 + int(largest / 4e6), 16) if stage in (*_THREADED, "method") else 1
 
 
 def memory_mb(stage: str, study: Study, batch: str, attempt: int, ranks: int = 1) -> int:
@@ -47,6 +48,7 @@ def memory_mb(stage: str, study: Study, batch: str, attempt: int, ranks: int = 1
         "assembly": 2 * points + matrices + solving / 3,
         "solve": points + matrices + solving + factors * any(size.order > 1 for size in cases) / 4,
         "condition": matrices + solving + factors,
+        "method": 2 * points + matrices + solving + factors,
         "stability": points + max(60 * size.unknowns**2 for size in cases),
     }[stage]
     if spec.is_adaptive and stage in ("mesh", "solve"):  # on ranks, it is the solve that refines

@@ -1,6 +1,9 @@
 """Give a config file's text the types and spellings of the schema, and validate it."""
 
+import math
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -32,9 +35,9 @@ def conform(given: Any, folder: Path) -> dict[str, Any]:
     return settings
 
 
-def problem_keys(given: Any, folder: Path) -> dict[str, Any]:
+def problem_keys(given: Any, folder: Path, also: Sequence[str] = ()) -> dict[str, Any]:
     """Return some keys of a problem, with the paths of its files made absolute."""
-    keys = Keys(given or {}, PROBLEM_KEYS).values
+    keys = Keys(given or {}, [*PROBLEM_KEYS, *also]).values
     keys = _located(keys, folder)
     if "mesh" in keys and (path := mesh_path(keys["mesh"], folder)):
         keys["mesh"] = str(path.resolve())
@@ -74,9 +77,13 @@ def _typed(value: Any, schema: dict[str, Any], folder: Path) -> Any:
             return flag(value)
         case "problem":
             return problem_keys(value, folder)
+        case "variant":
+            return problem_keys(value, folder, also=["method"])
     if isinstance(value, dict | list):
         raise InputError(f"expected text, got {quoted(value)}")
     match schema.get("format"):
+        case "parameter":
+            return _parameter(value)
         case "path":
             return _absolute(value, folder)
         case "name":
@@ -86,6 +93,18 @@ def _typed(value: Any, schema: dict[str, Any], folder: Path) -> Any:
         case "folder":
             return str(Path(str(value)).expanduser())
     return one_of(*schema["enum"])(value) if "enum" in schema else " ".join(str(value).split())
+
+
+def _parameter(value: Any) -> bool | int | float | str:
+    """Return a method's parameter as the number or the truth value that it spells, or as text."""
+    if value is None:
+        raise InputError("expected a number or text")
+    text = str(value)
+    for kind in (int, float):
+        with suppress(ValueError):
+            if math.isfinite(result := kind(text)):
+                return result
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def _typed_mapping(value: Any, schema: dict[str, Any], folder: Path) -> dict[str, Any]:

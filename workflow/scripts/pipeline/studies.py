@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,9 @@ from cutdg.diffusion.problem import Problem, domain_keys
 from cutdg.exceptions import InputError
 from pipeline.answers import all_answers, main_answers
 from pipeline.batch import ADAPTED_TO, Batch
-from pipeline.configuration import Settings, overridden, problem_of
+from pipeline.cases import expand
+from pipeline.configuration import Settings
+from pipeline.methods import PENALTY, RUN
 from pipeline.sizes import Size, size_of
 
 # In unknowns: what setting up one geometry costs, and the work that fills a batch.
@@ -41,6 +42,7 @@ class Study:
     """A study's batches by name, with the size of each of their domains.
 
     Of its table's ``columns``, the ``results`` are the numbers that are guarded against drift.
+    The batches in ``own_runs`` call a user's ``run``, whose columns are known only afterwards.
     """
 
     measure: list[str]
@@ -50,33 +52,45 @@ class Study:
     sizes: dict[str, list[Size]]
     distributed: set[str]
     unstabilised: list[list[str]]
+    own_runs: set[str]
 
     @property
     def stages(self) -> list[str]:
         return list(dict.fromkeys(MEASURES[name][0] for name in self.measure))
 
     def rules(self, batch: str) -> list[str]:
-        """Return the rule that measures each of the stages for a batch."""
+        """Return the rules that measure a batch."""
+        if batch in self.own_runs:
+            return ["method"]
         on_ranks = batch in self.distributed
         return ["distributed" if on_ranks and stage == "solve" else stage for stage in self.stages]
 
 
 def plan_study(entry: Settings, large: int, ranks: int) -> Study:
-    """A geometry with more than ``large`` unknowns gets jobs of its own, on ``ranks`` ranks."""
-    measure, count = list(dict.fromkeys(entry.get("measure", ["errors"]))), entry.get("shifts", 0)
+    """Return a study's batches. Each method has its own, so that editing it reruns no other.
+
+    A geometry with more than ``large`` unknowns gets jobs of its own, on ``ranks`` ranks.
+    """
+    measure = list(dict.fromkeys([*entry.get("measure", ["errors"]), *entry.get("bounds", [])]))
+    unused = _BESIDE_RANKS - set(measure)  # released configs may vary these names
+    expanded = expand(entry, {c for name in MEASURES.keys() - unused for c in MEASURES[name][1]})
+    functions = {case.method: case.function for case in expanded}
+    measure *= set(functions.values()) != {RUN}
+    count = entry.get("shifts", 0)
     shifts = [k / count for k in range(1, count + 1)] or [0.0]
     domains: list[Settings] = []
     sizes: list[Size] = []
     cases: list[Settings] = []
     problems, unstabilised = [], []
-    for columns, keys in _cases(entry):
+    for one in expanded:
+        columns, keys = dict(one.labels), one.keys
         problem = Problem(**keys)
         problems.append(problem)
         domain = domain_keys(keys) | ({ADAPTED_TO: keys} if problem.refinement else {})
         if domain not in domains:
             domains.append(domain)
             sizes.append(size_of(problem))
-        if not problem.ghost_penalty.stabilises:
+        if not problem.ghost_penalty.stabilises and one.function != PENALTY:
             case = *columns.values(), problem.domain.order, problem.domain.cells[0]
             unstabilised.append(list(map(str, case)))
         width = problem.domain.box[0][1] - problem.domain.box[0][0]
@@ -86,12 +100,14 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
             "h": width / problem.domain.cells[0],
         }
         cases.append({"domain": domains.index(domain), "keys": keys, "columns": columns})
+        if one.method:
+            cases[-1] |= {"method": one.method, "parameters": one.parameters}
 
     distributable = ranks > 1 and not count and set(measure) - _BESIDE_RANKS == {"errors"}
     groups = [[i] for i, size in enumerate(sizes) if size.known_unknowns > large]
     groups += filter(None, [[i for i, size in enumerate(sizes) if size.known_unknowns <= large]])
     known, results = _columns([*cases[0]["columns"], "shift"], measure, problems)
-    study = Study(measure, known, results, {}, {}, set(), unstabilised)
+    study = Study(measure, known, results, {}, {}, set(), unstabilised, set())
     for group in groups:
         own: list[Settings] = [
             case | {"domain": group.index(case["domain"])}
@@ -102,11 +118,15 @@ def plan_study(entry: Settings, large: int, ranks: int) -> Study:
         is_large = sizes[group[0]].known_unknowns > large
         stem = "n{cells}_k{order}_{}".format(group[0], **own[0]["columns"]) if is_large else "small"
         parts = np.array_split(shifts, min(math.ceil(work / _BATCH_WORK), len(shifts)))
-        for number, part in enumerate(parts):
-            name = f"{stem}_{number}" if len(parts) > 1 else stem
-            study.batches[name] = Batch([domains[i] for i in group], part.tolist(), own)
+        for (number, part), (method, function) in product(enumerate(parts), functions.items()):
+            if not (chosen := [case for case in own if case.get("method", "") == method]):
+                continue
+            name = stem + f"_{number}" * (len(parts) > 1) + f"-{method}" * bool(method)
+            study.batches[name] = Batch([domains[i] for i in group], part.tolist(), chosen)
             study.sizes[name] = [sizes[i] for i in group]
-            if distributable and is_large and len(own) == 1:
+            if function == RUN:
+                study.own_runs.add(name)
+            elif distributable and is_large and len(chosen) == 1 and not method:
                 study.distributed.add(name)
     return study
 
@@ -126,24 +146,3 @@ def _columns(
         others += all_answers(problem)
     results = [column for column in dict.fromkeys(results) if column not in labels]
     return list(dict.fromkeys([*labels, *results, *others])), results
-
-
-def _cases(entry: Settings) -> list[tuple[Settings, Settings]]:
-    base, vary = problem_of(entry), entry.get("vary", {})
-    reserved = {"order", "cells", "h", "shift", "unknowns", "solver", "iterations"}
-    unused = _BESIDE_RANKS - set(entry.get("measure", []))  # released configs may vary these names
-    reserved = reserved.union(*(MEASURES[name][1] for name in MEASURES.keys() - unused))
-    for name in vary.keys() & reserved:
-        raise InputError(f"vary: '{name}' is the name of a measured column; choose another")
-    axes: list[list[tuple[Any, Settings]]] = [list(variants.items()) for variants in vary.values()]
-    for plural, key in (("orders", "order"), ("cells", "cells")):
-        axes += (
-            [[(None, {key: value}) for value in sorted(entry[plural])]] if plural in entry else []
-        )
-    cases = []
-    for choices in product(*axes):
-        keys = base
-        for _, changes in choices:
-            keys = overridden(keys, changes)
-        cases.append(({name: label for name, (label, _) in zip(vary, choices, strict=False)}, keys))
-    return cases

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cutdg.fem import CutMesh, Space, dot, jump, mean
+from cutdg.fem import dot, jump, mean
 
 
 def nipg(u, v, at):
@@ -15,15 +15,11 @@ def squared_error(u, at):
     return dot(difference, difference)
 
 
-def error(cells):
-    V = Space(CutMesh(box=[[-1, 1], [-1, 1]], cells=cells, order=2, level_set="hypot(x, y) - 0.7"))
+def run(V):
     A = V.matrix(lambda u, v, at: dot(u.grad, v.grad), "cells") + V.ghost_penalty()
     A += V.matrix(nipg, "faces") + V.matrix(nipg, "boundary")
     b = V.vector(
         lambda v, at: 4 * (np.sin(s := dot(at.x, at.x)) + s * np.cos(s)) * v.value, "cells"
     )
     b += V.vector(lambda v, at: np.cos(0.7**2) * (v.value / at.h + v.dn), "boundary")
-    return V.integral(squared_error, "cells", V.solve(A, b)) ** 0.5
-
-
-print("rate in H1 =", np.log2(error(16) / error(32)))
+    return {"error_energy": V.integral(squared_error, "cells", V.solve(A, b)) ** 0.5}

@@ -6,7 +6,7 @@ n^(−1/3) on uniform meshes, and like 1/n on these.
 
 import numpy as np
 
-from cutdg.fem import CutMesh, Space, dot, jump, sipg, trace
+from cutdg.fem import Space, dot, jump, sipg, trace
 
 
 def polar(x, y):
@@ -41,15 +41,12 @@ def estimate(V, uh):
     return sum(V.integral(form, region, uh, per_element=True) for region, form in forms.items())
 
 
-shape = "max(min(x, y), abs(x) - 1, abs(y) - 1)"
-mesh, history = CutMesh(box=[[-1.13, 1.2], [-1.2, 1.1]], cells=8, order=2, level_set=shape), []
-while not history or history[-1][0] < 12_000:
-    V = Space(mesh)
-    uh = solve(V)
-    eta = estimate(V, uh)
-    history.append((V.unknowns, V.integral(squared_error, "cells", uh) ** 0.5, eta.sum() ** 0.5))
-    mesh = mesh.refine(eta > 0.1 * eta.max())
-
-unknowns, errors, estimates = np.array([row for row in history if row[0] > 3000]).T
-print("rate in the unknowns =", -np.polyfit(np.log(unknowns), np.log(errors), 1)[0])
-print("spread of estimate / error =", max(estimates / errors) / min(estimates / errors))
+def run(V, budget):
+    """Refine until the space has at least ``budget`` unknowns."""
+    eta = estimate(V, uh := solve(V))
+    while V.unknowns < budget:
+        V = Space(V.mesh.refine(eta > 0.1 * eta.max()))
+        eta = estimate(V, uh := solve(V))
+    error = V.integral(squared_error, "cells", uh) ** 0.5
+    efficiency = eta.sum() ** 0.5 / error
+    return {"unknowns": V.unknowns, "error_energy": error, "efficiency": efficiency, "u": uh}

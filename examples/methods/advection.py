@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cutdg.fem import CutMesh, Space, dot, jump, mean
+from cutdg.fem import dot, jump, mean
 
 EPSILON = 0.01
 
@@ -24,8 +24,7 @@ def on_boundary(u, v, at):
     )
 
 
-def error(cells):
-    V = Space(CutMesh(box=[[-1, 1], [-1, 1]], cells=cells, order=2, level_set="hypot(x, y) - 0.7"))
+def run(V):
     A = V.matrix(lambda u, v, at: dot(u.grad, EPSILON * v.grad + wind(*at.x) * v.value), "cells")
     A += V.matrix(on_faces, "faces") + V.matrix(on_boundary, "boundary")
     A += (EPSILON + V.mesh.h) * V.ghost_penalty()
@@ -38,7 +37,5 @@ def error(cells):
     def squared_error(u, at):
         return (u.value - (0.7**2 - dot(at.x, at.x)) * np.exp(at.x[0])) ** 2
 
-    return V.integral(squared_error, "cells", V.solve(A, V.vector(source, "cells"))) ** 0.5
-
-
-print("rate in L2 =", np.log2(error(16) / error(32)))
+    uh = V.solve(A, V.vector(source, "cells"))
+    return {"error_l2": V.integral(squared_error, "cells", uh) ** 0.5}

@@ -5,12 +5,10 @@ Kirchhoff's transform u + u³/3 solves Poisson's equation, so it is 0.7² − x�
 
 import numpy as np
 
-from cutdg.fem import CutMesh, Solver, Space, dot, jump, mean, sipg
-
-V = Space(CutMesh(box=[[-1, 1], [-1, 1]], cells=24, order=2, level_set="hypot(x, y) - 0.7"))
+from cutdg.fem import Solver, dot, jump, mean, sipg
 
 
-def residual(w):
+def residual(V, w):
     """Return the vector of a(w; v) − (4, v), with SIPG for the flux κ(w) ∇w."""
 
     def on_faces(v, w, at):
@@ -18,10 +16,10 @@ def residual(w):
         return jump(w.value) * (50 / at.h * jump(v.value) - mean(v.dn)) - mean(flux) * jump(v.value)
 
     b = V.vector(lambda v, w, at: (1 + w.value**2) * dot(w.grad, v.grad) - 4 * v.value, "cells", w)
-    return b + V.vector(on_faces, "faces", w) + V.vector(on_faces, "boundary", w) + ghost @ w
+    return b + V.vector(on_faces, "faces", w) + V.vector(on_faces, "boundary", w)
 
 
-def jacobian(w):
+def jacobian(V, w):
     """Return the derivative of the residual at w, in the direction u."""
 
     def in_cells(u, v, w, at):
@@ -31,21 +29,24 @@ def jacobian(w):
         excess = w.value**2 * u.dn + 2 * w.value * u.value * w.dn
         return sipg(u, v, at) - mean(excess) * jump(v.value)
 
-    A = V.matrix(in_cells, "cells", w) + ghost
+    A = V.matrix(in_cells, "cells", w)
     return A + V.matrix(on_faces, "faces", w) + V.matrix(on_faces, "boundary", w)
-
-
-ghost, uh = V.ghost_penalty(), V.interpolate("0.49 - x^2 - y^2")
-solver = Solver(jacobian(uh))
-for _ in range(4):
-    step = solver.solve(residual(uh))
-    uh -= step
-    print("step =", np.sqrt(V.integral(lambda d, at: d.value**2, "cells", step)))
-    solver.update(jacobian(uh))  # the pattern is the same, so the ordering is kept
 
 
 def squared_error(u, at):
     return (u.value + u.value**3 / 3 - 0.49 + dot(at.x, at.x)) ** 2
 
 
-print("error =", np.sqrt(V.integral(squared_error, "cells", uh)))
+def run(V):
+    ghost, uh, steps = V.ghost_penalty(), V.interpolate("0.49 - x^2 - y^2"), []
+    solver = Solver(jacobian(V, uh) + ghost)
+    for _ in range(4):
+        step = solver.solve(residual(V, uh) + ghost @ uh)
+        uh -= step
+        steps.append(np.sqrt(V.integral(lambda d, at: d.value**2, "cells", step)))
+        solver.update(jacobian(V, uh) + ghost)  # the pattern is the same, so the ordering is kept
+    return {
+        "error_l2": np.sqrt(V.integral(squared_error, "cells", uh)),
+        "newton_order": np.log(steps[2] / steps[1]) / np.log(steps[1] / steps[0]),
+        "u": uh,
+    }
