@@ -10,6 +10,9 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats
 
+# The most values that a long formula holds at once, if each node holds one for each point.
+_MOST_VALUES, _LONG = 2**25, 1000
+
 
 @dataclass(frozen=True, eq=False)
 class Expression:
@@ -115,8 +118,16 @@ def _program(roots: tuple[Expression, ...]) -> list[tuple[Expression, set[Expres
     ]
 
 
+def batches(nodes: int, points: int) -> list[slice]:
+    """Split the points so that the intermediate values of a long formula fit in about 250 MB."""
+    size = max(points if nodes < _LONG else _MOST_VALUES // nodes, 1)
+    return [slice(start, start + size) for start in range(0, max(points, 1), size)]
+
+
 def evaluate(roots: tuple[Expression, ...], points: Floats) -> Floats:
     """Evaluate expressions at ``points`` (n, d); the result has shape (len(roots), n)."""
+    if len(parts := batches(len(_program(roots)), len(points))) > 1:
+        return np.hstack([evaluate(roots, points[part]) for part in parts])
     values: dict[Expression, Any] = {}
     with np.errstate(all="ignore"):
         for node, spent in _program(roots):

@@ -11,9 +11,10 @@ import numpy as np
 from cutdg._runtime.messages import DECIMAL_COMMA, quoted, suggestion
 from cutdg._runtime.notices import filtered
 from cutdg.exceptions import InputError
+from cutdg.expressions.brackets import bracketed
 from cutdg.expressions.expression import ZERO, Expression, apply, constant, coordinate
 
-MAX_LENGTH = 20_000
+MAX_LENGTH = 200_000
 MAX_DEPTH = 100
 
 FUNCTIONS: dict[str, Any] = {
@@ -65,7 +66,7 @@ class _Parser:
         text = " ".join(text.lower().translate(_TYPESET).split())
         text = re.sub(r"(?<=[\dxyz)]) ?π", "*π", text)
         self.text = re.sub(r"π ?(?=[xyz(])", "π*", text).replace("π", "pi")
-        self.dimension = dimension
+        self.parsed, self.dimension = bracketed(self.text), dimension
 
     def parse(self, as_condition: bool) -> Expression:
         if not self.text:
@@ -74,7 +75,7 @@ class _Parser:
             raise InputError(f"'#' is not allowed in the formula {quoted(self.text)}")
         try:
             with filtered("ignore"):
-                tree = ast.parse(self.text, mode="eval").body
+                tree = ast.parse(self.parsed, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
             if not isinstance(error, SyntaxError | ValueError) or "nested" in str(error):
                 raise InputError(f"the formula nests deeper than the limit, {MAX_DEPTH}") from None
@@ -93,7 +94,7 @@ class _Parser:
             )
 
     def source(self, node: ast.AST) -> str:
-        return ast.get_source_segment(self.text, node) or self.text
+        return ast.get_source_segment(self.parsed, node) or self.text
 
     def condition(self, node: ast.expr, depth: int) -> Expression:
         match node:
@@ -139,7 +140,7 @@ class _Parser:
             case ast.Call(ast.Name(name), arguments, []):
                 return self.call(name, [self.number(a, depth + 1) for a in arguments], node)
             case ast.Tuple():
-                self.refuse_decimal_comma(self.source(node))
+                self.refuse_decimal_comma(self.text)
         raise InputError(
             f"{quoted(self.source(node))} is not allowed in a formula; use numbers, x, y, z, pi, "
             "+ - * / ** and functions such as sqrt"

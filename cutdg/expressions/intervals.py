@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats
-from cutdg.expressions.expression import Expression, in_order
+from cutdg.expressions.expression import Expression, batches, in_order
 
 Interval = tuple[Any, Any]
 
@@ -24,6 +24,9 @@ def has_bounds(expression: Expression) -> bool:
 def bounds(expression: Expression, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """Return the least and the greatest value that a formula can take in boxes (n, d)."""
     nodes = in_order([expression])
+    if len(parts := batches(2 * len(nodes), len(lower))) > 1:
+        low, high = np.hstack([bounds(expression, lower[part], upper[part]) for part in parts])
+        return low, high
     if sum(node.head is np.arctan2 for node in nodes) != 1:
         return _bounds(nodes, lower, upper, _RULES)
     # An angle jumps, but what is made of it seldom does: take each side of the jump on its own.

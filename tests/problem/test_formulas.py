@@ -6,10 +6,12 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cutdg import InputError
+from cutdg import InputError, Problem, solve
+from cutdg.expressions import expression
 from cutdg.expressions.derivative import derivative
 from cutdg.expressions.expression import evaluate
 from cutdg.expressions.formula import FUNCTIONS, parse_condition, parse_formula
+from cutdg.expressions.intervals import bounds
 
 POINTS = np.random.default_rng(0).uniform(0.1, 0.45, (5, 3))
 
@@ -74,8 +76,38 @@ def test_other_spellings_give_the_same_formula(typed, plain):
     assert parse_formula(typed, 2) is parse_formula(plain, 2)
 
 
-def test_a_long_sum_is_not_deep():
-    assert values(parse_formula(" + ".join(["x"] * 800), 3)) == pytest.approx(800 * POINTS[:, 0])
+@pytest.mark.parametrize("count", [49, 51, 3000, 8000])
+def test_long_sums_and_products_keep_their_signs_and_their_precedence(count):
+    x, y, z = POINTS.T
+    terms = {"x": x, "-y": -y, "2e-1*-z": -0.2 * z, "x**-2/y": x**-2 / y, "max(x, -y)": x}
+    factors = {"-1": -1, "(1 + x/99)": 1 + x / 99, "y**-1e-3": y**-1e-3}
+    operations = {"+": np.add, " - ": np.subtract, "*": np.multiply, " / ": np.divide}
+    random = np.random.default_rng(count)
+    for choices, symbols in ((terms, ["+", " - "]), (factors, ["*", " / "])):
+        text, expected = "-x", -x
+        for symbol, name in zip(
+            *(random.choice(list(c), count) for c in (symbols, choices)), strict=True
+        ):
+            text, expected = text + symbol + name, operations[symbol](expected, choices[name])
+        assert values(parse_formula(f"min({text}, 1e9)", 3)) == pytest.approx(expected, rel=1e-9)
+        middle = np.sort(expected)[1:3].mean()
+        selected = values(parse_condition(f"x > 0 and not {text} >= {middle}", 3))
+        assert (selected == (expected < middle)).all()
+
+
+def test_a_long_sum_solves_as_the_exact_solution_and_the_level_set():
+    keys = {"exact": "+".join(1500 * ["2*x - y"]), "level_set": " + ".join(3000 * ["x"]) + " - 900"}
+    result = solve(Problem(box=[[0, 1], [0, 1]], cells=4, **keys))
+    assert result.volume == pytest.approx(0.3) and result.error_l2 < 1e-8
+
+
+def test_a_long_formula_takes_its_points_in_batches(monkeypatch):
+    formula = parse_formula("+".join(f"{k}*x" for k in range(600)), 3)
+    monkeypatch.setattr(expression, "_MOST_VALUES", 5000)
+    assert len(expression.batches(1800, len(POINTS))) == 3
+    expected = 599 * 300 * POINTS[:, 0]
+    assert values(formula) == pytest.approx(expected)
+    assert bounds(formula, POINTS, 2 * POINTS) == pytest.approx(np.outer([1, 2], expected))
 
 
 def test_conditions_combine_comparisons():
@@ -107,7 +139,9 @@ def test_conditions_combine_comparisons():
         ("sin(" * 150 + "x" + ")" * 150, "nests deeper"),
         ("(" * 500 + "x" + ")" * 500, "nests deeper"),
         ("-" * 9000 + "x", "nests deeper"),
-        ("x+" * 20_000 + "x", "the limit is 20000"),
+        ("x+" * 100_000 + "x", "the limit is 200000"),
+        ("x+" * 4000 + "0,5", "decimal comma"),
+        ("x+" * 4000, "cannot read"),
     ],
     ids=lambda value: value[:24],
 )
