@@ -59,11 +59,18 @@ def test_a_kernel_is_compiled_again_if_a_routine_in_another_file_changes(run, tm
     assert run() == (9, False)
 
 
-def test_a_damaged_cache_only_costs_time(run, tmp_path):
+def test_a_damaged_cache_is_replaced(run, tmp_path):
     run()
     (stored,) = tmp_path.rglob("*.nbc")
-    stored.write_bytes(stored.read_bytes()[:-9])
-    assert run()[0] == 6
+    data = stored.read_bytes()
+    stored.write_bytes(data[:200] + bytes(800) + data[1000:])  # which still unpickles
+    assert [run(), run()] == [(6, False), (6, True)]
+
+
+def test_different_processors_share_no_file(run, tmp_path):
+    run()
+    run(NUMBA_CPU_NAME="generic")
+    assert len(list(tmp_path.rglob("*.nbi"))) == 2
 
 
 def test_kernels_run_though_package_and_home_are_read_only(run, tmp_path):

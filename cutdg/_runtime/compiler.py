@@ -1,28 +1,32 @@
 """Compile a kernel with Numba, or load it from Numba's cache.
 
-That cache has two weaknesses. It looks only at the kernel's own file, and so misses a change in a
-routine or a constant from another. And jobs that store different signatures of one function at the
-same moment can overwrite each other's code. It keeps functions apart by their qualified names, so
-we give each signature a name of its own, which changes with all that goes into its code.
+That cache looks only at the kernel's own file, and so misses a change in a routine or a constant
+from another. Jobs that store one function at the same moment, for different signatures or
+processors, can overwrite each other's code. It keeps functions apart by their qualified names, so
+we give each version a name of its own, which changes with all that goes into its code.
 """
 
 import hashlib
-import pickle
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
+from llvmlite import binding
 from numba.extending import register_jitable
 
 from cutdg._runtime import lowering
 from cutdg._runtime.routines import ROUTINES
+from cutdg._runtime.signals import postponed_interrupts
 
 _FASTMATH = {"reassoc", "contract"}
 
 
+@postponed_interrupts()
 def compiled(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     """Return the machine code of a function for arguments of these types."""
     signature, used = tuple(map(numba.typeof, arguments)), _used_by(function)
@@ -31,16 +35,49 @@ def compiled(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         _register(routine)
     files = {__file__, lowering.__file__, *(own.__code__.co_filename for own in functions)}
     constants = [value for value in used if not callable(value)]
-    inputs = str(signature), constants, sorted(map(_digest, files))
+    inputs = str(signature), constants, sorted(map(_digest, files)), _target()
+    key = hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
 
     named = FunctionType(function.__code__, function.__globals__, None, function.__defaults__)
-    named.__qualname__ += "_" + hashlib.sha256(repr(inputs).encode()).hexdigest()[:16]
+    named.__qualname__ += f"_{key}"
     options = {"nogil": True, "fastmath": _FASTMATH}
     try:
-        return numba.njit(signature, cache=True, **options)(named)
-    except (RuntimeError, OSError, EOFError, pickle.UnpicklingError):
-        # No folder can be written, the disk is full, or a cached file is damaged.
+        with _verified(Path(numba.njit(cache=True)(named).stats.cache_path), key):
+            return numba.njit(signature, cache=True, **options)(named)
+    except (RuntimeError, OSError):  # no folder can be written, or the disk is full
         return numba.njit(signature, **options)(named)
+
+
+@cache
+def _target() -> list[Any]:
+    """Return the processor, the settings that override it, and the versions of the compiler."""
+    target = [binding.get_process_triple(), binding.get_host_cpu_name()]
+    with suppress(RuntimeError):  # LLVM does not know every processor's features
+        target.append(binding.get_host_cpu_features().flatten())
+    settings = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.config.ENABLE_AVX
+    return [*target, *settings, numba.__version__, sys.implementation.cache_tag]
+
+
+@contextmanager
+def _verified(folder: Path, key: str) -> Iterator[None]:
+    """Delete a kernel's cached files unless they have their checksum, and store it after the block.
+
+    Numba has no checksum, and would run damaged machine code.
+    """
+    pattern, record, found = f"*_{key}-*.nb[ic]", folder / f"{key}.sha256", None
+
+    def checksum() -> bytes:
+        contents = b"".join(map(Path.read_bytes, sorted(folder.glob(pattern))))
+        return hashlib.sha256(contents).digest()
+
+    with suppress(OSError):
+        found = stored if (stored := record.read_bytes()) == checksum() else None
+    for file in () if found else folder.glob(pattern):
+        file.unlink(missing_ok=True)
+    yield
+    with suppress(OSError):  # the next process compiles again
+        if (current := checksum()) != found:
+            record.write_bytes(current)
 
 
 def _used_by(function: FunctionType) -> list[Any]:
