@@ -4,6 +4,7 @@ import glob
 import os
 import re
 import secrets
+import signal
 import socket
 import time
 import zlib
@@ -13,25 +14,48 @@ from pathlib import Path
 
 import psutil
 
+from cutdg._runtime.signals import handling
+
 _WRITER = re.compile(r"\.partial-(?P<host>[0-9a-f]+)-(?P<process>\d+)-[0-9a-f]+(\.[^.]*)?$")
 _SECONDS_UNTIL_ABANDONED = 24 * 3600
+_unfinished: set[Path] = set()
 
 
 @contextmanager
 def atomic(path: str | Path) -> Iterator[Path]:
     """Provide a scratch path that replaces ``path`` if, and only if, the block succeeds.
 
-    Each writer has its own, so two jobs that make one file cannot mix their bytes.
+    Each writer has its own, so two jobs that make one file cannot mix their bytes. SIGTERM and
+    SIGHUP remove it before they end the process, unless the program has its own handlers.
     """
     path = Path(path)
     _remove_abandoned(path)
     writer = f"{_host()}-{os.getpid()}-{secrets.token_hex(2)}"
     scratch = path.with_name(f".{path.stem}.partial-{writer}{path.suffix}")
-    try:
-        yield scratch
-        scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
+    with (
+        handling(signal.SIGTERM, _terminate, signal.SIG_DFL),
+        handling(signal.SIGHUP, _terminate, signal.SIG_DFL),
+    ):
+        try:
+            _unfinished.add(scratch)
+            yield scratch
+            scratch.replace(path)
+        except OSError as error:
+            if not error.errno or str(error.filename or scratch) != str(scratch):
+                raise
+            raise OSError(error.errno, f"cannot write '{path}': {error.strerror}") from None
+        finally:
+            with suppress(OSError):  # it was renamed, or could not be made
+                scratch.unlink()
+            _unfinished.discard(scratch)
+
+
+def _terminate(number: int, _: object) -> None:
+    for scratch in list(_unfinished):
+        with suppress(OSError):
+            scratch.unlink()
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
 
 
 def _remove_abandoned(path: Path) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Ints
+from cutdg._runtime.callbacks import IS_IN_CALLBACK
 from cutdg._runtime.petsc import PETSC_LOCK, indices, start_petsc
 from cutdg._runtime.ranks import Ranks
 
@@ -45,6 +46,7 @@ class Halo:
             from mpi4py import MPI
 
             unit = _bytes(rows.itemsize * int(np.prod(rows.shape[1:])))
+            self._check()
             with PETSC_LOCK:
                 self._forest.bcastBegin(unit, own := rows[self.own], rows, MPI.REPLACE)
                 self._forest.bcastEnd(unit, own, rows, MPI.REPLACE)
@@ -55,6 +57,7 @@ class Halo:
             from mpi4py import MPI
 
             arguments = MPI.DOUBLE, values, values[self.own], getattr(MPI, by)
+            self._check()
             with PETSC_LOCK:
                 self._forest.reduceBegin(*arguments)
                 self._forest.reduceEnd(*arguments)
@@ -73,6 +76,11 @@ class Halo:
         self.collect(values := values.astype(float), by)
         self.fill(values)
         return values
+
+    def _check(self) -> None:
+        """Raise if a rank has failed. An iteration skips this, to wait only for neighbours."""
+        if not IS_IN_CALLBACK.get():
+            self.ranks.check()
 
 
 def held_numbers(owned: tuple[int, int], wanted: Ints) -> tuple[Ints, Ints]:

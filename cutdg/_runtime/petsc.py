@@ -12,6 +12,7 @@ import numpy as np
 
 from cutdg._runtime.launchers import alone, launched_processes
 from cutdg._runtime.ranks import Ranks
+from cutdg._runtime.signals import postponed_interrupts
 from cutdg.exceptions import SolveError
 
 OLDEST_PETSC = 3, 23
@@ -35,6 +36,7 @@ def start_petsc() -> Any:
     return PETSc
 
 
+@postponed_interrupts()
 def _initialise() -> None:
     """Leave signals to Python: PETSc's handler would take a closed pipe for a crash."""
     import petsc4py
@@ -49,13 +51,15 @@ def _initialise() -> None:
 def start_slepc() -> Any:
     """Return ``slepc4py.SLEPc``, or None if there is none for this PETSc."""
     try:
-        with PETSC_LOCK:
+        with PETSC_LOCK, postponed_interrupts():
             return importlib.import_module("slepc4py.SLEPc")
     except ImportError:
         return None
 
 
 def communicator(ranks: Ranks) -> Any:
+    """Return the communicator for a new PETSc object, or raise if a rank has failed."""
+    ranks.check()
     return ranks.comm or start_petsc().COMM_SELF
 
 

@@ -1,13 +1,25 @@
-"""The few collective operations that the stages need, with or without MPI."""
+"""The few collective operations that the stages need, with or without MPI.
 
+A rank that fails joins the others' next `Ranks.gather`, which then raises on all of them. For that
+reason `Ranks.check` precedes every other kind of collective operation, such as PETSc's.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from cutdg._runtime.arrays import Ints
+from cutdg._runtime.failures import WAITING, FailedElsewhere, Failure
 
 Value = TypeVar("Value")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# By a communicator's id: whether a `collective` function is running on it, in any thread.
+_is_entered: dict[int, bool] = {}
 
 
 @dataclass(frozen=True)
@@ -26,10 +38,14 @@ class Ranks:
 
     def gather(self, value: Value) -> list[Value]:
         """Return every rank's value, on every rank."""
-        return [value] if self.comm is None else self.comm.allgather(value)
+        values = [value] if self.comm is None else self.comm.allgather(value)
+        if Failure in map(type, values):
+            raise FailedElsewhere
+        return values
 
     def exchange(self, values: list[Value]) -> list[Value]:
         """Send ``values[r]`` to rank r, and return what each rank sent here."""
+        self.check()
         return values if self.comm is None else self.comm.alltoall(values)
 
     def sum(self, value: Any) -> Any:
@@ -47,5 +63,71 @@ class Ranks:
         """Return the sorted keys that any rank holds."""
         return np.unique(np.concatenate(self.gather(keys.ravel())))
 
+    def check(self) -> None:
+        """Wait for all ranks, and leave the enclosing block if one has failed."""
+        self.gather(None)
+
+    @contextmanager
+    def together(self, is_ours: bool = False) -> Iterator[None]:
+        """Raise on all ranks if the block raises on any. All ranks must enter it.
+
+        If the block ``is_ours`` and not a user's, `collective` functions in it are plain calls.
+        """
+        if self.size == 1:
+            yield
+            return
+        self.check()
+        was_entered, _is_entered[id(self.comm)] = _is_entered.get(id(self.comm), False), is_ours
+        try:
+            with self.sharing_errors():
+                yield
+                self.check()
+        finally:
+            _is_entered[id(self.comm)] = was_entered
+
+    @contextmanager
+    def sharing_errors(self) -> Iterator[None]:
+        """Pass an error to the other ranks, if they all fail or `gather` before the block ends."""
+        try:
+            yield
+        except FailedElsewhere:
+            failures = self._failures(Failure())
+            rank = next(rank for rank, failure in enumerate(failures) if failure.pickles)
+            raise failures[rank].error(rank) from None
+        except BaseException as error:
+            if self.size > 1:
+                with WAITING.get()(error):
+                    self._failures(Failure.of(error))
+            raise
+
+    def _failures(self, own: Failure) -> list[Failure]:
+        """Join each `gather` of the other ranks until all have failed, and return how they have."""
+        while set(map(type, values := self.comm.allgather(own))) != {Failure}:
+            pass
+        return values
+
 
 SERIAL = Ranks()
+
+
+def collective(function: Function) -> Function:
+    """Let a function that all ranks call raise on all of them if it raises on any.
+
+    The ranks are those of the first argument that is a communicator, or is or has `Ranks`.
+    """
+
+    @wraps(function)
+    def call(*arguments: Any, **keys: Any) -> Any:
+        ranks = next(filter(None, map(_ranks_of, (*arguments, *keys.values()))), SERIAL)
+        if ranks.size == 1 or _is_entered.get(id(ranks.comm)):
+            return function(*arguments, **keys)
+        with ranks.together(is_ours=True):
+            return function(*arguments, **keys)
+
+    return cast(Function, call)
+
+
+def _ranks_of(given: Any) -> Ranks | None:
+    if isinstance(ranks := getattr(given, "ranks", given), Ranks):
+        return ranks
+    return Ranks(given) if hasattr(given, "allgather") else None

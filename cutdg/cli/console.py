@@ -6,19 +6,20 @@ import os
 import signal
 import sys
 import threading
-import time
 import traceback
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from logging.handlers import MemoryHandler
 from pathlib import Path
 from typing import Any
 
+from cutdg._runtime.failures import WAITING
 from cutdg._runtime.launchers import world
 from cutdg._runtime.lifetime import collect_rarely, keep_freed_memory
+from cutdg._runtime.signals import repeated_interrupts
 from cutdg.exceptions import InputError, SolveError
 
 _QUIET_SECONDS = 2
@@ -32,44 +33,53 @@ def run(command: Callable[[Namespace, Any], None], options: Namespace) -> int:
     keep_freed_memory()
     comm = None
     try:
-        comm = world()
-        command(options, comm)
-    except InputError as error:
-        return _fail(str(error), 2, comm)
-    except SolveError as error:
-        return _fail(f"{options.file}: {error}", 1, comm)
-    except MemoryError:
-        return _fail(f"{options.file}: out of memory; use fewer cells or more MPI ranks", 1, comm)
+        with repeated_interrupts():
+            from cutdg._runtime.ranks import Ranks  # loads NumPy, and with it BLAS
+
+            comm = world()
+            WAITING.set(partial(_aborting, options.file, comm))
+            with Ranks(comm).together():
+                command(options, comm)
     except BrokenPipeError:  # the reader has seen enough, as `head` has
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # for what Python still flushes
         return 128 + signal.SIGPIPE
-    except OSError as error:
-        return _fail(f"{options.file}: {error}", 1, comm)
-    except KeyboardInterrupt:
-        return _fail("interrupted", 130, comm)
-    except Exception:
-        if comm is None:
-            raise
-        return _fail(traceback.format_exc(), 1, comm)
+    except (Exception, KeyboardInterrupt) as error:
+        message, status = _described(error, options.file)
+        if comm is None or comm.rank == 0:
+            _say(message)
+        return status
     return 0
 
 
-def _fail(message: str, status: int, comm: Any) -> int:
-    """Print the message once, and end the ranks that would otherwise wait for this one."""
-    if comm is not None:
-        from mpi4py import MPI
+def _described(error: BaseException, file: Path) -> tuple[str, int]:
+    """Return the message and the exit status for an error."""
+    match error:
+        case InputError():
+            return str(error), 2
+        case SolveError() | OSError():
+            return f"{file}: {error}", 1
+        case MemoryError():
+            return f"{file}: out of memory; use fewer cells or more MPI ranks", 1
+        case KeyboardInterrupt():
+            return "interrupted", 130
+    return "".join(traceback.format_exception(error)), 1
 
-        # The work uses a duplicate, so this barrier cannot pair with one of its collectives.
-        everyone_failed = MPI.COMM_WORLD.Ibarrier()
-        deadline = time.monotonic() + 2 + comm.rank / comm.size
-        while not everyone_failed.Test():
-            if time.monotonic() > deadline:
-                _say(f"rank {comm.rank}: {message}")
-                MPI.COMM_WORLD.Abort(status)
-            time.sleep(0.01)
-    if comm is None or comm.rank == 0:
-        _say(message)
-    return status
+
+@contextmanager
+def _aborting(file: Path, comm: Any, error: BaseException) -> Iterator[None]:
+    """End all ranks if the block, which passes an error to the others, takes over two seconds."""
+
+    def abort() -> None:
+        message, status = _described(error, file)
+        _say(f"rank {comm.rank}: {message}")
+        comm.Abort(status)
+
+    timer = threading.Timer(2 + comm.rank / comm.size, abort)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def _say(message: str) -> None:

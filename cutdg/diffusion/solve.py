@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from cutdg._runtime.ranks import Ranks
+from cutdg._runtime.ranks import Ranks, collective
 from cutdg._runtime.stopwatch import Stopwatch
 from cutdg.diffusion.adaptivity import solve_adaptively
 from cutdg.diffusion.comparison import Comparison, next_order
@@ -16,6 +16,7 @@ from cutdg.linalg.backends.libraries import solver_library
 from cutdg.mesh.mesh import build_mesh
 
 
+@collective
 def solve(
     problem: Problem, *, condition: bool = False, error_bars: bool = False, comm: Any = None
 ) -> Result:

@@ -11,7 +11,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.messages import blaming, canonical, quoted, suggestion
 from cutdg._runtime.notices import warn
-from cutdg._runtime.ranks import Ranks
+from cutdg._runtime.ranks import Ranks, collective
 from cutdg.cut.cutters import choose_cutter
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import per_side
@@ -77,6 +77,7 @@ class CutMesh:
     # The share of a part that may lie in pieces which are not cut along its edge.
     MOST_UNCERTAIN = 0.05
 
+    @collective
     def __init__(self, *, comm: Any = None, folder: str | Path = ".", **keys: Any) -> None:
         given, ranks = Keys(keys, _KEYS), Ranks(comm)
         entries: Any = given.get("materials", lambda v: material_entries(v, MATERIAL_KEYS), None)
@@ -129,6 +130,7 @@ class CutMesh:
         """The spacing of the lattice on which formulas are interpolated beside files, if any."""
         return choose_cutter(self.domain).lattice_spacing
 
+    @collective
     def region(
         self,
         name: Any,
@@ -157,6 +159,7 @@ class CutMesh:
             self._regions |= {} if name in ("cells", "faces", "active_cells") else {key: region}
         return region if material is None else region.in_material(self._material(material))
 
+    @collective
     def piecewise(self, values: Any) -> Piecewise:
         """Return a number for each element as a function of ``at``, for use in forms."""
         array = np.array(values)
@@ -166,6 +169,7 @@ class CutMesh:
             )
         return Piecewise(self.data, self.data.elements.extended(array, self.ranks))
 
+    @collective
     def refine(self, marked: Any) -> "CutMesh":
         """Return a new mesh, in which the cells of the ``marked`` elements are bisected.
 
@@ -190,6 +194,7 @@ class CutMesh:
         mesh._refinable = finer
         return mesh
 
+    @collective
     def cell_sides(self, points: Floats) -> Floats:
         """Return the sides (n, d) of a box as large as the largest cell at each of ``points``."""
         background, sizes = self.geometry.background, np.zeros(len(points))
@@ -197,6 +202,7 @@ class CutMesh:
         np.maximum.at(sizes, rows, background.shape_sizes[background.shape_of(cells)])
         return np.max(self.ranks.gather(sizes), axis=0)[:, None] * background.spacing
 
+    @collective
     def quadrature_errors(self, formula: Any, sizes: Floats, loads: Floats) -> Floats:
         """Estimate the error of a formula's integral over some ``sizes`` within each element.
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.ranks import collective
 from cutdg.expressions.field import per_side
 from cutdg.fem.assembly.broken import BrokenSpace, MeshData
 from cutdg.fem.exposure import exposed_elements
@@ -18,7 +19,7 @@ class MeshElements:
     """
 
     def __init__(self, data: MeshData) -> None:
-        self._data, self._geometry = data, data.geometry
+        self._data, self._geometry, self.ranks = data, data.geometry, data.ranks
         self._own = slice(*data.elements.owned)
 
     def __len__(self) -> int:
@@ -99,12 +100,14 @@ class MeshElements:
         cells = self._geometry.misdrawn
         return np.isin(self._data.elements.cells[self._own], [] if cells is None else cells)
 
+    @collective
     def evaluate(self, formula: Any) -> Floats:
         """Evaluate a formula, or a list with one for each material, at each one's `point`."""
         domain = self._data.domain
         fields = per_side("evaluate", formula, domain.dimension, domain.sides)
         return BrokenSpace(self._geometry).element_values(fields, self._own)
 
+    @collective
     def neighbours(self, values: np.ndarray, ghost: bool = False) -> tuple[Ints, np.ndarray]:
         """Return an element's number and its neighbour's value, for each side of each face.
 

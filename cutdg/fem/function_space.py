@@ -8,6 +8,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.messages import blaming
+from cutdg._runtime.ranks import collective
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field, by_side, per_side
 from cutdg.expressions.values import count
@@ -55,6 +56,7 @@ class FunctionSpace:
                     f"the mesh's rules serve order {mesh.order} at most; raise its order"
                 )
         self.mesh, self.problem, self.dimension = mesh, problem, mesh.dimension
+        self.ranks = mesh.ranks
         self.broken = BrokenSpace(mesh.geometry, mesh.ranks, self.order)
         self.shape = len(mesh.elements), self.broken.basis.size
 
@@ -63,12 +65,14 @@ class FunctionSpace:
         """Their number on all ranks."""
         return self.mesh.ranks.sum(math.prod(self.shape))
 
+    @collective
     def function(self, unknowns: Any) -> Solution:
         """Return the member of V_h with a copy of this rank's ``unknowns``."""
         flux = self.problem.flux_coefficients if self.problem else ()
         coefficients = np.array(self.coefficients_of(unknowns), order="C")
         return Solution(self.mesh.domain, self.broken, coefficients, self.mesh.materials, flux)
 
+    @collective
     def interpolate(self, function: Any) -> Solution:
         """Return the nodal interpolant of a formula or a callable, or of one for each material.
 
@@ -81,6 +85,7 @@ class FunctionSpace:
         nodes = basis.in_cells(elements.cells[own], basis.indices / basis.order)
         return self.function(by_side(fields, elements.sides[own], nodes).T)
 
+    @collective
     def point_load(self, point: Any) -> Floats:
         """Return the vector of v ↦ v(point). It is zero if the point is outside the domain."""
         points, load = np.reshape(point, (1, -1)).astype(float), np.zeros(self.shape)

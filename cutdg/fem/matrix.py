@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.ranks import Ranks, collective
 from cutdg.exceptions import InputError
 from cutdg.fem.function_space import FunctionSpace
 from cutdg.fem.solution import checked_factor, reciprocal
@@ -49,7 +50,12 @@ class Matrix:
 
     __array_ufunc__ = None  # so that NumPy's numbers leave their products with it to us
 
+    @property
+    def ranks(self) -> Ranks:
+        return self.space.ranks
+
     @classmethod
+    @collective
     def from_scipy(cls, space: FunctionSpace, matrix: Any) -> "Matrix":
         """Return a copy of a SciPy array, numbered as by `to_scipy`.
 
@@ -78,6 +84,7 @@ class Matrix:
         return cls(space, entries=own)
 
     @classmethod
+    @collective
     def block_diagonal(cls, space: FunctionSpace, elements: Ints, blocks: Floats) -> "Matrix":
         """Return the matrix with a block (size, size) on the unknowns of each of some elements."""
         owners, size = np.asarray(elements, dtype=int)[:, None], space.shape[1]
@@ -87,6 +94,7 @@ class Matrix:
         by_columns = np.array(blocks, dtype=float).transpose(0, 2, 1)
         return cls(space, [LocalMatrices.each(owners + space.broken.own.start, by_columns)])
 
+    @collective
     def __add__(self, other: Any) -> "Matrix":
         if isinstance(other, int) and other == 0:  # where Python's sum starts
             return self
@@ -104,6 +112,7 @@ class Matrix:
             self.has_weak_penalty or other.has_weak_penalty,
         )
 
+    @collective
     def __mul__(self, factor: Any) -> "Matrix":
         if not isinstance(factor, Real):
             return NotImplemented
@@ -115,28 +124,35 @@ class Matrix:
     def __neg__(self) -> "Matrix":
         return self * -1
 
+    @collective
     def __sub__(self, other: "Matrix") -> "Matrix":
         return self + -other
 
+    @collective
     def __truediv__(self, divisor: Any) -> "Matrix":
         return self * reciprocal(divisor) if isinstance(divisor, Real) else NotImplemented
 
+    @collective
     def __matmul__(self, function: Any) -> Floats:
         """Return the product with a function, or with this rank's unknowns."""
         return self._operator.times(self.space.coefficients_of(function).ravel())
 
     @property
+    @collective
     def T(self) -> "Matrix":
         return self._changed(LocalMatrices.transposed, self._transposed)
 
+    @collective
     def to_scipy(self) -> "sparse.csr_array":
         """Return it as a SciPy array; under MPI, this rank's rows."""
         return self.blocks.to_scipy().tocsr()
 
+    @collective
     def to_petsc(self) -> Any:
         """Return it as a new ``petsc4py.PETSc.Mat`` of the type AIJ."""
         return self.blocks.to_petsc(self.space.mesh.ranks)
 
+    @collective
     def weighted(self, weights: Floats) -> "Matrix":
         """Return the matrix with each local one multiplied by its first element's weight.
 
@@ -157,12 +173,14 @@ class Matrix:
 
         return self._changed(lambda term: term.times(held[term.owners[:, 0]]), by_material)
 
+    @collective
     def between(self, labels: Ints) -> "Matrix":
         """Return the local matrices of those pairs of elements that have different ``labels``."""
         held = self.space.held(np.asarray(labels))
         pairs = [term for term in self.terms if term.owners.shape[1] == 2]
         return Matrix(self.space, [t[held[t.owners[:, 0]] != held[t.owners[:, 1]]] for t in pairs])
 
+    @collective
     def row_sums(self, absolute: bool = False) -> Floats:
         """Return A times a vector of ones, without summing the matrix.
 
@@ -176,6 +194,7 @@ class Matrix:
             sums += (abs(self.entries) if absolute else self.entries).sum(axis=1)
         return sums
 
+    @collective
     def energy(self, function: Any) -> Floats:
         """Return each element's part of uᵀ A u.
 
@@ -199,6 +218,7 @@ class Matrix:
             energy = energy + total * squares / (all_squares or 1)
         return energy
 
+    @collective
     def system(self, is_symmetric: bool | None = None) -> BlockSystem:
         """Return it as `cutdg.linalg` solves with it. Stating ``is_symmetric`` saves a check."""
         geometry, slivers = self.space.mesh.geometry, None
@@ -221,12 +241,15 @@ class Matrix:
         return all_made(self.summands)
 
     @cached_property
+    @collective
     def blocks(self) -> BlockMatrix:
         """This rank's rows, as a `cutdg.linalg` block matrix."""
         total = self.space.broken.matrix(self.summands)
+        self.ranks.check()  # no rank may cache a sum for which another's lazy form has failed
         return total if self.entries is None else total.plus_sparse(self.entries)
 
     @cached_property
+    @collective
     def is_symmetric(self) -> bool:
         """Whether xᵀ A y = yᵀ A x to rounding, for random vectors that even out the rows' sizes."""
         ranks, sizes = self.space.mesh.ranks, self.blocks.row_sizes

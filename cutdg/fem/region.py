@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Mask
+from cutdg._runtime.ranks import Ranks, collective
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field, per_side
 from cutdg.fem.assembly.broken import MeshData
@@ -29,6 +30,11 @@ class Region:
     pieces: tuple[Pieces, ...]
     _own_uncertainty: float = 0.0
 
+    @property
+    def ranks(self) -> Ranks:
+        return self.data.ranks
+
+    @collective
     def __add__(self, other: "Region") -> "Region":
         if other.data.geometry is not self.data.geometry:
             raise InputError("regions of different meshes cannot be added")
@@ -59,6 +65,7 @@ class Region:
         """The error that `split` may have made in pieces that are not cut along its edge."""
         return float(self.data.ranks.sum(self._own_uncertainty))
 
+    @collective
     def touching(self, elements: Mask) -> "Region":
         """Return the pieces that have any of the elements which a mask selects."""
         held = self.data.elements.extended(np.asarray(elements, dtype=bool), self.data.ranks)
@@ -71,6 +78,7 @@ class Region:
         chosen = self.data.elements.sides == index
         return self._changed(lambda pieces: pieces.touching(chosen))
 
+    @collective
     def split_between(self, first: int, second: int) -> tuple["Region", "Region"]:
         """Return the interfaces between two materials, and all the others."""
 
@@ -80,6 +88,7 @@ class Region:
         inside = self._changed(lambda pieces: pieces.only(is_between(pieces)))
         return inside, self._changed(lambda pieces: pieces.only(~is_between(pieces)))
 
+    @collective
     def split(self, part: Selection) -> tuple["Region", "Region"]:
         """Return what lies in one of the mesh's `parts`, and the rest."""
         inside, outside, uncertain = list[Pieces](), list[Pieces](), 0.0
@@ -97,6 +106,7 @@ class Region:
                 ].sum()
         return Region(self.data, tuple(inside), uncertain), Region(self.data, tuple(outside))
 
+    @collective
     def one_sided(self) -> "Region":
         """Return interfaces as a boundary of the elements on each of their two sides."""
         sides: list[Pieces] = []
@@ -106,6 +116,7 @@ class Region:
                 sides.append(replace(own, rule=rule))
         return Region(self.data, tuple(sides))
 
+    @collective
     def with_peaks(self, *formulas: Any) -> "Region":
         """Return the region with finer rules where some formulas have narrow peaks.
 

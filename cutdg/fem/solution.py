@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cutdg._runtime.arrays import Floats
+from cutdg._runtime.ranks import Ranks, collective
 from cutdg.exceptions import InputError
 from cutdg.fem.assembly.basis import Basis
 from cutdg.fem.function import DiscreteFunction
@@ -20,6 +21,11 @@ class Solution(DiscreteFunction):
 
     __array_ufunc__ = None  # so that NumPy's numbers leave their products with it to us
 
+    @property
+    def ranks(self) -> Ranks:
+        return self.space.ranks
+
+    @collective
     def __add__(self, other: Any) -> "Solution":
         if isinstance(other, Real):
             return self._with(self.coefficients + checked_factor(other))
@@ -31,6 +37,7 @@ class Solution(DiscreteFunction):
         basis = higher.space.basis
         return higher._with(self.at_nodes_of(basis) + other.at_nodes_of(basis))
 
+    @collective
     def __mul__(self, factor: Any) -> "Solution":
         if not isinstance(factor, Real):
             return NotImplemented
@@ -41,12 +48,14 @@ class Solution(DiscreteFunction):
     def __neg__(self) -> "Solution":
         return self * -1
 
+    @collective
     def __sub__(self, other: Any) -> "Solution":
         return self + -other
 
     def __rsub__(self, other: Any) -> "Solution":
         return -self + other
 
+    @collective
     def __truediv__(self, divisor: Any) -> "Solution":
         return self * reciprocal(divisor) if isinstance(divisor, Real) else NotImplemented
 
@@ -56,12 +65,14 @@ class Solution(DiscreteFunction):
             return self.coefficients
         return self.coefficients @ self.space.basis.values(basis.indices / basis.order).T
 
+    @collective
     def write_vtu(self, path: str | Path) -> None:
         """Write it on the physical domain, for ParaView."""
         from cutdg.fem.evaluation.grid import write_vtu  # VTK is slow to load
 
         write_vtu(self, Path(path))
 
+    @collective
     def plot(self, path: str | Path) -> None:
         """Draw it to a PNG file, with no display needed."""
         from cutdg.fem.evaluation.picture import draw_solution

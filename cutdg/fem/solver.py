@@ -9,6 +9,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.messages import blaming
+from cutdg._runtime.ranks import collective
 from cutdg.exceptions import InputError, SolveError
 from cutdg.expressions import values
 from cutdg.fem.matrix import Matrix
@@ -40,14 +41,14 @@ class Solver:
         What the last solve used, and how many iterations it took.
     """
 
+    @collective
     def __init__(self, matrix: Matrix, **keys: Any) -> None:
         self._space = _checked(matrix, "Solver").space
-        self.method, self.iterations = "", 0
+        self.ranks, self.method, self.iterations = matrix.ranks, "", 0
         _require_fixed_constants(matrix)
-        self._linear = LinearSolver(
-            matrix.system(), _settings(matrix, keys), self._space.mesh.ranks
-        )
+        self._linear = LinearSolver(matrix.system(), _settings(matrix, keys), self.ranks)
 
+    @collective
     def solve(self, load: Any) -> Solution:
         """Return the function u with A u = ``load``, or raise `SolveError`."""
         V = self._space
@@ -59,6 +60,7 @@ class Solver:
         logger.info("%s: %d unknowns, %d iterations", self.method, V.unknowns, self.iterations)
         return V.function(solution.coefficients)
 
+    @collective
     def update(self, matrix: Matrix) -> None:
         """Take another matrix of the same space. MUMPS keeps its analysis if the pattern stays."""
         if not self._space.equals(_checked(matrix, "update").space):
@@ -71,6 +73,7 @@ class Solver:
         self._linear.close()
 
 
+@collective
 def eigenpairs(
     A: Matrix, M: Matrix, count: int, near: float = 0, **keys: Any
 ) -> tuple[Floats, list[Solution]]:

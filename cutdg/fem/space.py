@@ -10,6 +10,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.messages import blaming
+from cutdg._runtime.ranks import collective
 from cutdg._runtime.threads import thread_map
 from cutdg.exceptions import InputError
 from cutdg.fem.assembly.form import Form
@@ -55,6 +56,7 @@ class Space(FunctionSpace):
     0.6
     """
 
+    @collective
     def __init__(
         self,
         mesh: Any = None,
@@ -75,6 +77,7 @@ class Space(FunctionSpace):
         super().__init__(mesh, order, problem)
         self._is_checked, self._is_inside_penalty = checked, False
 
+    @collective
     def matrix(
         self, form: Function, region: Any, *known: Any, lazy: bool = False, **narrowing: Any
     ) -> Matrix:
@@ -87,6 +90,7 @@ class Space(FunctionSpace):
         summands = [summand for group in pieces for summand in group.matrices(own)]
         return Matrix(self, summands if lazy else all_made(summands))
 
+    @collective
     def vector(self, form: Function, region: Any, *known: Any, **narrowing: Any) -> Floats:
         """Integrate ``form(v, *known, at)``, which is linear in v. Each rank gets its own rows."""
         own, pieces = self.form(form, 1, known), self.region(region, **narrowing).owned
@@ -97,6 +101,7 @@ class Space(FunctionSpace):
             add_at(total, owners.ravel(), values)
         return total[self.broken.own].ravel()
 
+    @collective
     def integral(
         self,
         form: Function,
@@ -121,6 +126,7 @@ class Space(FunctionSpace):
         total = ranks.sum(sum(values.sum(axis=-1) for _, values in parts))
         return total if np.ndim(total) else float(total)
 
+    @collective
     def energy(
         self, form: Function, region: Any, function: Any, rough: bool = False, **narrowing: Any
     ) -> Floats:
@@ -140,6 +146,7 @@ class Space(FunctionSpace):
                 parts += self._integrals(pointwise, [pieces], rough, by_piece=True)
         return self.shared_out(parts)
 
+    @collective
     def ghost_penalty(self, kind: Any = None, weighted: bool = True) -> Matrix:
         """Return the ghost penalty g_h for a value of the key ``ghost_penalty``.
 
@@ -160,6 +167,7 @@ class Space(FunctionSpace):
             return matrix.weighted(self._placed.kappa)
         return matrix
 
+    @collective
     def solve(self, matrix: Matrix, load: Any, **keys: Any) -> Solution:
         """Solve A u = b with a `Solver` that is used only once, or raise `SolveError`."""
         if not isinstance(matrix, Matrix) or not self.equals(matrix.space):
@@ -171,6 +179,7 @@ class Space(FunctionSpace):
         finally:
             solver.close()
 
+    @collective
     def region(
         self,
         region: Any,
@@ -236,7 +245,8 @@ class Space(FunctionSpace):
     def _users_penalty(self, function: Function) -> Matrix:
         inner = copy.copy(self)
         inner._is_inside_penalty = inner._is_checked = True
-        matrix = function(inner)
+        with self.ranks.together():
+            matrix = function(inner)
         if not isinstance(matrix, Matrix) or not self.equals(matrix.space):
             raise InputError(
                 "ghost_penalty: the function must return a matrix of the V it is given"

@@ -1,12 +1,14 @@
 """PETSc shares its process with threads, forks and pipes."""
 
+import json
 import os
 import subprocess
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
-from conftest import BALL, DISC, needs_petsc, problem, system_of
+import pytest
+from conftest import BALL, DISC, needs_petsc, problem, run, solved, system_of
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import cutdg
@@ -68,3 +70,28 @@ def test_a_petsc_that_is_too_old_is_named(monkeypatch):
     monkeypatch.setattr(start_petsc(), "Sys", Sys)
     fault = libraries.petsc_fault.__wrapped__()
     assert "its PETSc is 3.22, and cutdg needs 3.23 or later" in fault
+
+
+def test_option_names_ignore_case():
+    lower, upper = (
+        solved(DISC, exact="x", solver={"options": options})
+        for options in ("-pc_type sor -ksp_rtol 1e-7", "-PC_Type sor -KSP_RTOL 1e-7")
+    )
+    assert (upper.solver, upper.iterations) == ("petsc cg+sor", lower.iterations)
+
+
+def test_a_petscrc_applies_in_any_case_and_the_problem_overrides_it(problem_file, tmp_path):
+    (tmp_path / ".petscrc").write_text("-PC_TYPE sor\n-KSP_TYPE gmres\n")
+    path = problem_file(DISC, exact="x", solver={"options": "-ksp_type bcgs"})
+    assert (
+        json.loads(run("solve", path, "--json", cwd=tmp_path).stdout)["solver"] == "petsc bcgs+sor"
+    )
+
+
+@pytest.mark.parametrize(
+    "options", ["-mat_mumps_icntl_23 1", "-mat_mumps_icntl_23 1 -pc_type lu -ksp_type gmres"]
+)
+def test_mumps_says_that_it_lacks_memory(options):
+    solver = {"method": "direct", "options": f"{options} -pc_factor_mat_solver_type mumps"}
+    with pytest.raises(cutdg.SolveError, match="MUMPS ran out of memory"):
+        solved(DISC, cells=64, exact="x", solver=solver)

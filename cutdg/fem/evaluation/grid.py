@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyvista as pv
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.atomic import atomic
@@ -49,8 +50,8 @@ def physical_grid(solution: DiscreteFunction, side: int = 0) -> Any:
 def whole_domain(solution: DiscreteFunction) -> Any:
     """Return the physical grids of all sides and ranks as one, on rank 0; elsewhere ``None``."""
     grid = merged([physical_grid(solution, side) for side in range(len(solution.names))])
-    comm = solution.space.ranks.comm
-    grids = [grid] if comm is None else comm.gather(grid)
+    (ranks := solution.space.ranks).check()
+    grids = [grid] if ranks.comm is None else ranks.comm.gather(grid)
     return merged(grids) if grids else None
 
 
@@ -59,10 +60,14 @@ def write_vtu(solution: DiscreteFunction, path: Path) -> None:
         grid.field_data["materials"] = [
             name.encode("ascii", "backslashreplace").decode() for name in solution.names
         ]
-        with atomic(path) as scratch, pv.VtkErrorCatcher() as catcher:
-            grid.save(scratch)
-            if catcher.events or not scratch.is_file():
-                raise OSError(f"cannot write '{path}'; is the disk full?")
+        writer = vtkXMLUnstructuredGridWriter()
+        writer.SetInputData(grid)
+        writer.SetDataModeToBinary()
+        writer.WriteToOutputStringOn()  # VTK crashes if it writes to a full disk itself
+        if not writer.Write():
+            raise OSError(f"cannot write '{path}': VTK could not encode the solution")
+        with atomic(path) as scratch:
+            scratch.write_text(writer.GetOutputString(), encoding="utf-8")
 
 
 def merged(grids: list[Any]) -> Any:

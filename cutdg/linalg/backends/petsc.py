@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats
+from cutdg._runtime.callbacks import callback
 from cutdg._runtime.petsc import communicator, start_petsc, start_slepc
 from cutdg._runtime.ranks import Ranks
 from cutdg._runtime.threads import serial_blas
-from cutdg.exceptions import InputError, SolveError
+from cutdg.exceptions import SolveError
 from cutdg.linalg.backends import slepc
 from cutdg.linalg.backends.options import (
     FACTORISATION,
@@ -49,6 +50,8 @@ _FACTOR_OPTIONS = {
     f"factor_{name}": value for name, value in solver_defaults((FACTORISATION,), {}).items()
 }
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+# The values of INFOG(1) for an allocation that failed, or a workspace that is too small.
+_MUMPS_OUT_OF_MEMORY = (-5, -7, -8, -9, -11, -13, -14, -15, -17, -19, -20)
 
 
 def direct(system: BlockSystem, options: str, ranks: Ranks) -> Inverse:
@@ -180,9 +183,10 @@ class _KspInverse(Inverse):
                 if self._is_cycle:
                     factorise = partial(_definite_inverse, ranks, scope)
                     set_cycle(ksp.getPC(), system, ranks, factorise, on_stars, scope)
+                ranks.check()
                 ksp.setUp()
                 self.negative_pivots = _negative_pivots(ksp.getPC())
-        except (SolveError, InputError):
+        except BaseException:
             scope.close()
             raise
 
@@ -220,9 +224,8 @@ class _KspInverse(Inverse):
 
     def _matrix(self, system: BlockSystem) -> Any:
         if self._is_cycle:
-            return shell(
-                BlockOperator(system.operator, self._ranks).times, system.rows, self._ranks
-            )
+            product = callback(BlockOperator(system.operator, self._ranks).times, self._ranks)
+            return shell(product, system.rows, self._ranks)
         return system.operator.to_petsc(self._ranks, self._by_mumps and system.is_symmetric)
 
 
@@ -252,10 +255,9 @@ def _negative_pivots(pc: Any) -> int:
 def _require_convergence(ksp: Any) -> None:
     if (code := ksp.getConvergedReason()) > 0:
         return
+    _require_memory(ksp)
     reason = _REASONS[code]
     message = f"{_name(ksp)} did not converge: {reason} after {ksp.getIterationNumber()} iterations"
-    if ksp.getPC().getFailedReason() == PETSc.PC.FailedReason.FACTOR_OUTMEMORY:
-        raise SolveError(f"{message}; the factorisation ran out of memory")
     if ksp.getType() == "preonly":
         raise SingularError(f"{message}; the matrix is probably singular")
     if code == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT:
@@ -263,6 +265,19 @@ def _require_convergence(ksp: Any) -> None:
     # The preconditioner's set-up fails where it meets a diagonal entry that is not positive.
     is_indefinite = any(word in reason for word in ("INDEFINITE", "FAILED", "NANORINF"))
     raise (IndefiniteError if is_indefinite else SolveError)(message)
+
+
+def _require_memory(ksp: Any) -> None:
+    """Raise `SolveError` if a factorisation has failed for lack of memory."""
+    pc = ksp.getPC()
+    is_mumps = pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps"
+    if is_mumps and (code := pc.getFactorMatrix().getMumpsInfog(1)) in _MUMPS_OUT_OF_MEMORY:
+        raise SolveError(
+            f"MUMPS ran out of memory (its error {code}); use fewer cells or more MPI ranks, or "
+            "raise its limits with the options -mat_mumps_icntl_14 and -mat_mumps_icntl_23"
+        )
+    if pc.getFailedReason() == PETSc.PC.FailedReason.FACTOR_OUTMEMORY:
+        raise SolveError(f"{_name(ksp)}: the factorisation ran out of memory")
 
 
 def _require_small_residual(ksp: Any, load: Any, unknown: Any) -> None:

@@ -7,9 +7,11 @@ from contextlib import contextmanager
 from itertools import count
 from typing import Any
 
+from cutdg._runtime.callbacks import raising_from_callbacks
 from cutdg._runtime.notices import warn
 from cutdg._runtime.petsc import PETSC_LOCK, require_room_for_blas, start_petsc
 from cutdg._runtime.ranks import SERIAL, Ranks
+from cutdg._runtime.signals import postponed_interrupts
 from cutdg._runtime.threads import serial_blas
 from cutdg.exceptions import InputError, SolveError
 from cutdg.linalg.backends.options import Options
@@ -17,6 +19,7 @@ from cutdg.linalg.backends.options import Options
 PETSc = start_petsc()
 
 _BAD_OPTION = (62, 63, 86)  # the error codes of a wrong value, range and type
+_OUT_OF_MEMORY = 55
 _PREFIX, _numbers = re.compile(r"cutdg\d+_"), count()
 
 
@@ -50,6 +53,8 @@ class Scope:
 
     def __init__(self, defaults: Options, options: str = "", ranks: Ranks = SERIAL) -> None:
         require_room_for_blas()
+        if len(set(ranks.gather(options))) > 1:  # PETSc would refuse them on some ranks only
+            raise InputError("solver: options: they must be the same on all ranks")
         self.prefix, self._ranks = f"cutdg{next(_numbers)}_", ranks
         self._objects: list[Any] = []
         given = given_options(options)
@@ -74,11 +79,13 @@ class Scope:
 
     @contextmanager
     def active(self) -> Iterator[None]:
-        """Hold PETSc's lock during the block, and translate its errors."""
-        with PETSC_LOCK:
+        """Hold PETSc's lock during the block, translate its errors, and raise them on all ranks."""
+        with PETSC_LOCK, self._ranks.together(is_ours=True), raising_from_callbacks():
             try:
                 yield
             except PETSc.Error as error:
+                if error.ierr == _OUT_OF_MEMORY:
+                    raise MemoryError(f"PETSc ran out of memory: {_cause(error)}") from None
                 if error.ierr in _BAD_OPTION and self._has_given:
                     raise InputError(f"solver: options: {_cause(error)}") from None
                 raise SolveError(f"PETSc failed: {_cause(error)}") from None
@@ -90,6 +97,7 @@ class Scope:
             if not self._ranks.sum(PETSc.Options().used(self.prefix + name)):
                 warn(f"PETSc did not use the option -{name}", self._ranks)
 
+    @postponed_interrupts()
     def close(self) -> None:
         with PETSC_LOCK:
             while self._objects:
@@ -98,9 +106,9 @@ class Scope:
 
 
 @contextmanager
-def temporary_scope(defaults: Options) -> Iterator[Scope]:
+def temporary_scope(defaults: Options, ranks: Ranks = SERIAL) -> Iterator[Scope]:
     """Provide a scope that is active during the block, and closed after it."""
-    scope = Scope(defaults)
+    scope = Scope(defaults, ranks=ranks)
     try:
         # Threads do not speed up MUMPS here, and under OpenMP's OpenBLAS they crash a later fork.
         with scope.active(), serial_blas():

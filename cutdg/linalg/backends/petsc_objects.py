@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats
+from cutdg._runtime.callbacks import callback
 from cutdg._runtime.petsc import communicator, indices, start_petsc
 from cutdg._runtime.ranks import Ranks
 from cutdg.linalg.backends.petsc_database import Scope
@@ -58,7 +59,8 @@ def set_cycle(
     """Let our cycle be the preconditioner. PETSc's part takes the options ``-mg_coarse_*``."""
     coarse = scope.new_ksp(communicator(ranks), "mg_coarse_")
     algebraic = partial(_algebraic, coarse, ranks, scope.keep)
-    set_preconditioner(pc, multigrid(system, ranks, algebraic, factorise, on_stars), coarse)
+    cycle = multigrid(system, ranks, algebraic, factorise, on_stars)
+    set_preconditioner(pc, callback(cycle, ranks), coarse)
 
 
 def _algebraic(ksp: Any, ranks: Ranks, keep: Callable[[Any], Any], entries: Entries) -> Operator:
@@ -69,6 +71,7 @@ def _algebraic(ksp: Any, ranks: Ranks, keep: Callable[[Any], Any], entries: Entr
     matrix.setOption(PETSc.Mat.Option.SPD, True)
     ksp.setOperators(matrix)
     ksp.setFromOptions()
+    ranks.check()
     ksp.setUp()
     unknown, load = map(keep, matrix.createVecs())
 
