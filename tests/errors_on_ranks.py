@@ -6,6 +6,7 @@ Usage: mpiexec -n RANKS python errors_on_ranks.py
 import faulthandler
 import json
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 from conftest import DISC, problem
@@ -13,7 +14,10 @@ from mpi4py import MPI
 from test_forms import mass, poisson
 
 import cutdg
+from cutdg._runtime.halo import Halo
 from cutdg.fem import CutMesh, Matrix, Solver, Space, eigenpairs
+from cutdg.linalg.multigrid.entries import Entries
+from cutdg.linalg.solver import LinearSolver
 
 COMM = MPI.COMM_WORLD
 
@@ -50,6 +54,13 @@ def calls(is_faulty):
             V.matrix(failing(mass), "cells")
         except ZeroDivisionError:
             raise OverflowError from None
+
+    def exhausted(owner, name):
+        def call():
+            with patch.object(owner, name, failing(getattr(owner, name), MemoryError())):
+                solving(source=1, solver="cg", order=2)()
+
+        return call
 
     mesh = CutMesh(**DISC, comm=COMM)
     V, one, circle = Space(mesh), lambda x, y: 1 + 0 * x, lambda x, y: np.hypot(x, y) - 0.7
@@ -97,6 +108,11 @@ def calls(is_faulty):
             "problem's kappa": placed.ghost_penalty,
             "problem's condition": lambda: placed.integral(lambda at: 1, "interfaces"),
             "own code": mesh.ranks.together()(failing(partial(solver.solve, b))),
+        },
+        "MemoryError": {
+            "before a halo": exhausted(Halo, "fill"),
+            "before PETSc": exhausted(Entries, "to_petsc"),
+            "with a solver open": exhausted(LinearSolver, "solve"),
         },
         "OverflowError": {"caught in a penalty": solving(ghost_penalty=recovering)},
         "TypeError": {"arguments": lambda: V.matrix(*either([], [mass, "cells"]))},

@@ -1,6 +1,7 @@
 """Give each solver its own PETSc options, under a prefix, and its own objects."""
 
 import re
+import sys
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -99,6 +100,15 @@ class Scope:
 
     @postponed_interrupts()
     def close(self) -> None:
+        """Destroy the objects. All ranks must do that together.
+
+        Another error than `SolveError` may be one rank's alone, so during one the objects are left
+        to PETSc's next garbage collection.
+        """
+        if self._ranks.size > 1 and not isinstance(sys.exception(), SolveError | None):
+            self._objects.clear()
+        else:
+            self._ranks.check()
         with PETSC_LOCK:
             while self._objects:
                 self._objects.pop().destroy()
