@@ -7,6 +7,7 @@ we give each version a name of its own, which changes with all that goes into it
 """
 
 import hashlib
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -64,15 +65,18 @@ def _verified(folder: Path, key: str) -> Iterator[None]:
 
     Numba has no checksum, and would run damaged machine code.
     """
-    pattern, record, found = f"*_{key}-*.nb[ic]", folder / f"{key}.sha256", None
+    record, found = folder / f"{key}.sha256", None
+
+    def files() -> list[Path]:
+        names = sorted(name for name in os.listdir(folder) if key in name)  # noqa: PTH208
+        return [folder / name for name in names if name.endswith((".nbi", ".nbc"))]
 
     def checksum() -> bytes:
-        contents = b"".join(map(Path.read_bytes, sorted(folder.glob(pattern))))
-        return hashlib.sha256(contents).digest()
+        return hashlib.sha256(b"".join(map(Path.read_bytes, files()))).digest()
 
     with suppress(OSError):
         found = stored if (stored := record.read_bytes()) == checksum() else None
-    for file in () if found else folder.glob(pattern):
+    for file in () if found else files():
         file.unlink(missing_ok=True)
     yield
     with suppress(OSError):  # the next process compiles again

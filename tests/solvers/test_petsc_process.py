@@ -83,9 +83,9 @@ def test_option_names_ignore_case():
 def test_a_petscrc_applies_in_any_case_and_the_problem_overrides_it(problem_file, tmp_path):
     (tmp_path / ".petscrc").write_text("-PC_TYPE sor\n-KSP_TYPE gmres\n")
     path = problem_file(DISC, exact="x", solver={"options": "-ksp_type bcgs"})
-    assert (
-        json.loads(run("solve", path, "--json", cwd=tmp_path).stdout)["solver"] == "petsc bcgs+sor"
-    )
+    process = run("solve", path, "--json", cwd=tmp_path)
+    assert json.loads(process.stdout)["solver"] == "petsc bcgs+sor"
+    assert "Option left" not in process.stderr
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,7 @@ class Scope:
         self.prefix, self._ranks = f"cutdg{next(_numbers)}_", ranks
         self._objects: list[Any] = []
         given = given_options(options)
-        self._has_given, self._unchecked = bool(given), sorted(_parsed(options))
+        self._given, self._unchecked = list(given), sorted(_parsed(options))
         values = {**defaults, **{name: value or None for name, value in given.items()}}
         self._forget = weakref.finalize(self, _delete, [self.prefix + name for name in values])
         with PETSC_LOCK:
@@ -87,12 +87,15 @@ class Scope:
             except PETSc.Error as error:
                 if error.ierr == _OUT_OF_MEMORY:
                     raise MemoryError(f"PETSc ran out of memory: {_cause(error)}") from None
-                if error.ierr in _BAD_OPTION and self._has_given:
+                if error.ierr in _BAD_OPTION and self._given:
                     raise InputError(f"solver: options: {_cause(error)}") from None
                 raise SolveError(f"PETSc failed: {_cause(error)}") from None
 
     def warn_of_unused(self) -> None:
         """Warn once of the problem's options that PETSc has not read. Call it after a solve."""
+        for name in self._given:
+            if PETSc.Options().used(self.prefix + name):
+                PETSc.Options().hasName(name)  # or PETSc lists the global one as unused at exit
         names, self._unchecked = self._unchecked, []
         for name in names:
             if not self._ranks.sum(PETSc.Options().used(self.prefix + name)):
