@@ -7,7 +7,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import collected
-from cutdg._runtime.ranks import SERIAL, Ranks
+from cutdg._runtime.ranks import SERIAL, Ranks, collective
 from cutdg.diffusion.problem import Problem
 from cutdg.diffusion.safeguards.rescaling import moderated, refined, rescaled
 from cutdg.diffusion.system import System
@@ -20,6 +20,7 @@ logger = logging.getLogger("cutdg")
 _LESS_SCALING = 1, 1e2, 1e4
 
 
+@collective
 def solve_system(problem: Problem, system: System, ranks: Ranks = SERIAL) -> LinearSolution:
     """Solve A u = b as the problem's ``solver`` key asks, or raise `SolveError`."""
     is_stabilised, remedy = problem.ghost_penalty.stabilises, "raise beta or gamma"

@@ -9,7 +9,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import collected
-from cutdg._runtime.ranks import SERIAL, Ranks
+from cutdg._runtime.ranks import SERIAL, Ranks, collective
 from cutdg.diffusion.floating import Floating, unanchored
 from cutdg.diffusion.outflows import Assembled, Loads, Outflow
 from cutdg.diffusion.problem import Problem
@@ -81,6 +81,7 @@ class _PhysicalForms:
         return sum(matrices, Matrix(self.method.V))
 
 
+@collective
 def assemble(problem: Problem, geometry: Geometry, ranks: Ranks = SERIAL) -> System:
     """Assemble A_h = a_h + g_h and l_h."""
     return assemble_family([problem], problem.on(problem.mesh_of(geometry, ranks)))[0]

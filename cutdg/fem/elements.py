@@ -119,6 +119,7 @@ class MeshElements:
         own, other = pairs[elements.is_owned[pairs[:, 0]]].T
         return own - self._own.start, elements.extended(np.asarray(values), self._data.ranks)[other]
 
+    @collective
     def around(self, values: Floats) -> Floats:
         """Return the largest sum of some values over the elements at one vertex of its cell.
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats
+from cutdg._runtime.ranks import collective
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import by_side, per_side
 from cutdg.fem.assembly.symbols import dot
@@ -50,6 +51,7 @@ def extension_constants(
     return constants | {"ep4": V.mesh.h**2 * _largest_quotient(ghost, active)[0]}
 
 
+@collective
 def consistency_error(V: Space, formula: Any, ghost_penalty: Any = None) -> float:
     """Return |π_h u|_g of EP2 for a formula u, with π_h the L² projection on the active mesh."""
     basis, elements, own = V.broken.basis, V.broken.elements, V.broken.own

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask
+from cutdg._runtime.ranks import collective
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.fem.assembly.patch_families import macro_faces
 from cutdg.fem.assembly.symbols import dot, mean
@@ -49,6 +50,7 @@ class TraceConstants:
     floor: Matrix
 
 
+@collective
 def trace_constants(
     V: Space,
     elements: Mask | None = None,

@@ -13,7 +13,7 @@ import numpy as np
 from cutdg._runtime.arrays import Ints, Mask
 from cutdg._runtime.halo import Halo
 from cutdg._runtime.notices import collected
-from cutdg._runtime.ranks import SERIAL, Ranks
+from cutdg._runtime.ranks import SERIAL, Ranks, collective
 from cutdg.exceptions import InputError
 from cutdg.mesh.background import Background
 from cutdg.mesh.classification import cell_materials, cube_materials
@@ -95,6 +95,7 @@ class Mesh:
         return Mesh(listed, self.materials[cells], (start, stop), numbers)
 
 
+@collective
 def build_mesh(domain: Domain, ranks: Ranks = SERIAL, halo: int = 1) -> Mesh:
     """Give each rank cells of about the same cost, and ``halo`` layers around them."""
     if domain.mesh is None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Ints, Mask, take_rows
 from cutdg._runtime.notices import collected
-from cutdg._runtime.ranks import SERIAL, Ranks
+from cutdg._runtime.ranks import SERIAL, Ranks, collective
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.cut.cut import Cut, cut
 from cutdg.cut.levelset.dissection import Dissection
@@ -40,6 +40,7 @@ class _Rules:
     bytes: float
 
 
+@collective
 def cut_mesh(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
     """Cut a mesh along the level sets."""
     with collected() as warnings:

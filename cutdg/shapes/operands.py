@@ -14,6 +14,8 @@ from cutdg.expressions.expression import ONE, ZERO, Expression, in_order, replac
 
 # A sum multiplies the numbers of its terms' operands. Beyond this it is left whole.
 _MOST_IN_A_SUM = 64
+# Each factor of a product doubles its operands. Beyond this many it is left whole.
+_MOST_FACTORS = 14
 _MOST_MIRRORS = 3
 _KINKS = (np.absolute, np.minimum, np.maximum, np.sign)
 _PARTIAL = (np.power, np.log, np.log10, np.tan, np.arcsin, np.arccos)
@@ -152,7 +154,7 @@ def _sum(first: Tree, second: Tree) -> Tree | None:
 def _by_sign(operand: Operand) -> Tree:
     """Take an operand apart in the ways that keep its sign, though not its value."""
     (term, factor), *others = operand.terms.items() or [(ONE, 0.0)]
-    if not others and term.head is np.multiply:
+    if not others and term.head is np.multiply and _has_few_factors(term):
         a, b = map(smooth_operands, term.arguments)
         b = _scaled(b, factor)
         unlike = _extreme(False, a, _scaled(b, -1)), _extreme(False, _scaled(a, -1), b)
@@ -170,6 +172,16 @@ def _by_sign(operand: Operand) -> Tree:
     # The last part changes no sign, but decides it where only that of the switch is unknown.
     cases = (above, _scaled(switch, -1)), (below, switch), (above, below)
     return _extreme(True, *(_extreme(False, *case) for case in cases))
+
+
+def _has_few_factors(product: Expression) -> bool:
+    counts: dict[Expression, int] = {}
+    for node in in_order([product]):
+        if node.head is np.multiply or node.head is np.divide:
+            counts[node] = sum(counts[argument] for argument in node.arguments)
+        else:
+            counts[node] = int(node.value is None)
+    return counts[product] <= _MOST_FACTORS
 
 
 def _is_sum_of_squares(node: Expression) -> bool:

@@ -148,3 +148,9 @@ def test_conditions_combine_comparisons():
 def test_bad_formulas_are_refused_with_their_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         parse_formula(text, 2)
+
+
+def test_a_long_product_solves_as_the_level_set():
+    level_set = "(x - 0.25)" + 3000 * "*(1 + y/3000)"
+    result = solve(Problem(box=[[0, 1], [0, 1]], cells=4, level_set=level_set, exact="x"))
+    assert result.volume == pytest.approx(0.25)

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask, across
-from cutdg._runtime.ranks import Ranks
+from cutdg._runtime.ranks import Ranks, collective
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.cut.cutters import choose_cutter
 from cutdg.exceptions import InputError
@@ -22,6 +22,7 @@ from cutdg.shapes.layout import Layout
 _CANDIDATES, _SEARCH_PIECES = 8, {2: 12, 3: 6}
 
 
+@collective
 def extremes(*solutions: DiscreteFunction) -> list[tuple[float, float]]:
     """Return the least and the greatest value of each of some functions of one space."""
     space, geometry, domain = solutions[0].space, solutions[0].space.geometry, solutions[0].domain
