@@ -19,7 +19,7 @@ from cutdg.shapes.level_set import LevelSet
 # Cubes along the edge of a block. Most blocks are far from Γ, and are decided as a whole.
 _BLOCK = 4
 # In cells: a cube this near to Γ touches it.
-_TOUCHING = 1e-6
+TOUCHING = 1e-6
 
 
 def cube_materials(layout: Layout, background: Background, layers: tuple[int, int]) -> Ints:
@@ -34,7 +34,7 @@ def cube_materials(layout: Layout, background: Background, layers: tuple[int, in
 
     def decide(lower: Ints, width: int) -> Ints:
         upper = np.minimum(lower + width, shape)
-        margins = start + lower - _TOUCHING, start + upper + _TOUCHING
+        margins = start + lower - TOUCHING, start + upper + TOUCHING
         ends = [background.position(end.clip(0, background.cells)) for end in margins]
         signs = np.empty((len(layout.level_sets), len(lower)), dtype=np.int8)
         for index, level_set in enumerate(layout.level_sets):
@@ -73,7 +73,7 @@ def cell_materials(layout: Layout, mesh: Unstructured) -> Ints:
         for index, level_set in enumerate(layout.level_sets):
             # Beside a file, a curved formula is interpolated on a lattice that ignores these cells.
             on_lattice = has_facets and not (level_set.faceted or level_set.is_plane)
-            margin = mesh.spacing if on_lattice else _TOUCHING * (upper - lower)
+            margin = mesh.spacing if on_lattice else TOUCHING * (upper - lower)
             ends = (end.clip(*level_set.box.T) for end in (lower - margin, upper + margin))
             is_sampled = index in sampled and not on_lattice
             signs[index] = sampled[index][part] if is_sampled else level_set.sign_within(*ends)

@@ -15,6 +15,7 @@ from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.cut.polyhedral.clipping import Clipping, clip
 from cutdg.mesh.background import Background, shape_vertices
+from cutdg.mesh.classification import TOUCHING
 from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.shapes.layout import UNCLAIMED, UNDECIDED, Layout
@@ -107,7 +108,9 @@ class Interpolant:
     def triangles(self, cubes: Ints) -> Floats:
         """Return the zero set in some ascending cubes, in an order that no other cube changes."""
         lower = self.cubes.cube_indices(cubes * self.cubes.shapes)
-        ends = self.cubes.position(lower), self.cubes.position(lower + 1)
+        # φ may count as negative in a closed cube, and yet vanish on one of the cube's faces.
+        margins = lower - TOUCHING, lower + 1 + TOUCHING
+        ends = (self._position(self.fineness * end) for end in margins)
         lower = lower[self.level_set.sign_within(*ends) == 0]
         parts = chunks(len(lower), (self.fineness + 1) ** self.cubes.dimension)
         return np.concatenate(thread_map(lambda part: self._triangles(lower[part]), parts))
