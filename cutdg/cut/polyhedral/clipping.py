@@ -4,9 +4,9 @@ Cells and surfaces go in, and a `Clipping` comes out. A binary space partition d
 into convex polytopes that no triangle passes through, so one point in each tells its material. The
 fragments are the connected components of polytopes that have one material and share a facet.
 
-A file's coordinates are rounded, so triangles that should meet may overlap or leave a crack. A
-facet narrower than the file's precision therefore joins nothing, and a fragment thinner than that
-is absorbed by a neighbour.
+A file's coordinates are rounded, so triangles that should meet may overlap or leave a crack. Planes
+within the file's precision of each other, or of a cell's face, therefore count as one. A fragment
+that is thinner than twice that precision is absorbed by the neighbour that it touches most.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,6 +17,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.graphs import components
 from cutdg._runtime.kernels import kernel
+from cutdg._runtime.routines import routine
 from cutdg._runtime.threads import thread_map
 from cutdg._runtime.vectors import along, dot, minus, row, store
 from cutdg.cut.polyhedral.facets import ROUNDING, SKIPPED, Facets, find_facets
@@ -171,12 +172,13 @@ def _join_polytopes(
     )  # fmt: skip
     materials = material_at(from_grid(trees.mesh, centres))
 
-    # Polytopes that meet along an edge alone may share a facet as wide as the tolerance.
-    is_inner = facets.faces == INSIDE
-    links, is_wide = sides[is_inner], facets.widths[is_inner] > tolerance
+    # Both sides of a crack or a sheet may have moved by the tolerance. Its rim must not join it to
+    # a thick group, or it would be absorbed in some cells and not in others.
+    thinnest, is_inner = 2 * tolerance, facets.faces == INSIDE
+    links, is_wide = sides[is_inner], facets.widths[is_inner] > thinnest
     is_alike = materials[links[:, 0]] == materials[links[:, 1]]
     groups = components(len(cells), links[is_wide & is_alike])
-    hosts = _hosts(groups, cells, sides, facets.areas, volumes, tolerance)
+    hosts = _hosts(groups, cells, sides, facets.areas, volumes, thinnest)
     if (hosts != groups).any():
         materials = materials[hosts]
         is_alike = materials[links[:, 0]] == materials[links[:, 1]]
@@ -193,29 +195,54 @@ def _join_polytopes(
 
 
 def _hosts(
-    groups: Ints, cells: Ints, sides: Ints, areas: Floats, volumes: Floats, tolerance: float
+    groups: Ints, cells: Ints, sides: Ints, areas: Floats, volumes: Floats, thinnest: float
 ) -> Ints:
-    """Return each polytope's group or, if that is thinner than the tolerance, the one to take it.
+    """Return each polytope's group or, if that is no thicker than ``thinnest``, its new group.
 
-    That is its largest neighbour, or if it has none, the largest in its cell.
+    Thin groups are merged across their largest shared areas first. A sheet thus joins what lies
+    against it, and not the void at its rim, which would make it a crack. A thin group that reaches
+    no thick one joins the largest in its cell.
     """
-    pairs = np.append(groups, len(groups))[sides]
+    count = len(groups)
+    pairs = np.sort(np.append(groups, count)[sides], axis=1)
     bounding = pairs[:, 0] != pairs[:, 1]
     pairs, areas = pairs[bounding], areas[bounding]
-    surfaces = np.bincount(pairs.ravel(), areas.repeat(2), len(groups) + 1)[:-1]
-    sizes = np.bincount(groups, volumes, len(groups))
-    is_thin = (sizes <= tolerance * surfaces) & (groups == np.arange(len(groups)))
+    surfaces = np.bincount(pairs.ravel(), areas.repeat(2), count + 1)[:-1]
+    sizes = np.bincount(groups, volumes, count)
+    is_thin = (2 * sizes <= thinnest * surfaces) & (groups == np.arange(count))
     if not is_thin.any():
         return groups
-    order = np.lexsort((sizes, cells))
-    hosts = order[np.searchsorted(cells, cells, side="right") - 1]
-    pairs = pairs[pairs[:, 1] < len(groups)]
-    pairs = np.concatenate([pairs, pairs[:, ::-1]])
-    pairs = pairs[is_thin[pairs[:, 0]] & ~is_thin[pairs[:, 1]]]
-    pairs = pairs[np.lexsort((-sizes[pairs[:, 1]], pairs[:, 0]))]
-    thin, best = np.unique(pairs[:, 0], return_index=True)
-    hosts[thin] = pairs[best, 1]
-    return np.where(is_thin[groups], hosts[groups], groups)
+    is_inner = pairs[:, 1] < count
+    names, numbers = np.unique(pairs[is_inner] @ [count, 1], return_inverse=True)
+    names = names[np.argsort(-np.bincount(numbers, areas[is_inner]), kind="stable")]
+    hosts = _merge_thin(*np.divmod(names, count), is_thin)[groups]
+    largest = np.lexsort((sizes, cells))[np.searchsorted(cells, cells, side="right") - 1]
+    return np.where(is_thin[hosts], largest, hosts)
+
+
+@kernel
+def _merge_thin(firsts: Ints, seconds: Ints, is_thin: Mask) -> Ints:
+    """Merge the pairs of groups in order, but never two thick ones; return each group's root.
+
+    This is Kruskal's algorithm. A set's root is its thick group, if it has one.
+    """
+    roots = np.arange(len(is_thin))
+    for pair in range(len(firsts)):
+        first, second = _root(roots, firsts[pair]), _root(roots, seconds[pair])
+        if is_thin[first]:
+            roots[first] = second
+        elif is_thin[second]:
+            roots[second] = first
+    for group in range(len(roots)):
+        roots[group] = _root(roots, group)
+    return roots
+
+
+@routine
+def _root(parents: Ints, node: int) -> int:
+    while parents[node] != node:
+        node = parents[node]
+    return node
 
 
 @kernel
