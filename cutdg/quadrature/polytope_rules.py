@@ -15,6 +15,7 @@ from cutdg._runtime.kernels import kernel
 from cutdg._runtime.routines import routine
 from cutdg._runtime.vectors import Vector, along, cross, dot, minus, row, store
 from cutdg.cut.polyhedral.facets import Facets
+from cutdg.cut.polyhedral.partition import from_grid, grid_unit
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.quadrature.compression import (
@@ -86,17 +87,17 @@ def _laid(
         int(np.minimum(most, allowed_points(len(general))).sum()),
     )
     scratch = np.empty((room, 6)), np.empty((room, 6)), np.empty(room), np.empty(6, dtype=np.int64)
-    grid = np.array([np.array(mesh.box)[:, 0], mesh.spacing])
     points, weights = np.empty((total, dimension)), np.empty(total)
     units, counts = np.empty((total * (not is_cone), dimension)), np.zeros(len(firsts), np.int64)
     total = _lay(
         (facets.points, facets.starts, chosen, apexes, normals, np.append(firsts, len(chosen))),
-        (nodes, shares, flat, general, grid),
+        (nodes, shares, flat, general),
         scratch,
         workspace(room, len(general)),
         (counts, points, weights, units),
     )
-    return counts, points[:total], weights[:total], units[:total]
+    scale = grid_unit(mesh) ** (dimension - (not is_cone))
+    return counts, from_grid(mesh, points[:total]), scale * weights[:total], units[:total]
 
 
 @cache
@@ -112,17 +113,17 @@ def _base_rule(vertices: int, order: int) -> tuple[Floats, Floats]:
 @kernel
 def _lay(
     pieces: tuple[Floats, Ints, Ints, Ints, Floats, Ints],
-    rules: tuple[Floats, Floats, Ints, Ints, Floats],
+    rules: tuple[Floats, Floats, Ints, Ints],
     scratch: tuple[Floats, Floats, Floats, Ints],
     work: Workspace,
     result: tuple[Ints, Floats, Floats, Floats],
 ) -> int:
     """A row of ``samples`` is a point and then its normal, in the partition's coordinates."""
     corners, starts, chosen, apexes, normals, firsts = pieces
-    nodes, shares, flat, general, grid = rules
+    nodes, shares, flat, general = rules
     samples, variables, masses, axes = scratch
     counts, points, weights, units = result
-    dimension, is_cone, total = grid.shape[1], len(apexes) > 0, 0
+    dimension, is_cone, total = points.shape[1], len(apexes) > 0, 0
     for piece in range(len(firsts) - 1):
         count, is_flat = 0, not is_cone
         for index in range(firsts[piece], firsts[piece + 1]):
@@ -144,8 +145,11 @@ def _lay(
             compress(variables, axes[:used], masses, count, moments, work)
         for sample in range(count):
             if masses[sample] > 0:
-                stretch = _place(samples, sample, grid, points, units, total)
-                weights[total] = masses[sample] * stretch
+                for axis in range(dimension):
+                    points[total, axis] = samples[sample, axis]
+                    if not is_cone:
+                        units[total, axis] = samples[sample, 3 + axis]
+                weights[total] = masses[sample]
                 counts[piece] += 1
                 total += 1
     return total
@@ -201,20 +205,3 @@ def _choose_variables(
             for sample in range(count):
                 variables[sample, column] = samples[sample, column]
     return used
-
-
-@routine
-def _place(
-    samples: Floats, sample: int, grid: Floats, points: Floats, units: Floats, slot: int
-) -> float:
-    """Write a point and its normal in the problem's coordinates; return its measure's factor."""
-    volume, squared = 1.0, 0.0
-    for axis in range(grid.shape[1]):
-        points[slot, axis] = grid[0, axis] + samples[sample, axis] * grid[1, axis]
-        volume *= grid[1, axis]
-        squared += (samples[sample, 3 + axis] / grid[1, axis]) ** 2
-    if not len(units):
-        return volume
-    for axis in range(grid.shape[1]):
-        units[slot, axis] = samples[sample, 3 + axis] / grid[1, axis] / np.sqrt(squared)
-    return volume * np.sqrt(squared)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     from cutdg.shapes.tree import Tree
 
 Box = tuple[tuple[float, ...], ...]
+# In precisions: clipping absorbs a sheet that is two thick, and there may be two such sheets.
+_MOVES = 4
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,11 @@ class Faceted(Body):
 
     tree: "Tree | None"
     precision: float
+
+    @cached_property
+    def rounding(self) -> float:  # type: ignore[override]
+        """How far clipping may move a flat face, also a formula's, onto a plane close to it."""
+        return _MOVES * self.precision
 
     @abstractmethod
     def contains(self, points: Floats) -> Mask:

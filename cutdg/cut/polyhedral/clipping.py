@@ -21,7 +21,7 @@ from cutdg._runtime.routines import routine
 from cutdg._runtime.threads import thread_map
 from cutdg._runtime.vectors import along, dot, minus, row, store
 from cutdg.cut.polyhedral.facets import ROUNDING, SKIPPED, Facets, find_facets
-from cutdg.cut.polyhedral.partition import Partition, from_grid, partition
+from cutdg.cut.polyhedral.partition import Partition, from_grid, grid_unit, partition
 from cutdg.cut.polyhedral.polygons import centre
 from cutdg.cut.topology.fragments import BEYOND, INSIDE, Fragments
 from cutdg.mesh.simplices import SimplexMesh
@@ -75,7 +75,9 @@ def clip(
     ``material_at`` is asked about points (n, d) off the surfaces. Cells that no triangle touches
     are left out. What is found in a cell does not depend on the other cells.
     """
-    tolerance = float(np.clip(precision / mesh.spacing.min(), _FINEST, _COARSEST))
+    tolerance = max(
+        float(min(precision, _COARSEST * mesh.spacing.min())) / grid_unit(mesh), _FINEST
+    )
     trees = partition(mesh, cells, surfaces, tolerance)
     batches = batched(trees, np.arange(len(trees.cells)))
     parts = thread_map(lambda rows: _join_polytopes(trees, rows, tolerance, material_at), batches)

@@ -4,7 +4,8 @@ Each cell gets a binary space partition (Fuchs, Kedem and Naylor, 1980): a tree 
 planes and whose leaves are the polytopes. A search tree of each surface gives the triangles near a
 cell, and `splitting` grows the cell's tree from them.
 
-Coordinates are in units of the mesh's spacing, from the box's lower corner.
+Coordinates are in units of the mesh's largest spacing, from the box's lower corner. All axes have
+that unit, so that a tolerance is the same distance in every direction, also in stretched cells.
 """
 
 from collections.abc import Sequence
@@ -52,22 +53,26 @@ class Partition:
         return self.nodes + np.arange(len(self.nodes))
 
 
+def grid_unit(mesh: SimplexMesh) -> float:
+    return float(mesh.spacing.max())
+
+
 def to_grid(mesh: SimplexMesh, points: Floats) -> Floats:
     """Return points (..., d) in the partition's coordinates, (..., 3)."""
     scaled = np.zeros((*points.shape[:-1], 3))
-    scaled[..., : mesh.dimension] = (points - np.array(mesh.box)[:, 0]) / mesh.spacing
+    scaled[..., : mesh.dimension] = (points - np.array(mesh.box)[:, 0]) / grid_unit(mesh)
     return scaled
 
 
 def from_grid(mesh: SimplexMesh, points: Floats) -> Floats:
-    return np.array(mesh.box)[:, 0] + points[..., : mesh.dimension] * mesh.spacing
+    return np.array(mesh.box)[:, 0] + points[..., : mesh.dimension] * grid_unit(mesh)
 
 
 def cell_planes(mesh: SimplexMesh, cells: Ints) -> tuple[Floats, Floats]:
     """Return the cells' vertices (n (d + 1), 3), and the planes of their faces, facing out."""
     used, shapes = np.unique(mesh.shape_of(cells), return_inverse=True)
     edges, padding = (
-        mesh.shape_corners[used] / mesh.spacing,
+        mesh.shape_corners[used] / grid_unit(mesh),
         ((0, 0), (0, 0), (0, 3 - mesh.dimension)),
     )
     gradients = barycentric_gradients(edges)
@@ -126,7 +131,7 @@ def _candidates(
 ) -> tuple[Ints, Floats]:
     """Return nearby triangles' corners, (m d, 3), and each cell's (start, stop) among them."""
     vertices, dimension = mesh.vertices(cells), mesh.dimension
-    margin = 2 * tolerance * mesh.spacing
+    margin = 2 * tolerance * grid_unit(mesh)
     bounds = np.hstack([vertices.min(axis=1) - margin, vertices.max(axis=1) + margin])
     is_new = np.any(np.diff(bounds, axis=0, prepend=np.nan) != 0, axis=1)  # a cube's cells share
     lower, upper = np.hsplit(bounds[is_new], 2)
