@@ -26,7 +26,7 @@ def clipped(dimension, cells=None):
     mesh = Background(((-1.0, 0.9),) * dimension, (3, 2, 2)[:dimension])
     cells = np.arange(np.prod(mesh.cells) * mesh.shapes) if cells is None else cells
     surfaces = [(Tree.of(scale * outer), np.zeros(dimension)) for scale in (1, 0.95)]
-    return clip(mesh, cells, surfaces, 0, material_at), volume * (1 - 0.95**dimension)
+    return clip(mesh, cells, surfaces, 0, material_at, material_at), volume * (1 - 0.95**dimension)
 
 
 @pytest.mark.parametrize(("dimension", "order"), [(2, 1), (2, 3), (3, 1), (3, 2)])

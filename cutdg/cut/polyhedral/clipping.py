@@ -5,8 +5,8 @@ into convex polytopes that no triangle passes through, so one point in each tell
 fragments are the connected components of polytopes that have one material and share a facet.
 
 A file's coordinates are rounded, so triangles that should meet may overlap or leave a crack. Planes
-within the file's precision of each other, or of a cell's face, therefore count as one. A fragment
-that is thinner than twice that precision is absorbed by the neighbour that it touches most.
+within the file's precision of each other, or of a cell's face, therefore count as one, and `sheets`
+removes what is only slightly thicker.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,12 +17,12 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.graphs import components
 from cutdg._runtime.kernels import kernel
-from cutdg._runtime.routines import routine
 from cutdg._runtime.threads import thread_map
 from cutdg._runtime.vectors import along, dot, minus, row, store
 from cutdg.cut.polyhedral.facets import ROUNDING, SKIPPED, Facets, find_facets
 from cutdg.cut.polyhedral.partition import Partition, from_grid, grid_unit, partition
 from cutdg.cut.polyhedral.polygons import centre
+from cutdg.cut.polyhedral.sheets import THIN, hosts_of, thin_groups
 from cutdg.cut.topology.fragments import BEYOND, INSIDE, Fragments
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.shapes.tree import Tree
@@ -32,6 +32,8 @@ _FINEST, _COARSEST = 100 * ROUNDING, 1e-3
 _POLYTOPES_PER_CHUNK = 10_000
 # An adjacency's local face, from `INSIDE` on, is the last digit of its key in this base.
 _FACES = 8
+
+_AtPoints = Callable[[Floats], Ints]
 
 
 @dataclass(frozen=True)
@@ -68,19 +70,23 @@ def clip(
     cells: Ints,
     surfaces: Sequence[tuple[Tree, Floats]],
     precision: float,
-    material_at: Callable[[Floats], Ints],
+    material_at: _AtPoints,
+    label_at: _AtPoints,
 ) -> Clipping:
     """Cut ascending ``cells`` by surfaces, each with its shift, that are known to a ``precision``.
 
-    ``material_at`` is asked about points (n, d) off the surfaces. Cells that no triangle touches
-    are left out. What is found in a cell does not depend on the other cells.
+    ``material_at`` is asked about points (n, d) off the surfaces. So is ``label_at``, whose values
+    divide a material's fragments further. Cells that no triangle touches are left out. What is
+    found in a cell does not depend on the other cells.
     """
     tolerance = max(
         float(min(precision, _COARSEST * mesh.spacing.min())) / grid_unit(mesh), _FINEST
     )
     trees = partition(mesh, cells, surfaces, tolerance)
     batches = batched(trees, np.arange(len(trees.cells)))
-    parts = thread_map(lambda rows: _join_polytopes(trees, rows, tolerance, material_at), batches)
+    parts = thread_map(
+        lambda rows: _join_polytopes(trees, rows, tolerance, material_at, label_at), batches
+    )
     firsts = np.cumsum([0, *(len(part.cells) for _, part in parts)])
     of_polytope = np.concatenate(
         [own + first for (own, _), first in zip(parts, firsts, strict=False)]
@@ -158,7 +164,7 @@ def _face_keys(
 
 
 def _join_polytopes(
-    trees: Partition, rows: Ints, tolerance: float, material_at: Callable[[Floats], Ints]
+    trees: Partition, rows: Ints, tolerance: float, material_at: _AtPoints, label_at: _AtPoints
 ) -> tuple[Ints, Fragments]:
     """Join the polytopes of consecutive cells. Return each one's fragment, and the fragments.
 
@@ -166,85 +172,38 @@ def _join_polytopes(
     """
     facets = own_facets(trees, rows)
     cells = trees.cells[rows].repeat(trees.nodes[rows + 1] - trees.nodes[rows] + 1)
-    first = trees.nodes[rows[0]] + rows[0] if len(rows) else 0
+    first, count = trees.nodes[rows[0]] + rows[0] if len(rows) else 0, len(cells)
     sides = np.where(facets.polytopes == BEYOND, BEYOND, facets.polytopes - first)
     centres, volumes = _polytope_shapes(
-        facets.points, facets.starts, sides, facets.normals, facets.areas, len(cells),
+        facets.points, facets.starts, sides, facets.normals, facets.areas, count,
         trees.mesh.dimension,
     )  # fmt: skip
-    materials = material_at(from_grid(trees.mesh, centres))
+    materials, labels = (at(from_grid(trees.mesh, centres)) for at in (material_at, label_at))
 
-    # Both sides of a crack or a sheet may have moved by the tolerance. Its rim must not join it to
-    # a thick group, or it would be absorbed in some cells and not in others.
-    thinnest, is_inner = 2 * tolerance, facets.faces == INSIDE
-    links, is_wide = sides[is_inner], facets.widths[is_inner] > thinnest
-    is_alike = materials[links[:, 0]] == materials[links[:, 1]]
-    groups = components(len(cells), links[is_wide & is_alike])
-    hosts = _hosts(groups, cells, sides, facets.areas, volumes, thinnest)
-    if (hosts != groups).any():
-        materials = materials[hosts]
-        is_alike = materials[links[:, 0]] == materials[links[:, 1]]
-        absorbed = np.column_stack([np.arange(len(cells)), hosts])
-        groups = components(len(cells), np.concatenate([links[is_wide & is_alike], absorbed]))
+    # A narrow facet is an edge at which two bodies meet, or the rim of a sheet. It joins nothing.
+    is_inner = facets.faces == INSIDE
+    links = sides[is_inner]
+    wide = links[facets.widths[is_inner] > THIN * tolerance]
+    groups = components(count, wide[np.equal(*materials[wide.T])])
+    pairs, sizes = np.append(groups, count)[sides], np.bincount(groups, volumes, count)
+    is_thin = (groups == np.arange(count)) & thin_groups(
+        facets, pairs, sizes, materials, tolerance, lambda x: material_at(from_grid(trees.mesh, x))
+    )
+    if is_thin.any():
+        hosts = hosts_of(is_thin, pairs, facets.areas, sizes, cells)[groups]
+        is_linked = np.bincount(links.ravel(), minlength=count) > 0
+        materials, labels = materials[hosts], np.where(is_linked, labels, labels[hosts])
+        absorbed = np.column_stack([np.arange(count), hosts])
+        groups = components(count, np.concatenate([wide[np.equal(*materials[wide.T])], absorbed]))
 
-    is_leader = groups == np.arange(len(cells))
-    of_polytope = (is_leader.cumsum() - 1)[groups]
-    first, second = of_polytope[links[~is_alike].T]
-    names = np.minimum(first, second) * len(cells) + np.maximum(first, second)
-    adjacencies = np.column_stack(np.divmod(_distinct(names), max(len(cells), 1)))
+    names = groups * count + np.unique(labels, return_inverse=True)[1]
+    _, leaders, of_polytope = np.unique(names, return_index=True, return_inverse=True)
+    is_adjacent = np.equal(*groups[links.T]) | np.not_equal(*materials[links.T])
+    first, second = of_polytope[links[is_adjacent].T]
+    names = (np.minimum(first, second) * count + np.maximum(first, second))[first != second]
+    adjacencies = np.column_stack(np.divmod(_distinct(names), max(count, 1)))
     faces = np.full(len(adjacencies), INSIDE)
-    return of_polytope, Fragments(cells[is_leader], materials[is_leader], adjacencies, faces)
-
-
-def _hosts(
-    groups: Ints, cells: Ints, sides: Ints, areas: Floats, volumes: Floats, thinnest: float
-) -> Ints:
-    """Return each polytope's group or, if that is no thicker than ``thinnest``, its new group.
-
-    Thin groups are merged across their largest shared areas first. A sheet thus joins what lies
-    against it, and not the void at its rim, which would make it a crack. A thin group that reaches
-    no thick one joins the largest in its cell.
-    """
-    count = len(groups)
-    pairs = np.sort(np.append(groups, count)[sides], axis=1)
-    bounding = pairs[:, 0] != pairs[:, 1]
-    pairs, areas = pairs[bounding], areas[bounding]
-    surfaces = np.bincount(pairs.ravel(), areas.repeat(2), count + 1)[:-1]
-    sizes = np.bincount(groups, volumes, count)
-    is_thin = (2 * sizes <= thinnest * surfaces) & (groups == np.arange(count))
-    if not is_thin.any():
-        return groups
-    is_inner = pairs[:, 1] < count
-    names, numbers = np.unique(pairs[is_inner] @ [count, 1], return_inverse=True)
-    names = names[np.argsort(-np.bincount(numbers, areas[is_inner]), kind="stable")]
-    hosts = _merge_thin(*np.divmod(names, count), is_thin)[groups]
-    largest = np.lexsort((sizes, cells))[np.searchsorted(cells, cells, side="right") - 1]
-    return np.where(is_thin[hosts], largest, hosts)
-
-
-@kernel
-def _merge_thin(firsts: Ints, seconds: Ints, is_thin: Mask) -> Ints:
-    """Merge the pairs of groups in order, but never two thick ones; return each group's root.
-
-    This is Kruskal's algorithm. A set's root is its thick group, if it has one.
-    """
-    roots = np.arange(len(is_thin))
-    for pair in range(len(firsts)):
-        first, second = _root(roots, firsts[pair]), _root(roots, seconds[pair])
-        if is_thin[first]:
-            roots[first] = second
-        elif is_thin[second]:
-            roots[second] = first
-    for group in range(len(roots)):
-        roots[group] = _root(roots, group)
-    return roots
-
-
-@routine
-def _root(parents: Ints, node: int) -> int:
-    while parents[node] != node:
-        node = parents[node]
-    return node
+    return of_polytope, Fragments(cells[leaders], materials[leaders], adjacencies, faces)
 
 
 @kernel

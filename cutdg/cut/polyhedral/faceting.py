@@ -18,25 +18,23 @@ from cutdg.mesh.background import Background, shape_vertices
 from cutdg.mesh.classification import TOUCHING
 from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.simplices import SimplexMesh
-from cutdg.shapes.layout import UNCLAIMED, UNDECIDED, Layout
+from cutdg.shapes.layout import UNDECIDED, Layout
 from cutdg.shapes.level_set import LevelSet
 from cutdg.shapes.tree import Tree
 
 # By dimension: a curved formula is interpolated on a lattice this many times finer than the mesh.
 REFINEMENT = {2: 16, 3: 4}
-# A fragment's code is its material, plus this times a hash of the conditions' level sets' signs.
-_CODES = UNCLAIMED + 1
 
 
 def clip_mesh(layout: Layout, mesh: Mesh) -> tuple[Mesh, Clipping]:
     """Clip the undecided cells, and decide those of them that no triangle touches."""
     cells = mesh.cells(mesh.materials == UNDECIDED)
-    clipping, code_at = _clip(layout, mesh.background, cells)
+    clipping, material_at = _clip(layout, mesh.background, cells)
     whole = np.setdiff1d(cells, clipping.partition.cells, assume_unique=True)
     centres = mesh.background.vertices(whole).mean(axis=1)
     materials = mesh.materials.copy()
-    codes = thread_map(lambda chunk: code_at(centres[chunk]), chunks(len(whole)))
-    materials[whole] = np.concatenate(codes) % _CODES
+    found = thread_map(lambda chunk: material_at(centres[chunk]), chunks(len(whole)))
+    materials[whole] = np.concatenate(found)
     return replace(mesh, materials=materials), clipping
 
 
@@ -48,18 +46,24 @@ def _clip(
     layout: Layout, mesh: SimplexMesh, cells: Ints
 ) -> tuple[Clipping, Callable[[Floats], Ints]]:
     sides = [_Sides.of(level_set, mesh, cells) for level_set in layout.level_sets]
-    digits = layout.markers * np.random.default_rng(0).integers(2**40, size=len(sides))
+    digits = np.random.default_rng(0).integers(2**40, size=len(sides))
 
-    def code_at(points: Floats) -> Ints:
-        is_negative = np.array([side.is_negative(points) for side in sides])
-        materials = layout.materials(1 - 2 * is_negative.astype(np.int8))
-        return materials + _CODES * (digits @ is_negative) * (materials != layout.void)
+    def is_negative(among: Mask, points: Floats) -> Mask:
+        found = np.zeros((len(sides), len(points)), dtype=bool)
+        for index in np.flatnonzero(among):
+            found[index] = sides[index].is_negative(points)
+        return found
+
+    def material_at(points: Floats) -> Ints:
+        return layout.materials(1 - 2 * is_negative(layout.shapes, points).astype(np.int8))
+
+    def label_at(points: Floats) -> Ints:
+        """Return a hash of the signs of the conditions' level sets."""
+        return digits @ is_negative(layout.markers, points)
 
     surfaces = [(side.tree, side.shift) for side in sides if side.tree]
     precision = max(s.faceted.precision for s in layout.level_sets if s.faceted)
-    clipping = clip(mesh, cells, surfaces, precision, code_at)
-    materials = (clipping.fragments.materials % _CODES).astype(np.int8)
-    return replace(clipping, fragments=replace(clipping.fragments, materials=materials)), code_at
+    return clip(mesh, cells, surfaces, precision, material_at, label_at), material_at
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.routines import routine
-from cutdg._runtime.vectors import along, dot, minus, row, store
+from cutdg._runtime.vectors import Vector, along, dot, minus, row, store
 from cutdg.cut.polyhedral.polygons import (
     ABOVE,
     ACROSS,
@@ -28,6 +28,9 @@ from cutdg.cut.polyhedral.polygons import (
 # More triangles than this are first halved by an extra plane, or a convex surface would cost n².
 _CROWD = 24
 _BALANCE = 0.8
+# The squared cosine above which a polygon is parallel to a plane, and the share of the tolerance
+# that applies to other polygons.
+_PARALLEL, _CROSSING = 0.99, 0.25
 
 
 @kernel
@@ -111,22 +114,33 @@ def _within(
     start, count = top, dimension
     for corner in range(dimension):
         store(pool, top + corner, row(triangles, dimension * triangle + corner))
-    is_on_face = False
+    is_on_face, normal = False, area_vector(triangles, dimension * triangle, dimension)
     for face in range((dimension + 1) * cell, (dimension + 1) * (cell + 1)):
         plane = plane_at(walls, face)
-        sides = reach(pool, start, count, plane, tolerance)
+        slack = _slack(normal, plane, tolerance)
+        sides = reach(pool, start, count, plane, slack)
         if sides == ABOVE:
             return top, 0, False
         is_on_face |= sides == ON
         if sides == ACROSS:
             start, count = (
                 start + count,
-                split(pool, start, count, plane, tolerance, start + count)[0],
+                split(pool, start, count, plane, slack, start + count)[0],
             )
-    normal = area_vector(triangles, dimension * triangle, dimension)
     if is_on_face or dot(normal, normal) < tolerance**4:
         return top, 0, is_on_face
     return start, count, True
+
+
+@routine
+def _slack(normal: Vector, plane: Plane, tolerance: float) -> float:
+    """Return the distance from a plane within which a polygon with this normal counts as in it.
+
+    Parallel planes may leave a sheet that is barely thicker than the tolerance. A body that
+    reaches into the sheet must divide it by its sides, so a crossing polygon gets less.
+    """
+    is_parallel = dot(normal, plane[0]) ** 2 >= _PARALLEL * dot(normal, normal)
+    return tolerance if is_parallel else _CROSSING * tolerance
 
 
 @routine
@@ -180,7 +194,9 @@ def _load(pool: Floats, pieces: Ints, first: int, last: int, plane: Plane, toler
     """Return how many pieces the fuller side of a plane would get."""
     below = above = 0
     for piece in range(first, last):
-        sides = reach(pool, pieces[piece, 0], pieces[piece, 1], plane, tolerance)
+        start, count = pieces[piece, 0], pieces[piece, 1]
+        slack = _slack(area_vector(pool, start, count), plane, tolerance)
+        sides = reach(pool, start, count, plane, slack)
         below, above = below + (sides & BELOW > 0), above + (sides & ABOVE > 0)
     return max(below, above)
 
@@ -193,14 +209,15 @@ def _deal(
     below, above = last, 2 * last - first
     for piece in range(first, last):
         start, count, triangle = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
-        sides = reach(pool, start, count, plane, tolerance)
+        slack = _slack(area_vector(pool, start, count), plane, tolerance)
+        sides = reach(pool, start, count, plane, slack)
         starts, counts = (start, start), (count, count)
         if sides == ACROSS:
             if top + 4 * count > len(pool):
                 return 0, 0, FULL
             starts, counts = (
                 (top, top + 2 * count),
-                split(pool, start, count, plane, tolerance, top),
+                split(pool, start, count, plane, slack, top),
             )
             top = starts[1] + counts[1]
         if sides & BELOW:
