@@ -21,6 +21,7 @@ _PROPERTIES = {
     "ep3": "extends the L2 norm",
     "ep4": "has an inverse estimate",
 }
+_VERDICTS = {True: "holds", False: "FAILS", None: "undecided"}
 
 
 def assess_penalty(options: Namespace, comm: Any) -> None:
@@ -77,19 +78,25 @@ def _readable(report: dict[str, Any], picture: Path) -> str:
     def constant(name: str) -> str:
         def largest(own: Any) -> str:
             values = own["slivers"][name] + own["sizes"][name]
-            return "infinity" if None in values else f"{max(values):.3g}"
+            if own["slivers"][name][-1] is None:
+                return "the limit of double precision"
+            return f"{max(value for value in values if value is not None):.3g}"
 
         return both(largest)
 
     def extent(own: Any) -> str:
         return f"{min(own['sweep']['condition']):.3g} to {max(own['sweep']['condition']):.3g}"
 
+    verdicts = {name: _VERDICTS[report[name]] for name in _PROPERTIES}
+    width = max(map(len, verdicts.values()))
     lines = [
-        f"{name.upper()} {'holds' if report[name] else 'FAILS'}  {meaning:<24} "
+        f"{name.upper()} {verdicts[name]:<{width}}  {meaning:<24} "
         + (f"rate {rate(name)}" if name == "ep2" else f"constant up to {constant(name)}")
         for name, meaning in _PROPERTIES.items()
     ]
     lines += [
+        f"order {report['order']} in {report['dimension']}D; for EP1 and EP3 the penalty is "
+        f"multiplied by {report['numbers']['scale']:.3g}, to the size of g¹",
         f"rate of the H1 error  {rate('error_h1')}",
         f"rate of the L2 error  {rate('error_l2')}",
         f"condition number      {both(extent)}",

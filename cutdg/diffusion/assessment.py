@@ -3,10 +3,15 @@
 The properties ask for constants that depend neither on the cut nor on h. We compute the best ones
 on a few cells, for the two cuts that the paper names, a sliver and a dot. First these thin, and
 then the cells shrink. A property fails if its constant still grows at the end of either series.
+
+A weight changes the constants, but not whether they are bounded. In a finite series a large one
+could hide their growth, so for EP1 and EP3 the penalty is first scaled to the size of the paper's.
 """
 
 import logging
+import math
 from collections.abc import Callable
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -28,8 +33,10 @@ logger = logging.getLogger("cutdg")
 REPORT_VERSION = 1
 CONSTANTS = ("ep1", "ep3", "ep4")
 # The cuts' thickness over h, and the cells' size.
-_SLIVERS, _SIZES = [10.0**-n for n in range(1, 7)], [4.0**-n for n in range(4)]
-# The growth over a series' last step from which a constant counts as unbounded. For h it is h^−½.
+_SLIVERS, _SIZES = [10.0**-n for n in range(1, 7)], [16.0**-n for n in range(6)]
+# The cells' size while the cuts thin, and how many of the sizes a property must be seen to hold on.
+_SLIVER_H, _FEWEST_SIZES = 0.25, 3
+# The growth over a series' last step from which a constant counts as unbounded. For h it is h^−¼.
 _GROWTH = 2
 # EP2 asks for the rate k. A penalty with one power of h too few loses a half.
 _RATE_SLACK = 0.25
@@ -40,32 +47,63 @@ Numbers = dict[str, Any]
 
 
 def assess(penalty: str | Callable[..., Any], order: int = 1, dimension: int = 2) -> Numbers:
-    """Return the verdicts, the ``numbers`` behind them, and those of the paper's g¹."""
+    """Return the verdicts, the ``numbers`` behind them, and those of the paper's g¹.
+
+    A verdict is ``None`` where double precision cannot decide it.
+    """
     with muted():  # the unstable cases warn by design
-        numbers = _experiments(penalty, order, dimension)
-        reference = numbers if penalty == "face" else _experiments("face", order, dimension)
-    verdicts = {name: _is_bounded(numbers, name) for name in CONSTANTS}
-    rate = numbers["rates"]["ep2"]
-    verdicts["ep2"] = rate is None or rate >= order - _RATE_SLACK
+        verdicts, numbers = _experiments(penalty, order, dimension)
+        reference = numbers if penalty == "face" else _experiments("face", order, dimension)[1]
     setting = {"version": REPORT_VERSION, "order": order, "dimension": dimension}
     return setting | dict(sorted(verdicts.items())) | {"numbers": numbers, "reference": reference}
 
 
-def _is_bounded(numbers: Numbers, name: str) -> bool:
-    series = numbers["slivers"][name], numbers["sizes"][name]
-    return all(None not in own and own[-1] <= _GROWTH * own[-2] for own in series)
+def _is_bounded(slivers: list[float], sizes: list[float]) -> bool | None:
+    """Return whether a constant has stopped growing at the end of both series, if that is known.
+
+    An infinite constant on the thinnest cut shows a function that the penalty does not control.
+    Along h, terms with different powers drift apart until rounding hides the smaller one, so that
+    series counts only as far as it is finite.
+    """
+    sizes = list(takewhile(math.isfinite, sizes))
+    ends = [own[-2:] for own in (slivers, sizes) if len(own) > 1]
+    if slivers[-1] == math.inf or any(last > _GROWTH * before for before, last in ends):
+        return False
+    return True if len(sizes) >= _FEWEST_SIZES and np.isfinite(slivers[-2:]).all() else None
 
 
-def _experiments(penalty: Any, order: int, dimension: int) -> Numbers:
-    method = {"ghost_penalty": penalty, "order": order, "safeguards": False}
+def judge_constants(penalty: Any, order: int, dimension: int) -> tuple[Numbers, Numbers]:
+    """Return the verdicts on EP1, EP3 and EP4, and the series of their constants."""
+    method = _method(penalty, order)
+    size, papers = (
+        _constants(_method(own, order), dimension, _SLIVER_H, _SLIVERS[-1], 1)["ep4"]
+        for own in (penalty, "face")
+    )
+    scale = papers / size if size > 0 else 1.0
+    slivers = _columns([_constants(method, dimension, _SLIVER_H, own, scale) for own in _SLIVERS])
+    # The cut thins with h, or its own thickness would bound a constant that grows as h falls.
+    sizes = _columns([_constants(method, dimension, h, _SLIVERS[-1] * h, scale) for h in _SIZES])
+    verdicts = {name: _is_bounded(slivers[name], sizes[name]) for name in CONSTANTS}
+    return verdicts, {
+        "scale": scale,
+        "slivers": {"thickness": _SLIVERS} | _finite(slivers),
+        "sizes": {"h": _SIZES} | _finite(sizes),
+    }
+
+
+def _method(penalty: Any, order: int) -> Numbers:
+    return {"ghost_penalty": penalty, "order": order, "safeguards": False}
+
+
+def _experiments(penalty: Any, order: int, dimension: int) -> tuple[Numbers, Numbers]:
+    """Return all four verdicts, and the numbers of all experiments."""
     logger.info("the constants of EP1, EP3 and EP4 ...")
-    slivers = [_constants(method, dimension, _SIZES[1], delta) for delta in _SLIVERS]
-    sizes = [_constants(method, dimension, h, _SLIVERS[-1]) for h in _SIZES]
+    verdicts, numbers = judge_constants(penalty, order, dimension)
 
     logger.info("EP2 and the errors ...")
     squares = " + ".join(f"({x} - 0.0{n + 1})^2" for n, x in enumerate("xyz"[:dimension]))
     exact = "sin(2*x + 1)*cos(y)" + "*exp(z)" * (dimension == 3)
-    box = [[-1, 1]] * dimension
+    box, method = [[-1, 1]] * dimension, _method(penalty, order)
     ball = Problem(box=box, cells=1, level_set=f"sqrt({squares}) - 0.7", exact=exact, **method)
     meshes = _columns([_errors(ball.replace(cells=cells)) for cells in _CELLS[dimension]])
 
@@ -74,19 +112,19 @@ def _experiments(penalty: Any, order: int, dimension: int) -> Numbers:
     shifts = np.linspace(0, 1, _SHIFTS[dimension], endpoint=False)
     moved = [ball.replace(shift=[(shift - 0.5) * ball.h] * dimension) for shift in shifts]
     conditions = [condition_number(assemble(own, _cut(own)).blocks).value for own in moved]
-    return {
-        "slivers": {"thickness": _SLIVERS} | _columns(slivers),
-        "sizes": {"h": _SIZES} | _columns(sizes),
+    rates = {name: _rate(meshes["h"], meshes[name]) for name in meshes if name != "h"}
+    verdicts["ep2"] = rates["ep2"] is None or rates["ep2"] >= order - _RATE_SLACK
+    return verdicts, numbers | {
         "meshes": meshes,
-        "rates": {name: _rate(meshes["h"], meshes[name]) for name in meshes if name != "h"},
+        "rates": rates,
         "sweep": {"shift": shifts.tolist(), "condition": conditions},
     }
 
 
-def _constants(method: Numbers, dimension: int, h: float, delta: float) -> Numbers:
+def _constants(method: Numbers, dimension: int, h: float, delta: float, scale: float) -> Numbers:
     """Return the worse of a slab and of a ball that both end δh beyond some vertices.
 
-    A constant that is too large for double precision is ``None``.
+    The constants of EP1 and EP3 are those of the penalty times ``scale``.
     """
     box = [[-2 * h, 2 * h]] * 2 if dimension == 2 else [[-2 * h, 2 * h], [0, 2 * h], [0, 2 * h]]
     squares = " + ".join(f"{x}^2" for x in "xyz"[:dimension])
@@ -94,9 +132,12 @@ def _constants(method: Numbers, dimension: int, h: float, delta: float) -> Numbe
     for shape in (f"abs(x) - {h * (1 + delta)}", f"{squares} - {dimension * h**2 * (1 + delta)}"):
         cells = [round((upper - lower) / h) for lower, upper in box]
         problem = Problem(box=box, cells=cells, level_set=shape, geometry="linear", **method)
-        found.append(extension_constants(Space(problem), capped=False))
-    worst = {name: max(own[name] for own in found) for name in CONSTANTS}
-    return {name: value if np.isfinite(value) else None for name, value in worst.items()}
+        found.append(extension_constants(Space(problem), capped=False, scale=scale))
+    worst = {
+        name: math.inf if math.inf in own else float(np.max(own))
+        for name, own in _columns(found).items()
+    }
+    return worst | {"ep4": worst["ep4"] / scale}
 
 
 def _errors(problem: Problem) -> Numbers:
@@ -118,6 +159,11 @@ def _rate(h: list[float], errors: list[Any]) -> float | None:
 
 def _cut(problem: Problem) -> Geometry:
     return cut_mesh(problem.domain, build_mesh(problem.domain))
+
+
+def _finite(columns: dict[str, list[float]]) -> Numbers:
+    """Replace what JSON cannot hold by ``None``."""
+    return {name: [x if math.isfinite(x) else None for x in own] for name, own in columns.items()}
 
 
 def _columns(rows: list[Numbers]) -> dict[str, list[Any]]:

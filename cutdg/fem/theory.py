@@ -19,16 +19,22 @@ from cutdg.thresholds import DENSE_CONSTANTS_UNKNOWNS
 
 # Added to each denominator, since EP1's vanishes on constants. It caps the constants near 1e12.
 _REGULARISATION = 1e-12
+# As shares of the penalty's largest eigenvalue: up to the first an eigenvalue is a rounded zero,
+# and from the second on it is not.
+_ZERO, _NONZERO = 3e-14, 1e-12
 
 
 def extension_constants(
-    V: Space, ghost_penalty: Any = None, capped: bool = True
+    V: Space, ghost_penalty: Any = None, capped: bool = True, scale: float = 1
 ) -> dict[str, float]:
     """Return the best constants C in the squared forms of EP1, EP3 and EP4.
 
     ‖∇v‖²_𝒯 ≤ C (‖∇v‖²_Ω + |v|²_g),  ‖v‖²_𝒯 ≤ C (‖v‖²_Ω + |v|²_g),  |v|²_g ≤ C h⁻² ‖v‖²_𝒯.
 
-    One that double precision does not resolve is infinite, unless it may be ``capped``.
+    The penalty is multiplied by ``scale``. If ``capped``, the constants of EP1 and EP3 are too low
+    where the penalty is 1e12 times the other terms, or C is that large. Otherwise a large penalty
+    does no harm, and a C beyond about 1e12 is infinite. It is NaN if rounding hides on which
+    functions the penalty vanishes.
     """
     if V.mesh.ranks.size > 1:
         raise InputError("the constants are computed on one rank; run without mpiexec")
@@ -37,18 +43,24 @@ def extension_constants(
             f"cells: the constants need at most {DENSE_CONSTANTS_UNKNOWNS} unknowns, "
             f"not {V.unknowns}"
         )
-    ghost, constants = V.ghost_penalty(ghost_penalty, weighted=False).to_scipy().toarray(), {}
-    for name, form in (
-        ("ep1", lambda u, v, at: dot(u.grad, v.grad)),
-        ("ep3", lambda u, v, at: u.value * v.value),
-    ):
-        active, physical = (
-            V.matrix(form, r).to_scipy().toarray() for r in ("active_cells", "cells")
+    ghost = scale * V.ghost_penalty(ghost_penalty, weighted=False).to_scipy().toarray()
+    stiffness, mass = (
+        [V.matrix(form, region).to_scipy() for region in ("active_cells", "cells")]
+        for form in (lambda u, v, at: dot(u.grad, v.grad), lambda u, v, at: u.value * v.value)
+    )
+    if capped:
+        ep1, ep3 = (_capped(*(own.toarray() for own in pair), ghost) for pair in (stiffness, mass))
+        largest = _largest_quotient(ghost, mass[0].toarray())[0]
+    else:
+        from scipy import linalg  # slow to load
+
+        values, basis = linalg.eigh(ghost, mass[0].toarray())
+        ep1, ep3 = (
+            _resolved(*(basis.T @ (own @ basis) for own in pair), values)
+            for pair in (stiffness, mass)
         )
-        floor = _REGULARISATION * max(active.max(), ghost.max())
-        value, worst = _largest_quotient(active, physical + ghost + floor * np.eye(V.unknowns))
-        constants[name] = value if capped or floor * worst @ worst < 0.5 else math.inf
-    return constants | {"ep4": V.mesh.h**2 * _largest_quotient(ghost, active)[0]}
+        largest = float(np.abs(values).max())
+    return {"ep1": ep1, "ep3": ep3, "ep4": V.mesh.h**2 * largest}
 
 
 @collective
@@ -64,10 +76,32 @@ def consistency_error(V: Space, formula: Any, ghost_penalty: Any = None) -> floa
     return math.sqrt(abs(V.mesh.ranks.sum(energy.sum())))
 
 
+def _capped(active: Floats, physical: Floats, ghost: Floats) -> float:
+    floor = _REGULARISATION * max(active.max(), ghost.max())
+    return _largest_quotient(active, physical + ghost + floor * np.eye(len(ghost)))[0]
+
+
+def _resolved(active: Floats, physical: Floats, ghost: Floats) -> float:
+    """Return the constant from matrices in the basis of the penalty's eigenvectors.
+
+    ``ghost`` holds the eigenvalues. Those of the penalty's kernel are set to zero, since their
+    rounding grows with the weight, and would outweigh the ``physical`` norm on the kernel.
+    """
+    largest = np.abs(ghost).max()
+    ghost = np.where(np.abs(ghost) <= _ZERO * largest, 0, ghost)
+    if ((ghost != 0) & (ghost < _NONZERO * largest)).any():
+        return math.nan
+    floors = _REGULARISATION * (active.max() + ghost)
+    value, worst = _largest_quotient(active, physical + np.diag(ghost + floors))
+    return value if floors @ worst**2 < 0.5 else math.inf
+
+
 def _largest_quotient(numerator: Floats, denominator: Floats) -> tuple[float, Floats]:
     """Also return the vector that attains it, scaled to a denominator of one."""
     from scipy import linalg  # slow to load
 
     last = len(numerator) - 1
     values, vectors = linalg.eigh(numerator, denominator, subset_by_index=(last, last))
-    return float(values[0]), vectors[:, 0]
+    if not len(values):  # LAPACK's bisection can fail on an eigenvalue of high multiplicity
+        values, vectors = linalg.eigh(numerator, denominator)
+    return float(values[-1]), vectors[:, -1]

@@ -14,6 +14,7 @@ _LOOKS = {
     "reference": {"color": "#0173b2", "linestyle": "--", "marker": "s", "fillstyle": "none"},
     "numbers": {"color": "#d55e00", "marker": "o"},
 }
+_VERDICTS = {True: "holds", False: "fails", None: "undecided"}
 _X_LABELS = {"thickness": "thickness of the cut / $h$", "h": "$h$", "shift": "shift / $h$"}
 # Each panel's series, its x and y, and the label of y.
 _PANELS = [
@@ -45,7 +46,12 @@ def draw_report_card(report: dict[str, Any], name: str, path: Path) -> None:
                 )
             _frame(axes, x, label)
             if y in report:
-                axes.set_title(f"{y.upper()} {'holds' if report[y] else 'fails'}", fontsize=8.5)
+                axes.set_title(f"{y.upper()} {_VERDICTS[report[y]]}", fontsize=8.5)
+        figure.supxlabel(
+            f"Order {report['order']} in {report['dimension']}D. For EP1 and EP3 the penalty is "
+            f"multiplied by {report['numbers']['scale']:.3g}, which gives it g¹'s constant of EP4.",
+            fontsize=8,
+        )
         names = ["the paper's g¹", name.replace("$", r"\$")]
         if any(len(axes.lines) % 2 for axes in figure.axes):
             names[1] += " (▲: beyond double precision)"
