@@ -49,7 +49,7 @@ def draw_report_card(report: dict[str, Any], name: str, path: Path) -> None:
                 axes.set_title(f"{y.upper()} {_VERDICTS[report[y]]}", fontsize=8.5)
         figure.supxlabel(
             f"Order {report['order']} in {report['dimension']}D. For EP1 and EP3 the penalty is "
-            f"multiplied by {report['numbers']['scale']:.3g}, which gives it g¹'s constant of EP4.",
+            f"multiplied by {report['numbers']['scale']:.3g}, to the size of g¹.",
             fontsize=8,
         )
         names = ["the paper's g¹", name.replace("$", r"\$")]

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from cutdg.shapes.tree import Tree
 
 Box = tuple[tuple[float, ...], ...]
-# In precisions: clipping absorbs a sheet that is two thick, and there may be two such sheets.
-_MOVES = 4
+# In precisions: clipping moves a face by one onto a plane, and by two more to absorb a sheet.
+_MOVES = 3
 
 
 @dataclass(frozen=True)
