@@ -49,15 +49,15 @@ def extension_constants(
         for form in (lambda u, v, at: dot(u.grad, v.grad), lambda u, v, at: u.value * v.value)
     )
     if capped:
-        ep1, ep3 = (_capped(*(own.toarray() for own in pair), ghost) for pair in (stiffness, mass))
+        ep1, ep3 = (_capped(a.toarray(), b.toarray(), ghost) for a, b in (stiffness, mass))
         largest = _largest_quotient(ghost, mass[0].toarray())[0]
     else:
         from scipy import linalg  # slow to load
 
         values, basis = linalg.eigh(ghost, mass[0].toarray())
         ep1, ep3 = (
-            _resolved(*(basis.T @ (own @ basis) for own in pair), values)
-            for pair in (stiffness, mass)
+            _resolved(basis.T @ (a @ basis), basis.T @ (b @ basis), values)
+            for a, b in (stiffness, mass)
         )
         largest = float(np.abs(values).max())
     return {"ep1": ep1, "ep3": ep3, "ep4": V.mesh.h**2 * largest}

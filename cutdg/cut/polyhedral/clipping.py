@@ -185,7 +185,10 @@ def _join_polytopes(
     links = sides[is_inner]
     wide = links[facets.widths[is_inner] > THIN * tolerance]
     groups = components(count, wide[np.equal(*materials[wide.T])])
-    pairs, sizes = np.append(groups, count)[sides], np.bincount(groups, volumes, count)
+    pairs, sizes = (
+        np.append(groups, count)[sides],
+        np.bincount(groups, volumes, count).astype(float),
+    )
     is_thin = (groups == np.arange(count)) & thin_groups(
         facets, pairs, sizes, materials, tolerance, lambda x: material_at(from_grid(trees.mesh, x))
     )
