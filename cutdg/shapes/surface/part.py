@@ -40,7 +40,7 @@ class Surface(Faceted):
         margin = MARGIN * np.ptp(self.bounds, axis=1).max()
         # Text keeps six digits, and a single-precision sum may be off by several roundings.
         size, widest = float(np.abs(self.bounds).max()), float(np.ptp(self.bounds, axis=1).max())
-        self.rounding = min(max(solid.precision, 5 * _PRECISION * size), 1e-4 * widest)
+        self.rounding = min(max(super().rounding, 5 * _PRECISION * size), 1e-4 * widest)
         self.box = box or as_box(self.bounds + margin * np.array([-1, 1]))
 
     def contains(self, points: Floats) -> Mask:
