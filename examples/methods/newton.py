@@ -12,8 +12,8 @@ def residual(V, w):
     """Return the vector of a(w; v) − (4, v), with SIPG for the flux κ(w) ∇w."""
 
     def on_faces(v, w, at):
-        flux = (1 + w.value**2) * w.dn
-        return jump(w.value) * (50 / at.h * jump(v.value) - mean(v.dn)) - mean(flux) * jump(v.value)
+        kappa, penalty = 1 + w.value**2, 50 / at.h * jump(w.value) * jump(v.value)
+        return penalty - mean(kappa * w.dn) * jump(v.value) - jump(w.value) * mean(kappa * v.dn)
 
     b = V.vector(lambda v, w, at: (1 + w.value**2) * dot(w.grad, v.grad) - 4 * v.value, "cells", w)
     return b + V.vector(on_faces, "faces", w) + V.vector(on_faces, "boundary", w)
@@ -26,8 +26,10 @@ def jacobian(V, w):
         return dot((1 + w.value**2) * u.grad + 2 * w.value * u.value * w.grad, v.grad)
 
     def on_faces(u, v, w, at):
-        excess = w.value**2 * u.dn + 2 * w.value * u.value * w.dn
-        return sipg(u, v, at) - mean(excess) * jump(v.value)
+        change = 2 * w.value * u.value  # of κ
+        beyond_sipg = mean(w.value**2 * u.dn + change * w.dn) * jump(v.value)
+        beyond_sipg += jump(u.value) * mean(w.value**2 * v.dn) + jump(w.value) * mean(change * v.dn)
+        return sipg(u, v, at) - beyond_sipg
 
     A = V.matrix(in_cells, "cells", w)
     return A + V.matrix(on_faces, "faces", w) + V.matrix(on_faces, "boundary", w)

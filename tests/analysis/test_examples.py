@@ -70,9 +70,9 @@ def in_gallery(monkeypatch):
     [("reaction", 3), ("nonsymmetric", 2), ("advection", 3), ("heat", 2), ("newton", 3)],
 )
 def test_forms_of_ones_own_converge_at_their_rate(in_gallery, name, rate):
-    table = results_of("forms", lambda case: case.method == name and case.keys["cells"] in (16, 32))
+    table = results_of("forms", lambda case: case.method == name and case.keys["cells"] in (8, 64))
     coarse, fine = table.filter(like="error").iloc[:, 0]
-    assert rate - 0.1 < np.log2(coarse / fine) < rate + 0.8
+    assert rate - 0.1 < np.log2(coarse / fine) / 3 < rate + 0.8
     if name == "newton":
         assert table["newton_order"].between(1.8, 2.5).all()
 

@@ -59,7 +59,7 @@ def test_guarding_a_label_loses_nothing(label):
 
 def test_the_manuals_rule_graph_has_every_rule_of_a_full_run():
     text = "".join(path.read_text() for path in (ROOT / "workflow/rules").glob("*.smk"))
-    rules = set(re.findall(r"^rule (\w+):", text, re.MULTILINE)) - {"guard", "accept"}
+    rules = set(re.findall(r"^rule (\w+):", text, re.MULTILINE)) - {"guard", "accept", "method"}
     drawn = re.findall(r">(\w+)</text>", (ROOT / "docs/rules.svg").read_text())
     assert set(drawn) == rules | {"all"}
 

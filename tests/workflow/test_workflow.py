@@ -144,7 +144,7 @@ def test_a_killed_run_resumes_and_then_only_what_changed_reruns(project):
         restore = project.edit(name, "\n\n\n", "\n\nUNUSED = 1\n\n")
         assert project.planned() == expected | pages, name
         restore()
-    project.edit("cutdg/thresholds.py", '"""', '# A comment.\n"""Another docstring. ')
+    project.edit("cutdg/thresholds.py", '"""Every', '# A comment.\n"""Nearly every')
     assert project.planned() == set()
 
     geometry = project.folder / "results/quadrature/ball/small.zip"

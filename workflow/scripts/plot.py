@@ -140,7 +140,7 @@ def panels_of(panel: dict[str, Any], frame: pd.DataFrame) -> list[dict[str, Any]
     panel = completed(panel, frame)
     if not panel.get("with_returned"):
         return [panel]
-    return [panel | {"y": [y]} for y in panel["y"][:MOST_PANELS] or ["unknowns"]]
+    return [panel | {"y": [y]} for y in panel["y"][:MOST_PANELS]]
 
 
 def main(job: Any) -> None:

@@ -60,7 +60,9 @@ def numbers(
         for c in (y, f"paper_{y}", f"ratio_{y}", rate_column(y), f"paper_{rate_column(y)}")
     ]
     frame = frame.astype({"unknowns": int})
-    return frame[[*keys, "unknowns", *(column for column in wanted if column in frame)]]
+    return frame[
+        [column for column in dict.fromkeys([*keys, "unknowns", *wanted]) if column in frame]
+    ]
 
 
 def main(job: Any) -> None:

@@ -59,15 +59,13 @@ def naming_case(batch: Batch, run: int) -> Iterator[None]:
 
 
 def _own_traceback(error: BaseException) -> str:
-    """Return an exception's traceback from the first to the last frame in the user's files.
+    """Return an exception with those frames of its traceback that are in the user's files.
 
     It has no empty line, because the progress display shows only a log's last paragraph.
     """
     frames = traceback.extract_tb(error.__traceback__)
     folder = FOLDER.absolute()
-    own = [i for i, frame in enumerate(frames) if Path(frame.filename).is_relative_to(folder)]
     lines = traceback.format_exception_only(error)
-    if own:
-        shown = traceback.format_list(frames[own[0] : own[-1] + 1])
-        lines[:0] = ["Traceback (most recent call last):\n", *shown]
+    if own := [frame for frame in frames if Path(frame.filename).is_relative_to(folder)]:
+        lines[:0] = ["Traceback (most recent call last):\n", *traceback.format_list(own)]
     return "\n".join(filter(str.strip, "".join(lines).splitlines()))

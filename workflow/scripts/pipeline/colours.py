@@ -11,6 +11,8 @@ PALETTE += ["#59298c", "#8c0026", "#738c1a"]
 
 def series_name(column: str, value: Any) -> str:
     """Text names a series by itself, and a number together with its column."""
+    if str(value).lower() in ("true", "false"):
+        return str(value).lower()
     try:
         return f"{column} {float(value):g}"
     except ValueError:

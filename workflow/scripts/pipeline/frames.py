@@ -45,6 +45,9 @@ def matches(frame: pd.DataFrame, where: dict[str, list[str]]) -> pd.Series:
     """Return which rows have, in each column of ``where``, one of its values."""
     chosen = pd.Series(True, index=frame.index)
     for column, values in where.items():
+        if pd.api.types.is_bool_dtype(frame[column]):
+            chosen &= frame[column].astype(str).str.lower().isin(map(str.lower, values))
+            continue
         numeric = pd.api.types.is_numeric_dtype(frame[column])
         chosen &= frame[column].isin(pd.to_numeric(values, errors="coerce") if numeric else values)
     return chosen
@@ -72,7 +75,8 @@ def returned_columns(frame: pd.DataFrame) -> list[str]:
 def completed(panel: dict[str, Any], frame: pd.DataFrame) -> dict[str, Any]:
     """Return a checked panel. A default one gains the columns that a user's method returned."""
     if panel.get("with_returned"):
-        panel = panel | {"y": list(dict.fromkeys([*returned_columns(frame), *panel["y"]]))}
+        returned = returned_columns(frame) or ["unknowns"]
+        panel = panel | {"y": list(dict.fromkeys([*returned, *panel["y"]]))}
     if RUN_BY in frame:
         require_columns(panel, frame.columns)
     return panel

@@ -230,7 +230,9 @@ class Plan:
         cases = [case for b in self.studies[panel["study"]].batches.values() for case in b.cases]
         values = dict.fromkeys(case["columns"][hue] for case in cases if hue in case["columns"])
         # The order of the cases depends on the batches; that of the configuration does not.
-        configured = self.settings["studies"][panel["study"]].get("vary", {})
+        entry = self.settings["studies"][panel["study"]]
+        configured = {canonical(key): own for key, own in entry.get("parameters", {}).items()}
+        configured |= entry.get("vary", {})
         names = [series_name(hue, value) for value in configured.get(hue) or sorted(values)]
         wanted = [series_name(hue, value) for value in panel.get("where", {}).get(hue, [])]
         return [name for name in names if name in wanted or not wanted]
