@@ -34,7 +34,7 @@ def run(V, Power, label):
     assert label == "plain text" and V.problem.exact
     uh = V.interpolate("x")
     moment = V.integral(lambda u, at: Power * u.value**2, "cells", uh)
-    return {"Second moment": moment, "u": uh}
+    return {"Second moment": moment, "missing": float("nan"), "u": uh}
 """
 STUDIES = """\
 paper: false
@@ -207,3 +207,11 @@ def test_a_rate_takes_any_column_as_its_abscissa(project):
     config = {"paper": False, "studies": {"a": {"problem": "disc.yaml", "measure": "condition"}}}
     (warning,) = plan_of(json.dumps(config | {"claims": {"c": claim}})).settings["warnings"]
     assert "one value of h" in warning
+
+
+def test_a_picture_of_a_shifted_study_has_the_shifted_shape(project):
+    study = "a: {problem: disc.yaml, method: moment, shifts: 5}"
+    figure = "u: {kind: solutions, panels: [{study: a}]}"
+    plan = plan_of(f"paper: false\nstudies: {{{study}}}\nfigures: {{{figure}}}")
+    assert plan.figures["u"]["panels"][0]["keys"]["shift"] == pytest.approx([0.25 / 5] * 2)
+    assert plan.solution_files("u") == ["results/method/a/small-moment.zip"]

@@ -20,7 +20,7 @@ from cutdg.io.storage import load, save
 _RESERVED = ("shift", "warnings", "solver", "fluxes", "contacts", "probes", "materials", RUN_BY)
 
 
-def sorted_results(returned: Any, taken: set[str]) -> tuple[dict[str, float], dict[str, Solution]]:
+def sorted_results(returned: Any, taken: set[str]) -> tuple[dict[str, Any], dict[str, Solution]]:
     """Return the numbers and the functions of what ``run`` returned, by their columns' names."""
     if not isinstance(returned, Mapping) or not returned:
         raise InputError(f"run must return a dict of numbers and functions, not {quoted(returned)}")
@@ -34,7 +34,7 @@ def sorted_results(returned: Any, taken: set[str]) -> tuple[dict[str, float], di
         elif np.isscalar(value) or isinstance(value, np.ndarray):
             if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
                 raise InputError(f"run returned {quoted(value)} as {name}, not one real number")
-            numbers[name] = 1 * np.asarray(value).item()
+            numbers[name] = None if np.isnan(value) else 1 * np.asarray(value).item()
         else:
             kind = type(value).__name__
             raise InputError(f"run returned a {kind} as {name}, not a number or a function")

@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -240,7 +241,7 @@ class Plan:
     def _nearest_case(self, panel: Settings) -> Settings:
         """Find the stored solution whose order, and then mesh, is nearest to a panel's."""
         study = self._study(panel)
-        candidates = [
+        candidates: list[tuple[list[float], Settings]] = [
             (
                 [abs(case["columns"][key] - panel.get(key, 1)) for key in ("order", "cells")],
                 {"batch": name, "case": index, "domain": case["domain"], "keys": case["keys"]}
@@ -259,7 +260,11 @@ class Plan:
         ]
         if not candidates:
             raise InputError(f"the study '{panel['study']}' stores no solution to draw")
-        return min(candidates, key=lambda candidate: candidate[0])[1]
+        nearest = min(candidates, key=lambda candidate: candidate[0])[1]
+        if (batch := study.batches[nearest["batch"]]).shifts[0]:  # the first shift is drawn
+            domain = replace(batch, shifts=batch.shifts[:1]).shifted_domains()[nearest["domain"]]
+            nearest["keys"] = nearest["keys"] | {"shift": list(map(float, domain.shift))}
+        return nearest
 
     def _check_claim(self, claim: Settings) -> None:
         self._study(claim)
