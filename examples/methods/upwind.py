@@ -1,6 +1,6 @@
 """w·∇u + u = f with a rotating wind w, by upwind fluxes. u is given where the wind enters.
 
-The ghost penalty for advection is g¹ times |w| h, as in Gürkan, Sticko and Massing (2020).
+The ghost penalty is g¹ times |w| h, so that it has the size of the upwind term.
 """
 
 import numpy as np
