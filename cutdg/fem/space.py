@@ -230,9 +230,8 @@ class Space(FunctionSpace):
         return self.problem.on(self.mesh)
 
     def _chunks(self, form: Form, pieces: Sequence[Pieces], rough: bool) -> list[Chunk]:
-        return [
-            chunk for own in pieces for chunk in own.chunks(form.order, self.shape[1] / 4, rough)
-        ]
+        cost = self.shape[1] / 4 if form.rank else 1 / 2  # an integral needs no table of the basis
+        return [chunk for own in pieces for chunk in own.chunks(form.order, cost, rough)]
 
     def _integrals(
         self, form: Form, pieces: Sequence[Pieces], rough: bool, by_piece: bool

@@ -1,11 +1,12 @@
 """What a form gets beside u and v: the points ``at``, known functions, and values by element."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.caching import cached_property
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field, per_side
 from cutdg.fem.assembly.arrays import PointArray, as_tensor

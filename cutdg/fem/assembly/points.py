@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints, Mask, across, take_rows
+from cutdg._runtime.caching import cached_property
 from cutdg.exceptions import InputError
 from cutdg.expressions.expression import evaluate
 from cutdg.expressions.field import Field, by_side
@@ -363,11 +363,7 @@ class CellPoints(WholePoints):
 
 
 class Trace:
-    """A known function on each side of some points, given its coefficients (elements, size).
-
-    It keeps what it has computed. Python 3.11's `cached_property` would do that under one lock
-    for all threads.
-    """
+    """A known function on each side of some points, given its coefficients (elements, size)."""
 
     def __init__(self, points: Points, basis: Basis, coefficients: Floats) -> None:
         self._points, self._basis, self._coefficients = points, basis, coefficients
