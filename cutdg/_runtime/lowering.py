@@ -138,7 +138,7 @@ def _product(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             for part in _read(builder, address, kind, ir.DoubleType())
         ]
         sums.append(terms if len(sums) < 2 else added(sums.pop(0), terms))
-    return make_anonymous_struct(builder, added(*sums))
+    return make_anonymous_struct(builder, added(*sums) if len(sums) > 1 else sums[0])
 
 
 def _define(instruction: str, *functions: Callable[..., Any]) -> None:

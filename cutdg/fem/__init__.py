@@ -10,7 +10,18 @@
 """
 
 from cutdg.fem.assembly.at import At
-from cutdg.fem.assembly.symbols import dot, first, jump, mean, projection, second, trace
+from cutdg.fem.assembly.symbols import (
+    dot,
+    first,
+    inner,
+    jump,
+    mean,
+    outer,
+    projection,
+    second,
+    sym,
+    trace,
+)
 from cutdg.fem.cut_mesh import CutMesh
 from cutdg.fem.evaluation.extremes import extremes
 from cutdg.fem.matrix import Matrix
@@ -38,11 +49,14 @@ __all__ = [
     "extension_constants",
     "extremes",
     "first",
+    "inner",
     "jump",
     "mean",
+    "outer",
     "projection",
     "second",
     "sipg",
+    "sym",
     "trace",
     "trace_constants",
 ]

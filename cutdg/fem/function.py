@@ -30,6 +30,8 @@ _BETWEEN_VERTICES = 0.1
 class DiscreteFunction:
     """u_h: ``coefficients`` (owned elements, size) are its values at the Lagrange nodes.
 
+    For a vector they are (owned elements, components, size).
+
     Attributes
     ----------
     names
@@ -43,6 +45,8 @@ class DiscreteFunction:
         number for each element.
     error_shares
         Each owned element's share of the squared error estimate.
+    on_surface
+        Whether it is defined only in the cells that Γ cuts. Its other coefficients are zero.
     """
 
     domain: Domain | Subtriangulation
@@ -51,17 +55,24 @@ class DiscreteFunction:
     names: tuple[str, ...]
     flux_coefficients: tuple[tuple[Field, ...] | Floats, ...] = ()
     error_shares: Floats | None = None
+    on_surface: bool = False
+
+    @property
+    def components(self) -> int | None:
+        """Their number, or ``None`` for a scalar."""
+        return self.coefficients.shape[1] if self.coefficients.ndim == 3 else None
 
     def __call__(self, points: ArrayLike, side: int | None = None) -> Floats:
         """Evaluate at ``points`` (..., d). The value is NaN outside the domain.
 
         With a ``side``, evaluate that material's solution anywhere on its active mesh, as is
-        needed on Γ. Under MPI, each rank answers for its own elements.
+        needed on Γ. Under MPI, each rank answers for its own elements. A vector's components are
+        the last axis. A function on the surface has values in all of the cells that Γ cuts.
         """
         return self._evaluate(points, side)[..., 0]
 
     def gradient(self, points: ArrayLike, side: int | None = None) -> Floats:
-        """Evaluate ∇u_h at ``points`` (..., d), in the same way."""
+        """Evaluate ∇u_h at ``points`` (..., d), in the same way. The derivative's axis is last."""
         return self._evaluate(points, side)[..., 1:]
 
     def in_elements(self, elements: Ints, points: Floats) -> tuple[Floats, Floats]:
@@ -70,8 +81,9 @@ class DiscreteFunction:
         flat = points.reshape(-1, dimension)
         values, slopes = self.space.basis.at(held.cells[elements], np.full(count, each), flat)
         own = self.coefficients[elements - held.owned[0]].repeat(each, axis=0)
-        gradients = np.einsum("pdn,pn->pd", slopes, own).reshape(points.shape)
-        return np.einsum("pn,pn->p", values, own).reshape(count, each), gradients
+        shape = count, each, *own.shape[1:-1]
+        gradients = np.einsum("pdn,p...n->p...d", slopes, own).reshape(*shape, dimension)
+        return np.einsum("pn,p...n->p...", values, own).reshape(shape), gradients
 
     def fluxes_in(self, elements: Ints, points: Floats, gradients: Floats) -> Floats:
         """Return −C∇u_h at physical ``points`` (n, m, d), with one element for each row."""
@@ -133,12 +145,13 @@ class DiscreteFunction:
         if (
             isinstance(self.domain, Subtriangulation)
             and side is None
+            and not (self.components or self.on_surface)
             and self.space.geometry.curved
         ):
             values = self._within_range(self.domain.of(elements), elements, values)
-        result = np.full((len(flat), 1 + dimension), np.nan)
-        result[rows] = np.hstack([values, gradients[:, 0]])
-        return result.reshape(*points.shape[:-1], 1 + dimension)
+        result = np.full((len(flat), *values.shape[2:], 1 + dimension), np.nan)
+        result[rows] = np.concatenate([values[:, 0, ..., None], gradients[:, 0]], axis=-1)
+        return result.reshape(*points.shape[:-1], *result.shape[1:])
 
     def _within_range(self, stored: Subtriangulation, elements: Ints, values: Floats) -> Floats:
         """Keep values near their elements' own: a thin, curved layer's chords run outside it."""
@@ -167,6 +180,9 @@ class DiscreteFunction:
         ]
         which, elements = map(np.concatenate, zip(*pairs, strict=True))
         rows = rows[which]
+        if self.on_surface:
+            is_near = geometry.on_surface[elements]
+            rows, elements, side = rows[is_near], elements[is_near], 0
 
         if isinstance(self.domain, Subtriangulation):
             cut = np.flatnonzero(held.is_cut[elements])

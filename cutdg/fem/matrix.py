@@ -50,6 +50,9 @@ class Matrix:
 
     __array_ufunc__ = None  # so that NumPy's numbers leave their products with it to us
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "space", self.space.whole)
+
     @property
     def ranks(self) -> Ranks:
         return self.space.ranks
@@ -63,23 +66,19 @@ class Matrix:
         """
         from scipy import sparse  # slow to load
 
-        ranks, elements, (count, size) = space.mesh.ranks, space.broken.elements, space.shape
-        rows, total = slice(*ranks.span(count * size)), space.unknowns
+        V = space.whole
+        ranks, count, total = V.ranks, V.numbering.size, V.unknowns
+        rows = slice(*ranks.span(count))
         given = matrix if sparse.issparse(matrix) else np.asarray(matrix)
-        if given.dtype.kind not in "biuf" or given.shape not in (
-            (total,) * 2,
-            (count * size, total),
-        ):
-            raise InputError(
-                f"from_scipy: expected a real matrix of the shape {(count * size, total)}"
-            )
+        if given.dtype.kind not in "biuf" or given.shape not in ((total,) * 2, (count, total)):
+            raise InputError(f"from_scipy: expected a real matrix of the shape {(count, total)}")
         own = sparse.csr_array(given, dtype=float, copy=True)
-        own = own[rows] if own.shape[0] > count * size else own
+        own = own[rows] if own.shape[0] > count else own
         own.sum_duplicates()
         if ranks.sum(not np.isfinite(own.data).all()):
             raise InputError("from_scipy: an entry is not finite")
-        held = elements.numbers
-        if ranks.sum(held is not None and not np.isin(own.indices // size, held).all()):
+        held = V.broken.elements.numbers if V.numbering.is_identity else None
+        if ranks.sum(held is not None and not np.isin(own.indices // V.shape[1], held).all()):
             raise InputError("from_scipy: under MPI it may couple only elements two cells apart")
         return cls(space, entries=own)
 
@@ -92,7 +91,8 @@ class Matrix:
         if np.shape(blocks) != (len(owners), size, size) or not is_known.all():
             raise InputError(f"block_diagonal: expected element numbers, and blocks of side {size}")
         by_columns = np.array(blocks, dtype=float).transpose(0, 2, 1)
-        return cls(space, [LocalMatrices.each(owners + space.broken.own.start, by_columns)])
+        term = LocalMatrices.each(owners + space.broken.own.start, by_columns)
+        return cls(space, [term.moved(space.columns.start)])
 
     @collective
     def __add__(self, other: Any) -> "Matrix":
@@ -102,7 +102,8 @@ class Matrix:
             return NotImplemented
         if not self.space.equals(other.space):
             raise InputError(
-                "matrices of different spaces cannot be added; use one mesh and one order"
+                "matrices of different spaces cannot be added; use one mesh and one order, and in "
+                "a product W take them from its factors, as in W[0].matrix(...)"
             )
         given = [own for own in (self.entries, other.entries) if own is not None]
         return Matrix(
@@ -135,7 +136,7 @@ class Matrix:
     @collective
     def __matmul__(self, function: Any) -> Floats:
         """Return the product with a function, or with this rank's unknowns."""
-        return self._operator.times(self.space.coefficients_of(function).ravel())
+        return self._operator.times(self.space.unknowns_of(function))
 
     @property
     @collective
@@ -151,6 +152,13 @@ class Matrix:
     def to_petsc(self) -> Any:
         """Return it as a new ``petsc4py.PETSc.Mat`` of the type AIJ."""
         return self.blocks.to_petsc(self.space.mesh.ranks)
+
+    @collective
+    def diagonal(self) -> Floats:
+        """Return this rank's part of its diagonal."""
+        blocks = self.blocks
+        slots = blocks.diagonal(self.ranks.offset(len(blocks.indptr) - 1))
+        return np.einsum("nii->ni", blocks.distinct)[blocks.which[slots]].ravel()
 
     @collective
     def weighted(self, weights: Floats) -> "Matrix":
@@ -169,7 +177,7 @@ class Matrix:
             sums = np.array([np.bincount(materials, own, count) for own in (weights, None)])
             total, number = self.space.mesh.ranks.sum(sums)
             means = (total / number.clip(min=1))[materials].repeat(self.space.shape[1])
-            return (entries * means[:, None]).tocsr()
+            return (entries * self.space.numbering.averaged(means)[:, None]).tocsr()
 
         return self._changed(lambda term: term.times(held[term.owners[:, 0]]), by_material)
 
@@ -188,8 +196,16 @@ class Matrix:
         """
         total = np.zeros((len(self.space.broken.elements) + 1, self.space.shape[1]))
         for term in self.terms:  # the padding of a patch goes to the spare last row
-            add_at(total, term.owners.ravel() % len(total), term.row_sums(absolute))
-        sums = total[self.space.broken.own].ravel()
+            part, start = np.zeros((len(total), term.size)), term.starts[0]
+            is_whole = term.size == total.shape[1]
+            add_at(
+                total if is_whole else part,
+                term.owners.ravel() % len(total),
+                term.row_sums(absolute),
+            )
+            if not is_whole:
+                total[:, start : start + term.size] += part
+        sums = self.space.restricted(total[self.space.broken.own])
         if self.entries is not None:
             sums += (abs(self.entries) if absolute else self.entries).sum(axis=1)
         return sums
@@ -203,7 +219,7 @@ class Matrix:
         """
         V, ranks = self.space, self.space.mesh.ranks
         own, local = V.coefficients_of(function), Matrix(V, self.terms)
-        is_centred = not ranks.sum(
+        is_centred = V.shape[1] == V.broken.basis.size and not ranks.sum(
             bool((np.abs(local.row_sums()) > _ROUNDING * local.row_sums(absolute=True)).any())
         )
         held = V.held(own)
@@ -212,9 +228,9 @@ class Matrix:
             [(t.owners[:, :sharing], t.energies(held, is_centred)) for t in self.terms]
         )
         if self.entries is not None:
-            image = (Matrix(V, entries=self.entries) @ own).reshape(V.shape)
-            squares = (image**2).sum(axis=1)
-            total, all_squares = ranks.sum(np.array([(own * image).sum(), squares.sum()]))
+            image = Matrix(V, entries=self.entries) @ (unknowns := V.unknowns_of(function))
+            squares = (V.numbering.expanded(image) ** 2).sum(axis=1)
+            total, all_squares = ranks.sum(np.array([unknowns @ image, squares.sum()]))
             energy = energy + total * squares / (all_squares or 1)
         return energy
 
@@ -223,16 +239,22 @@ class Matrix:
         """Return it as `cutdg.linalg` solves with it. Stating ``is_symmetric`` saves a check."""
         geometry, slivers = self.space.mesh.geometry, None
         is_symmetric = self.is_symmetric if is_symmetric is None else is_symmetric
-        if self.has_weak_penalty:
+        V, variable = self.space, self.space.variables[0]
+        if self.has_weak_penalty and V.numbering.is_identity:
             slivers = np.flatnonzero(self.space.mesh.elements.share < _SLIVER)
         return BlockSystem(
-            blocks=self.blocks if is_symmetric else ((self + self.T) / 2).blocks,
+            blocks=(
+                self if is_symmetric or len(V.variables) > 1 else (self + self.T) / 2
+            ).by_element,
             background=geometry.background,
             order=self.space.order,
             elements=geometry.elements,
             faces=geometry.faces if slivers is None else geometry.faces[geometry.faces.is_physical],
             slivers=slivers,
-            unsymmetric=None if is_symmetric else self.blocks,
+            unsymmetric=None if is_symmetric else self.by_element,
+            components=variable.count,
+            is_continuous=variable.continuous,
+            renumbered=None if V.numbering.is_identity else self.blocks,
         )
 
     @cached_property
@@ -244,9 +266,20 @@ class Matrix:
     @collective
     def blocks(self) -> BlockMatrix:
         """This rank's rows, as a `cutdg.linalg` block matrix."""
-        total = self.space.broken.matrix(self.summands)
-        self.ranks.check()  # no rank may cache a sum for which another's lazy form has failed
+        total = self.space.numbering.matrix(self._summed)
         return total if self.entries is None else total.plus_sparse(self.entries)
+
+    @property
+    def by_element(self) -> BlockMatrix:
+        """The matrix on the coefficients of each element, in which multigrid starts."""
+        return self.blocks if self.space.numbering.is_identity else self._summed
+
+    @cached_property
+    @collective
+    def _summed(self) -> BlockMatrix:
+        total = self.space.broken.matrix(self.summands, self.space.shape[1])
+        self.ranks.check()  # no rank may cache a sum for which another's lazy form has failed
+        return total
 
     @cached_property
     @collective

@@ -8,7 +8,7 @@ from typing import Any
 from cutdg.exceptions import InputError
 from cutdg.expressions.values import Keys, as_mapping, flag, numbers, one_of, positive
 from cutdg.fem.assembly.at import At
-from cutdg.fem.assembly.symbols import Argument, dot, jump, mean, projection
+from cutdg.fem.assembly.symbols import Argument, dot, inner, jump, mean, projection
 
 PAPERS_BETA = 50.0
 # The share of its cell above which an element needs no patch.
@@ -29,11 +29,13 @@ def sipg(
 ) -> Any:
     """Return β/h [u][v] − {∂ₙu}[v] − [u]{∂ₙv}. On the boundary that is Nitsche's method.
 
-    A ``penalty`` takes the place of β/h, and ``flux(w)`` that of ∂ₙw.
+    A ``penalty`` takes the place of β/h, and ``flux(w)`` that of ∂ₙw. For vectors, the
+    products are inner products.
     """
     weight = beta / at.h if penalty is None else penalty
     jump_u, jump_v = jump(u.value), jump(v.value)
-    return jump_u * jump_v * weight - mean(flux(u)) * jump_v - jump_u * mean(flux(v))
+    penalised = inner(jump_u, jump_v) * weight
+    return penalised - inner(mean(flux(u)), jump_v) - inner(jump_u, mean(flux(v)))
 
 
 def derivative_jumps(gamma: Weights) -> Callable[..., Any]:

@@ -1,6 +1,7 @@
 """A discrete function that can be added, scaled, drawn, and written for ParaView."""
 
 import math
+import operator
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -17,6 +18,7 @@ class Solution(DiscreteFunction):
     """u_h, as ``result.solution`` and ``V.solve`` give it. Call it on points for its values.
 
     Functions on one cut mesh add and subtract, whatever their orders, and numbers scale them.
+    ``uh[i]`` is a component of a vector.
     """
 
     __array_ufunc__ = None  # so that NumPy's numbers leave their products with it to us
@@ -33,6 +35,11 @@ class Solution(DiscreteFunction):
             return NotImplemented
         if not self.space.has_cut_of(other.space):
             raise InputError("functions on different cut meshes cannot be added")
+        if (self.components, self.on_surface) != (other.components, other.on_surface):
+            raise InputError(
+                "functions can be added only if they have the same number of components, and "
+                "both or neither are on the surface"
+            )
         higher = max(self, other, key=lambda own: own.space.basis.order)
         basis = higher.space.basis
         return higher._with(self.at_nodes_of(basis) + other.at_nodes_of(basis))
@@ -59,8 +66,14 @@ class Solution(DiscreteFunction):
     def __truediv__(self, divisor: Any) -> "Solution":
         return self * reciprocal(divisor) if isinstance(divisor, Real) else NotImplemented
 
+    def __getitem__(self, index: int) -> "Solution":
+        """Return one component of a vector."""
+        if not self.components:
+            raise TypeError("a scalar function has no components")
+        return self._with(self.coefficients[:, operator.index(index)].copy())
+
     def at_nodes_of(self, basis: Basis) -> Floats:
-        """Return its values at the nodes of a basis of any order, (owned elements, size)."""
+        """Return its values at the nodes of a basis of any order, like its ``coefficients``."""
         if basis.order == self.space.basis.order:
             return self.coefficients
         return self.coefficients @ self.space.basis.values(basis.indices / basis.order).T

@@ -1,7 +1,6 @@
 """Solve A u = b for one load after another, and find eigenpairs."""
 
 import logging
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -12,13 +11,15 @@ from cutdg._runtime.messages import blaming
 from cutdg._runtime.ranks import collective
 from cutdg.exceptions import InputError, SolveError
 from cutdg.expressions import values
+from cutdg.fem.field_split import fields
 from cutdg.fem.matrix import Matrix
-from cutdg.fem.solution import Solution
-from cutdg.linalg.components import Components, coupled_pairs
+from cutdg.fem.means import ConstrainedInverse, Means
+from cutdg.fem.null_space import require_regular
 from cutdg.linalg.eigenvalues import nearest_eigenpairs
 from cutdg.linalg.interface import Pencil
 from cutdg.linalg.settings import SolverSettings
 from cutdg.linalg.solver import LinearSolver
+from cutdg.linalg.system import BlockSystem
 
 logger = logging.getLogger("cutdg")
 
@@ -33,7 +34,8 @@ class Solver:
 
     It takes the keys of ``solver``. Those that are not given are the problem's, if the matrix's
     space has one. A small matrix is factorised. A large one gets CG with multigrid, or GMRES if it
-    is not symmetric, and is factorised after all if it does not suit those.
+    is not symmetric. On a product space it gets GMRES with a field split. It is factorised after
+    all if it does not suit those, unless ``method="cg"`` asks for the iteration.
 
     Attributes
     ----------
@@ -45,38 +47,39 @@ class Solver:
     def __init__(self, matrix: Matrix, **keys: Any) -> None:
         self._space = _checked(matrix, "Solver").space
         self.ranks, self.method, self.iterations = matrix.ranks, "", 0
-        _require_fixed_constants(matrix)
-        self._linear = LinearSolver(matrix.system(), _settings(matrix, keys), self.ranks)
+        self._inverse = _Inverse(matrix, _settings(matrix, keys))
 
     @collective
-    def solve(self, load: Any) -> Solution:
-        """Return the function u with A u = ``load``, or raise `SolveError`."""
+    def solve(self, load: Any) -> Any:
+        """Return the function u with A u = ``load``, or raise `SolveError`.
+
+        In a product space it is a tuple of functions.
+        """
         V = self._space
-        b = V.coefficients_of(load).ravel()
+        b = V.unknowns_of(load)
         if V.mesh.ranks.sum(not np.isfinite(b).all()):
             raise InputError("solve: the load is not finite")
-        solution = self._linear.solve(b)
-        self.method, self.iterations = solution.solver, solution.iterations
+        unknowns = self._inverse(b)
+        self.method, self.iterations = self._inverse.method, self._inverse.iterations
         logger.info("%s: %d unknowns, %d iterations", self.method, V.unknowns, self.iterations)
-        return V.function(solution.coefficients)
+        return V.function(unknowns)
 
     @collective
     def update(self, matrix: Matrix) -> None:
         """Take another matrix of the same space. MUMPS keeps its analysis if the pattern stays."""
         if not self._space.equals(_checked(matrix, "update").space):
             raise InputError("update: the matrix must come from the same space; make a new Solver")
-        _require_fixed_constants(matrix)
-        self._linear.update(matrix.system())
+        self._inverse.update(matrix)
 
     def close(self) -> None:
         """Free the factors or the preconditioner now. A later solve sets them up again."""
-        self._linear.close()
+        self._inverse.linear.close()
 
 
 @collective
 def eigenpairs(
     A: Matrix, M: Matrix, count: int, near: float = 0, **keys: Any
-) -> tuple[Floats, list[Solution]]:
+) -> tuple[Floats, list[Any]]:
     """Return the ``count`` eigenvalues of A u = λ M u that are nearest to ``near``, and their u.
 
     The eigenvalues ascend, and the functions are M-orthonormal. Both matrices must be symmetric,
@@ -97,23 +100,67 @@ def eigenpairs(
         raise InputError("eigenpairs: the second matrix must be positive definite")
     shift = near - _OFFSET * stiffness / mass
     shifted = A - shift * M
-    with LinearSolver(shifted.system(is_symmetric=True), _settings(A, keys), ranks) as solver:
+    inverse = _Inverse(shifted, _settings(A, keys), is_shifted=True)
+    with inverse.linear as solver:
         pencil = Pencil(
             stiffness=lambda x: shifted @ x,
             mass=lambda x: M @ x,
-            inverse=lambda load: solver.solve(load).coefficients,
-            rows=math.prod(V.shape),
+            inverse=inverse,
+            rows=V.numbering.size,
             ranks=ranks,
         )
         found, vectors = nearest_eigenpairs(pencil, count, solver.library)
     scales = np.sqrt(shifted.blocks.row_sizes)
     for value, x in zip(found, vectors, strict=True):
-        residual, size = (shifted @ x - value * (M @ x)) / scales, x * scales
+        residual, size = inverse.balanced(shifted @ x - value * (M @ x)) / scales, x * scales
         if not ranks.sum(residual @ residual) <= _RESIDUAL**2 * ranks.sum(size @ size):
             raise SolveError(
                 f"eigenpairs: the one at {value + shift:.6g} did not converge; use method='direct'"
             )
     return found + shift, list(map(V.function, vectors))
+
+
+class _Inverse:
+    """The map from a load to the unknowns, with any zero means.
+
+    A matrix that ``is_shifted`` for an eigenproblem is symmetric, and may be nearly singular.
+    """
+
+    def __init__(self, matrix: Matrix, settings: SolverSettings, is_shifted: bool = False) -> None:
+        V: Any = matrix.space
+        self._is_shifted, self.method, self.iterations = is_shifted, "", 0
+        self._means: Means | None = V.means if any(own.zero_mean for own in V.variables) else None
+        if all(own.on_surface for own in V.variables):
+            if settings.method == "cg":
+                raise InputError("solver: method: a matrix on the surface is always factorised")
+            settings = replace(settings, method="direct")
+        self.linear = LinearSolver(self._system(matrix), settings, V.ranks)
+
+    def __call__(self, load: Floats) -> Floats:
+        self.iterations = 0
+        return (
+            self._constrained.solve(load, self._solve) if self._constrained else self._solve(load)
+        )
+
+    def update(self, matrix: Matrix) -> None:
+        self.linear.update(self._system(matrix))
+
+    def balanced(self, residual: Floats) -> Floats:
+        """Return a residual without the part that the means' multipliers make up for."""
+        return self._means.balanced(residual) if self._means else residual
+
+    def _solve(self, load: Floats) -> Floats:
+        solution = self.linear.solve(load)
+        self.method, self.iterations = solution.solver, self.iterations + solution.iterations
+        return solution.coefficients
+
+    def _system(self, given: Matrix) -> BlockSystem:
+        constrained = self._means and ConstrainedInverse(given, self._means)
+        matrix = constrained.pinned if constrained else given
+        if not self._is_shifted:
+            require_regular(matrix)
+        self._constrained, system = constrained, matrix.system(self._is_shifted or None)
+        return replace(system, fields=fields(matrix)) if len(given.space.variables) > 1 else system
 
 
 def _checked(matrix: Any, caller: str) -> Matrix:
@@ -131,19 +178,3 @@ def _settings(matrix: Matrix, keys: dict[str, Any]) -> SolverSettings:
         given = SolverSettings.read(keys)
     stated = {key: getattr(given, key) for key in values.Keys(keys, vars(given)).values}
     return replace(problem.solver, **stated) if problem else given
-
-
-def _require_fixed_constants(matrix: Matrix) -> None:
-    """Raise `SolveError` if the matrix vanishes on the constants of a connected part.
-
-    A direct solver would miss this, because rounding makes the zero pivot slightly non-zero.
-    """
-    V, sizes = matrix.space, matrix.blocks.row_sizes
-    elements, ranks = V.broken.elements, V.mesh.ranks
-    is_fixed = np.abs(matrix @ np.ones(len(sizes))) > 1e-12 * sizes
-    parts = Components.connected(elements, coupled_pairs(matrix.blocks, elements), ranks)
-    if (parts.totals(is_fixed.reshape(V.shape).sum(axis=1), ranks) == 0).any():
-        raise SolveError(
-            "the matrix is singular: it vanishes on a constant in some part of the domain; "
-            "add a boundary term or a reaction there"
-        )

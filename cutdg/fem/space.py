@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,12 +13,14 @@ from cutdg._runtime.messages import blaming
 from cutdg._runtime.ranks import collective
 from cutdg._runtime.threads import thread_map
 from cutdg.exceptions import InputError
-from cutdg.fem.assembly.form import Form
+from cutdg.fem.assembly.form import Form, Given
 from cutdg.fem.assembly.local import local_integrals, local_vectors
 from cutdg.fem.assembly.pieces import Chunk, Pieces
+from cutdg.fem.assembly.variable import Variable
 from cutdg.fem.cut_mesh import CutMesh
-from cutdg.fem.function_space import FunctionSpace, PlacedProblem
+from cutdg.fem.function_space import FunctionSpace, PlacedProblem, is_function
 from cutdg.fem.matrix import Matrix
+from cutdg.fem.means import Means
 from cutdg.fem.penalties import PENALTIES, GhostPenalty
 from cutdg.fem.region import Region
 from cutdg.fem.solution import Solution
@@ -35,12 +37,22 @@ _TRANSLATES = 8
 class Space(FunctionSpace):
     """The broken polynomials V_h on a `CutMesh`, or on the mesh of a `cutdg.Problem`.
 
+    ``V * Q`` is the product of spaces on one mesh. Its forms get tuples, and ``W[i]`` is a factor.
+
     Parameters
     ----------
     comm
         With a problem: an mpi4py communicator, whose ranks then all make every call.
     order
         The polynomials' degree. The mesh's own is the default, and the highest.
+    components
+        How many a vector has. By default the functions are scalars.
+    continuous
+        Whether it is the subspace of the functions that are continuous in each material.
+    zero_mean
+        Whether it is the subspace with a zero mean on each connected part of the domain.
+    on
+        ``"surface"`` gives the polynomials on the cells that Γ cuts.
     problem
         It gives the ghost penalty with its κ, the solver and the names of conditions. Given in
         place of a mesh it gives that too, refined for its own equation if it has an ``accuracy``.
@@ -63,6 +75,10 @@ class Space(FunctionSpace):
         comm: Any = None,
         *,
         order: int | None = None,
+        components: int | None = None,
+        continuous: bool = False,
+        zero_mean: bool = False,
+        on: str = "domain",
         problem: Any = None,
         checked: bool = True,
     ) -> None:
@@ -74,7 +90,8 @@ class Space(FunctionSpace):
             problem, mesh = given.discretised(comm)
         elif comm is not None and comm != mesh.ranks.comm:
             raise InputError("comm: a space has the ranks of its mesh; give it to the CutMesh")
-        super().__init__(mesh, order, problem)
+        kinds = {"components": components, "continuous": continuous, "zero_mean": zero_mean}
+        super().__init__(mesh, Variable.read(mesh.geometry, order=order, on=on, **kinds), problem)
         self._is_checked, self._is_inside_penalty = checked, False
 
     @collective
@@ -87,7 +104,9 @@ class Space(FunctionSpace):
         the region. A ``lazy`` matrix calls its form only when it is summed, which saves memory.
         """
         own, pieces = self.form(form, 2, known), self.region(region, **narrowing).owned
-        summands = [summand for group in pieces for summand in group.matrices(own)]
+        summands = [
+            term.moved(self.columns.start) for part in pieces for term in part.matrices(own)
+        ]
         return Matrix(self, summands if lazy else all_made(summands))
 
     @collective
@@ -99,7 +118,7 @@ class Space(FunctionSpace):
         sums = thread_map(lambda chunk: local_vectors(own, chunk[1]()), chunks)
         for (owners, _), values in zip(chunks, sums, strict=True):
             add_at(total, owners.ravel(), values)
-        return total[self.broken.own].ravel()
+        return self.restricted(total[self.broken.own])
 
     @collective
     def integral(
@@ -135,8 +154,8 @@ class Space(FunctionSpace):
         That is ``V.integral(form, region, w, w, per_element=True)``, but several times as fast
         where translates share their local matrices.
         """
-        pointwise = self.form(lambda w, at: form(w, w, at), 0, [self.coefficients_of(function)])
-        bilinear, held, parts = self.form(form, 2, ()), pointwise.known[0][1], []
+        pointwise = self.form(lambda w, at: form(w, w, at), 0, [own := self.function(function)])
+        bilinear, held, parts = self.form(form, 2, ()), self.held(self.coefficients_of(own)), []
         for pieces in self.region(region, **narrowing).owned:
             shared = pieces.shared_matrices(bilinear, most=len(pieces.owners) / _TRANSLATES)
             if shared and (factors := shared.as_factors()):
@@ -151,8 +170,24 @@ class Space(FunctionSpace):
         """Return the ghost penalty g_h for a value of the key ``ghost_penalty``.
 
         The default is the problem's, and without one or inside a user's own penalty it is the
-        paper's g¹. A problem's κ multiplies it, unless it is not to be ``weighted``.
+        paper's g¹. A problem's κ multiplies it, unless it is not to be ``weighted``. It acts on
+        each component of a vector, and on each factor of a product.
         """
+        if len(self.variables) > 1:
+            return sum((own.ghost_penalty(kind, weighted) for own in self.factors), Matrix(self))
+        scalar = Variable(self.broken.basis, on_surface=self.variables[0].on_surface)
+        if self.whole.variables == (scalar,):
+            return self._scalar_penalty(kind, weighted)
+        matrix = self.of_variables(scalar)._scalar_penalty(kind, weighted)
+        if matrix.entries is not None:
+            raise InputError(
+                "ghost_penalty: a matrix from SciPy serves only a scalar, broken space"
+            )
+        starts = range(self.columns.start, self.columns.stop, scalar.width)
+        summands = [term.moved(start) for start in starts for term in matrix.terms]
+        return replace(matrix, space=self, summands=summands)
+
+    def _scalar_penalty(self, kind: Any, weighted: bool) -> Matrix:
         settings = self.penalty_settings(kind)
         if callable(settings.kind):
             matrix = self._users_penalty(settings.kind)
@@ -168,11 +203,11 @@ class Space(FunctionSpace):
         return matrix
 
     @collective
-    def solve(self, matrix: Matrix, load: Any, **keys: Any) -> Solution:
-        """Solve A u = b with a `Solver` that is used only once, or raise `SolveError`."""
+    def solve(self, matrix: Matrix, load: Any, **keys: Any) -> Any:
+        """Return the u with A u = b, by a `Solver` that is used once; in a product, a tuple."""
         if not isinstance(matrix, Matrix) or not self.equals(matrix.space):
             raise InputError("solve: the matrix must come from this space")
-        load = self.coefficients_of(load)
+        load = self.unknowns_of(load)
         solver = Solver(matrix if matrix.space is self else replace(matrix, space=self), **keys)
         try:
             return solver.solve(load)
@@ -213,16 +248,30 @@ class Space(FunctionSpace):
 
     def form(self, function: Function, rank: int, known: Sequence[Any]) -> Form:
         """Return a function that is linear in ``rank`` of u and v, ready to be integrated."""
-        given = []
-        for w in known:
-            if isinstance(w, Solution) and self.on_this_mesh(w).space.basis.order != self.order:
-                given.append(
-                    (replace(self.broken.basis, order=w.space.basis.order), w.coefficients)
-                )
-            else:
-                given.append((self.broken.basis, self.coefficients_of(w)))
-        given = [(basis, self.held(coefficients)) for basis, coefficients in given]
-        return Form(function, rank, self.broken.basis, given, self._is_checked)
+        return Form(function, rank, self.variables, [*map(self._given, known)], self._is_checked)
+
+    def member(self, coefficients: Floats) -> Any:
+        function = super().member(coefficients)
+        if not self.variables[0].zero_mean:
+            return function
+        own = self.of_variables(*self.variables)
+        return own.function(own.means.subtracted(own.unknowns_of(function)))
+
+    @cached_property
+    @collective
+    def means(self) -> Means:
+        """The means that must be zero."""
+        return Means(self)
+
+    def _given(self, known: Any) -> Given | tuple[Given, ...]:
+        """Return a known function, or a tuple of them, with its coefficients on the halo too."""
+        w = known if is_function(known) else self.function(known)
+        if not isinstance(w, Solution):
+            return tuple(cast(Given, self._given(own)) for own in w)
+        basis = replace(self.broken.basis, order=self.on_this_mesh(w).space.basis.order)
+        variable = Variable(basis, w.components, on_surface=w.on_surface)
+        held = self.held(w.coefficients).reshape(-1, variable.count, basis.size)
+        return Given(variable, np.ascontiguousarray(held.swapaxes(0, 1)))
 
     @cached_property
     def _placed(self) -> PlacedProblem:
@@ -230,7 +279,7 @@ class Space(FunctionSpace):
         return self.problem.on(self.mesh)
 
     def _chunks(self, form: Form, pieces: Sequence[Pieces], rough: bool) -> list[Chunk]:
-        cost = self.shape[1] / 4 if form.rank else 1 / 2  # an integral needs no table of the basis
+        cost = form.width / 4 if form.rank else 1 / 2  # an integral needs no table of the basis
         return [chunk for own in pieces for chunk in own.chunks(form.order, cost, rough)]
 
     def _integrals(

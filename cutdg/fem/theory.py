@@ -36,6 +36,7 @@ def extension_constants(
     does no harm, and a C beyond about 1e12 is infinite. It is NaN if rounding hides on which
     functions the penalty vanishes.
     """
+    V.require_scalar("extension_constants")
     if V.mesh.ranks.size > 1:
         raise InputError("the constants are computed on one rank; run without mpiexec")
     if V.unknowns > DENSE_CONSTANTS_UNKNOWNS:
@@ -66,6 +67,7 @@ def extension_constants(
 @collective
 def consistency_error(V: Space, formula: Any, ghost_penalty: Any = None) -> float:
     """Return |π_h u|_g of EP2 for a formula u, with π_h the L² projection on the active mesh."""
+    V.require_scalar("consistency_error")
     basis, elements, own = V.broken.basis, V.broken.elements, V.broken.own
     fields = per_side("formula", formula, V.dimension, len(V.mesh.materials))
     points, weights = simplex_rule(V.dimension + 1, V.order + 3)

@@ -72,6 +72,7 @@ def trace_constants(
     energy
         The form in the cells on its right.
     """
+    V.require_scalar("trace_constants")
     mesh, geometry, basis = V.mesh, V.mesh.geometry, V.broken.basis
     chosen = V.held(np.array(mesh.elements.is_cut if elements is None else elements, dtype=bool))
     is_wanted, (values, floors) = chosen & geometry.elements.is_owned, np.zeros((2, len(chosen)))

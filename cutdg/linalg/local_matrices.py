@@ -15,8 +15,9 @@ class LocalMatrices:
     """Adds ``scale[i] * blocks[which[i]]`` on the unknowns of the elements ``owners[i]``.
 
     A block is stored by columns, as in `BlockMatrix`: its first index is the trial function's.
-    Translates of one another share one. If ``factored``, a block Q stands for Q Qᵀ.
-    Owners are padded at the end with −1.
+    Translates of one another share one. If ``factored``, a block Q stands for Q Qᵀ, on the
+    diagonal. Owners are padded at the end with −1. A block may cover only some consecutive unknowns
+    of each owner, such as one component's. ``starts`` has its first row and its first column.
     """
 
     owners: Ints
@@ -24,28 +25,39 @@ class LocalMatrices:
     which: Ints
     scale: Floats
     factored: bool = False
+    starts: tuple[int, int] = (0, 0)
 
     @classmethod
     def each(cls, owners: Ints, blocks: Floats) -> "LocalMatrices":
         """Return the term with its own block for each piece."""
         return cls(owners, blocks, np.arange(len(owners)), np.ones(len(owners)))
 
+    @property
+    def size(self) -> int:
+        """The number of each owner's unknowns that a block covers."""
+        return self.blocks.shape[1] // self.owners.shape[1]
+
     def __getitem__(self, chosen: Mask) -> "LocalMatrices":
         """Return the term on only some of its pieces."""
         arrays = self.owners[chosen], self.blocks, self.which[chosen], self.scale[chosen]
-        return LocalMatrices(*arrays, self.factored)
+        return LocalMatrices(*arrays, self.factored, self.starts)
 
     def times(self, factors: Floats | float) -> "LocalMatrices":
         return replace(self, scale=self.scale * factors)
 
     def transposed(self) -> "LocalMatrices":
-        return self if self.factored else replace(self, blocks=self.blocks.transpose(0, 2, 1))
+        blocks = self.blocks if self.factored else self.blocks.transpose(0, 2, 1)
+        return replace(self, blocks=blocks, starts=(self.starts[1], self.starts[0]))
+
+    def moved(self, step: int) -> "LocalMatrices":
+        """Return the term on the unknowns that lie ``step`` places later in each element."""
+        return replace(self, starts=(self.starts[0] + step, self.starts[1] + step))
 
     def plain(self) -> "LocalMatrices":
         """Return the term with the kinds of array that the kernels are compiled for."""
         owners, which = (np.ascontiguousarray(a, np.int64) for a in (self.owners, self.which))
         blocks, scale = (np.ascontiguousarray(a, float) for a in (self.blocks, self.scale))
-        return LocalMatrices(owners, blocks, which, scale, self.factored)
+        return LocalMatrices(owners, blocks, which, scale, self.factored, self.starts)
 
     def energies(self, coefficients: Floats, is_centred: bool) -> Floats:
         """Return the quadratic form of u_h on each piece.
@@ -53,8 +65,9 @@ class LocalMatrices:
         If the form vanishes on constants it ``is_centred``: u_h's first coefficient on each piece
         is then subtracted, which loses less to rounding.
         """
-        term, u = self.plain(), np.ascontiguousarray(coefficients)
-        rest = term.blocks, u, term.factored, float(is_centred)
+        term = self.plain()
+        v, u = (np.ascontiguousarray(coefficients[:, s : s + self.size]) for s in self.starts)
+        rest = term.blocks, u, v, term.factored, float(is_centred)
         parts = thread_map(
             lambda p: _energies(term.owners[p], term.which[p], *rest), chunks(len(term.which))
         )
@@ -86,12 +99,16 @@ class Deferred:
 
     owners: Ints
     blocks: Callable[[], Floats]
+    start: int = 0
 
     def plain(self) -> "Deferred":
-        return Deferred(np.ascontiguousarray(self.owners, np.int64), self.blocks)
+        return replace(self, owners=np.ascontiguousarray(self.owners, np.int64))
+
+    def moved(self, step: int) -> "Deferred":
+        return replace(self, start=self.start + step)
 
     def made(self) -> LocalMatrices:
-        return LocalMatrices.each(self.owners, self.blocks()).plain()
+        return LocalMatrices.each(self.owners, self.blocks()).plain().moved(self.start)
 
 
 def all_made(terms: Sequence[LocalMatrices | Deferred]) -> list[LocalMatrices]:
@@ -101,22 +118,22 @@ def all_made(terms: Sequence[LocalMatrices | Deferred]) -> list[LocalMatrices]:
 
 @kernel
 def _energies(
-    owners: Ints, which: Ints, blocks: Floats, coefficients: Floats, factored: bool, centring: float
+    owners: Ints, which: Ints, blocks: Floats, us: Floats, vs: Floats, factored: bool, share: float
 ) -> Floats:
-    size = coefficients.shape[1]
-    energies, u = np.zeros(len(owners)), np.zeros(blocks.shape[1])
+    """Return vᵀ A u on each piece, after subtracting a ``share`` of the first coefficient."""
+    size = us.shape[1]
+    energies, u, v = np.zeros(len(owners)), np.zeros(blocks.shape[1]), np.zeros(blocks.shape[1])
     image = np.empty(blocks.shape[2])
     for piece in range(len(owners)):
         for a in range(owners.shape[1]):
+            owner, centre = owners[piece, a], share * us[owners[piece, 0], 0]
             for i in range(size):
-                own = (
-                    coefficients[owners[piece, a], i] - centring * coefficients[owners[piece, 0], 0]
-                )
-                u[a * size + i] = own if owners[piece, a] >= 0 else 0.0
+                u[a * size + i] = us[owner, i] - centre if owner >= 0 else 0.0
+                v[a * size + i] = vs[owner, i] - centre if owner >= 0 else 0.0
         image[:] = 0.0
         for i in range(len(u)):
             for j in range(len(image)):
                 image[j] += u[i] * blocks[which[piece], i, j]
         for j in range(len(image)):
-            energies[piece] += image[j] * (image[j] if factored else u[j])
+            energies[piece] += image[j] * (image[j] if factored else v[j])
     return energies

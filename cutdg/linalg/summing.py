@@ -52,8 +52,8 @@ def sum_terms(
 
     def add(made: list[LocalMatrices], span: tuple[int, int]) -> None:
         for t in made:
-            term = t.owners, t.blocks, t.which, t.scale, t.factored
-            _add((distinct, which, is_first, is_needed), *pattern, *span, term, (0,) * size)
+            term = t.owners, t.blocks, t.which, t.scale, t.factored, *t.starts
+            _add((distinct, which, is_first, is_needed), *pattern, *span, term, (0,) * t.size)
 
     recipes = np.zeros(len(indices), dtype=np.uint64)
     thread_map(mix, spans)
@@ -223,12 +223,12 @@ def _add(
     first: int,
     start: int,
     stop: int,
-    term: tuple[Ints, Floats, Ints, Floats, bool],
+    term: tuple[Ints, Floats, Ints, Floats, bool, int, int],
     width: Width,
 ) -> None:
     distinct, targets, is_first, is_needed = sums
-    owners, blocks, which, scale, factored = term
-    size = len(width)
+    owners, blocks, which, scale, factored, top, left = term
+    size, side = len(width), distinct.shape[1]
     for piece in range(len(owners)):
         block, factor = which[piece], scale[piece]
         for a in range(owners.shape[1]):
@@ -239,11 +239,10 @@ def _add(
                     break
                 slot = _slot(indices, indptr, owners[piece, a] - first, owners[piece, b])
                 for j in range(size if is_first[slot] else 0):
-                    at, row = (targets[slot] * size + j) * size, b * size + j
+                    at, row = (targets[slot] * side + left + j) * side + top, b * size + j
                     if factored:
-                        _add_products(
-                            distinct[targets[slot], j], factor, blocks[block], a * size, row
-                        )
+                        column = distinct[targets[slot], left + j, top : top + size]
+                        _add_products(column, factor, blocks[block], a * size, row)
                         continue
                     source = (block * blocks.shape[1] + row) * blocks.shape[2] + a * size
                     added = load(blocks, source, width) * factor

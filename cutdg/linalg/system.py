@@ -1,8 +1,10 @@
 """A block matrix with what the multigrid cycle needs to know of its space."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from cutdg._runtime.arrays import Ints
+from cutdg._runtime.arrays import Floats, Ints
 from cutdg.cut.topology.elements import Elements
 from cutdg.cut.topology.faces import Faces
 from cutdg.linalg.blocks import BlockMatrix
@@ -23,6 +25,12 @@ class BlockSystem:
         The owned elements that a weak ghost penalty leaves to the preconditioner.
     unsymmetric
         The matrix itself, if it is not symmetric.
+    components, is_continuous
+        The number of the function's components, and whether it is continuous across the faces.
+    renumbered
+        The matrix in the space's own unknowns, if those are not the coefficients of each element.
+    fields
+        The factors of a product space, in the order in which a field split takes them.
     """
 
     blocks: BlockMatrix
@@ -32,11 +40,15 @@ class BlockSystem:
     faces: Faces
     slivers: Ints | None = None
     unsymmetric: BlockMatrix | None = None
+    components: int = 1
+    is_continuous: bool = False
+    renumbered: BlockMatrix | None = None
+    fields: tuple["Field", ...] = ()
 
     @property
     def operator(self) -> BlockMatrix:
         """The matrix to solve with."""
-        return self.unsymmetric or self.blocks
+        return self.renumbered or self.unsymmetric or self.blocks
 
     @property
     def is_symmetric(self) -> bool:
@@ -45,9 +57,31 @@ class BlockSystem:
     @property
     def rows(self) -> int:
         """The number of this rank's rows."""
-        return (len(self.blocks.indptr) - 1) * self.blocks.size
+        return (len(self.operator.indptr) - 1) * self.operator.size
 
     @property
     def unknowns(self) -> int:
         """The size of the system on all ranks."""
-        return self.blocks.block_columns * self.blocks.size
+        return self.operator.block_columns * self.operator.size
+
+    @property
+    def scalars(self) -> float:
+        """How many times as many unknowns it has as a broken scalar space of its order."""
+        size = math.comb(self.order + self.background.dimension, self.order)
+        return self.unknowns / (size * self.blocks.block_columns)
+
+
+@dataclass(frozen=True)
+class Field:
+    """One factor of a product space, which has some of a rank's ``rows``.
+
+    Attributes
+    ----------
+    diagonal
+        Given an approximate inverse of the first field's diagonal block, or ``None`` for that field
+        itself, it returns a definite matrix D and a sign s. Then s D approximates this field's
+        Schur complement. Without this function, the field's diagonal block is factorised.
+    """
+
+    rows: slice
+    diagonal: Callable[[Callable[[Floats], Floats] | None], tuple[BlockSystem, float]] | None

@@ -127,6 +127,11 @@ class Geometry:
         return at_either_end(self.elements.is_cut, self.faces.elements)
 
     @cached_property
+    def on_surface(self) -> Mask:
+        """Which elements have a piece of Γ, on its inner side."""
+        return np.bincount(self.surface.owners[:, 0], minlength=len(self.elements)) > 0
+
+    @cached_property
     def inner_points(self) -> Floats:
         """A point in each element's physical part."""
         points = self.background.vertices(self.elements.cells).mean(axis=1)

@@ -1,5 +1,6 @@
 """What a form gets beside u and v: the points ``at``, known functions, and values by element."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -13,7 +14,7 @@ from cutdg.fem.assembly.arrays import PointArray, as_tensor
 from cutdg.fem.assembly.basis import Basis
 from cutdg.fem.assembly.broken import MeshData
 from cutdg.fem.assembly.points import Points, Trace
-from cutdg.fem.assembly.symbols import checked_order
+from cutdg.fem.assembly.symbols import checked_order, require_divergence, trace
 
 
 class At:
@@ -127,8 +128,8 @@ _cached_fields = lru_cache(maxsize=64)(_fields)
 class Known:
     """A known function at a batch of points. It has the attributes of u and v, as arrays."""
 
-    def __init__(self, at: At, trace: Trace) -> None:
-        self._at, self._trace = at, trace
+    def __init__(self, at: At, traces: list[Trace], components: int | None) -> None:
+        self._at, self._traces, self._components = at, traces, components
 
     @property
     def value(self) -> Any:
@@ -136,11 +137,16 @@ class Known:
 
     @property
     def grad(self) -> Any:
-        return self._at._shown(self._trace.grad())
+        return self._stacked(Trace.grad)
 
     @property
     def hessian(self) -> Any:
-        return self._at._shown(self._trace.hessian())
+        return self._stacked(Trace.hessian)
+
+    @property
+    def div(self) -> Any:
+        require_divergence(self._components, len(self._traces[0].grad()))
+        return trace(self.grad)
 
     @property
     def dn(self) -> Any:
@@ -148,11 +154,15 @@ class Known:
 
     def derivative(self, j: int) -> Any:
         """Return the j-th derivative along n."""
-        return self._at._shown(self._trace.derivative(checked_order(j)))
+        return self._stacked(lambda own: own.derivative(checked_order(j)))
 
     def shifted(self, shift: Any) -> Any:
         """Return the value of each element's polynomial at the position plus a vector."""
-        return self._at._shown(self._trace.shifted(self._at._at_all_points(shift)))
+        return self._stacked(lambda own: own.shifted(self._at._at_all_points(shift)))
+
+    def _stacked(self, evaluate: Callable[[Trace], Floats]) -> Any:
+        parts = [*map(evaluate, self._traces)]
+        return self._at._shown(np.stack(parts) if self._components else parts[0])
 
     def _is_no_number(self, *_: Any) -> Any:
         raise InputError("the form uses a known function itself; take its .value, .grad or .dn")

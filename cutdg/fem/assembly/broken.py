@@ -49,11 +49,11 @@ class BrokenSpace:
             return np.array([field.constant for field in fields])[sides]
         return by_side(fields, sides, self.geometry.inner_points[chosen])
 
-    def matrix(self, terms: Sequence[LocalMatrices | Deferred]) -> BlockMatrix:
-        """Return this rank's rows of the sum of ``terms``."""
+    def matrix(self, terms: Sequence[LocalMatrices | Deferred], width: int) -> BlockMatrix:
+        """Return this rank's rows of the sum of ``terms``, with so many for each element."""
         owned = self.elements.owned
         columns = self.ranks.sum(owned[1] - owned[0])
-        return sum_terms(terms, self.basis.size, owned, self.elements.numbers_of, columns)
+        return sum_terms(terms, width, owned, self.elements.numbers_of, columns)
 
     def has_cut_of(self, other: "BrokenSpace") -> bool:
         """Return whether both have the same elements on all ranks, whatever their orders."""

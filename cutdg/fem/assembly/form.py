@@ -3,6 +3,8 @@
 import inspect
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, islice
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,9 @@ from cutdg._runtime.arrays import Floats, Ints
 from cutdg.exceptions import InputError
 from cutdg.fem.assembly.arrays import BATCH, FEWEST_POINTS, Batch
 from cutdg.fem.assembly.at import At, Known
-from cutdg.fem.assembly.basis import Basis
 from cutdg.fem.assembly.points import Points, Trace
-from cutdg.fem.assembly.symbols import Argument, Integrand, parts_of
+from cutdg.fem.assembly.symbols import NO_SIDE, Argument, Integrand, parts_of
+from cutdg.fem.assembly.variable import Variable
 
 TWO_VALUES = "on a face {} two values; take their jump or mean, or the first or the second"
 # On so many batches a form is called a second time, to see whether it mixes the points.
@@ -23,22 +25,42 @@ _MISFIT = re.compile("broadcast|dimension|shape|aligned|square|out of bounds for
 _NOT_SINGLE = re.compile("truth value|converted to Python scalars|scalar index")
 
 
-class Form:
-    """A function that is linear in ``rank`` of u and v, which have the ``basis``.
+@dataclass(frozen=True)
+class Given:
+    """A known function, with its coefficients (components, held elements, size)."""
 
-    It also gets some ``known`` functions, each given by its basis and its coefficients.
+    variable: Variable
+    coefficients: Floats
+
+
+class Form:
+    """A function that is linear in ``rank`` of u and v, which are some ``variables``.
+
+    It also gets some ``known`` functions, each alone or in a tuple.
+
+    Attributes
+    ----------
+    bases, starts
+        The basis of each scalar component, and where its coefficients start in an element. A last
+        start is their number, which is also the ``width``.
+    basis
+        The basis of the highest order.
     """
 
     def __init__(
         self,
         function: Callable[..., Any],
         rank: int,
-        basis: Basis,
-        known: Sequence[tuple[Basis, Floats]] = (),
+        variables: Sequence[Variable],
+        known: Sequence[Given | tuple[Given, ...]] = (),
         is_checked: bool = False,
     ) -> None:
-        self.function, self.rank, self.basis, self.known = function, rank, basis, known
-        self.order = max([basis.order, *(own.order for own, _ in known)])
+        self.function, self.rank, self.variables, self.known = function, rank, variables, known
+        self.bases = [own.basis for own in variables for _ in range(own.count)]
+        self.starts = [0, *accumulate(basis.size for basis in self.bases)]
+        self.basis, self.width = max(self.bases, key=lambda own: own.order), self.starts[-1]
+        self._given = [g for own in known for g in (own if isinstance(own, tuple) else [own])]
+        self.order = max([self.basis.order, *(own.variable.basis.order for own in self._given)])
         self._checks_left = _CHECKED_BATCHES * is_checked
         if is_checked:
             names = ["u", "v"][2 - rank :] + ["w"] * len(known) + ["at"]
@@ -52,7 +74,7 @@ class Form:
 
         Their keys are the factors of u and v. In an integral they are the indices of a tensor.
         """
-        traces, count = [Trace(points, *own) for own in self.known], points.count
+        traces, count = [self._traces(points, own) for own in self._given], points.count
         padded = None if count >= FEWEST_POINTS else np.arange(FEWEST_POINTS).clip(max=count - 1)
         found = self._coefficients(points, traces, padded)
         if self._checks_left > 0:
@@ -65,19 +87,42 @@ class Form:
             return found
         return {key: own[:count] if own.ndim else own for key, own in found.items()}
 
+    @staticmethod
+    def _traces(points: Points, given: Given) -> list[Trace]:
+        variable = given.variable
+        return [
+            Trace(points, variable.basis, c, _side(variable, points)) for c in given.coefficients
+        ]
+
+    def _symbol(self, is_test: bool, points: Points) -> Argument | tuple[Argument, ...]:
+        dimension = self.basis.background.dimension
+        starts = accumulate((own.count for own in self.variables), initial=0)
+        symbols = tuple(
+            Argument(is_test, dimension, start, own.components, _side(own, points))
+            for own, start in zip(self.variables, starts, strict=False)
+        )
+        return symbols if len(symbols) > 1 else symbols[0]
+
     def _coefficients(
-        self, points: Points, traces: list[Trace], rows: Ints | None
+        self, points: Points, traces: list[list[Trace]], rows: Ints | None
     ) -> dict[Any, Floats]:
-        dimension, at = points.geometry.background.dimension, At(points, self.basis, rows)
-        symbols = [Argument(False, dimension), Argument(True, dimension)][2 - self.rank :]
+        at = At(points, self.basis, rows)
+        symbols = [self._symbol(is_test, points) for is_test in (False, True)[2 - self.rank :]]
+        each = (
+            Known(at, own, given.variable.components)
+            for own, given in zip(traces, self._given, strict=True)
+        )
+        known = [
+            tuple(islice(each, len(k))) if isinstance(k, tuple) else next(each) for k in self.known
+        ]
         batch = Batch(points.sides, points.count if rows is None else len(rows))
         token = BATCH.set(batch)
         try:
-            value = self.function(*symbols, *(Known(at, own) for own in traces), at)
+            value = self.function(*symbols, *known, at)
             terms = self._linear_terms(value) if self.rank else _entries(value)
         except InputError:
             raise
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, AttributeError) as error:
             if explanation := _explained(str(error)):
                 raise InputError(explanation) from error
             raise
@@ -92,6 +137,11 @@ class Form:
                 kind, missing = "bilinear" if self.rank > 1 else "linear", "u" if v else "v"
                 raise InputError(f"the form is not {kind}: one of its terms has no {missing}")
         return terms
+
+
+def _side(variable: Variable, points: Points) -> int:
+    """Return the side of an interface that has a function on the surface: the first."""
+    return 0 if variable.on_surface and points.is_on_surface else NO_SIDE
 
 
 def require_finite(values: Any) -> None:
@@ -142,6 +192,11 @@ def _require_pointwise(whole: dict[Any, Floats], part: dict[Any, Floats], rows: 
 
 def _explained(message: str) -> str | None:
     """Return what one of NumPy's errors means in a form, if it is a known one."""
+    if message.startswith("'tuple' object has no attribute"):
+        return (
+            "on a product space a form gets tuples, as in (u, p), (v, q) = trial, test; unpack "
+            f"them, or integrate it on one factor, such as W[0] ({message})"
+        )
     if _NOT_SINGLE.search(message):
         return (
             "the form uses an array of points as one number or condition; choose with "

@@ -18,15 +18,38 @@ _BATCH = 64
 
 def local_matrices(form: Form, at: Points) -> Floats:
     """Return a block for each piece, by columns: (pieces, trial unknowns, test unknowns)."""
-    terms, basis = _sided(form, at), form.basis
-    width = at.owners.shape[1] * basis.size
-    if not terms:
-        return np.zeros((len(at.owners), width, width))
-    # A symmetric form is a half plus its transpose, which takes fewer products.
+    terms, (count, sides) = _sided(form, at), at.owners.shape
     is_symmetric = all(np.array_equal(own, terms.get((v, u), ())) for (u, v), own in terms.items())
+    if len(form.bases) == 1 and terms:
+        return _between_components(terms, form, at, is_symmetric)
+    by_components: dict[tuple[int, int], dict[Any, Floats]] = {}
+    for (u, v), own in terms.items():
+        by_components.setdefault((u.component, v.component), {})[u, v] = own
+    blocks, size = np.zeros((count, sides, form.width, sides, form.width)), form.basis.size
+    for (trial, test), own_terms in by_components.items():
+        if is_symmetric and trial > test:
+            continue
+        made = _between_components(own_terms, form, at, is_symmetric and trial == test)
+        made = made.reshape(count, sides, size, sides, size)
+        made = made[:, :, : form.bases[trial].size, :, : form.bases[test].size]
+        columns, rows = (slice(*form.starts[own : own + 2]) for own in (trial, test))
+        blocks[:, :, columns, :, rows] = made
+        if is_symmetric and trial != test:
+            blocks[:, :, rows, :, columns] = made.transpose(0, 3, 4, 1, 2)
+    return blocks.reshape(count, sides * form.width, -1)
+
+
+def _between_components(
+    terms: dict[Any, Floats], form: Form, at: Points, is_symmetric: bool
+) -> Floats:
+    """Return the local matrices of one trial and one test component.
+
+    A basis of a lower order than the form's highest is padded with functions that are zero.
+    """
+    # A symmetric form is a half plus its transpose, which takes fewer products.
     if is_symmetric:
         terms = {(u, v): own / 2 if u == v else own for (u, v), own in terms.items() if v <= u}
-    pairs = sorted(terms, key=lambda pair: pair[::-1])
+    pairs, basis = sorted(terms, key=lambda pair: pair[::-1]), form.basis
     weights, counts = np.empty((len(pairs), at.count)), at.counts
     for row, pair in zip(weights, pairs, strict=True):
         np.multiply(terms[pair], at.weights, out=row)
@@ -36,23 +59,27 @@ def local_matrices(form: Form, at: Points) -> Floats:
     if basis.order == 1 and all(factor.kind == PARTIAL for factor in factors):
         # The gradients are constant, so one point a piece will do.
         slopes, shapes = basis.background.barycentric_gradients.T, at.geometry.shapes[at.owners]
-        tables = [slopes[factor.which].take(shapes[:, factor.side], axis=1) for factor in factors]
+        tables = np.array([slopes[f.which].take(shapes[:, f.side], axis=1) for f in factors])
         weights = np.add.reduceat(weights, counts.cumsum() - counts, axis=1)
         counts = np.ones_like(counts)
     else:
-        tables = [at.table(basis, factor, factor.side) for factor in factors]
-    sides = np.array([factor.side for factor in factors])
+        tables = np.empty((len(factors), basis.size, at.count))
+        for table, factor in zip(tables, factors, strict=True):
+            own = form.bases[factor.component]
+            table[: own.size], table[own.size :] = at.table(own, factor, factor.side), 0
+    sides, width = np.array([f.side for f in factors]), at.owners.shape[1] * basis.size
     places = np.array([[factors.index(factor) for factor in pair] for pair in pairs])
-    return sum_products(counts, np.array(tables), sides, places, weights, width, is_symmetric)
+    return sum_products(counts, tables, sides, places, weights, width, is_symmetric)
 
 
 def local_vectors(form: Form, at: Points) -> Floats:
     """Return (pieces, test unknowns)."""
-    sums = np.zeros((*at.owners.shape, form.basis.size))
+    sums = np.zeros((*at.owners.shape, form.width))
     for (_, v), coefficient in sorted(
         _sided(form, at).items(), key=lambda t: t[0][1], reverse=True
     ):
-        sums[:, v.side] += at.moments(form.basis, v, v.side, coefficient)
+        rows = slice(*form.starts[v.component : v.component + 2])
+        sums[:, v.side, rows] += at.moments(form.bases[v.component], v, v.side, coefficient)
     return sums.reshape(len(sums), -1)
 
 

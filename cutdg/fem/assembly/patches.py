@@ -73,20 +73,26 @@ class Patches(WholePieces):
         factors = {factor for pair in found for factor in pair if factor}
         if self._are_pairs and all(factor.side != NO_SIDE for factor in factors):
             return super().matrices(form)
-        if any(f != VALUE and (f.kind, f.side) != (PROJECTION, NO_SIDE) for f in factors):
+        if any(f[:3] not in (VALUE[:3], (PROJECTION, 0, NO_SIDE)) for f in factors):
             raise InputError(
                 "on patches a form has only values and their projections, "
                 "or on patches of two only what jump and mean give"
             )
+        if any(u.component != v.component for u, v in found):
+            raise InputError("with projections, a form may not couple different components")
         # a M + b Q Qᵀ = (a + b) M − b (M − Q Qᵀ), and the last vanishes on polynomials.
-        whole, projected = np.zeros((2, len(self.items)))
+        whole, projected = np.zeros((2, len(form.bases), len(self.items)))
         densities = self.mesh.geometry.densities[self.items[:, 0]]
-        for pair, coefficient in found.items():
+        for (u, v), coefficient in found.items():
             require_finite(coefficient)
-            whole += (own := coefficient * densities)
-            projected += own * (pair != (VALUE, VALUE))
-        mass = [self._mass(form.basis, whole)] if whole.any() else []
-        return [*mass, *self._fluctuation(form.basis, -projected)]
+            whole[u.component] += (own := coefficient * densities)
+            projected[u.component] += own * (PROJECTION in (u.kind, v.kind))
+        terms: list[LocalMatrices | Deferred] = []
+        for basis, start, a, b in zip(form.bases, form.starts, whole, projected, strict=False):
+            made = [self._mass(basis, a)] if a.any() else []
+            made += self._fluctuation(basis, -b) if b.any() else []
+            terms += [term.moved(start) for term in made]
+        return terms
 
     @property
     def _are_pairs(self) -> bool:

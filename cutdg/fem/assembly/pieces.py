@@ -69,7 +69,7 @@ class Pieces(ABC):
             return []
         if shared := self.shared_matrices(form):
             return [shared]
-        parts = self.chunks(form.order, form.basis.size * self.owners.shape[1] / 8)
+        parts = self.chunks(form.order, form.width * self.owners.shape[1] / 8)
         return [Deferred(owners, partial(blocks, points)) for owners, points in parts]
 
 
@@ -172,7 +172,7 @@ class WholePieces(Pieces):
             at.alike = alike
             return local_matrices(form, at)
 
-        width = form.basis.size * self.owners.shape[1]
+        width = form.width * self.owners.shape[1]
         cost = width / 8 * count**form.basis.background.dimension
         return np.concatenate(thread_map(blocks, chunks(len(chosen), cost)))
 

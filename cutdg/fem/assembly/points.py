@@ -13,7 +13,7 @@ from cutdg.expressions.expression import evaluate
 from cutdg.expressions.field import Field, by_side
 from cutdg.fem.assembly.basis import Basis
 from cutdg.fem.assembly.broken import MeshData
-from cutdg.fem.assembly.symbols import ALONG_NORMAL, PARTIAL, SECOND, VALUE, Factor
+from cutdg.fem.assembly.symbols import ALONG_NORMAL, NO_SIDE, PARTIAL, SECOND, VALUE, Factor
 from cutdg.fem.assembly.tabulation import tabulate
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import measure
@@ -41,7 +41,11 @@ class Points:
     alike
         If each piece stands for all its translates, the elements' arrays in which those agree.
         Reading any other, or the position, then raises `Varies`.
+    is_on_surface
+        Whether the pieces lie on Γ.
     """
+
+    is_on_surface = False
 
     def __init__(self, mesh: MeshData, owners: Ints, sides: int) -> None:
         self.mesh, self.geometry, self.owners, self.sides = mesh, mesh.geometry, owners, sides
@@ -171,7 +175,7 @@ class Points:
         self, basis: Basis, factor: Factor, side: int, coefficients: Floats | None = None
     ) -> Floats:
         """Return a factor of one side's basis, (size, points), or of a polynomial on each piece."""
-        kind, which, _ = factor
+        kind, which = factor[:2]
         if kind == ALONG_NORMAL and which > 1:
             return self._higher_derivative(basis, which, side, coefficients)
         if kind == SECOND:
@@ -248,7 +252,7 @@ class CutPoints(Points):
 
     def __init__(self, mesh: MeshData, rule: Rule, on_level_sets: bool) -> None:
         super().__init__(mesh, rule.owners, rule.owners.shape[1] * bool(rule.normals.shape[1]))
-        self._rule, self._on_level_sets = rule, on_level_sets
+        self._rule, self.is_on_surface = rule, on_level_sets
 
     @property
     def rule(self) -> Rule:
@@ -263,7 +267,7 @@ class CutPoints(Points):
         return self.geometry.background.origins(self.cells[:, side])
 
     def steps_to_surface(self, longest: Floats) -> Floats | None:
-        if not self._on_level_sets:
+        if not self.is_on_surface:
             return None
         steps = steps_to_surface(self.mesh.domain.layout, self.geometry, self._rule, longest)
         return None if steps is None else steps.T[:, None]
@@ -363,10 +367,14 @@ class CellPoints(WholePoints):
 
 
 class Trace:
-    """A known function on each side of some points, given its coefficients (elements, size)."""
+    """A known function on each side of some points, given its coefficients (elements, size).
 
-    def __init__(self, points: Points, basis: Basis, coefficients: Floats) -> None:
+    If the ``side`` is 0, it is evaluated only on the first.
+    """
+
+    def __init__(self, points: Points, basis: Basis, coefficients: Floats, side: int) -> None:
         self._points, self._basis, self._coefficients = points, basis, coefficients
+        self._owners = points.owners if side == NO_SIDE else points.owners[:, :1]
         self._kept: dict[int | str, Floats] = {}
 
     def derivative(self, j: int) -> Floats:
@@ -409,4 +417,4 @@ class Trace:
 
     def _sides(self) -> list[tuple[int, Floats]]:
         self._points.require_own_pieces()
-        return list(enumerate(self._coefficients.take(self._points.owners.T, axis=0)))
+        return list(enumerate(self._coefficients.take(self._owners.T, axis=0)))

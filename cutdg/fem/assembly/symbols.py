@@ -2,7 +2,8 @@
 
 A form is an ordinary function. We call it with arrays for the coefficients and with symbols for u
 and v. What it returns is then a sum of coefficient × trial factor × test factor, where a factor is
-a value or a derivative on one side of a face. `cutdg.fem.assembly.local` integrates that sum.
+a value or a derivative of one scalar component, on one side of a face. The components of all of a
+space's variables are numbered in one sequence. `cutdg.fem.assembly.local` integrates that sum.
 """
 
 import operator
@@ -25,6 +26,7 @@ class Factor(NamedTuple):
     kind: int
     which: int
     side: int = NO_SIDE
+    component: int = 0
 
 
 VALUE = Factor(ALONG_NORMAL, 0)
@@ -55,6 +57,8 @@ class _Symbol:
     def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
         if function is np.dot:
             return dot(*arguments)
+        if function in (np.trace, np.outer):
+            return (trace if function is np.trace else outer)(*arguments)
         if function is not np.where or isinstance(arguments[0], _Symbol):
             _refuse(f"applies {function.__name__} to")
         holds = np.asarray(arguments[0], dtype=bool)
@@ -115,7 +119,9 @@ class Integrand(_Symbol):
         if isinstance(value, Integrand):
             return value
         if parts_of(value) is not None:
-            raise InputError("the form has a vector where a number belongs; use dot")
+            if any(isinstance(part, Argument) for part in value):
+                raise InputError("the form uses a product's trial or test tuple itself; unpack it")
+            raise InputError("the form has a vector where a number belongs; use dot or inner")
         if isinstance(value, Argument):
             raise InputError("the form uses u or v itself; take its .value, .grad or .dn")
         if value is None:
@@ -136,6 +142,8 @@ class Integrand(_Symbol):
             return Tensor(self * part for part in parts)
         if isinstance(other, Argument):
             Integrand.of(other)
+        if isinstance(other, float) and other == 0:  # as off the diagonal of an identity matrix
+            return Integrand([])
         other = np.asarray(other) if isinstance(other, np.ndarray) else other
         return Integrand((product, own * other) for product, own in self.terms.items())
 
@@ -160,8 +168,10 @@ class Tensor(_Symbol):
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, tuple):
+            if isinstance(index[0], slice):
+                return Tensor(row[index[1]] for row in self._parts[index[0]])
             return self[index[0]][index[1]]
-        return self._parts[index]
+        return Tensor(self._parts[index]) if isinstance(index, slice) else self._parts[index]
 
     @property
     def T(self) -> "Tensor":
@@ -174,7 +184,7 @@ class Tensor(_Symbol):
 
     def __mul__(self, other: Any) -> "Tensor":
         if parts_of(other) is not None:
-            raise InputError("the form multiplies two vectors; use dot")
+            raise InputError("the form multiplies two vectors; use dot, inner or outer")
         return Tensor(part * other for part in self)
 
     def __matmul__(self, other: Any) -> Any:
@@ -216,42 +226,71 @@ def _pairs(first: Any, second: Any) -> Iterator[tuple[Any, Any]]:
 
 @dataclass(frozen=True)
 class Argument:
-    """The trial function u or the test function v of a form."""
+    """The trial function u or the test function v of a form.
+
+    Attributes
+    ----------
+    start, components
+        The number of its first component, and how many it has if it is a vector.
+    side
+        The side of an interface on which it is defined, if it is not defined on both.
+    """
 
     is_test: bool
     dimension: int
+    start: int = 0
+    components: int | None = None
+    side: int = NO_SIDE
 
     @property
-    def value(self) -> Integrand:
+    def value(self) -> Any:
         return self.derivative(0)
 
     @property
     def grad(self) -> Any:
-        return Tensor(self._only(Factor(PARTIAL, axis)) for axis in range(self.dimension))
+        return self._entries(PARTIAL, list(range(self.dimension)))
 
     @property
     def hessian(self) -> Any:
         axes = range(self.dimension)
-        return Tensor(
-            [self._only(Factor(SECOND, 3 * min(i, j) + max(i, j))) for j in axes] for i in axes
-        )
+        return self._entries(SECOND, [[3 * min(i, j) + max(i, j) for j in axes] for i in axes])
 
     @property
-    def dn(self) -> Integrand:
+    def div(self) -> Any:
+        require_divergence(self.components, self.dimension)
+        return trace(self.grad)
+
+    @property
+    def dn(self) -> Any:
         return self.derivative(1)
 
-    def derivative(self, j: int) -> Integrand:
-        """The j-th derivative along n."""
-        return self._only(Factor(ALONG_NORMAL, checked_order(j)))
+    def derivative(self, j: int) -> Any:
+        """Return the j-th derivative along n."""
+        return self._entries(ALONG_NORMAL, checked_order(j))
 
-    def _only(self, factor: Factor) -> Integrand:
-        return Integrand([((None, factor) if self.is_test else (factor, None), 1.0)])
+    def _entries(self, kind: int, which: Any) -> Any:
+        """Return the factors with some nested numbers ``which``, for each component in turn."""
+
+        def of(component: int, own: Any) -> Any:
+            if isinstance(own, list):
+                return Tensor(of(component, entry) for entry in own)
+            factor = Factor(kind, own, self.side, self.start + component)
+            return Integrand([((None, factor) if self.is_test else (factor, None), 1.0)])
+
+        if self.components is None:
+            return of(0, which)
+        return Tensor(of(component, which) for component in range(self.components))
 
     def _is_no_number(self, *_: Any) -> Any:
         return Integrand.of(self)
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __pow__ = _is_no_number
     __array_ufunc__ = None
+
+
+def require_divergence(components: int | None, dimension: int) -> None:
+    if components != dimension:
+        raise InputError(f"the form uses .div of a function that has not {dimension} components")
 
 
 def checked_order(j: Any) -> int:
@@ -274,11 +313,41 @@ def dot(first: Any, second: Any) -> Any:
 
 
 def trace(matrix: Any) -> Any:
-    """Return the sum of a matrix's diagonal. ``trace(u.hessian)`` is Δu."""
+    """Return the sum of a matrix's diagonal. ``trace(u.hessian)`` is Δu for a scalar u."""
     rows = [parts_of(row) or () for row in parts_of(matrix) or ()]
     if not rows or any(len(row) != len(rows) for row in rows):
         raise InputError("the form takes the trace of what is not a square matrix")
     return for_form(sum(row[index] for index, row in enumerate(rows)))
+
+
+def sym(matrix: Any) -> Any:
+    """Return the symmetric part (A + Aᵀ) / 2 of a matrix. ``sym(u.grad)`` is the strain."""
+    square = _operand(matrix) if _has_symbols(matrix) else as_tensor(matrix)
+    rows = parts_of(square) or ()
+    if not rows or any(len(parts_of(row) or ()) != len(rows) for row in rows):
+        raise InputError("the form takes sym of what is not a square matrix")
+    return for_form(
+        (square + (square.T if isinstance(square, Tensor) else square.swapaxes(0, 1))) / 2
+    )
+
+
+def inner(first: Any, second: Any) -> Any:
+    """Return the sum of the products of the entries of two scalars, vectors or matrices.
+
+    >>> print(inner([[1, 2], [0, 1]], [[3, 4], [5, 6]]))
+    17
+    """
+    if parts_of(first) is None and parts_of(second) is None:
+        return first * second
+    return for_form(sum(inner(a, b) for a, b in _pairs(first, second)))
+
+
+def outer(first: Any, second: Any) -> Any:
+    """Return the matrix with the entries aᵢ bⱼ of two vectors a and b."""
+    if parts_of(first) is None or parts_of(second) is None:
+        raise InputError("the form takes the outer product of what is not a vector")
+    rows = [[a * b for b in _operand(second)] for a in _operand(first)]
+    return Tensor(rows) if _has_symbols(rows) else for_form(as_tensor(rows))
 
 
 def jump(value: Any) -> Any:
@@ -329,10 +398,15 @@ def _on_side(value: Any, side: int) -> Any:
     return value[..., side : side + 1, :] if has_two else value
 
 
-def projection(value: Any) -> Integrand:
+def projection(value: Any) -> Any:
     """Return π_P w, the L² projection of ``u.value`` or ``v.value`` onto a patch's polynomials."""
+
+    def projected(factor: Factor | None) -> Factor | None:
+        return factor and factor._replace(kind=PROJECTION)
+
+    if isinstance(value, Tensor):
+        return Tensor(map(projection, value))
     terms = Integrand.of(value).terms
-    if not terms or not terms.keys() <= {(VALUE, None), (None, VALUE)}:
+    if not terms or any([factor[:3] for factor in pair if factor] != [VALUE[:3]] for pair in terms):
         raise InputError("projection: it takes u.value or v.value")
-    projected = Factor(PROJECTION, 0)
-    return Integrand(((u and projected, v and projected), own) for (u, v), own in terms.items())
+    return Integrand(((projected(u), projected(v)), own) for (u, v), own in terms.items())

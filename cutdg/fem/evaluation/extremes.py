@@ -28,6 +28,8 @@ def extremes(*solutions: DiscreteFunction) -> list[tuple[float, float]]:
     space, geometry, domain = solutions[0].space, solutions[0].space.geometry, solutions[0].domain
     if not isinstance(domain, Domain):
         raise InputError("extremes: a function from a file lacks its shapes; use V.function(uh)")
+    if any(own.components or own.on_surface for own in solutions):
+        raise InputError("extremes: it takes scalar functions on the domain, such as uh[0]")
     layout, ranges = domain.layout, _sampled_ranges(domain, solutions)
     is_cut = space.elements.is_cut[slice(*space.elements.owned)]
     at_nodes = np.array(

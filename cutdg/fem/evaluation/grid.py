@@ -122,7 +122,9 @@ def _grid(
     if not count:
         return grid
 
-    values, fluxes = np.empty((count, each)), np.zeros((count, each, 3))
+    components = solution.coefficients.shape[1:-1]
+    values, fluxes = np.empty((count, each, *components)), np.zeros((count, each, 3))
+    physical = physical and not (components or solution.on_surface)
     for part in chunks(count, each):
         values[part], gradients = solution.in_elements(owners[part], points[part])
         if physical:  # the flux's coefficient need not be defined on the boundary itself
@@ -136,6 +138,8 @@ def _grid(
         grid.cell_data["error_share"] = shares.repeat(len(local))
     if physical:
         grid.point_data["flux"] = fluxes.reshape(-1, 3)
-    grid.point_data["u"] = values.ravel()
+    if components == (2,):  # ParaView takes only three components for a vector
+        values = np.pad(values, ((0, 0), (0, 0), (0, 1)))
+    grid.point_data["u"] = values.reshape(count * each, *values.shape[2:])
     grid.set_active_scalars("u")
     return grid

@@ -87,7 +87,7 @@ def _algebraic(ksp: Any, ranks: Ranks, keep: Callable[[Any], Any], entries: Entr
 def as_vector(values: Floats, system: BlockSystem, ranks: Ranks) -> Iterator[Any]:
     """Provide a vector that shares its memory with ``values``."""
     size = len(values), system.unknowns
-    vector = PETSc.Vec().createWithArray(values, size, system.blocks.size, communicator(ranks))
+    vector = PETSc.Vec().createWithArray(values, size, system.operator.size, communicator(ranks))
     try:
         yield vector
     finally:

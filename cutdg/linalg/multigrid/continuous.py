@@ -2,10 +2,12 @@
 
 The unknowns that lie at one place on the two sides of a face are joined, by union–find, and each
 class is a node. Parts of an active mesh that merely touch at a vertex or an edge thus stay apart.
-The forms do not couple them, so the coarse space must not couple them either.
+The forms do not couple them, so the continuous space must not couple them either. The nodes are
+the unknowns of a space with ``continuous=True``, and those of the multigrid cycle's coarse levels.
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -13,8 +15,9 @@ from cutdg._runtime.arrays import Ints
 from cutdg._runtime.halo import Halo, held_numbers
 from cutdg._runtime.kernels import kernel
 from cutdg._runtime.ranks import Ranks
-from cutdg.linalg.system import BlockSystem
-from cutdg.mesh.simplices import shared_nodes
+from cutdg.cut.topology.elements import Elements
+from cutdg.cut.topology.faces import Faces
+from cutdg.mesh.simplices import SimplexMesh, shared_nodes
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,38 @@ class Nodes:
         own = of_element.astype(np.int32, copy=False)
         return cls(own, numbers, owned, Halo(numbers, owned, ranks))
 
+    def with_components(self, count: int) -> "Nodes":
+        """Return the unknowns of a vector: component c at node i has the number ``count`` i + c.
 
-def continuous_nodes(system: BlockSystem, order: int, ranks: Ranks) -> Nodes:
-    """A node belongs to the rank that owns its lowest unknown."""
-    elements, faces = system.elements, system.faces
-    matches = shared_nodes(system.background, order)
+        In ``of_element``, all the nodes of one component precede those of the next.
+        """
+        if count == 1:
+            return self
+        steps, (start, stop) = np.arange(count), self.owned
+        of_element = self.of_element[:, None] * count + steps[:, None]
+        return Nodes.of(
+            of_element.reshape(len(of_element), count * self.of_element.shape[1]),
+            (self.numbers[:, None] * count + steps).ravel(),
+            (start * count, stop * count),
+            self.halo.ranks,
+        )
+
+
+class ActiveMesh(Protocol):
+    """Some ``elements`` in the cells of a mesh, and the ``faces`` that join them."""
+
+    @property
+    def background(self) -> SimplexMesh: ...
+    @property
+    def elements(self) -> Elements: ...
+    @property
+    def faces(self) -> Faces: ...
+
+
+def continuous_nodes(mesh: ActiveMesh, order: int, ranks: Ranks) -> Nodes:
+    """Return the Lagrange nodes of an order. Each belongs to the rank with its lowest unknown."""
+    elements, faces = mesh.elements, mesh.faces
+    matches = shared_nodes(mesh.background, order)
     count = len(elements) * matches.shape[1]
     lowest = np.arange(count, dtype=np.int32 if count < 2**31 else np.int64)
     _join_to_lowest(lowest, faces.elements, faces.kinds, matches)
