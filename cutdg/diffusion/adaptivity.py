@@ -27,7 +27,7 @@ logger = logging.getLogger("cutdg")
 
 # Refinement has stalled if this many times the unknowns have not lowered the estimate by a tenth.
 _FUTILE_GROWTH, _PROGRESS = 30, 0.9
-# The next order costs about as much as so many times the cells.
+# Solving at the next order costs about as much as multiplying the number of cells by this.
 _NEXT_ORDER = 2.5
 
 _MOST_UNKNOWNS = "raise 'max_unknowns', or the order"
@@ -40,17 +40,17 @@ _STALLED = "more cells no longer lower it, because of rounding, the solver or th
 
 
 class _LimitError(Exception):
-    """Why the mesh cannot be refined any further, and what to do."""
+    """Raised when refinement must stop. The message gives the reason and a remedy."""
 
 
 @dataclass(frozen=True)
 class _Round:
-    """What was found on one mesh. ``error`` is to fall below the ``goal``.
+    """The results on one mesh. Refinement ends once ``error.value`` is at most ``goal``.
 
     Attributes
     ----------
     marked
-        The solution whose elements share the error.
+        The solution on whose elements ``error`` is given, and whose cells are marked.
     """
 
     marked: Solved
@@ -63,6 +63,7 @@ class _Round:
         return self.comparison.reported if self.comparison else self.marked
 
     def shortfall(self) -> str:
+        """Return the start of the warning that the accuracy or the precision was not reached."""
         refinement = self.marked.problem.refinement
         assert refinement
         size = f"with {self.reported.result.unknowns:,} unknowns"
@@ -83,7 +84,7 @@ class _Round:
 
 
 def solve_adaptively(problem: Problem, ranks: Ranks, watch: Stopwatch) -> Solved:
-    """Return the last mesh's solution. Only that one's warnings are shown."""
+    """Refine the mesh, and return the solution on the last one. Only its warnings are shown."""
     assert problem.refinement
     with watch.stage("mesh"), collected() as early:
         mesh = Refinable.first(problem.domain, ranks, problem.ghost_penalty.reach)
@@ -125,6 +126,7 @@ def solve_adaptively(problem: Problem, ranks: Ranks, watch: Stopwatch) -> Solved
 def _round(
     problem: Problem, mesh: Refinable, watch: Stopwatch, may_raise: bool, number: int
 ) -> _Round:
+    """Solve on one mesh. With ``may_raise``, a higher order may be used as well."""
     assert problem.refinement
     accuracy, precision = problem.refinement.accuracy, problem.refinement.precision
     with muted(), _without_log():
@@ -151,7 +153,11 @@ def _with_bars(
     watch: Stopwatch,
     may_raise: bool,
 ) -> _Round:
-    """An answer's error falls like the square of the estimate, and so stands in its place."""
+    """Return a round whose error is measured by the error bars, at a higher order if that pays.
+
+    An answer's error falls like the square of the estimate. So the square root of the largest ratio
+    of a bar to its goal takes the place of the estimate.
+    """
     while True:
         comparison = Comparison.of(solved, ranks, watch, may_raise)
         excesses, domain = comparison.excesses(precision), solved.problem.domain
@@ -186,7 +192,7 @@ def _most_unknowns(solved: Solved, ranks: Ranks) -> float:
 
 @contextmanager
 def _without_log() -> Iterator[None]:
-    """One line for each round is progress enough."""
+    """Suppress the stages' log messages, so that each round logs only one line."""
     logger.addFilter(hidden := lambda record: False)
     try:
         yield
@@ -195,6 +201,7 @@ def _without_log() -> Iterator[None]:
 
 
 def _refined(mesh: Refinable, last: _Round) -> Refinable:
+    """Return the next mesh, or raise `_LimitError` if a limit allows none."""
     V, ranks = last.marked.method.V, mesh.ranks
     domain, start, stop = last.reported.problem.domain, *mesh.part.owned
     held = last.marked.system.elements
@@ -209,7 +216,7 @@ def _refined(mesh: Refinable, last: _Round) -> Refinable:
     fitting = most_elements(domain.dimension, order + bool(last.comparison), ranks)
     asked = (domain.max_unknowns or np.inf) / last.reported.system.blocks.size
     spare = room = min(fitting, asked) - elements.sum()
-    # How many cells keep vertices from hanging is only known afterwards.
+    # The closure, which removes hanging vertices, adds cells that are only known after bisecting.
     while spare >= LEAST_GROWTH * elements.sum():
         times = marking.bisections(last.goal, spare)
         if not times.any():
@@ -222,6 +229,7 @@ def _refined(mesh: Refinable, last: _Round) -> Refinable:
 
 
 def _require_progress(history: list[tuple[int, float]]) -> None:
+    """Raise `_LimitError` if refinement has stalled."""
     unknowns, estimate = history[-1]
     far_coarser = [own for count, own in history if _FUTILE_GROWTH * count < unknowns]
     if far_coarser and estimate > _PROGRESS * far_coarser[-1]:

@@ -1,4 +1,4 @@
-"""The numbers that are reported of a solution."""
+"""Compute the *answers*: the numbers reported of a solution, such as its fluxes and means."""
 
 import math
 from collections import defaultdict
@@ -22,7 +22,8 @@ from cutdg.mesh.selection import Selection
 Flows = dict[str, float]
 
 _SUSPECT_IMBALANCE = 1e-3
-# The shares of u's range and of its level that drive a flux which is taken for none.
+# The balance check takes a flux for zero if it is driven by a difference in u of less than
+# _IDLE · range of u + _ROUNDING · level.
 _IDLE, _ROUNDING = 1e-2, 1e-9
 
 
@@ -33,9 +34,9 @@ def measure_solutions(
     linear: Sequence[LinearSolution],
     solutions: Sequence[Solution],
 ) -> list[dict[str, Any]]:
-    """Return the answers for systems that differ in their ghost penalty at most.
+    """Return the answers for systems that differ at most in their ghost penalty.
 
-    The ``warnings`` are this stage's own.
+    The entry ``warnings`` holds only the warnings of this stage.
     """
     ranks, (measures, volumes) = method.V.mesh.ranks, _measures(method.V)
     integrals = integrate(method, problem.terms, systems[0].floating, solutions)
@@ -70,7 +71,7 @@ def _measures(V: Space) -> tuple[dict[str, Any], list[float]]:
 
 
 def _norms(problem: Problem, integrals: Integrals) -> dict[str, float]:
-    # Where weights cancel, so may a sum of squares that is zero to rounding.
+    # Negative quadrature weights can make a sum of squares slightly negative.
     energy, error, gradient, weighted = (abs(float(sums.sum())) for sums in integrals[1:])
     if not problem.exact:
         return {"energy": energy}
@@ -79,7 +80,7 @@ def _norms(problem: Problem, integrals: Integrals) -> dict[str, float]:
 
 
 def _flows(system: System, linear: LinearSolution, ranks: Ranks) -> dict[str, Flows]:
-    """Sum the outflows over the ranks, by their kind and their name."""
+    """Return the heat flows by kind and name, summed over the ranks."""
     totals: dict[str, Flows] = defaultdict(lambda: defaultdict(float))
     shares = [
         (o.kind, o.name, flow) for o, flow in zip(system.outflows, linear.outflows, strict=True)
@@ -107,9 +108,9 @@ def _check_materials(problem: Problem, volumes: list[float], ranks: Ranks) -> No
 
 
 def _check_balance(method: Method, system: System, flows: dict[str, Flows], span: float) -> None:
-    """Warn if the heat that leaves the domain misses the source. ``span`` is the range of u.
+    """Warn if the boundary fluxes do not balance the source. ``span`` is max u − min u.
 
-    A flux is a small difference times κ / h, and shows a solver's error long before u does.
+    A flux is a small difference times κ / h, so it shows a solver's error long before u does.
     """
     mesh, inner = method.V.mesh, [kind for kind, (_, _, leaves) in FLOWS.items() if not leaves]
     ranks, box = mesh.ranks, np.array(mesh.domain.box)
@@ -120,11 +121,11 @@ def _check_balance(method: Method, system: System, flows: dict[str, Flows], span
 
     kappa = mesh.elements.evaluate(method.conductivity.scalars)
     poorest = min(ranks.gather(float(kappa.min(initial=np.inf))))
-    # Where no heat flows, the fluxes are all noise, and only what could flow is a measure.
+    # Where no heat flows, the fluxes are pure noise. So compare with a flux that could occur.
     size = _IDLE * span + _ROUNDING * max(ranks.gather(np.abs(system.level).max(initial=0)))
     typical = poorest * size * np.ptp(box, axis=1).max() ** (mesh.dimension - 2)
     typical *= mesh.domain.measure.density(box[:, 1])
-    # Nor can more flow than the terms inside the domain let pass.
+    # The conductance of the contacts bounds that flux too.
     for kind in inner:
         own = sum(o.weights.clip(min=0).sum() for o in system.outflows if o.kind == kind)
         typical = min(typical, size * total) if (total := ranks.sum(own)) else typical

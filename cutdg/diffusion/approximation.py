@@ -1,4 +1,4 @@
-"""How well any function of the discrete space can approximate the exact solution."""
+"""Compute lower bounds on the error, from the best approximation of the exact solution in V_h."""
 
 import math
 
@@ -14,18 +14,18 @@ from cutdg.quadrature.geometry import Geometry
 
 
 def energy_lower_bound(problem: Problem, geometry: Geometry) -> float:
-    """Return a number that ‖κ^½ ∇(u − v)‖ cannot fall below, for any v in V_h.
+    """Return a lower bound on ‖κ^½ ∇(u − v)‖ over all v in V_h.
 
-    On a cell ∇v is a vector of polynomials of degree k − 1, so it is no nearer to ∇u than the
-    best such vector. Only uncut cells are summed: the bound then depends on no penalty, no
-    treatment of the data and no cut quadrature.
+    On a cell, ∇v is a vector of polynomials of degree k − 1, so it is no closer to ∇u than the best
+    such vector. Only uncut cells are summed, so that the bound is independent of the penalties, the
+    treatment of the data and the cut quadrature.
     """
     problem.conductivity.require_scalar("the lower bound")
     return math.sqrt(_squared_distance(problem, geometry, of_gradient=True, times_kappa=True))
 
 
 def best_errors(problem: Problem, geometry: Geometry) -> tuple[float, float]:
-    """Return numbers that the L² and H¹ errors cannot fall below, for any v in V_h.
+    """Return lower bounds on the L² and H¹ errors over all v in V_h.
 
     They are the errors of the best approximations of u and of ∇u on the uncut cells.
     """
@@ -67,7 +67,7 @@ def _squared_distance(
 
 
 def _least_squares_residual(values: Floats, table: Floats, weights: Floats) -> float:
-    """Fit ``values`` (d, cells, points) by ``table``'s columns; return Σ weights |residual|²."""
+    """Fit ``values`` (d, cells, points) by ``table``'s columns; return Σ weights · residual²."""
     products = (table[:, :, None] * table[:, None]).reshape(len(table), -1)
     masses = (weights @ products).reshape(len(weights), table.shape[1], table.shape[1])
     fits = np.linalg.solve(masses, (weights * values @ table).transpose(1, 2, 0))

@@ -1,11 +1,13 @@
-"""A report card for a ghost penalty: the paper's experiments, and a verdict on EP1 to EP4.
+"""Assess a ghost penalty: run the paper's experiments, and judge the properties EP1 to EP4.
 
-The properties ask for constants that depend neither on the cut nor on h. We compute the best ones
-on a few cells, for the two cuts that the paper names, a sliver and a dot. First these thin, and
-then the cells shrink. A property fails if its constant still grows at the end of either series.
+The properties require constants that depend neither on the cut nor on h. We compute the best
+constants on a few cells, for the two cuts that the paper names: a sliver and a dot. In one series
+the cuts get thinner, and in a second the cells shrink. A property fails if its constant still grows
+at the end of either series.
 
-A weight changes the constants, but not whether they are bounded. In a finite series a large one
-could hide their growth, so for EP1 and EP3 the penalty is first scaled to the size of the paper's.
+The penalty's weight changes the constants, but not whether they are bounded. In a finite series a
+large weight could hide their growth, so for EP1 and EP3 the penalty is first scaled to the size of
+the paper's g¹.
 """
 
 import logging
@@ -32,13 +34,14 @@ logger = logging.getLogger("cutdg")
 
 REPORT_VERSION = 1
 CONSTANTS = ("ep1", "ep3", "ep4")
-# The cuts' thickness over h, and the cells' size.
+# The two series: the thickness of the cut divided by h, and the cell size h.
 _SLIVERS, _SIZES = [10.0**-n for n in range(1, 7)], [16.0**-n for n in range(6)]
-# The cells' size while the cuts thin, and how many of the sizes a property must be seen to hold on.
+# The h of the first series, and how many finite constants the second needs for a verdict "holds".
 _SLIVER_H, _FEWEST_SIZES = 0.25, 3
-# The growth over a series' last step from which a constant counts as unbounded. For h it is h^−¼.
+# A constant counts as unbounded if it grows by more than this factor in the last step of a series.
+# In the second series that is growth like h^(−1/4).
 _GROWTH = 2
-# EP2 asks for the rate k. A penalty with one power of h too few loses a half.
+# EP2 requires the rate k. A penalty that lacks one power of h has the rate k − ½.
 _RATE_SLACK = 0.25
 _CELLS = {2: [8, 16, 32, 64], 3: [4, 8, 16]}
 _SWEEP_CELLS, _SHIFTS = {2: 12, 3: 5}, {2: 100, 3: 20}
@@ -47,7 +50,7 @@ Numbers = dict[str, Any]
 
 
 def assess(penalty: str | Callable[..., Any], order: int = 1, dimension: int = 2) -> Numbers:
-    """Return the verdicts, the ``numbers`` behind them, and those of the paper's g¹.
+    """Return the verdicts, the ``numbers`` behind them, and g¹'s numbers as ``reference``.
 
     A verdict is ``None`` where double precision cannot decide it.
     """
@@ -59,11 +62,12 @@ def assess(penalty: str | Callable[..., Any], order: int = 1, dimension: int = 2
 
 
 def _is_bounded(slivers: list[float], sizes: list[float]) -> bool | None:
-    """Return whether a constant has stopped growing at the end of both series, if that is known.
+    """Return whether a constant has stopped growing at the end of both series, or ``None``.
 
-    An infinite constant on the thinnest cut shows a function that the penalty does not control.
-    Along h, terms with different powers drift apart until rounding hides the smaller one, so that
-    series counts only as far as it is finite.
+    ``None`` means that rounding leaves this open. An infinite constant on the thinnest cut shows a
+    function that the penalty does not control. As h falls, terms with different powers of h drift
+    apart until rounding hides the smaller one, so ``sizes`` counts only up to its first value that
+    is not finite.
     """
     sizes = list(takewhile(math.isfinite, sizes))
     ends = [own[-2:] for own in (slivers, sizes) if len(own) > 1]
@@ -81,7 +85,7 @@ def judge_constants(penalty: Any, order: int, dimension: int) -> tuple[Numbers, 
     )
     scale = papers / size if size > 0 else 1.0
     slivers = _columns([_constants(method, dimension, _SLIVER_H, own, scale) for own in _SLIVERS])
-    # The cut thins with h, or its own thickness would bound a constant that grows as h falls.
+    # The relative thickness falls with h. A fixed one would bound a constant that grows as h falls.
     sizes = _columns([_constants(method, dimension, h, _SLIVERS[-1] * h, scale) for h in _SIZES])
     verdicts = {name: _is_bounded(slivers[name], sizes[name]) for name in CONSTANTS}
     return verdicts, {
@@ -122,7 +126,7 @@ def _experiments(penalty: Any, order: int, dimension: int) -> tuple[Numbers, Num
 
 
 def _constants(method: Numbers, dimension: int, h: float, delta: float, scale: float) -> Numbers:
-    """Return the worse of a slab and of a ball that both end δh beyond some vertices.
+    """Return the larger constants of a slab and of a ball that end δh beyond some vertices.
 
     The constants of EP1 and EP3 are those of the penalty times ``scale``.
     """
@@ -141,7 +145,7 @@ def _constants(method: Numbers, dimension: int, h: float, delta: float, scale: f
 
 
 def _errors(problem: Problem) -> Numbers:
-    """A solve that fails has no errors."""
+    """Return h, the consistency error of EP2, and the H¹ and L² errors unless the solve fails."""
     own = {"h": problem.h, "ep2": consistency_error(Space(problem), problem.exact)}
     try:
         result = solve(problem)

@@ -1,4 +1,4 @@
-"""The least β for which the method's matrix is definite, by banded factorisations."""
+"""Find the least β for which the method's matrix is definite, by banded Cholesky factorisations."""
 
 import math
 

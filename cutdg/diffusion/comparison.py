@@ -27,14 +27,15 @@ from cutdg.exceptions import InputError
 from cutdg.fem import PAPERS_BETA
 from cutdg.mesh.limits import MAX_ORDER
 
-# Above this estimate of its error, the higher order is no yardstick either.
+# Above this error estimate, the higher order is too inaccurate to compare with.
 _UNRESOLVED = 0.7
 
 
 def next_order(problem: Problem) -> tuple[Problem, bool]:
-    """Return the problem to compare with, and whether it differs in nothing but its order.
+    """Return the problem of the next order, and whether only its order was changed.
 
-    It must converge to the true solution faster, whatever method the user has chosen.
+    That problem must converge faster than the given one. So settings that could spoil its
+    convergence, such as a linear geometry or a small β, are reset to their defaults.
     """
     if problem.domain.order == MAX_ORDER:
         raise InputError(f"order: error bars take the next order, and the limit is {MAX_ORDER}")
@@ -52,7 +53,7 @@ def next_order(problem: Problem) -> tuple[Problem, bool]:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Solutions of two consecutive orders on one mesh. The ``result`` is one of them."""
+    """Solutions of two consecutive orders on one mesh, one of which is `reported`."""
 
     lower: Solved
     higher: Solved
@@ -62,6 +63,7 @@ class Comparison:
     def of(
         cls, lower: Solved, ranks: Ranks, watch: Stopwatch, may_raise: bool = False
     ) -> "Comparison":
+        """Solve at the next order. With ``may_raise``, report it if no other key changed."""
         problem, is_alike = next_order(lower.problem)
         mesh = replace(lower.method.V.mesh.geometry.graded or lower.mesh, is_adaptive=True)
         with muted(), watch.stage("error bars"):
@@ -74,6 +76,7 @@ class Comparison:
 
     @cached_property
     def bars(self) -> dict[Path, float]:
+        """The error bar of each answer of the reported solution."""
         own, other = (self.higher, self.lower) if self.reports_higher else (self.lower, self.higher)
         probes, solutions = self.lower.problem.probes, (own.result.solution, other.result.solution)
         at_probes = (
@@ -87,7 +90,7 @@ class Comparison:
         return {path: bar + shared[path[0]] for path, bar in bars.items()}
 
     def result(self) -> Result:
-        """Return the reported result with its bars, and warn if those are in doubt."""
+        """Return the reported result with its error bars, and warn if the bars are unreliable."""
         own, doubts = self.reported.result, []
         if self.higher.estimate.value > _UNRESOLVED:
             doubts = [
@@ -99,7 +102,11 @@ class Comparison:
         return replace(own, error_bars=tree, warnings=[*own.warnings, *doubts])
 
     def excesses(self, precision: float) -> dict[Path, float]:
-        """Return each bar over what is asked: a share of its answer, or of the scale near zero."""
+        """Return each error bar divided by the length that ``precision`` allows.
+
+        That length is ``precision`` times the answer. For an answer near zero, it is ``precision``
+        times the typical size of such answers.
+        """
         summary = self.reported.result.summary()
         sizes, found = scales(summary), {}
         for path, value in answers(summary).items():
@@ -110,10 +117,13 @@ class Comparison:
         return found
 
     def shares(self, excesses: dict[Path, float]) -> Floats:
-        """Return each of the lower order's owned elements' share in the bars that are too long."""
+        """Return each owned element's fraction of the errors whose bars are still too long.
+
+        The elements are those of the lower order.
+        """
         lower, ranks = self.lower, self.lower.method.V.mesh.ranks
         primal, unmet = lower.estimate.shares, {p: e for p, e in excesses.items() if e > 1}
-        total = unmet.pop(("energy",), 0) * primal  # the energy is its own dual
+        total = unmet.pop(("energy",), 0) * primal  # the energy's dual solution is u itself
         if unmet:
             ours, theirs = (answers(own.result.summary()) for own in (lower, self.higher))
             weights = {
@@ -126,7 +136,7 @@ class Comparison:
             total = total + max(unmet.values()) * products / (ranks.sum(float(products.sum())) or 1)
         if (
             missing := lower.estimate.unmet
-        ):  # it lengthens the bars, whatever its share of the error
+        ):  # unmet values lengthen the bars even where their part of the estimate is small
             shared = shared_errors(self.reported.result.summary(), self.higher.estimate)
             excess = max(
                 e * shared[path[0]] / (self.bars[path] or 1) for path, e in excesses.items()

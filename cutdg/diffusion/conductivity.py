@@ -21,18 +21,19 @@ from cutdg.expressions.values import Keys, listed
 from cutdg.fem import At, CutMesh, dot
 from cutdg.quadrature.peaks import may_peak
 
-# The ratio of eigenvalues below which rounding hides the sign of the least.
+# The ratio of eigenvalues below which rounding hides the sign of the smallest.
 _SINGULAR = 1e-14
-# The share of its neighbour's κ that a cut element has at least.
+# A cut element's κ is at least this fraction of its neighbour's.
 _NEIGHBOURS_SHARE = 0.2
-# An error estimate is an upper bound if it divides residuals by a tensor's least eigenvalue. It is
-# then too large by the root of the anisotropy unless u_h locks, so we take this times that value.
+# For a tensor, the error estimate divides residuals by at most this times the smallest eigenvalue.
+# The eigenvalue itself would give an upper bound, but one that is too large by the square root of
+# the anisotropy unless u_h locks.
 _WEAK_MARGIN = 1000
 
 
 @dataclass(frozen=True)
 class MaterialConductivity:
-    """One material's tensor κ A. The scalar ``kappa`` is its mean eigenvalue.
+    """One material's conductivity κ A, where the scalar ``kappa`` is the mean eigenvalue.
 
     Attributes
     ----------
@@ -45,6 +46,7 @@ class MaterialConductivity:
 
     @classmethod
     def read(cls, key: str, given: Any, dimension: int) -> "MaterialConductivity":
+        """Read a scalar formula, or a tensor as a mapping with the keys xx, xy, yy and so on."""
         pairs = list(product("xyz"[:dimension], repeat=2))
         if not isinstance(given, Mapping):
             identity = tuple(Field(key, (ONE if a == b else ZERO,)) for a, b in pairs)
@@ -74,7 +76,7 @@ class MaterialConductivity:
         return all(own.constant is not None for own in (self.kappa, *self.anisotropy))
 
     def is_definite(self, points: Floats) -> Mask:
-        """Return whether it is positive definite at each of ``points`` (n, d)."""
+        """Return whether κ A is positive definite at each of ``points`` (n, d)."""
         holds = self.kappa(points) > TINY
         if self.is_isotropic:
             return holds
@@ -91,9 +93,9 @@ class MaterialConductivity:
 
 @dataclass(frozen=True)
 class Conductivity:
-    """κ A in all ``materials``. For a scalar κ, A is the identity.
+    """The conductivity κ A of all ``materials``. For a scalar conductivity, A is the identity.
 
-    The methods that take ``at`` are for forms, and give a value on each side.
+    The methods that take ``at`` are for use in forms. On a face they give a value for each side.
     """
 
     materials: tuple[MaterialConductivity, ...]
@@ -134,9 +136,10 @@ class Conductivity:
         return tuple(tuple(Field("kappa", (own,)) for own in entry) for entry in by_entry)
 
     def in_elements(self, mesh: CutMesh) -> Floats:
-        """Return one κ for each element.
+        """Return one value of κ for each element.
 
-        Where κ vanishes on Γ, a sliver gets some of its neighbour's.
+        A cut element gets at least a fraction of its neighbours' κ, since a sliver would otherwise
+        have almost none where κ vanishes on Γ.
         """
         kappa = mesh.elements.evaluate(self.scalars)
         is_constant = all(field.constant is not None for field in self.scalars)
@@ -147,7 +150,10 @@ class Conductivity:
         return kappa
 
     def weak_shares(self, mesh: CutMesh) -> Floats | None:
-        """Return the share of each element's κ by which its residuals are divided, for a tensor."""
+        """Return 1000 λ_min(A) for each element, or ``None`` for a scalar conductivity.
+
+        The error estimate divides residuals by at most this multiple of κ.
+        """
         if self.is_scalar:
             return None
         by_entry = zip(*(own.anisotropy for own in self.materials), strict=True)
@@ -155,9 +161,9 @@ class Conductivity:
         return _WEAK_MARGIN * _least_eigenvalues(entries).clip(min=_SINGULAR)
 
     def narrow_features(self, box: Any) -> list[tuple[Field, ...]]:
-        """Return κ and 1 / κ in each material, whose narrow peaks are κ's peaks and dips.
+        """Return the fields κ and 1 / κ, whose narrow peaks are the peaks and the dips of κ.
 
-        A κ that jumps or vanishes is left out. It has a warning of its own, or needs none.
+        A κ that jumps is left out, since it has a warning of its own. So is 1 / κ if κ may vanish.
         """
         peaks, dips, none = [], [], Field("kappa", (ZERO,))
         for kappa in self.scalars:
@@ -172,6 +178,7 @@ class Conductivity:
         return [tuple(peaks), tuple(dips)]
 
     def kappa(self, at: At) -> Any:
+        """Return the scalar factor κ."""
         return at.evaluate(self.scalars)
 
     def turned(self, vector: Any, at: At) -> Any:
@@ -195,6 +202,7 @@ class Conductivity:
         return self.kappa(at) * dot(self.turned(at.n, at), gradient)
 
     def require_scalar(self, user: str) -> None:
+        """Raise `InputError` for a tensor. ``user`` names the feature that needs a scalar."""
         if not self.is_scalar:
             raise InputError(f"{user} needs a scalar kappa")
 

@@ -1,8 +1,8 @@
-"""Error bars on the answers, from a second solution of the next order on the same mesh.
+"""Compute error bars on the answers, from a second solution of the next order on the same mesh.
 
-If the higher order leaves the share ρ of an answer's error, the two answers differ by 1 − ρ times
-that error. For a smooth solution ρ is near zero, at a re-entrant corner about a third, and it is
-near one only where u is very singular. The two error estimates show which it is.
+If an answer has the error e at the lower order and ρ e at the higher, the two answers differ by
+(1 − ρ) e. For a smooth solution ρ is near 0, at a re-entrant corner it is about 1/3, and it is near
+1 only where u is very singular. The squared ratio of the two error estimates approximates ρ.
 """
 
 import math
@@ -20,18 +20,19 @@ from cutdg.fem import CutMesh, Solution
 Path = tuple[Any, ...]
 Summary = Mapping[str, Any]
 
-# A bar is this times the error that follows from the difference, with ρ between these limits.
+# A safety factor on each bar, and the limits to which ρ is clipped.
 _MARGIN, _LEAST_LEFT, _MOST_LEFT = 1.5, 0.4, 0.8
-# The share of an answer's scale that the solver's tolerance and rounding leave open.
+# The error due to the solver's tolerance and to rounding, as a fraction of an answer's scale.
 _NOISE = 1e-9
-# In cells: how far around a probe the solutions are compared, since they may cross at the probe.
+# The distance from a probe, in cells, at which the solutions are compared too. They may happen to
+# cross at the probe itself.
 _AROUND = 0.3
 # Above this estimate of its error, the higher order does not resolve the solution either.
 UNRESOLVED = 0.3
 
 
 def answers(summary: Summary) -> dict[Path, float]:
-    """Return those answers of a result that get a bar."""
+    """Return the answers in a result's summary that get an error bar."""
     found: dict[Path, Any] = {(key,): summary[key] for key in ("integral", "energy")}
     for key in FLOW_KEYS:
         found |= {(key, name): value for name, value in summary[key].items()}
@@ -41,7 +42,7 @@ def answers(summary: Summary) -> dict[Path, float]:
 
 
 def nested(bars: Mapping[Path, float], summary: Summary) -> dict[str, Any]:
-    """Arrange bars as their answers are. An answer that is missing has none."""
+    """Return the bars nested as their answers are, with ``None`` for a missing answer."""
     tree: dict[str, Any] = {key: bars[key,] for key in ("integral", "energy")}
     for key in FLOW_KEYS:
         tree[key] = {name: bars[key, name] for name in summary[key]}
@@ -53,7 +54,7 @@ def nested(bars: Mapping[Path, float], summary: Summary) -> dict[str, Any]:
 
 
 def scales(summary: Summary) -> dict[str, float]:
-    """Return the size that each kind of answer has in this field."""
+    """Return the typical size of each kind of answer for this solution."""
     size = max(abs(summary["minimum"]), abs(summary["maximum"]))
     span = summary["maximum"] - summary["minimum"]
     flows = [flow for key in FLOW_KEYS for flow in summary[key].values()]
@@ -86,8 +87,9 @@ def error_bars(
 def shared_errors(summary: Summary, estimate: Estimate) -> dict[str, float]:
     """Return, for each kind of answer, the error that both orders may have in common.
 
-    That is what a penalty leaves unmet. And if the higher order's ``estimate`` is large too, it is
-    the square of that estimate as a share of the answers' scale.
+    Their difference does not show this error. One cause is a value of u that a penalty fails to
+    impose. The other is a mesh too coarse for the higher order too, which gives an error of
+    ``estimate.value**2`` times the answer's scale.
     """
     sizes, volume = scales(summary), sum(m["volume"] for m in summary["materials"].values())
     share = min(estimate.value**2, 1) if estimate.value > UNRESOLVED else 0

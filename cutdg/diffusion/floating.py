@@ -1,4 +1,4 @@
-"""Parts of the domain with only Neumann conditions, where u is fixed by its zero mean."""
+"""Handle *floating* components of the domain, on which u is fixed only by its zero mean."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,19 +13,22 @@ from cutdg.diffusion.imbalance import quadrature_errors
 from cutdg.diffusion.terms.term import Method, Term
 from cutdg.linalg.components import Components
 
-# The share of the load that rounding, and the thinning of rules, may leave of a true balance.
+# The imbalance, as a fraction of the load, that rounding and the compression of quadrature rules
+# may leave in balanced data.
 _ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
 class Floating:
-    """Connected parts that no Dirichlet or Robin condition anchors.
+    """The connected components on which no term, such as a Dirichlet condition, fixes u's constant.
 
     Attributes
     ----------
+    parts
+        The components.
     integrals
-        ∫ φᵢ over each owned element's physical part, (elements, size). Like the parts' labels, it
-        is empty if there are none.
+        ∫ φᵢ over each owned element's physical part, (elements, size). This array and the labels of
+        ``parts`` are empty if no component floats.
     """
 
     parts: Components
@@ -41,17 +44,17 @@ class Floating:
         return self.parts.count
 
     def means(self, element_integrals: Floats, ranks: Ranks) -> Floats:
-        """Return, on each element, a function's mean over its part; zero where anchored."""
+        """Return, on each element, a function's mean over its component; zero unless it floats."""
         volumes = self.parts.totals(self.integrals.sum(axis=1), ranks)
         totals = self.parts.totals(element_integrals, ranks)
         return self.parts.spread(totals / np.where(volumes > 0, volumes, np.inf))
 
     def shift(self, method: Method, terms: Sequence[Term], load: Floats) -> Floats:
-        """Return what to take from the load so that ∫ f + ∮ g vanishes on each part.
+        """Return the vector to subtract from the load so that ∫ f + ∮ g = 0 on each component.
 
-        Data that truly do not balance are shifted by a constant. An imbalance that the quadrature
-        accounts for is shifted in proportion to κ: what is nothing to a good conductor would swamp
-        a poor one.
+        If the data truly do not balance, f is shifted by a constant. If quadrature explains the
+        imbalance, f is shifted in proportion to κ, since a shift that is negligible in a good
+        conductor could dominate the solution in a poor one.
         """
         ranks, gross = method.V.mesh.ranks, np.abs(load).sum(axis=1)
         net = self.parts.totals(load.sum(axis=1), ranks)
@@ -73,7 +76,7 @@ class Floating:
 
 
 def unanchored(parts: Components, anchored: Ints, ranks: Ranks) -> Components:
-    """Return the parts that hold none of the ``anchored`` owned elements."""
+    """Return the components that contain none of the given owned elements."""
     is_anchored = np.zeros(len(parts.labels))
     is_anchored[anchored] = 1
     return parts.only(parts.totals(is_anchored, ranks) == 0)

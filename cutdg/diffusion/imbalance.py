@@ -1,4 +1,4 @@
-"""How much of a miss in ∫ f + ∮ g = 0 the quadrature and the geometry can account for."""
+"""Estimate how far quadrature and the approximate geometry can move ∫ f + ∮ g from zero."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,10 +12,10 @@ from cutdg.mesh.selection import Selection
 
 
 def quadrature_errors(method: Method, terms: Sequence[Term], loads: Floats) -> Floats:
-    """Estimate the error of ∫ f + ∮ g on each owned element, given ∫ |f| + ∮ |g| there.
+    """Estimate the quadrature error of ∫ f + ∮ g on each owned element.
 
-    Beside the terms' own errors, the loads are off by the share by which the volume and the area
-    differ from the true ones.
+    ``loads`` holds ``∫ |f| + ∮ |g|``. The estimate adds the terms' own errors, and ``loads`` times
+    the relative error of the domain's volume and area.
     """
 
     def deviations(at: At) -> Any:

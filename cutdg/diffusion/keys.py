@@ -1,4 +1,4 @@
-"""A problem's keys, as its terms read them: some for each material."""
+"""Read a problem's keys for its terms, including the keys that each material may override."""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ class Given:
         return self.overridden(key, common, lambda label, v: Field.read(label, v, dimension))
 
     def overridden(self, key: str, common: Any, read: Callable[[str, Any], Any]) -> tuple[Any, ...]:
-        """Return the ``common`` value of each material, unless it has its own under a key."""
+        """Return each material's own value under a key, or else its value in ``common``."""
         values = []
         for number, (entry, name) in enumerate(zip(self.entries, self.names, strict=True), 1):
             with blaming(f"materials: {number}"):
@@ -51,7 +51,7 @@ class Given:
 
     @cached_property
     def exact(self) -> tuple[Field, ...]:
-        """Each material's exact solution, or none."""
+        """Each material's exact solution; empty if there is none."""
         fields = self.per_material("exact")
         if len({field is None for field in fields}) > 1:
             raise InputError("materials: exact: give it for every material, or for none")
@@ -59,7 +59,7 @@ class Given:
 
     @cached_property
     def exact_jet(self) -> tuple[Field, ...]:
-        """The same, with the components u and then ∇u."""
+        """Each material's exact solution, with the components u and then ∇u."""
         axes = range(self.domain.dimension)
         return tuple(
             Field(u.key, (u.expression, *(self.slope(u.expression, axis) for axis in axes)))
@@ -67,13 +67,13 @@ class Given:
         )
 
     def slope(self, expression: Expression, axis: int) -> Expression:
-        """Return a partial derivative. That of a callable is a difference quotient."""
+        """Return a partial derivative, which for a callable is a difference quotient."""
         lower, upper = self.domain.box[axis]
         return derivative(expression, axis, 5e-4 * (upper - lower))
 
 
 def geometric_keys(problem: Mapping[str, Any], material_keys: Collection[str]) -> dict[str, Any]:
-    """Return all that a problem's keys say of its domain, and none of its data."""
+    """Return the keys that describe a problem's domain, without the equation's data."""
     keys = {key: problem[key] for key in DOMAIN_KEYS if key in problem}
     if "precision" in problem:
         keys["starts_coarse"] = True

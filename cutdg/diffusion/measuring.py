@@ -17,7 +17,7 @@ from cutdg.linalg.interface import LinearSolution
 
 @dataclass(frozen=True)
 class Measured:
-    """A solution's numbers and warnings under the names that `Result` has, and its estimate."""
+    """A solution, its numbers and warnings by their names in `Result`, and its error estimate."""
 
     solution: Solution
     values: dict[str, Any]

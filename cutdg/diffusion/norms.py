@@ -17,7 +17,7 @@ class Integrals(NamedTuple):
     Attributes
     ----------
     u, energy
-        ∫ u_h and ∫ κ |∇u_h|².
+        ∫ u_h and ∫ ∇u_h·κ∇u_h.
     error, error_gradient, error_energy
         ‖e‖², ‖∇e‖² and ‖κ^½ ∇e‖², or zero without an exact solution.
     """
@@ -41,9 +41,9 @@ def convergence_rates(h: Floats, errors: Floats) -> Floats:
 def integrate(
     method: Method, terms: Sequence[Term], floating: Floating, solutions: Sequence[Solution]
 ) -> list[Integrals]:
-    """Integrate several solutions, which share the evaluation of the exact solution.
+    """Return the integrals of several solutions, evaluating the exact solution only once.
 
-    On a floating part the error is measured up to the exact solution's mean.
+    On a floating component, the exact solution's mean is subtracted before the error is measured.
     """
     V, means = method.V, None
     if method.exact and floating.count:

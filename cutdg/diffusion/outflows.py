@@ -1,8 +1,9 @@
-"""The terms through which heat leaves the domain: the only ones that do not vanish on constants.
+"""Subtract a constant *level* from u, and compute the heat flow through each term.
 
-The others do so only to the rounding of their penalties. Times 293 kelvin, that rounding can exceed
-a real flux. So we solve for u less a constant, its *level*, which these terms alone have to know.
-Where materials are joined weakly, each body of one material gets a level of its own.
+Only the terms through which heat leaves the domain are non-zero on constants. The other terms
+vanish on constants only up to the rounding of their penalties, and at u = 293 K that rounding can
+exceed a real flux. So we solve for u − level, and let the level enter only through the first kind
+of term. Where materials are coupled weakly, each connected body of one material gets its own level.
 """
 
 from collections.abc import Sequence
@@ -24,10 +25,10 @@ _PULL = 1e-12
 
 @dataclass(frozen=True)
 class Outflow:
-    """The heat through one rank's share of a term, as a function of u less its level.
+    """One rank's part of the heat flow through a term, as an affine function of u − level.
 
-    It is what the term leaves of the equation for v = 1, so all fluxes balance ∫ f. ``kind`` and
-    ``name`` are the term's ``flow`` and ``name``.
+    The flow is the term's contribution to the equation for v = 1, so the fluxes balance ∫ f.
+    ``kind`` and ``name`` are the term's ``flow`` and ``name``.
     """
 
     name: str
@@ -47,7 +48,7 @@ class Outflow:
 
 
 class Assembled(NamedTuple):
-    """A term with its matrix, its load and its inner flow."""
+    """A term with its matrix, its load, and the result of its `Term.inner_flow`."""
 
     term: Term
     matrix: Matrix | None
@@ -57,7 +58,7 @@ class Assembled(NamedTuple):
 
 @dataclass(frozen=True)
 class Levelled:
-    """The ``level`` of u in all or by element, the ``remainder`` b − A level, and the flows."""
+    """The ``level`` of u, as one number or by element; b − A level; and the heat flows."""
 
     level: Floats | float
     remainder: Floats
@@ -65,14 +66,14 @@ class Levelled:
 
 
 class Loads:
-    """The loads of a problem's terms, and what their matrices make of constants.
+    """The loads of a problem's terms, and the products of their matrices with constants.
 
     Attributes
     ----------
     load
-        Their sum b, (elements, size).
+        The sum b of the loads, (elements, size).
     anchored
-        Whether anything fixes u's constant in each element.
+        The owned elements in which a term fixes the constant in u.
     """
 
     def __init__(self, V: Space, parts: Sequence[Assembled]) -> None:
@@ -92,13 +93,16 @@ class Loads:
 
     @cached_property
     def uniform(self) -> Levelled:
-        """The level is the constant nearest to u in energy, and so moves with one added to u."""
+        """The system for one level, the constant nearest to u in the energy norm.
+
+        Adding a constant to u adds it to the level, and leaves the system unchanged.
+        """
         sums = np.array([self.load.sum(), self._stiffness.sum()])
         total, stiffness = self._V.mesh.ranks.sum(sums)
         return self._less(float(total / stiffness) if stiffness > 0 else 0.0, self._inner)
 
     def by_body(self, system: BlockSystem, couplings: BlockMatrix) -> Levelled:
-        """The level is the function nearest to u in energy that is constant on each body."""
+        """Return the system for the level nearest to u in energy that is constant on each body."""
         from scipy import sparse  # slow to load
         from scipy.sparse.linalg import spsolve
 
@@ -112,7 +116,7 @@ class Loads:
         pairs, shape = (rows[slots], columns[slots]), (bodies.count,) * 2
         between = ranks.sum(sparse.csr_array((weights.sum(axis=1), pairs), shape))
         stiffness = bodies.totals(self._stiffness, ranks)
-        # A tiny pull towards the common level keeps the matrix regular beyond rounding.
+        # A tiny penalty towards the common level keeps the matrix regular despite rounding.
         diagonal = (1 + _PULL) * (stiffness - between.sum(axis=1))
         given = bodies.totals(self.load.sum(axis=1), ranks) - common * stiffness
         matrix = sparse.csc_array(between + sparse.diags_array(np.where(diagonal > 0, diagonal, 1)))
@@ -124,6 +128,7 @@ class Loads:
         return self._less(levels[bodies.labels], inner)
 
     def _less(self, level: Floats | float, inner: Floats) -> Levelled:
+        """Return the system for u − ``level``, given the load of the terms inside the domain."""
         levels, ranks = np.reshape(level, (-1, 1)), self._V.mesh.ranks
         remainder, outflows = inner.copy(), []
         for term, own, weights in self._exchanges:

@@ -46,13 +46,13 @@ PROBLEM_KEYS, _MATERIAL_KEYS = _known_keys(TERMS)
 
 
 def domain_keys(problem: Mapping[str, Any]) -> dict[str, Any]:
-    """Return all that a problem file's keys say of its domain, and none of its data."""
+    """Return the keys that describe a problem file's domain, without the equation's data."""
     return geometric_keys(problem, _MATERIAL_KEYS)
 
 
 @dataclass(frozen=True)
 class Refinement:
-    """The error estimate and the error bars to refine for."""
+    """The goals of adaptive refinement: for the error estimate, and for the error bars."""
 
     accuracy: float | None
     precision: float | None
@@ -64,7 +64,9 @@ class Refinement:
 
 
 class Problem:
-    """−∇·(κ∇u) + c u = f where the level set is negative, on both its sides, or in materials.
+    """The problem −∇·(κ∇u) + c u = f, with its domain, its conditions and its discretisation.
+
+    The equation holds where the level set is negative, on both of its sides, or in ``materials``.
 
     Parameters
     ----------
@@ -141,38 +143,41 @@ class Problem:
         return Problem(**own | self._given | changes)
 
     def flow_names(self, kind: str) -> list[str]:
-        """Return the names under which it asks for the heat through its terms of one kind."""
+        """Return the names of the heat flows of one kind that the result always reports."""
         return [term.name for term in self.terms if term.flow == kind and term.is_reported]
 
     def mesh_of(self, geometry: Geometry, ranks: Ranks = SERIAL) -> CutMesh:
-        """Return what `cutdg.cut_mesh` has made of its domain, as a `CutMesh`."""
+        """Return the result of `cutdg.cut_mesh` for the problem's domain as a `CutMesh`."""
         return CutMesh.from_geometry(self.domain, geometry, ranks, self.h, self.names)
 
     def on(self, mesh: CutMesh) -> Regions:
-        """Return the regions of its terms on a mesh."""
+        """Return the regions of a mesh on which the problem's terms are integrated."""
         if len(mesh.materials) != len(self.names) or mesh.dimension != self.domain.dimension:
             raise InputError("problem: it has other materials or another dimension than the mesh")
         return Regions(mesh, self.conductivity, self.terms)
 
     def method(self, regions: Regions, raised: Floats | None = None) -> Method:
-        """Return its method in some regions, which problems with the same terms may share."""
+        """Return the problem's `Method`, optionally with a factor on each element's β.
+
+        Problems with the same terms may share their ``regions``.
+        """
         V = Space(regions.mesh, problem=self, checked=False)
         settings = self.beta, self.interface_weights, self.interpolated, self.ghost_penalty.is_weak
         return Method(V, regions, self.exact, self.exact_jet, *settings, raised)
 
     def discretised(self, comm: Any) -> tuple["Problem", CutMesh]:
-        """Return the problem and its mesh as ``Space(problem)`` takes them."""
+        """Return the problem and the cut mesh for ``Space(problem)``, refined if the keys ask."""
         problem, ranks = self, Ranks(comm)
         if ranks.size > 1:
             solver_library("auto", ranks)  # halos need PETSc
-        if self.refinement:  # that runs every stage, each of which needs this class
+        if self.refinement:  # imported late, since the stages import this module
             adaptivity = importlib.import_module("cutdg.diffusion.adaptivity")
             solved = adaptivity.solve_adaptively(self, ranks, Stopwatch())
             problem, mesh = solved.problem, solved.method.V.mesh
         else:
             background = build_mesh(self.domain, ranks, CutMesh.HALO)
             mesh = self.mesh_of(cut_mesh(self.domain, background, ranks), ranks)
-        # The default on files is too weak for a β that is not fitted to each cut.
+        # `local`, the default for shapes from files, needs a β that is fitted to each cut.
         is_weak = problem.ghost_penalty.is_weak and not problem.states("ghost_penalty")
         return problem.replace(ghost_penalty="face") if is_weak else problem, mesh
 

@@ -1,4 +1,4 @@
-"""Where on a cut mesh each term of a problem is integrated."""
+"""Find the region of a cut mesh on which each term of a problem is integrated."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -16,7 +16,7 @@ from cutdg.mesh.selection import Selection
 
 Data = list[tuple[Field, ...]]
 
-# An element is thin if this many times its volume over its boundary is less than h.
+# An element is thin if _THIN · volume / (area of its boundary) < h.
 _THIN = 8
 
 
@@ -28,7 +28,7 @@ class Place(NamedTuple):
 
 
 class Placeable(Protocol):
-    """What the regions depend on. `cutdg.diffusion.terms.term.Term` explains each member."""
+    """The members of `cutdg.diffusion.terms.term.Term` on which the regions depend."""
 
     name: str
     selection: Selection | None
@@ -41,7 +41,7 @@ class Placeable(Protocol):
 
 
 class Regions:
-    """The regions of some ``terms``. Each is found on first use, which may warn."""
+    """The regions on which ``terms`` are integrated. Each is found on first use, which may warn."""
 
     def __init__(
         self, mesh: CutMesh, conductivity: Conductivity, terms: Sequence[Placeable]
@@ -50,12 +50,12 @@ class Regions:
 
     @cached_property
     def kappa(self) -> Floats:
-        """One κ for each element. Of a tensor it is the mean eigenvalue."""
+        """One κ for each element. For a tensor it is the mean eigenvalue."""
         return self.conductivity.in_elements(self.mesh)
 
     @cached_property
     def weak_shares(self) -> Floats | None:
-        """The share of each element's κ by which its residuals are divided, unless that is all."""
+        """The result of `Conductivity.weak_shares` on this mesh."""
         return self.conductivity.weak_shares(self.mesh)
 
     @cached_property
@@ -66,7 +66,7 @@ class Regions:
 
     @property
     def places(self) -> dict[str, Place]:
-        """The place of each condition, by its name. A point has the first one that selects it."""
+        """The place of each condition, by name. Where they overlap, the first one holds."""
         return self._divided[0]
 
     @property
@@ -94,7 +94,10 @@ class Regions:
         return self.coupled if name == "interfaces" else None
 
     def thickness(self, conditions: Sequence[str]) -> Floats:
-        """Return how far a residual acts in each element that lies thinly on some conditions."""
+        """Return each element's thickness, 8 · volume / area, on the boundary of some conditions.
+
+        It is infinite away from that boundary. Where it is less than h, the estimate uses it for h.
+        """
         V, areas = Space(self.mesh, checked=False), np.zeros(len(self.mesh.elements))
         for name in conditions:
             areas += V.integral(lambda at: 1, self.places[name].boundary, per_element=True)

@@ -1,4 +1,4 @@
-"""What `cutdg.solve` returns."""
+"""The result of `cutdg.solve`."""
 
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -7,14 +7,15 @@ from typing import Any
 from cutdg.fem import Solution
 
 RESULT_VERSION = 1
-# For each kind of flow: its key, the word for one of them, and whether it leaves the domain.
+# For each kind of heat flow: its JSON key, its label in the summary, and whether the heat leaves
+# the domain.
 FLOWS = {"boundary": ("fluxes", "flux", True), "contact": ("contacts", "contact", False)}
 FLOW_KEYS = {key: kind for kind, (key, _, _) in FLOWS.items()}
 
 
 @dataclass(frozen=True)
 class Result:
-    """A solution and what was measured of it. The attributes are the keys of ``--json``."""
+    """A solution and the numbers computed from it, whose names are the keys of ``--json``."""
 
     solution: Solution
     unknowns: int

@@ -1,4 +1,4 @@
-"""Find bad data on a sample of points, before the heavy stages would."""
+"""Check the data on a sample of points, so that bad input fails before the costly stages."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from cutdg.diffusion.problem import Problem
 from cutdg.mesh.mesh import Mesh
 
 _SAMPLES = 2_000
-# An irrational position within a cell misses the isolated singularities that users place.
+# Irrational barycentric coordinates avoid isolated singularities, which users put at round ones.
 _WITHIN = np.sqrt([2, 3, 5, 7])
 
 

@@ -1,1 +1,1 @@
-"""The residual error estimate, and which cells it marks."""
+"""The residual error estimate, and the marking of cells for refinement."""

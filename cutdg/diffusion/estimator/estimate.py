@@ -1,7 +1,7 @@
-"""An estimate of ‖κ^½ ∇(u − u_h)‖ / ‖κ^½ ∇u_h‖, and of where that error lies.
+"""Estimate the relative error ‖κ^½ ∇(u − u_h)‖ / ‖κ^½ ∇u_h‖, in total and by element.
 
-It sums u_h's residuals, and the energy that the penalties hold: they show what the space cannot
-do in gaps and at corners, where polynomials on the cells leave only small residuals.
+The estimate sums the residuals of u_h and the energy of u_h in the penalty terms. That energy shows
+the error in gaps and at corners, where the residuals inside the cells stay small.
 """
 
 import math
@@ -20,14 +20,15 @@ from cutdg.expressions.expression import ZERO
 from cutdg.expressions.field import Field
 from cutdg.fem import At, CutMesh, Solution, dot
 
-# An integral or a flux is off by up to five times the estimate's square; below this, by under 5%.
+# The estimate above which we warn. The relative error of an integral or a flux is up to five times
+# the estimate's square, and was under 5% below this value.
 DOUBTFUL = 0.12
-# As shares of u's range and of max |u|: a u that varies less than this from cell to cell is a
-# constant, of which the solver's noise or rounding would be all the energy and all the error.
+# A u that varies from cell to cell by less than these fractions of its range and of max |u| counts
+# as constant. Its energy and its error would be nothing but the solver's noise and rounding.
 _NOISE, _ROUNDING = 1e-7, 1e-12
-# The share of the squared estimate from which a cause is named.
+# A cause is named if it accounts for more than this fraction of the squared estimate.
 _NOTABLE = 0.1
-# Above this ⟨κ⟩⟨1/κ⟩, κ varies by a factor of about five or more within an element.
+# Above this ⟨κ⟩⟨1/κ⟩, with means ⟨·⟩, κ varies within an element by a factor of about five or more.
 _VARYING = 1.2
 _UNMET = (
     ", where u misses its boundary or interface value, since the surface there or the layer under "
@@ -39,7 +40,7 @@ _LOCKED = ", where kappa is so anisotropic that the solution may lock"
 
 @dataclass(frozen=True)
 class Estimate:
-    """``squares`` has each owned element's part of ``value``².
+    """An error estimate. ``squares`` holds each owned element's contribution to ``value**2``.
 
     Attributes
     ----------
@@ -56,11 +57,12 @@ class Estimate:
 
     @property
     def shares(self) -> Floats:
+        """Each owned element's fraction of ``value**2``."""
         return self.squares / (self.value**2 or 1)
 
 
 def estimate_error(method: Method, terms: Sequence[Term], uh: Solution, energy: float) -> Estimate:
-    """Estimate the error of a solution that has this ``energy`` on all ranks."""
+    """Estimate the error of ``uh``, whose ``energy`` has been summed over all ranks."""
     mesh, ranks, k = method.V.mesh, method.V.mesh.ranks, method.V.order
     coefficients = _strong_form(terms, len(mesh.materials), k)
     c = mesh.elements.evaluate(coefficients.get((), 0)).clip(min=0)
@@ -69,12 +71,12 @@ def estimate_error(method: Method, terms: Sequence[Term], uh: Solution, energy: 
     squares += method.V.ghost_penalty().energy(uh) / 4 + (narrow := _in_narrow_kappa(method, uh))
     for term in terms:
         squares += term.estimate(method, uh, terms) if term.is_present(method) else 0
-    # Where weights cancel, so may a sum of squares that is zero to rounding.
+    # Negative quadrature weights can make a sum of squares slightly negative.
     squares = np.abs(squares)
     noise = _energy_of_noise(method, uh)
     squares *= max(energy, ranks.sum(float(squares.sum()))) > noise
     scale = max(energy, noise, np.finfo(float).tiny)
-    # What a lost feature would do is unknown, so its cells share an error as large as u_h.
+    # The effect of a lost feature is unknown, so its cells together get a relative error of 100%.
     is_lost = mesh.elements.has_lost_feature
     lost = is_lost * scale / max(ranks.sum(int(is_lost.sum())), 1)
     squares = np.maximum(squares, lost).clip(max=1e100 * scale) / scale
@@ -89,7 +91,7 @@ def estimate_error(method: Method, terms: Sequence[Term], uh: Solution, energy: 
 
 
 def check_estimate(problem: Problem, mesh: CutMesh, estimate: Estimate) -> None:
-    """Warn of a large estimate, unless the mesh is refined, which has its own warning."""
+    """Warn of a large estimate, except under adaptive refinement, which has its own warning."""
     if estimate.value > DOUBTFUL and not problem.refinement:
         size = f"{estimate.value:.0%}" if estimate.value < 1 else "100% or more"
         warn(
@@ -101,7 +103,7 @@ def check_estimate(problem: Problem, mesh: CutMesh, estimate: Estimate) -> None:
 
 
 def worst_place(mesh: CutMesh, estimate: Estimate) -> str:
-    """Name the place of the largest error, and its cause. Of elements that tie, it is the first."""
+    """Return the place and the cause of the largest error, as text. Ties go to the first place."""
     largest = max(mesh.ranks.gather(float(estimate.squares.max(initial=0))))
     worst = mesh.elements.point[estimate.squares >= 0.999 * largest]
     return first_place(worst, mesh.ranks) + estimate.cause
@@ -128,7 +130,7 @@ def _in_cells(
         with np.errstate(all="ignore"):
             for axes, fields in coefficients.items():
                 residual = residual + at.evaluate(fields, strict=False) * _derivative(w, axes)
-        # A point at which the data have no value, and which assembly missed, counts as none.
+        # A point where the data are not finite, and which assembly did not visit, contributes zero.
         return np.nan_to_num(residual, posinf=0, neginf=0) ** 2
 
     thickness = method.regions.thickness([term.name for term in terms if term.is_essential])
@@ -143,9 +145,10 @@ def _in_cells(
 
 
 def _in_narrow_kappa(method: Method, uh: Solution) -> Floats:
-    """Return each element's energy times (⟨κ⟩⟨1/κ⟩ − 1), where that mean product is large.
+    """Return each element's energy times (⟨κ⟩⟨1/κ⟩ − 1) where that is large. ⟨·⟩ is the mean.
 
-    A polynomial conducts with the mean of κ, and layers in series with its harmonic mean.
+    This is the error across thin layers: a polynomial conducts with ⟨κ⟩, but layers in series
+    conduct with 1 / ⟨1/κ⟩.
     """
     K, elements = method.conductivity, method.V.mesh.elements
     inverses = K.narrow_features(method.V.mesh.domain.box)[1]

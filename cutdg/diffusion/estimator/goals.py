@@ -1,8 +1,8 @@
-"""Find where the error of some answers comes from, by dual-weighted residuals.
+"""Find which elements cause the error of some answers, by dual-weighted residuals.
 
-An answer J(u) is off by u_h's residual, tested with the solution z of A z = J. So each element
-contributes about its own error estimate times that of z (Becker and Rannacher, 2001). One z serves
-several answers, as the solution for their weighted sum.
+The error of an answer J(u) is the residual of u_h, tested with the solution z of A z = J. So each
+element contributes about its error estimate for u times its estimate for z (Becker and Rannacher,
+2001). For several answers, J is their weighted sum, and one z suffices.
 """
 
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ from cutdg.diffusion.stages import Solved
 from cutdg.diffusion.terms.conduction import face_jumps
 from cutdg.fem import PAPERS_BETA
 
-# z only ranks the elements.
+# A loose tolerance suffices, since z only ranks the elements.
 _TOLERANCE = 1e-4
 
 
@@ -39,7 +39,7 @@ def influences(solved: Solved, weights: Mapping[Path, float]) -> Floats:
 
 
 def _functional(solved: Solved, path: Path) -> Floats:
-    """Return what an answer is for each basis function."""
+    """Return J(φᵢ) for each basis function φᵢ, where J is the answer at ``path``."""
     V, probes = solved.method.V, solved.problem.probes
     if path[0] in FLOW_KEYS:
         values = np.zeros(V.shape)

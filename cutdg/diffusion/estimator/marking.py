@@ -1,8 +1,8 @@
 """Decide from an estimate how often to bisect each cell.
 
-A bisection divides a smooth solution's squared error by 2^(2k/d), and shares it between two halves.
-The fewest cells reach a goal if all end up with the same error: the *threshold*. At a singularity
-the error falls more slowly than that, and so it takes several rounds.
+A bisection divides a smooth solution's squared error by 2^(2k/d), and splits the rest between the
+two halves. A goal is reached with the fewest cells if all cells end up with the same error, the
+*threshold*. At a singularity the error falls more slowly, so that several rounds are needed.
 """
 
 from bisect import bisect_left
@@ -12,12 +12,13 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
 
-# Aim for so many times the elements that the accuracy takes, so as seldom to fall just short of it.
+# Aim for this many times the elements that the accuracy needs, to avoid falling just short.
 _MARGIN = 1.15
-# A round is not worth its solve for less growth, and cannot predict more.
+# Limits on the relative growth of the mesh in a round. Less is not worth a solve, and the effect of
+# more cannot be predicted.
 LEAST_GROWTH, MOST_GROWTH = 0.04, 2.0
-# The steps, in a factor of two, to which errors are rounded. Cells that tie by symmetry then stay
-# together, whatever the solver's noise.
+# Squared errors are rounded to powers of 2^(1/_STEPS). Cells that are equal by symmetry are then
+# marked together, whatever the solver's noise.
 _STEPS = 4
 
 
@@ -57,6 +58,6 @@ class Marking:
         thresholds = errors[can_gain].max() - np.arange(100 * _STEPS) / _STEPS + 0.5 / _STEPS
         too_many = bisect_left(thresholds, True, key=lambda t: added(t) > most)
         enough = bisect_left(thresholds, True, key=is_enough)
-        # Cells that tie may be too many together, and are then still the least that can be done.
+        # Bisect the cells with the largest error even if so many tie that they exceed MOST_GROWTH.
         chosen = max(min(enough, too_many - 1), int(added(thresholds[1]) <= spare))
         return allowed(thresholds[chosen])

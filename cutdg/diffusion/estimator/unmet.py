@@ -1,13 +1,14 @@
 """Find the values of u that a penalty is too weak to impose, and the error that this leaves.
 
-On an area A the penalty passes the heat βκA/h · Δ, where Δ is by how much u_h misses its value.
-That holds at every order, so two orders agree even where the true conductance is far larger:
+Let Δ be the difference between u_h and the prescribed value. Through an area A the penalty passes
+the heat (βκA/h) Δ. That holds at every order, so two orders agree even where the true conductance G
+is far larger than βκA/h. There are two such cases:
 
-- A surface much smaller than a cell, such as a wire, has a conductance of up to about κ h^(d−2).
-- Under a surface where u decays within the depth δ = √(κ/c) ≪ h, it is κA/δ. Here c is the
+- A surface much smaller than a cell, such as a wire, has G up to about κ h^(d−2).
+- If u decays below a surface within the depth δ = √(κ/c) ≪ h, then G = κA/δ. Here c is the
   coefficient of u itself in the equation.
 
-With the conductance G, the solution may lack the heat G Δ and the energy G Δ².
+The solution may then lack the heat G Δ and the energy G Δ².
 """
 
 import math
@@ -21,15 +22,15 @@ from cutdg._runtime.arrays import Floats
 from cutdg.diffusion.terms.term import Method, Term
 from cutdg.fem import At, Solution, mean
 
-# A surface is small if it has less than this share of a cell's section around each of its vertices.
-# One that goes on into the next cells has more.
+# A surface is small if its area around each vertex of its cell is less than this fraction of the
+# cell's cross-section. A surface that continues into the next cells has more.
 _SMALL = 0.25
 # A layer is thin if h is more than this times δ. Below that, the next order shows the error.
 _THIN = 10
 
 
 class Unmet(NamedTuple):
-    """What u_h may lack: ``energies`` by element, ``heat`` in all, and the largest ``value``."""
+    """The errors from unmet values: G Δ² by element, the sum of G Δ, and the largest Δ."""
 
     energies: Floats
     heat: float
@@ -37,7 +38,7 @@ class Unmet(NamedTuple):
 
 
 def unmet_values(method: Method, terms: Sequence[Term], uh: Solution, c: Floats) -> Unmet:
-    """Return what is missing on all surfaces on which a penalty imposes a value of u."""
+    """Return the errors on all surfaces on which a penalty imposes a value of u."""
     mesh, elements = method.V.mesh, method.V.mesh.elements
     conductance = mesh.piecewise(np.sqrt(c * method.regions.kappa))  # κ / δ
     decay = mesh.piecewise(np.sqrt(c / method.regions.kappa))  # 1 / δ

@@ -1,1 +1,1 @@
-"""What keeps the method right where the paper's assumptions do not hold."""
+"""Checks and corrections for problems that violate the paper's assumptions."""

@@ -1,8 +1,10 @@
-"""Parts that conduct so much better than what holds them that rounding loses their level.
+"""Find the floating conductors whose mean potential would be lost to rounding.
 
-The terms inside a part vanish on constants only to the rounding of its own, large κ. That can
-swamp the weak terms which fix the part's constant, so those are also kept on their own. Parts nest:
-for each material, they are the connected parts of all that conduct at least as well.
+A *conductor* is a connected component that conducts far better than its surroundings. The terms
+inside it vanish on constants only up to rounding, in proportion to its large κ. That rounding can
+exceed the weak terms which fix the conductor's constant, so those terms are also kept in a separate
+matrix. Conductors nest: for each material, they are the connected components of all materials that
+conduct at least as well.
 """
 
 from dataclasses import dataclass
@@ -18,23 +20,24 @@ from cutdg.linalg.blocks import BlockMatrix
 from cutdg.linalg.components import Components, coupled_pairs
 from cutdg.linalg.system import BlockSystem
 
-# A part's *stiffness* is the trace of its matrix over the energy of its constant. Above the first
-# figure rounding shows in u. Parts that may nest must share that range, and get the second.
+# A component's *stiffness* is the trace of its matrix divided by the energy of the constant 1 on
+# it. Above the first limit, rounding shows in u. The stiffnesses of nested components multiply, so
+# those get the second limit.
 _STIFFEST, _STIFFEST_NESTED = 1e7, 1e5
-# The stiffness at which rounding moves a part's level by a percent on fine meshes.
+# The stiffness at which rounding changes a component's mean potential by 1% on fine meshes.
 _HOPELESS = 1e12
 
 
 @dataclass(frozen=True)
 class Conductors:
-    """Parts whose constants need a treatment of their own.
+    """Connected components whose constants are solved for separately.
 
     Attributes
     ----------
     scales
-        For each part, the factor on its inner terms that would leave its constant clear.
+        For each component, the factor on its inner terms that keeps their rounding harmless.
     holding
-        The sum of the terms that do not vanish on the parts' constants.
+        The matrix H: the sum of the terms that do not vanish on the components' constants.
     """
 
     parts: Components
@@ -50,15 +53,16 @@ def find_conductors(
     weak_links: Matrix,
     is_held_weakly: bool,
 ) -> tuple[Conductors, ...]:
-    """Return them from the innermost out.
+    """Return the conductors, from the innermost to the outermost.
 
-    ``anchors`` has the terms that do not vanish on constants, and ``couplings`` those between
-    materials. Elements that ``weak_links`` couples belong to different parts, whatever their κ.
+    ``anchors`` has the terms that do not vanish on constants, and ``couplings`` has the terms
+    between materials. Elements that ``weak_links`` couples belong to different components, whatever
+    their κ.
     """
     blocks, elements, mesh = system.blocks, system.elements, anchors.space.mesh
     ranks, own = mesh.ranks, slice(*elements.owned)
     grades = elements.extended(_best_of_material(mesh.elements.material, kappa, ranks), ranks)
-    # A term that holds weakly can leave even the poorest material floating.
+    # If only a weak term fixes the constant, even the material with the least κ can be a conductor.
     levels = np.unique(np.concatenate(ranks.gather(np.unique(grades))))[
         0 if is_held_weakly else 1 :
     ]
@@ -73,7 +77,7 @@ def find_conductors(
         parts = parts.only(parts.totals(grades[own] == level, ranks) > 0)
         holding = (anchors + couplings.between(parts.labels)).blocks
         sums = holding.distinct.sum(axis=(1, 2))[holding.which[holding.diagonal(first)]]
-        energies = parts.totals(sums, ranks)  # of each part's constant
+        energies = parts.totals(sums, ranks)  # of the constant 1 on each component
         energies = np.where(energies > 0, energies, np.inf)
         stiffness = parts.totals(traces * (grades[own] == level), ranks) / energies
         scales = stiffest / np.maximum(stiffness, stiffest)

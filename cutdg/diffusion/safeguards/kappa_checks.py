@@ -12,13 +12,15 @@ from cutdg.expressions.intervals import bounds, has_bounds
 from cutdg.fem import At, CutMesh, Region
 
 _STEPS, _SEGMENTS = 16, 2_000
-# A step that changes log κ by this much, and by this share of all steps together, is a jump.
+# A jump is a step that changes log κ by more than _NOTICEABLE, and makes up at least the fraction
+# _SUDDEN of the variation of log κ along its segment.
 _NOTICEABLE, _SUDDEN = 0.02, 0.45
-# The share of its element's κ that is zero to rounding.
+# κ at a point counts as zero below this fraction of its element's κ.
 _VANISHING = 1e-10
 
 
 def check_kappa(method: Method) -> None:
+    """Raise `InputError` if κ is not positive definite, and warn if it jumps inside a material."""
     mesh = method.V.mesh
     for material, own in enumerate(method.conductivity.materials):
         if not own.is_constant:
@@ -34,7 +36,7 @@ def check_kappa(method: Method) -> None:
 
 
 def check_held_part(method: Method, region: Region) -> None:
-    """Warn if κ vanishes on all of some element's share of a Dirichlet boundary."""
+    """Warn if κ vanishes on the whole of some element's Dirichlet boundary."""
     if all(kappa.constant is not None for kappa in method.conductivity.scalars) or region.is_empty:
         return
 
@@ -52,7 +54,7 @@ def check_held_part(method: Method, region: Region) -> None:
 
 
 def _require_definite(method: Method, material: int) -> None:
-    """Check κ at all quadrature points, but those beyond the true Γ."""
+    """Check κ at all quadrature points, except those that lie beyond the true Γ."""
     kappa = method.conductivity.materials[material]
 
     def check(at: At) -> int:
@@ -75,7 +77,7 @@ def _suspect_segments(kappa: Expression, mesh: CutMesh, material: int) -> Floats
     rows = rows[steps[rows] > 0]
     segments = [np.stack([points[own[rows]], beside[rows, 1:]], axis=1)]
 
-    # A thin layer may lie between those points, but a formula tells where it switches.
+    # A thin layer may lie between those points, but the formula shows where it switches branches.
     switches = [node.arguments[0] for node in in_order([kappa]) if node.head is np.sign]
     for switch in filter(has_bounds, switches):
         vertices = elements.vertices[(elements.material == material) & ~elements.is_cut]

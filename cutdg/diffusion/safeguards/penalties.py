@@ -1,4 +1,4 @@
-"""Raise β where the cut leaves the paper's proof of coercivity without its assumptions."""
+"""Fit β to each element whose cut violates the assumptions of the paper's coercivity proof."""
 
 from collections.abc import Sequence
 
@@ -8,16 +8,19 @@ from cutdg._runtime.arrays import Floats
 from cutdg.diffusion.terms.term import Method, Term
 from cutdg.fem import PAPERS_BETA, GhostPenalty, Matrix, dot, trace_constants
 
-# C is the trace constant. The paper's penalty stays if it is at least 1.25 C, and else becomes 2 C.
+# With the trace constant C, the paper's penalty β/h is kept if β/h ≥ 1.25 C, and else becomes 2 C.
 _ENOUGH, _MARGIN = 1.25, 2
-# Under a weak ghost penalty it is always 1.5 C, since a needless penalty locks too.
+# Under the ghost penalty `local` it is always 1.5 C, since a needlessly large penalty locks too.
 _WEAK_MARGIN = 1.5
 
 
 def fitted_penalties(
     method: Method, terms: Sequence[Term], ghost_penalty: GhostPenalty
 ) -> tuple[Floats | None, Matrix]:
-    """Return the factor on each element's β if any changes, and a matrix against rounding."""
+    """Return the factor on each element's β, or ``None`` if all are 1, and a matrix to add.
+
+    The matrix is tiny, and keeps the energy of the thinnest elements above rounding.
+    """
     V, elements, K = method.V, method.V.mesh.elements, method.conductivity
     if not ((V.mesh.domain.safeguards or method.is_weak) and ghost_penalty.stabilises):
         return None, Matrix(V)

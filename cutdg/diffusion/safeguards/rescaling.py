@@ -1,9 +1,10 @@
-"""Solve a system whose floating conductors rounding has lost, by refining a milder one's solution.
+"""Solve a system with floating conductors by iterative refinement, despite rounding.
 
-We keep u = w + Σ c, where each c holds the constants of some conductors, and w the rest. Then
-A u = A w + Σ H c, with H the terms that hold those conductors, and no product loses anything.
-Corrections come from the matrix in which the conductors' inner terms are scaled down. It has nearly
-the same solution, but for the variation within each conductor, which is too large by that scale.
+We keep u = w + Σ c, where each c holds the constants of some conductors, and w is the rest. Then
+A u = A w + Σ H c, where H has the terms that do not vanish on those constants, and no product
+suffers cancellation. Corrections come from the *scaled system*, in which the terms inside the
+conductors are scaled down. Its solution is nearly u, except that the variation within each
+conductor is too large by the inverse of the scale.
 """
 
 from dataclasses import replace
@@ -20,11 +21,11 @@ from cutdg.linalg.interface import LinearSolution
 from cutdg.linalg.solver import LinearSolver
 
 _MOST_STEPS = 30
-# Each step gains about this much, so its own solve need not be more accurate.
+# Each step reduces the error by about this factor, so its own solve need not be more accurate.
 _STEP_TOLERANCE = 1e-5
-# A correction that no longer shrinks is rounding, and may be this share of u at most.
+# A correction that no longer shrinks is accepted as rounding if it is at most this fraction of u.
 _ROUNDING = 1e-5
-# Where u is its level throughout, this share of that stands for the size of the rest.
+# The size of u − level counts as at least this fraction of the level, since u may be constant.
 _LEVEL = 1e-8
 
 
@@ -40,16 +41,17 @@ def moderated(system: System) -> System:
 
 
 def rescaled(system: System, factor: float) -> System:
-    """Return the system whose conductors are scaled down by so many times less."""
+    """Return the system with each conductor's scale multiplied by ``factor``, up to 1."""
     less = [replace(own, scales=(factor * own.scales).clip(max=1)) for own in system.conductors]
     return replace(system, conductors=tuple(less))
 
 
 def refined(system: System, solver: LinearSolver, is_patient: bool) -> LinearSolution | None:
-    """Solve ``system`` with a solver for the moderated one; report the longest step's count.
+    """Solve ``system`` by iterative refinement, with a ``solver`` for the scaled system.
 
-    Unless it ``is_patient``, return ``None`` as soon as the corrections shrink slowly. The scaled
-    conductors then conduct no better than what holds them.
+    The reported number of iterations is the largest of any step. Unless ``is_patient``, return
+    ``None`` as soon as the corrections shrink slowly, which means that the scaled conductors
+    conduct no better than their surroundings.
     """
     solution, tolerance, ranks = solver.solve(system.solved_load), solver.tolerance, solver.ranks
     if not system.conductors:
@@ -88,7 +90,7 @@ def _residual(system: System, summands: Floats, ranks: Ranks) -> Floats:
     for matrix, summand in zip(matrices, summands, strict=True):
         residual -= _product(matrix, summand, ranks)
 
-    # Over a conductor, the inner terms must sum to nothing, and not to their rounding.
+    # The inner terms sum to zero over a conductor. Remove the rounding error of that sum.
     for conductors in system.conductors:
         parts = conductors.parts
         held = _product(conductors.holding, summands.sum(axis=0), ranks)
@@ -99,7 +101,7 @@ def _residual(system: System, summands: Floats, ranks: Ranks) -> Floats:
 
 
 def _summands(system: System, moderated_solution: Floats, ranks: Ranks) -> Floats:
-    """Return each c, and then w, of what a solution of the moderated system stands for."""
+    """Split a solution of the scaled system into each c and then w, undoing the scaling."""
     rest = moderated_solution.reshape(-1, system.blocks.size)
     constants: list[Floats] = []
     for conductors in reversed(system.conductors):

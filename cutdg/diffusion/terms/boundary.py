@@ -29,9 +29,10 @@ REST = "rest"
 
 @dataclass(frozen=True)
 class Condition(Term):
-    """The entry ``number`` of the key ``boundary``, or the rest of the boundary if that is 0.
+    """A boundary condition: the entry ``number`` of the key ``boundary``.
 
-    ``g`` has its value in each material, unless that is derived from the exact solution.
+    The number 0 stands for the Dirichlet condition on the rest of the boundary. ``g`` holds the
+    data in each material, or is ``None`` if they are derived from the exact solution.
     """
 
     number: int
@@ -60,7 +61,7 @@ class Condition(Term):
 
     @property
     def is_insulating(self) -> bool:
-        """Whether it lets no heat pass."""
+        """Whether the condition lets no heat pass."""
         return False
 
     def is_present(self, method: Method) -> bool:
@@ -80,7 +81,7 @@ class Condition(Term):
         return place
 
     def _report_idle(self, mesh: CutMesh) -> None:
-        """Warn if the domain happens not to reach it, and raise if it can never hold."""
+        """Report a condition that selects nothing: raise if it never can, and otherwise warn."""
         complaint = f"boundary: condition {self.number} selects no part of the boundary"
         box = np.array(mesh.domain.box)
         if (null := mesh.domain.measure.null_set(box)) and self.selection.may_hold(null[1]):
@@ -100,7 +101,7 @@ class Condition(Term):
 
 @dataclass(frozen=True)
 class Dirichlet(Condition):
-    """u = g. On faces inside the mesh it holds on both sides, which are then not coupled."""
+    """The condition u = g. On an interface it holds on both sides, which are then not coupled."""
 
     g: tuple[Field, ...]
 
@@ -136,7 +137,7 @@ class Dirichlet(Condition):
         return [(mismatch, method.regions.places[self.name].boundary)]
 
     def estimate(self, method: Method, uh: Solution, terms: Sequence[Term]) -> Floats:
-        """Return κ/h ‖u_h − g‖², and what would change in it on the true Γ."""
+        """Return κ/h ‖u_h − g‖², plus a term for the distance to the true Γ."""
 
         def residual(w: Any, at: At) -> Any:
             kappa, h, miss = method.normal_kappa(at), at.depth, w.value - at.evaluate(self.g)
@@ -153,12 +154,13 @@ class Dirichlet(Condition):
 
 @dataclass(frozen=True)
 class Natural(Condition):
-    """κ ∂ₙu + α u = g, which without an ``alpha`` is Neumann's condition.
+    """The Robin condition κ ∂ₙu + α u = g, or without ``alpha`` the Neumann condition.
 
-    Where α exceeds Nitsche's penalty P = βκ/h, the term (α u, v) would lock and spoil the matrix's
-    condition. There it is P (u, v), and the share t = 1 − P/α of Nitsche's other terms keeps the
-    method consistent. That is Juntunen and Stenberg's method (2009), with a parameter that makes
-    it the usual one for α ≤ P. On faces inside the mesh the condition gives the jump of κ ∂ₙu.
+    Where α exceeds Nitsche's penalty P = βκ/h, the term (α u, v) would lock and spoil the condition
+    number. There it is replaced by P (u, v), and Nitsche's other terms are added with the factor
+    t = 1 − P/α to keep the method consistent. This is Juntunen and Stenberg's method (2009), with a
+    parameter that gives the usual method for α ≤ P. On an interface the condition prescribes the
+    jump of κ ∂ₙu.
     """
 
     alpha: Field | None = None
@@ -231,9 +233,9 @@ class Natural(Condition):
         return surface_load_errors(method, self.g or flux_sized(method), boundary + inner, loads)
 
     def estimate(self, method: Method, uh: Solution, terms: Sequence[Term]) -> Floats:
-        """Return h / (κ + α h) ‖κ ∂ₙu_h + α u_h − g‖², and the effect of moving to the true Γ.
+        """Return h / (κ + α h) ‖κ ∂ₙu_h + α u_h − g‖², plus a term for the distance to the true Γ.
 
-        The share t of that residual counts as an error in u's value, as in a Dirichlet condition.
+        The fraction t of the residual counts as an error in u, as in a Dirichlet condition.
         """
         neumann = [own.name for own in terms if isinstance(own, Natural) and not own.alpha]
         thickness = method.V.mesh.piecewise(method.regions.thickness(neumann))
@@ -241,7 +243,7 @@ class Natural(Condition):
         def residual(w: Any, at: At) -> Any:
             kappa, h, (weight, t) = method.normal_kappa(at), at.depth, self._shares(method, at)
             miss, weight = self._miss(method, w, at), np.abs(weight)
-            # What leaks in on one side of a thin, insulated body leaves on the other.
+            # In a thin, insulated body, the flux errors on its two faces cancel.
             is_insulated = (self._data(method, at) == 0) & (weight == 0)
             depth = np.where(is_insulated, np.minimum(h, thickness(at)), h)
             in_flux = depth / (method.weak_kappa(at) + weight * h)
@@ -279,7 +281,7 @@ class Natural(Condition):
         return alpha
 
     def _data(self, method: Method, at: At, is_inner: bool = False) -> Any:
-        """Return g. On inner faces, the coupling has the exact solution's jump of flux already."""
+        """Return g. On an interface, omit the exact flux jump, which the coupling term has."""
         if self.g or not method.exact:
             return at.evaluate(self.g, 0) if self.g else 0.0
         held = self._alpha(at) * at.evaluate(method.exact, 0)
@@ -287,6 +289,7 @@ class Natural(Condition):
 
 
 def _read(entry: Any, number: int, given: Given, held: tuple[Field, ...]) -> Condition:
+    """Read one entry of the key ``boundary``. ``held`` is the default Dirichlet value."""
     keys = Keys(as_mapping(entry, "kind"), ("kind", "name", "part", "where", "value", "alpha"))
     domain, dimension, sides = given.domain, given.domain.dimension, given.domain.sides
     kind = keys.need("kind", one_of("dirichlet", "neumann", "robin"))

@@ -18,7 +18,7 @@ from cutdg.fem import At, Matrix, Solution, dot, first, jump, mean, sipg
 
 @dataclass(frozen=True)
 class Conduction(Term):
-    """The term of a ``conductivity``, which is read from the ``given`` keys."""
+    """The term −∇·(κ∇u), whose ``conductivity`` is read from the ``given`` keys."""
 
     conductivity: Conductivity
     given: Given
@@ -31,7 +31,7 @@ class Conduction(Term):
 
     @property
     def is_covered_by_proof(self) -> bool:
-        """A tensor is a scalar on stretched cells, for which the paper's proof does not hold."""
+        """Whether κ is a scalar. A tensor acts like stretched cells, which the proof excludes."""
         return self.conductivity.is_scalar
 
     def strong_form(self, material: int) -> StrongForm:
@@ -88,10 +88,10 @@ def on_faces(method: Method, u: Any, v: Any, at: At) -> Any:
 
 
 def of_both_sides(method: Method, penalties: Any) -> Any:
-    """Return a face's penalty from those of its sides: the larger one, as a rule.
+    """Return a face's penalty from the penalties of its two sides: normally their maximum.
 
-    Under a weak ghost penalty, a sliver needs a large one. The average flux is then weighted
-    towards the other side, and the harmonic mean of the two suffices.
+    Under the ghost penalty ``local``, a sliver needs a large penalty. The average flux is then
+    weighted towards the other side, so that the harmonic mean of the two penalties suffices.
     """
     return 1 / mean(1 / penalties) if method.is_weak else penalties.max(axis=0)
 
@@ -103,7 +103,10 @@ def slopes(method: Method, u: Any, v: Any, at: At) -> Any:
 
 
 def face_jumps(method: Method, w: Solution, of_flux: float, of_value: float) -> Floats:
-    """Return each element's half of h κ ‖[∂ₙw]‖² and κ/h ‖[w]‖² on its faces, with two weights."""
+    """Return of_flux · h κ ‖[∂ₙw]‖² + of_value · κ/h ‖[w]‖² for each element.
+
+    The two elements of a face each get half of its contribution.
+    """
     K = method.conductivity
 
     def jumps(u: Any, v: Any, at: At) -> Any:

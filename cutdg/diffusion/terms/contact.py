@@ -20,16 +20,16 @@ from cutdg.expressions.values import Keys, listed
 from cutdg.fem import PAPERS_BETA, At, Matrix, Region, first, jump, mean
 from cutdg.mesh.names import distinct, read_name
 
-# From this R κ / h on, a contact fixes a body's level as weakly as a poor conductor does.
+# Above this value of R κ / h, a contact couples two bodies as weakly as a poor conductor would.
 _INSULATING = 100
 
 
 @dataclass(frozen=True, kw_only=True)
 class Contact(Interface):
-    """[u] + R {κ ∂ₙu}_ω = g_D between its one pair of materials, the entry ``number`` of the key.
+    """The condition [u] + R {κ ∂ₙu}_ω = g_D between two materials: an entry of ``contacts``.
 
-    As in Juntunen and Stenberg's Robin condition (2009), the share t = 1 / (1 + R β_Γ) of Nitsche's
-    terms remains. R = 0 is the paper's interface.
+    As in Juntunen and Stenberg's Robin condition (2009), Nitsche's terms are multiplied by
+    t = 1 / (1 + R β_Γ). R = 0 gives the paper's interface condition.
     """
 
     name: str
@@ -66,7 +66,7 @@ class Contact(Interface):
         return interfaces.split_between(*self.pairs[0])[0]
 
     def interface_data(self, regions: Regions) -> Data:
-        """Return the conductance, whose peaks are holes in an insulating film."""
+        """Return the conductance 1 / R, kept finite. Its peaks are holes in an insulating film."""
         mesh = regions.mesh
         least = mesh.h / (PAPERS_BETA * max(mesh.ranks.gather(regions.kappa.max(initial=0))))
         return [(Field("resistance", (ONE / (self.resistance.expression + float(least)),)),)]
@@ -81,31 +81,33 @@ class Contact(Interface):
             )
 
     def penalty(self, method: Method, at: At) -> Any:
-        """Return β_Γ = β₀ (1 + R β₀), where β₀ is the interface's penalty.
+        """Return β_Γ = β₀ (1 + R β₀), where β₀ is the interface penalty.
 
-        Any larger β_Γ serves too. One that grows with R makes all terms fall like 1 / R, so that
-        the rounding of none exceeds the term that fixes a body's level.
+        Any β_Γ ≥ β₀ is stable. With this one all terms fall like 1 / R, so that their rounding
+        stays below the term that determines the mean of u in an insulated body.
         """
         penalty = super().penalty(method, at)
         return penalty * (1 + at.evaluate(self.resistance) * penalty)
 
     def bilinear(self, method: Method, u: Any, v: Any, at: At) -> Any:
-        """Return t times the interface's terms, less t R {κ ∂ₙu}_ω {κ ∂ₙv}_ω."""
+        """Return t times (the interface's terms − R {κ ∂ₙu}_ω {κ ∂ₙv}_ω)."""
         flux_u, flux_v = (mean(self.weighted_flux(method, at, w)) for w in (u, v))
         drop = flux_u * flux_v * at.evaluate(self.resistance)
         return (super().bilinear(method, u, v, at) - drop) * self._share(method, at)
 
     def heat(self, method: Method, w: Any, at: At) -> Any:
+        """Return t times the interface's numerical flux."""
         return super().heat(method, w, at) * self._share(method, at)
 
     def value_jump(self, method: Method, at: At, weights: Any, data: Any) -> Any:
+        """Return g_D. For an exact solution u, it is [u] + R {κ ∂ₙu}_ω."""
         g_d = super().value_jump(method, at, weights, data)
         if self.g_d or not method.exact:
             return g_d
         return g_d + at.evaluate(self.resistance) * 2 * mean(weights * method.exact_flux(at))
 
     def inner_flow(self, method: Method) -> tuple[float, Floats]:
-        """The heat is positive from the first of the two materials to the second."""
+        """Return c and w such that c − w·u is the heat from the first material to the second."""
 
         def of_data(v: Any, at: At) -> Any:
             g_d = self.value_jump(method, at, interface_weights(method, at), method.data)
@@ -125,7 +127,7 @@ class Contact(Interface):
         return method.V.matrix(coupling, self.region(method))
 
     def jump_residuals(self, left: Any, flux: Any, stiffness: Any, at: At) -> tuple[Any, Any]:
-        """What is left of the condition is a jump in u where R is small, and else a flux."""
+        """Split the residual into an error in u, which dominates for small R, and a flux error."""
         R, penalty = at.evaluate(self.resistance), PAPERS_BETA * stiffness
         left, t = left + R * flux, 1 / (1 + R * penalty)
         return t * left, (1 - t) * t * penalty * left
@@ -144,7 +146,7 @@ def _pair(given: Any, materials: Sequence[str]) -> tuple[int, int]:
 
 
 def _material(name: str, materials: Sequence[str]) -> int:
-    """Return a material's index. Letter case counts only where two names need it."""
+    """Return a material's index. Letter case counts only if two names differ in nothing else."""
     alike = [index for index, own in enumerate(materials) if canonical(own) == canonical(name)]
     if name not in materials and len(alike) != 1:
         raise InputError(f"unknown material {quoted(name)}{suggestion(name, materials)}")

@@ -20,7 +20,7 @@ from cutdg.fem import At, Matrix, Region, Solution, dot, first, jump, mean, sipg
 
 
 def interface_weights(method: Method, at: At) -> Any:
-    """Return ω on each side: in proportion to 1 / n·κn, or to the physical volume over that."""
+    """Return the weights ωᵢ ∝ 1 / n·κᵢn, or ωᵢ ∝ Vᵢ / n·κᵢn with the physical volumes Vᵢ."""
     K = method.conductivity
     shares = np.ones((2, 1)) * np.ones_like(at.h) / (K.kappa(at) * K.across(at))
     if method.interface_weights == "cut_volume":
@@ -35,7 +35,7 @@ def dual_mean(method: Method, w: Any, at: At) -> Any:
 
 
 def flux_sized(method: Method) -> list[Field]:
-    """Return, for each material, a field that is as hard to integrate as the exact flux."""
+    """Return κ Σₐ ∂ₐu in each material, as a proxy for the quadrature error of the exact flux."""
     return [
         Field("exact", (kappa.expression * sum(jet.components[1:], ZERO),))
         for kappa, jet in zip(method.conductivity.scalars, method.exact_jet, strict=False)
@@ -52,14 +52,14 @@ def surface_load_errors(method: Method, g: Any, region: Region, loads: Floats) -
 
 @dataclass(frozen=True)
 class Interface(Term):
-    """[u] = g_D and [κ ∂ₙu] = g_N, by Nitsche's method with the average {w}_ω = 2 {ω w}.
+    """The conditions [u] = g_D and [κ ∂ₙu] = g_N, by Nitsche's method with {w}_ω = 2 {ω w}.
 
     Attributes
     ----------
     g_d, g_n
-        The jumps, if they are stated. Otherwise they are those of the exact solution.
+        The jumps, or ``None`` if they are those of the exact solution.
     pairs
-        The pairs of materials that other terms couple, and this one does not.
+        The pairs of materials that this term skips, since contacts couple them.
     """
 
     g_d: Field | None
@@ -76,6 +76,7 @@ class Interface(Term):
 
     @staticmethod
     def stated_jumps(given: Given) -> tuple[Field | None, Field | None]:
+        """Return the keys ``jump`` and ``flux_jump``, or ``None`` for one that is not given."""
         keys, domain = given.keys, given.domain
         for key in Interface.keys:
             if key in keys and domain.sides == 1:
@@ -90,7 +91,7 @@ class Interface(Term):
         )
 
     def narrowed(self, interfaces: Region) -> Region:
-        """Return those of some interfaces that it couples."""
+        """Return the part of ``interfaces`` that this term couples."""
         for pair in self.pairs:
             interfaces = interfaces.split_between(*pair)[1]
         return interfaces
@@ -180,7 +181,7 @@ class Interface(Term):
         )
 
     def jump_residuals(self, left: Any, flux: Any, stiffness: Any, at: At) -> tuple[Any, Any]:
-        """Divide the ``left`` [u_h] − g_D into an error in the value and one in the flux.
+        """Split the residual ``left`` = [u_h] − g_D into an error in u and an error in the flux.
 
         ``flux`` is {κ ∂ₙu_h}_ω, and ``stiffness`` is κ/h.
         """
@@ -203,7 +204,11 @@ class Interface(Term):
         return self.jump_residuals(jump(w.value) - g_d, 2 * mean(weights * flux), stiffness, at)
 
     def _residual(self, method: Method, condition: Term, w: Any, at: At) -> Any:
-        """The poorer conductor takes up a jump in u, and the better one a jump in the flux."""
+        """Return the integrand of the squared error estimate on an interface.
+
+        The poorer conductor absorbs a jump in u, and the better one a jump in the flux. So each
+        jump is weighted with that conductor's κ.
+        """
         kappa, h = method.normal_kappa(at), mean(at.depth)
         better, poorer = mean(kappa), 1 / mean(1 / kappa)
         flux = method.conductivity.normal_flux(w.grad, at)

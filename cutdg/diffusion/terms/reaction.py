@@ -13,7 +13,7 @@ from cutdg.fem import Matrix
 
 @dataclass(frozen=True)
 class Reaction(Term):
-    """``c`` has the coefficient in each material, which must not be negative."""
+    """The term c u. ``c`` holds the coefficient in each material, which must not be negative."""
 
     c: tuple[Field, ...]
 

@@ -16,13 +16,13 @@ from cutdg.expressions.field import Field
 from cutdg.fem import At, dot
 from cutdg.mesh.selection import Selection
 
-# The difference of two Gauss rules is of the error's size, but no bound.
+# A safety factor: the difference of two Gauss rules estimates the error, but is no bound.
 MARGIN = 4
 
 
 @dataclass(frozen=True)
 class Source(Term):
-    """``f`` has the source in each material. Where it ``is_derived``, it was not stated."""
+    """The source ``f`` in each material, and whether it was derived from the exact solution."""
 
     f: tuple[Field, ...]
     is_derived: tuple[bool, ...]
@@ -31,7 +31,7 @@ class Source(Term):
 
     @classmethod
     def read(cls, given: Given, earlier: Sequence[Term]) -> Sequence[Term]:
-        """Derive what was not stated from the exact solution. Without one it is zero."""
+        """Read the source. Where none is given, derive it from the exact solution, or use zero."""
 
         def derived(material: int) -> Field:
             if not given.exact:
@@ -62,7 +62,7 @@ class Source(Term):
         )
 
     def load_errors(self, method: Method, loads: Floats) -> Floats:
-        """Add the source between the integrated Γ and the true one to the error of the rules."""
+        """Return the quadrature error, plus the source between the discrete Γ and the true one."""
         mesh = method.V.mesh
 
         def swept(at: At) -> Any:

@@ -1,7 +1,7 @@
-"""What a term of the problem provides, and what the method provides it with.
+"""The interface of a term of the diffusion problem, and the `Method` that terms are given.
 
 Assembly, the error estimate, the norms, the answers and the safeguards all sum over the terms. A
-new one overrides only what it has, and is listed in ``registry.py`` or given as
+new term overrides only the methods that apply to it, and is listed in ``registry.py`` or given as
 ``Problem(terms=[...])``.
 """
 
@@ -20,30 +20,33 @@ from cutdg.expressions.field import Field
 from cutdg.fem import PAPERS_BETA, At, CutMesh, Matrix, Region, Solution, Space, first
 from cutdg.mesh.selection import Selection
 
-# The coefficient of each derivative of u, named by its axes. ``None`` names the part without u.
+# The coefficient of each derivative of u, keyed by the derivative's axes: () for u itself, and
+# ``None`` for the part without u.
 StrongForm = dict[tuple[int, ...] | None, Expression]
 
-# The share of its element's κ below which κ at a point counts as vanishing.
+# Where the estimate divides by κ, it takes at least this fraction of the element's κ.
 _FAINT = 1e-2
 
 
 @dataclass
 class Method:
-    """The paper's method on one cut mesh.
+    """The space, the regions and the parameters of the paper's method on one cut mesh.
 
     Attributes
     ----------
     exact, exact_jet
-        Each material's exact solution, alone and with its gradient; or none.
+        Each material's exact solution, alone and with its gradient; empty if there is none.
     is_interpolated
         Whether f, g and g_D are replaced by their nodal interpolants.
     is_weak
-        Whether the ghost penalty is one that leaves each cut element a β of its own.
+        Whether the ghost penalty is so weak that each cut element needs its own β, as ``local`` is.
     raised
-        The factor on each element's β, if the safeguards have changed any.
-    element_kappa, element_volume, interface_area
-        As functions of ``at``: each side's κ; and for weights by cut volume, its physical volume
-        and the area of the interfaces on which it is the first element.
+        The factor on each element's β, or ``None`` if the safeguards have changed none.
+    element_kappa
+        A function of ``at`` that gives the κ of each side's element.
+    element_volume, interface_area
+        Functions of ``at`` for the weights ``cut_volume``: each element's physical volume, and the
+        area of the interfaces on which it is the first element.
     """
 
     V: Space
@@ -75,9 +78,10 @@ class Method:
         return self._penalties(at) * (self.conductivity.across(at) * self.sign(at))
 
     def sign(self, at: At) -> Any:
-        """Return the factor that makes a penalty's quadrature weights positive, where it must.
+        """Return the sign of the quadrature weight under a weak ghost penalty, and otherwise 1.
 
-        A negative weight cancels against a neighbour's only if the ghost penalty ties the two.
+        A penalty times this factor is positive at every point. A negative weight cancels against a
+        neighbour's only if the ghost penalty ties the two elements strongly.
         """
         return at.sign if self.is_weak else 1.0
 
@@ -96,12 +100,12 @@ class Method:
         return self.normal_kappa(at) * (self.weak_across(at) / across)
 
     def weak_across(self, at: At) -> Any:
-        """Return n·An, but no more than the element's share of κ for residuals."""
+        """Return n·An, capped by the element's `Conductivity.weak_shares`."""
         across = self.conductivity.across(at)
         return across if self._weak_shares is None else np.minimum(across, self._weak_shares(at))
 
     def geometric_error(self, at: At, h: Any) -> tuple[Any, Any] | None:
-        """Return the step to the true Γ, and the length over which it varies; or ``None``."""
+        """Return the step to the true Γ and the length over which it varies; ``None`` if exact."""
         mesh = self.V.mesh
         steps = None if mesh.follows_level_sets else at.to_surface(h)
         return None if steps is None else (steps, mesh.lattice_spacing or h)
@@ -112,17 +116,17 @@ class Method:
 
     @property
     def flux_weight(self) -> float:
-        """The estimate's weight on h/κ ‖[κ ∂ₙu_h]‖². That on κ/h ‖[u_h]‖² is `value_weight`.
+        """The estimate's weight on h/κ ‖[κ ∂ₙu_h]‖². The weight on κ/h ‖[u_h]‖² is `value_weight`.
 
-        The theory leaves the weights open. These put the estimate above the error of a smooth
-        solution by about as much as it is below the error at a corner.
+        The theory leaves the weights open. With these, the estimate exceeds the error of a smooth
+        solution by about the factor by which it falls short at a corner.
         """
         return 1 / (6 * self.V.order**0.5)
 
     value_weight: ClassVar[float] = PAPERS_BETA / 2
 
     def __post_init__(self) -> None:
-        """Make the functions of ``at`` now, since all ranks must do that together."""
+        """Create the functions of ``at`` now, since all ranks must do so together."""
         mesh, shares = self.V.mesh, self.regions.weak_shares
         factors = 1 if self.raised is None else self.raised
         self.element_kappa = mesh.piecewise(self.regions.kappa)
@@ -141,18 +145,18 @@ class Term:
     Attributes
     ----------
     keys, material_keys
-        The keys that it reads in a problem, and in an entry of ``materials``.
+        The keys that the term reads in a problem, and in an entry of ``materials``.
     flow, name
-        If heat leaves the domain through it: the kind of answer that reports that heat, and the
-        name there. The heat is what the term leaves of the equation for v = 1.
+        If heat passes through the term: the kind of heat flow, and its name in the result. The flow
+        is the term's contribution to the equation for v = 1.
     selection
-        The part of the boundary that it holds on, if it is a condition.
+        For a condition, the part of the boundary on which it holds.
     fixes_constants
-        Whether its matrix does not vanish on constants, and so determines u's level.
+        Whether the matrix is non-zero on constants, and so determines the constant in u.
     is_essential
-        Whether it sets u's value by Nitsche's method.
+        Whether the term prescribes the value of u by Nitsche's method.
     joins_materials
-        Whether its matrix couples the elements of two materials.
+        Whether the matrix couples the elements of two materials.
     """
 
     keys: ClassVar[tuple[str, ...]] = ()
@@ -169,66 +173,69 @@ class Term:
 
     @property
     def is_reported(self) -> bool:
-        """Whether its flow is an answer even where the mesh has no part of it."""
+        """Whether the result reports the term's heat flow even if its region is empty."""
         return bool(self.name)
 
     @property
     def may_hold_weakly(self) -> bool:
-        """Whether it may be all that fixes a body's level, and do so far below the conduction."""
+        """Whether the term may alone fix a body's constant, and be far weaker than conduction."""
         return self.fixes_constants and not self.is_essential
 
     @property
     def is_covered_by_proof(self) -> bool:
-        """Whether the paper's β suffices for it on all elements that are not exposed."""
+        """Whether the paper's β suffices for the term, except on thin, sharp or stretched cuts."""
         return True
 
     def strong_form(self, material: int) -> StrongForm:
-        """Return its part of the equation Σ terms = 0 in a material.
+        """Return the term's summand of the equation Σ terms = 0 in a material.
 
-        The source is derived from it, and the estimate takes its residual in the cells from it.
+        The sum gives the derived source, and the residual in the cells for the error estimate.
         """
         return {}
 
     def cell_data(self) -> Data:
-        """Return the formulas, one for each material, whose narrow peaks in cells matter."""
+        """Return the coefficients whose narrow peaks need finer quadrature in the cells.
+
+        Each coefficient is a tuple with one field for each material.
+        """
         return []
 
     def interface_data(self, regions: Regions) -> Data:
-        """Return those whose narrow peaks on the interfaces matter."""
+        """Return the coefficients whose narrow peaks need finer quadrature on the interfaces."""
         return []
 
     def placed(self, mesh: CutMesh, place: Place) -> Place:
-        """Check the place that its `selection` has got, and return the one to integrate on."""
+        """Check the place that `selection` has selected, and return the place to integrate on."""
         return place
 
     def validate(self, material: int, points: Floats) -> None:
-        """Raise `InputError` if its data are not valid at some points inside a material."""
+        """Raise `InputError` if the term's data are not valid at some points inside a material."""
 
     def check(self, method: Method) -> None:
         """Refuse or warn of data that do not suit the cut mesh."""
 
     def is_present(self, method: Method) -> bool:
-        """Return whether the mesh has any part of the region that it is integrated on."""
+        """Return whether the term's region is non-empty on this mesh."""
         return True
 
     def matrix(self, method: Method) -> Matrix | None:
-        """Return its part of a_h."""
+        """Return the term's contribution to a_h."""
         return None
 
     def load(self, method: Method) -> Floats | None:
-        """Return its part of l_h."""
+        """Return the term's contribution to l_h."""
         return None
 
     def inner_flow(self, method: Method) -> tuple[float, Floats] | None:
-        """Return c and w such that c − w·u is the heat that passes through it inside the domain."""
+        """Return c and w such that c − w·u is the heat through the term inside the domain."""
         return None
 
     def traces(self, method: Method) -> list[tuple[Any, Any]]:
-        """Return the forms ω (∂ₙu)² that its penalty must dominate, each with its region."""
+        """Return the forms ω (∂ₙu)² that the term's penalty must dominate, with their regions."""
         return []
 
     def weak_links(self, method: Method) -> Matrix | None:
-        """Return a matrix that couples the elements between which it lets almost nothing pass."""
+        """Return a matrix that couples the elements between which the term almost insulates."""
         return None
 
     def load_errors(self, method: Method, loads: Floats) -> Floats | float:
@@ -236,23 +243,23 @@ class Term:
         return 0.0
 
     def interface_source(self, method: Method, value: Any, at: At) -> tuple[Any, Any]:
-        """Return g − α u and α, if it makes the flux jump by that on its inner faces."""
+        """Return g − α u and α, if the term prescribes [κ ∂ₙu] = g − α u on an interface."""
         return 0, 0
 
     def estimate(self, method: Method, uh: Solution, terms: Sequence["Term"]) -> Floats | float:
-        """Return each element's squared error estimate from its residuals on faces."""
+        """Return each element's squared error estimate from the term's residuals on faces."""
         return 0.0
 
     def mismatches(self, method: Method) -> list[tuple[Any, Region]]:
-        """Return forms for the values of u that it imposes by a penalty, each with its region.
+        """Return a form and its region for each value of u that the term imposes by a penalty.
 
-        A ``form(w, at)`` returns by how much w misses the value, the share from 0 to 1 to which
-        the penalty imposes it, and n·κn.
+        Each ``form(w, at)`` returns three values: w minus the prescribed value; the fraction, from
+        0 to 1, to which the penalty imposes that value; and n·κn.
         """
         return []
 
     def energy(self, method: Method, gradient: Any, at: At) -> Any:
-        """Return its integrand in the answer ``energy`` and in the energy norm, or ``None``."""
+        """Return the term's integrand in ``energy`` and in the energy norm, or ``None``."""
         return None
 
 
