@@ -1,8 +1,8 @@
-"""What cutdg raises and warns of."""
+"""The exceptions and warnings of cutdg."""
 
 
 class InputError(ValueError):
-    """A problem, a file or a setting is at fault. The message names the key and the cause."""
+    """A problem, a file or a setting is not valid. The message names the key and the cause."""
 
 
 class SolveError(RuntimeError):
@@ -10,7 +10,7 @@ class SolveError(RuntimeError):
 
 
 class CutDGWarning(UserWarning):
-    """A result was computed, but is less than was asked for."""
+    """A result was computed, but may be less accurate or less complete than requested."""
 
 
 class TooLargeError(InputError):

@@ -1,34 +1,35 @@
-"""Every size at which cutdg changes its method, each with its reason.
+"""The problem sizes at which cutdg changes its algorithm or stops refining, with their reasons.
 
-Limits on input and on memory are in `cutdg.mesh.limits` and `cutdg.shapes.limits`.
+Tolerances, and thresholds that concern one algorithm only, are in the modules that use them. Limits
+on input and on memory are in `cutdg.mesh.limits` and `cutdg.shapes.limits`.
 """
 
 # Unknowns, by dimension, up to which `solver: auto` factorises. That is about as fast as iterating
 # there, and shows whether the matrix is definite.
 FACTORISED_UNKNOWNS = {2: 100_000, 3: 5_000}
 
-# Rows up to which all eigenvalues are computed: Lanczos iteration needs more than its basis has.
+# Rows up to which all eigenvalues are computed. Lanczos needs more rows than basis vectors.
 DENSE_EIGENVALUE_ROWS = 50
 
-# Unknowns up to which the constants of EP1, EP3 and EP4 are computed: they take dense matrices.
+# Unknowns up to which the constants of EP1, EP3 and EP4 are computed, which needs dense matrices.
 DENSE_CONSTANTS_UNKNOWNS = 8_000
 
 # Quadrature points in a chunk of array work: enough to hide Python's overhead, and few enough for
 # the temporaries to stay in cache.
 POINTS_PER_CHUNK = 30_000
 
-# Operations for which waking another thread pays.
+# The number of operations from which it pays to use another thread.
 WORK_PER_THREAD = 1_000_000
 
 # Triangles up to which an image's surface is kept whole. Cutting a larger one takes much longer
 # than decimating it first.
 UNDECIMATED_TRIANGLES = 50_000
 
-# Vertices that refinement around Γ may add to any mesh, beside its share for each cell. A level set
-# that is rough everywhere would otherwise fill the memory.
+# Vertices that refinement around Γ may add, on top of an allowance for each cell. Without a limit,
+# a level set that is rough everywhere would fill the memory.
 SPARE_VERTICES = 50_000
 
-# Unknowns that grading towards small features may add to any mesh, beside doubling it: about 2 GB.
+# Unknowns that grading towards small features may add, on top of doubling the mesh: about 2 GB.
 SPARE_UNKNOWNS = 1_500_000
 
 # Simplices at which the search for lost features stops, since each of its rounds multiplies them.

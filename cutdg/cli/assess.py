@@ -25,6 +25,7 @@ _VERDICTS = {True: "holds", False: "FAILS", None: "undecided"}
 
 
 def assess_penalty(options: Namespace, comm: Any) -> None:
+    """Run ``cutdg assess``: print the verdicts, and draw the report card."""
     from cutdg.diffusion.assessment import assess
     from cutdg.io.report_card import draw_report_card
 
@@ -42,13 +43,14 @@ def assess_penalty(options: Namespace, comm: Any) -> None:
 
 
 def _users_function(path: Path) -> Callable[..., Any]:
+    """Run a user's file, and return its function ``ghost_penalty``."""
     if not path.is_file():
         raise InputError(
             f"{quoted(str(path))} is neither a file nor one of {', '.join(PENALTY_KINDS)}"
         )
 
     def blamed(function: Callable[..., Any], argument: Any) -> Any:
-        """Name the line of the file that failed, and not ours around it."""
+        """Call a function; raise any error as an `InputError` that names the user's line."""
         try:
             return function(argument)
         except Exception as error:

@@ -1,4 +1,4 @@
-"""What the commands share: their exit status, their messages, and a clean standard output."""
+"""Code shared by the commands: exit status, messages, and a clean standard output."""
 
 import atexit
 import logging
@@ -40,7 +40,7 @@ def run(command: Callable[[Namespace, Any], None], options: Namespace) -> int:
             WAITING.set(partial(_aborting, options.file, comm))
             with Ranks(comm).together():
                 command(options, comm)
-    except BrokenPipeError:  # the reader has seen enough, as `head` has
+    except BrokenPipeError:  # the reader has closed the pipe, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # for what Python still flushes
         return 128 + signal.SIGPIPE
     except (Exception, KeyboardInterrupt) as error:
@@ -67,7 +67,7 @@ def _described(error: BaseException, file: Path) -> tuple[str, int]:
 
 @contextmanager
 def _aborting(file: Path, comm: Any, error: BaseException) -> Iterator[None]:
-    """End all ranks if the block, which passes an error to the others, takes over two seconds."""
+    """Abort all ranks if passing an error to them, inside the block, takes over two seconds."""
 
     def abort() -> None:
         message, status = _described(error, file)
@@ -83,11 +83,12 @@ def _aborting(file: Path, comm: Any, error: BaseException) -> Iterator[None]:
 
 
 def _say(message: str) -> None:
-    """Write a line at once. mpiexec may put an unfinished one in front of the standard output."""
+    """Print a line to stderr in one write, or mpiexec may mix part of it into the stdout."""
     print(f"cutdg: {message}\n", end="", file=sys.stderr, flush=True)
 
 
 def check_target(flag: str, path: Path | None, suffix: str) -> None:
+    """Raise `InputError` unless ``path`` is ``None``, or has the suffix and a writable folder."""
     if path is None:
         return
     if path.suffix.lower() != suffix or path.is_dir():
@@ -98,7 +99,7 @@ def check_target(flag: str, path: Path | None, suffix: str) -> None:
 
 @contextmanager
 def messages(progress: bool) -> Iterator[None]:
-    """Show warnings plainly, and progress once the work has taken a while."""
+    """Show each warning as one line, and show progress once the work has taken two seconds."""
     stream = logging.StreamHandler()
     stream.setFormatter(logging.Formatter("cutdg: %(message)s"))
     held_back = MemoryHandler(1000, target=stream, flushOnClose=False)
@@ -128,7 +129,7 @@ def messages(progress: bool) -> Iterator[None]:
 
 @contextmanager
 def stdout_to_stderr() -> Iterator[None]:
-    """Keep PETSc's monitors, which print from C, out of the JSON."""
+    """Redirect stdout to stderr, so that PETSc's monitors, printed from C, stay out of the JSON."""
     atexit.register(_leave_stdout)
     original = os.dup(1)
     os.dup2(2, 1)
@@ -140,7 +141,7 @@ def stdout_to_stderr() -> Iterator[None]:
 
 
 def _leave_stdout() -> None:
-    """PETSc prints ``-log_view`` as the process ends, after Python's own exit handlers."""
+    """Redirect stdout for good, since PETSc prints ``-log_view`` after Python's exit handlers."""
     with suppress(OSError, ValueError):  # a closed stream has nothing left to protect
         sys.stdout.flush()
         os.dup2(2, 1)

@@ -29,6 +29,7 @@ def workflow_root() -> Path:
 
 
 def reproduce(arguments: list[str]) -> int:
+    """Run Snakemake on the workflow with these arguments, and return its exit status."""
     if missing := [name for name in _NEEDED if not importlib.util.find_spec(name)]:
         print(
             f"cutdg: {', '.join(missing)} not found; install cutdg's 'workflow' extra",
@@ -71,7 +72,7 @@ def _snakemake(arguments: list[str]) -> int:
 
 
 def _provide_cache() -> Path:
-    """Snakemake needs a cache that it can write to, which a read-only home does not give."""
+    """Return a writable cache folder for Snakemake: a local one if the home is read-only."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     with suppress(OSError):
         (cache / "snakemake").mkdir(parents=True, exist_ok=True)
@@ -81,7 +82,7 @@ def _provide_cache() -> Path:
 
 
 def _restart_through_link(cache: Path, arguments: list[str]) -> None:
-    """Snakemake does not quote its interpreter's path, so give it one that needs no quotes."""
+    """Restart through a link whose path needs no quotes, since Snakemake does not quote it."""
     for folder in (cache / "cutdg", Path(tempfile.gettempdir())):
         if shlex.quote(str(folder)) == str(folder):
             folder.mkdir(parents=True, exist_ok=True)
@@ -98,7 +99,11 @@ def _short_hash(text: str) -> str:
 
 
 def snakemake_arguments(arguments: list[str]) -> list[str]:
-    """Find our profiles by name, and keep config files from Snakemake's stricter reader."""
+    """Return Snakemake's arguments for those of ``cutdg reproduce``.
+
+    The workflow's profiles are found by name. Config files are included through a JSON file, so
+    that the workflow reads them and Snakemake's stricter reader does not.
+    """
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--profile", action="append", default=[])
     parser.add_argument("--configfile", "--configfiles", nargs="+", action="extend", default=[])

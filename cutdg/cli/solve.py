@@ -31,6 +31,7 @@ _LABELS = {
 
 
 def solve_file(options: Namespace, comm: Any) -> None:
+    """Run ``cutdg solve``: solve the problem, write the requested files, and print the result."""
     # Imported late, so that bad input is refused before the stages load.
     from cutdg._runtime.messages import blaming
     from cutdg.diffusion.problem import Problem

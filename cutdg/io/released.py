@@ -1,4 +1,4 @@
-"""Turn what earlier releases stored into today's data, so that no stage need know of it."""
+"""Convert stored files of earlier formats to the current one. No other module knows them."""
 
 import math
 from collections.abc import Callable
@@ -16,14 +16,14 @@ Fields = dict[str, Any]
 
 
 def upgraded(name: str, fields: Fields, version: int) -> Fields:
-    """Return today's fields of a class, given those that an earlier format holds."""
+    """Return the current fields of a class, given its fields in an earlier format."""
     for steps in (_FROM_FORMAT_1, _FROM_FORMAT_2, _FROM_FORMAT_3)[version - 1 :]:
         fields = steps.get(name, dict)(fields)
     return fields
 
 
 def _mesh(old: Fields) -> Fields:
-    """It had φ at the vertices of some layers along x, and whether φ could reach zero near each."""
+    """Convert a mesh that held φ at the vertices of some layers, and whether Γ was near each."""
     inside, outside = any_corner(old["values"] <= 0), any_corner(old["values"] >= 0)
     materials = np.where((inside & outside) | any_corner(old["near"]), UNDECIDED, outside)
     box = old["background"]
@@ -37,7 +37,7 @@ def _mesh(old: Fields) -> Fields:
 
 
 def _slab(old: Fields) -> Fields:
-    """A rank's part of the box was a run of cells, from a ``first`` one on."""
+    """Convert a mesh whose part on a rank was a range of cells, starting at ``first``."""
     if first := old.pop("first"):
         box = old["background"]
         cubes = np.arange(first, first + len(old["materials"]), box.shapes) // box.shapes
@@ -46,18 +46,18 @@ def _slab(old: Fields) -> Fields:
 
 
 def _elements(old: Fields) -> Fields:
-    """An element was 2 cell + side."""
+    """Convert elements that were stored as the keys 2 · cell + material."""
     cells, sides = np.divmod(old.pop("keys"), 2)
     return old | {"cells": cells, "sides": sides.astype(np.int8)}
 
 
 def _faces(old: Fields) -> Fields:
-    """Every face of an active mesh coupled its elements."""
+    """Convert faces, all of which coupled their elements."""
     return old | {"is_physical": np.ones(len(old["kinds"]), dtype=bool)}
 
 
 def _geometry(old: Fields) -> Fields:
-    """Γ was a boundary or an interface, and curved by default above order 1."""
+    """Convert a geometry with one rule on Γ, which was curved by default above order 1."""
     surface: Rule = old.pop("surface")
     other = np.empty((0, 3 - surface.owners.shape[1]), dtype=np.int64)
     empty = Rule(
@@ -68,7 +68,7 @@ def _geometry(old: Fields) -> Fields:
 
 
 def _blocks(old: Fields) -> Fields:
-    """Every slot had its own block, by rows."""
+    """Convert a matrix that stored every block separately, by rows."""
     distinct = np.ascontiguousarray(old.pop("data").transpose(0, 2, 1))
     return old | {
         "distinct": distinct,
@@ -81,7 +81,7 @@ def _floating(old: Fields) -> Fields:
 
 
 def _solution(old: Fields) -> Fields:
-    """The flux's coefficient was stored as κ, times the entries of a matrix if it had any."""
+    """Convert a solution that stored κ and the entries of A in place of the entries of κ A."""
     kappa, entries = old.pop("kappa"), old.pop("anisotropy", ())
     return old | {"flux_coefficients": tuple(kappa * own for own in entries) or (kappa,)}
 

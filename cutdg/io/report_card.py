@@ -27,6 +27,7 @@ _PANELS = [
 
 
 def draw_report_card(report: dict[str, Any], name: str, path: Path) -> None:
+    """Draw the result of `cutdg.diffusion.assessment.assess` for a penalty called ``name``."""
     with mpl.rc_context(_STYLE):
         figure = Figure((7.2, 6.6), layout="constrained")
         for axes, (series, x, y, label) in zip(figure.subplots(3, 3).flat, _PANELS, strict=True):
