@@ -25,7 +25,7 @@ from cutdg.shapes.layout import Layout
 
 @dataclass(frozen=True)
 class Cutting:
-    """How to cut a mesh for elements of some order: along the level sets, or their interpolants."""
+    """How to cut a mesh: along the level sets if ``curved``, and else their interpolants."""
 
     mesh: SimplexMesh
     layout: Layout
@@ -35,6 +35,7 @@ class Cutting:
     def band(
         self, simplices: Subdivision, flat: Ints | None = None, known: Sequence[Panels] = ()
     ) -> "Band":
+        """Return the band of some simplices. ``flat`` holds the keys of `Band.flat`'s vertices."""
         crossings = find_crossings(simplices, self.layout, self.mesh)
         is_flat = (
             np.zeros(simplices.keys.shape, bool) if flat is None else np.isin(simplices.keys, flat)
@@ -42,7 +43,7 @@ class Cutting:
         return Band(self, simplices, crossings, is_flat, known)
 
     def scheme(self, index: int | None = None) -> PanelScheme:
-        """Return the scheme for one level set's panels, or without one that for flat pieces."""
+        """Return the scheme for a level set's panels, or by default the flat scheme."""
         level_set = None if index is None else self.layout.level_sets[index]
         bends = self.curved and level_set is not None and not level_set.is_plane
         return PanelScheme(self.order, self.mesh.dimension, level_set if bends else None)
@@ -100,6 +101,7 @@ class Band:
         return thread_map(lambda job: Panels.placed(self.along_first, *job), jobs)
 
     def parents(self, rows: Ints, operands: Ints) -> Parents:
+        """Return some rows as parent simplices, to be cut by the level sets in ``operands``."""
         flat = self.flat[rows] @ (1 << np.arange(self.flat.shape[1]))
         cutting = self.cutting
         return Parents(self.simplices.points[rows], operands, flat, cutting.layout, cutting.curved)
@@ -111,7 +113,7 @@ class Band:
 
     @cached_property
     def several(self) -> Ints:
-        """The rows that several cut."""
+        """The rows that several level sets cut."""
         return np.flatnonzero(self.crossings.counts > 1)
 
     def split(self) -> tuple[Parents, Subcells, Subcells]:
@@ -122,7 +124,7 @@ class Band:
 
         def is_done(subcells: Subcells, slots: int) -> Mask:
             codes = subcells.codes[:, 0]
-            # A curved sub-cell is cut on with its neighbours, or their faces would not quite meet.
+            # Split a curved sub-cell as far as its neighbours, or their faces would not match.
             is_void = crossings.table[subcells.rows, codes] == self.cutting.layout.void
             may_stop = is_void | (parents.bending[subcells.rows] == 0)
             return may_stop & crossings.is_settled(subcells.rows, codes, slots)

@@ -1,4 +1,4 @@
-"""Look between the vertices of simplices for parts of Γ that their signs do not show.
+"""Detect parts of Γ in simplices that the signs at the vertices do not show.
 
 A level set is sampled on each simplex's cubic lattice, and its interpolant is written in the
 Bernstein basis. A polynomial lies between its least and its greatest Bernstein coefficient, and so
@@ -36,12 +36,12 @@ def to_bernstein(vertices: int) -> Floats:
 
 @dataclass(frozen=True)
 class BernsteinBounds:
-    """A level set's cubic interpolant on the simplices in which it might vanish.
+    """A level set's cubic interpolant on the simplices in which the level set might vanish.
 
     Attributes
     ----------
     rows
-        Which of the given simplices those are.
+        The indices of those simplices among the given ones.
     points, values
         Their vertices, and the level set there.
     samples
@@ -63,7 +63,7 @@ class BernsteinBounds:
     def hides_cap(self, depths: Floats) -> Mask:
         """Return whether Γ may bulge through an edge or a face whose vertices agree in sign.
 
-        Such a *cap* counts only if it is deeper than ``depths``, as a share of the simplex's size.
+        Such a *cap* counts only if it is deeper than ``depths`` times the simplex's size.
         """
         size = self.points.shape[1]
         powers = multi_indices(size, _DEGREE)
@@ -74,14 +74,14 @@ class BernsteinBounds:
         )
         bulging = np.any(~leans_out & (coefficients > slack), axis=1)
         dipping = np.any(~leans_in & (coefficients < -slack), axis=1)
-        # With all its vertices on Γ, a simplex goes to the side of its centre: either sign will do.
+        # With all its vertices on Γ, a simplex has its centre's sign, so one sign is no cap.
         return np.where(np.all(self.values == 0, axis=1), bulging & dipping, bulging | dipping)
 
     def may_turn_back(self) -> Mask:
-        """Return whether the zero set may be other than one branch, such as a wire or a layer.
+        """Return whether the zero set may be more than one simple branch, as at a wire or a layer.
 
-        Where the level set rises along its linear interpolant's gradient all through a simplex,
-        each line in that direction meets the zero set once at most (Plantinga and Vegter).
+        If the level set increases along its linear interpolant's gradient throughout a simplex,
+        each line in that direction meets the zero set at most once (Plantinga and Vegter).
         """
         size = self.points.shape[1]
         scale = np.abs(self.samples).max(axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
@@ -91,17 +91,20 @@ class BernsteinBounds:
         coefficients = (self.samples / scale @ to_bernstein(size))[:, _raised(size)]
         turns = np.einsum("nav,nv->na", coefficients, rates).min(axis=1) <= 0
         if self.level_set.has_bounds:
-            # Where no sample meets Γ, it may lie between them; only interval bounds rule that out.
+            # If all samples have one sign, only interval bounds can exclude Γ between them.
             blind = np.flatnonzero(~turns & (np.ptp(np.sign(self.samples), axis=1) == 0))
             lower, upper = self.points[blind].min(axis=1), self.points[blind].max(axis=1)
             turns[blind] = ~self.level_set.rises_within(lower, upper, direction[blind])
             return turns
-        # Without interval bounds, trust it to change between samples no faster than at them.
+        # Without interval bounds, assume that φ varies between samples no more than among them.
         return turns & (np.abs(self.samples).min(axis=1) < np.ptp(self.samples, axis=1) / 2)
 
 
 @cache
 def _raised(vertices: int) -> Ints:
-    """For each coefficient of a derivative, those that it is made from, (lower, vertices)."""
+    """Return the Bernstein coefficients that enter each coefficient of a derivative.
+
+    The shape is (coefficients of the derivative, vertices).
+    """
     raised = multi_indices(vertices, _DEGREE - 1)[:, None] + np.eye(vertices, dtype=int)
     return (raised[:, :, None] == multi_indices(vertices, _DEGREE)).all(axis=3).argmax(axis=2)

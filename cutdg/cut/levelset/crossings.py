@@ -21,14 +21,14 @@ from cutdg.mesh.refine.bisection import Subdivision
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.shapes.layout import Layout
 
-# Each one multiplies the number of sub-cells, so a simplex with more is bisected instead.
+# Each level set multiplies the number of sub-cells, so a simplex with more is bisected instead.
 MOST_SLOTS = 8
 EMPTY = -1
 
 
 @dataclass(frozen=True)
 class Crossings:
-    """What the signs at the vertices of some simplices say.
+    """The level sets that cut some simplices, as far as the signs at the vertices show.
 
     Attributes
     ----------
@@ -79,7 +79,7 @@ class Crossings:
         return (choices == choices[:, :1]).all(axis=1)
 
     def shortest(self, rows: Ints, codes: Ints) -> Ints:
-        """Return ``codes`` without the bits that follow those which decide the material."""
+        """Return ``codes`` with only as many of their first bits as decide the material."""
         codes = codes.astype(np.int64)
         if self.operands.shape[1] == 1:
             return codes * (self.table[:, 0][rows] != self.table[:, 1][rows])
@@ -92,15 +92,16 @@ class Crossings:
 def cutting_order(layout: Layout) -> Ints:
     """Return each level set's position in the order in which simplices are split.
 
-    Markers, the level sets that bound a boundary condition's part, come first. They decide no
-    material, and splitting stops once the material is known, so a later turn might never come.
-    Planes come before curved level sets, because splitting along them is exact.
+    Markers, the level sets that delimit a boundary condition, come first. They decide no material,
+    and splitting stops once the material is known, so later they might be skipped. Planes come
+    before curved level sets, because splitting along planes is exact.
     """
     is_curved = np.array([not level_set.is_plane for level_set in layout.level_sets])
     return np.argsort(np.lexsort((is_curved, ~layout.markers)))
 
 
 def find_crossings(simplices: Subdivision, layout: Layout, mesh: SimplexMesh) -> Crossings:
+    """Return the level sets that cut each simplex, and the materials between them."""
     parts = chunks(len(simplices), 1 + len(layout.level_sets) / 4)
     found = thread_map(lambda part: _crossings(simplices[part], layout, mesh), parts)
     if len(found) == 1:
@@ -130,7 +131,7 @@ def vertex_signs(simplices: Subdivision, layout: Layout, values: Floats) -> Ints
     """Return each level set's sign in each simplex, or zero where it changes, (level sets, n)."""
     inside, outside = (across(np.logical_or, s.swapaxes(1, 2)) for s in (values < 0, values > 0))
     signs = outside.astype(np.int8) - inside
-    # With all its vertices on a zero set, a simplex goes to the side of its centre.
+    # A simplex with all its vertices on a zero set takes the sign at its centre.
     for index in np.flatnonzero((~inside & ~outside).any(axis=1)):
         rows = ~inside[index] & ~outside[index]
         centres = simplices.points[rows].mean(axis=1)
@@ -139,9 +140,10 @@ def vertex_signs(simplices: Subdivision, layout: Layout, values: Floats) -> Ints
 
 
 def mattering(simplices: Subdivision, layout: Layout, mesh: SimplexMesh, signs: Ints) -> Mask:
-    """Return which level sets must be cut along in each simplex, (level sets, n).
+    """Return along which level sets each simplex must be cut, (level sets, n).
 
-    Those have an unknown sign, given as zero, that decides a material or a boundary condition.
+    These are the level sets whose sign is unknown, given as zero, and decides a material or a
+    boundary condition.
     """
     matters = layout.deciding(signs)
     if layout.markers.any():
@@ -160,7 +162,7 @@ def _crossings(simplices: Subdivision, layout: Layout, mesh: SimplexMesh) -> Cro
     signs = np.where(signs == 0, leaning, signs).astype(np.int8)
     table = _table(operands, signs, layout)
 
-    # Kleene's logic cannot see that "a or not a" is true; the table can.
+    # Drop level sets that change no material. Three-valued logic misses cases like "a or not a".
     for slot, level_sets in enumerate(operands.T if operands.shape[1] > 1 else []):
         halves = table.reshape(len(table), -1, 2, 1 << slot)
         idle = (halves[:, :, 0] == halves[:, :, 1]).all(axis=(1, 2)) & (level_sets != EMPTY)
@@ -188,6 +190,7 @@ def _slots(matters: Mask, layout: Layout) -> Ints:
 
 
 def _table(operands: Ints, signs: Ints, layout: Layout) -> Ints:
+    """Return the material of each code in each simplex, (n, 2^slots)."""
     table = np.empty((len(operands), 1 << operands.shape[1]), dtype=np.int8)
     counts = across(np.add, (operands != EMPTY).view(np.int8))
     for count in np.flatnonzero(np.bincount(counts)):

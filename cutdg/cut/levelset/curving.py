@@ -1,9 +1,9 @@
 """Bend straight sub-cells onto the level sets that their edges and facets lie on.
 
 Each sub-cell becomes an isoparametric simplex: the image of the reference simplex under a
-polynomial map. Its Lagrange nodes are placed by rising dimension. Those of an edge, and then of a
-facet, are projected onto the level sets that hold it, and the nodes further inside follow by
-Lenoir's blending. The nodes of a facet depend on that facet alone, so neighbours meet exactly.
+polynomial map. Its Lagrange nodes are placed in order of dimension. The nodes of an edge, and then
+of a facet, are projected onto the level sets that it lies on, and the nodes further inside follow
+by Lenoir's blending. The nodes of a facet depend on that facet alone, so neighbours meet exactly.
 """
 
 import numpy as np
@@ -29,8 +29,8 @@ def curved(
 ) -> tuple[Subcells, Floats]:
     """Return the sub-cells, reordered, and their maps at barycentric ``weights`` (m, vertices).
 
-    The maps are polynomials of some ``degree``. Each point precedes its derivatives along the
-    edges from vertex 0, (n, m, vertices, d).
+    The maps are polynomials of the given ``degree``, and have the shape (n, m, vertices, d). Axis 2
+    holds the point, and then its derivatives along the edges from vertex 0.
     """
     subcells = subcells.sorted(np.argsort(subcells.keys, axis=1))
     origins = subcells.points[:, :1]
@@ -42,7 +42,7 @@ def curved(
 
 
 def _nodes(subcells: Subcells, parents: Parents, degree: int) -> Floats:
-    """Place the Lagrange nodes: those of the faces first, and the interior ones to suit them."""
+    """Return the Lagrange nodes. Those of the faces are placed first, and blended inwards."""
     size = subcells.keys.shape[1]
     shape = pattern(1, size, degree)
     lattice = shape.nodes[:, 1:]
@@ -66,7 +66,7 @@ def _nodes(subcells: Subcells, parents: Parents, degree: int) -> Floats:
     if len(lying) and (count := shape.interior.sum()):
         at = lying[:, None], np.flatnonzero(shape.interior)
         each = lying.repeat(count)
-        # As in a simplex that one level set cuts, so that the two kinds meet without a gap.
+        # Move at right angles to the chord, as `panels` does, so that sub-cells and panels meet.
         chords = bent.points[each, 1] - bent.points[each, 0] if size == 2 else None
         start = own[at].reshape(len(each), -1)
         moved = parents.projected(bent.rows[each], start, slots[each], carriers[each], chords)

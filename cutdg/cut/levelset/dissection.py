@@ -19,7 +19,7 @@ from cutdg.cut.levelset.subcells import Subcells, split_facets
 from cutdg.cut.topology.fragments import BEYOND, INSIDE, Fragments
 from cutdg.mesh.keys import twin_faces
 
-# As a side of a face: all of it.
+# The value of `Faces.sides` for a face that is not split.
 WHOLE = -1
 _MISSING = -2
 
@@ -44,8 +44,10 @@ class SplitSimplices:
 
 @dataclass(frozen=True)
 class Dissection:
-    """A band's fragments. Adjacencies come in this order: `Band.single`'s panels, ``faces``,
-    ``facets`` and ``face_facets``.
+    """The fragments of a band, and the facets between them.
+
+    The adjacencies come in this order: the panels of `Band.single`, ``faces``, ``facets`` and
+    ``face_facets``.
 
     Attributes
     ----------
@@ -92,11 +94,12 @@ class Dissection:
 
     @cached_property
     def found(self) -> Ints:
-        """The facets that are adjacencies. At the others, rounding has left a side no volume."""
+        """The facets between two fragments. At the others, one side has no volume by rounding."""
         return np.flatnonzero(across(np.logical_and, self._adjacencies[0] != _MISSING))
 
     @property
     def facet_counts(self) -> list[int]:
+        """The number of facets of each of the four kinds, in the order of the adjacencies."""
         split = self.facets, self.face_facets
         return [len(self.band.single), len(self.faces.rows), *(len(s.subcells) for s in split)]
 
@@ -191,7 +194,7 @@ def _listed_faces(band: Band, twins: Ints) -> tuple[Ints, Ints, Ints]:
 
 
 def _sides_of(band: Band, rows: Ints, local: Ints) -> Faces:
-    """Return each face once for each side of its simplex's level set that it has measure on."""
+    """Return each face once for each sign that its simplex's level set takes on it."""
     is_cut, (below, above) = band.crossings.counts[rows] > 0, band.crossings.reaches(rows, local)
     holds = [~is_cut, is_cut & below, is_cut & above]
     sides, which = np.nonzero(holds)

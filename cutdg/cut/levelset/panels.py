@@ -21,7 +21,7 @@ from cutdg.cut.levelset.roots import Function, roots_along
 from cutdg.mesh.keys import row_keys
 from cutdg.mesh.simplices import barycentric_gradients, extents, face_vertices
 
-# Across a panel this small, relative to its simplex, curvature is lost in rounding.
+# On a panel this small relative to its simplex, the curvature is lost in rounding.
 SHORTEST_CURVED = 1e-6
 
 
@@ -64,9 +64,9 @@ class Simplices:
         return np.einsum("nv,nvd->nd", rises, barycentric_gradients(self.points))
 
     def by_pattern(self, rows: Ints, degree: int) -> Iterator[tuple[Ints, Ints, Pattern]]:
-        """Group some cut ``rows``. Yield them, the order that puts inner vertices first, a pattern.
+        """Group cut ``rows`` by their pattern. Yield the rows, a vertex order and the pattern.
 
-        A vertex on Γ counts as outer.
+        The order puts the inner vertices first. A vertex on Γ counts as outer.
         """
         size, is_outer = self.keys.shape[1], take_rows(self.values, rows) >= 0
         ranks = take_rows(self.keys, rows).astype(np.uint64) | is_outer.astype(np.uint64) << 63
@@ -86,7 +86,7 @@ class Simplices:
 def panel_nodes(simplices: Simplices, shape: Pattern, level_set: Function | None) -> Floats:
     """Return the nodes' barycentric coordinates, (simplices, nodes, vertices).
 
-    They lie on the zero set of ``level_set``, or without one on that of the linear interpolant.
+    The nodes lie on the zero set of ``level_set``, or without one, of the linear interpolant.
     """
     nodes = np.zeros((len(simplices), *shape.nodes.shape))
     corners, inner, outer = shape.corners
@@ -103,7 +103,7 @@ def panel_nodes(simplices: Simplices, shape: Pattern, level_set: Function | None
 
 
 def _fill(simplices: Simplices, nodes: Floats, shape: Pattern, level_set: Function | None) -> None:
-    """Place the nodes between the corners: those on the faces first, and the others to suit."""
+    """Place the nodes between the corners: first those on the faces, then the interior ones."""
     for face, facet in shape.facets.items():
         if len(facet.nodes) > 1:
             on_face = nodes.reshape(len(nodes), -1).take(shape.on_faces[face], axis=1)

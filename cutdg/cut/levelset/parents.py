@@ -1,9 +1,9 @@
 """Parent simplices, which several level sets cut, and how points are placed on those level sets.
 
-Sub-cells ask their parent for a level set's values, for its root on an edge, and for the projection
-of a point onto the intersection of several zero sets. The projection is a damped Gauss–Newton
-iteration. A point on a face or an edge of the parent moves only within it, so that the parent next
-door finds the same point.
+A parent gives its sub-cells the values of a level set, its root on an edge, and the projection of a
+point onto the intersection of several zero sets. The projection is a damped Gauss–Newton iteration.
+A point on a face or an edge of the parent moves only within that face or edge, so that the
+neighbouring parent finds the same point.
 """
 
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ from cutdg.shapes.level_set import SNAP_ROUNDINGS, LevelSet
 # A computed point carries the rounding of all the cuts that led to it.
 _ROUNDINGS = 8 * SNAP_ROUNDINGS
 _NEWTON_STEPS = 20
-# Keeps Newton's steps finite where two level sets coincide, or leave no freedom.
+# Keeps Newton's steps finite where two level sets coincide, or a point cannot move.
 _DAMPING = 1e-9
 
 
@@ -30,8 +30,8 @@ _DAMPING = 1e-9
 class Parents:
     """The parent simplices, which sub-cells are cut from.
 
-    A set of a simplex's vertices, or of its slots, is a number with one bit for each. A point's
-    *carrier* is the set of vertices that span the smallest face which holds it.
+    A set of a simplex's vertices, or of its slots, is stored as a bit mask. A point's *carrier* is
+    the set of vertices of the smallest face that contains the point.
 
     Attributes
     ----------
@@ -115,15 +115,15 @@ class Parents:
         return start + shares[:, None] * step
 
     def may_bend(self, rows: Ints, slots: Ints, carriers: Ints) -> Mask:
-        """Return whether something on all of ``slots`` is to follow a curved level set."""
+        """Return whether an edge or a facet that lies on all of ``slots`` is to be curved."""
         return (slots & self.bending[rows] != 0) & (carriers & ~self.flat[rows] != 0)
 
     def projected(
         self, rows: Ints, points: Floats, slots: Ints, carriers: Ints, across: Floats | None = None
     ) -> Floats:
-        """Move ``points`` (n, d) onto all of their ``slots``, by Gauss and Newton's method.
+        """Project ``points`` (n, d) onto the zero sets of all their ``slots``, by Gauss–Newton.
 
-        They stay in their carriers, and move at right angles to ``across`` if that is given.
+        The points stay in their carriers, and move at right angles to ``across`` if that is given.
         """
         points = points.copy()
         freedom = self._freedom(rows, carriers, across)

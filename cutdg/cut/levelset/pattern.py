@@ -39,7 +39,7 @@ class Sample:
 
 @dataclass(frozen=True)
 class Pattern:
-    """A simplex with so many ``inner`` and ``outer`` vertices, and a panel of some ``degree``."""
+    """A simplex with given numbers of ``inner`` and ``outer`` vertices, and a panel's degree."""
 
     inner: int
     outer: int
@@ -52,6 +52,7 @@ class Pattern:
 
     @cached_property
     def interior(self) -> Mask:
+        """Marks the nodes that lie on no face of the simplex."""
         return np.all(self.nodes > 0, axis=1)
 
     @cached_property
@@ -75,7 +76,7 @@ class Pattern:
 
     @cached_property
     def on_faces(self) -> list[Ints]:
-        """For each local face, where the entries of its own `nodes` lie among these, flattened."""
+        """For each local face, the indices of its pattern's `nodes` in this one's, flattened."""
         entries = np.arange(self.nodes.size).reshape(self.nodes.shape)
         return [np.delete(entries[own == 0], face, axis=1) for face, own in enumerate(self.nodes.T)]
 
@@ -83,8 +84,9 @@ class Pattern:
     def blend(self) -> Floats:
         """The map from boundary nodes to interior nodes, (interior, boundary).
 
-        It uses the lowest degrees that can match the boundary. A bulge of size hᵐ then extends
-        with degree m, which keeps the panel's approximation order (Lenoir's construction).
+        The map uses the monomials of lowest degree that can match the boundary. A bulge of size hᵐ
+        then extends with degree m, which keeps the panel's approximation order (Lenoir's
+        construction).
         """
         table = monomials(self._parameters(self.nodes), self._powers)
         boundary = table[~self.interior]

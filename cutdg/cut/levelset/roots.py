@@ -1,7 +1,7 @@
 """Find where a level set vanishes on many segments at once.
 
-All segments take one step of a bracketing method together, so that φ is called once a step, on an
-array. Those that have converged drop out.
+All segments take each step of a bracketing method together, so that φ is called once per step, on
+an array. Segments that have converged drop out.
 """
 
 from collections.abc import Callable
@@ -50,9 +50,10 @@ def _advance(
     step: Floats,
     points: Floats,
 ) -> int:
-    """Take in the ``values`` at the last guesses, if any. Move the open roots to the front.
+    """Update the brackets with φ's ``values`` at the last guesses, if any, and guess again.
 
-    A bracket is its old and its new end, φ at both, and the rounding in φ.
+    Move the roots that have not converged to the front, and return their number. A row of
+    ``brackets`` holds the old and the new end, φ at both, and the rounding error of φ.
     """
     busy = 0
     for index in range(len(rows)):

@@ -1,11 +1,11 @@
 """Split simplices along one level set after another, into *sub-cells* that none of them crosses.
 
-Parent simplices go in. Straight simplices come out, each with its sign of every level set, and so
-do the facets between them that lie on zero sets. One step is that of marching tetrahedra: find the
-root on each edge whose ends differ in sign, and triangulate the two sides and the cut between them.
-All three are products of simplices, or such a product with a face collapsed, and get the staircase
-triangulation. The order of the vertices fixes it, and is the same in every simplex that has them,
-so the sub-cells of neighbours fit together.
+The input is parent simplices. The output is straight simplices, each with one sign of every level
+set, and the facets between them that lie on zero sets. One step is that of marching tetrahedra:
+find the root on each edge whose ends differ in sign, and triangulate the two sides and the cut
+between them. All three are products of simplices, or such a product with a face collapsed, and get
+the staircase triangulation. The order of the vertices determines that triangulation, and is the
+same in every simplex that has them, so the sub-cells of neighbours fit together.
 """
 
 from collections.abc import Callable, Sequence
@@ -52,7 +52,7 @@ class Subcells:
 
     @classmethod
     def of_parents(cls, parents: Parents, keys: Ints, local: Ints | None = None) -> "Subcells":
-        """Return the parents themselves, or one ``local`` face of each with its front outside."""
+        """Return the parents as sub-cells, or one ``local`` face of each, oriented outwards."""
         corners = parents.corners
         rows, size = np.arange(len(corners)), corners.shape[1]
         if local is None:
@@ -94,7 +94,7 @@ def split_volumes(
 ) -> tuple[Subcells, Subcells]:
     """Return the volumes' sub-cells, and the facets between them that lie on zero sets.
 
-    ``is_done`` says which sub-cells need no cut beyond a given number of slots.
+    ``is_done(subcells, slots)`` says which sub-cells need no cut beyond the first ``slots`` slots.
     """
     finished, facets = [], volumes[:0].with_vertices(np.arange(volumes.keys.shape[1] - 1))
     for slot in range(parents.operands.shape[1] if len(volumes) else 0):
@@ -106,13 +106,14 @@ def split_volumes(
 
 
 def split_facets(facets: Subcells, parents: Parents) -> Subcells:
+    """Return facets split along all of their parents' level sets."""
     for slot in range(parents.operands.shape[1]):
         facets, _ = _split(facets, parents, slot)
     return facets
 
 
 def _split(subcells: Subcells, parents: Parents, slot: int) -> tuple[Subcells, list[Subcells]]:
-    """Cut along one slot. Return the new sub-cells, and the panels between them if of volumes."""
+    """Cut along one slot. Return the new sub-cells and, for volumes, the facets between them."""
     if not len(subcells):
         return subcells, []
     unused = parents.operands[subcells.rows, slot] == EMPTY
@@ -143,14 +144,14 @@ def _uncut(subcells: Subcells, values: Floats, parents: Parents, slot: int) -> S
     rows, points = subcells.rows[lying], subcells.points[lying]
     if values.shape[1] > points.shape[2]:
         positive[lying] = parents.values(rows, slot, points.mean(axis=1, keepdims=True)) >= 0
-    else:  # two zero sets coincide here, and the facet has this one's two sides too
+    else:  # the facet lies on this zero set too, so the sign differs between its sides
         rises = (parents.slopes[rows, slot] * fronts(subcells[lying], parents)).sum(axis=1) > 0
         positive[lying] = np.column_stack([~rises, rises])
     return replace(subcells, codes=subcells.codes | positive << slot)
 
 
 def fronts(facets: Subcells, parents: Parents) -> Floats:
-    """Return a direction to facets' front: up their first zero set, or out of their parent."""
+    """Return a vector towards each facet's front: its first level set's gradient, or outwards."""
     changed = facets.codes[:, 0] ^ facets.codes[:, 1]
     uphill = parents.slopes[facets.rows, _lowest_bit(changed)]
     off_face = ~np.bitwise_or.reduce(facets.carriers, axis=1) % (1 << parents.corners.shape[1])
@@ -168,7 +169,8 @@ def _with_crossings(
     subcells: Subcells, values: Floats, inner: int, parents: Parents, slot: int
 ) -> Subcells:
     """Sort the vertices, inner ones first, and append the crossing of each edge between them."""
-    # The furthest vertex sees most of the panel, so it leads. Rounding must not break a tie.
+    # The vertex furthest from Γ sees most of the panel, so it comes first. Distances are rounded
+    # coarsely, so that rounding errors do not break ties.
     distances = np.floor(4 * np.log2(np.abs(values) + np.finfo(float).tiny) + 0.37)
     order = np.lexsort((subcells.keys, -distances, values >= 0))
     subcells, values = subcells.sorted(order), np.take_along_axis(values, order, axis=1)
@@ -199,7 +201,7 @@ def _with_crossings(
 
 
 def _children(extended: Subcells, columns: Ints, signs: Ints, bits: tuple[int, int]) -> Subcells:
-    """Return the simplices with these ``columns`` of vertices, but for those that collapse."""
+    """Return the simplices with these ``columns`` of vertices, except the degenerate ones."""
     count = len(extended)
     children = extended[np.arange(count).repeat(len(columns))]
     children = replace(
@@ -212,9 +214,10 @@ def _children(extended: Subcells, columns: Ints, signs: Ints, bits: tuple[int, i
 
 @cache
 def _staircases(inner: int, outer: int) -> tuple[tuple[Ints, Ints], ...]:
-    """Triangulate the inner part, the outer part and the panel: vertices and orientations.
+    """Triangulate the inner part, the outer part and the panel; return vertices and orientations.
 
-    Each is a product of simplices, of which every monotone path through the vertices is a simplex.
+    Each of the three is a product of simplices. Every monotone path through the product's vertices
+    gives one simplex of the triangulation.
     """
     size = inner + outer
     corners = np.eye(size)[:, 1:]

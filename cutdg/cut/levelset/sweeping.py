@@ -51,7 +51,7 @@ def sweep_sides(
     points: Floats,
     weights: Floats,
 ) -> None:
-    """Map by (ξ, s) ↦ B(ξ) + s (X(ξ) − B(ξ)). With no room for ``points``, write only weights."""
+    """Write the rule mapped by (ξ, s) ↦ B(ξ) + s (X(ξ) − B(ξ)); skip ``points`` if it is empty."""
     size, dimension = vertices.shape[1], vertices.shape[2]
     edges, own, jet = np.zeros((3, 3)), np.zeros((nodes.shape[1], 4)), np.zeros((3, 4))
     feet = np.zeros((3 * len(basis), 3))
@@ -59,7 +59,7 @@ def sweep_sides(
         for order in range(3):
             for v in range(size - 1 if order < size - 1 else 0):
                 feet[3 * p + order, v] = base[p, order, v + 1]
-    for order in range(size - 1, 3):  # a missing dimension is a unit that does not change
+    for order in range(size - 1, 3):  # pad the Jacobian to 3 × 3 with the identity
         jet[order, order], feet[order::3, order] = 1.0, 1.0
     at = np.uint64(0)
     for n in range(len(vertices)):
@@ -96,6 +96,7 @@ def sweep_panels(
     weights: Floats,
     normals: Floats,
 ) -> None:
+    """Write the points, weights and unit normals of the rule mapped by ξ ↦ X(ξ)."""
     dimension = vertices.shape[2]
     edges, own, jet = np.zeros((3, 3)), np.zeros((nodes.shape[1], 4)), np.zeros((3, 4))
     if dimension == 2:

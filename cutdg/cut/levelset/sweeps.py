@@ -1,10 +1,10 @@
 """Quadrature in simplices that one level set cuts: on their panels, and on either side of them.
 
-Panels go in, and points and weights come out. A Gauss rule in the panel's parameters ξ integrates
-over the panel X(ξ). Its product with a Gauss rule in s integrates over one side, through the map
-B(ξ) + s (X(ξ) − B(ξ)) with B(ξ) among that side's vertices. This is the blending map of Gordon and
-Hall; where the side has one vertex, it collapses as Duffy's does. The map is a polynomial, so with
-enough points the rule is exact on the discrete domain.
+The input is panels, and the output is points and weights. A Gauss rule in the panel's parameters ξ
+integrates over the panel X(ξ). Its product with a Gauss rule in s integrates over one side, through
+the map B(ξ) + s (X(ξ) − B(ξ)), where B(ξ) lies in the hull of that side's vertices. This is the
+blending map of Gordon and Hall; where the side has one vertex, it is Duffy's transformation. The
+map is a polynomial, so with enough points the rule is exact on the discrete domain.
 """
 
 import math
@@ -23,8 +23,8 @@ from cutdg.mesh.simplices import face_vertices, measure
 
 # A bulge below this, in barycentric coordinates, is the rounding of the roots.
 _PLANE = 1e-12
-# Up to these bulges, a panel in 3D is integrated to 1e-12 with none, one and two more Gauss
-# points along it than a plane one. Its terms of higher degree are powers of the bulge.
+# Up to these bulges, a panel in 3D is integrated to 1e-12 with 0, 1 and 2 more Gauss points per
+# direction than a flat panel needs, since its terms of higher degree are powers of the bulge.
 _BULGES = (1e-3, 8e-3, 0.05)
 
 
@@ -56,11 +56,11 @@ class PanelScheme:
         return (lateral if self.dimension == 2 else min(lateral, self.count + 2) ** 2) * self.count
 
     def lateral_count(self, degree: int) -> int:
-        """Gauss points along a panel, enough to integrate v ∂ₙw over it exactly."""
+        """Return the number of Gauss points along a panel that integrates v ∂ₙw over it exactly."""
         return max(self.count, math.ceil((2 * self.order + self.dimension - 2) * degree / 2))
 
     def lateral_counts(self, shape: Pattern, nodes: Floats) -> Ints:
-        """A flatter panel needs a fraction of the points. Boxes and half spaces have no others."""
+        """Return the number of Gauss points along each panel. A flatter panel needs fewer."""
         if shape.degree == 1:
             return np.full(len(nodes), self.count)
         bulges = np.abs(np.tensordot(shape.bulge, nodes, (1, 1))).max(axis=0).max(axis=1)
@@ -76,7 +76,7 @@ class Panels:
     Attributes
     ----------
     rows, order
-        Each one's row in its band, and the local vertex there of each of its own.
+        Each simplex's row in its band, and the local number there of each of its vertices.
     nodes
         The barycentric coordinates of the panels' nodes, (n, nodes, vertices).
     """
@@ -98,6 +98,7 @@ class Panels:
         order: Ints,
         known: "KnownNodes | None",
     ) -> "Panels":
+        """Return the panels in some rows of a band, reusing the ``known`` nodes."""
         simplices = band.reordered(rows, order)
         if known is None:
             nodes = panel_nodes(simplices, shape, scheme.level_set)
@@ -130,7 +131,7 @@ class Panels:
 
 @dataclass(frozen=True)
 class KnownNodes:
-    """The nodes of panels that were placed before, by their simplices' ascending names."""
+    """The nodes of panels that were placed before, sorted by `Simplices.names`."""
 
     names: Ints
     nodes: Floats
@@ -146,7 +147,7 @@ class KnownNodes:
         return cls(names[order], take_rows(np.concatenate([p.nodes for p in alike]), order))
 
     def of(self, simplices: Simplices) -> tuple[Floats, Ints]:
-        """Return nodes for all of some simplices, and the rows for which they are not known."""
+        """Return a row of nodes for each simplex, and the rows that are still to be computed."""
         names = simplices.names
         found = np.searchsorted(self.names, names).clip(max=len(self.names) - 1)
         return take_rows(self.nodes, found), np.flatnonzero(self.names[found] != names)

@@ -14,7 +14,7 @@ from cutdg.mesh.simplices import measure
 def straight_subcells(cutting: Cutting, cells: Ints, divisions: int) -> tuple[Ints, Ints, Floats]:
     """Return the cell, the material and the vertices of simplices that fill ``cells``."""
     whole = Subdivision.of_cells(cutting.mesh, cells)
-    # A curved Γ is followed better by smaller simplices, but the interpolant is the whole cell's.
+    # Smaller simplices follow a curved Γ better, but a linear Γ is the whole cell's interpolant.
     return _split(_divided(whole, divisions) if cutting.curved else whole, cutting)
 
 

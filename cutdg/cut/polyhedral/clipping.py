@@ -1,12 +1,13 @@
 """Cut cells exactly by triangles, or in 2D by segments, into connected fragments.
 
-Cells and surfaces go in, and a `Clipping` comes out. A binary space partition divides each cell
-into convex polytopes that no triangle passes through, so one point in each tells its material. The
-fragments are the connected components of polytopes that have one material and share a facet.
+The input is cells and surfaces, and the output is a `Clipping`. A binary space partition divides
+each cell into convex polytopes that no triangle passes through, so one point in each polytope
+determines its material. The fragments are the connected components of polytopes that have one
+material and share a facet.
 
 A file's coordinates are rounded, so triangles that should meet may overlap or leave a crack. Planes
-within the file's precision of each other, or of a cell's face, therefore count as one, and `sheets`
-removes what is only slightly thicker.
+within the file's precision of each other, or of a cell's face, therefore count as one. The module
+`sheets` removes layers that are only slightly thicker.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,7 +28,7 @@ from cutdg.cut.topology.fragments import BEYOND, INSIDE, Fragments
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.shapes.tree import Tree
 
-# In cells: the bounds of what counts as lying in a plane.
+# Bounds, in cells, on the distance within which a point counts as lying in a plane.
 _FINEST, _COARSEST = 100 * ROUNDING, 1e-3
 _POLYTOPES_PER_CHUNK = 10_000
 # An adjacency's local face, from `INSIDE` on, is the last digit of its key in this base.
@@ -75,9 +76,9 @@ def clip(
 ) -> Clipping:
     """Cut ascending ``cells`` by surfaces, each with its shift, that are known to a ``precision``.
 
-    ``material_at`` is asked about points (n, d) off the surfaces. So is ``label_at``, whose values
-    divide a material's fragments further. Cells that no triangle touches are left out. What is
-    found in a cell does not depend on the other cells.
+    ``material_at`` and ``label_at`` are called with points (n, d) off the surfaces. Different
+    labels divide a material's fragments further. Cells that no triangle touches are left out. The
+    result in a cell does not depend on the other cells.
     """
     tolerance = max(
         float(min(precision, _COARSEST * mesh.spacing.min())) / grid_unit(mesh), _FINEST
@@ -126,7 +127,10 @@ def own_facets(trees: Partition, rows: Ints) -> Facets:
 
 
 def adjacency_keys(facets: Facets, of_polytope: Ints, count: int) -> tuple[Ints, Mask]:
-    """Name each facet's adjacency. Inside a cell, the lower fragment comes first."""
+    """Return the key of each facet's adjacency, and whether its two fragments were swapped.
+
+    Inside a cell, the fragment with the lower number comes first.
+    """
     first, second = of_polytope[facets.polytopes.T]
     second[facets.polytopes[:, 1] == BEYOND] = BEYOND
     is_turned = (facets.faces == INSIDE) & (first > second)
@@ -139,7 +143,7 @@ def _key(first: Ints, second: Ints, faces: Ints, count: int) -> Ints:
 
 
 def _distinct(keys: Ints) -> Ints:
-    """On keys that are nearly in order this is much quicker than `numpy.unique`."""
+    """Return the distinct keys. If they are nearly sorted, this is faster than `numpy.unique`."""
     keys = np.sort(keys)
     return keys[np.diff(keys, prepend=-1) != 0]
 
@@ -166,9 +170,9 @@ def _face_keys(
 def _join_polytopes(
     trees: Partition, rows: Ints, tolerance: float, material_at: _AtPoints, label_at: _AtPoints
 ) -> tuple[Ints, Fragments]:
-    """Join the polytopes of consecutive cells. Return each one's fragment, and the fragments.
+    """Join the polytopes of consecutive cells. Return each polytope's fragment, and the fragments.
 
-    Their adjacencies are only those inside the cells.
+    The fragments have only their adjacencies inside the cells.
     """
     facets = own_facets(trees, rows)
     cells = trees.cells[rows].repeat(trees.nodes[rows + 1] - trees.nodes[rows] + 1)

@@ -25,7 +25,10 @@ def batches_with(clipping: Clipping, wanted: Mask) -> list[Ints]:
 
 
 def cones(clipping: Clipping, facets: Facets, wanted: Mask) -> tuple[Ints, Ints, Ints]:
-    """Return the facets, the apexes and the ascending fragments of the ``wanted`` ones' cones."""
+    """Return the base facet, the apex and the fragment of each cone in the ``wanted`` fragments.
+
+    The cones are sorted by fragment.
+    """
     polytopes = facets.polytopes.ravel()
     sides = np.flatnonzero((polytopes != BEYOND) & wanted[clipping.of_polytope[polytopes]])
     polytopes, bases = polytopes[sides], sides // 2
@@ -37,7 +40,7 @@ def cones(clipping: Clipping, facets: Facets, wanted: Mask) -> tuple[Ints, Ints,
 
 
 def simplices_of(clipping: Clipping, wanted: Mask) -> tuple[Ints, Floats]:
-    """Return simplices (n, d + 1, d) that fill the ``wanted`` fragments, after their fragments."""
+    """Fill the ``wanted`` fragments with simplices; return their fragments and vertices."""
     mesh = clipping.partition.mesh
 
     def simplices_in(rows: Ints) -> tuple[Ints, Floats]:

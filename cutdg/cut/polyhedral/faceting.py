@@ -1,8 +1,9 @@
-"""Give every shape of a problem triangles, and clip a mesh by all of them.
+"""Triangulate every shape of a problem, and clip a mesh by all the triangles.
 
-A file brings its own. A formula beside it is replaced by the zero set of its linear interpolant on
-a lattice finer than the mesh (marching tetrahedra), which is exact for a plane. A point's side is
-then judged by the same interpolant, so that materials change only across triangles.
+A file has its own triangles. A formula that is used beside a file is replaced by the zero set of
+its linear interpolant on a lattice finer than the mesh (marching tetrahedra), which is exact for a
+plane. The same interpolant gives the sign at a point, so that materials change only across
+triangles.
 """
 
 from collections.abc import Callable
@@ -39,6 +40,7 @@ def clip_mesh(layout: Layout, mesh: Mesh) -> tuple[Mesh, Clipping]:
 
 
 def clip_cells(layout: Layout, mesh: SimplexMesh, cells: Ints) -> Clipping:
+    """Return the clipping of some ascending cells by all shapes."""
     return _clip(layout, mesh, cells)[0]
 
 
@@ -68,7 +70,7 @@ def _clip(
 
 @dataclass(frozen=True)
 class _Sides:
-    """Triangles, if there are any, and a test for the negative side that agrees with them."""
+    """A level set's triangles, if any, and a test for its negative side that agrees with them."""
 
     tree: Tree | None
     shift: Floats
@@ -87,7 +89,7 @@ class _Sides:
 
 @dataclass(frozen=True)
 class Interpolant:
-    """A level set's linear interpolant on the Kuhn mesh that divides each cube's edges further."""
+    """A level set's linear interpolant on a Kuhn mesh ``fineness`` times finer than ``cubes``."""
 
     level_set: LevelSet
     cubes: Background
@@ -110,7 +112,7 @@ class Interpolant:
         return values[:, 0] + (shares * np.diff(values, axis=1)).sum(axis=1)
 
     def triangles(self, cubes: Ints) -> Floats:
-        """Return the zero set in some ascending cubes, in an order that no other cube changes."""
+        """Return the zero set in some ascending cubes, ordered independently of other cubes."""
         lower = self.cubes.cube_indices(cubes * self.cubes.shapes)
         # φ may count as negative in a closed cube, and yet vanish on one of the cube's faces.
         margins = lower - TOUCHING, lower + 1 + TOUCHING
@@ -142,8 +144,8 @@ def _lattice(dimension: int, fineness: int) -> tuple[Ints, Ints]:
     return nodes, simplices.reshape(-1, dimension + 1)
 
 
-# With a simplex's vertices by ascending value, for each number of negative ones: two triangles, as
-# the edges that their corners lie on. Where one triangle is enough, the second is left out.
+# The marching table, for vertices sorted by value. For each number of negative vertices it has up
+# to two triangles, given by the edges that their corners lie on. A degenerate triangle is padding.
 _CROSSED_EDGES = {
     2: np.array([[[[0, 1], [0, 2]]], [[[0, 2], [1, 2]]]]),
     3: np.array(

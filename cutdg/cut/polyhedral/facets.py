@@ -28,9 +28,9 @@ from cutdg.cut.polyhedral.polygons import (
 )
 from cutdg.cut.topology.fragments import BEYOND, INSIDE
 
-# In place of the cell across a face: the face's facets are not wanted.
+# Given in place of the cell across a face if that face's facets are not wanted.
 SKIPPED = -2
-# In cells, and well above the rounding of the partition's coordinates.
+# A distance, in cells, that is well above the rounding of the partition's coordinates.
 ROUNDING = 1e-11
 
 
@@ -61,8 +61,9 @@ class Facets:
 def find_facets(partition: Partition, rows: Ints, inner: Mask, across: Ints) -> Facets:
     """Return the facets of some of a partition's cells.
 
-    ``inner`` says whose facets between polytopes are wanted. ``across`` (n, d + 1) holds for each
-    face the row of the cell whose polytopes divide it too, `BEYOND` for none, or `SKIPPED`.
+    ``inner`` marks the cells whose facets between polytopes are wanted. ``across`` (n, d + 1) holds
+    for each face the row of the neighbouring cell, whose polytopes divide the face too; or `BEYOND`
+    for no neighbour; or `SKIPPED`.
     """
     corners, walls = cell_planes(partition.mesh, partition.cells[rows])
     trees = (
@@ -105,10 +106,11 @@ def _trace(
     table: Ints,
     shapes: Floats,
 ) -> int:
-    """Push each face and each node's section down the trees on its two sides.
+    """Push each face and each node's section down the trees on its two sides; count the facets.
 
-    A row of ``pending`` is a polygon's start and length and the references on its sides. A row of
-    ``table`` is a facet's start, polytopes and face; one of ``shapes``, its normal, area and width.
+    A row of ``pending`` holds a polygon's start, its length and the references on its two sides. A
+    row of ``table`` holds a facet's start, polytopes and face. A row of ``shapes`` holds its
+    normal, area and width.
     """
     size = across.shape[1]
     count = 0
@@ -218,7 +220,7 @@ def _section(
 def _cover(
     normal: Vector, offset: float, corners: Floats, index: int, size: int, pool: Floats
 ) -> int:
-    """Write a segment or a triangle of a plane that reaches past a cell; return its length."""
+    """Write a segment or a triangle that covers a plane's section of a cell; return its length."""
     first = row(corners, size * index)
     radius = 0.0
     for corner in range(1, size):

@@ -50,10 +50,12 @@ class Partition:
 
     @property
     def leaves(self) -> Ints:
+        """The number of each cell's first leaf, followed by the number of leaves."""
         return self.nodes + np.arange(len(self.nodes))
 
 
 def grid_unit(mesh: SimplexMesh) -> float:
+    """Return the unit of length of the partition's coordinates."""
     return float(mesh.spacing.max())
 
 
@@ -65,6 +67,7 @@ def to_grid(mesh: SimplexMesh, points: Floats) -> Floats:
 
 
 def from_grid(mesh: SimplexMesh, points: Floats) -> Floats:
+    """Return the physical points (..., d) for points in the partition's coordinates."""
     return np.array(mesh.box)[:, 0] + points[..., : mesh.dimension] * grid_unit(mesh)
 
 
@@ -133,14 +136,15 @@ def _candidates(
     vertices, dimension = mesh.vertices(cells), mesh.dimension
     margin = 2 * tolerance * grid_unit(mesh)
     bounds = np.hstack([vertices.min(axis=1) - margin, vertices.max(axis=1) + margin])
-    is_new = np.any(np.diff(bounds, axis=0, prepend=np.nan) != 0, axis=1)  # a cube's cells share
+    # A cube's cells share one search.
+    is_new = np.any(np.diff(bounds, axis=0, prepend=np.nan) != 0, axis=1)
     lower, upper = np.hsplit(bounds[is_new], 2)
     boxes, corners = [np.empty(0, dtype=np.int64)], [np.empty((0, dimension, dimension))]
     for tree, shift in surfaces:
         rows, triangles = tree.meeting(lower - shift, upper - shift)
         triangles = triangles[
             np.argsort(rows * len(tree.corners) + triangles)
-        ]  # alike on all ranks
+        ]  # the same order on all ranks
         boxes.append(rows)
         corners.append(tree.corners.reshape(-1, 3, 3)[triangles, :dimension, :dimension] + shift)
     order = np.argsort(owners := np.concatenate(boxes), kind="stable")

@@ -63,6 +63,7 @@ def split(
 
 @routine
 def area_vector(pool: Floats, start: int, count: int) -> Vector:
+    """Return a polygon's normal times its area, or a segment's normal times its length."""
     first = row(pool, start)
     edge = minus(row(pool, start + 1), first)
     if count == 2:
@@ -77,6 +78,7 @@ def area_vector(pool: Floats, start: int, count: int) -> Vector:
 
 @routine
 def centre(pool: Floats, start: int, count: int) -> Vector:
+    """Return the mean of a polygon's vertices."""
     total = (0.0, 0.0, 0.0)
     for index in range(start, start + count):
         total = along(total, 1 / count, row(pool, index))
@@ -87,8 +89,8 @@ def centre(pool: Floats, start: int, count: int) -> Vector:
 def breadth(pool: Floats, start: int, count: int) -> float:
     """Return the length by which to divide a polygon's measure to estimate its least width.
 
-    That is the greatest distance from its first vertex, which is between half its diameter and all
-    of it. A segment's measure is its width already, so it gets 1.
+    The length is the greatest distance from the first vertex, which lies between half the diameter
+    and the diameter. For a segment it is 1, since a segment's measure is its width.
     """
     squared = 1e-200
     for index in range(start + 1, start + count):

@@ -1,8 +1,8 @@
 """Find the sheets and cracks that rounding leaves among polytopes, and a neighbour to absorb each.
 
-A *group* is a connected set of polytopes of one material in one cell. It is *thin* if twice its
-volume over its surface is at most `THIN` tolerances. A body's face that lies just beyond a cell's
-face also leaves a sheet in that cell. Such a sheet is part of a thick body, and is kept.
+A *group* is a connected set of polytopes of one material in one cell. It is *thin* if
+2 · volume / surface ≤ `THIN` · tolerance. A body's face that lies just beyond a cell's face also
+leaves a sheet in that cell. Such a sheet is part of a thick body, and is kept.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from cutdg._runtime.routines import routine
 from cutdg.cut.polyhedral.facets import Facets
 from cutdg.cut.topology.fragments import INSIDE
 
-# In tolerances: each side of a sheet may have moved by one.
+# The greatest thickness of a sheet, in tolerances. Each of its two sides may have moved by one.
 THIN = 2
 
 
@@ -29,8 +29,9 @@ def thin_groups(
 ) -> Mask:
     """Return which groups, of these ``sizes`` and ``materials``, are thin.
 
-    ``pairs`` holds the groups on the two sides of each facet, with their count for the outside of
-    the cell. A wide facet in a cell's face is no part of the surface if the material goes on there.
+    ``pairs`` holds the groups on the two sides of each facet, where ``len(sizes)`` stands for the
+    outside of the cell. A wide facet in a cell's face does not count as surface if the material
+    continues beyond it.
     """
 
     def is_thin(is_surface: Mask) -> Mask:
@@ -51,9 +52,9 @@ def thin_groups(
 def hosts_of(is_thin: Mask, pairs: Ints, areas: Floats, sizes: Floats, cells: Ints) -> Ints:
     """Return the group that absorbs each thin group. Every other group is its own host.
 
-    Groups are merged across their largest shared ``areas`` first. A sheet thus joins what lies
-    against it, and not the void at its rim, which would make it a crack. A thin group that reaches
-    no thick one joins the largest in its cell.
+    Groups are merged across their largest shared ``areas`` first. A sheet thus joins the group
+    along its face, and not the void at its rim, which would turn it into a crack. A thin group that
+    reaches no thick one joins the largest group in its cell.
     """
     count = len(sizes)
     is_link = (pairs[:, 1] < count) & np.append(is_thin, False)[pairs].any(axis=1)

@@ -1,8 +1,9 @@
 """The kernel that grows each cell's binary space partition.
 
 The triangles are first clipped to the cell. A region is split by the plane of the largest polygon
-in it, and the other polygons go down to the sides that they reach. A region with none left is a
-leaf. The planes are the triangles' own (an auto-partition), except where a crowd is halved.
+in it, and the other polygons are passed to the sides that they reach. A region without polygons is
+a leaf. The planes are the triangles' own (an auto-partition), except that a region with many
+polygons is first halved.
 """
 
 import numpy as np
@@ -25,11 +26,11 @@ from cutdg.cut.polyhedral.polygons import (
     split,
 )
 
-# More triangles than this are first halved by an extra plane, or a convex surface would cost n².
+# More polygons than this are first halved by an extra plane, or a convex surface would cost O(n²).
 _CROWD = 24
 _BALANCE = 0.8
-# The squared cosine above which a polygon is parallel to a plane, and the share of the tolerance
-# that applies to other polygons.
+# The squared cosine above which a polygon is parallel to a plane, and the fraction of the tolerance
+# that applies to the other polygons.
 _PARALLEL, _CROSSING = 0.99, 0.25
 
 
@@ -51,9 +52,9 @@ def grow_trees(
 ) -> int:
     """Write the cells' trees, and return their number of nodes, or `FULL`.
 
-    A row of ``pieces`` is a polygon's start, length and triangle. The stack ``pending`` holds runs
-    of pieces, each with the place, 2 node + side, that its tree goes to. Nodes and leaves are
-    numbered from zero in each cell.
+    A row of ``pieces`` holds a polygon's start, length and triangle. The stack ``pending`` holds
+    ranges of pieces, each with the place, 2 · node + side, at which its subtree is attached. Nodes
+    and leaves are numbered from zero in each cell.
     """
     used = 0
     for cell in range(len(spans)):
@@ -136,8 +137,8 @@ def _within(
 def _slack(normal: Vector, plane: Plane, tolerance: float) -> float:
     """Return the distance from a plane within which a polygon with this normal counts as in it.
 
-    Parallel planes may leave a sheet that is barely thicker than the tolerance. A body that
-    reaches into the sheet must divide it by its sides, so a crossing polygon gets less.
+    Parallel planes may leave a sheet that is barely thicker than the tolerance. The sides of a body
+    that reaches into the sheet must still divide it, so a crossing polygon gets a smaller distance.
     """
     is_parallel = dot(normal, plane[0]) ** 2 >= _PARALLEL * dot(normal, normal)
     return tolerance if is_parallel else _CROSSING * tolerance
@@ -153,6 +154,7 @@ def _splitter(
     last: int,
     tolerance: float,
 ) -> Plane:
+    """Return the plane by which to split a region with the pieces from ``first`` to ``last``."""
     largest, best = -1.0, first
     for piece in range(first, last):
         area = area_vector(pool, pieces[piece, 0], pieces[piece, 1])
@@ -168,7 +170,7 @@ def _splitter(
             _BALANCE * (last - first), _load(pool, pieces, first, last, plane, tolerance)
         ):
             return halving
-    # A sliver's normal may be too poor for it to lie in its own plane, but it must be used up.
+    # Remove the piece now: a sliver's normal may be so inaccurate that it misses its own plane.
     pieces[best, 1] = 0
     return plane
 
@@ -205,7 +207,7 @@ def _load(pool: Floats, pieces: Ints, first: int, last: int, plane: Plane, toler
 def _deal(
     pool: Floats, pieces: Ints, first: int, last: int, plane: Plane, tolerance: float, top: int
 ) -> tuple[int, int, int]:
-    """Deal the pieces into two runs after theirs; return where those runs and the pool end."""
+    """Sort pieces into new ranges below and above a plane; return their ends and the new top."""
     below, above = last, 2 * last - first
     for piece in range(first, last):
         start, count, triangle = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]

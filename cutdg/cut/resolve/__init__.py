@@ -1,1 +1,1 @@
-"""Whether the mesh resolves Γ, and what to refine where it does not."""
+"""Decide whether the mesh resolves Γ, and refine where it does not."""

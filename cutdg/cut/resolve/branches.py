@@ -1,9 +1,9 @@
-"""Find the cells in which one smooth branch of Γ parts a material only by grazing an edge.
+"""Find the cells in which a smooth Γ divides a material only because it grazes an edge.
 
-Where Γ bulges just through an edge, it leaves a sliver at either end. The two are separate pieces
-of their cell, but not the banks of a gap. The paper gives them one polynomial, and so do we. Such a
-cell is known by two signs: its pieces are joined through the cells nearby, and Bernstein bounds
-show that it holds a single branch of one zero set.
+Where Γ bulges just through an edge, it leaves a sliver at either end of the edge. The two slivers
+are separate pieces of their cell, but no real gap lies between them. The paper gives them one
+polynomial, and so do we. Two tests identify such a cell: its pieces are connected through the cells
+nearby, and Bernstein bounds show that it holds a single branch of one zero set.
 """
 
 import numpy as np
@@ -23,7 +23,7 @@ from cutdg.shapes.layout import Layout
 def grazed_cells(
     mesh: Mesh, layout: Layout, elements: Elements, faces: Faces, ranks: Ranks
 ) -> Ints:
-    """Return the cells whose several pieces of a material are joined nearby, under one branch."""
+    """Return the cells with one branch of Γ and several pieces of a material that join nearby."""
     parted = np.flatnonzero(~elements.is_alone)
     pairs = np.column_stack([elements.find(elements.cells[parted], elements.sides[parted]), parted])
     is_apart = faces.hops(elements, pairs, mesh.background.dimension) < 0
@@ -31,7 +31,7 @@ def grazed_cells(
     simplices = Subdivision.of_cells(mesh.background, cells)
     is_grazed = mesh.owns(cells) & ~np.isin(cells, elements.cells[parted[is_apart]])
     is_grazed[is_grazed] = holds_one_branch(simplices[is_grazed], layout)
-    # A halo may be too thin to show the way between two pieces, so their owner decides.
+    # A halo may be too thin to contain the path between two pieces, so the cell's owner decides.
     names = joint_key(*simplices.keys.T)
     return cells[np.isin(names, ranks.union(names[is_grazed]))]
 

@@ -2,9 +2,9 @@
 
 The linear interpolant is the paper's geometry at order 1, and by far the cheaper. With
 ``geometry: auto`` it is kept unless shapes meet in a cell, a hole or an inclusion is small
-(`features`), or its topology is not Γ's (`topology_check`). Otherwise all of Γ is curved: the mesh
-is graded around small features (`grading`), and cells are bisected until their panels fit
-(`resolution`). Every decision is taken over all ranks, so that they cut shared cells alike.
+(`features`), or its topology differs from Γ's (`topology_check`). Otherwise all of Γ is curved: the
+mesh is graded around small features (`grading`), and cells are bisected until their panels fit
+(`resolution`). All ranks take each decision together, so that they cut shared cells alike.
 """
 
 import logging
@@ -36,8 +36,8 @@ _NO_CELLS = np.empty(0, dtype=np.int64)
 def choose_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, int, Ints]:
     """Return the mesh, graded if need be, and the band of its cells that Γ cuts or runs along.
 
-    Two measures of failure follow: the number of cells, on all ranks, in which curved panels gave
-    way to flat ones; and the owned cells in which a linear Γ loses a feature.
+    Also return the number of cells, on all ranks, in which curved panels fell back to flat ones;
+    and the owned cells in which a linear Γ loses a feature.
     """
     (band, misdrawn), unresolved = _linear_band(domain, mesh, ranks), 0
     if band is None:
@@ -67,9 +67,9 @@ def lost_beside_files(domain: Domain, mesh: Mesh, ranks: Ranks) -> Ints:
 
 
 def _linear_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Band | None, Ints]:
-    """Cut along the interpolants if they were asked for, or may be chosen and lose nothing.
+    """Return the band along the linear interpolants, and the owned cells where it loses a feature.
 
-    Also return the owned cells in which they do lose something.
+    The band is ``None`` if Γ must be curved.
     """
     if domain.geometry == "curved":
         return None, _NO_CELLS
@@ -123,6 +123,7 @@ def _needs_curves(band: Band) -> Mask:
 
 
 def _curved_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, int]:
+    """Return the mesh, the curved band, and the number of cells that fell back to flat panels."""
     accuracy = Accuracy.of(domain)
     band, failed = _resolved(domain, mesh, accuracy, ranks)
     grades = domain.safeguards and not (domain.bodies or mesh.is_adaptive)
@@ -142,7 +143,7 @@ def _curved_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, 
             )
 
     if len(failed) and all(level_set.is_smooth for level_set in domain.layout.level_sets):
-        # Where a smooth branch all but touches a face, a flat panel this small is as good as any.
+        # Where a smooth branch almost touches a face, a flat panel this small is accurate enough.
         is_tiny = failed.level >= accuracy.depth * domain.dimension
         failed = failed[~(is_tiny & holds_one_branch(failed, domain.layout))]
     count, where = _count_cells(failed, mesh, ranks)
@@ -169,7 +170,7 @@ def _resolved(
 
 
 def _without_whole_cells(mesh: Mesh, band: Band) -> tuple[Mesh, Band]:
-    """Decide the cells that Γ neither cuts nor runs along, which are most of a band."""
+    """Remove from the band the cells that Γ neither cuts nor runs along, and set their material."""
     held, crossings = band.simplices.cells, band.crossings
     materials = mesh.materials.copy()
     materials[held] = crossings.table[:, 0]

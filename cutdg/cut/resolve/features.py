@@ -1,9 +1,10 @@
 """Find holes and inclusions that are about as small as a cell: wires, and in 3D also grains.
 
-A band goes in, and the features' centres and radii come out. The test is a heuristic that casts
-rays. From a point of Γ in each cut simplex, a ray runs along the normal until it leaves the
-material, which gives a diameter. If that is small, circles are drawn around the ray's middle. A
-layer crosses all of them, a wire misses those across its axis, and a grain misses all.
+The input is a band, and the output is the features' centres and radii. The test is a heuristic that
+casts rays. From a point of Γ in each cut simplex, a ray runs along the normal until it leaves the
+material, which gives a diameter. If that is small, the material is sampled on circles around the
+ray's midpoint. A layer crosses all the circles, a wire misses those across its axis, and a grain
+misses all.
 """
 
 import math
@@ -20,13 +21,14 @@ from cutdg.cut.levelset.roots import roots_along
 from cutdg.cut.levelset.subcells import fronts
 from cutdg.shapes.layout import Layout
 
-# In cells, at order 1: the radius below which a wire's capacitance is more than 1.5% off. Grading
-# costs far more in 3D, and is kept there for wires and grains that the mesh all but misses.
+# The radius, in cells at order 1, below which a wire's capacitance is over 1.5% off. Grading costs
+# far more in 3D, so there it is kept for wires and grains that the mesh almost misses.
 SMALL_RADIUS, _SMALL_GRAIN = {2: 1.25, 3: 1.0}, 0.6
-# As shares of the largest diameter: where to ask whether a feature has ended.
+# The distances at which a ray is sampled, first coarsely and then finely, as fractions of the
+# largest diameter.
 _FIRST_LOOK, _LADDER = np.array([1 / 3, 2 / 3, 1]), 2.0 ** np.arange(-10, 0.1, 0.5)
-# In diameters: the circle around a feature's centre that must be clear of it, and how far a large
-# body, whose edge a ray only grazed, goes on to one side.
+# In diameters: the radius of the circle around a feature's centre that must miss the feature, and
+# the distance at which we test whether the ray has only grazed the edge of a large body.
 _AROUND, _ONWARDS = 1.4, 4
 # Enough directions around a normal for one to be across a wire, and on a circle to hit a layer.
 _TANGENTS, _ON_CIRCLE = 6, 14
@@ -44,7 +46,7 @@ class Features:
 def small_features(band: Band, owned: Mask, ranks: Ranks) -> Features:
     """Return the features that all ranks find in their ``owned`` simplices.
 
-    A small body on its own is none: it has no surroundings in which u could vary steeply.
+    An isolated small body is no feature: it has no surroundings in which u could vary steeply.
     """
     mesh, layout = band.cutting.mesh, band.cutting.layout
     h, box = float(mesh.spacing.min()), np.array(mesh.box)
@@ -59,7 +61,7 @@ def small_features(band: Band, owned: Mask, ranks: Ranks) -> Features:
         thread_map(lambda r: look.closed(points[r], inwards[r], inside[r]), parts)
     )
 
-    # Rounding leaves a few points for each radius of length, and the same ones on all ranks.
+    # Round the features, which leaves a few points per radius of length, the same on all ranks.
     table[:, -2] = h * 2 ** (np.round(4 * np.log2(table[:, -2] / h)) / 4)
     steps = table[:, -2:-1] / 4
     table[:, :-2] = box[:, 0] + steps * np.round((table[:, :-2] - box[:, 0]) / steps)
@@ -69,10 +71,10 @@ def small_features(band: Band, owned: Mask, ranks: Ranks) -> Features:
 
 @dataclass(frozen=True)
 class _Lookout:
-    """Asks which material lies along rays.
+    """Samples the material along rays, to find features up to the diameter ``widest``.
 
-    A wall is a mirror, as a plane of symmetry is. Two at once are not, or any Γ that cuts off a
-    corner of the box would make a wire.
+    A ray is reflected at a wall, as at a plane of symmetry. It is not reflected at two walls at
+    once, or any Γ that cuts off a corner of the box would look like a wire.
     """
 
     layout: Layout
@@ -102,7 +104,7 @@ class _Lookout:
     def _is_clear(
         self, centres: Floats, first: Floats, second: Floats, diameters: Floats, materials: Ints
     ) -> Mask:
-        """Return whether a circle, in the plane of two directions, meets no more of a material."""
+        """Return whether a circle, in the plane of two directions, lies outside a material."""
         rows = np.arange(len(centres))
         for angle in math.tau * (np.arange(_ON_CIRCLE) / _ON_CIRCLE + 1 / 4):
             directions = math.cos(angle) * first[rows] + math.sin(angle) * second[rows]
@@ -124,6 +126,7 @@ class _Lookout:
     def _has_left(
         self, starts: Floats, directions: Floats, distances: Floats, materials: Ints
     ) -> Mask:
+        """Return whether the points at some distances along each ray lie outside its material."""
         points = starts[:, None] + distances[..., None] * directions[:, None]
         lower, upper = self.box.T
         mirrored = (upper - np.abs(upper - lower - np.abs(points - lower))).clip(lower, upper)

@@ -1,9 +1,9 @@
 """Grade the mesh around holes and inclusions that are about as small as its cells.
 
-Around a wire or a grain of radius R the solution varies like log r or 1 / r, over distances like
-R. Polynomials on larger cells miss that, however well the geometry is integrated. So cells are
-bisected until their size is a fixed share of max(r, R): a geometric grading, chosen a priori. This
-adds unknowns, which the bisection in `resolution` does not.
+Around a wire or a grain of radius R the solution varies like log r or 1 / r, on the scale of R.
+Polynomials on larger cells miss that variation, however well the geometry is integrated. So cells
+are bisected until their size is a fixed fraction of max(r, R): a geometric grading, chosen a
+priori. Unlike the bisection in `resolution`, this adds unknowns.
 """
 
 import math
@@ -21,10 +21,10 @@ from cutdg.mesh.refine.bisection import Bisection
 from cutdg.shapes.layout import UNDECIDED
 from cutdg.thresholds import SPARE_UNKNOWNS
 
-# At order 1: a cell's size over its distance from the centre, for an error of about 1.5% at most.
+# At order 1: a cell's size / its distance from the centre, for an error of about 1.5% at most.
 _WIRE_GRADING, _GRAIN_GRADING = {2: 0.25, 3: 0.32}, 0.18
 _CELLS_PER_VERTEX = {2: 2, 3: 6}
-# The features that a cell heeds: the nearest is not always the one that asks most.
+# How many nearby features each cell considers. The nearest does not always need the smallest size.
 _NEAREST = 4
 
 
@@ -66,7 +66,7 @@ def graded(mesh: Mesh, features: Features, domain: Domain, ranks: Ranks) -> tupl
 
 
 def _unknowns(bisection: Bisection, mesh: Mesh, domain: Domain) -> int:
-    """Bound them from above: a simplex that Γ may cut counts for two materials."""
+    """Return an upper bound on the unknowns. A simplex that Γ may cut counts for two materials."""
     simplices = bisection.simplices[mesh.owns(bisection.simplices.cells)]
     materials = cell_materials(domain.layout, simplices.as_mesh(mesh.background))
     doubled = (materials == UNDECIDED).sum() * (domain.sides > 1)

@@ -1,9 +1,10 @@
 """Bisect the cells near Γ until curved panels resolve it; flatten them where it stays unresolved.
 
-Cells go in, and a `Band` of smaller simplices comes out. Those serve the quadrature only, and add
-no unknowns. A simplex is bisected if Bernstein bounds allow a part of Γ that its vertices do not
-show, if its panel or its sub-cells fold over or lie too far from Γ, or if it has too many level
-sets. This is adaptive subdivision with a first-order fallback, as in Saye's quadrature (2015).
+The input is cells, and the output is a `Band` of smaller simplices. These serve the quadrature
+only, and add no unknowns. A simplex is bisected if Bernstein bounds allow a part of Γ that its
+vertices do not show, if its panel or its sub-cells fold over or lie too far from Γ, or if it has
+too many level sets. This is adaptive subdivision with a first-order fallback, as in Saye's
+quadrature (2015).
 """
 
 import math
@@ -26,13 +27,15 @@ from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.refine.bisection import Bisection, Subdivision
 from cutdg.thresholds import SPARE_VERTICES
 
-# How often a cell may be halved. A kink is a point in 2D, but in 3D a curve that doubles the work
-# each time; a smooth Γ needs halving only at the points where it grazes an edge.
+# How often a cell may be halved, by dimension. A kink is a point in 2D, but in 3D it is a curve,
+# along which each halving doubles the work. A smooth Γ needs halving only at the points where it
+# grazes an edge.
 MAX_DEPTH, SMOOTH_DEPTH = {2: 10, 3: 4}, {2: 10, 3: 7}
 SAMPLED_DEPTH = 2
-# A level set that is rough everywhere would fill the memory long before the depth is reached.
+# A level set that is rough everywhere would fill the memory long before the depth is reached. So
+# bisection adds at most this many vertices for each cell, plus SPARE_VERTICES.
 _VERTICES_PER_CELL = 2
-# In barycentric coordinates: a facet further outside its simplex has lost its way.
+# A facet fails if it lies further than this outside its simplex, in barycentric coordinates.
 _STRAYED = 0.25
 
 
@@ -40,8 +43,9 @@ _STRAYED = 0.25
 class Accuracy:
     """How far a panel may lie from Γ, and how often a cell may be halved to get there.
 
-    ``relative`` bounds the distance by the simplex's own size. Bisection meets that bound where
-    Γ is smooth and never at a kink, so kinks are found however small their effect.
+    The distance must be at most ``distance``, and at most ``relative`` times the simplex's size.
+    Bisection meets the second bound where Γ is smooth but never at a kink, so kinks are found
+    however small their effect.
     """
 
     distance: float
@@ -59,6 +63,7 @@ class Accuracy:
         return cls(distance, 2e-3, (SMOOTH_DEPTH if smooth else MAX_DEPTH)[domain.dimension])
 
     def within(self, sizes: Floats) -> Floats:
+        """Return the allowed distance from Γ in simplices of these sizes."""
         return np.minimum(self.distance, self.relative * sizes)
 
 
@@ -81,7 +86,7 @@ def resolve(
         failed[changed], panels = _fails(bisection.simplices[changed], cutting, accuracy)
         placed = placed + panels
 
-    # Flattening a face changes its other cell's panel, which may then fold in its turn.
+    # Flattening a face changes the panel of the cell across it, which may then fold too.
     simplices, rows = bisection.simplices, np.flatnonzero(failed)
     flat: Ints = np.empty(0, dtype=np.int64)
     while len(new := np.setdiff1d(ranks.union(simplices.keys[rows]), flat)):
@@ -95,7 +100,7 @@ def resolve(
 def _fails(
     simplices: Subdivision, cutting: Cutting, accuracy: Accuracy
 ) -> tuple[Mask, list[Panels]]:
-    """Also return the panels that were placed to find out."""
+    """Return which simplices need bisection, and the panels that were placed for the test."""
     parts = chunks(len(simplices), 4 + len(cutting.layout.level_sets) / 4)
     hidden = thread_map(lambda part: _hides(simplices[part], cutting, accuracy), parts)
     failed = np.concatenate(hidden)
@@ -109,7 +114,7 @@ def _fails(
 
 
 def _hides(simplices: Subdivision, cutting: Cutting, accuracy: Accuracy) -> Mask:
-    """Return whether a level set that matters may do more than its vertices show."""
+    """Return whether a relevant level set may have zeros that the vertices' signs do not show."""
     layout, sizes = cutting.layout, simplices.sizes
     values = vertex_values(simplices, layout)
     suspect = np.zeros(values.shape[:2], dtype=bool)
@@ -135,7 +140,7 @@ def _panel_misfit(accuracy: Accuracy, panels: Panels) -> Mask:
     scheme, shape, simplices = panels.scheme, panels.shape, panels.simplices
     if scheme.level_set is None or shape.degree == 1:  # flat panels never fold
         return np.zeros(len(simplices), dtype=bool)
-    # A panel that leaves its simplex fails anyway; do not ask φ about points outside the box.
+    # A panel that leaves its simplex fails anyway, so avoid evaluating φ outside the box.
     weights = (sample(shape, shape.degree + 1).basis[:, 0] @ panels.nodes).clip(0)
     weights /= across(np.add, weights.swapaxes(1, 2))[..., None]
     residual = across(np.maximum, np.abs(scheme.level_set(weights @ simplices.points)))
@@ -149,7 +154,7 @@ def _panel_misfit(accuracy: Accuracy, panels: Panels) -> Mask:
 
 
 def _subcells_misfit(band: Band, accuracy: Accuracy) -> Mask:
-    """Return whether a facet strays from its level set, or meets another between its vertices."""
+    """Return whether a facet is too far from its zero set, or crosses another between vertices."""
     failed = np.zeros(len(band), dtype=bool)
     if not band.parents(band.several, band.crossings.operands).bending.any():
         return failed

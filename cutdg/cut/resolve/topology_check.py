@@ -1,9 +1,9 @@
 """Find where the level sets' linear interpolants lose a piece of material, or join two.
 
-Simplices go in, and a verdict on each comes out. The search is by branch and
-bound. Most simplices pass at once, because the level set is monotone in them (`bernstein`). The
-others are halved again and again, and the doubtful halves are kept, until one shows a sign or a
-branch of the zero set that the interpolant lacks.
+The input is simplices, and the output is a verdict on each. The search is by branch and bound. Most
+simplices pass at once, because the level set is monotone in them (`bernstein`). The others are
+halved repeatedly, and the doubtful halves are kept, until one shows a sign or a branch of the zero
+set that the interpolant lacks.
 """
 
 import itertools
@@ -20,19 +20,20 @@ from cutdg.mesh.simplices import barycentric_gradients
 from cutdg.shapes.level_set import LevelSet
 from cutdg.thresholds import MOST_SEARCHED_SIMPLICES
 
-# The verdicts, by rising weight: nothing is lost, the search gave up, or something is lost.
+# The verdicts, from best to worst: nothing is lost, the search gave up, or something is lost.
 KEPT, UNSEARCHED, LOST = range(3)
-# As a share of its range in a simplex: a value that is surely not zero.
+# A value is surely not zero above this fraction of the level set's range in the simplex.
 _CLEARLY = 1e-6
-# The cosine between a branch's normal and the interpolant's, below which it is another branch than
-# the interpolant's own, or more than a cap of the one next door.
+# Limits on the cosine between the normals of a branch and of the interpolant. In a cut simplex, a
+# branch below the first limit is a second one. In an uncut simplex, a branch below the second limit
+# is more than a cap of the neighbouring simplex's branch.
 _BACKWARDS, _SIDEWAYS = -0.5, 0.1
 
 
 def search_interpolants(band: Band, depth: int) -> Ints:
-    """Return whether the interpolants have the topology of Γ in each simplex.
+    """Return the verdict on whether the interpolants have the topology of Γ in each simplex.
 
-    A cell is halved ``depth`` times in the search for what none of its vertices sees.
+    A cell is halved up to ``depth`` times in the search for features that its vertices do not show.
     """
     cutting = band.cutting
     parts = chunks(len(band), 4 + len(cutting.layout.level_sets) / 4)
@@ -40,7 +41,7 @@ def search_interpolants(band: Band, depth: int) -> Ints:
 
 
 def search_lattice(cutting: Cutting, cells: Subdivision, halvings: int, depth: int) -> Ints:
-    """Return whether a formula's interpolant on a finer lattice loses something in each cell."""
+    """Return each cell's verdict on the formulas' interpolants after some ``halvings``."""
     spacing, verdicts = cutting.mesh.spacing, np.full(len(cells), KEPT)
     for level_set in cutting.layout.level_sets:
         if level_set.is_plane or level_set.faceted:
@@ -64,6 +65,7 @@ def _halves(
 
 
 def _misdrawn(simplices: Subdivision, cutting: Cutting, depth: int) -> Ints:
+    """Return the verdict on each simplex: `KEPT`, `UNSEARCHED` or `LOST`."""
     layout = cutting.layout
     values = vertex_values(simplices, layout)
     suspect = np.zeros(values.shape[:2], dtype=bool)
@@ -89,10 +91,11 @@ def _misdrawn(simplices: Subdivision, cutting: Cutting, depth: int) -> Ints:
 def _disagrees(
     level_set: LevelSet, simplices: Subdivision, values: Floats, spacing: Floats, depth: int
 ) -> Ints:
-    """Search where a level set turns back for what its interpolant does not show.
+    """Search simplices for features of one level set that its interpolant lacks; return verdicts.
 
-    That is a second branch, which faces the other way. It is also any point of the wrong sign
-    where no branch is next door, or where a kink may make the interpolant misplace a single branch.
+    One such feature is a second branch, whose normal points the other way. Another is a point of
+    the wrong sign, if no branch is nearby or if a kink may make the interpolant misplace a single
+    branch.
     """
     is_alone = _is_alone(level_set, simplices.points, values)
     is_strict = is_alone | (not level_set.is_smooth)
@@ -119,7 +122,7 @@ def _disagrees(
             is_left[origins[rows]] = True
             break
         parts, origins = _halves(parts, origins, rows, spacing)
-    else:  # interval bounds still allow a speck, in a cell where the interpolant has nothing
+    else:  # interval bounds still allow a tiny feature, in a cell that the interpolant does not cut
         has_pole = level_set.has_pole_within(parts.points.min(axis=1), parts.points.max(axis=1))
         unsure = np.setdiff1d(origins, origins[has_pole])
         found[unsure] |= level_set.has_bounds & ~_changes_sign(values[unsure])
@@ -127,10 +130,10 @@ def _disagrees(
 
 
 def _is_suspect(bernstein: BernsteinBounds) -> Mask:
-    """Return where the level set may turn back.
+    """Return where the level set may not be monotone.
 
-    What samples see and vertices do not is a cap only if interval bounds say so: a cubic takes the
-    cone around a wire for a slope.
+    A change of sign that only the samples show counts as a mere cap only if interval bounds confirm
+    that, since a cubic can mistake the cone-shaped φ around a wire for a monotone function.
     """
     suspect = bernstein.may_turn_back()
     if bernstein.level_set.has_bounds:
@@ -159,7 +162,7 @@ def _is_alone(level_set: LevelSet, points: Floats, values: Floats) -> Mask:
 
 
 def _normals(points: Floats, values: Floats) -> Floats:
-    """Return the directions in which the interpolants rise; zero where they are level."""
+    """Return the unit gradients of the linear interpolants, or zero where those are constant."""
     slopes = np.einsum("nv,nvd->nd", values - values[:, :1], barycentric_gradients(points))
     return slopes / np.hypot.reduce(slopes, axis=1).clip(min=np.finfo(float).tiny)[:, None]
 
