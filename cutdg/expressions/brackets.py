@@ -5,7 +5,7 @@ from itertools import pairwise
 
 _TOKEN = re.compile(r" ?(?:[\d.][\d_.]*(?:e[+-]?\d+)?|\w+|\*\*|\S)")
 _SEPARATORS = (",", "<", ">", "=", "and", "or", "not")
-# From the weakest to the strongest: a chain's operators, and the value that starts a group of it.
+# In order of rising precedence: a chain's operators, and the neutral value that starts a group.
 _CHAINS = ((("+", "-"), "0"), (("*", "/"), "1"))
 _MOST_TERMS = 50
 

@@ -112,7 +112,7 @@ class _Parser:
     def number(self, node: ast.expr, depth: int) -> Expression:
         if depth > MAX_DEPTH:
             raise InputError(f"the formula nests deeper than the limit, {MAX_DEPTH}")
-        # A long sum is a deep tree to Python but not to its author, so walk it in a loop.
+        # Python nests a long sum once for each term. Walk it in a loop, so that it adds no depth.
         chain = []
         while isinstance(node, ast.BinOp) and type(node.op) in _ARITHMETIC:
             chain.append(node)

@@ -1,4 +1,4 @@
-"""Checked conversions from what a file or a caller gave to what a key needs."""
+"""Convert the values of keys, from a file or a caller, and raise `InputError` if not valid."""
 
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
@@ -13,7 +13,10 @@ Value = TypeVar("Value")
 
 
 class Keys:
-    """A mapping with known keys in any letter case, whose errors name the key."""
+    """A mapping whose keys must be known, in any letter case. Its errors name the key.
+
+    A key whose value is ``None`` counts as absent.
+    """
 
     def __init__(self, given: Any, known: Collection[str]) -> None:
         if not isinstance(given, Mapping):
@@ -32,6 +35,7 @@ class Keys:
         return key in self.values
 
     def need(self, key: str, convert: Callable[[Any], Value]) -> Value:
+        """Return the converted value of a required key."""
         with blaming(key):
             if key not in self.values:
                 raise InputError("this key is required")
@@ -40,6 +44,7 @@ class Keys:
             return convert(self.values[key])
 
     def get(self, key: str, convert: Callable[[Any], Value], default: Value) -> Value:
+        """Return the converted value of an optional key, or else the ``default``."""
         return self.need(key, convert) if key in self.values else default
 
 
@@ -48,6 +53,7 @@ def is_list(value: Any) -> bool:
 
 
 def listed(value: Any) -> list[Any]:
+    """Return a list's items, or a list that holds any other value."""
     return list(value) if is_list(value) else [value]
 
 
@@ -78,12 +84,15 @@ def positive(value: Any) -> float:
 
 
 def count(value: Any) -> int:
+    """Return a positive whole number."""
     if not (result := positive(value)).is_integer():
         raise InputError(f"must be a whole number, got {result:g}")
     return int(result)
 
 
 def one_of(*names: str) -> Callable[[Any], str]:
+    """Return a converter that accepts only these names, in any letter case."""
+
     def convert(value: Any) -> str:
         if (name := canonical(value)) not in names:
             raise InputError(f"unknown choice {quoted(value)}{suggestion(name, names)}")
@@ -97,6 +106,7 @@ def flag(value: Any) -> bool:
 
 
 def intervals(value: Any) -> tuple[tuple[float, ...], ...]:
+    """Return the two or three intervals of a box."""
     box = tuple(numbers(interval) for interval in listed(value))
     if len(box) not in (2, 3) or any(len(interval) != 2 for interval in box):
         raise InputError(
@@ -112,5 +122,5 @@ def intervals(value: Any) -> tuple[tuple[float, ...], ...]:
 
 
 def as_mapping(given: Any, main_key: str) -> Any:
-    """Return a mapping as it is, and any other value as that of a mapping's ``main_key``."""
+    """Return a mapping unchanged, and any other value as ``{main_key: value}``."""
     return given if isinstance(given, Mapping) else {main_key: given}

@@ -1,4 +1,4 @@
-"""What a shape from a file offers, whether it is a surface or an image."""
+"""The interface of a shape from a file, whether it is a surface or an image."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -13,13 +13,14 @@ if TYPE_CHECKING:
     from cutdg.shapes.tree import Tree
 
 Box = tuple[tuple[float, ...], ...]
-# In precisions: clipping moves a face by one onto a plane, and by two more to absorb a sheet.
+# How far clipping may move a face, in units of the precision: one onto a plane, and two more to
+# absorb a sheet.
 _MOVES = 3
 
 
 @dataclass(frozen=True)
 class Measures:
-    """What a file itself says of its shape; ``None`` where it does not say."""
+    """The volume and the area that follow from a file itself; ``None`` where they are unknown."""
 
     volume: float | None
     area: float | None
@@ -39,11 +40,12 @@ class Body(ABC):
     can_grow
         Whether a larger box holds the same shape, as it does around a closed surface.
     rounding
-        How far the file's digits may have moved a flat face.
+        How far the rounding of the file's numbers may have moved a flat face.
     unit
         The unit of length that the file states, if its lengths are used.
     parts, doubt
-        For messages: what gives its own measures, and why an exact integral might differ.
+        Phrases for the warning that the integrated volume differs from `measures`: what the file
+        consists of, and the likely cause or the remedy.
     """
 
     name: str
@@ -72,19 +74,20 @@ class Body(ABC):
         return np.zeros(len(points))
 
     def coarseness(self, box: Floats, spacing: Floats) -> str | None:
-        """Return a warning if cells of this size cannot hold the shape's features."""
+        """Return a warning if cells of this size cannot resolve the shape's features."""
         return None
 
 
 class Faceted(Body):
-    """A shape that triangles bound, or in 2D segments.
+    """A shape that is bounded by triangles, or in 2D by segments.
 
     Attributes
     ----------
     tree
-        Facets that hold the whole boundary, and perhaps more; ``None`` if it has no boundary.
+        A search tree of facets that cover the whole boundary, and may include others; ``None`` if
+        the shape has no boundary.
     precision
-        How far the facets may be from where they were meant to be.
+        How far the facets may be from their intended position.
     """
 
     tree: "Tree | None"
@@ -92,7 +95,7 @@ class Faceted(Body):
 
     @cached_property
     def rounding(self) -> float:  # type: ignore[override]
-        """How far clipping may move a flat face, also a formula's, onto a plane close to it."""
+        """How far clipping may move a flat face, even a formula's, onto a plane close to it."""
         return _MOVES * self.precision
 
     @abstractmethod

@@ -1,4 +1,4 @@
-"""The common formats that are not read, and what to export in their place."""
+"""Recognise common formats that cutdg does not read, and advise what to export instead."""
 
 import re
 from pathlib import PurePath
@@ -71,15 +71,16 @@ _ADVICE = {
     for name, suffixes in formats.items()
     for suffix in suffixes.split()
 }
-# No formula ends in a point and a word, but a number such as 2.e5 does.
+# A formula never ends in a dot and a word, except for a number such as 2.e5.
 _FILE_NAME = re.compile(r"(?i)[^\n]*\.(?!e\d)\d?[a-z]\w*")
 
 
 def unread_format(name: str, as_mesh: bool = False) -> str | None:
-    """Return what to tell a user of a file in one of these formats."""
+    """Return the advice for a file of a known format that is not read, and otherwise ``None``."""
     advice = _ADVICE.get(PurePath(name.strip().lower().removesuffix(".gz")).suffix)
     return advice and advice + ", or mesh it with Gmsh" * (as_mesh and _AS_SURFACE in advice)
 
 
 def is_file_name(text: str) -> bool:
+    """Return whether a text looks like a file's name and not like a formula."""
     return bool(_FILE_NAME.fullmatch(text.strip()))

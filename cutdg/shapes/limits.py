@@ -9,13 +9,14 @@ from cutdg.exceptions import InputError
 
 MAX_TRIANGLES = 10_000_000
 MAX_VOXELS = 1024**3
-# For each voxel, beside its sample: its phase, whether it is marked, and temporaries.
+# The bytes for each voxel on top of its sample: its phase, its mark, and temporaries.
 _WORKING_BYTES = 4
 # Deflate shrinks data by this factor at most.
 MAX_COMPRESSION = 1032
 
 
 def incomplete(cause: str) -> InputError:
+    """Return the error for a damaged or truncated file."""
     return InputError(f"the file is damaged or incomplete: {cause}")
 
 
@@ -34,6 +35,7 @@ def check_triangles(count: int, what: str = "triangles") -> None:
 
 
 def check_voxels(shape: Sequence[int], bytes_each: int = 1) -> None:
+    """Raise `InputError` if an image exceeds `MAX_VOXELS`, or would not fit in memory."""
     count = math.prod(map(int, shape))
     size = " × ".join(map(str, shape))
     if count > MAX_VOXELS:

@@ -1,4 +1,4 @@
-"""A shape, whether a formula, a callable or a file gives it."""
+"""Read a shape from a formula, a callable or a file."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,7 +25,7 @@ class Shape:
 def read_shape(key: str, given: Any, box: Box | None, folder: Path) -> Shape:
     """Read the value of ``key``: a formula, a callable, a path, or a mapping with a path.
 
-    Without a ``box`` the value must name a file, whose ``body.box`` then serves.
+    Without a ``box`` the value must name a file, and ``body.box`` is then the box to use.
     """
     source = level_set_file(given, folder)
     if source is None:
@@ -43,7 +43,7 @@ def read_shape(key: str, given: Any, box: Box | None, folder: Path) -> Shape:
 
 
 def without_gaps(shapes: tuple[Shape | None, ...]) -> tuple[Shape | None, ...]:
-    """Close the slivers that faceting leaves between the surfaces among some shapes."""
+    """Return the shapes with the slivers closed that faceting leaves between their surfaces."""
     files = {n: s for n, s in enumerate(shapes) if s and s.body and s.body.can_grow}
     if not files:
         return shapes
@@ -60,7 +60,7 @@ def _of_body(key: str, body: Body) -> Shape:
 
 
 def _refuse_unread(source: dict[str, Any], folder: Path, is_sure: bool) -> None:
-    """Say what to export, if the name is that of a format which is not read."""
+    """Raise `InputError` with advice on what to export, if the file's format is not read."""
     name = str(source.get("image", source.get("surface", ""))).strip()
     is_known = name.lower().endswith((*IMAGE_SUFFIXES, *SURFACE_SUFFIXES)) or "shape" in source
     if is_known or locate(name, folder).is_dir():

@@ -1,4 +1,4 @@
-"""Read files through VTK, quietly, and their sizes without it."""
+"""Read files through VTK without its messages, and read their stated sizes without VTK."""
 
 import html
 import logging
@@ -22,7 +22,7 @@ HEADER_BYTES = 65_536
 
 @contextmanager
 def unlogged(name: str) -> Iterator[list[str]]:
-    """Keep a library's log from the user, and provide the list of the errors that it logs.
+    """Hide a library's log from the user, and yield the list of the errors that it logs.
 
     The root logger has the empty name.
     """
@@ -48,7 +48,7 @@ def unlogged(name: str) -> Iterator[list[str]]:
 
 
 def read_vtk(path: Path) -> Any:
-    """Read any file that PyVista knows, turning its several ways of failing into one."""
+    """Read any file that PyVista knows, and turn every failure into an `InputError`."""
     import pyvista as pv
 
     if path.suffix.lower() in (".pkl", ".pickle"):
@@ -111,7 +111,7 @@ def _mapped(path: Path) -> Iterator[mmap.mmap]:
 
 
 def require_vertices(data: Any) -> None:
-    """VTK's filters crash on a cell whose vertex does not exist."""
+    """Raise `InputError` if a cell's vertex does not exist, on which VTK's filters would crash."""
     import pyvista as pv
 
     cells = [data.GetCells()] if isinstance(data, pv.UnstructuredGrid) else []
@@ -123,6 +123,7 @@ def require_vertices(data: Any) -> None:
 
 
 def header(path: Path) -> bytes:
+    """Return a file's first `HEADER_BYTES` bytes."""
     try:
         with path.open("rb") as stream:
             return stream.read(HEADER_BYTES)

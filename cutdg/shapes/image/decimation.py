@@ -1,8 +1,8 @@
 """Merge the small triangles of a surface net where it is nearly flat.
 
-An edge shrinks to the one point above its middle that keeps the volume (Lindstrom and Turk). It may
-not if that would change the topology, fold a triangle, or sweep the net over a voxel's centre.
-Everything here is in voxels, whose centres have whole coordinates.
+An edge is collapsed to the point above its midpoint that preserves the volume (Lindstrom and Turk),
+unless that would change the topology, fold a triangle, or move the net across a voxel's centre.
+Lengths are in voxels, whose centres have integer coordinates.
 """
 
 import math
@@ -15,16 +15,17 @@ from cutdg._runtime.kernels import kernel
 from cutdg._runtime.routines import routine
 from cutdg._runtime.vectors import Vector, along, cross, dot, minus, row, store
 
-# In each pass: the longest edge that shrinks, and how far its point may be from the planes around.
+# For each pass: the longest edge to collapse, and how far the new point may be from the planes of
+# the triangles around it.
 _PASSES = ((1.2, 0.15), (1.5, 0.25), (2.0, 0.3), (2.5, 0.3), (3.0, 0.3))
-# The least cosine by which a triangle may turn.
+# The least cosine of the angle by which a triangle may turn.
 _UPRIGHT = 0.7
 _LARGEST_RING = 32
 _GONE = -1
 
 
 def decimated(points: Floats, triangles: Ints, is_free: Mask) -> tuple[Floats, Ints, Ints]:
-    """Return the points, the triangles that are left, and which those were. Free points move."""
+    """Return the points, the remaining triangles and their old indices. Only free points move."""
     points, triangles, kept = points.copy(), triangles.copy(), np.arange(len(triangles))
     ring, seen = np.empty(_LARGEST_RING, dtype=np.int64), np.empty(len(points), dtype=np.int64)
     for longest, allowed in _PASSES:
@@ -50,7 +51,10 @@ def _collapse(
     ring: Ints,
     seen: Ints,
 ) -> None:
-    """Merge v into u. The list of triangles around u is then out of date, so u rests."""
+    """Collapse short edges (u, v) into u, in place.
+
+    The list of triangles around u is then out of date, so u is not used again in this pass.
+    """
     for edge in range(triangles.size):
         u, v = triangles[edge // 3, edge % 3], triangles[edge // 3, (edge + 1) % 3]
         if triangles[edge // 3, 0] == _GONE or u > v or not (is_free[u] and is_free[v]):
@@ -139,7 +143,7 @@ def _is_safe(
     if ends == 1 and dot(old, new) <= _UPRIGHT * np.sqrt(dot(old, old) * dot(new, new)):
         return False
 
-    # What is swept is the tetrahedron between the triangle and the point.
+    # The move sweeps the tetrahedron between the triangle and the point. It must hold no centre.
     volume = dot(faces[0], a)
     sign = 1.0 if volume > 0 else -1.0
     for x in _whole_numbers(point[0], a[0], b[0], c[0]):

@@ -40,7 +40,7 @@ def read_scan(path: Path, array: str, layout: tuple[tuple[int, ...], np.dtype] |
 
 @contextmanager
 def _decoding(kind: str, library: str) -> Iterator[list[str]]:
-    """Turn a library's many ways of failing into one, and provide the errors that it logs."""
+    """Turn any failure of a library into an `InputError`, and yield the errors that it logs."""
     try:
         with filtered("ignore"), unlogged(library) as errors:
             yield errors
@@ -103,7 +103,7 @@ def in_greys(scan: Scan) -> Scan:
 
 
 def _read_picture(path: Path, copies: int = 1) -> Scan:
-    """Read a picture or a stack, of which ``copies`` must fit. Columns run along x."""
+    """Read a picture or a stack, of which ``copies`` must fit in memory. Columns run along x."""
     more = (copies,) * (copies > 1)
     if path.suffix.lower() in (".tif", ".tiff"):
         from cutdg.shapes.image.tiff import read_tiff
@@ -140,7 +140,7 @@ def _read_nifti(path: Path) -> Scan:
 
 
 def _unpacked_size(path: Path) -> int:
-    """Return a file's size, after gzip if it is packed. Only reading to the end tests its CRC."""
+    """Return a file's uncompressed size. A gzip file is read to its end, which tests its CRC."""
     if path.suffix.lower() != ".gz":
         return path.stat().st_size
     with gzip.open(path) as stream:
@@ -183,7 +183,7 @@ def _vtk_grid(image: Any) -> tuple[Floats, Floats]:
 
 
 def _array_name(image: Any, name: str) -> str:
-    """Point data win over cell data of the same name."""
+    """Return the name of the array to read. Point data win over cell data of the same name."""
     names = list(dict.fromkeys([*image.point_data, *image.cell_data]))
     if not names:
         raise InputError("the image holds no arrays")

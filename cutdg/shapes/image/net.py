@@ -1,9 +1,9 @@
-"""A smooth surface between the phases of a segmentation, with the voxels' topology and volume.
+"""Build a smooth surface between a segmentation's phases, with the voxels' topology and volume.
 
-The faces between voxels of different phases form a net (Gibson's surface nets). Its vertices relax,
-but each stays between the centres of the voxels around it, so no voxel changes sides and no wall
-opens. After each round the net is moved along its normals to give back the volume that it swept.
-Everything here is in voxels: sample i lies at i.
+The faces between voxels of different phases form a net (Gibson's surface nets). Its vertices are
+smoothed, but each stays between the centres of the voxels around it, so no voxel changes its phase
+and no thin wall gets a hole. After each round the net is moved along its normals to restore the
+volume. Lengths are in voxels: sample i lies at i.
 """
 
 from dataclasses import dataclass
@@ -19,18 +19,21 @@ from cutdg.thresholds import UNDECIMATED_TRIANGLES
 
 # How far a vertex may move along each axis. Voxel centres are 0.5 away.
 MAX_MOVE = 0.45
-# The outer voxels continue this many times the image's size.
+# The outermost voxels are extended outwards by this many times the image's size.
 REACH = 100
-# Steps of smoothing in each round. The last round only gives back what the bounds withheld.
+# Steps of smoothing in each round. The last round only restores the volume lost to MAX_MOVE.
 _ROUNDS = (2, 2, 2, 2, 0)
-# Steps of diffusion that spread the swept volume before it is given back. Fewer restore the stairs.
+# Steps of diffusion that spread the volume correction. With fewer, the voxels' steps reappear.
 _SPREADING = 12
 
 
 @dataclass(frozen=True)
 class Net:
-    """Triangles or segments ``facets`` (n, d) of ``points``, with the ``phases`` (n, 2) on their
-    two sides. Normals point from the first phase to the second."""
+    """A surface between phases: triangles, or in 2D segments.
+
+    ``facets`` (n, d) holds indices of ``points``, and ``phases`` (n, 2) the phases on each facet's
+    two sides. Normals point from the first phase to the second.
+    """
 
     points: Floats
     facets: Ints
@@ -44,12 +47,14 @@ class Net:
 
 
 def count_faces(phases: np.ndarray) -> int:
+    """Return the number of faces between voxels of different phases."""
     swapped = (phases.swapaxes(0, axis) for axis in range(phases.ndim))
     return sum(int(np.count_nonzero(planes[1:] != planes[:-1])) for planes in swapped)
 
 
 def surface_net(phases: np.ndarray) -> Net:
-    # One more layer of voxels is later drawn out, to continue the image's edge.
+    """Return the smoothed net between all phases, decimated if it is large."""
+    # Add a layer of voxels, which is stretched below to extend the image beyond its edge.
     padded = np.pad(phases, 1, mode="edge")
     corners, faces, sides = _voxel_faces(padded)
     is_outer = (corners <= 1) | (corners >= np.subtract(padded.shape, 1))
@@ -98,7 +103,7 @@ def _voxel_faces(phases: np.ndarray) -> tuple[Ints, Ints, Ints]:
 
 
 def _is_manifold(phases: np.ndarray, corners: Ints) -> Mask:
-    """Return where the net is a manifold between two phases. Pinches and junctions stay put."""
+    """Return where the net is a manifold between two phases. Other vertices must not move."""
     last = np.subtract(phases.shape, 1)
     around = np.column_stack(
         [
@@ -121,6 +126,7 @@ def _manifold_patterns(dimension: int) -> Mask:
 
 
 def _relaxed(start: Floats, faces: Ints, is_free: Mask) -> Floats:
+    """Return the vertices after smoothing that preserves the volume."""
     count, size = len(start), faces.shape[1]
     ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
     edges = sparse.csr_array((np.ones(faces.size), ends), shape=(count, count))
@@ -140,7 +146,7 @@ def _relaxed(start: Floats, faces: Ints, is_free: Mask) -> Floats:
         halfway = shares @ _area_vectors(start + moves / 2, faces)
         swept = (moves * (first_normals + 4 * halfway + normals)).sum(axis=1) / 6  # Simpson
         areas = np.linalg.norm(normals * is_free, axis=1)
-        # A shrunken feature regains area as it grows, so its present area would overshoot.
+        # A shrunken feature gains area as it grows, so using its present area would overshoot.
         slopes = np.maximum(areas, np.linalg.norm(halfway * is_free, axis=1))
         spread = np.column_stack([swept, slopes])
         for _ in range(_SPREADING):
@@ -151,7 +157,7 @@ def _relaxed(start: Floats, faces: Ints, is_free: Mask) -> Floats:
 
 
 def _spreading(edges: sparse.csr_array, is_free: Mask) -> sparse.csr_array:
-    """Return a step of diffusion among the free vertices, which keeps sums."""
+    """Return the matrix of one conservative step of diffusion among the free vertices."""
     free = sparse.diags_array(is_free.astype(float))
     links = free @ edges @ free
     links = links / (links.sum(axis=1).max(initial=0) + 1)

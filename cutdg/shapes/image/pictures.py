@@ -1,4 +1,4 @@
-"""Turn a picture's pixels into the greys that a viewer shows, the way up that it shows them."""
+"""Read pictures, and convert their pixels to the grey values and orientation of a viewer."""
 
 import math
 from pathlib import Path
@@ -55,7 +55,7 @@ def upright(pixels: np.ndarray, orientation: int) -> np.ndarray:
 
 
 def grey(pixels: np.ndarray) -> np.ndarray:
-    """Reduce the last axis, of channels. Alpha counts only where the colour is uniform."""
+    """Reduce the last axis, of channels, to grey. Alpha is used only if the colour is uniform."""
     colours = pixels[..., :3] if pixels.shape[-1] >= 3 else pixels[..., :1]
     if pixels.shape[-1] in (2, 4) and (colours == colours.flat[0]).all():
         return pixels[..., -1]
@@ -70,7 +70,7 @@ def is_grey(pixels: np.ndarray) -> bool:
 
 
 def palette_greys(palette: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """Return the grey of each of the ``used`` indices, at that index."""
+    """Return a table from palette indices to grey values, filled in for the ``used`` indices."""
     greys = grey(palette[used])
     table = np.zeros(len(palette), dtype=greys.dtype)
     table[used] = greys

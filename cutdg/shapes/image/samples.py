@@ -1,4 +1,4 @@
-"""What any reader of images returns."""
+"""The data that every reader of images returns."""
 
 from dataclasses import dataclass
 

@@ -31,11 +31,13 @@ from cutdg.shapes.sources import RAW_SUFFIXES, stamp
 IMAGE_KEYS = ("image", "array", "shape", "dtype", "extent", "spacing", "label", "level", "inside")
 # An image with more different values than this is grey, not labelled.
 MAX_LABELS = 16
-# A spline through samples ripples about a plateau, so a level that this share have is a label.
+# A spline through samples oscillates about a plateau. So if more than this fraction of the samples
+# equal the level, the image is treated as a segmentation.
 _PLATEAU = 0.1
 
 
 def read_image(path: Path, keys: Keys, box: Box | None) -> Body:
+    """Return the shape in an image file, as the ``keys`` select and place it."""
     array, layout = keys.get("array", str, ""), _layout(path, keys)
     with blaming(path.name):
         scan, values = _scan(path.resolve(), stamp(path), array, layout)
@@ -81,7 +83,7 @@ def _dtype(value: Any) -> np.dtype:
 
 @lru_cache(maxsize=2)
 def _scan(path: Path, version: object, array: str, layout: Any) -> tuple[Scan, np.ndarray]:
-    """Return the image, and its different values."""
+    """Return the image and its distinct values. ``version`` only invalidates the cache."""
     scan = read_scan(path, array, layout)
     samples = scan.samples
     if samples.dtype.kind not in "biuf" or not np.isfinite(samples).all():
@@ -94,7 +96,7 @@ def _scan(path: Path, version: object, array: str, layout: Any) -> tuple[Scan, n
 def _without_palette(
     scan: Scan, palette: np.ndarray, indices: Floats, keys: Keys
 ) -> tuple[Scan, Floats]:
-    """Return the image in its greys, or with its indices where they are labels; and its values."""
+    """Return the image and its distinct values: palette indices if they are labels, else greys."""
     used = indices.astype(int)
     if used[-1] >= len(palette):
         raise InputError("the file is damaged: a pixel has a colour that its palette lacks")
@@ -129,7 +131,7 @@ def _squeezed(scan: Scan, box: Box | None) -> Scan:
 
 
 def _grid(scan: Scan, keys: Keys, box: Box | None) -> Grid:
-    """The keys win over the file, and the file over the box."""
+    """Return where the samples lie, as given by the keys, or else the file, or else the box."""
     shape, dimension = scan.samples.shape, scan.samples.ndim
     if "extent" in keys and "spacing" in keys:
         raise InputError("give 'extent' or 'spacing', not both")
@@ -164,6 +166,7 @@ def _compare_with_box(name: str, grid: Grid, box: Box) -> None:
 
 
 def _body(name: str, samples: np.ndarray, values: Floats, keys: Keys, grid: Grid, box: Box) -> Body:
+    """Return the shape as a spline through smooth samples, or else as a segmentation."""
     inside = keys.get("inside", one_of("below", "above"), "")
     if "label" in keys:
         marked = np.array(keys.need("label", lambda value: _labels(value, values)))
@@ -189,7 +192,7 @@ def _body(name: str, samples: np.ndarray, values: Floats, keys: Keys, grid: Grid
 
 
 def _marked_by_default(name: str, values: Floats, inside: str) -> Floats:
-    """Return the values that are inside an image with no negative ones, given no key for that."""
+    """Return the values that count as inside, for a non-negative image with no label or level."""
     if len(values) == 2 and inside:
         return values[:1] if inside == "below" else values[1:]
     if (values != 0).sum() > 1:
@@ -199,7 +202,7 @@ def _marked_by_default(name: str, values: Floats, inside: str) -> Floats:
 
 
 def _is_smooth(samples: np.ndarray, values: Floats, level: float) -> bool:
-    """Return whether a spline through the samples would cross the level without rippling."""
+    """Return whether a spline through the samples would cross the level without oscillating."""
     are_whole = bool((values == values.round()).all())
     if len(values) == 2 or (are_whole and (len(values) <= MAX_LABELS or level in values[[0, -1]])):
         return False

@@ -95,7 +95,7 @@ def _require_pixels(series: Any) -> None:
 
 
 def _require_no_errors(errors: list[str]) -> None:
-    """Refuse a file in which tifffile found a fault. It logs those, and returns what it can."""
+    """Refuse a file in which tifffile found a fault, since tifffile only logs it and goes on."""
     for error in errors:
         if not re.search(_HARMLESS, error):
             raise incomplete(f"tifffile reports: {re.sub('^<[^>]*> ', '', error)}")
@@ -163,7 +163,7 @@ def _as_shown(pixels: np.ndarray, page: Any, is_array: bool, remarks: list[str])
         return pixels
     if pixels.dtype != bool:
         return white - pixels[..., :1]
-    if is_array:  # tifffile marks every array of booleans so, unless it is told otherwise
+    if is_array:  # by default, tifffile writes every boolean array as MINISWHITE
         remarks.append(
             "it holds an array of booleans whose true values viewers show black; those count as "
             "marked, and 'inside: below' takes the others"
@@ -180,7 +180,7 @@ def _palette(page: Any) -> np.ndarray | None:
 
 
 def _voxel(file: Any, image: int, remarks: list[str]) -> Voxel | None:
-    """Return OME's or ImageJ's voxel. Other programs' resolutions mean dots per inch of paper."""
+    """Return the voxel size from OME or ImageJ. Other programs' resolutions are for printing."""
     if file.is_ome:
         images = listed(tifffile.xml2dict(file.ome_metadata)["OME"].get("Image", []))
         stated = images[image]["Pixels"] if image < len(images) else {}

@@ -30,7 +30,7 @@ class Voxel:
 
 
 def unit_named(name: object) -> str | None:
-    """Return a unit's usual symbol, or ``None`` for what is no length, such as "pixel"."""
+    """Return a unit's usual symbol, or ``None`` if it is not a length, such as "pixel"."""
     # ImageJ escapes all that is not ASCII.
     text = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), str(name)).strip()
     symbol = _SPELLINGS.get(text.lower(), text)

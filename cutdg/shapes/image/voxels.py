@@ -19,17 +19,17 @@ from cutdg.shapes.tree import Tree
 MAX_FACES = 3_000_000
 # Samples added around the image, so that the spline's end condition acts away from it.
 _MARGIN = 8
-# A phase with less than this share of the box does not set the size of the pores.
+# A phase that fills less than this fraction of the box is ignored in the pore size.
 _MINOR = 0.05
 # With fewer cells across its pores, a conductance is too high by a tenth or more.
 _CELLS_ACROSS = 4
-# In voxels: how a ray's start is moved, in turn while it grazes an edge.
+# Offsets of a ray's start, in voxels, which are tried in turn while the ray grazes an edge.
 _NUDGES = np.sin(np.arange(1, 13) ** 2).reshape(4, 3) * [[0], [1e-10], [1e-8], [1e-7]]
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Where the samples lie."""
+    """The positions of the samples: origin + index · spacing."""
 
     origin: Floats
     spacing: Floats
@@ -44,7 +44,7 @@ class Grid:
         return (points - self.origin) / self.spacing
 
     def volume(self, marked: Mask, box: Floats) -> float:
-        """Return the volume of the marked voxels within a box. The outer ones continue."""
+        """Return the volume of the marked voxels in a box, with the outer ones extended to it."""
         lengths = []
         for first, step, size, ends in zip(self.origin, self.spacing, self.shape, box, strict=True):
             between = first + step * (np.arange(1, size) - 0.5)
@@ -103,7 +103,7 @@ class Segmentation(Faceted):
         return Tree.of(self.facets) if len(self.facets) else None
 
     def contains(self, points: Floats) -> Mask:
-        """Count the crossings on the way to the nearest voxel's centre, whose side is known."""
+        """Count the crossings between each point and the nearest voxel's centre, of known phase."""
         grid = self.net_grid
         indices = self._within_reach(grid.indices(points))
         centres = indices.round().clip(-1, grid.shape)
@@ -129,7 +129,7 @@ class Segmentation(Faceted):
         return Measures(self.grid.volume(self.voxels, box), None)
 
     def coarseness(self, box: Floats, spacing: Floats) -> str | None:
-        """Compare the cells with the hydraulic diameter of the shape, and of the rest."""
+        """Return a warning if the cells are large against the pores' hydraulic diameter."""
         corners = self.facets.clip(*box.T)
         edges = corners[:, 1:] - corners[:, :1]
         normals = np.cross(edges[:, 0], edges[:, 1]) / 2 if len(box) == 3 else edges[:, 0]
@@ -160,7 +160,7 @@ _last_net: dict[tuple[tuple[int, ...], bytes], Net] = {}
 
 
 def _net(phases: np.ndarray) -> Net:
-    """Relax a net once for all the labels of a scan, and all the meshes of a study."""
+    """Return the surface net, cached for all labels of a scan and all meshes of a study."""
     key = phases.shape, hashlib.sha256(np.ascontiguousarray(phases).data).digest()
     if (net := _last_net.get(key)) is None:
         if count_faces(phases):
@@ -174,7 +174,7 @@ def _net(phases: np.ndarray) -> Net:
 
 
 def _binned(phases: np.ndarray, grid: Grid, factor: int) -> tuple[np.ndarray, Grid]:
-    """Keep one voxel of each block. Unlike a vote, this favours no phase."""
+    """Keep one voxel of each block. Unlike a majority vote, this favours no phase."""
     first = (factor - 1) // 2
     kept = phases[(slice(first, None, factor),) * phases.ndim]
     return kept, Grid(grid.origin + first * grid.spacing, factor * grid.spacing, kept.shape)

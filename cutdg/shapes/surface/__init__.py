@@ -1,1 +1,1 @@
-"""Shapes that a file's triangles bound."""
+"""Shapes that are bounded by a file's triangles."""

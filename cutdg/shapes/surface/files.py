@@ -32,7 +32,7 @@ def read_triangles(path: Path) -> Floats:
 
 
 def _read_stl(path: Path) -> Floats:
-    """VTK's reader refuses padding and capitals, and rounds text to single precision."""
+    """Read an STL file. VTK's reader refuses padding and capitals, and rounds text to float32."""
     start = header(path)
     count = int.from_bytes(start[80:_STL_HEADER], "little")
     spare = path.stat().st_size - _STL_HEADER - count * _STL_RECORD.itemsize

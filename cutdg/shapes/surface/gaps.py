@@ -1,10 +1,11 @@
 """Close the slivers that faceting leaves between bodies which touch along a curved face.
 
-Solids go in, and the same come out with some vertices moved. A convex face's facets lie below it by
-their sagitta, which the angles between them give away. Against a concave face with other facets,
-they touch or cross it at their edges, and leave slivers of void between those. Such facets are
-lifted by their sagitta, so that the bodies overlap a little. A real gap is known by its width, or
-by bodies that nowhere touch across it, and stays open.
+The input is solids, and the output is the same solids with some vertices moved. The facets of a
+convex face lie below the true surface by their sagitta, which we estimate from the angles between
+them. If a concave face with different facets lies against them, they touch or cross it at their
+edges, and leave slivers of void in between. Such facets are lifted by their sagitta, so that the
+bodies overlap a little. A real gap stays open: it is wider than the sagitta, or the bodies nowhere
+touch across it.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +21,7 @@ from cutdg.shapes.tree import Tree
 
 # Facets that meet at a larger angle do so in a real edge.
 _SMOOTH = np.radians(35)
-# A margin on estimated sagittas, and the share of those within which two facets touch.
+# A safety factor on estimated sagittas, and the fraction of a sagitta within which facets touch.
 MARGIN, _TOUCHING = 1.25, 0.05
 # In barycentric coordinates: a facet's centre, and points just inside its edges and its corners.
 _SAMPLES = np.vstack([np.full(3, 1 / 3), 0.4995 - 0.4985 * np.eye(3), 0.005 + 0.985 * np.eye(3)])
@@ -28,7 +29,7 @@ _SAMPLES = np.vstack([np.full(3, 1 / 3), 0.4995 - 0.4985 * np.eye(3), 0.005 + 0.
 
 @dataclass(frozen=True)
 class Faceting:
-    """Triangles that turn outwards, with how far the true surface lies ``above`` and ``below``.
+    """Outward-facing triangles, with how far the true surface lies ``above`` and ``below``.
 
     Attributes
     ----------

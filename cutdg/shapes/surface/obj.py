@@ -16,7 +16,7 @@ from cutdg.shapes.vtk_files import header
 
 
 def read_obj(path: Path) -> tuple[Floats, Ints]:
-    """Return the vertices, and each face as its number of vertices followed by those."""
+    """Return the vertices, and the faces in VTK's layout: each one's count, then its indices."""
     check_triangles(sum(words[0] == "f" for _, words in _statements(path)), "faces")
     points: list[tuple[float, float, float]] = []
     faces: list[int] = []
@@ -27,7 +27,7 @@ def read_obj(path: Path) -> tuple[Floats, Ints]:
             if keyword == "v":
                 points.append((float(words[0]), float(words[1]), float(words[2])))
             elif keyword == "f" and len(words) > 2:
-                # A vertex counts from one, or backwards from the latest.
+                # Indices count from one, or if negative, backwards from the latest vertex.
                 numbers = [int(word.partition("/")[0]) for word in words]
                 numbers = [n - 1 if n >= 0 else len(points) + n for n in numbers]
                 faces += [len(numbers), *(min(max(n, -1), 2**62) for n in numbers)]
@@ -37,7 +37,7 @@ def read_obj(path: Path) -> tuple[Floats, Ints]:
                 f"the file is damaged: line {line} is no vertex of three numbers with decimal "
                 "points, nor a face of whole numbers"
             ) from None
-    # The format has no counts and no end mark, so a cut shows only if it splits a line.
+    # The format has no counts and no end mark, so truncation shows only if it splits a line.
     if (is_short_face or last_used < len(points) - 1) and _ends_inside_line(path):
         raise incomplete("it ends in the middle of a line, before the faces of its last vertices")
     return np.array(points, dtype=float).reshape(-1, 3), np.array(faces, dtype=np.int64)

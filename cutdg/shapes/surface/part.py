@@ -1,4 +1,4 @@
-"""The part that a file's triangles bound."""
+"""The shape that a surface file bounds, such as a CAD part."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -18,9 +18,10 @@ from cutdg.shapes.surface.shells import area_vectors, closed_shells
 from cutdg.shapes.surface.solid import Solid
 from cutdg.shapes.tree import Tree
 
-# Of the longest side, all around. Flat faces then miss the mesh's planes for the usual `cells`.
+# The default box's margin, as a fraction of the longest side. With this odd value, flat faces miss
+# the mesh's planes for the usual numbers of cells.
 MARGIN = 0.0213
-# Of the diagonal: surfaces closer than this touch.
+# Surfaces touch if they are closer than this fraction of the bounding box's diagonal.
 _PRECISION = 1e-6
 _ROUNDINGS = 4
 
@@ -68,7 +69,7 @@ class Surface(Faceted):
 
 
 def joined(surfaces: list[Surface]) -> list[Surface]:
-    """Return the parts without the slivers that their facets leave between them."""
+    """Return the surfaces without the slivers that their facets leave between them."""
     pairs = zip(surfaces, closed([surface.solid for surface in surfaces]), strict=True)
     return [
         own if solid is own.solid else Surface(own.name, solid, own.box) for own, solid in pairs
@@ -76,6 +77,7 @@ def joined(surfaces: list[Surface]) -> list[Surface]:
 
 
 def read_surface(path: Path, box: Box | None) -> Surface:
+    """Return the shape that a surface file bounds, and warn of any repairs."""
     solid = _solid(path.resolve(), stamp(path), box)
     for repair in solid.shells.repairs:
         warn(f"{path.name}: {repair}")
@@ -88,7 +90,7 @@ def _solid(path: Path, version: object, box: Box | None) -> Solid:
     shells = closed_shells(*stitch(corners))
     diagonal = float(np.linalg.norm(np.ptp(corners, axis=(0, 1))))
     rounded = rounding(corners)
-    # Far from the origin the rounding is coarse, but walls much thinner than the part are real.
+    # Far from the origin rounding is coarse. Cap its effect, or real thin walls would be lost.
     precision = max(_PRECISION * diagonal, min(_ROUNDINGS * rounded, 10 * _PRECISION * diagonal))
     precision = max(precision, 64 * float(np.spacing(np.abs(corners).max())))
     meant = _as_meant(shells.corners)
@@ -101,7 +103,7 @@ def _solid(path: Path, version: object, box: Box | None) -> Solid:
 
 
 def _as_meant(corners: Floats) -> Floats:
-    """Give back their short decimal form to numbers that single precision rounded, such as 0.7."""
+    """Restore short decimals, such as 0.7, that were rounded to single precision."""
     sizes = np.abs(corners).clip(1e-15, 1e6)
     scales = 10 ** (5 - np.floor(np.log10(sizes)))
     short = np.round(corners * scales) / scales
@@ -110,7 +112,7 @@ def _as_meant(corners: Floats) -> Floats:
 
 
 def _onto_walls(corners: Floats, box: Box, rounded: float) -> Floats:
-    """Move onto a wall the corners that only the file's precision keeps off it."""
+    """Snap to the box's walls the corners that are within the file's precision of them."""
     for walls in np.transpose(box):
         # Text keeps six or seven digits, whatever the numbers' type.
         tolerance = np.maximum(rounded, _PRECISION * np.abs(walls))

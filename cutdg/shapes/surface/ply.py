@@ -13,7 +13,7 @@ from cutdg._runtime.notices import filtered
 from cutdg.exceptions import InputError
 from cutdg.shapes.limits import incomplete
 
-# The types that NumPy names otherwise.
+# The types that have other names in NumPy.
 _TYPES = {"char": "i1", "uchar": "u1", "int": "i4", "uint": "u4", "float": "f4"}
 _CORNERS = ("vertex_indices", "vertex_index")
 # A lone CR ends the header only in a file of such lines: binary data may begin with an LF.
@@ -25,7 +25,7 @@ _Property = tuple[str, np.dtype, np.dtype | None]
 
 
 def read_ply(path: Path) -> tuple[Floats, Ints]:
-    """Return the vertices, and each face as its number of vertices followed by those."""
+    """Return the vertices, and the faces in VTK's layout: each one's count, then its indices."""
     try:
         with filtered("error", DeprecationWarning):  # older NumPy only warns of unreadable text
             elements = _elements(path)

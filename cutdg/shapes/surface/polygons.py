@@ -1,7 +1,7 @@
 """Split polygons into triangles, without losing any.
 
-VTK does most of the work. It drops or folds the polygons that defeat it, such as those whose holes
-are joined to the outline by a bridge. Those are split here by ear clipping.
+VTK does most of the work, but drops or folds some polygons, such as those whose holes are joined to
+the outline by a bridge. Those polygons are split here by ear clipping.
 """
 
 from typing import Any

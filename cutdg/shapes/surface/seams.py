@@ -6,13 +6,13 @@ from scipy.spatial import KDTree
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.graphs import components
 
-# Of the diagonal. Text formats keep about six digits.
+# The widths of seams to close, as fractions of the diagonal. Text formats keep about six digits.
 _SEAM = 1e-5
 _WIDEST_SEAM = 1e-3
 
 
 def stitch(corners: Floats) -> tuple[Floats, Ints]:
-    """Return points, and triangles among them that are all different."""
+    """Merge coincident corners and close seams; return the points and the distinct triangles."""
     points, numbers = unique_rows(corners.reshape(-1, 3) + 0.0)
     triangles = _distinct(numbers.reshape(-1, 3))
     if not len(triangles):
@@ -28,7 +28,7 @@ def stitch(corners: Floats) -> tuple[Floats, Ints]:
 
 
 def rounding(points: Floats) -> float:
-    """Return how far storing may have moved the points, judging the precision by their digits."""
+    """Return how far storage may have moved the points, in single or in double precision."""
     with np.errstate(over="ignore"):
         is_single = np.array_equal(points.astype(np.float32), points)
     return float(np.finfo(np.float32 if is_single else float).eps) * float(np.abs(points).max())
@@ -40,13 +40,14 @@ def directed_edges(triangles: Ints) -> Ints:
 
 
 def edge_numbers(edges: Ints) -> tuple[Ints, Ints]:
-    """Number edges whatever their direction; also return how often each one's number occurs."""
+    """Return each edge's number, regardless of direction, and how many edges have that number."""
     keys = edges.min(axis=1) * (edges.max(initial=0) + 1) + edges.max(axis=1)
     _, numbers, counts = np.unique(keys, return_inverse=True, return_counts=True)
     return numbers, counts[numbers]
 
 
 def open_edges(triangles: Ints) -> Ints:
+    """Return the directed edges that belong to only one triangle."""
     edges = directed_edges(triangles)
     return edges[edge_numbers(edges)[1] == 1]
 
@@ -69,7 +70,7 @@ def _distinct(triangles: Ints) -> Ints:
 
 
 def _welded(points: Floats, loose: Ints, distance: float) -> Ints:
-    """Return the point that stands for each, once ``loose`` points this close are one."""
+    """Merge the ``loose`` points within a distance, and return each point's representative."""
     pairs = KDTree(points[loose]).query_pairs(distance, output_type="ndarray")
     standing = np.arange(len(points))
     standing[loose] = loose[components(len(loose), pairs)]

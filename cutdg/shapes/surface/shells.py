@@ -1,4 +1,4 @@
-"""Sort a mesh's triangles into closed shells, whichever way they are turned.
+"""Sort a mesh's triangles into closed shells, whatever their orientation.
 
 A sheet is a set of triangles joined by edges that only two share. Most sheets are closed. Those
 with holes are capped, and those that meet along edges of three or more triangles close each other.
@@ -14,25 +14,25 @@ from cutdg._runtime.notices import place
 from cutdg.exceptions import InputError
 from cutdg.shapes.surface.seams import directed_edges, edge_numbers, unique_rows
 
-# Shares of the area: holes and loose sheets up to the first are mended, and below the second they
-# are seams, not worth a warning.
+# Fractions of the area. Holes and loose sheets are repaired up to the first. Below the second they
+# count as seams, and cause no warning.
 MAX_GAP = 0.25
 _NEGLIGIBLE = 1e-6
 
 
 @dataclass(frozen=True)
 class Shells:
-    """Closed surfaces, which may touch, cross or hold each other.
+    """Closed surfaces, which may touch, cross or contain each other.
 
     Attributes
     ----------
     corners, numbers
         The triangles (n, 3, 3), and the shell of each.
     is_oriented
-        Whether a shell's triangles all turn one way, so that it has a winding number. Otherwise
-        only the parity of a ray's crossings counts.
+        Whether each shell is consistently oriented, so that it has a winding number. Otherwise only
+        the parity of a ray's crossings counts.
     repairs
-        What was mended, as warnings.
+        Warnings that describe what was repaired.
     """
 
     corners: Floats
@@ -89,13 +89,13 @@ def areas(corners: Floats) -> Floats:
 
 
 def _oriented_sheets(triangles: Ints) -> tuple[Ints, Ints]:
-    """Return the triangles, turned alike within each sheet, and their sheets."""
+    """Return the triangles, consistently oriented within each sheet, and the sheet of each."""
     edges = directed_edges(triangles)
     numbers, degrees = edge_numbers(edges)
     shared = np.flatnonzero(degrees == 2)
     first, second = shared[np.argsort(numbers[shared], kind="stable")].reshape(-1, 2).T
     clash = edges[first, 0] == edges[second, 0]
-    # Each triangle has two nodes, as it is and turned over; a sheet has two components.
+    # In this graph a triangle has one node for each orientation, so a sheet has two components.
     pairs = np.column_stack([2 * (first // 3), 2 * (second // 3) + clash])
     sides = components(2 * len(triangles), np.concatenate([pairs, pairs ^ 1])).reshape(-1, 2)
     turned = np.where((sides[:, 0] > sides[:, 1])[:, None], triangles[:, ::-1], triangles)
@@ -103,7 +103,10 @@ def _oriented_sheets(triangles: Ints) -> tuple[Ints, Ints]:
 
 
 def _rims(triangles: Ints, sheets: Ints) -> tuple[Ints, Ints, Ints, Ints]:
-    """Return the edges that a sheet has an odd number of times: ends, sheet, number, degree."""
+    """Return the sheets' rims: the edges that occur in a sheet an odd number of times.
+
+    The results are each edge's ends, its sheet, its number, and how many triangles share it.
+    """
     edges, owners = directed_edges(triangles), sheets.repeat(3)
     numbers, degrees = edge_numbers(edges)
     keys = owners * len(edges) + numbers
@@ -113,7 +116,10 @@ def _rims(triangles: Ints, sheets: Ints) -> tuple[Ints, Ints, Ints, Ints]:
 
 
 def _caps(points: Floats, triangles: Ints, sheets: Ints) -> tuple[Floats, Ints, Ints]:
-    """Return more points, and fans with their sheets that close each rim with an open edge."""
+    """Close each rim that has an open edge with a fan of triangles around a new point.
+
+    Return all the points, the new triangles, and their sheets.
+    """
     edges, owners, _, degrees = _rims(triangles, sheets)
     if not (degrees == 1).any():
         return points, triangles[:0], sheets[:0]
@@ -146,7 +152,7 @@ def _cycles(points: Floats, triangles: Ints, sheets: Ints, usable: Mask) -> tupl
 
 
 def _closing_sets(sheets: Ints, edges: Ints, has_walls: bool) -> list[list[int]]:
-    """Return sets of sheets whose rims cancel, and whose insides fill all that they enclose.
+    """Return closed sets of sheets whose interiors together fill all that the sheets enclose.
 
     Bodies that share only edges are one such set, which keeps the cavities between them. Bodies
     that share walls need a basis of the sets, from Gaussian elimination modulo 2.

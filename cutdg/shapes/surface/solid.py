@@ -1,4 +1,4 @@
-"""What closed shells enclose: those that overlap are joined, and one in another is a cavity."""
+"""The solid that closed shells enclose. Overlapping shells unite, and a nested one is a cavity."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,7 +34,7 @@ class Solid:
         return np.concatenate([self._contains(points[chunk]) for chunk in chunks(len(points))])
 
     def _contains(self, points: Floats) -> Mask:
-        """A shell is filled where it holds a point and none of its cavities is filled."""
+        """Return which points are inside a shell, and not inside one of its cavities."""
         within = self._enclosing(points)
         parents = self._parents
         filled = within
@@ -44,7 +44,7 @@ class Solid:
 
     @cached_property
     def measures(self) -> Measures:
-        """The triangles' own volume and area, where all of them separate inside from outside."""
+        """The triangles' volume and area; unknown unless all separate inside from outside."""
         if len(self._crossings):
             return Measures(None, None)
         corners = self.shells.corners
@@ -97,13 +97,13 @@ class Solid:
 
     @cached_property
     def _banks(self) -> tuple[Ints, Floats, Floats]:
-        """The triangles that are no slivers, and a point just before and behind each."""
+        """The triangles that are not slivers, and a point just in front of and behind each."""
         corners = self.shells.corners
         vectors = area_vectors(corners)
         sizes = np.linalg.norm(vectors, axis=1)
         longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
         rows = np.flatnonzero(sizes > 4 * self.precision * longest)
-        # Not the centroids, which a wall that is split along its other diagonal may share.
+        # Avoid the centroids: a coincident wall split along its other diagonal may share them.
         centres = np.array([0.29, 0.34, 0.37]) @ corners[rows]
         steps = self.precision * vectors[rows] / sizes[rows, None]
         return rows, centres + steps, centres - steps
@@ -122,7 +122,7 @@ class Solid:
 
         def crossed(chunk: slice) -> Ints:
             rows = self._banks[0][chunk]
-            # Edges are drawn in a little, so that touching at a point or a line is no crossing.
+            # Shrink the triangles a little, so that touching at a point or a line is no crossing.
             inner = corners[rows] + 1e-3 * (corners[rows].mean(axis=1)[:, None] - corners[rows])
             steps = np.roll(inner, 1, axis=1) - inner
             hits = self.tree.hits(inner.reshape(-1, 3), steps.reshape(-1, 3))
