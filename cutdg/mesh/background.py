@@ -17,7 +17,7 @@ from cutdg.mesh.simplices import WALL, FaceKinds, SimplexMesh
 
 # In cells: how far outside a cube rounding may put a point.
 _SLACK = 1e-6
-# And how far into a cube it may put a face that lies on the cube's.
+# In cells: how far rounding may move a face that lies on a cube's boundary into the cube.
 _GRAZING = 1e-9
 
 
@@ -53,6 +53,7 @@ class Background(SimplexMesh):
 
     @property
     def shapes(self) -> int:
+        """The number of simplices in a cube, d!."""
         return math.factorial(self.dimension)
 
     @cached_property
@@ -85,6 +86,7 @@ class Background(SimplexMesh):
         return self.lower + indices * self.spacing
 
     def cube_indices(self, cells: Ints) -> Ints:
+        """Return the grid indices of the cube that holds each cell, (n, d)."""
         return np.stack(self._cube_indices(cells), axis=-1)
 
     def _cube_indices(self, cells: Ints) -> list[Ints]:
@@ -163,6 +165,7 @@ class Background(SimplexMesh):
         return np.unique(indices @ strides(self.cells))
 
     def cells_of(self, cubes: Ints) -> Ints:
+        """Return all the cells of some cubes."""
         return (cubes[:, None] * self.shapes + np.arange(self.shapes)).ravel()
 
 

@@ -1,4 +1,4 @@
-"""Make a file's cells a conforming mesh, or say which of them prevent that.
+"""Build a conforming mesh from a file's cells, or report the cells that prevent it.
 
 Coincident vertices are joined, and faces are matched by their vertices. A face without a match is
 a wall. Hanging nodes and overlaps also leave faces unmatched, so a point just beyond each wall is
@@ -19,15 +19,18 @@ from cutdg.mesh.mesh_files import MeshFile
 from cutdg.mesh.simplices import WALL, face_vertices, measure
 from cutdg.mesh.unstructured import Unstructured
 
-# As shares of the longest edge: the least height of a flat cell, and the distance at which two
-# vertices are one.
+# As fractions of the longest edge: the height below which a cell is flat, and the distance within
+# which two vertices are merged.
 _FLAT, _COINCIDENT = 1e-7, 1e-5
-# As a share of a cell's height: how far beyond its wall there must be no other cell.
+# How far beyond a wall there must be no other cell, as a fraction of the cell's height.
 _CLEARANCE = 1e-4
 
 
 def conforming(file: MeshFile, domain: Domain, ranks: Ranks) -> Unstructured:
-    """The order of a cell's vertices does not matter, and a repeated cell counts once."""
+    """Return the mesh of a file's cells, or raise `InputError` if they are not conforming.
+
+    The order of a cell's vertices does not matter, and a repeated cell counts once.
+    """
     same = _coincident(file)
     if len(doubled := np.flatnonzero(same != np.arange(len(same)))):
         warn(
@@ -71,7 +74,7 @@ def conforming(file: MeshFile, domain: Domain, ranks: Ranks) -> Unstructured:
 
 
 def _coincident(file: MeshFile) -> Ints:
-    """Return the first vertex at each one's place. Only those on a boundary can be doubled."""
+    """Return the first vertex at each vertex's position. Only boundary vertices are compared."""
     rows, local = np.nonzero(twin_faces(file.cells) < 0)
     outer = np.unique(file.cells[rows[:, None], face_vertices(file.cells.shape[1])[local]])
     sizes = np.ptp(file.points[file.cells[rows]], axis=1).max(axis=1)
@@ -97,7 +100,7 @@ def _labels(names: Ints, labelled: Ints, labels: Ints) -> Ints:
 
 
 def _claims(file: MeshFile, domain: Domain, same: Ints, cells: Ints, ranks: Ranks) -> Ints:
-    """A file may repeat a cell for each group that has it."""
+    """Return `Unstructured.claims`. A file may repeat a cell for each group that it is in."""
     names, claims = joint_key(*cells.T), np.full(len(cells), domain.ungrouped, dtype=np.int8)
     for material, group in reversed(list(enumerate(domain.groups))):
         if group:
@@ -114,7 +117,7 @@ def _claims(file: MeshFile, domain: Domain, same: Ints, cells: Ints, ranks: Rank
 
 
 def _folded(mesh: Unstructured, twins: Ints) -> Ints:
-    """Return the cells that lie on the same side of a face as their neighbour; worst first."""
+    """Return the cells that lie on the same side of a face as their neighbour most often."""
     normals = mesh.face_normals[mesh.shape_of(np.arange(len(mesh)))].reshape(-1, mesh.dimension)
     alike = np.einsum("fd,fd->f", normals, normals[twins.ravel()]).reshape(twins.shape) > 0
     folds = (alike & (twins >= 0)).sum(axis=1)

@@ -1,4 +1,4 @@
-"""Some of the box's cubes, in an order of their own: the part of it that one rank holds."""
+"""The part of the box that one rank holds: some of its cubes, in a local order."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -59,13 +59,13 @@ class Cubes(SimplexMesh):
 
     @cached_property
     def _sorted(self) -> tuple[Ints, Ints]:
-        """The ascending cubes and their positions, with one more for any beyond them."""
+        """The sorted cubes and their positions, each followed by a sentinel."""
         order = np.argsort(self.cubes)
         return np.append(self.cubes[order], 0), np.append(order, ELSEWHERE)
 
     @cached_property
     def _beside(self) -> tuple[Ints, Ints]:
-        """Each cube's neighbours and itself, and which of those lies across each shape's faces."""
+        """A table of each cube's neighbours and itself, and the column for each face of a shape."""
         steps, box = shape_neighbours(self.dimension)[0], self.whole
         distinct, columns = np.unique(steps.reshape(-1, box.dimension), return_inverse=True, axis=0)
         cubes, order = (array[:-1] for array in self._sorted)

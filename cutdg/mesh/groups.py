@@ -1,4 +1,4 @@
-"""Which of a mesh file's groups the materials and the conditions take."""
+"""Match a mesh file's groups with the problem's materials and conditions."""
 
 from typing import Any
 
@@ -10,7 +10,10 @@ from cutdg.mesh.mesh_files import MeshFile, group_named, listing
 def cell_groups(
     names: list[list[Any]], shapes: list[Any], mesh: MeshFile | str | None
 ) -> tuple[str | None, ...]:
-    """Return each material's group of cells, if any, given its part and name, and its shape."""
+    """Return each material's group of cells, or ``None``.
+
+    ``names`` holds each material's keys ``part`` and ``name``, and ``shapes`` holds its shape.
+    """
     known = mesh.cell_groups if isinstance(mesh, MeshFile) else {}
     groups: list[str | None] = []
     for number, ((part, name), shape) in enumerate(zip(names, shapes, strict=True), 1):
@@ -18,7 +21,7 @@ def cell_groups(
         with blaming(number):
             if part is not None:
                 group = _stated_group(part, shape, mesh)
-            # After shapes alone, the last material takes all the rest, whatever its name.
+            # If no earlier material has a group, the last takes all the rest, whatever its name.
             elif shape is None and name is not None and (any(groups) or not is_last):
                 group = group_named(name, known)
             if group is None and shape is None and not is_last:

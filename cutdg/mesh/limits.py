@@ -1,4 +1,4 @@
-"""Refuse at once what this machine cannot hold."""
+"""Limits on the order and the mesh, and estimates of memory, to refuse too large work early."""
 
 import math
 from collections import defaultdict
@@ -56,13 +56,13 @@ def factor_bytes(elements: float, dimension: int, order: int) -> float:
 
 
 def most_elements(dimension: int, order: int, ranks: Ranks) -> float:
-    """Return how many elements refinement may make: it keeps one result while it finds the next."""
+    """Return how many elements refinement may create while the previous result stays in memory."""
     demand, limit = _tightest(listed_bytes(1, dimension, order, ranks.size), ranks)
     return REFINING_SHARE * limit / demand
 
 
 def memory_shortage(needed: float, ranks: Ranks = SERIAL) -> str | None:
-    """Word what is lacking, if the bytes that each rank needs exceed a limit that some share."""
+    """Return a message if the ranks' needs, in bytes, exceed a memory limit that they share."""
     demand, limit = _tightest(needed, ranks)
     if demand <= limit:
         return None
@@ -73,7 +73,7 @@ def memory_shortage(needed: float, ranks: Ranks = SERIAL) -> str | None:
 
 
 def _tightest(needed: float, ranks: Ranks) -> tuple[float, float]:
-    """Return the sum of the ranks' needs under the limit that they fill most, and that limit."""
+    """Return the ranks' total need under the memory limit that is fullest, and that limit."""
     limits: dict[str, float] = {}
     demands: defaultdict[str, float] = defaultdict(float)
     for its_need, its_limits in ranks.gather((needed, memory_limits())):

@@ -15,7 +15,7 @@ MEASURE_KEY = "axisymmetric"
 
 @dataclass(frozen=True)
 class Measure:
-    """The measure ρ dx. If the domain is ``revolved`` around the y-axis ρ = 2π|x|, and else 1."""
+    """The measure ρ dx, with ρ = ``2π|x|`` for a domain ``revolved`` about the y-axis, else 1."""
 
     revolved: bool = False
 

@@ -1,4 +1,4 @@
-"""Read the value of ``mesh``: triangles or tetrahedra, and the groups of them and their faces."""
+"""Read the value of the key ``mesh``: the cells, and the named groups of cells and of faces."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -31,18 +31,18 @@ _MOST_LISTED = 20
 
 @dataclass(frozen=True, eq=False)
 class MeshFile:
-    """What a file holds, before its cells are checked.
+    """The contents of a mesh file, before its cells are checked.
 
     Attributes
     ----------
     points, cells, faces
-        Positions (n, d); and the vertices of the cells and of the faces that are in a group.
+        The positions (n, d); and the vertices of the cells, and of the faces that are in a group.
     labels
-        One number from 1 on for each face. Faces that are in the same groups have the same.
+        A positive number for each face. Faces that are in the same groups have the same label.
     groups
-        The labels in each group, by its name or else its number.
+        The labels in each group of faces, by the group's name or else its number.
     cell_groups
-        The rows of ``cells`` in each group of those.
+        The rows of ``cells`` in each group of cells.
     """
 
     name: str
@@ -55,6 +55,7 @@ class MeshFile:
 
     @property
     def noun(self) -> str:
+        """The word for one cell, for messages."""
         return "triangle" if self.points.shape[1] == 2 else "tetrahedron"
 
     @cached_property
@@ -71,6 +72,7 @@ class MeshFile:
 
     @property
     def cells_across(self) -> tuple[int, ...]:
+        """The number of cubes of size `spacing` along each axis of the `box`."""
         return tuple(max(1, round(n)) for n in (np.ptp(self.box, axis=1) / self.spacing).tolist())
 
     def group(self, name: Any) -> tuple[int, ...]:
@@ -79,16 +81,18 @@ class MeshFile:
 
 
 def group_named(name: Any, groups: Collection[str]) -> str | None:
-    """Return the group that a user's name means. Letter case counts only where two need it."""
+    """Return the group of a name. Letter case counts only if two names differ in nothing else."""
     alike = [own for own in groups if canonical(own) == canonical(name)]
     return own if (own := str(name).strip()) in groups else alike[0] if len(alike) == 1 else None
 
 
 def listing(groups: Collection[str]) -> str:
+    """Return the first few names of groups, for a message."""
     return ", ".join(map(quoted, list(groups)[:_MOST_LISTED])) or "none"
 
 
 def read_mesh(given: Any, folder: Path) -> MeshFile | str:
+    """Return the mesh that a value of the key ``mesh`` gives, or `UNSTRUCTURED`."""
     if isinstance(given, list | tuple):
         return _from_arrays(given)
     if (path := mesh_path(given, folder)) is None:
@@ -142,7 +146,7 @@ def mesh_path(given: Any, folder: Path) -> Path | None:
 
 @lru_cache(maxsize=4)
 def _read(path: Path, _stamp: Any) -> tuple[MeshFile, bool]:
-    """Also return whether the cells have more nodes than corners."""
+    """Return a file's mesh, and whether its cells have more nodes than corners."""
     points, blocks = read_msh(path) if path.suffix.lower() == ".msh" else _read_vtk(path)
     dimension = max((block.dimension for block in blocks), default=0)
     if dimension < 2:
@@ -193,7 +197,7 @@ def _coordinates(points: Floats, used: Ints, dimension: int) -> Floats:
     if not 1e-50 < float(extents.max()) < 1e50:
         raise InputError("it needs other units")
     points = np.where(np.isfinite(points), points, 0)[:, :dimension]
-    # Single precision's 0.1 is to become the 0.1 of a condition such as x == 0.1.
+    # Convert through text, so that single precision's 0.1 satisfies a condition such as x == 0.1.
     return points.astype(str).astype(float) if points.dtype == np.float32 else points.astype(float)
 
 
@@ -211,7 +215,7 @@ def _labelled(
     faces, inverse = np.unique(every.astype(np.int64), axis=0, return_inverse=True)
     rows_of = np.split(inverse.ravel(), np.cumsum([len(f) for f in own.values()]))[:-1]
     labels = np.zeros(len(faces), dtype=np.int64)
-    for chosen in rows_of:  # each group splits the labels that it meets
+    for chosen in rows_of:  # each group splits the labels of its faces
         labels[chosen] = labels.max() + 1 + np.unique(labels[chosen], return_inverse=True)[1]
     groups = {n: tuple(np.unique(labels[r]).tolist()) for n, r in zip(own, rows_of, strict=True)}
     return faces, labels, groups
@@ -222,7 +226,8 @@ def _read_vtk(path: Path) -> tuple[Floats, list[Block]]:
 
     grid = read_vtk(path).cast_to_unstructured_grid()
     tags = next((grid.cell_data[name] for name in _TAG_ARRAYS if name in grid.cell_data), None)
-    # Gmsh's −1 is group 1 reversed, but no group if it saved all entities, the points too.
+    # Gmsh's tag −1 is group 1, reversed. But it means no group if points have it too, since Gmsh
+    # has then saved all entities.
     if tags is not None and (np.asarray(tags)[grid.celltypes == pv.CellType.VERTEX] == -1).any():
         tags = np.where(tags == -1, 0, tags)
     offsets, blocks = pv.convert_array(grid.GetCells().GetOffsetsArray()), []

@@ -18,7 +18,7 @@ from cutdg._runtime.notices import filtered
 from cutdg.exceptions import InputError
 from cutdg.shapes.limits import incomplete
 
-# For each kind of cell, its dimension, and the nodes of each of Gmsh's types of it.
+# For each kind of cell: its dimension, and the number of nodes for each of Gmsh's type numbers.
 _KINDS = {
     "vertex": (0, {15: 1}),
     "line": (1, {1: 2, 8: 3, 26: 4, 27: 5, 28: 6}),
@@ -45,7 +45,7 @@ _ONE_PARTITION = (
 
 @dataclass(frozen=True)
 class Block:
-    """Cells of one ``kind``, and the rows of them that each group has."""
+    """Cells of one ``kind``, and the rows of ``vertices`` that belong to each group."""
 
     kind: str
     dimension: int
@@ -58,7 +58,7 @@ _Cells = tuple[int, Ints, dict[int, Ints]]
 
 
 def by_tag(tags: np.ndarray) -> dict[int, Ints]:
-    """Return the rows with each physical tag. Its sign is an orientation, and zero is no group."""
+    """Return the rows with each physical tag. A tag's sign is ignored, and zero means no group."""
     tags = np.abs(np.nan_to_num(tags, posinf=0, neginf=0))
     return {int(tag): np.flatnonzero(tags == tag) for tag in np.unique(tags).tolist() if tag}
 
@@ -72,6 +72,7 @@ class _Entity:
 
 
 def read_msh(path: Path) -> tuple[Floats, list[Block]]:
+    """Return the points (n, 3) and the blocks of cells of an MSH file."""
     try:
         with filtered("error", DeprecationWarning):  # older NumPy only warns of unreadable text
             return _File(path.read_bytes()).mesh()
@@ -86,7 +87,7 @@ def read_msh(path: Path) -> tuple[Floats, list[Block]]:
 
 
 class _Numbers:
-    """A section's numbers in turn: each an ``i`` (int), an ``s`` (size) or a ``d`` (double)."""
+    """A reader of a section's numbers: ``i`` is an int, ``s`` a size and ``d`` a double."""
 
     def __init__(self, data: bytes, types: dict[str, str] | None) -> None:
         self._types, self.position = types, 0
@@ -106,11 +107,11 @@ class _Numbers:
         return [int(value) for value in self.rows(kinds, 1)[0]]
 
     def counted(self) -> list[int]:
-        """Return the integers that follow their own count."""
+        """Read a count, and return that many integers."""
         return [int(value) for value in self.rows("i", *self.integers("s"))[:, 0]]
 
     def peek(self, kinds: str, most: int = 1) -> Floats:
-        """Return up to so many rows, and stay before them."""
+        """Return up to ``most`` rows without consuming them."""
         start = self.position
         self.rows(kinds, 1)
         fitting = (len(self._data) - start) // (self.position - start)
@@ -119,7 +120,7 @@ class _Numbers:
         return rows
 
     def run(self, kinds: str, same: slice, most: int) -> Floats:
-        """Return the next rows, as long as they are the ``same`` in some columns."""
+        """Return the next rows for as long as they agree in the columns ``same``."""
         rows = self.peek(kinds, min(most, _RUN))[:, same]
         return self.rows(kinds, int(np.append((rows == rows[0]).all(axis=1), False).argmin()))
 
@@ -195,7 +196,7 @@ class _File:
                         parent = numbers.integers("ii")[0] if is_part else dimension
                         partitions = tuple(numbers.counted() if is_part else ())
                         numbers.rows("d", 3 if dimension == 0 and self.version > 4 else 6)
-                        # A border between partitions has the tags of what it lies in.
+                        # A border between partitions inherits its parent's tags, so ignore those.
                         physical = numbers.counted() * (parent == dimension)
                         entities[dimension, tag] = _Entity(physical, partitions)
                         if dimension:
@@ -203,7 +204,7 @@ class _File:
         return entities, total
 
     def _blocks(self, section: str) -> Iterator[tuple[_Numbers, int, int, int, int]]:
-        """Yield the numbers after each block's head: its dimension, entity, type and count."""
+        """Yield each block's reader, followed by its dimension, entity, type and count."""
         for numbers in self._numbers(section):
             for _ in range(numbers.integers("ssss" if self.version > 4 else "ss")[0]):
                 first, second, kind, count = numbers.integers("iiis")
@@ -269,8 +270,8 @@ class _File:
 
     def _old_run(self, numbers: _Numbers, most: int) -> tuple[int, Ints, Ints]:
         """Return the type, the tags and the nodes of the next cells that have the same layout."""
-        # Text has a cell's number, type and count of tags. Binary has a type, a count of
-        # cells and a count of tags, and then those cells, of which Gmsh writes one at a time.
+        # A row of text starts with the cell's number, type and count of tags. In binary, a type, a
+        # count of cells and a count of tags precede the cells, which Gmsh writes one at a time.
         first, second, tags = (int(value) for value in numbers.peek("iii")[0])
         number = first if self._types else second
         if not 0 <= tags < _RUN:

@@ -43,7 +43,7 @@ def multi_indices(vertices: int, degree: int) -> Ints:
 
 @cache
 def lobatto_lattice(vertices: int, degree: int) -> Floats:
-    """Return interpolation nodes with Gauss–Lobatto points on the edges; faces share theirs."""
+    """Return interpolation nodes that are Gauss–Lobatto points on edges, and match on faces."""
     inner = np.polynomial.Legendre.basis(degree).deriv().roots().real
     line = np.concatenate([[0], (inner - inner[::-1]) / 4 + 0.5, [1]])
     nodes = line[multi_indices(vertices, degree)]

@@ -13,14 +13,14 @@ from cutdg.mesh.unstructured import Unstructured
 
 # In cells: how far a vertex moves along each axis at most.
 _SCATTER = 0.3
-# Delaunay meshes in 3D have slivers. A vertex of each cell with less than this share of the
-# volume of the box's cells is moved anew, for some rounds.
+# Delaunay meshes in 3D have slivers: cells with less than this fraction of a regular cell's volume.
+# One vertex of each sliver is moved again, for at most this many rounds.
 _SLIVER, _ROUNDS = 0.1, 12
 
 
 @lru_cache(maxsize=1)  # a study moves its level set through one mesh
 def scattered(box: Background) -> Unstructured:
-    """Return the same mesh on every machine and rank."""
+    """Return the unstructured mesh of a box. It is the same on every machine and rank."""
     grid = np.indices([n + 1 for n in box.cells]).reshape(box.dimension, -1).T
     is_free = (grid > 0) & (grid < box.cells)
     random = np.random.default_rng(0)
@@ -45,7 +45,7 @@ def scattered(box: Background) -> Unstructured:
 
 
 def _delaunay(points: Floats) -> Ints:
-    """Return the cells in an order of their own, without the flat ones that lie in a wall."""
+    """Return the Delaunay cells in a reproducible order, without flat ones that lie in a wall."""
     cells = np.sort(Delaunay(points).simplices.astype(np.int64), axis=1)
     cells = cells[np.ptp(points[cells], axis=1).min(axis=1) > 0]
     return cells[np.lexsort(cells.T)]

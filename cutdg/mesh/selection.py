@@ -23,8 +23,8 @@ _SAMPLES = 20_000
 class Selection:
     """The points of one of the `SURFACES` at which ``where`` holds.
 
-    A group of a mesh file is the "walls", restricted to those with one of some ``labels``. It also
-    selects the faces inside the mesh that have them.
+    A group of faces in a mesh file is stored as the "walls" that have one of its ``labels``. Such a
+    selection also includes the faces inside the mesh that have those labels.
     """
 
     surface: str = "all"
@@ -33,7 +33,7 @@ class Selection:
 
     @classmethod
     def named(cls, given: Any, mesh: MeshFile | str | None) -> "Selection":
-        """Return a surface or a group. The group comes first, since many are called "walls"."""
+        """Return the surface or group of a name. Groups win, since many are called "walls"."""
         if not isinstance(mesh, MeshFile):
             return cls(one_of(*SURFACES)(given))
         if labels := mesh.group(given):
@@ -46,14 +46,14 @@ class Selection:
         return cls(canonical(given))
 
     def selects(self, surface: str, points: Floats) -> Mask:
-        """Return which ``points`` of the "walls", the "surface" or the "inner" faces it holds."""
+        """Return which ``points`` on the "walls", the "surface" or "inner" faces are selected."""
         is_other = surface == "inner" or self.surface not in ("all", surface)
         if (is_other and not self.labels) or not len(points):
             return np.zeros(len(points), dtype=bool)
         return self.where(points) != 0 if self.where else np.ones(len(points), dtype=bool)
 
     def may_hold(self, box: Floats) -> bool:
-        """Return whether it holds at any of many points in a box, or on the box's walls."""
+        """Return whether ``where`` holds at any of many random points in a box or on its walls."""
         if self.where is None:
             return True
         shares = np.random.default_rng(0).random((_SAMPLES, len(box)))
@@ -69,7 +69,7 @@ def read_selection(
 ) -> Field:
     """Return a field that is one where the condition holds, and zero elsewhere.
 
-    An equation holds up to the distance ``precision`` from its solutions.
+    An equation counts as holding within the distance ``precision`` of its solutions.
     """
     if callable(given):
         return Field.read(key, lambda *x: _as_mask(np.asarray(given(*x))), dimension)
@@ -85,7 +85,7 @@ def read_selection(
 def _nearly(equation: Expression, dimension: int, precision: float) -> Expression:
     miss = equation.arguments[0] - equation.arguments[1]
     slope = sum((apply(np.absolute, derivative(miss, axis, 0)) for axis in range(dimension)), ZERO)
-    # Where the slope has no value, as at the tip of a cone, only equality counts.
+    # Where the slope is undefined, as at the tip of a cone, only exact equality counts.
     allowed = apply(np.nan_to_num, slope * precision)
     return apply(np.less_equal, apply(np.absolute, miss), allowed)
 

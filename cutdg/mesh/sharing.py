@@ -1,4 +1,4 @@
-"""Share cells among ranks: cut a Hilbert curve into stretches of equal cost, and find halos."""
+"""Partition cells among ranks, into equally costly segments of a Hilbert curve, with halos."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from cutdg.shapes.layout import UNDECIDED
 
 
 def costs(materials: Ints, domain: Domain) -> Ints:
-    """Return about how long cells take. One near Γ took 3, 6 and 9 whole ones at orders 1 to 3."""
+    """Return the cells' relative costs. One near Γ was measured at 3, 6 and 9 at orders 1 to 3."""
     return np.where(materials == UNDECIDED, 3 * domain.order * min(domain.sides, 2), 1)
 
 
@@ -44,7 +44,7 @@ def hilbert_order(points: Floats) -> Ints:
 
 
 def surroundings(mesh: Unstructured, cells: Ints, layers: int, steps: int) -> Mask:
-    """Return ``cells``, with some ``layers`` that share a vertex, and then ``steps`` over faces."""
+    """Mark ``cells``, ``layers`` of vertex neighbours, and then ``steps`` of face neighbours."""
     is_near = np.zeros(len(mesh), dtype=bool)
     is_near[cells] = True
     names, vertices = np.unique(mesh.keys, return_inverse=True)

@@ -1,4 +1,4 @@
-"""What later stages may ask of a mesh, whether it is the implicit box or a list of cells."""
+"""The interface of a simplex mesh, whether implicit or listed, and the geometry of simplices."""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,8 +12,8 @@ from cutdg.mesh.reference import multi_indices
 
 # In place of a neighbour: the mesh's boundary, and a cell that this rank does not hold.
 WALL, ELSEWHERE = -1, -2
-# A cell's h is at most this times its least height. That leaves a box's cells, and all that
-# bisection makes of them, the h of their volume.
+# A cell's h is at most this times its least height. The cap does not affect a box's cells or their
+# bisections, whose h follows from their volume.
 _PER_HEIGHT = 1.3 * math.sqrt(2)
 
 
@@ -45,7 +45,7 @@ class FaceKinds:
 class SimplexMesh(ABC):
     """Conforming triangles or tetrahedra. Local face i of a cell lies opposite its vertex i.
 
-    Each cell names its *shape*. Cells of one shape are translates, and so share their matrices.
+    Each cell has a *shape*. Cells of one shape are translates, and so share their matrices.
 
     Attributes
     ----------
@@ -89,14 +89,14 @@ class SimplexMesh(ABC):
 
     @abstractmethod
     def cells_near(self, points: Floats) -> tuple[Ints, Ints]:
-        """Return pairs of a point's row and a cell; among them are all cells that hold it."""
+        """Return pairs of a point's row and a nearby cell, including every cell that holds it."""
 
     def serial_numbers(self, cells: Ints) -> Ints:
-        """Return numbers that order cells as one rank alone has them, and so break ties alike."""
+        """Return numbers that order cells as a serial run does, so that ranks break ties alike."""
         return cells
 
     def face_labels(self, cells: Ints) -> Ints:
-        """Return what a mesh file calls each local face, or zero, (n, d + 1).
+        """Return each local face's label from the mesh file, or zero, (n, d + 1).
 
         Inside the mesh, only a face on which a condition holds has a label.
         """
@@ -104,11 +104,11 @@ class SimplexMesh(ABC):
 
     @property
     def has_seams(self) -> bool:
-        """Whether groups of cells or labelled faces may divide it, beside the level sets."""
+        """Whether groups of cells or labelled faces may divide the mesh, as level sets do."""
         return False
 
     def claimed(self, cells: Ints, materials: Ints, void: int) -> Ints:
-        """Return what becomes of the level sets' ``materials`` where groups of cells claim too."""
+        """Return the cells' materials, combining the level sets' with the groups of cells."""
         return materials
 
     @property
@@ -128,7 +128,7 @@ class SimplexMesh(ABC):
 
     @cached_property
     def shape_sizes(self) -> Floats:
-        """The d-th root of each shape's volume, over that of a box's cell with this ``spacing``."""
+        """Each shape's (V / V₀)^(1/d), where V₀ is the volume of a box's cell."""
         cubes = np.abs(np.linalg.det(self.shape_corners[:, 1:] / self.spacing))
         return cubes ** (1 / self.dimension)
 
@@ -157,7 +157,7 @@ class SimplexMesh(ABC):
         return self.shape_volumes[self.shape_of(cells)]
 
     def cells_holding(self, points: Floats, slack: float) -> tuple[Ints, Ints]:
-        """Return pairs of a point's row and a cell that holds it, give or take a share of one."""
+        """Return pairs of a point's row and a cell that holds it, up to a barycentric ``slack``."""
         rows, cells = self.cells_near(points)
         is_within = np.all(self.barycentric(cells, points[rows]) >= -slack, axis=1)
         return rows[is_within], cells[is_within]
@@ -171,10 +171,10 @@ class SimplexMesh(ABC):
 
 
 def shared_nodes(mesh: SimplexMesh, order: int) -> Ints:
-    """For each kind of face, the second cell's Lagrange node at each of the first's, or −1."""
+    """Return the second cell's Lagrange node at each of the first's, or −1, by kind of face."""
     indices, vertices = multi_indices(mesh.dimension + 1, order), mesh.shared_vertices
     digits = (order + 1) ** np.arange(mesh.dimension + 2)
-    # A node off the face gets a last digit, which no node's name has.
+    # A node off the face gets an extra leading digit, so that it matches no node.
     nodes = np.full(digits[-1] * (order + 1), -1)
     nodes[indices @ digits[:-1]] = np.arange(len(indices))
     return nodes[digits[vertices] @ indices.T]
@@ -215,7 +215,7 @@ def determinant(rows: Floats) -> Floats:
 
 
 def cross(tangents: Floats) -> Floats:
-    """Return the vector N with N·v = det(v, *tangents), for tangents (..., d − 1, d)."""
+    """Return the vector N with N·v = det(v, t₁, …), for tangents tᵢ (..., d − 1, d)."""
     if tangents.shape[-1] == 2:
         return tangents[..., 0, ::-1] * [1, -1]
     return np.cross(tangents[..., 0, :], tangents[..., 1, :])

@@ -9,7 +9,7 @@ from cutdg._runtime.arrays import Floats, Ints
 from cutdg.mesh.keys import row_keys
 from cutdg.mesh.simplices import ELSEWHERE, WALL, FaceKinds, SimplexMesh
 
-# Vertices that agree to this share of their cell are alike, when shapes are compared.
+# Two cells have the same shape if their edges agree to this fraction of their size.
 _ALIKE = 2.0**-36
 
 
@@ -22,9 +22,10 @@ class Unstructured(SimplexMesh):
     corners, keys, across, labels
         What `vertices`, `vertex_keys`, `neighbours` and `face_labels` return for all the cells.
     claims
-        The material whose group has each cell, or else the one that takes the rest, or the void.
+        For each cell, the material whose group contains it; or else the material that takes the
+        rest, or the void.
     serial
-        Their `serial_numbers`, if there are several ranks.
+        The cells' `serial_numbers`, if there are several ranks.
     """
 
     box: tuple[tuple[float, ...], ...]
@@ -103,7 +104,7 @@ class Unstructured(SimplexMesh):
         radii = np.linalg.norm(self.corners - centres[:, None], axis=2).max(axis=1)
         finite = np.flatnonzero(np.isfinite(points).all(axis=1))
         wanted = KDTree(points[finite])
-        # One search for each size of cell, so that a graded mesh's small ones stay few.
+        # Search each size of cell separately, or small cells would give far too many pairs.
         sizes = np.ceil(np.log2(radii))
         rows, cells = [finite[:0]], [finite[:0]]
         for size in np.unique(sizes):
@@ -120,7 +121,7 @@ class Unstructured(SimplexMesh):
     def _shapes(self) -> tuple[Ints, Ints]:
         """One cell of each shape, and each cell's shape."""
         edges = (self.corners[:, 1:] - self.corners[:, :1]) / self.spacing
-        # The odd factor keeps the sizes that bisection gives away from a change of exponent.
+        # The factor 1.3 keeps the sizes that bisection gives away from the jumps of the exponent.
         _, exponents = np.frexp(1.3 * np.abs(edges).max(axis=(1, 2)))
         steps = np.round(np.ldexp(edges, -exponents[:, None, None]) / _ALIKE).astype(np.int64)
         return _classes(np.column_stack([exponents, steps.reshape(len(edges), self.dimension**2)]))
@@ -130,7 +131,7 @@ class Unstructured(SimplexMesh):
         """One cell and local face of each kind, and the kind of each interior face."""
         cells, local = np.nonzero(self.across >= 0)
         others = self.across[cells, local]
-        # Two shapes and one vertex that they share fix how the cells lie.
+        # The two shapes and one shared vertex determine the cells' relative position.
         shared = self.keys[cells, (local == 0).astype(int)]
         corner = (self.keys[others] == shared[:, None]).argmax(axis=1)
         traits = np.column_stack([self.shape_of(cells), local, self.shape_of(others), corner])

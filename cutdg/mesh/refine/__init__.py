@@ -1,1 +1,1 @@
-"""Conforming bisection, and meshes that it refines."""
+"""Refine meshes by conforming bisection, or uniformly."""

@@ -1,4 +1,4 @@
-"""A mesh on its way through rounds of refinement. Each rank holds all of its cells."""
+"""A mesh under adaptive refinement. Each rank holds all of its cells."""
 
 from dataclasses import dataclass, replace
 
@@ -13,8 +13,9 @@ from cutdg.mesh.mesh import Mesh, check_size, listed_mesh, part_of, require_doma
 from cutdg.mesh.refine.bisection import Subdivision, bisected
 from cutdg.mesh.unstructured import Unstructured
 
-# The least size of a cell: as a share of the largest coordinate, so that five digits of its shape
-# survive rounding; and in cells of the first mesh, where files are clipped to a fixed tolerance.
+# The least size of a cell. The first is a fraction of the largest coordinate, so that five digits
+# of the cell's shape survive rounding. The second, in cells of the first mesh, applies to shapes
+# from files, which are clipped to a fixed tolerance.
 _SMALLEST, _SMALLEST_WITH_FILES = 1e-11, 2.0**-10
 
 
@@ -30,6 +31,7 @@ class Refinable:
 
     @classmethod
     def first(cls, domain: Domain, ranks: Ranks, halo: int) -> "Refinable":
+        """Return the unrefined mesh of a domain."""
         whole = listed_mesh(domain, ranks) if domain.mesh else _listed_box(domain, ranks)
         return cls.of(whole, domain, ranks, halo)
 
@@ -47,7 +49,7 @@ class Refinable:
         return self.of(subdivision.as_mesh(self.whole), self.domain, self.ranks, self.halo)
 
     def refined_at(self, points: Floats, volumes: Floats) -> "Refinable":
-        """Bisect until the cells at each of ``points`` have no more than its volume."""
+        """Bisect until the cells at each of ``points`` have at most the given ``volumes``."""
         whole = self.whole
         while True:
             rows, cells = whole.cells_holding(points, slack=1e-9)

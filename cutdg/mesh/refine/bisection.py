@@ -1,4 +1,4 @@
-"""Conforming bisection, which serves both the geometry within cells and a finer mesh.
+"""Conforming bisection, for the quadrature within cells and for refining the mesh.
 
 Marked simplices are halved at their longest edges. That leaves vertices hanging on their
 neighbours' edges, so those are halved in turn until none hangs (Rivara's longest-edge bisection). A
@@ -62,7 +62,7 @@ class Subdivision:
         return (across == WALL) & (self.on_face >= 0)
 
     def as_mesh(self, mesh: SimplexMesh) -> Unstructured:
-        """Return the simplices as cells in their own right."""
+        """Return the simplices as the cells of a new mesh."""
         twins = twin_faces(self.keys)
         beyond = np.where(self.on_wall(mesh), WALL, ELSEWHERE)
         across = np.where(twins >= 0, twins // twins.shape[1], beyond)
@@ -110,7 +110,7 @@ class Subdivision:
 class Bisection:
     """A subdivision with no hanging vertex.
 
-    Ranks share the edges that they halve, so all of them divide a cell that they hold alike.
+    The ranks tell each other which edges they halve, so they divide a shared cell alike.
 
     Attributes
     ----------
@@ -149,7 +149,7 @@ class Bisection:
 
 
 def bisected(mesh: Unstructured, times: Ints) -> Subdivision:
-    """Bisect each cell so many ``times``, or more where a vertex would hang."""
+    """Bisect each cell the given number of ``times``, or more where a vertex would hang."""
     bisection = Bisection.of_cells(mesh, np.arange(len(mesh)), SERIAL)
     while True:
         simplices = bisection.simplices

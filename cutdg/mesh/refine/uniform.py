@@ -10,7 +10,7 @@ from cutdg.mesh.background import Background
 
 @cache
 def lattice(dimension: int, pieces: int) -> tuple[Floats, Ints]:
-    """Return the barycentric points and the simplices of a simplex cut ``pieces`` times an edge."""
+    """Return the barycentric points and the simplices for edges divided into ``pieces`` parts."""
     # A fine Kuhn mesh of the unit cube fills the simplex x ≥ y ≥ z exactly.
     cube = Background(((0.0, 1.0),) * dimension, (pieces,) * dimension)
     vertices = cube.vertex_indices(cube.cells_of(np.arange(pieces**dimension)))
