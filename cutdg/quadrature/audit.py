@@ -1,4 +1,4 @@
-"""Compare what is integrated with what a file says of its own shape."""
+"""Check the integrated volume and area against those that follow from a shape's file."""
 
 import logging
 
@@ -14,7 +14,8 @@ from cutdg.shapes.body import Body
 logger = logging.getLogger("cutdg")
 
 VOLUME_TOLERANCE, AREA_TOLERANCE = 0.01, 0.05
-# The share of the boundary that may face another material closely, as where a roller touches.
+# The fraction of the boundary that may lie close to another material without a warning, as it does
+# where a roller touches.
 _SLIVERED = 0.02
 
 
@@ -32,7 +33,7 @@ def audit_files(domain: Domain, geometry: Geometry, ranks: Ranks) -> None:
     volume, area = _integrated(domain, geometry, ranks)
     if own.volume is not None and ranks.rank == 0:
         logger.info("%s: volume %.6g; %s give %.6g", body.name, volume, body.parts, own.volume)
-    # Materials that leave some of the shape unclaimed have less than its volume, by choice.
+    # Materials that do not fill the shape have less than its volume by design.
     if domain.materials and domain.ungrouped == domain.sides:
         return
     for what, found, stated, tolerance in (
@@ -80,7 +81,7 @@ def _unshifted_box(domain: Domain) -> Floats:
 
 
 def _integrated(domain: Domain, geometry: Geometry, ranks: Ranks) -> tuple[float, float]:
-    """Return the volume inside the level set, and the area around it, with that on the walls."""
+    """Return the volume inside the level set, and the area of its boundary, walls included."""
     inner = geometry.elements.is_owned & (geometry.elements.sides < domain.inner_materials)
     surface = geometry.boundary if domain.materials else geometry.surface
     areas = geometry.total(surface) + geometry.total(geometry.walls)
@@ -88,6 +89,7 @@ def _integrated(domain: Domain, geometry: Geometry, ranks: Ranks) -> tuple[float
 
 
 def _cure(domain: Domain, body: Body, box: Floats) -> str:
+    """Return the likely cause of a wrong volume or area, and its remedy."""
     if body.can_grow and ((body.bounds[:, 0] < box[:, 0]) | (body.bounds[:, 1] > box[:, 1])).any():
         spans = ", ".join(f"[{a:.6g}, {b:.6g}]" for a, b in body.bounds)
         return f"it spans [{spans}], and the box cuts it; leave out 'box' to solve all of it"

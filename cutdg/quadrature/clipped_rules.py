@@ -1,7 +1,7 @@
 """Quadrature for the polyhedral cutter: on a clipping's fragments, and on the facets between them.
 
-The facets are traced anew for each batch of cells, since all of them at once would fill the memory.
-`polytope_rules` then lays rules of degree 2k on them, or on the cones over them.
+The facets are recomputed for each batch of cells, since all of them at once would fill the memory.
+`polytope_rules` then builds rules of degree 2k on them, or on the cones over them.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""How far the integrated Γ lies from the true one."""
+"""Measure how far the integrated Γ lies from the true one."""
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from cutdg.shapes.layout import Layout
 
 
 def steps_to_surface(layout: Layout, geometry: Geometry, rule: Rule, h: Floats) -> Floats | None:
-    """Return Newton's step to the nearest zero set, up to h long; or none where Γ is exact."""
+    """Return a Newton step from each point to the nearest zero set; ``None`` if Γ is exact.
+
+    Each step is at most ``h`` long.
+    """
     level_sets = [layout.level_sets[index] for index in np.flatnonzero(layout.shapes)]
     if all(s.is_plane or (s.faceted and geometry.curved) for s in level_sets):
         return None

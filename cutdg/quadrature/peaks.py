@@ -1,9 +1,9 @@
-"""Find peaks of a formula that fall between the quadrature points, and lay rules that hold them.
+"""Find peaks of a formula that fall between the quadrature points, and resolve them.
 
 Interval arithmetic bounds the formula on each cell, so no peak is too narrow to be noticed. A
-simplex is bisected while two Gauss rules disagree on it, or while its bounds allow far more than
-their points have seen. The small simplices are then cut as any mesh is. They serve the quadrature
-only, and add no unknowns.
+simplex is bisected while two Gauss rules disagree on it, or while its bounds allow far larger
+values than the rules' points show. The small simplices are then cut like any mesh. They serve the
+quadrature only, and add no unknowns.
 """
 
 from dataclasses import dataclass, replace
@@ -31,15 +31,16 @@ from cutdg.quadrature.rule import Rule
 from cutdg.shapes.layout import UNDECIDED
 from cutdg.thresholds import MOST_SIMPLICES_AT_PEAKS
 
-# As shares of ∫ |f|: the least that a cell must be able to hide to be looked at; the doubt over all
-# cells from which they are bisected; that in one simplex; and what may be left without a warning.
+# Thresholds on the possible error, as fractions of ∫ |f|. A cell is examined above _NOTICEABLE.
+# Bisection starts if the sum over all cells exceeds _ENOUGH, and halves each simplex above _EACH. A
+# warning is given if the sum that remains exceeds _UNRESOLVED.
 _NOTICEABLE, _ENOUGH, _EACH, _UNRESOLVED = 1e-4, 1e-3, 1e-5, 1e-2
-# Bounds up to this many times as wide as the samples' range are taken for overestimates.
+# Interval bounds up to this many times as wide as the samples' range count as mere overestimates.
 _OVERESTIMATE = 4
-# Simplices without bounds are bisected if they are this few, as around a point.
+# Simplices with infinite bounds are bisected only if there are this few, as around a point.
 _FEW_UNBOUNDED = 1_000
 _SAMPLES = 20_000
-# More than the local faces of a cell, with −1 for none.
+# The base in which a cell and its local face, or −1 for none, are joined into one number.
 _FACES = 8
 
 
@@ -61,7 +62,7 @@ class Peaks:
     is_replaced: Mask
 
     def instead_of(self, coarse: Rule, fine: Rule) -> Rule:
-        """Return the one rule, with the other's pieces where those are finer."""
+        """Return the ``coarse`` rule, with the ``fine`` rule's pieces in the refined cells."""
         has_parents = (self.parents[fine.owners] >= 0).all(axis=1)
         fine = fine.of_pieces(has_parents & self.is_wanted[fine.owners[:, 0]])
         kept = coarse.of_pieces(~self.is_replaced[coarse.owners[:, 0]])
@@ -69,12 +70,12 @@ class Peaks:
 
 
 def may_peak(field: Field) -> bool:
-    """Return whether a field varies, and is a formula. We cannot look into a callable."""
+    """Return whether a field is a non-constant formula. A callable has no interval bounds."""
     return field.constant is None and has_bounds(field.expression)
 
 
 def sampled(expression: Expression, simplices: Floats, order: int) -> Floats:
-    """Return the mean of |f| on simplices, the error of Gauss's mean, and the range, (3, n)."""
+    """Return the mean of ``|f|``, the error of the mean, and the range on simplices, (3, n)."""
     (few, lower), (many, higher) = (simplex_rule(simplices.shape[1], order + n) for n in (1, 2))
     table = np.vstack([few, many])
 
@@ -93,7 +94,7 @@ def load_errors(
 ) -> Floats:
     """Estimate the error of a field's integrals over some ``sizes`` within elements.
 
-    Where `find_peaks` has looked, it is a small share of the elements' absolute ``loads``.
+    Where `find_peaks` has searched, the error is a small fraction of the absolute ``loads``.
     """
     corners = geometry.background.vertices(geometry.elements.cells[elements])
     means, errors, ranges = sampled(field.expression, corners, domain.order)
@@ -108,7 +109,10 @@ def load_errors(
 def find_peaks(
     field: Field, support: Rule | Ints, domain: Domain, geometry: Geometry, ranks: Ranks
 ) -> Peaks | None:
-    """Look at a field on a surface's rule, or in some elements. All ranks must call this."""
+    """Return finer rules at a field's narrow peaks, or ``None`` if this rank needs none.
+
+    ``support`` is the rule of a surface, or some elements. All ranks must call this.
+    """
     owners, total, size = _sampled_support(field, support, geometry, ranks)
     search = _Search(
         field.expression, domain, geometry, support if isinstance(support, Rule) else None
@@ -152,7 +156,7 @@ def find_peaks(
 def _sampled_support(
     field: Field, support: Rule | Ints, geometry: Geometry, ranks: Ranks
 ) -> tuple[Ints, float, float]:
-    """Return this rank's elements in the support, and ∫ |f| and ∫ 1 over all ranks' roughly."""
+    """Return this rank's elements in the support, and rough global ``∫ |f|`` and ``∫ 1``."""
     is_owned = geometry.elements.is_owned
     if isinstance(support, Rule):
         owners = support.owners[is_owned[support.owners].any(axis=1), 0]
@@ -195,7 +199,7 @@ class _Search:
         return np.concatenate(thread_map(among, chunks(len(cells))))
 
     def doubts(self, simplices: Subdivision) -> Floats:
-        """Return about how much of ∫ |f| each simplex holds, and by how much that may be off."""
+        """Return each simplex's approximate ``∫ |f|``, and the possible error of that integral."""
         sizes, errors, ranges = sampled(self.expression, simplices.points, self.domain.order)
         hidden = (_spans(self.expression, simplices.points) - _OVERESTIMATE * ranges).clip(min=0)
         if (is_unbounded := np.isinf(hidden)).sum() > _FEW_UNBOUNDED:
@@ -251,7 +255,11 @@ def _warn_of(field: Field, simplices: Subdivision, doubts: Floats, ranks: Ranks)
 
 
 def _cut_anew(domain: Domain, coarse: Geometry, simplices: Subdivision, refined: Ints) -> Peaks:
-    """A peak may lie on the true Γ and miss the linear one, which only a user's choice keeps."""
+    """Cut the bisected simplices, and match their elements with the coarse ones.
+
+    A peak may lie on the true Γ and miss the linear one, so Γ is curved unless the user has asked
+    for ``geometry: linear``.
+    """
     simplices = simplices[np.argsort(simplices.cells, kind="stable")]
     listed = simplices.as_mesh(coarse.background)
     domain = replace(domain, geometry="curved") if domain.geometry == "auto" else domain
@@ -265,7 +273,7 @@ def _cut_anew(domain: Domain, coarse: Geometry, simplices: Subdivision, refined:
 
 
 def _to_nearest(parents: Ints, is_unsure: Mask, fine: Geometry, coarse: Geometry) -> None:
-    """Where a cell has no piece of a material, or several, take the nearest cut element of it."""
+    """Set the unsure ``parents`` to the nearest coarse cut element of the same material."""
     from scipy.spatial import KDTree  # slow to load
 
     rule = coarse.cut_cells

@@ -27,11 +27,11 @@ from cutdg.quadrature.compression import (
 )
 from cutdg.quadrature.rule import Rule
 
-# A lower cone is rounding: its apex lies in its base.
+# A cone of less height counts as flat: its apex lies in its base, up to rounding.
 _FLAT = 1e-13
 # Normals and planes that differ by less are the same.
 _SAME = 1e-12
-# A polygon faces along an axis, one way or the other, or it does not.
+# A polygon's normal is one of the six ± axis directions, or it is oblique.
 _FACINGS = 7
 
 
@@ -48,10 +48,10 @@ def rule_on_cones(
 def rule_on_facets(
     mesh: SimplexMesh, facets: Facets, chosen: Ints, normals: Floats, owners: Ints, order: int
 ) -> Rule:
-    """Return pieces for the ``owners`` of some facets.
+    """Return a rule on the ``chosen`` facets, with pieces for their ``owners``.
 
-    The parts that face along an axis are pieces of their own, and their coordinate is cleaned of
-    rounding, so that a condition such as ``x == 1`` selects exactly them.
+    Facets that are normal to an axis form separate pieces, and their coordinate along that axis is
+    rounded, so that a condition such as ``x == 1`` selects exactly those facets.
     """
     facing = ((np.abs(normals) > 1 - _SAME) * np.sign(normals)) @ np.arange(1.0, 4.0)
     names = _FACINGS * owners + facing.astype(int) + _FACINGS // 2
@@ -105,7 +105,7 @@ def _base_rule(vertices: int, order: int) -> tuple[Floats, Floats]:
     """Return barycentric points, and weights that sum to one."""
     if order > 1 or vertices == 2:
         return simplex_rule(vertices, order + 1)
-    # The vertices, drawn in until their covariance is the simplex's, have degree 2.
+    # The vertices, shrunk until their covariance is the simplex's, form a rule of degree 2.
     shrink = 1 / np.sqrt(vertices + 1)
     return shrink * np.eye(vertices) + (1 - shrink) / vertices, np.full(vertices, 1 / vertices)
 
@@ -118,7 +118,10 @@ def _lay(
     work: Workspace,
     result: tuple[Ints, Floats, Floats, Floats],
 ) -> int:
-    """A row of ``samples`` is a point and then its normal, in the partition's coordinates."""
+    """Write each piece's compressed rule into ``result``, and return the number of points.
+
+    A row of ``samples`` holds a point and then its normal, in the partition's coordinates.
+    """
     corners, starts, chosen, apexes, normals, firsts = pieces
     nodes, shares, flat, general = rules
     samples, variables, masses, axes = scratch
@@ -168,7 +171,7 @@ def _sample(
     masses: Floats,
     count: int,
 ) -> int:
-    """Add the points of a polygon with the normal ``extra``, or of the cone with that edge."""
+    """Append the points of a polygon with the normal ``extra``, or of its cone with that edge."""
     is_segment = nodes.shape[1] - is_cone == 2
     origin = row(corners, start)
     for corner in range(start + 1, stop - 1 + is_segment):
@@ -193,7 +196,10 @@ def _sample(
 def _choose_variables(
     samples: Floats, count: int, dimension: int, is_flat: bool, variables: Floats, axes: Ints
 ) -> int:
-    """A flat piece needs only its own coordinates: all but that of its normal's largest part."""
+    """Copy the variables in which moments are matched, and return how many there are.
+
+    A flat piece omits the normal, and the coordinate along which the normal is largest.
+    """
     largest = used = 0
     for axis in range(dimension):
         if abs(samples[0, 3 + axis]) > abs(samples[0, 3 + largest]):
