@@ -13,6 +13,7 @@ from cutdg.exceptions import InputError
 
 
 def set_scales(axes: Any, x: str, data: pd.DataFrame) -> None:
+    """Choose logarithmic or linear axes and their ticks. ``x`` names the quantity on the x-axis."""
     if x == "order":
         axes.set_xticks(data["x"].unique())
     elif x != "shift" and pd.api.types.is_numeric_dtype(data["x"]) and data["x"].min() > 0:
@@ -28,7 +29,7 @@ def set_scales(axes: Any, x: str, data: pd.DataFrame) -> None:
 
 
 def _log_ticks(axis: Any, values: pd.Series) -> None:
-    """Label more places where the powers of ten alone would be too few."""
+    """Add labelled ticks where the powers of ten alone would be too few."""
     if values.max() < 50 * values.min():
         axis.set_major_locator(
             LogLocator(subs=(1, 2, 5)) if values.max() > 4.5 * values.min() else MaxNLocator(3)

@@ -1,4 +1,4 @@
-"""Show where a method failed, so that a curve of its few successes cannot look good."""
+"""Mark the runs that failed, so that a curve through a few successes does not mislead."""
 
 from typing import Any
 

@@ -7,7 +7,7 @@ _LOOK = {"columnspacing": 1.2, "handletextpad": 0.5}
 
 
 def place_legends(figure: Any, panels: list[Any], columns: int) -> None:
-    """Panels with the same series share a legend: all of them, or those above each other."""
+    """Give panels with the same series one legend: for the whole figure, or within a column."""
     entries = list(map(_take_entries, panels))
     series = [set(entry["hue"]) for entry in entries]
     if all(names == series[0] for names in series):

@@ -34,6 +34,7 @@ class Sketch:
         self.look_at(*np.ravel(self.domain.box))
 
     def look_at(self, left: float, right: float, bottom: float, top: float) -> None:
+        """Show only a rectangle, without the axes' frame."""
         self.view = np.array([[left, right], [bottom, top]]).clip(
             *np.hsplit(np.array(self.domain.box), 2)
         )
@@ -78,7 +79,7 @@ class Sketch:
         self.axes.annotate("", end, start, arrowprops=look, zorder=6)
 
     def subdomain(self, side: int = 0) -> None:
-        """Shade one side, and draw Γ."""
+        """Shade one material, and draw Γ."""
         grid = np.meshgrid(*(np.linspace(lower, upper, 400) for lower, upper in self.view))
         level = self.domain.level_set(np.stack(grid, axis=-1))
         self.axes.contourf(
@@ -107,7 +108,7 @@ class Sketch:
         )
 
     def active_mesh(self, side: int = 0) -> None:
-        """Draw a side's active cells and their faces, with the ghost faces dashed."""
+        """Draw a material's active cells and their faces, with the ghost faces dashed."""
         own = np.flatnonzero(self.elements.sides == side)
         self.fill(own, **ACTIVE)
         ghost = self.geometry.ghost_faces & (

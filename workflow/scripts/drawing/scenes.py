@@ -1,4 +1,4 @@
-"""Put PyVista renderings into Matplotlib figures, which set their type and colour bars."""
+"""Put PyVista renderings into Matplotlib figures, which supply the text and the colour bars."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,7 +20,7 @@ EDGES: dict[str, Any] = {"color": "#303030", "line_width": 2.4, "lighting": Fals
 def scene(
     axes: Any, dimension: int = 3, view: tuple[float, ...] = (1.0, 0.62, 0.55)
 ) -> Iterator[Any]:
-    """Provide a plotter whose picture, cropped, ends up on ``axes``."""
+    """Yield a plotter, whose picture is afterwards cropped and drawn on ``axes``."""
     with canvas(PIXELS, PIXELS) as plotter:
         yield plotter
         plotter.enable_parallel_projection()

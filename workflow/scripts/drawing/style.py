@@ -1,4 +1,4 @@
-"""The one look of all figures."""
+"""The common style of all figures, and how they are saved."""
 
 from typing import Any
 
@@ -47,7 +47,7 @@ def new_figure(
 
 
 def literal(text: object) -> str:
-    """Keep Matplotlib from reading a user's text as mathematics."""
+    """Escape a user's text, so that Matplotlib does not read it as mathematics."""
     return str(text).replace("$", r"\$")
 
 
@@ -63,7 +63,7 @@ def save_figure(figure: Figure, job: Any) -> None:
 
 
 def fix_layout(figure: Figure) -> None:
-    """Lay out the figure for both files, each of which would otherwise draw it twice.
+    """Fix the layout once for the PDF and the PNG, which would otherwise each be drawn twice.
 
     Axes with a fixed aspect grow as the layout widens them, and push their titles over the edge.
     So the layout is repeated until everything fits.

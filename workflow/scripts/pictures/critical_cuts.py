@@ -13,7 +13,7 @@ DEPTH = 0.16  # δ, in cells: thin, yet visible in print
 
 
 def cut_sketch(axes: Any, problem: Problem, title: str) -> tuple[Sketch, Any]:
-    """Draw the active mesh, and highlight and return the cells with little of Ω in them."""
+    """Draw the active mesh and Ω. Return the sketch, and the cells with little of Ω in them."""
     sketch = Sketch(axes, problem)
     sketch.background()
     sketch.fill(np.arange(len(sketch.elements)), fc="0.95", ec=FACE["color"], lw=FACE["lw"])

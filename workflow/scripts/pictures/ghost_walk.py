@@ -12,11 +12,13 @@ from scipy.sparse.csgraph import shortest_path
 
 from cutdg.diffusion.problem import Problem
 
+# The walk ends at a cell with at least this physical fraction. That is stricter than the ghost
+# penalties' definition of fat.
 FAT = 0.9
 
 
 def longest_walk(sketch: Sketch) -> list[int]:
-    """Return the shortest way to a fat cell from the cut cell that is furthest from one."""
+    """Return the shortest path to a nearly uncut cell, from the cut cell furthest from one."""
     geometry, count = sketch.geometry, len(sketch.elements)
     pairs = geometry.faces.elements[geometry.ghost_faces]
     graph = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))

@@ -1,4 +1,4 @@
-"""The active cells of studies' 2D meshes, around the smallest one if a panel has a ``zoom``."""
+"""Draw the active cells of 2D studies, around the smallest cell if a panel has a ``zoom``."""
 
 import json
 from typing import Any
@@ -14,6 +14,7 @@ _CELLS: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.15", "lw": 0.25, 
 
 
 def draw(axes: Any, panel: dict[str, Any], geometries: str) -> None:
+    """Draw one panel's mesh, from the file of stored ``geometries``."""
     problem = Problem(**panel["keys"])
     sketch = Sketch(axes, problem, load(geometries)[panel["domain"]])
     if (zoom := panel.get("zoom", 1)) > 1:

@@ -27,6 +27,7 @@ def centres(solution: Solution, grid: Any) -> Any:
 def planar(
     plotter: Any, solution: Solution, domain: Domain, side: int, colours: dict[str, Any]
 ) -> None:
+    """Draw one material's solution in 2D, with its active mesh and Γ."""
     elements, mesh = solution.space.elements, solution.space.geometry.background
     grid = active_grid(solution, side, pieces=4)
     plotter.add_mesh(grid.copy(), **colours, lighting=False)
