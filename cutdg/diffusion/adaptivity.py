@@ -89,15 +89,15 @@ def solve_adaptively(problem: Problem, ranks: Ranks, watch: Stopwatch) -> Solved
     with watch.stage("mesh"), collected() as early:
         mesh = Refinable.first(problem.domain, ranks, problem.ghost_penalty.reach)
         validate_data(problem, mesh.part)
-    may_raise = not problem.states("order")
-    last = _round(problem, mesh, watch, may_raise, 0)
+    any_order = not problem.states("order")
+    last = _round(problem, mesh, watch, any_order, 0)
     history, limit = [(last.reported.result.unknowns, last.error.value)], None
     try:
         while last.error.value > last.goal:
             _require_progress(history)
             with _without_log(), watch.stage("mesh"):
                 finer = _refined(mesh, last)
-            trial = _round(last.marked.problem, finer, watch, may_raise, len(history))
+            trial = _round(last.marked.problem, finer, watch, any_order, len(history))
             if trial.reported.result.unknowns > (problem.domain.max_unknowns or np.inf):
                 raise _LimitError(_MOST_UNKNOWNS)
             mesh, last = finer, trial
@@ -124,16 +124,16 @@ def solve_adaptively(problem: Problem, ranks: Ranks, watch: Stopwatch) -> Solved
 
 
 def _round(
-    problem: Problem, mesh: Refinable, watch: Stopwatch, may_raise: bool, number: int
+    problem: Problem, mesh: Refinable, watch: Stopwatch, any_order: bool, number: int
 ) -> _Round:
-    """Solve on one mesh. With ``may_raise``, a higher order may be used as well."""
+    """Solve on one mesh. With ``any_order``, a higher order may be used as well."""
     assert problem.refinement
     accuracy, precision = problem.refinement.accuracy, problem.refinement.precision
     with muted(), _without_log():
         solved = solve_on(problem, mesh.part, mesh.ranks, watch)
         found = _Round(solved, None, solved.estimate, accuracy or 1)
         if precision:
-            found = _with_bars(solved, precision, accuracy, mesh.ranks, watch, may_raise)
+            found = _with_bars(solved, precision, accuracy, mesh.ranks, watch, any_order)
     logger.info(
         "refinement %d: %d unknowns, %s",
         number,
@@ -151,7 +151,7 @@ def _with_bars(
     accuracy: float | None,
     ranks: Ranks,
     watch: Stopwatch,
-    may_raise: bool,
+    any_order: bool,
 ) -> _Round:
     """Return a round whose error is measured by the error bars, at a higher order if that pays.
 
@@ -159,7 +159,7 @@ def _with_bars(
     of a bar to its goal takes the place of the estimate.
     """
     while True:
-        comparison = Comparison.of(solved, ranks, watch, may_raise)
+        comparison = Comparison.of(solved, ranks, watch, any_order)
         excesses, domain = comparison.excesses(precision), solved.problem.domain
         of_estimate = (comparison.reported.estimate.value / accuracy) ** 2 if accuracy else 0
         excess = max(*excesses.values(), of_estimate)

@@ -61,14 +61,14 @@ class Comparison:
 
     @classmethod
     def of(
-        cls, lower: Solved, ranks: Ranks, watch: Stopwatch, may_raise: bool = False
+        cls, lower: Solved, ranks: Ranks, watch: Stopwatch, any_order: bool = False
     ) -> "Comparison":
-        """Solve at the next order. With ``may_raise``, report it if no other key changed."""
+        """Solve at the next order. With ``any_order``, report it if no other key changed."""
         problem, is_alike = next_order(lower.problem)
         mesh = replace(lower.method.V.mesh.geometry.graded or lower.mesh, is_adaptive=True)
         with muted(), watch.stage("error bars"):
             higher = solve_on(problem, mesh, ranks, Stopwatch())
-        return cls(lower, higher, may_raise and is_alike)
+        return cls(lower, higher, any_order and is_alike)
 
     @property
     def reported(self) -> Solved:

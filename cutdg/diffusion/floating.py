@@ -75,8 +75,8 @@ class Floating:
         return self.parts.spread(net / np.where(totals > 0, totals, np.inf))[:, None] * shift
 
 
-def unanchored(parts: Components, anchored: Ints, ranks: Ranks) -> Components:
-    """Return the components that contain none of the given owned elements."""
-    is_anchored = np.zeros(len(parts.labels))
-    is_anchored[anchored] = 1
-    return parts.only(parts.totals(is_anchored, ranks) == 0)
+def unanchored(parts: Components, fixed: Ints, ranks: Ranks) -> Components:
+    """Return the components that contain none of the ``fixed`` owned elements."""
+    is_fixed = np.zeros(len(parts.labels))
+    is_fixed[fixed] = 1
+    return parts.only(parts.totals(is_fixed, ranks) == 0)

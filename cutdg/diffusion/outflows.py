@@ -78,17 +78,17 @@ class Loads:
 
     def __init__(self, V: Space, parts: Sequence[Assembled]) -> None:
         self._V, self._inner, zero = V, np.zeros(V.shape), np.broadcast_to(0.0, V.shape)
-        self._exchanges, self._flows = [], [(own.term, *own.flow) for own in parts if own.flow]
+        self._external, self._flows = [], [(own.term, *own.flow) for own in parts if own.flow]
         for term, matrix, vector, _ in parts:
             own = zero if vector is None else vector.reshape(V.shape)
             if matrix and term.fixes_constants:
-                self._exchanges.append((term, own, matrix.row_sums().reshape(V.shape)))
+                self._external.append((term, own, matrix.row_sums().reshape(V.shape)))
             elif term.flow and not term.joins_materials:
-                self._exchanges.append((term, own, zero))
+                self._external.append((term, own, zero))
             else:
                 self._inner += own
-        self.load = sum((own for _, own, _ in self._exchanges), self._inner)
-        self._stiffness = sum((w.sum(axis=1) for _, _, w in self._exchanges), zero[:, 0])
+        self.load = sum((own for _, own, _ in self._external), self._inner)
+        self._stiffness = sum((w.sum(axis=1) for _, _, w in self._external), zero[:, 0])
         self.anchored = np.flatnonzero(self._stiffness)
 
     @cached_property
@@ -131,7 +131,7 @@ class Loads:
         """Return the system for u − ``level``, given the load of the terms inside the domain."""
         levels, ranks = np.reshape(level, (-1, 1)), self._V.mesh.ranks
         remainder, outflows = inner.copy(), []
-        for term, own, weights in self._exchanges:
+        for term, own, weights in self._external:
             remainder += (own := own - levels * weights)
             outflows.append(Outflow.of(term, float(own.sum()), weights))
         for term, constant, vector in self._flows:

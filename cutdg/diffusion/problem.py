@@ -156,14 +156,14 @@ class Problem:
             raise InputError("problem: it has other materials or another dimension than the mesh")
         return Regions(mesh, self.conductivity, self.terms)
 
-    def method(self, regions: Regions, raised: Floats | None = None) -> Method:
+    def method(self, regions: Regions, beta_factors: Floats | None = None) -> Method:
         """Return the problem's `Method`, optionally with a factor on each element's β.
 
         Problems with the same terms may share their ``regions``.
         """
         V = Space(regions.mesh, problem=self, checked=False)
         settings = self.beta, self.interface_weights, self.interpolated, self.ghost_penalty.is_weak
-        return Method(V, regions, self.exact, self.exact_jet, *settings, raised)
+        return Method(V, regions, self.exact, self.exact_jet, *settings, beta_factors)
 
     def discretised(self, comm: Any) -> tuple["Problem", CutMesh]:
         """Return the problem and the cut mesh for ``Space(problem)``, refined if the keys ask."""

@@ -48,23 +48,23 @@ class Conductors:
 def find_conductors(
     system: BlockSystem,
     kappa: Floats,
-    anchors: Matrix,
+    fixing_terms: Matrix,
     couplings: Matrix,
     weak_links: Matrix,
-    is_held_weakly: bool,
+    is_fixed_weakly: bool,
 ) -> tuple[Conductors, ...]:
     """Return the conductors, from the innermost to the outermost.
 
-    ``anchors`` has the terms that do not vanish on constants, and ``couplings`` has the terms
+    ``fixing_terms`` has the terms that do not vanish on constants, and ``couplings`` has the terms
     between materials. Elements that ``weak_links`` couples belong to different components, whatever
     their κ.
     """
-    blocks, elements, mesh = system.blocks, system.elements, anchors.space.mesh
+    blocks, elements, mesh = system.blocks, system.elements, fixing_terms.space.mesh
     ranks, own = mesh.ranks, slice(*elements.owned)
     grades = elements.extended(_best_of_material(mesh.elements.material, kappa, ranks), ranks)
     # If only a weak term fixes the constant, even the material with the least κ can be a conductor.
     levels = np.unique(np.concatenate(ranks.gather(np.unique(grades))))[
-        0 if is_held_weakly else 1 :
+        0 if is_fixed_weakly else 1 :
     ]
     stiffest = _STIFFEST if len(levels) == 1 else _STIFFEST_NESTED
     links, insulated = (coupled_pairs(matrix, elements) for matrix in (blocks, weak_links.blocks))
@@ -75,7 +75,7 @@ def find_conductors(
     for level in levels[::-1]:
         parts = Components.connected(elements, links[np.all(grades[links] >= level, axis=1)], ranks)
         parts = parts.only(parts.totals(grades[own] == level, ranks) > 0)
-        holding = (anchors + couplings.between(parts.labels)).blocks
+        holding = (fixing_terms + couplings.between(parts.labels)).blocks
         sums = holding.distinct.sum(axis=(1, 2))[holding.which[holding.diagonal(first)]]
         energies = parts.totals(sums, ranks)  # of the constant 1 on each component
         energies = np.where(energies > 0, energies, np.inf)

@@ -35,7 +35,7 @@ def check_kappa(method: Method) -> None:
                 )
 
 
-def check_held_part(method: Method, region: Region) -> None:
+def check_dirichlet_kappa(method: Method, region: Region) -> None:
     """Warn if κ vanishes on the whole of some element's Dirichlet boundary."""
     if all(kappa.constant is not None for kappa in method.conductivity.scalars) or region.is_empty:
         return

@@ -34,8 +34,8 @@ def fitted_penalties(
     )
     needed = found.values * elements.h / PAPERS_BETA
     if method.is_weak:
-        raised = np.where(chosen, _WEAK_MARGIN * needed * max(PAPERS_BETA / method.beta, 1), 1)
+        factors = np.where(chosen, _WEAK_MARGIN * needed * max(PAPERS_BETA / method.beta, 1), 1)
     else:
-        raised = np.where(_ENOUGH * needed > 1, _MARGIN * needed, 1)
-    is_changed = V.mesh.ranks.sum((raised != 1).any())
-    return raised if is_changed else None, found.floor.weighted(method.regions.kappa)
+        factors = np.where(_ENOUGH * needed > 1, _MARGIN * needed, 1)
+    is_changed = V.mesh.ranks.sum((factors != 1).any())
+    return factors if is_changed else None, found.floor.weighted(method.regions.kappa)

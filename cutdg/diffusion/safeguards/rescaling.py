@@ -100,9 +100,9 @@ def _residual(system: System, summands: Floats, ranks: Ranks) -> Floats:
     return residual.ravel()
 
 
-def _summands(system: System, moderated_solution: Floats, ranks: Ranks) -> Floats:
+def _summands(system: System, scaled_solution: Floats, ranks: Ranks) -> Floats:
     """Split a solution of the scaled system into each c and then w, undoing the scaling."""
-    rest = moderated_solution.reshape(-1, system.blocks.size)
+    rest = scaled_solution.reshape(-1, system.blocks.size)
     constants: list[Floats] = []
     for conductors in reversed(system.conductors):
         parts = conductors.parts

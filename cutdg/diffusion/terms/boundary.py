@@ -11,7 +11,7 @@ from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import warn
 from cutdg.diffusion.keys import Given
 from cutdg.diffusion.regions import Place
-from cutdg.diffusion.safeguards.kappa_checks import check_held_part
+from cutdg.diffusion.safeguards.kappa_checks import check_dirichlet_kappa
 from cutdg.diffusion.terms.conduction import on_faces, slopes
 from cutdg.diffusion.terms.interface import dual_mean, flux_sized, surface_load_errors
 from cutdg.diffusion.terms.term import Method, Term
@@ -46,14 +46,14 @@ class Condition(Term):
     @classmethod
     def read(cls, given: Given, earlier: Sequence[Term]) -> Sequence[Term]:
         exact = given.exact or [Field("exact", (ZERO,))] * given.domain.sides
-        held = tuple(g or u for g, u in zip(given.per_material("dirichlet"), exact, strict=True))
+        g_d = tuple(g or u for g, u in zip(given.per_material("dirichlet"), exact, strict=True))
 
         def conditions(value: Any) -> list[Condition]:
-            found = [_read(own, n, given, held) for n, own in enumerate(listed(value), 1)]
+            found = [_read(own, n, given, g_d) for n, own in enumerate(listed(value), 1)]
             distinct([REST, *(condition.name for condition in found)])
             return found
 
-        return [*given.keys.get("boundary", conditions, list[Condition]()), Dirichlet(0, held)]
+        return [*given.keys.get("boundary", conditions, list[Condition]()), Dirichlet(0, g_d)]
 
     @property
     def is_reported(self) -> bool:
@@ -112,7 +112,7 @@ class Dirichlet(Condition):
         return Place(boundary + inner.one_sided(), inner.split(Selection())[0])
 
     def check(self, method: Method) -> None:
-        check_held_part(method, method.regions.places[self.name].boundary)
+        check_dirichlet_kappa(method, method.regions.places[self.name].boundary)
 
     def matrix(self, method: Method) -> Matrix:
         return method.V.matrix(partial(on_faces, method), method.regions.places[self.name].boundary)
@@ -284,12 +284,12 @@ class Natural(Condition):
         """Return g. On an interface, omit the exact flux jump, which the coupling term has."""
         if self.g or not method.exact:
             return at.evaluate(self.g, 0) if self.g else 0.0
-        held = self._alpha(at) * at.evaluate(method.exact, 0)
-        return held if is_inner else held + method.exact_flux(at)
+        alpha_u = self._alpha(at) * at.evaluate(method.exact, 0)
+        return alpha_u if is_inner else alpha_u + method.exact_flux(at)
 
 
-def _read(entry: Any, number: int, given: Given, held: tuple[Field, ...]) -> Condition:
-    """Read one entry of the key ``boundary``. ``held`` is the default Dirichlet value."""
+def _read(entry: Any, number: int, given: Given, g_d: tuple[Field, ...]) -> Condition:
+    """Read one entry of the key ``boundary``. ``g_d`` is the default Dirichlet value."""
     keys = Keys(as_mapping(entry, "kind"), ("kind", "name", "part", "where", "value", "alpha"))
     domain, dimension, sides = given.domain, given.domain.dimension, given.domain.sides
     kind = keys.need("kind", one_of("dirichlet", "neumann", "robin"))
@@ -305,5 +305,5 @@ def _read(entry: Any, number: int, given: Given, held: tuple[Field, ...]) -> Con
         alpha = keys.need("alpha", lambda v: Field.read("boundary: alpha", v, dimension, True))
     name, selection = keys.get("name", read_name, str(number)), replace(part, where=where)
     if kind == "dirichlet":
-        return Dirichlet(number, g or held, name, selection)
+        return Dirichlet(number, g or g_d, name, selection)
     return Natural(number, g, name, selection, alpha)

@@ -52,7 +52,7 @@ class Contact(Interface):
                     if any(set(pair) == set(other.pairs[0]) for other in contacts):
                         raise InputError("between: these two materials have a contact already")
                     R = keys.need("resistance", lambda v: Field.read("resistance", v, dimension))
-                    name = keys.get("name", read_name, "-".join(names[side] for side in pair))
+                    name = keys.get("name", read_name, "-".join(names[index] for index in pair))
                     own = {"name": name, "number": number, "resistance": R.at_least_zero()}
                     contacts.append(cls(*jumps, (pair,), **own))  # type: ignore[arg-type]
             distinct(contact.name for contact in contacts)
@@ -74,7 +74,7 @@ class Contact(Interface):
     def check(self, method: Method) -> None:
         mesh = method.V.mesh
         if self.narrowed(mesh.region("interfaces")).is_empty:
-            one, other = (mesh.materials[side] for side in self.pairs[0])
+            one, other = (mesh.materials[index] for index in self.pairs[0])
             warn(
                 f"contacts: {self.number}: '{one}' and '{other}' do not touch, so it has no effect",
                 mesh.ranks,
