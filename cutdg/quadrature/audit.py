@@ -32,7 +32,7 @@ def audit_files(domain: Domain, geometry: Geometry, ranks: Ranks) -> None:
     own = body.measures(box)
     volume, area = _integrated(domain, geometry, ranks)
     if own.volume is not None and ranks.rank == 0:
-        logger.info("%s: volume %.6g; %s give %.6g", body.name, volume, body.parts, own.volume)
+        logger.info("%s: volume %.6g; %s give %.6g", body.name, volume, body.made_of, own.volume)
     # Materials that do not fill the shape have less than its volume by design.
     if domain.materials and domain.ungrouped == domain.sides:
         return
@@ -43,8 +43,8 @@ def audit_files(domain: Domain, geometry: Geometry, ranks: Ranks) -> None:
         if stated and abs(found / stated - 1) > tolerance:
             warn(
                 f"{body.name}: the integrated {what} is {found:.6g}, which is "
-                f"{found / stated:.1%} of the {stated:.6g} that {body.parts} give; "
-                f"{_cure(domain, body, box)}",
+                f"{found / stated:.1%} of the {stated:.6g} that {body.made_of} give; "
+                f"{_remedy(domain, body, box)}",
                 ranks,
             )
             return
@@ -88,7 +88,7 @@ def _integrated(domain: Domain, geometry: Geometry, ranks: Ranks) -> tuple[float
     return ranks.sum(float(geometry.volumes[inner].sum())), ranks.sum(float(areas[inner].sum()))
 
 
-def _cure(domain: Domain, body: Body, box: Floats) -> str:
+def _remedy(domain: Domain, body: Body, box: Floats) -> str:
     """Return the likely cause of a wrong volume or area, and its remedy."""
     if body.can_grow and ((body.bounds[:, 0] < box[:, 0]) | (body.bounds[:, 1] > box[:, 1])).any():
         spans = ", ".join(f"[{a:.6g}, {b:.6g}]" for a, b in body.bounds)

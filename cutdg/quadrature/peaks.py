@@ -278,8 +278,8 @@ def _to_nearest(parents: Ints, is_unsure: Mask, fine: Geometry, coarse: Geometry
 
     rule = coarse.cut_cells
     owners = rule.spread(rule.owners[:, 0])
-    for side in np.unique(fine.elements.sides[is_unsure]).tolist():
-        rows = np.flatnonzero(is_unsure & (fine.elements.sides == side))
-        if len(points := np.flatnonzero(coarse.elements.sides[owners] == side)):
+    for material in np.unique(fine.elements.sides[is_unsure]).tolist():
+        rows = np.flatnonzero(is_unsure & (fine.elements.sides == material))
+        if len(points := np.flatnonzero(coarse.elements.sides[owners] == material)):
             nearest = KDTree(rule.points[points]).query(fine.inner_points[rows])[1]
             parents[rows] = owners[points[nearest]]

@@ -43,7 +43,7 @@ class Body(ABC):
         How far the rounding of the file's numbers may have moved a flat face.
     unit
         The unit of length that the file states, if its lengths are used.
-    parts, doubt
+    made_of, doubt
         Phrases for the warning that the integrated volume differs from `measures`: what the file
         consists of, and the likely cause or the remedy.
     """
@@ -54,7 +54,7 @@ class Body(ABC):
     can_grow: bool = False
     rounding: float = 0
     unit: str | None = None
-    parts: str = "its samples"
+    made_of: str = "its samples"
     doubt: str = "use more cells"
 
     @abstractmethod

@@ -88,7 +88,7 @@ class BernsteinBounds:
         gradients = barycentric_gradients(self.points)
         direction = np.einsum("nv,nvd->nd", self.values / scale, gradients)
         rates = np.einsum("nvd,nd->nv", gradients, direction)
-        coefficients = (self.samples / scale @ to_bernstein(size))[:, _raised(size)]
+        coefficients = (self.samples / scale @ to_bernstein(size))[:, _derivative_indices(size)]
         turns = np.einsum("nav,nv->na", coefficients, rates).min(axis=1) <= 0
         if self.level_set.has_bounds:
             # If all samples have one sign, only interval bounds can exclude Γ between them.
@@ -101,10 +101,10 @@ class BernsteinBounds:
 
 
 @cache
-def _raised(vertices: int) -> Ints:
+def _derivative_indices(vertices: int) -> Ints:
     """Return the Bernstein coefficients that enter each coefficient of a derivative.
 
     The shape is (coefficients of the derivative, vertices).
     """
-    raised = multi_indices(vertices, _DEGREE - 1)[:, None] + np.eye(vertices, dtype=int)
-    return (raised[:, :, None] == multi_indices(vertices, _DEGREE)).all(axis=3).argmax(axis=2)
+    higher = multi_indices(vertices, _DEGREE - 1)[:, None] + np.eye(vertices, dtype=int)
+    return (higher[:, :, None] == multi_indices(vertices, _DEGREE)).all(axis=3).argmax(axis=2)

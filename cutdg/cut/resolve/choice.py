@@ -39,11 +39,11 @@ def choose_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, i
     Also return the number of cells, on all ranks, in which curved panels fell back to flat ones;
     and the owned cells in which a linear Γ loses a feature.
     """
-    (band, misdrawn), unresolved = _linear_band(domain, mesh, ranks), 0
+    (band, lost), unresolved = _linear_band(domain, mesh, ranks), 0
     if band is None:
         mesh, band, unresolved = _curved_band(domain, mesh, ranks)
     mesh, band = _without_whole_cells(mesh, band)
-    return mesh, band, unresolved, misdrawn
+    return mesh, band, unresolved, lost
 
 
 def lost_beside_files(domain: Domain, mesh: Mesh, ranks: Ranks) -> Ints:
@@ -84,21 +84,21 @@ def _linear_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Band | None,
         if ranks.sum(bool(meeting.any())) or len(_features(band, mesh, ranks).radii):
             return None, _NO_CELLS
     verdicts = search_interpolants(band, Accuracy.of(domain).depth)
-    misdrawn, unsearched = (verdicts == LOST) | band.crossings.crowded, verdicts == UNSEARCHED
+    lost, unsearched = (verdicts == LOST) | band.crossings.crowded, verdicts == UNSEARCHED
     if (
         domain.geometry == "auto"
-        and _count_cells(band.simplices[misdrawn | unsearched], mesh, ranks)[0]
+        and _count_cells(band.simplices[lost | unsearched], mesh, ranks)[0]
     ):
         return None, _NO_CELLS
     _report_unsearched(band.simplices[unsearched], mesh, ranks)
-    count, where = _count_cells(band.simplices[misdrawn], mesh, ranks)
+    count, where = _count_cells(band.simplices[lost], mesh, ranks)
     if count:
         warn(
             f"the linear geometry loses or joins thin features in {_cells(count)}, such as near "
             f"{where}; leave out 'geometry: linear', or use more cells",
             ranks,
         )
-    return band, band.simplices.cells[misdrawn & mesh.owns(band.simplices.cells)]
+    return band, band.simplices.cells[lost & mesh.owns(band.simplices.cells)]
 
 
 def _report_unsearched(simplices: Subdivision, mesh: Mesh, ranks: Ranks) -> None:

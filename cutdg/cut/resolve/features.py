@@ -55,10 +55,10 @@ def small_features(band: Band, owned: Mask, ranks: Ranks) -> Features:
     inside, outside = materials.T.ravel(), materials[:, ::-1].T.ravel()
     rows = np.flatnonzero((inside != outside) & (outside != layout.void))
     points, inwards = np.tile(points, (2, 1)), np.vstack([-normals, normals])
-    look = _Lookout(layout, box, 2 * SMALL_RADIUS[mesh.dimension] * h / band.cutting.order)
+    rays = _RayCaster(layout, box, 2 * SMALL_RADIUS[mesh.dimension] * h / band.cutting.order)
     parts = [rows[part] for part in chunks(len(rows), len(_FIRST_LOOK))]
     table = np.concatenate(
-        thread_map(lambda r: look.closed(points[r], inwards[r], inside[r]), parts)
+        thread_map(lambda r: rays.closed(points[r], inwards[r], inside[r]), parts)
     )
 
     # Round the features, which leaves a few points per radius of length, the same on all ranks.
@@ -70,7 +70,7 @@ def small_features(band: Band, owned: Mask, ranks: Ranks) -> Features:
 
 
 @dataclass(frozen=True)
-class _Lookout:
+class _RayCaster:
     """Samples the material along rays, to find features up to the diameter ``widest``.
 
     A ray is reflected at a wall, as at a plane of symmetry. It is not reflected at two walls at

@@ -37,7 +37,7 @@ def search_interpolants(band: Band, depth: int) -> Ints:
     """
     cutting = band.cutting
     parts = chunks(len(band), 4 + len(cutting.layout.level_sets) / 4)
-    return np.concatenate(thread_map(lambda p: _misdrawn(band.simplices[p], cutting, depth), parts))
+    return np.concatenate(thread_map(lambda p: _verdicts(band.simplices[p], cutting, depth), parts))
 
 
 def search_lattice(cutting: Cutting, cells: Subdivision, halvings: int, depth: int) -> Ints:
@@ -64,7 +64,7 @@ def _halves(
     return parts[rows].halved(np.arange(len(rows)), spacing), np.tile(origins[rows], 2)
 
 
-def _misdrawn(simplices: Subdivision, cutting: Cutting, depth: int) -> Ints:
+def _verdicts(simplices: Subdivision, cutting: Cutting, depth: int) -> Ints:
     """Return the verdict on each simplex: `KEPT`, `UNSEARCHED` or `LOST`."""
     layout = cutting.layout
     values = vertex_values(simplices, layout)

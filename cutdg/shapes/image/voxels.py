@@ -75,7 +75,7 @@ class Samples(Body):
 class Segmentation(Faceted):
     """The voxels whose ``phases`` are among ``marked``, bounded by their surface net."""
 
-    parts = "its voxels"
+    made_of = "its voxels"
     doubt = "it has features of a voxel or two; resample the image more finely"
 
     def __init__(self, name: str, phases: np.ndarray, marked: Ints, grid: Grid, box: Box) -> None:

@@ -30,7 +30,7 @@ class Surface(Faceted):
     """A solid, with the signed distance to its triangles as the level set."""
 
     can_grow = True
-    parts = "its triangles"
+    made_of = "its triangles"
     doubt = "the surface may pass through itself, or have walls as thin as its rounding"
 
     def __init__(self, name: str, solid: Solid, box: Box | None) -> None:

@@ -52,7 +52,7 @@ class Solid:
         cones = (area_vectors(corners) * corners[:, 0]).sum(axis=1) / 3
         if self.count == 1 and self.shells.is_oriented[0]:
             return Measures(abs(float(cones.sum())), float(areas(corners).sum()))
-        rows, front, back = self._banks
+        rows, front, back = self._test_points
         outwards = self.contains(back).astype(int) - self.contains(front)
         if not outwards.all() or self._has_coincident_faces:
             return Measures(None, None)
@@ -62,7 +62,7 @@ class Solid:
     def outward_corners(self) -> Floats:
         """The triangles, turned to face the outside. Those of an oriented shell turn together."""
         corners, numbers = self.shells.corners, self.shells.numbers
-        rows, front, back = self._banks
+        rows, front, back = self._test_points
         signs = np.zeros(len(corners))
         signs[rows] = self.contains(back).astype(int) - self.contains(front)
         votes = np.bincount(numbers, signs * areas(corners))[numbers]
@@ -96,7 +96,7 @@ class Solid:
         return windings
 
     @cached_property
-    def _banks(self) -> tuple[Ints, Floats, Floats]:
+    def _test_points(self) -> tuple[Ints, Floats, Floats]:
         """The triangles that are not slivers, and a point just in front of and behind each."""
         corners = self.shells.corners
         vectors = area_vectors(corners)
@@ -110,7 +110,7 @@ class Solid:
 
     @cached_property
     def _has_coincident_faces(self) -> bool:
-        _, front, back = self._banks
+        _, front, back = self._test_points
         return bool(np.bincount(self.tree.hits(front, back - front).rays).max(initial=0) > 1)
 
     @cached_property
@@ -121,7 +121,7 @@ class Solid:
         corners, numbers = self.shells.corners, self.shells.numbers
 
         def crossed(chunk: slice) -> Ints:
-            rows = self._banks[0][chunk]
+            rows = self._test_points[0][chunk]
             # Shrink the triangles a little, so that touching at a point or a line is no crossing.
             inner = corners[rows] + 1e-3 * (corners[rows].mean(axis=1)[:, None] - corners[rows])
             steps = np.roll(inner, 1, axis=1) - inner
@@ -129,7 +129,7 @@ class Solid:
             pairs = np.column_stack([numbers[rows[hits.rays // 3]], numbers[hits.triangles]])
             return pairs[pairs[:, 0] != pairs[:, 1]]
 
-        found = thread_map(crossed, chunks(len(self._banks[0]), 3))
+        found = thread_map(crossed, chunks(len(self._test_points[0]), 3))
         return np.unique(np.concatenate(found), axis=0)
 
     @cached_property
@@ -138,7 +138,7 @@ class Solid:
         shape = (self.count, self.count)
         if self.count == 1:
             return sparse.csr_array(shape, dtype=np.int64)
-        rows, front, back = self._banks
+        rows, front, back = self._test_points
         numbers = self.shells.numbers[rows]
 
         def votes(chunk: slice) -> sparse.csr_array:
