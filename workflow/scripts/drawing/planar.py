@@ -16,7 +16,7 @@ from cutdg.quadrature.cutting import cut_mesh
 from cutdg.quadrature.geometry import Geometry
 from drawing.style import PALETTE
 
-SIDE_COLOURS = PALETTE[0], PALETTE[2]
+MATERIAL_COLOURS = PALETTE[0], PALETTE[2]
 GAMMA: dict[str, Any] = {"color": PALETTE[1], "lw": 1.5}
 ACTIVE: dict[str, Any] = {"facecolor": "0.92", "edgecolor": "none"}
 BACKGROUND: dict[str, Any] = {"color": "0.78", "lw": 0.4}
@@ -78,15 +78,15 @@ class Sketch:
         }
         self.axes.annotate("", end, start, arrowprops=look, zorder=6)
 
-    def subdomain(self, side: int = 0) -> None:
+    def subdomain(self, material: int = 0) -> None:
         """Shade one material, and draw Γ."""
         grid = np.meshgrid(*(np.linspace(lower, upper, 400) for lower, upper in self.view))
         level = self.domain.level_set(np.stack(grid, axis=-1))
         self.axes.contourf(
             *grid,
-            -level if side else level,
+            -level if material else level,
             [-np.inf, 0],
-            colors=[SIDE_COLOURS[side]],
+            colors=[MATERIAL_COLOURS[material]],
             alpha=0.25,
             zorder=2,
         )
@@ -107,12 +107,12 @@ class Sketch:
             )
         )
 
-    def active_mesh(self, side: int = 0) -> None:
+    def active_mesh(self, material: int = 0) -> None:
         """Draw a material's active cells and their faces, with the ghost faces dashed."""
-        own = np.flatnonzero(self.elements.sides == side)
+        own = np.flatnonzero(self.elements.sides == material)
         self.fill(own, **ACTIVE)
         ghost = self.geometry.ghost_faces & (
-            self.elements.sides[self.geometry.faces.elements[:, 0]] == side
+            self.elements.sides[self.geometry.faces.elements[:, 0]] == material
         )
         ghosts = self.edges(ghost)
         edges = np.unique(self.triangles(own)[:, face_vertices(3)].reshape(-1, 2, 2), axis=0)

@@ -1,4 +1,4 @@
-"""Figure 2.3: two cells that share a face, and a walk over ghost faces to a fat cell."""
+"""Figure 2.3: two cells that share a face, and a walk over ghost faces to a nearly uncut cell."""
 
 import json
 from itertools import pairwise
@@ -12,9 +12,8 @@ from scipy.sparse.csgraph import shortest_path
 
 from cutdg.diffusion.problem import Problem
 
-# The walk ends at a cell with at least this physical fraction. That is stricter than the ghost
-# penalties' definition of fat.
-FAT = 0.9
+# The least physical fraction of the cell at which the walk ends.
+NEARLY_UNCUT = 0.9
 
 
 def longest_walk(sketch: Sketch) -> list[int]:
@@ -24,7 +23,7 @@ def longest_walk(sketch: Sketch) -> list[int]:
     graph = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
     steps, previous = shortest_path(graph, directed=False, return_predecessors=True)
     fractions = geometry.volumes / geometry.cell_volumes
-    steps[:, fractions < FAT] = np.inf
+    steps[:, fractions < NEARLY_UNCUT] = np.inf
     start = (steps.min(axis=1) - fractions).argmax()
     walk = [steps[start].argmin()]
     while walk[-1] != start:

@@ -19,13 +19,13 @@ def main(job: Any) -> None:
     whole.text(whole.geometry.surface.points.mean(axis=0), r"$\Omega_1$")
     whole.text(np.array(problem.domain.box) @ (0.9, 0.1), r"$\Omega_2$")
     whole.axes.set_title(r"$\widetilde{\mathcal{T}}_h$")
-    for side, part in enumerate(parts):
-        whole.subdomain(side)
+    for material, part in enumerate(parts):
+        whole.subdomain(material)
         part.background()
-        part.active_mesh(side)
-        part.subdomain(side)
+        part.active_mesh(material)
+        part.subdomain(material)
         part.axes.set_title(
-            rf"$\mathcal{{T}}_{{h,{side + 1}}}$ and $\mathcal{{F}}_{{h,{side + 1}}}^g$"
+            rf"$\mathcal{{T}}_{{h,{material + 1}}}$ and $\mathcal{{F}}_{{h,{material + 1}}}^g$"
         )
     mesh_legend(figure)
     save_figure(figure, job)

@@ -25,33 +25,33 @@ def centres(solution: Solution, grid: Any) -> Any:
 
 
 def planar(
-    plotter: Any, solution: Solution, domain: Domain, side: int, colours: dict[str, Any]
+    plotter: Any, solution: Solution, domain: Domain, material: int, colours: dict[str, Any]
 ) -> None:
     """Draw one material's solution in 2D, with its active mesh and Γ."""
     elements, mesh = solution.space.elements, solution.space.geometry.background
-    grid = active_grid(solution, side, pieces=4)
+    grid = active_grid(solution, material, pieces=4)
     plotter.add_mesh(grid.copy(), **colours, lighting=False)
-    cells = simplex_grid(mesh.vertices(elements.cells[elements.sides == side]))
+    cells = simplex_grid(mesh.vertices(elements.cells[elements.sides == material]))
     plotter.add_mesh(cells.extract_all_edges().translate((0, 0, 1e-3)), **EDGES)
     grid.point_data["level"] = domain.level_set(np.asarray(grid.points)[:, :2])
     outline = grid.contour([0], "level").translate((0, 0, 2e-3))
     plotter.add_mesh(outline, color="#d62728", line_width=10, lighting=False)
 
 
-def one_side(plotter: Any, solution: Solution, side: int, colours: dict[str, Any]) -> None:
+def one_material(plotter: Any, solution: Solution, material: int, colours: dict[str, Any]) -> None:
     """Show the active mesh on the far half of the box, and Ω emerging from it on the near half."""
     middle = np.mean(solution.space.geometry.background.box, axis=1)
-    active = active_grid(solution, side)
+    active = active_grid(solution, material)
     far = hull(active.extract_cells(centres(solution, active)[:, 1] < middle[1]))
     plotter.add_mesh(far, **colours, show_edges=True, edge_color=EDGES["color"])
-    physical = physical_grid(solution, side)
+    physical = physical_grid(solution, material)
     near = physical.extract_cells(centres(solution, physical)[:, 1] > middle[1])
     plotter.add_mesh(hull(near), **colours)
 
 
-def both_sides(plotter: Any, solution: Solution, colours: dict[str, Any]) -> None:
+def both_materials(plotter: Any, solution: Solution, colours: dict[str, Any]) -> None:
     """Show all of Ω₁, and Ω₂ below the plane that halves Ω₁'s lower half."""
-    inner, outer = (physical_grid(solution, side) for side in (0, 1))
+    inner, outer = (physical_grid(solution, material) for material in (0, 1))
     height = inner.points[inner.points[:, 2] < inner.center[2], 2].mean()
     plotter.add_mesh(hull(inner), **colours)
     plotter.add_mesh(hull(outer.clip("z", origin=(0, 0, height))), **colours)
@@ -85,18 +85,18 @@ def main(job: Any) -> None:
         else:
             V = Space(problem.mesh_of(load(geometries)[panel["domain"]]), problem=problem)
             solution = V.function(stored)
-        sides = [side - 1 for side in panel.get("sides", range(1, domain.sides + 1))]
-        shown = solution.coefficients[np.isin(solution.space.elements.sides, sides)]
+        materials = [material - 1 for material in panel.get("sides", range(1, domain.sides + 1))]
+        shown = solution.coefficients[np.isin(solution.space.elements.sides, materials)]
         colours = SURFACE | {"scalars": "u", "clim": (shown.min(), shown.max())}
         with scene(axes, domain.dimension) as plotter:
             if domain.dimension == 2:
-                for side in sides:
-                    planar(plotter, solution, domain, side, colours)
-            elif len(sides) == 2:
-                both_sides(plotter, solution, colours)
+                for material in materials:
+                    planar(plotter, solution, domain, material, colours)
+            elif len(materials) == 2:
+                both_materials(plotter, solution, colours)
             else:
-                one_side(plotter, solution, sides[0], colours)
-        symbol = f"$u_{{h,{sides[0] + 1}}}$" if len(sides) < domain.sides else "$u_h$"
+                one_material(plotter, solution, materials[0], colours)
+        symbol = f"$u_{{h,{materials[0] + 1}}}$" if len(materials) < domain.sides else "$u_h$"
         colour_bar(
             axes, colours["clim"], symbol if name in ("", "u", "uh") else literal(plain(name))
         )
