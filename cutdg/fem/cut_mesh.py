@@ -15,12 +15,12 @@ from cutdg._runtime.ranks import Ranks, collective
 from cutdg.cut.cutters import choose_cutter
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import per_side
-from cutdg.expressions.values import Keys
+from cutdg.expressions.values import Keys, number
 from cutdg.fem.assembly.at import Piecewise
 from cutdg.fem.assembly.broken import MeshData
 from cutdg.fem.assembly.patch_families import agglomerates, macro_faces, neighbourhoods
 from cutdg.fem.assembly.patches import Patches
-from cutdg.fem.assembly.pieces import CutPieces, Pieces, WholeCells, WholeFaces
+from cutdg.fem.assembly.pieces import CutPieces, Pieces, SurfacePieces, WholeCells, WholeFaces
 from cutdg.fem.elements import MeshElements
 from cutdg.fem.evaluation.locating import SLACK
 from cutdg.fem.penalties import FAT_FRACTION
@@ -35,7 +35,7 @@ from cutdg.mesh.domain import (
     material_shapes,
     warn_of_doubts,
 )
-from cutdg.mesh.mesh import build_mesh
+from cutdg.mesh.mesh import Mesh, build_mesh, reclassified
 from cutdg.mesh.mesh_files import MeshFile, group_named
 from cutdg.mesh.names import read_name
 from cutdg.mesh.refine.adaptive import Refinable, bisections_left
@@ -44,12 +44,13 @@ from cutdg.mesh.unstructured import Unstructured
 from cutdg.quadrature.cutting import cut_mesh
 from cutdg.quadrature.geometry import Geometry
 from cutdg.quadrature.peaks import load_errors
+from cutdg.quadrature.surface import Surface
 
 REGIONS = (
     *("cells", "faces", "boundary", "interfaces", "ghost_faces", "active_cells", "cut_cells"),
-    *("face_patches", "node_patches", "agglomerates", "macro_faces"),
+    *("face_patches", "node_patches", "agglomerates", "macro_faces", "surface", "edges"),
 )
-_KEYS = (*DOMAIN_KEYS, "materials", "mesh_size", "parts")
+_KEYS = (*DOMAIN_KEYS, "materials", "mesh_size", "parts", "margin")
 
 
 class CutMesh:
@@ -62,8 +63,10 @@ class CutMesh:
     folder
         Where relative paths of files start.
     **keys
-        A problem's geometric keys, and ``parts``: names for portions of the boundary, each with a
-        condition like that of ``where``. ``mesh`` may also be arrays of points and simplices.
+        A problem's geometric keys, and ``parts``: names for parts of the boundary, each with a
+        condition like that of ``where``. ``mesh`` may also be arrays of points and simplices, and
+        ``level_set`` a continuous function on the uncut mesh. With a ``margin``, all cells within
+        that distance of a material are active, and the ghost penalty extends a solution to them.
 
     Examples
     --------
@@ -86,6 +89,7 @@ class CutMesh:
         geometric |= material_shapes(entries) if entries else {"sides": 1}
         geometric["selections"] = [own for own in wheres.values() if isinstance(own, str)]
         domain = Domain.read(geometric, Path(folder), selecting="parts")
+        domain = replace(domain, margin=given.get("margin", _margin, 0.0))
         warn_of_doubts(domain)
         unit, names, parts = domain.unit_size(given), material_names(entries or [{}]), {}
         for name, where in wheres.items():
@@ -96,8 +100,9 @@ class CutMesh:
             parts[name] = Selection(where=field)
         if ranks.size > 1:
             solver_library("auto", ranks)  # halos need PETSc
-        geometry = cut_mesh(domain, build_mesh(domain, ranks, self.HALO), ranks)
-        self._set_up(MeshData(domain, geometry, ranks, unit), names, parts)
+        uncut = build_mesh(domain, ranks, self.HALO)
+        self._set_up(MeshData(domain, cut_mesh(domain, uncut, ranks), ranks, unit), names, parts)
+        self._uncut, self._folder = uncut, Path(folder)
         for name in parts:
             self._check_part(name)
 
@@ -118,7 +123,15 @@ class CutMesh:
         self.h, self.order, self.dimension = data.unit, data.geometry.order, data.domain.dimension
         self.elements = MeshElements(data)
         self._regions: dict[Any, Region] = {}
+        self.margin, self._folder = data.domain.margin or 0.0, Path()
         self._refinable: Refinable | None = None
+        self._uncut: Mesh | None = None  # with all the cells in the void too
+
+    @cached_property
+    @collective
+    def surface(self) -> Surface:
+        """Γ as the domain of surface spaces."""
+        return Surface(self.domain, self.geometry, self.ranks)
 
     @property
     def follows_level_sets(self) -> bool:
@@ -176,22 +189,54 @@ class CutMesh:
         ``marked`` is a mask or a list of element numbers. Further cells are bisected so that no
         vertex hangs.
         """
-        background, corners = self.geometry.background, self.elements.vertices
         is_marked = self._checked_marks(marked)
-        is_smallest = is_marked & (bisections_left(self.domain, corners) == 0)
+        is_smallest = is_marked & (bisections_left(self.domain, self.elements.vertices) == 0)
         if count := self.ranks.sum(int(is_smallest.sum())):
             warn(f"refine: {count} marked elements are too small to be bisected", self.ranks)
-        is_marked = is_marked & ~is_smallest
+        finer = self._refined(self.domain, is_marked & ~is_smallest)
+        return self._cut(self.domain, finer.part, finer)
+
+    @collective
+    def recut(
+        self, level_set: Any = None, *, materials: Any = None, margin: Any = None
+    ) -> "CutMesh":
+        """Return a new cut of the same background mesh, with the same partition among the ranks.
+
+        A key that is not given stays as it is. ``materials`` gives each a new ``level_set``.
+        """
+        if materials is not None:
+            with blaming("materials"):
+                materials = [e.get("level_set") for e in material_entries(materials, MATERIAL_KEYS)]
+        with blaming("margin"):
+            width = self.margin if margin is None else _margin(margin)
+        domain = replace(self.domain.with_shapes(level_set, materials, self._folder), margin=width)
+        if self._uncut is None:  # a problem's mesh has dropped its cells in the void
+            whole = replace(self.domain, margin=width)
+            if isinstance(self.geometry.background, Unstructured):
+                self._uncut = self._refined(whole, np.zeros(len(self.elements), dtype=bool)).part
+            else:
+                self._uncut = build_mesh(whole, self.ranks, self.HALO)
+        refinable = self._refinable if self.domain.margin is not None else None
+        uncut = reclassified(self._uncut, domain, self.ranks)
+        return self._cut(domain, uncut, refinable and replace(refinable, domain=domain))
+
+    def _refined(self, domain: Domain, is_marked: Mask) -> Refinable:
+        background, corners = self.geometry.background, self.elements.vertices
         volumes = background.volumes(self.data.elements.cells[slice(*self.data.elements.owned)])
         # A mesh that was graded or refined elsewhere is first made again from the domain's own.
-        kept = is_marked | (not self._refinable and isinstance(background, Unstructured))
+        start = self._refinable if domain is self.domain else None
+        kept = is_marked | (not start and isinstance(background, Unstructured))
         goals = corners[kept].mean(axis=1), (volumes / (1 + is_marked))[kept]
-        start = self._refinable or Refinable.first(self.domain, self.ranks, self.HALO)
-        finer = start.refined_at(*(np.concatenate(self.ranks.gather(own)) for own in goals))
+        start = start or Refinable.first(domain, self.ranks, self.HALO)
+        return start.refined_at(*(np.concatenate(self.ranks.gather(own)) for own in goals))
+
+    def _cut(self, domain: Domain, uncut: Mesh, refinable: Refinable | None) -> "CutMesh":
+        """Return a mesh with the same materials and parts."""
         mesh = type(self).__new__(type(self))
-        data = replace(self.data, geometry=cut_mesh(self.domain, finer.part, self.ranks))
+        data = replace(self.data, domain=domain, geometry=cut_mesh(domain, uncut, self.ranks))
         mesh._set_up(data, self.materials, self.parts)
-        mesh._refinable = finer
+        mesh._refinable, mesh._folder = refinable, self._folder
+        mesh._uncut = None if domain.margin is None else uncut
         return mesh
 
     @collective
@@ -235,7 +280,13 @@ class CutMesh:
             case "active_cells":
                 return [WholeCells(data, np.arange(len(is_cut)))]
             case "cut_cells":
-                return [WholeCells(data, np.flatnonzero(is_cut))]
+                return [WholeCells(data, np.flatnonzero(is_cut & ~geometry.in_margin))]
+            case "surface":
+                rules = CutPieces.of(data, "boundary"), CutPieces.of(data, "interface")
+                return [SurfacePieces(data, own, self.surface.normals) for own in rules]
+            case "edges":
+                edges = CutPieces(data, self.surface.edges, "edges")
+                return [SurfacePieces(data, edges, self.surface.normals)]
             case "face_patches":
                 ghost = faces[geometry.ghost_faces]
                 return [Patches(data, ghost.elements, ghost.kinds)]
@@ -291,6 +342,12 @@ class CutMesh:
         if not is_list or (marks < 0).any() or (marks >= count).any():
             raise InputError(f"refine: expected a mask of {count} elements, or their numbers")
         return np.isin(np.arange(count), marks)
+
+
+def _margin(given: Any) -> float:
+    if (margin := number(given)) < 0:
+        raise InputError(f"must not be negative, got {margin:g}")
+    return margin
 
 
 def _named_conditions(given: Any) -> dict[str, Any]:

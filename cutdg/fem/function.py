@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.ranks import SERIAL
 from cutdg.cut.cutters import choose_cutter
 from cutdg.exceptions import InputError
@@ -15,6 +15,7 @@ from cutdg.fem.assembly.broken import BrokenSpace
 from cutdg.fem.evaluation.locating import SLACK, deepest, first_of_each, materials_in
 from cutdg.fem.evaluation.subtriangulation import Subtriangulation, subtriangulate
 from cutdg.mesh.domain import Domain
+from cutdg.quadrature.surface import Surface
 from cutdg.shapes.layout import UNDECIDED
 
 # As a share of a cell: how far a curved Γ may bulge beyond a stored sub-triangulation.
@@ -47,6 +48,8 @@ class DiscreteFunction:
         Each owned element's share of the squared error estimate.
     on_surface
         Whether it is defined only in the cells that Γ cuts. Its other coefficients are zero.
+    undefined
+        The owned elements in the margin for which a transfer found no polynomial.
     """
 
     domain: Domain | Subtriangulation
@@ -56,6 +59,7 @@ class DiscreteFunction:
     flux_coefficients: tuple[tuple[Field, ...] | Floats, ...] = ()
     error_shares: Floats | None = None
     on_surface: bool = False
+    undefined: Mask | None = None
 
     @property
     def components(self) -> int | None:
@@ -103,9 +107,15 @@ class DiscreteFunction:
         return self.space.element_values(given) if isinstance(given, tuple) else given
 
     def subtriangulation(self, elements: Ints, pieces: int) -> Subtriangulation:
-        """Fill some elements with simplices. A stored solution has those of its cut ones only."""
+        """Fill some elements with simplices, or their part of Γ for a function on the surface.
+
+        A stored solution has the simplices of its cut elements only.
+        """
         if isinstance(self.domain, Subtriangulation):
             return self.domain.of(elements)
+        if self.on_surface:
+            surface = Surface(self.domain, self.space.geometry, self.space.ranks)
+            return Subtriangulation(*surface.simplices(pieces)).of(elements)
         cutter = choose_cutter(self.domain)
         return subtriangulate(cutter, self.space.geometry, self._is_curved, elements, pieces)
 
@@ -113,9 +123,8 @@ class DiscreteFunction:
         geometry, elements = self.space.geometry, self.space.elements
         is_flat = self.space.basis.order == 1 and not geometry.curved
         pieces = 1 if is_flat else _STORED_PIECES[geometry.background.dimension]
-        triangulation = self.subtriangulation(
-            np.flatnonzero(elements.is_cut & elements.is_owned), pieces
-        )
+        is_chosen = geometry.on_surface if self.on_surface else elements.is_cut
+        triangulation = self.subtriangulation(np.flatnonzero(is_chosen & elements.is_owned), pieces)
         return replace(
             self,
             domain=triangulation,
@@ -182,7 +191,8 @@ class DiscreteFunction:
         rows = rows[which]
         if self.on_surface:
             is_near = geometry.on_surface[elements]
-            rows, elements, side = rows[is_near], elements[is_near], 0
+            best = deepest(geometry, rows[is_near], elements[is_near], points)
+            return rows[is_near][best], elements[is_near][best]
 
         if isinstance(self.domain, Subtriangulation):
             cut = np.flatnonzero(held.is_cut[elements])
@@ -203,7 +213,8 @@ class DiscreteFunction:
             found = materials_in(cutter, geometry.background, self._is_curved, *places, slack)
             is_wrong = np.zeros(len(rows), dtype=bool)
             is_wrong[cut] = (found != UNDECIDED) & (found != held.sides[elements[cut]])
-            # Within the slack a point is not outside, but a hairline must not answer for its banks.
+            # Within the slack a point counts as inside. The second, exact test only decides between
+            # materials, so that a very thin layer does not give the values on either side of it.
             is_wrong &= (slack == SLACK) | np.isin(rows, rows[~is_wrong])
             rows, elements = rows[~is_wrong], elements[~is_wrong]
         best = deepest(geometry, rows, elements, points)

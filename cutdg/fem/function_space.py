@@ -24,9 +24,6 @@ from cutdg.fem.solution import Solution
 from cutdg.linalg.settings import SolverSettings
 from cutdg.linalg.summing import add_at
 
-# As a share of its largest value: the jump that rounding may leave in a continuous function.
-_CONTINUOUS = 1e-9
-
 
 class PlacedProblem(Protocol):
     """A problem on a cut mesh."""
@@ -73,6 +70,7 @@ class FunctionSpace:
         self.order = max(own.basis.order for own in variables)
         self.components = variables[0].components if len(variables) == 1 else None
         self.continuous = all(own.continuous for own in variables)
+        self.on_surface = all(own.on_surface for own in variables)
         self.broken = BrokenSpace(self.mesh.geometry, self.ranks, self.order)
         self.shape = len(self.mesh.elements), sum(own.width for own in variables)
         # Where its coefficients lie among those of an element in the `whole` space.
@@ -145,11 +143,11 @@ class FunctionSpace:
         (variable,), elements = self.variables, self.broken.elements
         if isinstance(function, Solution):
             return self.member(self._checked(function, variable).at_nodes_of(variable.basis))
-        basis, values = (
-            variable.basis,
-            np.zeros((self.shape[0], variable.count, variable.basis.size)),
+        basis = variable.basis
+        values = np.zeros((self.shape[0], variable.count, basis.size))
+        is_member = (
+            self.mesh.geometry.on_surface[self.broken.own] if variable.on_surface else slice(None)
         )
-        is_member = self.mesh.geometry.on_surface[self.broken.own] if variable.on_surface else ...
         chosen = np.arange(*elements.owned)[is_member]
         nodes = basis.in_cells(elements.cells[chosen], basis.indices / basis.order)
         for component, own in enumerate(_by_component(function, variable.components)):
@@ -220,13 +218,10 @@ class FunctionSpace:
         """Return this rank's unknowns in the `whole` space, given those or a function."""
         numbering = self.whole.numbering
         if is_function(function):
-            unknowns = numbering.averaged(given := self.whole.coefficients_of(function))
+            given = self.whole.coefficients_of(function)
             if any(own.continuous for own in self.whole.variables):
-                jumps = np.abs(numbering.expanded(unknowns) - given).max(initial=0)
-                largest = max(self.ranks.gather(np.abs(given).max(initial=0)))
-                if self.ranks.sum(jumps > _CONTINUOUS * largest):
-                    raise InputError("the function is not continuous; take V.interpolate of it")
-            return unknowns
+                return numbering.of_continuous(given, "take V.interpolate of it")
+            return numbering.averaged(given)
         array, size = np.asarray(function), numbering.size
         shapes = [(size,), *[self.shape] * numbering.is_identity]
         if self.components and numbering.is_identity:
@@ -272,6 +267,10 @@ class FunctionSpace:
         return given
 
     def _checked(self, function: Any, variable: Variable) -> Solution:
+        return self.on_this_mesh(self._of_kind(function, variable))
+
+    @staticmethod
+    def _of_kind(function: Any, variable: Variable) -> Solution:
         """Return a function, or raise `InputError` unless it can stand for a variable."""
         if not isinstance(function, Solution):
             raise InputError(f"expected one function, not a {type(function).__name__}")
@@ -283,7 +282,7 @@ class FunctionSpace:
             raise InputError(f"the function {kinds[0]}, but its space {kinds[1]}")
         if function.on_surface and not variable.on_surface:
             raise InputError("the function is defined only on the surface, and its space is not")
-        return self.on_this_mesh(function)
+        return function
 
     def held(self, values: np.ndarray) -> np.ndarray:
         """Return values on the owned elements, with those on the halo around them."""

@@ -135,5 +135,5 @@ def _connected_parts(V: Any) -> Components:
     links = np.vstack([geometry.faces.elements, geometry.interface.owners])
     if not V.variables[0].on_surface:
         return Components.connected(geometry.elements, links, V.ranks)
-    parts = Components.connected(geometry.elements, V.mesh.surface.links, V.ranks)
+    parts = Components.connected(geometry.elements, V.mesh.surface.edges.owners, V.ranks)
     return parts.only(parts.totals(geometry.on_surface[V.broken.own], V.ranks) > 0)

@@ -13,6 +13,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.halo import held_numbers
+from cutdg.exceptions import InputError
 from cutdg.fem.assembly.broken import BrokenSpace
 from cutdg.fem.assembly.variable import Variable
 from cutdg.linalg.blocks import BlockMatrix
@@ -21,6 +22,8 @@ from cutdg.linalg.multigrid.galerkin import summand
 
 # In place of the number of a coefficient that is no unknown, and so is zero.
 _ABSENT = -1
+# As a share of its largest value: the jump that rounding may leave in a continuous function.
+_CONTINUOUS = 1e-9
 
 
 class Numbering:
@@ -38,7 +41,7 @@ class Numbering:
 
     def __init__(self, broken: BrokenSpace, variables: Sequence[Variable]) -> None:
         self.shape = broken.own.stop - broken.own.start, sum(own.width for own in variables)
-        self.size = self.shape[0] * self.shape[1]
+        self._broken, self.size = broken, self.shape[0] * self.shape[1]
         self.spans = [slice(0, self.size)]
 
     @staticmethod
@@ -58,6 +61,14 @@ class Numbering:
         """Return, for each unknown, the mean of the coefficients that it is copied to."""
         return coefficients.ravel()
 
+    def of_continuous(self, coefficients: Floats, remedy: str) -> Floats:
+        """Return the unknowns x with P x = ``coefficients``, or else raise `InputError`."""
+        unknowns, ranks = self.averaged(coefficients), self._broken.ranks
+        jumps = np.abs(self.expanded(unknowns) - coefficients).max(initial=0)
+        if ranks.sum(jumps > _CONTINUOUS * max(ranks.gather(np.abs(coefficients).max(initial=0)))):
+            raise InputError(f"the function is not continuous; {remedy}")
+        return unknowns
+
     def matrix(self, blocks: BlockMatrix) -> BlockMatrix:
         """Return Pᵀ A P."""
         return blocks
@@ -68,7 +79,7 @@ class _Renumbering(Numbering):
 
     def __init__(self, broken: BrokenSpace, variables: Sequence[Variable]) -> None:
         super().__init__(broken, variables)
-        self._broken, ranks = broken, broken.ranks
+        ranks = broken.ranks
         parts, sizes = zip(*(_numbers(broken, own) for own in variables), strict=True)
         # By rank and variable: how many unknowns there are, and their first number before and now.
         counts = np.array(ranks.gather(sizes))

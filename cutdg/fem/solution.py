@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Callable
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -12,6 +13,7 @@ from cutdg._runtime.ranks import Ranks, collective
 from cutdg.exceptions import InputError
 from cutdg.fem.assembly.basis import Basis
 from cutdg.fem.function import DiscreteFunction
+from cutdg.fem.level_set import level_set_of
 
 
 class Solution(DiscreteFunction):
@@ -42,7 +44,9 @@ class Solution(DiscreteFunction):
             )
         higher = max(self, other, key=lambda own: own.space.basis.order)
         basis = higher.space.basis
-        return higher._with(self.at_nodes_of(basis) + other.at_nodes_of(basis))
+        total = higher._with(self.at_nodes_of(basis) + other.at_nodes_of(basis))
+        masks = [own.undefined for own in (self, other) if own.undefined is not None]
+        return replace(total, undefined=masks[0] | masks[-1] if masks else None)
 
     @collective
     def __mul__(self, factor: Any) -> "Solution":
@@ -77,6 +81,11 @@ class Solution(DiscreteFunction):
         if basis.order == self.space.basis.order:
             return self.coefficients
         return self.coefficients @ self.space.basis.values(basis.indices / basis.order).T
+
+    @collective
+    def as_level_set(self) -> Callable[..., Floats]:
+        """Return it as a function of the coordinates that each rank can evaluate everywhere."""
+        return level_set_of(self)
 
     @collective
     def write_vtu(self, path: str | Path) -> None:

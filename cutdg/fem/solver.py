@@ -130,7 +130,7 @@ class _Inverse:
         V: Any = matrix.space
         self._is_shifted, self.method, self.iterations = is_shifted, "", 0
         self._means: Means | None = V.means if any(own.zero_mean for own in V.variables) else None
-        if all(own.on_surface for own in V.variables):
+        if V.on_surface:
             if settings.method == "cg":
                 raise InputError("solver: method: a matrix on the surface is always factorised")
             settings = replace(settings, method="direct")

@@ -25,6 +25,8 @@ from cutdg.fem.penalties import PENALTIES, GhostPenalty
 from cutdg.fem.region import Region
 from cutdg.fem.solution import Solution
 from cutdg.fem.solver import Solver
+from cutdg.fem.surface_regions import normal_derivatives, on_surface, surface_region
+from cutdg.fem.transfer import transferred
 from cutdg.linalg.local_matrices import all_made
 from cutdg.linalg.summing import add_at
 
@@ -93,6 +95,8 @@ class Space(FunctionSpace):
         kinds = {"components": components, "continuous": continuous, "zero_mean": zero_mean}
         super().__init__(mesh, Variable.read(mesh.geometry, order=order, on=on, **kinds), problem)
         self._is_checked, self._is_inside_penalty = checked, False
+        if self.on_surface and self.mesh.region("edges").is_empty:
+            raise InputError("on: the level set has no surface that crosses a face of the mesh")
 
     @collective
     def matrix(
@@ -175,7 +179,7 @@ class Space(FunctionSpace):
         """
         if len(self.variables) > 1:
             return sum((own.ghost_penalty(kind, weighted) for own in self.factors), Matrix(self))
-        scalar = Variable(self.broken.basis, on_surface=self.variables[0].on_surface)
+        scalar = Variable(self.broken.basis, on_surface=self.on_surface)
         if self.whole.variables == (scalar,):
             return self._scalar_penalty(kind, weighted)
         matrix = self.of_variables(scalar)._scalar_penalty(kind, weighted)
@@ -195,8 +199,13 @@ class Space(FunctionSpace):
             return Matrix(self)
         else:
             form, name = PENALTIES[settings.kind]
-            region = self.mesh.region(name, fat_fraction=settings.fat_fraction)
-            matrix = self.matrix(form(settings.gamma[: self.order + 1]), region)
+            weighted_form = form(settings.gamma[: self.order + 1])
+            if self.on_surface:
+                matrix = self.matrix(on_surface(weighted_form), name)
+                matrix += self.matrix(normal_derivatives, "cut_cells")
+            else:
+                region = self.mesh.region(name, fat_fraction=settings.fat_fraction)
+                matrix = self.matrix(weighted_form, region)
         matrix = replace(matrix, space=self, has_weak_penalty=settings.is_weak)
         if self.problem and weighted and settings.times_kappa and not self._is_inside_penalty:
             return matrix.weighted(self._placed.kappa)
@@ -215,6 +224,23 @@ class Space(FunctionSpace):
             solver.close()
 
     @collective
+    def transfer(self, function: Any) -> Any:
+        """Return a function of another cut of the mesh, or of a coarser mesh, as one of this space.
+
+        Each element takes the polynomial that the function has in its cell, or in the larger cell
+        that holds it. Only elements in the margin may lack one. They get zero, and a later transfer
+        does not use them.
+        """
+        if len(self.variables) > 1:
+            return tuple(map(Space.transfer, self.factors, self._by_factor(function)))
+        (variable,), numbering = self.variables, self.numbering
+        values, is_found = transferred(self._of_kind(function, variable), variable, self.mesh)
+        if variable.continuous:  # a node that has a value gives it to all of its elements
+            shares = numbering.averaged(is_found.repeat(self.shape[1]).astype(float))
+            values = numbering.expanded(numbering.averaged(values) / np.where(shares, shares, 1))
+        return replace(self.member(values), undefined=None if is_found.all() else ~is_found)
+
+    @collective
     def region(
         self,
         region: Any,
@@ -229,7 +255,9 @@ class Space(FunctionSpace):
                 "condition: only the region 'boundary' of a problem's space has conditions; "
                 "on a CutMesh, give 'parts' and select one with part="
             )
-        if self.problem and name:
+        if self.on_surface and (own := surface_region(self.mesh, name)):
+            region = own
+        elif self.problem and name:
             region = self._placed.named(name, condition) or name
         fat_fraction = self.penalty_settings(None).fat_fraction
         return self.mesh.region(region, material, part, fat_fraction)

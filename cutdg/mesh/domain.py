@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cutdg._runtime.arrays import Floats
+from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.messages import blaming, quoted
 from cutdg._runtime.notices import warn
 from cutdg.exceptions import InputError
@@ -59,6 +59,9 @@ class Domain:
         The formulas that select parts of the boundary. The edges of those parts are cut too.
     geometry
         "linear", "curved", or "auto": linear unless that would lose a feature.
+    margin
+        The distance from a material up to which cells are active. Unless it is ``None``, the mesh
+        also keeps its cells in the void, so that it can be cut again.
     """
 
     box: Box
@@ -76,6 +79,7 @@ class Domain:
     parts: tuple[int, ...] = ()
     max_unknowns: int | None = None
     measure: Measure = Measure()  # noqa: RUF009 (it is frozen)
+    margin: float | None = None
 
     @classmethod
     def read(
@@ -163,6 +167,28 @@ class Domain:
         rest = UNCLAIMED if any(self.groups) else rest
         box, shift, take_apart = np.array(self.box), np.array(self.shift), self.geometry != "linear"
         return Layout.of(claims, rest, void, self.selections, box, shift, take_apart)
+
+    def keeps(self, materials: Ints) -> Mask:
+        """Return which cells the mesh keeps, given the material of each."""
+        return (materials != self.layout.void) | (self.margin is not None)
+
+    def with_shapes(self, level_set: Any, materials: list[Any] | None, folder: Path) -> "Domain":
+        """Return the domain with other values of ``level_set``. ``None`` keeps a shape."""
+
+        def read(key: str, given: Any, old: Shape | None) -> Shape | None:
+            with blaming(key):
+                return old if given is None else read_shape(key, given, self.box, folder)
+
+        if materials is not None and len(materials) != len(self.materials):
+            raise InputError(f"materials: the mesh has {len(self.materials)}, not {len(materials)}")
+        shape, given = read("level_set", level_set, self.shape), materials or [None] * self.sides
+        shapes = tuple(
+            read(f"materials: {index + 1}: level_set", given[index], old)
+            for index, old in enumerate(self.materials)
+        )
+        if self.safeguards:
+            shapes, shape = without_gaps(shapes), without_gaps((shape,))[0]
+        return replace(self, shape=shape, materials=shapes)
 
     def level_set(self, points: Floats) -> Floats:
         """Evaluate φ at ``points`` (..., d). Without one it is −1."""

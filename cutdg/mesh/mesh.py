@@ -120,16 +120,19 @@ def listed_mesh(domain: Domain, ranks: Ranks) -> Unstructured:
 def part_of(
     whole: Unstructured, domain: Domain, ranks: Ranks, halo: int
 ) -> tuple[Mesh, Unstructured]:
-    """Return this rank's stretch of a Hilbert curve through the cells that are not void.
+    """Return this rank's stretch of a Hilbert curve through the cells that the mesh keeps.
 
     Also return all those cells, in the order of their numbers.
     """
     materials = cell_materials(domain.layout, whole)
     require_domain(bool((materials < domain.inner_materials).any()))
-    active = np.flatnonzero(materials != domain.layout.void)
-    active = active[hilbert_order(whole.corners[active].mean(axis=1) / whole.spacing)]
-    whole, materials = whole.only(active), materials[active]
-    elements = len(whole) + int((materials == UNDECIDED).sum()) * (domain.sides > 1)
+    # On one rank the void comes last, so that keeping it does not change the elements' order.
+    is_kept, is_active = domain.keeps(materials), materials != domain.layout.void
+    kept = np.flatnonzero(is_kept if ranks.size > 1 else is_active)
+    kept = kept[hilbert_order(whole.corners[kept].mean(axis=1) / whole.spacing)]
+    kept = np.append(kept, np.flatnonzero(is_kept & ~is_active & (ranks.size == 1)))
+    whole, materials = whole.only(kept), materials[kept]
+    elements = int(is_active.sum() + (materials == UNDECIDED).sum() * (domain.sides > 1))
     needed = listed_bytes(elements, domain.dimension, domain.order, ranks.size)
     check_memory(needed, f"this mesh at order {domain.order}", ranks)
     if ranks.size == 1:
@@ -143,6 +146,30 @@ def part_of(
     return Mesh(part, materials[held], (start, stop), held), whole
 
 
+def reclassified(mesh: Mesh, domain: Domain, ranks: Ranks) -> Mesh:
+    """Return the same cells on the same ranks, with the materials of another domain."""
+    materials = materials_of(mesh.background, domain)
+    if mesh.numbers is not None:
+        Halo(mesh.numbers, ranks.span(mesh.owned[1] - mesh.owned[0]), ranks).fill(materials)
+    require_domain(ranks.sum(bool((materials < domain.inner_materials).any())))
+    return replace(mesh, materials=materials, warnings=())
+
+
+def materials_of(background: SimplexMesh, domain: Domain) -> Ints:
+    """Return the material of each cell that a rank holds, or `UNDECIDED`."""
+    if isinstance(background, Unstructured):
+        return cell_materials(domain.layout, background)
+    if isinstance(background, Background):
+        return cube_materials(domain.layout, background, (0, background.cells[0])).repeat(
+            background.shapes
+        )
+    assert isinstance(background, Cubes)
+    box, layer = background.whole, math.prod(background.whole.cells[1:])
+    layers = background.cubes // layer if len(background.cubes) else np.zeros(1, dtype=int)
+    materials = cube_materials(domain.layout, box, (int(layers.min()), int(layers.max()) + 1))
+    return materials.ravel()[background.cubes - layers.min() * layer].repeat(box.shapes)
+
+
 def halo_layers(domain: Domain, halo: int) -> int:
     """Return the layers of cubes that hold ``halo`` layers of cells, and the safeguards' walks."""
     return halo * (NEARBY_CUBES // 2 if domain.safeguards else 1)
@@ -152,9 +179,9 @@ def _part_of_box(domain: Domain, ranks: Ranks, halo: int) -> Mesh:
     check_size(domain, ranks)
     box = (blocks := Blocks(domain, ranks.size)).box
     if ranks.size == 1:
-        materials = cube_materials(domain.layout, box, (0, box.cells[0]))
+        materials = materials_of(box, domain)
         require_domain(bool((materials < domain.inner_materials).any()))
-        return Mesh(box, materials.repeat(box.shapes), (0, materials.size * box.shapes))
+        return Mesh(box, materials, (0, len(materials)))
 
     slab = blocks.slab(ranks.rank)
     require_domain(ranks.sum(bool((slab.materials < domain.inner_materials).any())))

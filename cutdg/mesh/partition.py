@@ -24,7 +24,7 @@ _NOBODY = -1
 
 @dataclass(frozen=True)
 class Slab:
-    """The cubes that are not void in some layers of blocks, in the box's order.
+    """The cubes that the mesh keeps in some layers of blocks, in the box's order.
 
     Attributes
     ----------
@@ -65,7 +65,7 @@ class Blocks:
         start, stop = (self.shape[0] * r // self.ranks * self.width for r in (rank, rank + 1))
         layers = start, min(stop, self.box.cells[0])
         materials = cube_materials(self.domain.layout, self.box, layers)
-        indices = np.argwhere(is_active := materials != self.domain.layout.void)
+        indices = np.argwhere(is_active := self.domain.keeps(materials))
         indices[:, 0] += start
         materials, blocks = materials[is_active], indices // self.width @ strides(self.shape)
         names, which, counts = np.unique(blocks, return_inverse=True, return_counts=True)

@@ -10,13 +10,15 @@ from cutdg.shapes.layout import UNDECIDED
 
 def costs(materials: Ints, domain: Domain) -> Ints:
     """Return the cells' relative costs. One near Γ was measured at 3, 6 and 9 at orders 1 to 3."""
-    return np.where(materials == UNDECIDED, 3 * domain.order * min(domain.sides, 2), 1)
+    is_active = (materials != domain.layout.void) | bool(domain.margin)  # the domain will move
+    return np.where(materials == UNDECIDED, 3 * domain.order * min(domain.sides, 2), is_active)
 
 
 def stretches(costs: Ints, count: int) -> Ints:
     """Return the ``count`` + 1 bounds between runs of about equal cost."""
     middles = costs.cumsum() - costs / 2
-    return np.searchsorted(middles, np.linspace(0, costs.sum(), count + 1))
+    inner = np.searchsorted(middles, np.linspace(0, costs.sum(), count + 1)[1:-1])
+    return np.concatenate([[0], inner, [len(costs)]])
 
 
 def hilbert_order(points: Floats) -> Ints:

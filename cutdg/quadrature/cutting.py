@@ -27,6 +27,7 @@ from cutdg.mesh.simplices import WALL, SimplexMesh, face_vertices
 from cutdg.quadrature import band_rules, clipped_rules
 from cutdg.quadrature.audit import audit_files
 from cutdg.quadrature.geometry import Geometry, local_faces, whole_face_rule
+from cutdg.quadrature.margin import with_margin
 from cutdg.quadrature.rule import Rule
 from cutdg.shapes.layout import UNDECIDED
 
@@ -47,6 +48,8 @@ def cut_mesh(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
         geometry = cut_part(domain, mesh, ranks)
         require_domain(ranks.sum(bool((geometry.elements.sides < domain.inner_materials).any())))
         audit_files(domain, geometry, ranks)
+        if domain.margin:
+            geometry = with_margin(geometry, mesh, domain.margin, domain.sides, ranks)
     return replace(geometry, warnings=(*mesh.warnings, *warnings))
 
 

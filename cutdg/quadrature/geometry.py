@@ -43,6 +43,8 @@ class Geometry:
         The mesh, if grading around small features has changed it.
     revolved
         The stored form of the `measure`.
+    layers
+        With a margin: how many faces lie between each element and one with a physical part.
     """
 
     background: SimplexMesh
@@ -60,6 +62,7 @@ class Geometry:
     misdrawn: Ints | None = None
     graded: Mesh | None = None
     revolved: bool = False
+    layers: Ints | None = None
 
     @property
     def surface(self) -> Rule:
@@ -129,7 +132,25 @@ class Geometry:
     @cached_property
     def on_surface(self) -> Mask:
         """Which elements have a piece of Γ, on its inner side."""
-        return np.bincount(self.surface.owners[:, 0], minlength=len(self.elements)) > 0
+        owners = np.append(self.boundary.owners[:, 0], self.interface.owners[:, 0])
+        return np.bincount(owners, minlength=len(self.elements)) > 0
+
+    @cached_property
+    def in_margin(self) -> Mask:
+        """Which elements have no physical part, and are active only because of the margin."""
+        return np.zeros(len(self.elements), dtype=bool) if self.layers is None else self.layers > 0
+
+    @cached_property
+    def fatness(self) -> Floats:
+        """Each element's physical share of its cell. In the margin it is minus its layer."""
+        return self.volumes / self.cell_volumes - (0 if self.layers is None else self.layers)
+
+    def with_elements(self, elements: Elements, places: Ints) -> "Geometry":
+        """Return it with more elements, given the new place of each of its own among those."""
+        rules: dict[str, Any] = {name: getattr(self, name) for name in _RULES}
+        rules = {name: replace(rule, owners=places[rule.owners]) for name, rule in rules.items()}
+        faces = replace(self.faces, elements=places[self.faces.elements])
+        return replace(self, elements=elements, faces=faces, **rules)
 
     @cached_property
     def inner_points(self) -> Floats:

@@ -126,7 +126,7 @@ def _curved_band(domain: Domain, mesh: Mesh, ranks: Ranks) -> tuple[Mesh, Band, 
     """Return the mesh, the curved band, and the number of cells that fell back to flat panels."""
     accuracy = Accuracy.of(domain)
     band, failed = _resolved(domain, mesh, accuracy, ranks)
-    grades = domain.safeguards and not (domain.bodies or mesh.is_adaptive)
+    grades = domain.safeguards and not (domain.bodies or domain.margin or mesh.is_adaptive)
     if grades and len((features := _features(band, mesh, ranks)).radii):
         mesh, left = graded(mesh, features, domain, ranks)
         logger.info("grading around small holes or inclusions added %d cells", mesh.grading)

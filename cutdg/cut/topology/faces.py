@@ -79,6 +79,16 @@ def find_faces(
     return _join(*physical, Faces(empty.elements, empty.kinds, nowhere, nowhere))
 
 
+def with_faces_of(faces: Faces, mesh: SimplexMesh, elements: Elements, chosen: Mask) -> Faces:
+    """Return the faces together with all those of some cut elements that have no physical part."""
+    found = _join(
+        *(cut for _, cut in thread_map(partial(_adjacent, mesh, elements), chunks(len(elements))))
+    )
+    found = found[at_either_end(chosen, found.elements)]
+    nowhere = np.zeros(len(found.kinds), dtype=bool)
+    return _join(faces, Faces(found.elements, found.kinds, nowhere, nowhere))
+
+
 def _adjacent(mesh: SimplexMesh, elements: Elements, chunk: slice) -> tuple[Faces, Faces]:
     """Pair some elements with the first of their material in each higher cell beside them.
 

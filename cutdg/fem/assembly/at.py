@@ -33,8 +33,17 @@ class At:
 
     @cached_property
     def n(self) -> Any:
-        """The unit normal, which points out of the first element."""
+        """The unit normal, which points out of the first element.
+
+        On the regions ``surface`` and ``edges``, and in a surface space's ``cut_cells``, it is the
+        normal of the level set.
+        """
         return self._shown(self._points.n)
+
+    @cached_property
+    def conormal(self) -> Any:
+        """On each side of an edge: the unit vector along Γ out of the first element."""
+        return self._shown(self._points.conormal)
 
     @cached_property
     def h(self) -> Any:

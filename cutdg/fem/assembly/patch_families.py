@@ -1,8 +1,11 @@
 """The paper's patches 𝒫₂ and 𝒫₃, from ω(T): the elements of T's material that touch its cell."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cutdg._runtime.arrays import Ints
+from cutdg.cut.topology.faces import at_either_end
 from cutdg.fem.assembly.broken import MeshData
 
 # By dimension: the most faces between a cut cell and a fat one, where the mesh resolves Γ.
@@ -40,10 +43,10 @@ def agglomerates(data: MeshData, fat_fraction: float, guarded: bool) -> Ints:
     Where none is fat, the fattest one serves.
     """
     # Rounding must not break ties, or ranks that share an element could choose differently.
-    fractions = (data.geometry.volumes / data.geometry.cell_volumes).round(12)
+    fractions = data.geometry.fatness.round(12)
     small = np.flatnonzero(fractions <= fat_fraction)
     candidates = neighbourhoods(data, small, guarded)[:, 1:]
-    fatness = np.where(candidates >= 0, fractions[candidates], -1)
+    fatness = np.where(candidates >= 0, fractions[candidates], -np.inf)
     is_fat = fatness > fat_fraction
     choice = np.where(is_fat.any(axis=1), is_fat.argmax(axis=1), fatness.argmax(axis=1))
     patches = np.column_stack([small, candidates[np.arange(len(small)), choice]])
@@ -58,7 +61,7 @@ def macro_faces(data: MeshData, fat_fraction: float) -> tuple[Ints, Ints]:
     """
     geometry, elements, ranks = data.geometry, data.elements, data.ranks
     # Rounding must not break ties, or the choice would depend on the number of ranks.
-    fractions = (geometry.volumes / geometry.cell_volumes).astype(np.float32)
+    fractions = geometry.fatness.astype(np.float32)
     faces = np.tile(ghost := np.flatnonzero(geometry.ghost_faces), 2)
     own, other = np.vstack([pairs := geometry.faces.elements[ghost], pairs[:, ::-1]]).T
     hops = np.where(
@@ -101,7 +104,12 @@ def _touching(data: MeshData, centres: Ints) -> tuple[Ints, Ints]:
 
 def _joined(data: MeshData, centres: Ints, rows: Ints, members: Ints) -> tuple[Ints, Ints]:
     geometry, pairs = data.geometry, np.column_stack([centres[rows], members])
-    hops = geometry.faces.hops(data.elements, pairs, geometry.background.dimension)
+    is_open = geometry.faces.is_physical | at_either_end(
+        geometry.in_margin, geometry.faces.elements
+    )
+    hops = replace(geometry.faces, is_physical=is_open).hops(
+        data.elements, pairs, geometry.background.dimension
+    )
     rows, members, hops = rows[hops >= 0], members[hops >= 0], hops[hops >= 0]
     cells = data.elements.cells[members]
     order = np.lexsort((members, hops, cells, rows))

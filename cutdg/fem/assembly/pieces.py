@@ -120,6 +120,30 @@ class CutPieces(Pieces):
 
 
 @dataclass(frozen=True)
+class SurfacePieces(Pieces):
+    """Other ``pieces``, on which the ``normals`` of a level set replace their own."""
+
+    pieces: Pieces
+    normals: Callable[[Floats], Floats]
+
+    @property
+    def owners(self) -> Ints:
+        return self.pieces.owners
+
+    def only(self, pieces: Mask) -> Self:
+        return replace(self, pieces=self.pieces.only(pieces))
+
+    def chunks(self, order: int, cost: float, rough: bool = False) -> list[Chunk]:
+        parts = self.pieces.chunks(order, cost, rough)
+        return [(owners, partial(self._points, points)) for owners, points in parts]
+
+    def _points(self, made: Callable[[], Points]) -> Points:
+        points = made()
+        points.level_set_normals = self.normals
+        return points
+
+
+@dataclass(frozen=True)
 class WholePieces(Pieces):
     """``items`` number its pieces: they are elements, or faces."""
 

@@ -1,7 +1,7 @@
 """The quadrature points of some pieces of a region, and the basis and the data at them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,9 +43,13 @@ class Points:
         Reading any other, or the position, then raises `Varies`.
     is_on_surface
         Whether the pieces lie on Γ.
+    level_set_normals
+        If given, it maps positions (n, d) to the normals (d, n), in place of the rule's own. On
+        edges, the rule's own are then the conormals.
     """
 
     is_on_surface = False
+    level_set_normals: Callable[[Floats], Floats] | None = None
 
     def __init__(self, mesh: MeshData, owners: Ints, sides: int) -> None:
         self.mesh, self.geometry, self.owners, self.sides = mesh, mesh.geometry, owners, sides
@@ -89,12 +93,21 @@ class Points:
         self.require_own_pieces()
         return self._positions().T[:, None]
 
-    @property
+    @cached_property
     def n(self) -> Floats:
         """The unit normal, which points out of the first element, (d, 1, points)."""
+        if self.level_set_normals:
+            return self.level_set_normals(self.x[:, 0].T)[:, None]
         if not self.rule.normals.shape[1]:
             raise InputError("the form uses the normal on cells; only faces have one")
         return self.rule.normals.T[:, None]
+
+    @property
+    def conormal(self) -> Floats:
+        """The unit vector in Γ that is normal to an edge, on each side, (d, 2, points)."""
+        if not self.level_set_normals or self.is_on_surface or self.sides != 2:
+            raise InputError("the form uses at.conormal, which only the region 'edges' has")
+        return self.rule.normals.T[:, None].repeat(2, axis=1)
 
     @cached_property
     def h(self) -> Floats:

@@ -30,6 +30,9 @@ def physical_grid(solution: DiscreteFunction, side: int = 0) -> Any:
     dimension = geometry.background.dimension
     order = solution.space.basis.order
     pieces = 1 if order == 1 else (5 - dimension) * order
+    if solution.on_surface:
+        on_surface = solution.subtriangulation(np.flatnonzero(chosen), max(pieces, 2))
+        return _grid(solution, on_surface.owners, on_surface.vertices, np.arange(dimension)[None])
     uncut = np.flatnonzero(chosen & ~elements.is_cut)
     whole = _grid(solution, uncut, *_whole_cells(solution, uncut, pieces))
     pieces = max(pieces, 6 - dimension) if geometry.curved else pieces
@@ -94,7 +97,7 @@ def simplex_grid(vertices: Floats) -> Any:
 
 
 def _from_arrays(points: Floats, simplices: Ints) -> Any:
-    kind = pv.CellType.TRIANGLE if points.shape[1] == 2 else pv.CellType.TETRA
+    kind = (pv.CellType.LINE, pv.CellType.TRIANGLE, pv.CellType.TETRA)[simplices.shape[1] - 2]
     cells = np.insert(simplices, 0, simplices.shape[1], axis=1).ravel()
     padded = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
     return pv.UnstructuredGrid(cells, np.full(len(simplices), kind, dtype=np.uint8), padded)
@@ -112,9 +115,9 @@ def _grid(
     """Each owner has its own ``points`` (n, m, d), which the same ``local`` simplices join."""
     elements, (count, each, dimension) = solution.space.elements, points.shape
     flat = points.reshape(-1, dimension)
-    simplices = (local + each * np.arange(count)[:, None, None]).reshape(-1, dimension + 1)
+    simplices = (local + each * np.arange(count)[:, None, None]).reshape(-1, local.shape[1])
     # VTK wants every simplex positively oriented.
-    for part in chunks(len(simplices)):
+    for part in [] if solution.on_surface else chunks(len(simplices)):
         own = simplices[part]
         inverted = determinant(flat[own[:, 1:]] - flat[own[:, :1]]) < 0
         own[inverted, :2] = own[inverted, 1::-1]

@@ -75,5 +75,5 @@ def _listed_box(domain: Domain, ranks: Ranks) -> Unstructured:
     box = Background(domain.box, domain.cells)
     materials = cube_materials(domain.layout, box, (0, domain.cells[0])).ravel()
     require_domain(bool((materials < domain.inner_materials).any()))
-    cells = box.cells_of(np.flatnonzero(materials != domain.layout.void))
+    cells = box.cells_of(np.flatnonzero(domain.keeps(materials)))
     return Subdivision.of_cells(box, cells).as_mesh(box)

@@ -1,0 +1,65 @@
+"""A finite element function as a level set, so that a shape can be computed."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from cutdg._runtime.arrays import Floats
+from cutdg.exceptions import InputError
+from cutdg.fem.assembly.variable import Variable
+from cutdg.fem.evaluation.locating import first_of_each
+from cutdg.fem.function import DiscreteFunction
+from cutdg.fem.numbering import Numbering
+from cutdg.mesh.background import Background
+from cutdg.mesh.simplices import SimplexMesh
+from cutdg.mesh.unstructured import Unstructured
+
+# As a share of a cell: how far beyond the mesh the polynomials are extended, for differences.
+_BEYOND = 1e-2
+
+
+def level_set_of(function: DiscreteFunction) -> Callable[..., Floats]:
+    """Return a callable of the coordinates. Each rank gets a copy of the whole function.
+
+    Outside the mesh, and in cells that the function does not cover, the value is positive.
+    """
+    space, ranks, elements = function.space, function.space.ranks, function.space.elements
+    if function.components or len(function.names) > 1 or ranks.sum(bool(elements.is_cut.any())):
+        raise InputError(
+            "a function must be a scalar on an uncut mesh, such as CutMesh(..., level_set=-1)"
+        )
+    Numbering.of(space, [Variable(space.basis, continuous=True)]).of_continuous(
+        function.coefficients, "make it in a space with continuous=True"
+    )
+    background, cells = space.geometry.background, elements.cells[space.own]
+    coefficients = np.concatenate(ranks.gather(function.coefficients))
+    whole: SimplexMesh = getattr(background, "whole", background)
+    if isinstance(whole, Background):
+        serial = np.concatenate(ranks.gather(background.serial_numbers(cells)))
+        table = np.full((np.prod(whole.cells) * whole.shapes, space.basis.size), np.nan)
+        table[serial] = coefficients
+    else:
+        arrays = (
+            background.vertices(cells),
+            background.vertex_keys(cells),
+            background.neighbours(cells),
+        )
+        whole = Unstructured(
+            whole.box, whole.spacing, *(np.concatenate(ranks.gather(a)) for a in arrays)
+        )
+        table = coefficients
+    basis, outside = replace(space.basis, background=whole), np.abs(coefficients).max() or 1.0
+
+    def level_set(*coordinates: Floats) -> Floats:
+        points = np.column_stack([np.ravel(x) for x in coordinates])
+        rows, found = whole.cells_near(points)
+        depths = whole.barycentric(found, points[rows]).min(axis=1)
+        best = first_of_each(rows, -depths)
+        rows, found = rows[best := best[depths[best] >= -_BEYOND]], found[best]
+        values = np.full(len(points), np.nan)
+        at = basis.values_at(found, np.ones(len(rows), dtype=np.int64), points[rows])
+        values[rows] = np.einsum("pn,pn->p", at, table[found])
+        return np.where(np.isnan(values), outside, values).reshape(np.shape(coordinates[0]))
+
+    return level_set
