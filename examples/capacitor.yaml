@@ -1,6 +1,12 @@
-# A wire of radius a = 0.05 at one volt, d = 0.5 off the axis of an earthed pipe of radius b = 1.
-# The flux is the charge, and the capacitance is 2π κ / acosh((a² + b² − d²) / (2ab)) = 4.6423. Run:
-#   cutdg solve capacitor.yaml --plot
+# A capacitor.
+#
+# A wire of radius $a = 0.05$ is at one volt. It lies at the distance $d = 0.5$ from the axis of an
+# earthed pipe of radius $b = 1$. With $\kappa$ as the permittivity, the wire's flux is its charge,
+# and so equals the capacitance
+#
+# $$\frac{2\pi\kappa}{\operatorname{arcosh}((a^2 + b^2 - d^2) / (2ab))} = 4.6423.$$
+#
+# Run it with `cutdg solve capacitor.yaml --plot`.
 box: [[-1.1, 1.1], [-1.1, 1.1]]
 cells: 16 # the wire is smaller than a cell
 order: 2

@@ -1,6 +1,10 @@
-# A round chip that makes 5 W, on a circuit board whose copper conducts along it. In metres and
-# kelvin, x is the radius. `contact chip-board` is the heat that crosses the glue. Run:
-#   cutdg solve chip.yaml --plot
+# A chip on a circuit board.
+#
+# A round chip produces 5 W. The problem is axisymmetric, with $x$ as the radius, in metres and
+# kelvin. The board conducts a hundred times better along its plane than across it. The glue under
+# the chip is a contact resistance, and `contact chip-board` is the heat that crosses it.
+#
+# Run it with `cutdg solve chip.yaml --plot`.
 axisymmetric: true
 box: [[0, 0.015], [-0.0016, 0.003]]
 cells: [48, 15]

@@ -1,6 +1,10 @@
-# One period of a square array of perfectly conducting cylinders, at area fraction 0.78.
-# Its relative conductivity, which is the energy at unit voltage, is 35.934. Run:
-#   cutdg solve cylinders.yaml --plot
+# An array of cylinders.
+#
+# This is one period of a square array of perfectly conducting cylinders, which almost touch at the
+# area fraction 0.78. With one volt across the unit square, the energy $\int\kappa|\nabla u|^2$ is
+# the array's effective conductivity. Its known value is 35.934.
+#
+# Run it with `cutdg solve cylinders.yaml --plot`.
 box: [[0, 1], [0, 1]]
 cells: 64
 order: 3

@@ -1,5 +1,9 @@
-# A conducting disc in a uniform field, which has a closed-form solution. Run:
-#   cutdg solve interface.yaml --plot
+# A conducting disc in a uniform field.
+#
+# Solve $\nabla\cdot(\kappa\nabla u) = 0$ with $\kappa = 9$ in a disc and $\kappa = 1$ around it.
+# The solution has a closed form, which gives the values on the walls and the errors.
+#
+# Run it with `cutdg solve interface.yaml --plot`.
 box: [[-1, 1], [-1, 1]]
 cells: 24
 order: 2

@@ -1,5 +1,10 @@
-# One period of a cubic array of round pores, from the segmented scan that image.py makes. Run:
-#   cutdg solve scan.yaml --plot
+# The conductivity of a scan.
+#
+# `scan.tif`, which `image.py` makes, is a segmented image of one period of a cubic array of round
+# pores. With a unit temperature difference across the unit cube, the flux is the effective
+# conductivity. Rayleigh's formula gives 0.7527.
+#
+# Run it with `cutdg solve scan.yaml --plot`.
 level_set: {image: scan.tif, spacing: 1/32}
 cells: 16
 boundary:

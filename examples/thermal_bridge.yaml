@@ -1,6 +1,11 @@
-# ISO 10211, case 4: an iron bar through a slab of insulation, in metres, watts and kelvin.
-# The standard gives a heat flow of 0.540 W, and 0.805 at the warmest point of the cold face. Run:
-#   cutdg solve thermal_bridge.yaml --plot
+# A thermal bridge.
+#
+# An iron bar passes through a slab of insulation, with air at 0 and 1 degrees on the two sides.
+# The standard gives a heat flow of 0.540 W, and 0.805 degrees at the warmest point of the cold face.
+#
+# Run it with `cutdg solve thermal_bridge.yaml --plot`.
+#
+# Literature: ISO 10211, case 4.
 box: [[-0.5, 0.5], [0, 0.6], [-0.5, 0.5]]
 cells: [11, 7, 11] # the bar is about one cell across, and follows none
 order: 2

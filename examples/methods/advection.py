@@ -1,4 +1,15 @@
-"""−ε Δu + w·∇u = f with a rotating wind w: upwind fluxes, and interior penalties for ε."""
+r"""Advection with diffusion.
+
+Solve $-\varepsilon\Delta u + w\cdot\nabla u = f$ on a disc, with $u = 0$ on its boundary, the wind
+$w = (1-y, x)$ and $\varepsilon = 0.01$. The form adds upwind fluxes to the symmetric interior
+penalty form $a_h$. With $w_n = w\cdot n$ and the inflow boundary $\Gamma_-$, it is
+
+$$\varepsilon a_h(u,v) + (w\cdot\nabla u, v) + (|w_n| u, v)_{\Gamma_-}
++ \sum_F ([u], \frac{|w_n|}{2} [v] - w_n \lbrace v\rbrace)_F + (\varepsilon + h) g_h(u,v).$$
+
+Literature: Brezzi, Marini and Süli, *Discontinuous Galerkin methods for first-order hyperbolic
+problems* (2004), doi:10.1142/S0218202504003866, for upwinding as a penalty on the jumps.
+"""
 
 import numpy as np
 

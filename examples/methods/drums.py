@@ -1,4 +1,14 @@
-"""The first Dirichlet eigenvalues of two isospectral drums, on meshes refined at their corners."""
+r"""Two drums with the same eigenvalues.
+
+Find the lowest eigenvalues of $-\Delta u = \lambda u$ with $u = 0$ on the boundary, on two polygons
+that have the same spectrum. With the symmetric interior penalty form $a_h$, the problem is
+
+$$a_h(u,v) + g_h(u,v) = \lambda (u,v).$$
+
+The modes are singular at the re-entrant corners, so the mesh is refined where they jump most.
+
+Literature: Driscoll, *Eigenmodes of isospectral drums*, SIAM Review 39 (1997), 1–17.
+"""
 
 from cutdg.fem import Space, dot, eigenpairs, jump, sipg
 

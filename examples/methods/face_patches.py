@@ -1,6 +1,13 @@
-"""A ghost penalty of your own: the difference of two neighbours' polynomials, on both their cells.
+r"""A ghost penalty on face patches.
 
-`cutdg assess face_patches.py` tests it for the paper's properties EP1 to EP4.
+The built-in method solves Poisson's equation on a disc, with this file's ghost penalty. For each
+ghost face $F$, it extends the polynomials of the two cells to their union $P_F$:
+
+$$g_h(u,v) = \frac{10}{h^2} \sum_F (u_1 - u_2, v_1 - v_2)_{P_F}.$$
+
+`cutdg assess face_patches.py` tests it for the properties EP1 to EP4.
+
+Literature: Gürkan and Massing, arXiv:1803.06635v1, Section 2.7, for those properties.
 """
 
 from cutdg.fem import jump

@@ -1,4 +1,15 @@
-"""∂ₜu = Δu on a disc, with u = 0 on its boundary: Crank–Nicolson steps with one `Solver`."""
+r"""The heat equation.
+
+Solve $\partial_t u = \Delta u$ on a disc, with $u = 0$ on its boundary, starting from the lowest
+eigenfunction. Let $A_h = a_h + g_h$ be the stabilised interior penalty form. A Crank–Nicolson step
+of length $\tau$ solves
+
+$$(u^{n+1},v) + \frac{\tau}{2} A_h(u^{n+1},v) = (u^n,v) - \frac{\tau}{2} A_h(u^n,v).$$
+
+The matrix is the same in every step, so one `Solver` serves them all.
+
+Literature: Gürkan and Massing, arXiv:1803.06635v1, Section 2.3, for $A_h$.
+"""
 
 import numpy as np
 from scipy.special import j0, jn_zeros

@@ -1,7 +1,15 @@
-"""−Δu = 0 on an L-shape at order 2, on meshes that a residual estimator refines.
+r"""Adaptive refinement on an L-shape.
 
-u = r^⅔ sin(⅔ θ) is singular at the corner. With n unknowns, the error in the gradient falls like
-n^(−1/3) on uniform meshes, and like 1/n on these.
+Solve $-\Delta u = 0$ at order 2 by the symmetric interior penalty method, with the Dirichlet values
+$g$ of $u = r^{2/3} \sin(2\theta/3)$. The mesh is refined where this residual estimate is largest:
+
+$$\eta^2 = h^2 \|\Delta u_h\|^2 + h \|[\partial_n u_h]\|_F^2 + \frac{50}{h} \|[u_h]\|_F^2
++ \frac{50}{h} \|u_h - g\|_\Gamma^2.$$
+
+With $n$ unknowns, the error in the gradient then falls like $1/n$. On uniform meshes the corner
+singularity limits it to $n^{-1/3}$.
+
+Literature: Gürkan and Massing, arXiv:1803.06635v1, Section 2.3, for the discrete problem.
 """
 
 import numpy as np

@@ -1,6 +1,15 @@
-"""−∇·(κ(u) ∇u) = 4 on a disc with κ(u) = 1 + u² and u = 0 on its boundary, by Newton's method.
+r"""Nonlinear diffusion by Newton's method.
 
-Kirchhoff's transform u + u³/3 solves Poisson's equation, so it is 0.7² − x² − y².
+Solve $-\nabla\cdot(\kappa\nabla u) = 4$ on a disc, with $\kappa = 1 + u^2$ and $u = 0$ on its
+boundary. Newton's method finds the zero of the residual
+
+$$(\kappa\nabla u, \nabla v) - (\lbrace\kappa\partial_n u\rbrace, [v])_F
+- ([u], \lbrace\kappa\partial_n v\rbrace)_F + \frac{50}{h} ([u],[v])_F + g_h(u,v) - (4,v),$$
+
+where $F$ includes the boundary. The error is measured in Kirchhoff's transform $u + u^3/3$, which
+solves Poisson's equation and so equals $0.7^2 - x^2 - y^2$.
+
+Literature: Gürkan and Massing, arXiv:1803.06635v1, Section 2.3, for the linear case.
 """
 
 import numpy as np

@@ -1,4 +1,17 @@
-"""−Δu = f by the non-symmetric interior penalty method, which is stable with any penalty."""
+r"""The non-symmetric interior penalty method.
+
+Solve $-\Delta u = f$ on a disc, with the data of $u = \cos(x^2 + y^2)$. One sign differs from the
+symmetric method:
+
+$$(\nabla u, \nabla v) - (\lbrace\partial_n u\rbrace, [v])_F + ([u], \lbrace\partial_n v\rbrace)_F
++ \frac{1}{h} ([u],[v])_F + g_h(u,v).$$
+
+Here $F$ includes the boundary. The two terms with $\partial_n$ cancel for $v = u$, so any positive
+penalty is stable.
+
+Literature: Arnold, Brezzi, Cockburn and Marini, *Unified analysis of discontinuous Galerkin methods
+for elliptic problems*, SIAM J. Numer. Anal. 39 (2002), 1749–1779.
+"""
 
 import numpy as np
 

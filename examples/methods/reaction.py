@@ -1,4 +1,12 @@
-"""−Δu + 7u = f on a disc, by the paper's method with one more term."""
+r"""Diffusion with a reaction.
+
+Solve $-\Delta u + 7u = f$ on a disc, with the Dirichlet values $g$ of $u = e^y \sin 2x$. This adds
+one term to the paper's method, whose symmetric interior penalty form is $a_h$:
+
+$$a_h(u,v) + g_h(u,v) + 7 (u,v) = (f,v) + (g, \frac{50}{h} v - \partial_n v)_\Gamma.$$
+
+Literature: Gürkan and Massing, arXiv:1803.06635v1, Section 2.3.
+"""
 
 import numpy as np
 

@@ -1,6 +1,16 @@
-"""w·∇u + u = f with a rotating wind w, by upwind fluxes. u is given where the wind enters.
+r"""Advection with upwind fluxes.
 
-The ghost penalty is g¹ times |w| h, so that it has the size of the upwind term.
+Solve $w\cdot\nabla u + u = f$ on a disc, with the wind $w = (1-y, x)$. The data come from
+$u = e^y \sin 3x$, and $u = g$ is imposed on the inflow boundary $\Gamma_-$. With $w_n = w\cdot n$,
+
+$$a(u,v) = (w\cdot\nabla u + u, v) + (|w_n| u, v)_{\Gamma_-}
++ \sum_F ([u], \frac{|w_n|}{2} [v] - w_n \lbrace v\rbrace)_F + h g_h(u,v),$$
+
+and the load is $(f,v) + (|w_n| g, v)_{\Gamma_-}$. Since $|w|$ is about 1, the factor $h$ gives the
+ghost penalty the size of the upwind term.
+
+Literature: Brezzi, Marini and Süli, *Discontinuous Galerkin methods for first-order hyperbolic
+problems* (2004), doi:10.1142/S0218202504003866, for upwinding as a penalty on the jumps.
 """
 
 import numpy as np
