@@ -1,4 +1,4 @@
-"""Draw the manual's pictures of meshes and examples, into this folder."""
+"""Draw the picture of limits.md, into this folder."""
 
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,6 @@ from matplotlib.patches import Patch
 import cutdg
 
 FOLDER = Path(__file__).parent
-EXAMPLES = FOLDER.parents[1] / "examples"
 SOLE, PIECES = "#d9e6f2", ("#0173b2", "#de8f05")
 JOIN: dict[str, Any] = {"color": "0.1", "lw": 1}
 mpl.rcParams.update({"font.family": "DejaVu Serif", "font.size": 9})
@@ -60,11 +59,5 @@ def draw_safeguards() -> None:
     figure.savefig(FOLDER / "safeguards.png", dpi=150)
 
 
-def draw_examples() -> None:
-    for name in ("thermal_bridge", "chip", "capacitor", "cylinders"):
-        cutdg.solve(cutdg.Problem.from_file(EXAMPLES / f"{name}.yaml")).plot(FOLDER / f"{name}.png")
-
-
 if __name__ == "__main__":
     draw_safeguards()
-    draw_examples()

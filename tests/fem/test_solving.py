@@ -102,4 +102,5 @@ def test_the_guides_code_runs(tmp_path, monkeypatch):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/forms.md").read_text(), re.DOTALL)
     names = {}
     exec("\n".join(blocks), names)
-    assert names["result"].maximum == pytest.approx(0.7**2 / 4, rel=1e-3)
+    assert names["uh"]([0, 0]) == pytest.approx(0.7**2 / 4, rel=1e-3)
+    assert names["values"][0] == pytest.approx((2.404826 / 0.7) ** 2, rel=1e-3)
