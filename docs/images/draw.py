@@ -27,8 +27,8 @@ def draw_cut(axes: Any, title: str, view: tuple[float, ...], joins: bool, **keys
     areas = np.abs(np.linalg.det(triangulation.vertices[:, 1:] - triangulation.vertices[:, :1])) / 2
     np.add.at(centres, triangulation.owners, areas[:, None] * triangulation.vertices.mean(axis=1))
     centres /= geometry.volumes[:, None]
-    bank = (centres @ [1, -0.3] > 0.375).astype(int)
-    colours = np.where(elements.is_alone, SOLE, np.take(PIECES, bank))[triangulation.owners]
+    side = (centres @ [1, -0.3] > 0.375).astype(int)
+    colours = np.where(elements.is_alone, SOLE, np.take(PIECES, side))[triangulation.owners]
     axes.add_collection(PolyCollection(list(triangulation.vertices), color=colours, lw=0.3))
     cells = list(geometry.background.vertices(elements.cells))
     axes.add_collection(PolyCollection(cells, fc="none", ec="0.55", lw=0.4))
@@ -49,8 +49,8 @@ def draw_safeguards() -> None:
     draw_cut(wire, "a wire, with them", view, False, cells=6, level_set=hole)
     entries = {
         "the only element of its cell": Patch(fc=SOLE),
-        "the left bank's piece": Patch(fc=PIECES[0]),
-        "the right bank's piece": Patch(fc=PIECES[1]),
+        "left of the slit": Patch(fc=PIECES[0]),
+        "right of the slit": Patch(fc=PIECES[1]),
         "coupled across a ghost face": Line2D([], [], **JOIN),
     }
     figure.legend(
