@@ -80,20 +80,33 @@ def serial_blas() -> Iterator[None]:
     OpenMP's limit is each thread's own. BLAS has one for all, which the last to leave lifts.
     """
     libraries = _libraries("petsc4py.PETSc" in sys.modules)
-    with libraries.select(user_api="openmp").limit(limits=1):
+    with _limiting:
+        openmp = _limited(libraries, "openmp")
+        _blas_limits.append(_limited(libraries, "blas"))
+    try:
+        yield
+    finally:
         with _limiting:
-            _blas_limits.append(libraries.select(user_api="blas").limit(limits=1))
-        try:
-            yield
-        finally:
-            with _limiting:
-                _blas_limits.pop().restore_original_limits()
+            for library, threads in _blas_limits.pop() + openmp:
+                library.set_num_threads(threads)
+
+
+def _limited(libraries: list[Any], api: str) -> list[tuple[Any, int]]:
+    """Limit the libraries of an API to one thread. Return those that had more, with their counts.
+
+    threadpoolctl's own ``limit`` describes every library first, which outlasts a small solve.
+    """
+    counts = [(own, own.get_num_threads()) for own in libraries if own.user_api == api]
+    changed = [(library, count) for library, count in counts if count not in (None, 1)]
+    for library, _ in changed:
+        library.set_num_threads(1)
+    return changed
 
 
 @cache
-def _libraries(with_petsc: bool) -> ThreadpoolController:
+def _libraries(with_petsc: bool) -> list[Any]:
     """Find the loaded BLAS libraries. The search is slow, so repeat it only for PETSc's own."""
-    return ThreadpoolController()
+    return ThreadpoolController().lib_controllers
 
 
 def chunks(count: int, points_each: float = 1) -> list[slice]:

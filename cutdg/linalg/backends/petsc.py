@@ -177,7 +177,8 @@ class _KspInverse(Inverse):
         self._scope = scope = Scope(defaults | _FACTOR_OPTIONS, options, ranks)
         try:
             with scope.active(), _final_if(self._is_chosen):
-                self._ksp = ksp = scope.new_ksp(communicator(ranks))
+                self._comm = communicator(ranks)
+                self._ksp = ksp = scope.new_ksp(self._comm)
                 ksp.setOperators(scope.keep(self._matrix(system)))
                 ksp.setFromOptions()
                 if self._is_cycle:
@@ -196,8 +197,8 @@ class _KspInverse(Inverse):
         load = np.require(load, float, ["C", "W"]) if self._is_cycle else load.copy()
         with (
             self._scope.active(),
-            as_vector(load, self._system, self._ranks) as given,
-            as_vector(solution, self._system, self._ranks) as unknown,
+            as_vector(load, self._system, self._comm) as given,
+            as_vector(solution, self._system, self._comm) as unknown,
         ):
             ksp.setTolerances(rtol=None if self._has_tolerance else tolerance)
             ksp.solve(given, unknown)
@@ -289,15 +290,12 @@ def _require_small_residual(ksp: Any, load: Any, unknown: Any) -> None:
     residual.axpy(-1, load)
     left = residual.norm()
     residual.destroy()
-    is_shell = operator.getType() == "python"
-    size = load.norm() + (
-        0 if is_shell else operator.norm(PETSc.NormType.INFINITY) * unknown.norm()
-    )
-    if ksp.getPC().getType() in FACTORISATIONS:
-        allowed = 1e-8 * size
-    else:
-        allowed = max(ksp.getTolerances()[0] * load.norm(), np.finfo(float).eps * size)
-    if not left <= allowed:
+    is_exact, size = ksp.getPC().getType() in FACTORISATIONS, load.norm()
+    if left <= (1e-8 if is_exact else ksp.getTolerances()[0]) * size:
+        return
+    if operator.getType() != "python":  # this norm takes as long as a product
+        size += operator.norm(PETSc.NormType.INFINITY) * unknown.norm()
+    if not left <= (1e-8 if is_exact else np.finfo(float).eps) * size:
         raise SolveError(f"{_name(ksp)} left a residual of {left:.3g}")
 
 

@@ -84,10 +84,10 @@ def _algebraic(ksp: Any, ranks: Ranks, keep: Callable[[Any], Any], entries: Entr
 
 
 @contextmanager
-def as_vector(values: Floats, system: BlockSystem, ranks: Ranks) -> Iterator[Any]:
+def as_vector(values: Floats, system: BlockSystem, comm: Any) -> Iterator[Any]:
     """Provide a vector that shares its memory with ``values``."""
     size = len(values), system.unknowns
-    vector = PETSc.Vec().createWithArray(values, size, system.blocks.size, communicator(ranks))
+    vector = PETSc.Vec().createWithArray(values, size, system.blocks.size, comm)
     try:
         yield vector
     finally:
