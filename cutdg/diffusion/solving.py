@@ -1,6 +1,7 @@
 """The solve stage: from an assembled system to u_h's coefficients and the flows of heat."""
 
 import logging
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,18 +24,39 @@ _LESS_SCALING = 1, 1e2, 1e4
 @collective
 def solve_system(problem: Problem, system: System, ranks: Ranks = SERIAL) -> LinearSolution:
     """Solve A u = b as the problem's ``solver`` key asks, or raise `SolveError`."""
+    (solution,) = solve_sweep(problem, [system], ranks)
+    return solution
+
+
+def solve_sweep(
+    problem: Problem, systems: Iterable[System], ranks: Ranks = SERIAL
+) -> Iterator[LinearSolution]:
+    """Yield the solutions of a problem's systems on several geometries.
+
+    Consecutive matrices with one sparsity pattern share a factorisation's set-up and ordering.
+    """
     is_stabilised, remedy = problem.ghost_penalty.stabilises, "raise beta or gamma"
     if not is_stabilised:
         remedy = "choose a ghost penalty that stabilises, such as 'face' with its default weights"
-    with collected() as warnings:
-        for factor in _LESS_SCALING:
-            own = rescaled(system, factor)
-            with LinearSolver(
-                moderated(own), problem.solver, ranks, remedy, is_stabilised
-            ) as solver:
-                if solution := refined(own, solver, is_patient=factor == _LESS_SCALING[-1]):
-                    break
-    assert solution
+    solver: LinearSolver | None = None
+    try:
+        for system in systems:
+            with collected() as warnings:
+                for factor in _LESS_SCALING:
+                    matrix = moderated(own := rescaled(system, factor))
+                    if not (solver and solver.refactorise(matrix)):
+                        solver = LinearSolver(matrix, problem.solver, ranks, remedy, is_stabilised)
+                    if solution := refined(own, solver, is_patient=factor == _LESS_SCALING[-1]):
+                        break
+            assert solution
+            yield _with_levels(system, replace(solution, warnings=tuple(warnings)), ranks)
+    finally:
+        if solver:
+            solver.close()
+
+
+def _with_levels(system: System, solution: LinearSolution, ranks: Ranks) -> LinearSolution:
+    """Return the solution with u's level added, and with the flows from before that."""
     logger.info(
         "%s: %d unknowns, %d iterations", solution.solver, system.unknowns, solution.iterations
     )
@@ -47,4 +69,4 @@ def solve_system(problem: Problem, system: System, ranks: Ranks = SERIAL) -> Lin
         is_floating = system.floating.parts.labels >= 0
         levels = np.where(is_floating, -system.floating.means(integrals, ranks), levels)
     coefficients = coefficients + np.reshape(levels, (-1, 1))
-    return replace(solution, coefficients=coefficients, warnings=tuple(warnings), outflows=outflows)
+    return replace(solution, coefficients=coefficients, outflows=outflows)

@@ -81,6 +81,14 @@ class LinearSolver:
 
     def update(self, system: BlockSystem) -> None:
         """Set up for another matrix. A factorisation keeps its ordering if the pattern stays."""
+        if not self.refactorise(system):
+            self._with_inverse(lambda _: None)
+
+    def refactorise(self, system: BlockSystem) -> bool:
+        """Factorise another matrix in the same ordering, and return whether that was possible.
+
+        If it was not, the solver is closed.
+        """
         old, self.system = self.system, system
         vars(self).pop("_operator", None)
         is_alike = old.is_symmetric == system.is_symmetric and old.operator.has_pattern_of(
@@ -88,7 +96,9 @@ class LinearSolver:
         )
         if self.ranks.sum(not is_alike) or not (self._inverse and self._inverse.update(system)):
             self.close()
-            self._with_inverse(lambda _: None)
+            return False
+        self._warn_if_indefinite(self._inverse)
+        return True
 
     def close(self) -> None:
         """Free the factors or the preconditioner now. All ranks must call this."""
@@ -136,6 +146,12 @@ class LinearSolver:
         if self._is_large:
             self._require_room()
         inverse = self.library.direct(*arguments)
+        self._warn_if_indefinite(inverse)
+        if self._remedy and self._is_large and self._is_stabilised and not inverse.negative_pivots:
+            warn("CG broke down on a nearly singular matrix, so it was factorised", self.ranks)
+        return inverse
+
+    def _warn_if_indefinite(self, inverse: Inverse) -> None:
         if self._remedy and inverse.negative_pivots:
             warn(
                 f"the matrix is indefinite, so the solution may be far off: "
@@ -143,9 +159,6 @@ class LinearSolver:
                 f"{self._remedy}",
                 self.ranks,
             )
-        elif self._remedy and self._is_large and self._is_stabilised:
-            warn("CG broke down on a nearly singular matrix, so it was factorised", self.ranks)
-        return inverse
 
     def _solution(self, inverse: Inverse, load: Floats, tolerance: float) -> LinearSolution:
         """Solve, and refine until the true residual is small.

@@ -1,5 +1,7 @@
 """Iteration counts, options and failures."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from conftest import BALL, DISC, coarse, needs_petsc, problem, solved, system_of
@@ -7,6 +9,7 @@ from scipy import sparse
 
 import cutdg
 from cutdg._runtime.ranks import SERIAL
+from cutdg.diffusion.solving import solve_sweep
 from cutdg.linalg.backends.libraries import solver_library
 from cutdg.linalg.block_operator import BlockOperator
 from cutdg.linalg.blocks import BlockMatrix
@@ -290,3 +293,22 @@ def test_the_continuous_matrix_is_galerkins_and_translates_share_their_rows(base
     found = sparse.csr_array((values, tuple(places)), shape=expected.shape)
     assert abs(found - expected).max() < 1e-11 * abs(expected).max()
     assert len(rows.distinct) < 0.97 * len(rows.columns)
+
+
+@coarse
+def test_a_sweep_gives_each_system_its_own_solution_and_warnings(library):
+    """The first shifts keep the pattern of the matrix, and the last does not."""
+    keys = DISC | WAVE | {"cells": 8, "ghost_penalty": "none", "safeguards": False}
+    disc = problem(keys, solver={"library": library})
+    systems = [system_of(disc.replace(shift=[s, s])) for s in (0.011, 0.012, 0.013, 0.1)]
+    systems.insert(2, system_of(disc.replace(shift=[0.012] * 2, beta=1)))
+    kept = [a.blocks.has_pattern_of(b.blocks) for a, b in pairwise(systems)]
+    assert kept == [True, True, True, False]
+    with pytest.warns(cutdg.CutDGWarning, match="indefinite"):
+        swept = list(solve_sweep(disc, systems))
+    with pytest.warns(cutdg.CutDGWarning, match="indefinite"):
+        alone = [cutdg.solve_system(disc, system) for system in systems]
+    assert swept[2].warnings != swept[1].warnings
+    for one, other in zip(swept, alone, strict=True):
+        assert one.warnings == other.warnings
+        assert one.coefficients == pytest.approx(other.coefficients, abs=1e-8)

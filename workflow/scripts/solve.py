@@ -1,5 +1,6 @@
 """Solve each system of a batch, and measure the solutions."""
 
+from itertools import chain
 from typing import Any
 
 from pipeline.batch import Batch
@@ -9,7 +10,7 @@ from pipeline.jobs import run, write_json
 from cutdg._runtime.stopwatch import Stopwatch
 from cutdg.diffusion.measuring import measure
 from cutdg.diffusion.problem import Problem
-from cutdg.diffusion.solving import solve_system
+from cutdg.diffusion.solving import solve_sweep, solve_system
 from cutdg.diffusion.system import System
 from cutdg.exceptions import SolveError
 from cutdg.io.storage import load, save
@@ -30,7 +31,8 @@ def main(job: Any) -> None:
     systems = load(job.input.systems, batch.label)
     cases = problems_of(batch)
     problems = [cases[case] for _, case in batch.runs()]
-    solutions = list(map(solve_system, problems, systems))
+    sweeps = [list(solve_sweep(own, systems[i :: len(cases)])) for i, own in enumerate(cases)]
+    solutions = list(chain(*zip(*sweeps, strict=True)))
     rows: dict[int, dict[str, Any]] = {}
     for (domain, case), runs in batch.related_runs().items():
         # The paper's method, without the safeguards, is left as it is unless a study asks.
