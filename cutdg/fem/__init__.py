@@ -27,7 +27,7 @@ from cutdg.fem.evaluation.extremes import extremes
 from cutdg.fem.matrix import Matrix
 from cutdg.fem.penalties import PAPERS_BETA, GhostPenalty, sipg
 from cutdg.fem.region import Region
-from cutdg.fem.solution import Solution
+from cutdg.fem.solution import Solution, animate
 from cutdg.fem.solver import Solver, eigenpairs
 from cutdg.fem.space import Space
 from cutdg.fem.theory import consistency_error, extension_constants
@@ -43,6 +43,7 @@ __all__ = [
     "Solution",
     "Solver",
     "Space",
+    "animate",
     "consistency_error",
     "dot",
     "eigenpairs",

@@ -154,6 +154,24 @@ class Matrix:
         return self.blocks.to_petsc(self.space.mesh.ranks)
 
     @collective
+    def bordered(self) -> "sparse.csr_array":
+        """Return it with a further row and column for each constant that a zero mean excludes.
+
+        Those have the norm of its largest entry. If it vanishes on the constants, the result has
+        its other singular values, and so the condition number that it has on the space.
+        """
+        from scipy import sparse
+
+        V: Any = self.space
+        matrix = self.to_scipy()
+        if self.ranks.size > 1 or not any(own.zero_mean for own in V.variables):
+            return matrix
+        labels = V.means.labels[rows := np.flatnonzero(V.means.labels >= 0)]
+        values = abs(matrix).max() / np.sqrt(np.bincount(labels))[labels]
+        border = sparse.csr_array((values, (rows, labels)), (matrix.shape[0], V.means.count))
+        return sparse.block_array([[matrix, border], [border.T, None]], format="csr")
+
+    @collective
     def diagonal(self) -> Floats:
         """Return this rank's part of its diagonal."""
         blocks = self.blocks

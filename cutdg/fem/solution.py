@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -96,13 +96,23 @@ class Solution(DiscreteFunction):
 
     @collective
     def plot(self, path: str | Path) -> None:
-        """Draw it to a PNG file, with no display needed."""
+        """Draw it to a PNG file, with no display. A vector shows its size, and in 2D arrows."""
         from cutdg.fem.evaluation.picture import draw_solution
 
         draw_solution(self, Path(path))
 
     def _with(self, coefficients: Floats) -> "Solution":
         return replace(self, coefficients=coefficients, error_shares=None)
+
+
+def animate(functions: Sequence[Solution], path: str | Path) -> None:
+    """Draw some functions as the frames of a GIF file. They may be on different cuts of a mesh."""
+    from cutdg.fem.evaluation.picture import draw_animation  # VTK is slow to load
+
+    if not (frames := list(functions)) or not all(isinstance(own, Solution) for own in frames):
+        raise InputError("animate: expected a list of functions")
+    with frames[0].ranks.together(is_ours=True):
+        draw_animation(frames, Path(path))
 
 
 def checked_factor(number: Any) -> float:

@@ -44,6 +44,7 @@ def condition_number(matrix: Any, library: str = "auto") -> ConditionNumber:
     4
     """
     is_symmetric = isinstance(matrix, BlockMatrix)  # that of an assembled `System`
+    matrix = matrix.bordered() if hasattr(matrix, "bordered") else matrix
     matrix = matrix.to_scipy() if hasattr(matrix, "to_scipy") else matrix
     if not is_symmetric:
         matrix = _checked(matrix)

@@ -30,6 +30,8 @@ logger = logging.getLogger("cutdg")
 # multigrid cycle, whose smoother solves on stars of cut elements or on all cut elements at once.
 _STARS, _BAND, _DIRECT = "stars", "band", "direct"
 _MOST_REFINEMENTS = 3
+# As a share of a direct solution: the most that refinement may change it.
+_LARGEST_STEP = 1e-4
 # The share of |A| |x| that rounding leaves in a residual.
 _ROUNDING = 20 * np.finfo(float).eps
 
@@ -60,9 +62,8 @@ class LinearSolver:
         self.system, self.ranks, self._settings, self._remedy = system, ranks, settings, remedy
         self.library = solver_library(settings.library, ranks)
         self.tolerance = settings.tolerance or default_tolerance(system.order, dimension)
-        self._is_large = (
-            settings.method == "auto" and system.unknowns > FACTORISED_UNKNOWNS[dimension]
-        )
+        most = FACTORISED_UNKNOWNS[dimension] * max(system.scalars, 1)
+        self._is_large = settings.method == "auto" and system.unknowns > most
         self._is_stabilised = is_stabilised
         self._inverse: Inverse | None = None
         self._methods = [] if settings.method == "cg" else [_DIRECT]
@@ -167,6 +168,8 @@ class LinearSolver:
         huge mode dominates that, and the rest of the solution can still be wrong.
         """
         solution = inverse.solve(load, tolerance)
+        if self.system.fields and self._methods[0] == _DIRECT:
+            return self._refined(inverse, load, solution, tolerance)
         if self._remedy or self._settings.options or self._methods[0] == _DIRECT:
             return solution
         scales = np.sqrt(self.system.operator.row_sizes).clip(min=np.finfo(float).tiny)
@@ -185,6 +188,25 @@ class LinearSolver:
             "is singular or nearly so"
         )
 
+    def _refined(
+        self, inverse: Inverse, load: Floats, solution: LinearSolution, tolerance: float
+    ) -> LinearSolution:
+        """Return a direct solution after one step of iterative refinement, which must be small.
+
+        A saddle point problem can be singular in ways that no test of constants finds. Its
+        residual is then small all the same, but the step is as large as the solution.
+        """
+        x = solution.coefficients
+        step = inverse.solve(load - self._operator.times(x), tolerance).coefficients
+        change, size = self.ranks.sum(np.array([step @ step, x @ x]))
+        if not change <= _LARGEST_STEP**2 * size:
+            raise SolveError(
+                "the matrix is singular to working precision; each factor needs its boundary "
+                "conditions and a ghost penalty, and a pressure needs a stable pair of spaces or "
+                "a penalty on its jumps"
+            )
+        return replace(solution, coefficients=x + step)
+
     @cached_property
     def _operator(self) -> BlockOperator:
         return BlockOperator(self.system.operator, self.ranks)
@@ -198,6 +220,7 @@ class LinearSolver:
         system = self.system
         size = system.blocks.block_columns, system.background.dimension, system.order
         share = self.library.factor_share(self._settings.options, self.ranks)
+        share *= max(system.scalars, system.scalars**2)
         if shortage := memory_shortage(share * factor_bytes(*size), self.ranks):
             verdict = "is" if self._remedy and self._is_stabilised else "may be"
             raise SolveError(

@@ -33,7 +33,7 @@ def growth(psi, phi, at):
 
 
 def hadamard(psi, phi, u, at):
-    return (u.dn - 50 / at.h * u.value) ** 2 * growth(psi, phi, at)  # with Nitsche's flux
+    return u.dn**2 * growth(psi, phi, at)
 
 
 def ascent(B, phi, uh):

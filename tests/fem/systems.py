@@ -1,4 +1,4 @@
-"""Elasticity and Stokes flow with exact solutions, for the tests and the scripts on several ranks."""
+"""Elasticity and Stokes flow with exact solutions, and the forms on a surface."""
 
 import numpy as np
 import sympy
@@ -116,3 +116,14 @@ SMOOTH = {
     3: ["sin(2*x) * exp(y) + z**3", "-2 * cos(2*x) * exp(y)", "cos(x + 2*y)"],
 }
 PRESSURE = "cos(2*x + y)"
+
+
+def laplace_beltrami(S):
+    """Return the stabilised stiffness matrix and the mass matrix of a space on the surface."""
+
+    def on_edges(u, v, at):
+        return sipg(u, v, at, flux=lambda w: dot(w.grad, at.conormal))
+
+    A = S.matrix(lambda u, v, at: dot(u.grad, v.grad) - u.dn * v.dn, "surface")
+    A += S.matrix(on_edges, "edges") + S.ghost_penalty()
+    return A, S.matrix(lambda u, v, at: u.value * v.value, "surface")

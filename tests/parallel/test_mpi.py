@@ -151,3 +151,10 @@ def test_meshes_spaces_and_solvers_give_the_same_numbers_on_three_ranks():
     assert len(cases) == 2
     for shared, serial in cases:
         assert shared == pytest.approx(serial, rel=1e-6)
+
+
+def test_systems_moving_domains_and_surfaces_give_the_same_numbers_on_three_ranks():
+    cases = list(map(json.loads, mpi_python(3, ROOT / "tests/systems_on_ranks.py")))
+    assert len(cases) == 4
+    for shared, serial in cases:
+        assert shared == pytest.approx(serial, rel=1e-5)

@@ -8,6 +8,8 @@ from cutdg.linalg.interface import MAX_ITERATIONS
 
 Options = Mapping[str, Any]
 FACTORISATIONS = ("lu", "cholesky", "qr", "svd")
+# Of GMRES on a saddle point problem, which stalls if it restarts too early.
+_RESTART = 200
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,15 @@ MULTILEVEL = Part(
     {"pc_type": "mg", "mg_coarse_ksp_type": "preonly", "ksp_max_it": MAX_ITERATIONS},
     (_ALGEBRAIC,),
 )
+
+
+def field_split(are_factorised: list[bool]) -> Part:
+    """Return block Gauss–Seidel over some fields. "none" stands for our cycle on a field."""
+    options = {**MULTILEVEL.options, "pc_type": "fieldsplit", "ksp_gmres_restart": _RESTART}
+    for number, is_factorised in enumerate(are_factorised):
+        own = {"ksp_type": "preonly", **(LU.options if is_factorised else {"pc_type": "none"})}
+        options |= {f"fieldsplit_{number}_{name}": value for name, value in own.items()}
+    return Part(("pc_type",), options, MULTILEVEL.parts)
 
 
 def solver_defaults(

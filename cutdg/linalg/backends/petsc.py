@@ -13,7 +13,7 @@ from cutdg._runtime.callbacks import callback
 from cutdg._runtime.petsc import communicator, start_petsc, start_slepc
 from cutdg._runtime.ranks import Ranks
 from cutdg._runtime.threads import serial_blas
-from cutdg.exceptions import SolveError
+from cutdg.exceptions import InputError, SolveError
 from cutdg.linalg.backends import slepc
 from cutdg.linalg.backends.options import (
     FACTORISATION,
@@ -22,10 +22,11 @@ from cutdg.linalg.backends.options import (
     MULTILEVEL,
     Part,
     adjusted,
+    field_split,
     solver_defaults,
 )
 from cutdg.linalg.backends.petsc_database import Scope, given_options, temporary_scope
-from cutdg.linalg.backends.petsc_objects import as_vector, serial, set_cycle, shell
+from cutdg.linalg.backends.petsc_objects import as_vector, serial, set_cycle, set_field_split, shell
 from cutdg.linalg.block_operator import BlockOperator
 from cutdg.linalg.blocks import BlockMatrix
 from cutdg.linalg.interface import (
@@ -57,11 +58,18 @@ _MUMPS_OUT_OF_MEMORY = (-5, -7, -8, -9, -11, -13, -14, -15, -17, -19, -20)
 def direct(system: BlockSystem, options: str, ranks: Ranks) -> Inverse:
     if not HAS_MUMPS and "pc_type" not in given_options(options):
         return _stand_in().direct(system, options, ranks)
-    return _KspInverse(system, (*_factorisation(system), MULTILEVEL), options, ranks)
+    return _KspInverse(system, (*_factorisation(system), _multilevel(system)), options, ranks)
 
 
 def iterative(system: BlockSystem, options: str, ranks: Ranks, on_stars: bool) -> Inverse:
-    return _KspInverse(system, (MULTILEVEL, *_factorisation(system)), options, ranks, on_stars)
+    preconditioners = _multilevel(system), *_factorisation(system)
+    return _KspInverse(system, preconditioners, options, ranks, on_stars)
+
+
+def _multilevel(system: BlockSystem) -> Part:
+    if not system.fields:
+        return MULTILEVEL
+    return field_split([field.diagonal is None for field in system.fields])
 
 
 def _factorisation(system: BlockSystem) -> list[Part]:
@@ -166,10 +174,16 @@ class _KspInverse(Inverse):
         on_stars: bool = False,
     ) -> None:
         given = given_options(options)
-        defaults = solver_defaults(preconditioners, given, "cg" if system.is_symmetric else "gmres")
+        krylov = "cg" if system.is_symmetric and not system.fields else "gmres"
+        defaults = solver_defaults(preconditioners, given, krylov)
         self._system, self._ranks, self._has_tolerance = system, ranks, "ksp_rtol" in given
         self._is_chosen = "ksp_type" in given or "pc_type" in given
+        if system.fields and given.get("pc_type") == "mg":
+            raise InputError(
+                "solver: options: a product space takes '-pc_type fieldsplit', not 'mg'"
+            )
         self._is_cycle = defaults.get("pc_type", given.get("pc_type")) == "mg"
+        self._is_split = bool(system.fields) and "fieldsplit_0_ksp_type" in {**defaults, **given}
         self._by_mumps = defaults.get("pc_factor_mat_solver_type") == "mumps"
         defaults |= adjusted(defaults, given, system.background.dimension, ranks.size)
         if self._is_cycle and on_stars and "ksp_max_it" not in given:
@@ -181,9 +195,10 @@ class _KspInverse(Inverse):
                 self._ksp = ksp = scope.new_ksp(self._comm)
                 ksp.setOperators(scope.keep(self._matrix(system)))
                 ksp.setFromOptions()
-                if self._is_cycle:
+                if self._is_cycle or self._is_split:
                     factorise = partial(_definite_inverse, ranks, scope)
-                    set_cycle(ksp.getPC(), system, ranks, factorise, on_stars, scope)
+                    complete = set_cycle if self._is_cycle else set_field_split
+                    complete(ksp.getPC(), system, ranks, factorise, on_stars, scope)
                 ranks.check()
                 ksp.setUp()
                 self.negative_pivots = _negative_pivots(ksp.getPC())
@@ -209,7 +224,7 @@ class _KspInverse(Inverse):
             return LinearSolution(solution, _name(ksp), ksp.getIterationNumber())
 
     def update(self, system: BlockSystem) -> bool:
-        if self._is_cycle or self._ksp.getPC().getFailedReason():
+        if self._is_cycle or self._is_split or self._ksp.getPC().getFailedReason():
             return False
         with self._scope.active(), serial_blas():
             new = self._matrix(system)

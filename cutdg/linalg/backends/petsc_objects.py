@@ -57,10 +57,45 @@ def set_cycle(
     pc: Any, system: BlockSystem, ranks: Ranks, factorise: Factorise, on_stars: bool, scope: Scope
 ) -> None:
     """Let our cycle be the preconditioner. PETSc's part takes the options ``-mg_coarse_*``."""
+    cycle, coarse = _cycle(system, ranks, factorise, on_stars, scope)
+    set_preconditioner(pc, callback(cycle, ranks), coarse)
+
+
+def set_field_split(
+    pc: Any, system: BlockSystem, ranks: Ranks, factorise: Factorise, on_stars: bool, scope: Scope
+) -> None:
+    """Give a field split its fields, each with our cycle unless the options name another."""
+    first, comm, lead = ranks.offset(system.rows), communicator(ranks), None
+    for number, field in enumerate(system.fields):
+        rows = field.rows.stop - field.rows.start
+        stride = scope.keep(PETSc.IS().createStride(rows, first + field.rows.start, 1, comm))
+        pc.setFieldSplitIS((str(number), stride))
+    pc.setUp()
+    for ksp, field in zip(pc.getFieldSplitSubKSP(), system.fields, strict=True):
+        if field.diagonal is None or ksp.getPC().getType() != "none":
+            continue
+        block, sign = field.diagonal(lead)
+        cycle, coarse = _cycle(block, ranks, factorise, on_stars, scope)
+        signed = partial(_signed, cycle, sign)
+        set_preconditioner(ksp.getPC(), callback(signed, ranks), coarse)
+        lead = lead or signed
+
+
+def _signed(
+    cycle: Callable[[Floats, Floats], None], sign: float, b: Floats, x: Floats | None = None
+) -> Floats:
+    x = np.empty(len(b)) if x is None else x
+    cycle(b, x)
+    return np.multiply(x, sign, out=x)
+
+
+def _cycle(
+    system: BlockSystem, ranks: Ranks, factorise: Factorise, on_stars: bool, scope: Scope
+) -> tuple[Callable[[Floats, Floats], None], Any]:
+    """Return the cycle, and the KSP of its algebraic part."""
     coarse = scope.new_ksp(communicator(ranks), "mg_coarse_")
     algebraic = partial(_algebraic, coarse, ranks, scope.keep)
-    cycle = multigrid(system, ranks, algebraic, factorise, on_stars)
-    set_preconditioner(pc, callback(cycle, ranks), coarse)
+    return multigrid(system, ranks, algebraic, factorise, on_stars), coarse
 
 
 def _algebraic(ksp: Any, ranks: Ranks, keep: Callable[[Any], Any], entries: Entries) -> Operator:
@@ -69,6 +104,10 @@ def _algebraic(ksp: Any, ranks: Ranks, keep: Callable[[Any], Any], entries: Entr
     matrix.axpy(1, half)
     half.destroy()
     matrix.setOption(PETSc.Mat.Option.SPD, True)
+    if entries.positions is not None and entries.positions.shape[1] == entries.components:
+        positions = keep(matrix.createVecLeft())
+        positions.array[:] = entries.positions.ravel()
+        matrix.setNearNullSpace(keep(PETSc.NullSpace().createRigidBody(positions)))
     ksp.setOperators(matrix)
     ksp.setFromOptions()
     ranks.check()

@@ -29,6 +29,7 @@ from cutdg.linalg.interface import (
 )
 from cutdg.linalg.multigrid.entries import Entries
 from cutdg.linalg.multigrid.hierarchy import multigrid
+from cutdg.linalg.rigid_motions import rigid_motions
 from cutdg.linalg.superlu import superlu
 from cutdg.linalg.system import BlockSystem
 
@@ -75,6 +76,8 @@ def iterative(system: BlockSystem, options: str, ranks: Ranks, on_stars: bool) -
     """PyAMG's methods stop on the preconditioned residual, as PETSc's do and SciPy's do not."""
     from pyamg.krylov import cg, gmres  # slow to load
 
+    if system.fields:
+        raise SolveError("iterating on a product space needs PETSc; use method='direct'")
     _ignore(options, ranks)
     cycle = multigrid(system, ranks, _algebraic, exact_inverse, on_stars)
     maps = BlockOperator(system.operator).times, cycle
@@ -195,9 +198,16 @@ def _algebraic(entries: Entries) -> Operator:
 
     places = entries.rows.astype(np.int32), entries.columns.astype(np.int32)
     half = sparse.csr_array((entries.values, places), shape=(entries.owned[1],) * 2)
+    matrix, motions = half + half.T, None
+    if entries.positions is not None:
+        matrix = matrix.tobsr((entries.components,) * 2)
+        motions = rigid_motions(
+            entries.positions - entries.positions.mean(axis=0), entries.components
+        )
     return (
         pyamg.smoothed_aggregation_solver(
-            half + half.T,
+            matrix,
+            None if motions is None else motions.reshape(len(motions), -1).T,
             strength=("symmetric", {"theta": 0.02}),
             smooth=("jacobi", {"weighting": "local"}),  # the default draws random vectors
             max_coarse=500,

@@ -18,18 +18,22 @@ class Entries:
         Its entries, by their numbers over all ranks. Those in one place add up.
     owned
         The (start, stop) of the numbers that this rank owns.
+    components, positions
+        For a vector: its number of components, and the position of each owned node.
     """
 
     rows: Ints
     columns: Ints
     values: Floats
     owned: tuple[int, int]
+    components: int = 1
+    positions: Floats | None = None
 
     def to_petsc(self, ranks: Ranks) -> Any:
         """Add up the ranks' summands."""
         size = self.owned[1] - self.owned[0], None
         matrix = start_petsc().Mat().create(communicator(ranks))
-        matrix.setSizes((size, size))
+        matrix.setSizes((size, size), self.components)
         matrix.setType("aij")
         matrix.setPreallocationCOO(indices(self.rows).copy(), indices(self.columns).copy())
         matrix.setValuesCOO(self.values)

@@ -4,10 +4,12 @@ An assembled system goes in, and a symmetric approximation of A⁻¹ comes out. 
 every jump a high energy, so block Gauss–Seidel damps the discontinuous part of the error well. What
 it leaves is nearly continuous, and on P1 that is an ordinary problem for algebraic multigrid. A
 continuous coarse space for interior penalty methods is that of Dobrev, Lazarov, Vassilevski and
-Zikatanov (2006).
+Zikatanov (2006). A vector's components are smoothed together, and algebraic multigrid is given the
+rigid motions. For a continuous space the cycle starts at its second level.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -42,14 +44,18 @@ def multigrid(
     Given H, ``algebraic`` approximates the inverse of H + Hᵀ. The smoother on P_k solves
     ``on_stars`` of cut elements, or else will ``factorise`` all of them at once.
     """
-    elements = system.elements
-    vertices = continuous_nodes(system, 1, ranks)
-    nodes = continuous_nodes(system, system.order, ranks) if system.order > 1 else vertices
-    own = nodes.of_element[slice(*elements.owned)].ravel()
-    levels: list[Level] = [DiscontinuousLevel(system.blocks, own, nodes.halo)]
-    coarsest = algebraic(_on_vertices(system, vertices))
+    elements, count = system.elements, system.components
+    points = continuous_nodes(system, 1, ranks)
+    nodes = vertices = points.with_components(count)
     if system.order > 1:
-        relaxation = _relaxation(system, nodes, vertices, None if on_stars else factorise)
+        nodes = continuous_nodes(system, system.order, ranks).with_components(count)
+    levels: list[Level] = []
+    if not system.is_continuous:
+        own = nodes.of_element[slice(*elements.owned)].ravel()
+        levels.append(DiscontinuousLevel(system.blocks, own, nodes.halo))
+    coarsest = algebraic(_on_vertices(system, vertices, points))
+    if system.order > 1:
+        relaxation = _relaxation(system, nodes, points, None if on_stars else factorise)
         levels.append(_ContinuousLevel(relaxation, nodes, vertices, _corners(system)))
     cycle = partial(v_cycle, levels, coarsest)
     if system.slivers is None:
@@ -57,18 +63,24 @@ def multigrid(
     return around(cycle, system, system.slivers, factorise, ranks)
 
 
-def _on_vertices(system: BlockSystem, vertices: Nodes) -> Entries:
+def _on_vertices(system: BlockSystem, vertices: Nodes, points: Nodes) -> Entries:
     """Return the lower triangle of P1's matrix, with half of the diagonal.
 
     Rounding leaves some entries whose mirror images cancel, and PETSc trusts a symmetric matrix's
-    pattern. So the upper triangle is left to be mirrored.
+    pattern. So the upper triangle is left to be mirrored. The ``vertices`` number the unknowns,
+    and the ``points`` their positions.
     """
     linear = restricted(system.blocks, _corners(system)) if system.order > 1 else system.blocks
     matrix = summand(linear, system.elements, vertices)
     rows, columns, values = matrix.entries(np.arange(len(matrix)))
     values[rows == columns] /= 2
     lower, numbers = rows >= columns, vertices.numbers
-    return Entries(numbers[rows[lower]], numbers[columns[lower]], values[lower], vertices.owned)
+    entries = Entries(numbers[rows[lower]], numbers[columns[lower]], values[lower], vertices.owned)
+    if system.components == 1:
+        return entries
+    positions = np.empty((len(points.numbers), system.background.dimension))
+    positions[points.of_element] = system.background.vertices(system.elements.cells)
+    return replace(entries, components=system.components, positions=positions[points.halo.own])
 
 
 def _relaxation(
@@ -121,8 +133,9 @@ class _ContinuousLevel:
 
 
 def _corners(system: BlockSystem) -> Floats:
-    """Return the barycentric coordinates of an element's nodes."""
-    return multi_indices(system.background.dimension + 1, system.order) / system.order
+    """Return the barycentric coordinates of an element's nodes, for each component in turn."""
+    weights = multi_indices(system.background.dimension + 1, system.order) / system.order
+    return np.kron(np.eye(system.components), weights)
 
 
 @kernel
