@@ -14,6 +14,7 @@ from against_peers import AT_EQUAL_ERROR, at_equal_error, on_equal_meshes, own_f
 from common import CUTDG, ROOT, header, ours, problem_file, problem_keys, row
 from kernel_rates import kernel_rates
 from on_ranks import iterations_on_ranks, plan, two_ranks
+from on_systems import elasticity, moving_disc
 from processes import Run, in_turns, measure
 
 import cutdg
@@ -123,6 +124,8 @@ def main() -> None:
         "error": at_equal_error,
         "mesh": on_equal_meshes,
         "forms": own_forms,
+        "elasticity": elasticity,
+        "moving": moving_disc,
         "parts": on_cad_parts,
         "scaling": scaling,
         "release": lambda folder: against_release(folder, paper=False),

@@ -108,7 +108,7 @@ def test_the_matrix_is_definite_and_its_condition_number_grows_like_h_to_the_min
 
 def test_each_of_two_circles_has_a_zero_mean():
     circles = "min(hypot(x - 0.7, y) - 0.5, hypot(x + 0.7, y) - 0.4)"
-    S = Space(unit_sphere(2, 24, 2, level_set=circles), on="surface", zero_mean=True)
+    S = Space(unit_sphere(2, 48, 2, level_set=circles), on="surface", zero_mean=True)
     uh = S.solve(laplace_beltrami(S)[0], S.vector(lambda v, at: at.x[0] * v.value, "surface"))
     assert uh([[1.2, 0], [-1.1, 0]]) == pytest.approx([0.5**3, -(0.4**3)], rel=2e-3)
     with pytest.raises(cutdg.SolveError, match="some part of the surface"):

@@ -94,8 +94,8 @@ def test_errors_and_condition_numbers_hardly_depend_on_the_cut(poisson_ratio, or
         Elasticity(SMOOTH[2], poisson_ratio) if poisson_ratio else Stokes(SMOOTH[2], PRESSURE)
     )
     found = []
-    for shift in np.linspace(0, 1 / 8, count, endpoint=False):
-        mesh = CutMesh(**DISC | {"cells": 16}, order=order, shift=[shift, 0.37 * shift])
+    for shift in np.linspace(0, order / 16, count, endpoint=False):
+        mesh = CutMesh(**DISC | {"cells": 32 // order}, order=order, shift=[shift, 0.37 * shift])
         V = Space(mesh, components=2) if poisson_ratio else stokes_space(mesh)
         found.append([cutdg.condition_number(equation.matrix(V)).value, *equation.errors(V)])
     condition, *errors = np.max(found, axis=0) / np.min(found, axis=0)

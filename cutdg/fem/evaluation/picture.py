@@ -100,8 +100,8 @@ def add_function(plotter: Any, grid: Any, solution: DiscreteFunction, **colours:
         lattice = np.column_stack([*map(np.ravel, np.meshgrid(*axes, 0.0))])
         tails = pv.PolyData(lattice).sample(grid)
         tails.points[:, 2] = 0.2 * step
-        arrow = pv.Arrow((-0.5, 0, 0), tip_length=0.35, tip_radius=0.13, shaft_radius=0.035)
-        arrows = tails.glyph("u", "shown", factor=0.95 * step / largest, geom=arrow)
+        arrow = pv.Arrow(start=(-0.5, 0, 0), tip_length=0.35, tip_radius=0.13, shaft_radius=0.035)
+        arrows = tails.glyph(orient="u", scale="shown", factor=0.95 * step / largest, geom=arrow)
         plotter.add_mesh(arrows, color="white", lighting=False, reset_camera=False)
 
 
