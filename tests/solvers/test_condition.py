@@ -115,3 +115,19 @@ def test_an_interrupt_during_the_iteration_reaches_the_caller(library):
 
     with pytest.raises(KeyboardInterrupt):
         solver_library(library).largest_eigenvalue(interrupted, 100, basis=8)
+
+
+@needs_petsc
+def test_only_an_indefinite_matrix_is_factorised_with_pivots(monkeypatch, capfd):
+    petsc = solver_library("petsc")
+    if not (petsc.cholmod.HAS_CHOLMOD and petsc.HAS_MUMPS):
+        pytest.skip("this PETSc lacks CHOLMOD or MUMPS")
+    pivoted, calls = petsc._mumps_factors, []
+    monkeypatch.setattr(petsc, "_mumps_factors", lambda A: calls.append(A) or pivoted(A))
+    eigenvalues = np.linspace(1, 5, 120)
+    for sign in (1, -1):
+        assert_is_dense_value(with_spectrum(sign * eigenvalues), "petsc")
+    assert not calls
+    assert_is_dense_value(with_spectrum(eigenvalues - 1.1), "petsc")
+    assert len(calls) == 1
+    assert capfd.readouterr() == ("", "")

@@ -14,7 +14,7 @@ from cutdg._runtime.petsc import communicator, start_petsc, start_slepc
 from cutdg._runtime.ranks import Ranks
 from cutdg._runtime.threads import serial_blas
 from cutdg.exceptions import SolveError
-from cutdg.linalg.backends import slepc
+from cutdg.linalg.backends import cholmod, slepc
 from cutdg.linalg.backends.options import (
     FACTORISATION,
     FACTORISATIONS,
@@ -75,7 +75,8 @@ def factor_share(options: str, ranks: Ranks) -> float:
 
 
 def factorised(matrix: Sparse) -> AbstractContextManager[Factors]:
-    return _mumps_factors(matrix) if HAS_MUMPS else _stand_in().factorised(matrix)
+    pivoted = _mumps_factors if HAS_MUMPS else _stand_in().factorised
+    return cholmod.factorised(matrix, pivoted) if cholmod.HAS_CHOLMOD else pivoted(matrix)
 
 
 def largest_eigenvalue(operator: "Sparse | Operator", size: int, basis: int) -> float:
