@@ -8,6 +8,7 @@ rule condition:
         batch_file("logs/condition", "log"),
     benchmark:
         batch_file("benchmarks/condition", "tsv")
+    priority: priority_of
     conda:
         ENVIRONMENT
     threads: threads_of("condition")
@@ -32,6 +33,7 @@ rule stability:
         batch_file("logs/stability", "log"),
     benchmark:
         batch_file("benchmarks/stability", "tsv")
+    priority: priority_of
     conda:
         ENVIRONMENT
     threads: threads_of("stability")
@@ -57,6 +59,7 @@ rule approximation:
         batch_file("logs/approximation", "log"),
     benchmark:
         batch_file("benchmarks/approximation", "tsv")
+    priority: priority_of
     conda:
         ENVIRONMENT
     # It reads the same geometries as assembly, and keeps less.

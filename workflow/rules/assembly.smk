@@ -9,6 +9,7 @@ rule assembly:
         batch_file("logs/assembly", "log"),
     benchmark:
         batch_file("benchmarks/assembly", "tsv")
+    priority: priority_of
     conda:
         ENVIRONMENT
     threads: threads_of("assembly")

@@ -160,6 +160,10 @@ def runtime_of(stage):
     )
 
 
+def priority_of(wildcards):
+    return requests.priority(plan.studies[wildcards.study], wildcards.batch)
+
+
 def doubling(first):
     return lambda wildcards, attempt: first * 2 ** (attempt - 1)
 

@@ -8,6 +8,7 @@ rule mesh:
         batch_file("logs/mesh", "log"),
     benchmark:
         batch_file("benchmarks/mesh", "tsv")
+    priority: priority_of
     conda:
         ENVIRONMENT
     threads: threads_of("mesh")

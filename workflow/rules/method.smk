@@ -10,6 +10,7 @@ rule method:
         batch_file("logs/method", "log"),
     benchmark:
         batch_file("benchmarks/method", "tsv")
+    priority: priority_of
     conda:
         ENVIRONMENT
     threads: threads_of("method")

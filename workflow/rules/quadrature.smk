@@ -9,6 +9,7 @@ rule quadrature:
         batch_file("logs/quadrature", "log"),
     benchmark:
         batch_file("benchmarks/quadrature", "tsv")
+    priority: priority_of
     conda:
         ENVIRONMENT
     threads: threads_of("quadrature")

@@ -14,6 +14,7 @@ rule solve:
         batch_file("logs/solve", "log"),
     benchmark:
         batch_file("benchmarks/solve", "tsv")
+    priority: priority_of
     conda:
         ENVIRONMENT
     threads: threads_of("solve")
@@ -57,6 +58,7 @@ rule distributed:
         batch_file("logs/distributed", "log"),
     benchmark:
         batch_file("benchmarks/distributed", "tsv")
+    priority: priority_of
     conda:
         ENVIRONMENT
     threads: plan.settings["ranks"]

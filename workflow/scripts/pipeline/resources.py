@@ -38,7 +38,7 @@ def memory_mb(stage: str, study: Study, batch: str, attempt: int, ranks: int = 1
     """Return the memory of a whole job."""
     sizes, spec = study.sizes[batch], study.batches[batch]
     cases = [sizes[case["domain"]] for case in spec.cases]
-    points = len(spec.shifts) * sum(map(_geometry_bytes, sizes))
+    points = quadrature_bytes(study, batch)
     matrices = len(spec.shifts) * sum(map(_matrix_bytes, cases))
     solving = max(map(_solving_bytes, cases))
     factors = max(map(_factor_bytes, cases))
@@ -64,6 +64,20 @@ def rank_memory_mb(study: Study, batch: str, attempt: int, ranks: int) -> int:
 
 
 def runtime_minutes(stage: str, study: Study, batch: str, attempt: int) -> int:
+    return 2 ** (attempt - 1) * math.ceil(3 + _SLOWDOWN * _seconds(stage, study, batch) / 60)
+
+
+def priority(study: Study, batch: str) -> int:
+    """Return the seconds of a batch's longest job. Started last, it would leave cores idle."""
+    stages = ["solve", *(rule for rule in study.rules(batch) if rule in _SECONDS)]
+    return round(max(_seconds(stage, study, batch) for stage in stages))
+
+
+def quadrature_bytes(study: Study, batch: str) -> float:
+    return len(study.batches[batch].shifts) * sum(map(_geometry_bytes, study.sizes[batch]))
+
+
+def _seconds(stage: str, study: Study, batch: str) -> float:
     sizes, spec = study.sizes[batch], study.batches[batch]
     own = [sizes[case["domain"]] for case in spec.cases]
     work = len(spec.shifts) * sum(
@@ -72,7 +86,7 @@ def runtime_minutes(stage: str, study: Study, batch: str, attempt: int) -> int:
     seconds = _SECONDS[stage]
     if spec.is_adaptive and stage in ("mesh", "solve"):
         seconds = _ROUNDS * sum(_SECONDS[own] for own in _THREADED)
-    return 2 ** (attempt - 1) * math.ceil(3 + _SLOWDOWN * seconds * work / 60)
+    return seconds * work
 
 
 def _geometry_bytes(size: Size) -> float:
