@@ -1,9 +1,12 @@
 """Workflow configuration as people write it."""
 
+from types import SimpleNamespace
+
 import pytest
 from conftest import ROOT
 from pipeline.configuration import load_settings
 from pipeline.plan import Plan
+from pipeline.resources import priority
 
 from cutdg import InputError
 
@@ -131,3 +134,27 @@ def test_replacing_a_mapping_warns_of_the_keys_that_it_drops(study, change, drop
     settings = load_settings(ROOT / "config/config.yaml", [], {"studies": {study: change}})
     warned = [text.partition("drops ")[2].partition(";")[0] for text in settings["warnings"]]
     assert warned == [dropped] * bool(dropped)
+
+
+def test_a_large_quadrature_is_kept_only_if_it_is_shared_or_drawn(tmp_path):
+    def is_kept(changes):
+        plan = plan_of(tmp_path, changes.encode())
+        batch = next(name for name in plan.studies["flower_3d"].batches if name != "small")
+        return "temporary" not in plan.geometry_file(
+            SimpleNamespace(study="flower_3d", batch=batch)
+        )
+
+    flower = ROOT / "config/problems/flower_3d.yaml"
+    assert not is_kept("{}")
+    assert is_kept("studies: {flower_3d: {cells: [6, 48, 64]}}\nlarge: 500000")
+    assert is_kept(f"studies: {{mine: {{problem: '{flower}', cells: [96]}}}}")
+    assert is_kept("figures: {mine: {kind: solutions, panels: {study: flower_3d, cells: 96}}}")
+
+
+def test_the_condition_numbers_start_first():
+    studies = Plan(load_settings(ROOT / "config/config.yaml", [], {})).studies
+    ball, flower = (
+        [priority(studies[name], batch) for batch in studies[name].batches]
+        for name in ("moving_ball", "shifted_flower")
+    )
+    assert min(ball) > max(flower) > priority(studies["flower_3d"], "small")

@@ -22,3 +22,9 @@ rule quadrature:
         contents=level_set_digest,
     script:
         "../scripts/quadrature.py"
+
+
+# For the largest files. `Plan.geometry_file` chooses between the two rules.
+use rule quadrature as temporary_quadrature with:
+    output:
+        geometries=temp(batch_file("quadrature", "temporary.zip")),

@@ -18,7 +18,8 @@ _LOCK = FileLock(_STATE / "unfinished.lock", thread_local=False)
 _PATIENCE_SECONDS = 300
 # What the profiles `cluster-generic` and `slurm` call their jobs.
 _RULES = (
-    "mesh quadrature assembly solve distributed condition stability approximation method picture"
+    "mesh quadrature temporary_quadrature assembly solve distributed condition stability "
+    "approximation method picture"
 )
 _JOB_NAME = re.compile(rf"cutdg(-({_RULES.replace(' ', '|')})|_[0-9a-f-]{{36}})")
 

@@ -18,6 +18,7 @@ from pipeline.configuration import Settings, problem_of
 from pipeline.contents import problem_files
 from pipeline.default_figures import default_figures
 from pipeline.methods import method_sources
+from pipeline.resources import quadrature_bytes
 from pipeline.studies import BOUNDS, MEASURES, Study, plan_study
 
 _STORED_KINDS = ("solutions", "meshes")
@@ -25,6 +26,8 @@ _DATA_KINDS = ("plot", "table", *_STORED_KINDS)
 _FORMATS = {"plot": ("pdf", "png", "csv"), "table": ("csv", "tex")}
 # The folder of the output that each of the partial targets fills.
 _FOLDERS = {"paper": "", "extras": "extras", "studies": "studies"}
+# A larger quadrature is deleted after use. Cutting it again adds about a third to a rerun.
+_MOST_KEPT_BYTES = 250e6
 
 
 class Plan:
@@ -38,11 +41,11 @@ class Plan:
             with blaming(settings["origins"]["studies", name]):
                 entry = _with_needed_bounds(name, entry, settings)
                 self.studies[name] = plan_study(entry, settings["large"], settings["ranks"])
-        # By the content of a batch's geometry: the first batch that has it, whose job cuts it.
-        self._cut_by: dict[str, str] = {}
+        # By the content of a geometry: the batches that have it. The first one's job cuts it.
+        self._sharing: dict[str, list[tuple[str, str]]] = {}
         for name, study in self.studies.items():
             for own, batch in study.batches.items():
-                self._cut_by.setdefault(batch.geometry.label, f"{name}/{own}")
+                self._sharing.setdefault(batch.geometry.label, []).append((name, own))
         self.figures: dict[str, Settings] = {}
         for name, entry in settings["figures"].items():
             with blaming(settings["origins"]["figures", name]):
@@ -67,8 +70,21 @@ class Plan:
 
     def geometry_file(self, wildcards: Any) -> str:
         """Return the file of a batch's quadrature. Batches with equal geometries share one."""
-        label = self.batch(wildcards).geometry.label
-        return f"{self.results}/quadrature/{self._cut_by[label]}.zip"
+        (study, batch), *others = self._sharing[self.batch(wildcards).geometry.label]
+        suffix = "zip" if others or self._is_kept(study, batch) else "temporary.zip"
+        return f"{self.results}/quadrature/{study}/{batch}.{suffix}"
+
+    def _is_kept(self, study: str, name: str) -> bool:
+        """Return whether a batch's quadrature stays after its jobs have read it.
+
+        Cutting again would rerun all that reads the file, so it stays for a method or a picture.
+        """
+        batch = self.studies[study].batches[name]
+        panels = [panel for figure in self.figures.values() for panel in figure["panels"]]
+        is_drawn = (study, name) in [(panel["study"], panel.get("batch")) for panel in panels]
+        is_small = quadrature_bytes(self.studies[study], name) <= _MOST_KEPT_BYTES
+        # The size of a refined mesh is only a guess.
+        return is_small or is_drawn or bool(batch.method) or batch.is_adaptive
 
     def method_files(self, wildcards: Any) -> list[str]:
         """Return the files of a batch's method. The built-in method has none."""
