@@ -10,13 +10,24 @@
 """
 
 from cutdg.fem.assembly.at import At
-from cutdg.fem.assembly.symbols import dot, first, jump, mean, projection, second, trace
+from cutdg.fem.assembly.symbols import (
+    dot,
+    first,
+    inner,
+    jump,
+    mean,
+    outer,
+    projection,
+    second,
+    sym,
+    trace,
+)
 from cutdg.fem.cut_mesh import CutMesh
 from cutdg.fem.evaluation.extremes import extremes
 from cutdg.fem.matrix import Matrix
 from cutdg.fem.penalties import PAPERS_BETA, GhostPenalty, sipg
 from cutdg.fem.region import Region
-from cutdg.fem.solution import Solution
+from cutdg.fem.solution import Solution, animate
 from cutdg.fem.solver import Solver, eigenpairs
 from cutdg.fem.space import Space
 from cutdg.fem.theory import consistency_error, extension_constants
@@ -32,17 +43,21 @@ __all__ = [
     "Solution",
     "Solver",
     "Space",
+    "animate",
     "consistency_error",
     "dot",
     "eigenpairs",
     "extension_constants",
     "extremes",
     "first",
+    "inner",
     "jump",
     "mean",
+    "outer",
     "projection",
     "second",
     "sipg",
+    "sym",
     "trace",
     "trace_constants",
 ]

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cutdg._runtime.arrays import Floats, Ints
+from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.ranks import SERIAL
 from cutdg.cut.cutters import choose_cutter
 from cutdg.exceptions import InputError
@@ -15,6 +15,7 @@ from cutdg.fem.assembly.broken import BrokenSpace
 from cutdg.fem.evaluation.locating import SLACK, deepest, first_of_each, materials_in
 from cutdg.fem.evaluation.subtriangulation import Subtriangulation, subtriangulate
 from cutdg.mesh.domain import Domain
+from cutdg.quadrature.surface import Surface
 from cutdg.shapes.layout import UNDECIDED
 
 # As a share of a cell: how far a curved Γ may bulge beyond a stored sub-triangulation.
@@ -30,6 +31,8 @@ _BETWEEN_VERTICES = 0.1
 class DiscreteFunction:
     """u_h: ``coefficients`` (owned elements, size) are its values at the Lagrange nodes.
 
+    For a vector they are (owned elements, components, size).
+
     Attributes
     ----------
     names
@@ -43,6 +46,10 @@ class DiscreteFunction:
         number for each element.
     error_shares
         Each owned element's share of the squared error estimate.
+    on_surface
+        Whether it is defined only in the cells that Γ cuts. Its other coefficients are zero.
+    undefined
+        The owned elements in the margin for which a transfer found no polynomial.
     """
 
     domain: Domain | Subtriangulation
@@ -51,17 +58,25 @@ class DiscreteFunction:
     names: tuple[str, ...]
     flux_coefficients: tuple[tuple[Field, ...] | Floats, ...] = ()
     error_shares: Floats | None = None
+    on_surface: bool = False
+    undefined: Mask | None = None
+
+    @property
+    def components(self) -> int | None:
+        """Their number, or ``None`` for a scalar."""
+        return self.coefficients.shape[1] if self.coefficients.ndim == 3 else None
 
     def __call__(self, points: ArrayLike, side: int | None = None) -> Floats:
         """Evaluate at ``points`` (..., d). The value is NaN outside the domain.
 
         With a ``side``, evaluate that material's solution anywhere on its active mesh, as is
-        needed on Γ. Under MPI, each rank answers for its own elements.
+        needed on Γ. Under MPI, each rank answers for its own elements. A vector's components are
+        the last axis. A function on the surface has values in all of the cells that Γ cuts.
         """
         return self._evaluate(points, side)[..., 0]
 
     def gradient(self, points: ArrayLike, side: int | None = None) -> Floats:
-        """Evaluate ∇u_h at ``points`` (..., d), in the same way."""
+        """Evaluate ∇u_h at ``points`` (..., d), in the same way. The derivative's axis is last."""
         return self._evaluate(points, side)[..., 1:]
 
     def in_elements(self, elements: Ints, points: Floats) -> tuple[Floats, Floats]:
@@ -70,8 +85,9 @@ class DiscreteFunction:
         flat = points.reshape(-1, dimension)
         values, slopes = self.space.basis.at(held.cells[elements], np.full(count, each), flat)
         own = self.coefficients[elements - held.owned[0]].repeat(each, axis=0)
-        gradients = np.einsum("pdn,pn->pd", slopes, own).reshape(points.shape)
-        return np.einsum("pn,pn->p", values, own).reshape(count, each), gradients
+        shape = count, each, *own.shape[1:-1]
+        gradients = np.einsum("pdn,p...n->p...d", slopes, own).reshape(*shape, dimension)
+        return np.einsum("pn,p...n->p...", values, own).reshape(shape), gradients
 
     def fluxes_in(self, elements: Ints, points: Floats, gradients: Floats) -> Floats:
         """Return −C∇u_h at physical ``points`` (n, m, d), with one element for each row."""
@@ -91,9 +107,15 @@ class DiscreteFunction:
         return self.space.element_values(given) if isinstance(given, tuple) else given
 
     def subtriangulation(self, elements: Ints, pieces: int) -> Subtriangulation:
-        """Fill some elements with simplices. A stored solution has those of its cut ones only."""
+        """Fill some elements with simplices, or their part of Γ for a function on the surface.
+
+        A stored solution has the simplices of its cut elements only.
+        """
         if isinstance(self.domain, Subtriangulation):
             return self.domain.of(elements)
+        if self.on_surface:
+            surface = Surface(self.domain, self.space.geometry, self.space.ranks)
+            return Subtriangulation(*surface.simplices(pieces)).of(elements)
         cutter = choose_cutter(self.domain)
         return subtriangulate(cutter, self.space.geometry, self._is_curved, elements, pieces)
 
@@ -101,9 +123,8 @@ class DiscreteFunction:
         geometry, elements = self.space.geometry, self.space.elements
         is_flat = self.space.basis.order == 1 and not geometry.curved
         pieces = 1 if is_flat else _STORED_PIECES[geometry.background.dimension]
-        triangulation = self.subtriangulation(
-            np.flatnonzero(elements.is_cut & elements.is_owned), pieces
-        )
+        is_chosen = geometry.on_surface if self.on_surface else elements.is_cut
+        triangulation = self.subtriangulation(np.flatnonzero(is_chosen & elements.is_owned), pieces)
         return replace(
             self,
             domain=triangulation,
@@ -133,12 +154,13 @@ class DiscreteFunction:
         if (
             isinstance(self.domain, Subtriangulation)
             and side is None
+            and not (self.components or self.on_surface)
             and self.space.geometry.curved
         ):
             values = self._within_range(self.domain.of(elements), elements, values)
-        result = np.full((len(flat), 1 + dimension), np.nan)
-        result[rows] = np.hstack([values, gradients[:, 0]])
-        return result.reshape(*points.shape[:-1], 1 + dimension)
+        result = np.full((len(flat), *values.shape[2:], 1 + dimension), np.nan)
+        result[rows] = np.concatenate([values[:, 0, ..., None], gradients[:, 0]], axis=-1)
+        return result.reshape(*points.shape[:-1], *result.shape[1:])
 
     def _within_range(self, stored: Subtriangulation, elements: Ints, values: Floats) -> Floats:
         """Keep values near their elements' own: a thin, curved layer's chords run outside it."""
@@ -167,6 +189,10 @@ class DiscreteFunction:
         ]
         which, elements = map(np.concatenate, zip(*pairs, strict=True))
         rows = rows[which]
+        if self.on_surface:
+            is_near = geometry.on_surface[elements]
+            best = deepest(geometry, rows[is_near], elements[is_near], points)
+            return rows[is_near][best], elements[is_near][best]
 
         if isinstance(self.domain, Subtriangulation):
             cut = np.flatnonzero(held.is_cut[elements])
@@ -187,7 +213,8 @@ class DiscreteFunction:
             found = materials_in(cutter, geometry.background, self._is_curved, *places, slack)
             is_wrong = np.zeros(len(rows), dtype=bool)
             is_wrong[cut] = (found != UNDECIDED) & (found != held.sides[elements[cut]])
-            # Within the slack a point is not outside, but a hairline must not answer for its banks.
+            # Within the slack a point counts as inside. The second, exact test only decides between
+            # materials, so that a very thin layer does not give the values on either side of it.
             is_wrong &= (slack == SLACK) | np.isin(rows, rows[~is_wrong])
             rows, elements = rows[~is_wrong], elements[~is_wrong]
         best = deepest(geometry, rows, elements, points)

@@ -1,6 +1,8 @@
 """A discrete function that can be added, scaled, drawn, and written for ParaView."""
 
 import math
+import operator
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -11,12 +13,14 @@ from cutdg._runtime.ranks import Ranks, collective
 from cutdg.exceptions import InputError
 from cutdg.fem.assembly.basis import Basis
 from cutdg.fem.function import DiscreteFunction
+from cutdg.fem.level_set import level_set_of
 
 
 class Solution(DiscreteFunction):
     """u_h, as ``result.solution`` and ``V.solve`` give it. Call it on points for its values.
 
     Functions on one cut mesh add and subtract, whatever their orders, and numbers scale them.
+    ``uh[i]`` is a component of a vector.
     """
 
     __array_ufunc__ = None  # so that NumPy's numbers leave their products with it to us
@@ -33,9 +37,16 @@ class Solution(DiscreteFunction):
             return NotImplemented
         if not self.space.has_cut_of(other.space):
             raise InputError("functions on different cut meshes cannot be added")
+        if (self.components, self.on_surface) != (other.components, other.on_surface):
+            raise InputError(
+                "functions can be added only if they have the same number of components, and "
+                "both or neither are on the surface"
+            )
         higher = max(self, other, key=lambda own: own.space.basis.order)
         basis = higher.space.basis
-        return higher._with(self.at_nodes_of(basis) + other.at_nodes_of(basis))
+        total = higher._with(self.at_nodes_of(basis) + other.at_nodes_of(basis))
+        masks = [own.undefined for own in (self, other) if own.undefined is not None]
+        return replace(total, undefined=masks[0] | masks[-1] if masks else None)
 
     @collective
     def __mul__(self, factor: Any) -> "Solution":
@@ -59,11 +70,22 @@ class Solution(DiscreteFunction):
     def __truediv__(self, divisor: Any) -> "Solution":
         return self * reciprocal(divisor) if isinstance(divisor, Real) else NotImplemented
 
+    def __getitem__(self, index: int) -> "Solution":
+        """Return one component of a vector."""
+        if not self.components:
+            raise TypeError("a scalar function has no components")
+        return self._with(self.coefficients[:, operator.index(index)].copy())
+
     def at_nodes_of(self, basis: Basis) -> Floats:
-        """Return its values at the nodes of a basis of any order, (owned elements, size)."""
+        """Return its values at the nodes of a basis of any order, like its ``coefficients``."""
         if basis.order == self.space.basis.order:
             return self.coefficients
         return self.coefficients @ self.space.basis.values(basis.indices / basis.order).T
+
+    @collective
+    def as_level_set(self) -> Callable[..., Floats]:
+        """Return it as a function of the coordinates that each rank can evaluate everywhere."""
+        return level_set_of(self)
 
     @collective
     def write_vtu(self, path: str | Path) -> None:
@@ -74,13 +96,23 @@ class Solution(DiscreteFunction):
 
     @collective
     def plot(self, path: str | Path) -> None:
-        """Draw it to a PNG file, with no display needed."""
+        """Draw it to a PNG file, with no display. A vector shows its size, and in 2D arrows."""
         from cutdg.fem.evaluation.picture import draw_solution
 
         draw_solution(self, Path(path))
 
     def _with(self, coefficients: Floats) -> "Solution":
         return replace(self, coefficients=coefficients, error_shares=None)
+
+
+def animate(functions: Sequence[Solution], path: str | Path) -> None:
+    """Draw some functions as the frames of a GIF file. They may be on different cuts of a mesh."""
+    from cutdg.fem.evaluation.picture import draw_animation  # VTK is slow to load
+
+    if not (frames := list(functions)) or not all(isinstance(own, Solution) for own in frames):
+        raise InputError("animate: expected a list of functions")
+    with frames[0].ranks.together(is_ours=True):
+        draw_animation(frames, Path(path))
 
 
 def checked_factor(number: Any) -> float:

@@ -69,7 +69,7 @@ class Pieces(ABC):
             return []
         if shared := self.shared_matrices(form):
             return [shared]
-        parts = self.chunks(form.order, form.basis.size * self.owners.shape[1] / 8)
+        parts = self.chunks(form.order, form.width * self.owners.shape[1] / 8)
         return [Deferred(owners, partial(blocks, points)) for owners, points in parts]
 
 
@@ -117,6 +117,30 @@ class CutPieces(Pieces):
     def _points(self, rule: Rule, count: int) -> Points:
         on_level_sets = self.source in ("boundary", "interface")
         return CutPoints(self.mesh, rule.thinned(count) if count else rule, on_level_sets)
+
+
+@dataclass(frozen=True)
+class SurfacePieces(Pieces):
+    """Other ``pieces``, on which the ``normals`` of a level set replace their own."""
+
+    pieces: Pieces
+    normals: Callable[[Floats], Floats]
+
+    @property
+    def owners(self) -> Ints:
+        return self.pieces.owners
+
+    def only(self, pieces: Mask) -> Self:
+        return replace(self, pieces=self.pieces.only(pieces))
+
+    def chunks(self, order: int, cost: float, rough: bool = False) -> list[Chunk]:
+        parts = self.pieces.chunks(order, cost, rough)
+        return [(owners, partial(self._points, points)) for owners, points in parts]
+
+    def _points(self, made: Callable[[], Points]) -> Points:
+        points = made()
+        points.level_set_normals = self.normals
+        return points
 
 
 @dataclass(frozen=True)
@@ -172,7 +196,7 @@ class WholePieces(Pieces):
             at.alike = alike
             return local_matrices(form, at)
 
-        width = form.basis.size * self.owners.shape[1]
+        width = form.width * self.owners.shape[1]
         cost = width / 8 * count**form.basis.background.dimension
         return np.concatenate(thread_map(blocks, chunks(len(chosen), cost)))
 

@@ -1,7 +1,7 @@
 """The quadrature points of some pieces of a region, and the basis and the data at them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from cutdg.expressions.expression import evaluate
 from cutdg.expressions.field import Field, by_side
 from cutdg.fem.assembly.basis import Basis
 from cutdg.fem.assembly.broken import MeshData
-from cutdg.fem.assembly.symbols import ALONG_NORMAL, PARTIAL, SECOND, VALUE, Factor
+from cutdg.fem.assembly.symbols import ALONG_NORMAL, NO_SIDE, PARTIAL, SECOND, VALUE, Factor
 from cutdg.fem.assembly.tabulation import tabulate
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import measure
@@ -41,7 +41,15 @@ class Points:
     alike
         If each piece stands for all its translates, the elements' arrays in which those agree.
         Reading any other, or the position, then raises `Varies`.
+    is_on_surface
+        Whether the pieces lie on Γ.
+    level_set_normals
+        If given, it maps positions (n, d) to the normals (d, n), in place of the rule's own. On
+        edges, the rule's own are then the conormals.
     """
+
+    is_on_surface = False
+    level_set_normals: Callable[[Floats], Floats] | None = None
 
     def __init__(self, mesh: MeshData, owners: Ints, sides: int) -> None:
         self.mesh, self.geometry, self.owners, self.sides = mesh, mesh.geometry, owners, sides
@@ -85,12 +93,21 @@ class Points:
         self.require_own_pieces()
         return self._positions().T[:, None]
 
-    @property
+    @cached_property
     def n(self) -> Floats:
         """The unit normal, which points out of the first element, (d, 1, points)."""
+        if self.level_set_normals:
+            return self.level_set_normals(self.x[:, 0].T)[:, None]
         if not self.rule.normals.shape[1]:
             raise InputError("the form uses the normal on cells; only faces have one")
         return self.rule.normals.T[:, None]
+
+    @property
+    def conormal(self) -> Floats:
+        """The unit vector in Γ that is normal to an edge, on each side, (d, 2, points)."""
+        if not self.level_set_normals or self.is_on_surface or self.sides != 2:
+            raise InputError("the form uses at.conormal, which only the region 'edges' has")
+        return self.rule.normals.T[:, None].repeat(2, axis=1)
 
     @cached_property
     def h(self) -> Floats:
@@ -171,7 +188,7 @@ class Points:
         self, basis: Basis, factor: Factor, side: int, coefficients: Floats | None = None
     ) -> Floats:
         """Return a factor of one side's basis, (size, points), or of a polynomial on each piece."""
-        kind, which, _ = factor
+        kind, which = factor[:2]
         if kind == ALONG_NORMAL and which > 1:
             return self._higher_derivative(basis, which, side, coefficients)
         if kind == SECOND:
@@ -248,7 +265,7 @@ class CutPoints(Points):
 
     def __init__(self, mesh: MeshData, rule: Rule, on_level_sets: bool) -> None:
         super().__init__(mesh, rule.owners, rule.owners.shape[1] * bool(rule.normals.shape[1]))
-        self._rule, self._on_level_sets = rule, on_level_sets
+        self._rule, self.is_on_surface = rule, on_level_sets
 
     @property
     def rule(self) -> Rule:
@@ -263,7 +280,7 @@ class CutPoints(Points):
         return self.geometry.background.origins(self.cells[:, side])
 
     def steps_to_surface(self, longest: Floats) -> Floats | None:
-        if not self._on_level_sets:
+        if not self.is_on_surface:
             return None
         steps = steps_to_surface(self.mesh.domain.layout, self.geometry, self._rule, longest)
         return None if steps is None else steps.T[:, None]
@@ -363,10 +380,14 @@ class CellPoints(WholePoints):
 
 
 class Trace:
-    """A known function on each side of some points, given its coefficients (elements, size)."""
+    """A known function on each side of some points, given its coefficients (elements, size).
 
-    def __init__(self, points: Points, basis: Basis, coefficients: Floats) -> None:
+    If the ``side`` is 0, it is evaluated only on the first.
+    """
+
+    def __init__(self, points: Points, basis: Basis, coefficients: Floats, side: int) -> None:
         self._points, self._basis, self._coefficients = points, basis, coefficients
+        self._owners = points.owners if side == NO_SIDE else points.owners[:, :1]
         self._kept: dict[int | str, Floats] = {}
 
     def derivative(self, j: int) -> Floats:
@@ -409,4 +430,4 @@ class Trace:
 
     def _sides(self) -> list[tuple[int, Floats]]:
         self._points.require_own_pieces()
-        return list(enumerate(self._coefficients.take(self._points.owners.T, axis=0)))
+        return list(enumerate(self._coefficients.take(self._owners.T, axis=0)))

@@ -1,4 +1,4 @@
-"""What closed shells enclose: those that overlap are joined, and one in another is a cavity."""
+"""The solid that closed shells enclose. Overlapping shells unite, and a nested one is a cavity."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,7 +34,7 @@ class Solid:
         return np.concatenate([self._contains(points[chunk]) for chunk in chunks(len(points))])
 
     def _contains(self, points: Floats) -> Mask:
-        """A shell is filled where it holds a point and none of its cavities is filled."""
+        """Return which points are inside a shell, and not inside one of its cavities."""
         within = self._enclosing(points)
         parents = self._parents
         filled = within
@@ -44,7 +44,7 @@ class Solid:
 
     @cached_property
     def measures(self) -> Measures:
-        """The triangles' own volume and area, where all of them separate inside from outside."""
+        """The triangles' volume and area; unknown unless all separate inside from outside."""
         if len(self._crossings):
             return Measures(None, None)
         corners = self.shells.corners
@@ -52,7 +52,7 @@ class Solid:
         cones = (area_vectors(corners) * corners[:, 0]).sum(axis=1) / 3
         if self.count == 1 and self.shells.is_oriented[0]:
             return Measures(abs(float(cones.sum())), float(areas(corners).sum()))
-        rows, front, back = self._banks
+        rows, front, back = self._test_points
         outwards = self.contains(back).astype(int) - self.contains(front)
         if not outwards.all() or self._has_coincident_faces:
             return Measures(None, None)
@@ -62,7 +62,7 @@ class Solid:
     def outward_corners(self) -> Floats:
         """The triangles, turned to face the outside. Those of an oriented shell turn together."""
         corners, numbers = self.shells.corners, self.shells.numbers
-        rows, front, back = self._banks
+        rows, front, back = self._test_points
         signs = np.zeros(len(corners))
         signs[rows] = self.contains(back).astype(int) - self.contains(front)
         votes = np.bincount(numbers, signs * areas(corners))[numbers]
@@ -96,21 +96,21 @@ class Solid:
         return windings
 
     @cached_property
-    def _banks(self) -> tuple[Ints, Floats, Floats]:
-        """The triangles that are no slivers, and a point just before and behind each."""
+    def _test_points(self) -> tuple[Ints, Floats, Floats]:
+        """The triangles that are not slivers, and a point just in front of and behind each."""
         corners = self.shells.corners
         vectors = area_vectors(corners)
         sizes = np.linalg.norm(vectors, axis=1)
         longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
         rows = np.flatnonzero(sizes > 4 * self.precision * longest)
-        # Not the centroids, which a wall that is split along its other diagonal may share.
+        # Avoid the centroids: a coincident wall split along its other diagonal may share them.
         centres = np.array([0.29, 0.34, 0.37]) @ corners[rows]
         steps = self.precision * vectors[rows] / sizes[rows, None]
         return rows, centres + steps, centres - steps
 
     @cached_property
     def _has_coincident_faces(self) -> bool:
-        _, front, back = self._banks
+        _, front, back = self._test_points
         return bool(np.bincount(self.tree.hits(front, back - front).rays).max(initial=0) > 1)
 
     @cached_property
@@ -121,15 +121,15 @@ class Solid:
         corners, numbers = self.shells.corners, self.shells.numbers
 
         def crossed(chunk: slice) -> Ints:
-            rows = self._banks[0][chunk]
-            # Edges are drawn in a little, so that touching at a point or a line is no crossing.
+            rows = self._test_points[0][chunk]
+            # Shrink the triangles a little, so that touching at a point or a line is no crossing.
             inner = corners[rows] + 1e-3 * (corners[rows].mean(axis=1)[:, None] - corners[rows])
             steps = np.roll(inner, 1, axis=1) - inner
             hits = self.tree.hits(inner.reshape(-1, 3), steps.reshape(-1, 3))
             pairs = np.column_stack([numbers[rows[hits.rays // 3]], numbers[hits.triangles]])
             return pairs[pairs[:, 0] != pairs[:, 1]]
 
-        found = thread_map(crossed, chunks(len(self._banks[0]), 3))
+        found = thread_map(crossed, chunks(len(self._test_points[0]), 3))
         return np.unique(np.concatenate(found), axis=0)
 
     @cached_property
@@ -138,7 +138,7 @@ class Solid:
         shape = (self.count, self.count)
         if self.count == 1:
             return sparse.csr_array(shape, dtype=np.int64)
-        rows, front, back = self._banks
+        rows, front, back = self._test_points
         numbers = self.shells.numbers[rows]
 
         def votes(chunk: slice) -> sparse.csr_array:

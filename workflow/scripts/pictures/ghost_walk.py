@@ -1,4 +1,4 @@
-"""Figure 2.3: two cells that share a face, and a walk over ghost faces to a fat cell."""
+"""Figure 2.3: two cells that share a face, and a walk over ghost faces to a nearly uncut cell."""
 
 import json
 from itertools import pairwise
@@ -12,17 +12,18 @@ from scipy.sparse.csgraph import shortest_path
 
 from cutdg.diffusion.problem import Problem
 
-FAT = 0.9
+# The least physical fraction of the cell at which the walk ends.
+NEARLY_UNCUT = 0.9
 
 
 def longest_walk(sketch: Sketch) -> list[int]:
-    """Return the shortest way to a fat cell from the cut cell that is furthest from one."""
+    """Return the shortest path to a nearly uncut cell, from the cut cell furthest from one."""
     geometry, count = sketch.geometry, len(sketch.elements)
     pairs = geometry.faces.elements[geometry.ghost_faces]
     graph = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
     steps, previous = shortest_path(graph, directed=False, return_predecessors=True)
     fractions = geometry.volumes / geometry.cell_volumes
-    steps[:, fractions < FAT] = np.inf
+    steps[:, fractions < NEARLY_UNCUT] = np.inf
     start = (steps.min(axis=1) - fractions).argmax()
     walk = [steps[start].argmin()]
     while walk[-1] != start:
