@@ -9,6 +9,7 @@ rule quadrature:
         batch_file("logs/quadrature", "log"),
     benchmark:
         batch_file("benchmarks/quadrature", "tsv")
+    priority: priority_of
     conda:
         ENVIRONMENT
     threads: threads_of("quadrature")
@@ -21,3 +22,9 @@ rule quadrature:
         contents=level_set_digest,
     script:
         "../scripts/quadrature.py"
+
+
+# For the largest files. `Plan.geometry_file` chooses between the two rules.
+use rule quadrature as temporary_quadrature with:
+    output:
+        geometries=temp(batch_file("quadrature", "temporary.zip")),
