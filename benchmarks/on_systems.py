@@ -3,6 +3,7 @@
 import math
 import sys
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 from against_peers import stl_ring
@@ -10,6 +11,7 @@ from common import ROOT, header, peer, problem_file, row
 from processes import Run, in_turns, measure
 
 _DISC = {"box": [[-0.7, 0.9], [-0.7, 0.7]], "level_set": "hypot(x, y) - 0.5", "exact": None}
+_SPACES = {"broken": "moving", "continuous": "continuous"}
 
 
 def _ours(task: str, path: Path) -> Run:
@@ -22,7 +24,7 @@ def elasticity(folder: Path) -> None:
     header(
         "Assembly of 3D elasticity", "order", "N", "unknowns", "cutdg", "ngsxfem", "times faster"
     )
-    for order, cells in ((1, 32), (2, 16)):
+    for order, cells in ((1, 16), (2, 8)):
         path = problem_file(folder, "ellipsoid", order=order, cells=cells, geometry="linear")
         (mine := partial(_ours, "assembly", path))()  # to compile the kernels
         runs = in_turns(3, mine, partial(peer, "peer_systems.py", path, "assembly"))
@@ -44,19 +46,17 @@ def elasticity(folder: Path) -> None:
 def moving_disc(folder: Path) -> None:
     """Both sides take N / 2 steps. The peer's N follows from its error on our mesh, at rate 2."""
     ratios = "its error over ours", "times faster"
-    header("The travelling disc", "N", "L² error", "cutdg", "ngsxfem", "its N", *ratios)
-    for cells in (32, 64, 128):
+    header("The travelling disc", "N", "space", "L² error", "cutdg", "ngsxfem", "its N", *ratios)
+    for cells, (space, task) in product((32, 64, 128), _SPACES.items()):
         path = problem_file(folder, "ellipsoid", **_DISC, cells=cells)
-        error, probe = (
-            _ours("moving", path).result["error_l2"],
-            peer("peer_systems.py", path, "moving"),
-        )
+        error = _ours(task, path).result["error_l2"]
+        probe = peer("peer_systems.py", path, "moving")
         assert probe
         matched = 2 * round(cells / 2 * math.sqrt(probe.result["error_l2"] / error))
         theirs = problem_file(folder, "ellipsoid", **_DISC, cells=matched)
         own, other = in_turns(
-            3, partial(_ours, "moving", path), partial(peer, "peer_systems.py", theirs, "moving")
+            3, partial(_ours, task, path), partial(peer, "peer_systems.py", theirs, "moving")
         )
         times = (f"{run.seconds:.3g} s" for run in (own, other))
         shares = other.result["error_l2"] / error, other.seconds / own.seconds
-        row(cells, f"{error:.2e}", *times, matched, *(f"{share:.2f}" for share in shares))
+        row(cells, space, f"{error:.2e}", *times, matched, *(f"{share:.2f}" for share in shares))

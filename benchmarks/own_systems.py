@@ -1,13 +1,14 @@
 """Elasticity and a moving domain, as a user of `cutdg.fem` would write them.
 
-Usage: own_systems.py {assembly,solve,moving} FILE. It prints JSON. `peer_systems.py` has the first
-and the last task in ngsxfem.
+Usage: own_systems.py {assembly,solve,moving,continuous} FILE. It prints JSON. `peer_systems.py` has
+the assembly and the moving domain in ngsxfem.
 """
 
 import importlib
 import json
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -47,12 +48,14 @@ def solve(problem: Problem) -> dict[str, float]:
     return {"unknowns": V.unknowns, "iterations": solver.iterations}
 
 
-def moving(problem: Problem) -> dict[str, float]:
+def moving(problem: Problem, continuous: bool = False) -> dict[str, float]:
     sys.path.insert(0, str(Path(__file__).parent.parent / "examples/methods"))
     example = importlib.import_module("travelling_disc")
-    return {"error_l2": example.run(Space(problem), problem.domain.cells[0] // 2)["error_l2"]}
+    results = example.run(Space(problem), problem.domain.cells[0] // 2, continuous)
+    return {"error_l2": results["error_l2"]}
 
 
 if __name__ == "__main__":
-    task = {"assembly": assembly, "solve": solve, "moving": moving}[sys.argv[1]]
-    print(json.dumps(task(Problem.from_file(sys.argv[2]))))
+    tasks: dict[str, Any] = {"assembly": assembly, "solve": solve, "moving": moving}
+    tasks["continuous"] = partial(moving, continuous=True)
+    print(json.dumps(tasks[sys.argv[1]](Problem.from_file(sys.argv[2]))))

@@ -22,9 +22,12 @@ _PRINT_RESULT = """\
 functions = [result.solution]
 pprint(result.summary())"""
 _PRINT_RESULTS = """\
-functions = [value for value in results.values() if hasattr(value, "plot")]
-pprint({name: value for name, value in results.items() if not hasattr(value, "plot")})"""
+functions = [own for own in results.values() if isinstance(own, list | cutdg.fem.Solution)]
+pprint({name: own for name, own in results.items() if isinstance(own, int | float)})"""
 _DRAW = """\
+if functions and isinstance(functions[0], list):
+    cutdg.fem.animate(functions[0], "solution.gif")
+    functions = functions[0][-1:]
 if functions:
     functions[0].plot("solution.png")
     plt.figure(figsize=(8, 6))

@@ -49,4 +49,4 @@ def run(V):
         return (u.value - (0.7**2 - dot(at.x, at.x)) * np.exp(at.x[0])) ** 2
 
     uh = V.solve(A, V.vector(source, "cells"))
-    return {"error_l2": V.integral(squared_error, "cells", uh) ** 0.5}
+    return {"error_l2": V.integral(squared_error, "cells", uh) ** 0.5, "u": uh}

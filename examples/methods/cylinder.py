@@ -44,8 +44,11 @@ def force(u, p, at):
     return 50 * NU / at.h * u.value - stress(u, p, NU) @ at.n
 
 
-def run(V):
-    W = Space(V.mesh, components=2) * Space(V.mesh)
+def run(V, refinements):
+    mesh = V.mesh
+    for level in range(refinements):  # in ever narrower rings around the disc
+        mesh = mesh.refine(np.hypot(*(mesh.elements.centre - 0.2).T) < 0.05 + 0.25 * 0.7**level)
+    W = Space(mesh, components=2) * Space(mesh)
     linear, load = matrix(W, [NU]) + W.matrix(no_slip, "boundary"), W.vector(inflow, "boundary")
     uh, ph = W.solve(linear, load)
     for steps in range(1, 11):

@@ -18,7 +18,7 @@ from cutdg.fem import extremes
 
 
 def run(V):
-    times = np.linspace(0, 0.6, 1 + 4 * round(0.3 / V.mesh.h))
+    times = np.linspace(0, 0.6, 1 + 6 * round(0.2 / V.mesh.h))
     V, solutions = evolve(
         V.mesh,
         level_set=lambda t: f"min(hypot(x - {0.75 - t}, y), hypot(x + {0.75 - t}, y)) - 0.5",
@@ -29,9 +29,9 @@ def run(V):
         times=times,
         diffusivity=0.5,
     )
-    early = solutions[len(times) // 4]  # at t = 0.15, when the gap is 0.2 wide
+    early = solutions[len(times) // 6]  # at t = 0.1, when the gap is 0.3 wide
     return {
-        "early_change": np.abs(early([[-0.15, 0], [0.15, 0]]) - [-1, 1]).max(),
+        "early_change": np.abs(early([[-0.2, 0], [0.2, 0]]) - [-1, 1]).max(),
         "final_mean": abs(V.integral(lambda u, at: u.value, "cells", solutions[-1])),
         "final_largest": np.abs(extremes(solutions[-1])).max(),
         "u": solutions,

@@ -35,4 +35,5 @@ def run(V):
         lambda v, at: 4 * (np.sin(s := dot(at.x, at.x)) + s * np.cos(s)) * v.value, "cells"
     )
     b += V.vector(lambda v, at: np.cos(0.7**2) * (v.value / at.h + v.dn), "boundary")
-    return {"error_energy": V.integral(squared_error, "cells", V.solve(A, b)) ** 0.5}
+    uh = V.solve(A, b)
+    return {"error_energy": V.integral(squared_error, "cells", uh) ** 0.5, "u": uh}

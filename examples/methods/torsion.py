@@ -6,8 +6,8 @@ $\phi$ is negative. If $\phi$ becomes $\phi - t\psi$, then Hadamard's formula gi
 
 $$\frac{dT}{dt} = \int_\Gamma (\partial_n u)^2\,\frac{\psi}{|\nabla\phi|}.$$
 
-Each step takes the $H^1$ gradient of $T$ among the $\psi$ that keep the area, and then restores the
-area exactly. The gradient is computed on a cut whose margin covers the whole box.
+Each step takes the $H^1$ gradient of $T$ among the $\psi$ that keep the area, on a cut whose margin
+covers the whole box. It then smooths $\phi$ a little, which rounds corners, and restores the area.
 
 Literature: the optimality of the disc is Saint-Venant's theorem, which Pólya proved in 1948.
 """
@@ -17,6 +17,10 @@ import numpy as np
 from cutdg.fem import Solver, Space, dot, sipg
 
 AREA, L_SHAPE = 3 * 0.6**2, "max(min(x, y), abs(x) - 0.6, abs(y) - 0.6)"
+
+
+def helmholtz(length):
+    return lambda u, v, at: length**2 * dot(u.grad, v.grad) + u.value * v.value
 
 
 def torsion(mesh, phi):
@@ -39,7 +43,7 @@ def hadamard(psi, phi, u, at):
 def ascent(B, phi, uh):
     """Return the gradient of T at a fixed area, and the derivative of T in that direction."""
     E = Space(B.mesh.recut(phi, margin=10), order=B.order, continuous=True)
-    H = E.matrix(lambda u, v, at: 0.05 * dot(u.grad, v.grad) + u.value * v.value, "active_cells")
+    H = E.matrix(helmholtz(0.2), "active_cells")
     of_torsion = E.vector(hadamard, "boundary", E.transfer(phi), Space(E.mesh).transfer(uh))
     of_area = E.vector(growth, "boundary", E.transfer(phi))
     a, b = map(Solver(H).solve, (of_torsion, of_area))
@@ -58,13 +62,17 @@ def with_area(B, phi):
 
 def run(V, steps):
     B = Space(V.mesh, continuous=True)  # the problem's level set is −1, so this mesh is uncut
+    smoother, M = Solver(B.matrix(helmholtz(0.04), "cells")), B.matrix(helmholtz(0), "cells")
     phi = with_area(B, B.interpolate(L_SHAPE))
-    value, first = _, uh = torsion(V.mesh, phi)
+    value, uh = torsion(V.mesh, phi)
+    shapes = [uh]
     for step in range(steps):
         psi, derivative = ascent(B, phi, uh)
-        if step == 5:  # by now the re-entrant corner, where ∂ₙu is singular, is rounded
+        if step == 2:  # by now the re-entrant corner, where ∂ₙu is singular, is rounded
             ahead, behind = (torsion(V.mesh, phi - t * psi)[0] for t in (0.01, -0.01))
             mismatch = abs((ahead - behind) / 0.02 / derivative - 1)
-        value, uh = torsion(V.mesh, phi := with_area(B, phi - 2 * psi))
-    numbers = {"share_of_disc": 8 * np.pi * value / AREA**2, "derivative_mismatch": mismatch}
-    return numbers | {"first": first, "last": uh}
+        phi = with_area(B, smoother.solve(M @ (phi - 1.5 * psi)))
+        value, uh = torsion(V.mesh, phi)
+        shapes.append(uh)
+    share = 8 * np.pi * value / AREA**2
+    return {"share_of_disc": share, "derivative_mismatch": mismatch, "u": shapes}

@@ -19,11 +19,11 @@ import numpy as np
 from cutdg.fem import Space, dot, jump, mean, sipg
 
 
-def evolve(mesh, level_set, velocity, speed, source, initial, times, diffusivity=1):
+def evolve(mesh, level_set, velocity, speed, source, initial, times, diffusivity=1, **kind):
     """Return the solution at equally spaced times. The data are functions of t, x and y."""
     step = times[1] - times[0]
     mesh = mesh.recut(level_set(times[0]), margin=2 * step * speed)
-    solutions = [Space(mesh).interpolate(initial)]
+    solutions = [Space(mesh, **kind).interpolate(initial)]
 
     def in_cells(u, v, at):
         change = weight / step * u.value + dot(velocity(t, *at.x), u.grad)
@@ -38,12 +38,12 @@ def evolve(mesh, level_set, velocity, speed, source, initial, times, diffusivity
         return (past.value / step + source(t, *at.x)) * v.value
 
     for t in times[1:]:
-        V = Space(mesh := mesh.recut(level_set(t)), checked=False)
+        V = Space(mesh := mesh.recut(level_set(t)), checked=False, **kind)
         weight, past = 1, V.transfer(solutions[-1])
         if len(solutions) > 1:
             weight, past = 1.5, 2 * past - 0.5 * V.transfer(solutions[-2])
-        A = V.matrix(in_cells, "cells") + V.matrix(on_faces, "faces")
-        A += diffusivity * V.ghost_penalty()
+        A = V.matrix(in_cells, "cells") + diffusivity * V.ghost_penalty()
+        A += 0 if V.continuous else V.matrix(on_faces, "faces")
         solutions.append(V.solve(A, V.vector(load, "cells", past)))
     return V, solutions
 
@@ -60,7 +60,7 @@ def source(t, x, y):
     return 2 * np.pi**2 * (np.cos(2 * np.pi * radius(t, x, y)) + np.sinc(2 * radius(t, x, y)))
 
 
-def run(V, steps=None):
+def run(V, steps=None, continuous=False):
     V, solutions = evolve(
         V.mesh,
         level_set=lambda t: f"hypot(x - sin(2*pi*{t}) / pi, y) - 0.5",
@@ -69,6 +69,7 @@ def run(V, steps=None):
         source=source,
         initial=lambda x, y: exact(0, x, y),
         times=np.linspace(0, 0.2, 1 + (steps or round(0.7 / V.mesh.h))),
+        continuous=continuous,
     )
     error = V.integral(lambda u, at: (u.value - exact(0.2, *at.x)) ** 2, "cells", solutions[-1])
     return {"error_l2": error**0.5, "u": solutions[-1]}

@@ -60,3 +60,13 @@ rule picture:
         drawing=lambda wildcards: code_digest(f"pictures/{plan.figures[wildcards.name]['kind']}"),
     script:
         "../scripts/picture.py"
+
+
+use rule picture as animation with:
+    output:
+        pdf=f"{OUTPUT}/{{name}}.pdf",
+        png=reported(f"{OUTPUT}/{{name}}.png"),
+        gif=f"{OUTPUT}/{{name}}.gif",
+        made=touch(f"{RESULTS}/made/{{name}}"),
+    wildcard_constraints:
+        name=plan.pattern("animation"),

@@ -54,7 +54,7 @@ properties:
         caption: *text
         kind:
           type: string
-          enum: [plot, table, solutions, meshes, domain, critical_cuts, ghost_walk, moving_ball, interface_meshes]
+          enum: [plot, table, solutions, animation, meshes, domain, critical_cuts, ghost_walk, moving_ball, interface_meshes]
         problem: {type: string, format: path}
         set: *problem_keys
         printed: {type: string, format: path}

@@ -20,7 +20,7 @@ from cutdg.io.storage import load, save
 _RESERVED = ("shift", "warnings", "solver", "fluxes", "contacts", "probes", "materials", RUN_BY)
 
 
-def sorted_results(returned: Any, taken: set[str]) -> tuple[dict[str, Any], dict[str, Solution]]:
+def sorted_results(returned: Any, taken: set[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the numbers and the functions of what ``run`` returned, by their columns' names."""
     if not isinstance(returned, Mapping) or not returned:
         raise InputError(f"run must return a dict of numbers and functions, not {quoted(returned)}")
@@ -29,7 +29,8 @@ def sorted_results(returned: Any, taken: set[str]) -> tuple[dict[str, Any], dict
         if (name := canonical(key)) in taken or not name:
             raise InputError(f"run returned {quoted(key)}, which cannot be a column; rename it")
         taken.add(name)
-        if isinstance(value, Solution):
+        frames = value if isinstance(value, list) else [value]  # a list makes an animation
+        if {*map(type, frames)} == {Solution}:
             functions[name] = value
         elif np.isscalar(value) or isinstance(value, np.ndarray):
             if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":

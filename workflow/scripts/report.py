@@ -24,7 +24,9 @@ def section(
     entry["script"] = f"workflow/scripts/{'pictures/' * is_picture}{figure['kind']}.py"
     entry["tally"] = tally([check for claim in own for check in claim["checks"]])
     if figure["kind"] != "table":
-        return entry | {"image": base64.b64encode((folder / f"{name}.png").read_bytes()).decode()}
+        entry["format"] = "gif" if figure["kind"] == "animation" else "png"
+        image = (folder / f"{name}.{entry['format']}").read_bytes()
+        return entry | {"image": base64.b64encode(image).decode()}
     table = read_csv(folder / f"{name}.csv")
     rows = [list(map(cell, table.columns, row)) for row in table.itertuples(index=False)]
     return entry | {"headings": [heading(column) for column in table.columns], "rows": rows}

@@ -4,15 +4,14 @@ import json
 from typing import Any
 
 import numpy as np
+from drawing.functions import draw, height_for, returned
 from drawing.scenes import EDGES, SURFACE, colour_bar, scene
 from drawing.style import WIDTH, literal, new_figure, save_figure
-from pipeline.names import plain
 
-from cutdg._runtime.messages import suggestion
 from cutdg.diffusion.problem import Problem
-from cutdg.exceptions import InputError
 from cutdg.fem import Solution, Space
 from cutdg.fem.evaluation.grid import active_grid, hull, physical_grid, simplex_grid
+from cutdg.fem.evaluation.picture import shared_limits, visible_grid
 from cutdg.io.storage import load
 from cutdg.mesh.domain import Domain
 
@@ -58,47 +57,43 @@ def both_materials(plotter: Any, solution: Solution, colours: dict[str, Any]) ->
     plotter.add_mesh(outer.outline(), **EDGES)
 
 
-def function_name(panel: dict[str, Any], returned: list[str]) -> str:
-    """Return which of a method's functions a panel shows: its ``y``, or else the first."""
-    name = [*panel.get("y", []), *returned, ""][0]
-    if name not in returned:
-        raise InputError(
-            f"the method of {panel['study']} returns no function{f' {name}' * bool(name)}"
-            f"{suggestion(name, returned)}"
-        )
-    return name
+def built_in(axes: Any, panel: dict[str, Any], geometries: str, solutions: str) -> None:
+    """Draw a solution of the built-in method."""
+    problem = Problem(**panel["keys"])
+    domain = problem.domain
+    V = Space(problem.mesh_of(load(geometries)[panel["domain"]]), problem=problem)
+    solution = V.function(load(solutions)[panel["case"]])
+    materials = [material - 1 for material in panel.get("sides", range(1, domain.sides + 1))]
+    shown = solution.coefficients[np.isin(solution.space.elements.sides, materials)]
+    colours = SURFACE | {"scalars": "u", "clim": (shown.min(), shown.max())}
+    with scene(axes, domain.dimension) as plotter:
+        if domain.dimension == 2:
+            for material in materials:
+                planar(plotter, solution, domain, material, colours)
+        elif len(materials) == 2:
+            both_materials(plotter, solution, colours)
+        else:
+            one_material(plotter, solution, materials[0], colours)
+    symbol = f"$u_{{h,{materials[0] + 1}}}$" if len(materials) < domain.sides else "$u_h$"
+    colour_bar(axes, colours["clim"], symbol)
 
 
 def main(job: Any) -> None:
     panels = json.loads(job.params.figure)["panels"]
-    figure, all_axes = new_figure(
-        1, len(panels), *((3.0,) if len(panels) > 1 else (3.6, 0.65 * WIDTH))
-    )
-    for axes, panel, geometries, solutions in zip(
-        all_axes, panels, job.input.geometries, job.input.solutions, strict=True
-    ):
-        problem = Problem(**panel["keys"])
-        domain = problem.domain
-        stored, name = load(solutions)[panel["case"]], ""
-        if panel["rule"] == "method":
-            solution = stored[name := function_name(panel, list(stored))]
+    files = list(zip(job.input.geometries, job.input.solutions, strict=True))
+    own = {n: returned(p, files[n][1]) for n, p in enumerate(panels) if p["rule"] == "method"}
+    grids = {n: visible_grid(functions[-1]) for n, (functions, _) in own.items()}
+    height, width = (3.0, WIDTH) if len(panels) > 1 else (3.6, 0.65 * WIDTH)
+    if len(own) == len(panels):
+        height = height_for([*grids.values()], WIDTH / len(panels) - 0.9)
+        width = width if height > 3 else WIDTH  # a long domain takes the whole width
+    figure, all_axes = new_figure(1, len(panels), height, width)
+    for number, (axes, panel) in enumerate(zip(all_axes, panels, strict=True)):
+        if number in own:
+            (*_, last), label = own[number]
+            draw(axes, last, grids[number], limits := shared_limits([grids[number]]))
+            colour_bar(axes, limits, label)
         else:
-            V = Space(problem.mesh_of(load(geometries)[panel["domain"]]), problem=problem)
-            solution = V.function(stored)
-        materials = [material - 1 for material in panel.get("sides", range(1, domain.sides + 1))]
-        shown = solution.coefficients[np.isin(solution.space.elements.sides, materials)]
-        colours = SURFACE | {"scalars": "u", "clim": (shown.min(), shown.max())}
-        with scene(axes, domain.dimension) as plotter:
-            if domain.dimension == 2:
-                for material in materials:
-                    planar(plotter, solution, domain, material, colours)
-            elif len(materials) == 2:
-                both_materials(plotter, solution, colours)
-            else:
-                one_material(plotter, solution, materials[0], colours)
-        symbol = f"$u_{{h,{materials[0] + 1}}}$" if len(materials) < domain.sides else "$u_h$"
-        colour_bar(
-            axes, colours["clim"], symbol if name in ("", "u", "uh") else literal(plain(name))
-        )
+            built_in(axes, panel, *files[number])
         axes.set_title(literal(panel.get("title", "")))
     save_figure(figure, job)

@@ -21,9 +21,10 @@ from pipeline.methods import method_sources
 from pipeline.resources import quadrature_bytes
 from pipeline.studies import BOUNDS, MEASURES, Study, plan_study
 
-_STORED_KINDS = ("solutions", "meshes")
+_STORED_KINDS = ("solutions", "meshes", "animation")
 _DATA_KINDS = ("plot", "table", *_STORED_KINDS)
 _FORMATS = {"plot": ("pdf", "png", "csv"), "table": ("csv", "tex")}
+_FORMATS |= {"animation": ("pdf", "png", "gif")}
 # The folder of the output that each of the partial targets fills.
 _FOLDERS = {"paper": "", "extras": "extras", "studies": "studies"}
 # A larger quadrature is deleted after use. Cutting it again adds about a third to a rerun.
@@ -185,7 +186,7 @@ class Plan:
         return f"The numbers are in {self.results}/tables/"
 
     def pattern(self, kind: str) -> str:
-        """Return a pattern for the names of the plots, the tables, or else the pictures."""
+        """Return a pattern for the names of the plots, tables, animations or other pictures."""
         wanted = kind if kind in _FORMATS else None
         names = [
             n
