@@ -143,7 +143,7 @@ studies:
     method: surface_condition
     cells: [6, 12, 24]
     vary: &surfaces
-      surface:
+      shape:
         circle at order 1: {<<: *circle, order: 1}
         circle at order 3: {<<: *circle, order: 3}
         sphere at order 1: {<<: *sphere, order: 1}
@@ -267,8 +267,8 @@ figures:
     title: Condition numbers on surfaces
     caption: Against the mesh size, and as the surface moves through one cell.
     panels:
-      - {study: surface_condition, y: condition, hue: surface, slopes: [-2]}
-      - {study: surface_shifts, x: shift, y: condition, hue: surface}
+      - {study: surface_condition, y: condition, hue: shape, slopes: [-2]}
+      - {study: surface_shifts, x: shift, y: condition, hue: shape}
   harmonics:
     title: A spherical harmonic
     caption: The ninth eigenfunction of the sphere, at order 2.
@@ -613,7 +613,7 @@ claims:
     figure: surface_condition
     statement: The condition number grows no faster than h⁻².
     study: surface_condition
-    each: surface
+    each: shape
     y: condition
     statistic: rate
     min: -2.2
@@ -621,7 +621,7 @@ claims:
     figure: surface_condition
     statement: The cut changes it by less than a factor of 10.
     study: surface_shifts
-    each: surface
+    each: shape
     y: condition
     statistic: spread
     max: 10

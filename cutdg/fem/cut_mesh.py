@@ -79,6 +79,8 @@ class CutMesh:
     HALO = 2
     # The share of a part that may lie in pieces which are not cut along its edge.
     MOST_UNCERTAIN = 0.05
+    # The mesh before it was cut, if that has all of its cells in the void too.
+    _uncut: Mesh | None
 
     @collective
     def __init__(self, *, comm: Any = None, folder: str | Path = ".", **keys: Any) -> None:
@@ -125,7 +127,7 @@ class CutMesh:
         self._regions: dict[Any, Region] = {}
         self.margin, self._folder = data.domain.margin or 0.0, Path()
         self._refinable: Refinable | None = None
-        self._uncut: Mesh | None = None  # with all the cells in the void too
+        self._uncut = None
 
     @cached_property
     @collective

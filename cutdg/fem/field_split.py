@@ -27,8 +27,9 @@ _WHOLE_CELLS = 0.01
 def fields(matrix: Matrix) -> tuple[Field, ...]:
     """Return the factors of a product. One on the surface is small, and is factorised."""
     W = matrix.space
+    variables = W.variables
     order = sorted(
-        range(len(W.variables)), key=lambda i: (W.variables[i].on_surface, -W.variables[i].width)
+        range(len(variables)), key=lambda i: (variables[i].on_surface, -variables[i].width)
     )
     return tuple(
         Field(
@@ -46,14 +47,11 @@ def _diagonal(
     W = matrix.space
     V, ranks = W[index], W.ranks
     blocks = (matrix if matrix.is_symmetric else (matrix + matrix.T) / 2).by_element
-    blocks = replace(
-        blocks, distinct=np.ascontiguousarray(blocks.distinct[:, V.columns, V.columns])
-    )
-    blocks = blocks.only(
-        blocks.distinct.any(axis=(1, 2))[blocks.which]
-        | (blocks.indices == blocks.rows + ranks.offset(W.shape[0]))
-    )
-    slots = blocks.diagonal(ranks.offset(W.shape[0]))
+    own = np.ascontiguousarray(blocks.distinct[:, V.columns, V.columns])
+    first, is_filled = ranks.offset(W.shape[0]), np.abs(own).sum(axis=(1, 2)) > 0
+    is_kept = is_filled[blocks.which] | (blocks.indices == blocks.rows + first)
+    blocks = replace(blocks, distinct=own).only(is_kept)
+    slots = blocks.diagonal(first)
     if lead_inverse:
         mass = _weighted_mass(matrix, lead, index)
         weight = _largest_quotient(matrix, lead, index, lead_inverse, mass)

@@ -40,14 +40,9 @@ def level_set_of(function: DiscreteFunction) -> Callable[..., Floats]:
         table = np.full((np.prod(whole.cells) * whole.shapes, space.basis.size), np.nan)
         table[serial] = coefficients
     else:
-        arrays = (
-            background.vertices(cells),
-            background.vertex_keys(cells),
-            background.neighbours(cells),
-        )
-        whole = Unstructured(
-            whole.box, whole.spacing, *(np.concatenate(ranks.gather(a)) for a in arrays)
-        )
+        corners = np.concatenate(ranks.gather(background.vertices(cells)))
+        unused = np.zeros(corners.shape[:2], dtype=np.int64)  # points are located without topology
+        whole = Unstructured(whole.box, whole.spacing, corners, keys=unused, across=unused)
         table = coefficients
     basis, outside = replace(space.basis, background=whole), np.abs(coefficients).max() or 1.0
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.halo import held_numbers
+from cutdg.cut.topology.faces import at_either_end
 from cutdg.exceptions import InputError
 from cutdg.fem.assembly.broken import BrokenSpace
 from cutdg.fem.assembly.variable import Variable
@@ -139,7 +140,7 @@ def _numbers(broken: BrokenSpace, variable: Variable) -> tuple[Ints, int]:
     geometry, elements, ranks = broken.geometry, broken.elements, broken.ranks
     is_member = geometry.on_surface if variable.on_surface else np.ones(len(elements), dtype=bool)
     if variable.continuous:
-        faces = geometry.faces[is_member[geometry.faces.elements].all(axis=1)]
+        faces = geometry.faces[~at_either_end(~is_member, geometry.faces.elements)]
         nodes = continuous_nodes(replace(geometry, faces=faces), variable.basis.order, ranks)
         nodes = nodes.with_components(variable.count)
     else:

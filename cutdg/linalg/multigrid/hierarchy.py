@@ -135,7 +135,7 @@ class _ContinuousLevel:
 def _corners(system: BlockSystem) -> Floats:
     """Return the barycentric coordinates of an element's nodes, for each component in turn."""
     weights = multi_indices(system.background.dimension + 1, system.order) / system.order
-    return np.kron(np.eye(system.components), weights)
+    return np.kron(np.eye(system.components), weights).astype(float)
 
 
 @kernel
