@@ -88,6 +88,22 @@ def test_the_tutorial_on_penalties(follow):
     assert spread["paper"] < 3 and spread["mine"] < 3 and spread["none"] > 100
 
 
+def test_the_page_on_systems(follow):
+    variables, _ = follow("docs/systems.md")
+    # The force (y, 0) is ∇(x y / 2) plus a rotation, and drives u = (R² − r²) (y, −x) / 16.
+    assert variables["uh"]([0, 0.3]) == pytest.approx([0.0075, 0], abs=2e-5)
+    assert variables["ph"]([0.3, 0.3]) == pytest.approx(0.045, rel=0.03)
+
+
+def test_the_page_on_moving_domains_and_surfaces(follow):
+    variables, _ = follow("docs/moving.md")
+    assert Path("disc.gif").is_file()
+    assert variables["ellipse"].region("cells").measure == pytest.approx(
+        3.141593 / 8**0.5, rel=1e-5
+    )
+    assert 0 < variables["uh"]([0.5**0.5, 0]) < 0.5**0.5
+
+
 def test_each_tutorial_has_a_test():
     names = {path.stem for path in (ROOT / "docs/tutorials").glob("*.md")}
     assert names == {"problem", "form", "penalty"}

@@ -145,9 +145,9 @@ class FunctionSpace:
             return self.member(self._checked(function, variable).at_nodes_of(variable.basis))
         basis = variable.basis
         values = np.zeros((self.shape[0], variable.count, basis.size))
-        is_member = (
-            self.mesh.geometry.on_surface[self.broken.own] if variable.on_surface else slice(None)
-        )
+        is_member: Any = slice(None)
+        if variable.on_surface:
+            is_member = self.mesh.geometry.on_surface[self.broken.own]
         chosen = np.arange(*elements.owned)[is_member]
         nodes = basis.in_cells(elements.cells[chosen], basis.indices / basis.order)
         for component, own in enumerate(_by_component(function, variable.components)):
@@ -159,7 +159,7 @@ class FunctionSpace:
         return self.member(values)
 
     def member(self, coefficients: Floats) -> Any:
-        """Return the function nearest to some coefficients, node by node, with any zero mean."""
+        """Return the function whose value at each node is the mean of the coefficients there."""
         numbering = self.numbering
         return self._function(numbering.expanded(numbering.averaged(coefficients)))
 
@@ -214,8 +214,12 @@ class FunctionSpace:
             parts.append(own.at_nodes_of(variable.basis).reshape(self.shape[0], variable.width))
         return np.hstack(parts) if len(parts) > 1 else parts[0]
 
+    @collective
     def unknowns_of(self, function: Any) -> Floats:
-        """Return this rank's unknowns in the `whole` space, given those or a function."""
+        """Return this rank's unknowns of a function, as a vector. It is the inverse of `function`.
+
+        A vector of unknowns is only checked. A factor takes and returns those of its product.
+        """
         numbering = self.whole.numbering
         if is_function(function):
             given = self.whole.coefficients_of(function)
@@ -244,18 +248,9 @@ class FunctionSpace:
         flux, functions, start = self.problem.flux_coefficients if self.problem else (), [], 0
         for own in self.variables:
             values = np.array(coefficients[:, start : (start := start + own.width)], order="C")
-            functions.append(
-                Solution(
-                    self.mesh.domain,
-                    replace(self.broken, order=own.basis.order),
-                    values.reshape(-1, own.components, own.basis.size)
-                    if own.components
-                    else values,
-                    self.mesh.materials,
-                    flux,
-                    on_surface=own.on_surface,
-                )
-            )
+            values = values.reshape(-1, own.count, own.basis.size) if own.components else values
+            data = self.mesh.domain, replace(self.broken, order=own.basis.order), values
+            functions.append(Solution(*data, self.mesh.materials, flux, on_surface=own.on_surface))
         return tuple(functions) if len(functions) > 1 else functions[0]
 
     def _by_factor(self, given: Any) -> Sequence[Any]:
@@ -318,5 +313,5 @@ def _by_component(given: Any, components: int | None) -> Sequence[Any]:
 
         return [partial(component, index) for index in range(components)]
     if len(formulas := listed(given)) != components:
-        raise InputError(f"interpolate: expected a list of {components} formulas, one a component")
+        raise InputError(f"interpolate: expected a list of {components} formulas")
     return formulas

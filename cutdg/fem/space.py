@@ -279,6 +279,7 @@ class Space(FunctionSpace):
         return Form(function, rank, self.variables, [*map(self._given, known)], self._is_checked)
 
     def member(self, coefficients: Floats) -> Any:
+        """Return the function of some coefficients, less its mean if that must be zero."""
         function = super().member(coefficients)
         if not self.variables[0].zero_mean:
             return function

@@ -10,20 +10,20 @@ from cutdg.fem.cut_mesh import CutMesh
 from cutdg.fem.evaluation.locating import SLACK, deepest
 from cutdg.fem.solution import Solution
 
+# In barycentric coordinates: how far outside its cell a polynomial may be evaluated.
+_FURTHEST = 3
+
 
 def transferred(function: Solution, variable: Variable, mesh: CutMesh) -> tuple[Floats, Mask]:
     """Return the coefficients on a mesh's own elements, and which of those the function covers."""
     geometry, ranks, own = mesh.geometry, mesh.ranks, slice(*mesh.geometry.elements.owned)
-    if function.space.geometry.background.dimension != mesh.dimension or len(function.names) != len(
-        mesh.materials
-    ):
+    background = function.space.geometry.background
+    if (background.dimension, len(function.names)) != (mesh.dimension, len(mesh.materials)):
         raise InputError("transfer: the function's mesh has another dimension or other materials")
     cells, materials = geometry.elements.cells[own], geometry.elements.sides[own]
     nodes, points = variable.basis.nodes(cells), geometry.inner_points[own]
     values = np.zeros((len(cells), variable.count, variable.basis.size))
-    is_missing = (
-        geometry.on_surface[own].copy() if variable.on_surface else np.ones(len(cells), bool)
-    )
+    is_missing = geometry.on_surface[own] | (not variable.on_surface)
     is_needed = is_missing & ~geometry.in_margin[own]
 
     def ask_all_ranks(rows: Ints, nearest: bool) -> None:
@@ -33,7 +33,7 @@ def transferred(function: Solution, variable: Variable, mesh: CutMesh) -> tuple[
         order = np.argsort(-distances, kind="stable")  # the nearest is written last
         values[rows[found[order]]], is_missing[rows[found]] = polynomials[order], False
 
-    if ranks.sum(function.space.geometry.background is not geometry.background):
+    if ranks.sum(background is not geometry.background):
         ask_all_ranks(np.flatnonzero(is_missing), nearest=False)
     else:
         rows, sources = _sources(function, np.arange(len(cells)), cells, materials, points)
@@ -71,13 +71,13 @@ def _answer(
     else:
         rows, cells = background.cells_holding(centres, SLACK)
         rows, sources = _sources(function, rows, cells, materials, points)
-        distances = np.zeros(len(rows))
+        distances, size = np.zeros(len(rows)), nodes.shape[1]
+        cells, flat = elements.cells[sources].repeat(size), nodes[rows].reshape(-1, nodes.shape[2])
+        if (background.barycentric(cells, flat) < -_FURTHEST).any():
+            raise InputError("transfer: the function's cells are much smaller than the space's")
     values = function.in_elements(sources, nodes[rows])[0]
-    return (
-        rows,
-        distances,
-        values.reshape(*values.shape[:2], function.components or 1).swapaxes(1, 2),
-    )
+    values = values.reshape(*values.shape[:2], function.components or 1)
+    return rows, distances, values.swapaxes(1, 2)
 
 
 def _sources(

@@ -7,7 +7,8 @@ the curve is named by those alone, and its two elements need not share a face.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,9 +40,12 @@ _STEP = 1e-4
 _NEGLIGIBLE = 1e-3
 
 
-@dataclass(frozen=True)
-class _Borders:
-    """The curves that bound some panels, with a rule whose normals are the outward conormals."""
+class _Borders(NamedTuple):
+    """The curves that bound some panels.
+
+    Each has a name and its panel's level set, and ``may_end`` Γ if it lies on a wall. The normals
+    of the ``rule`` are the outward conormals.
+    """
 
     names: Ints
     level_sets: Ints
@@ -78,36 +82,20 @@ class Surface:
     @cached_property
     def edges(self) -> Rule:
         """A rule between elements. Its normals are the conormals, out of the first element."""
-        geometry, parts = self._geometry, [*self._borders()]
-        rules = [own.rule for own in parts]
-        if not rules:
-            dimension, none = self._domain.dimension, np.empty(0, dtype=np.int64)
-            self._require_smooth(False)
-            return Rule(
-                none.reshape(0, 2),
-                none,
-                np.empty((0, dimension)),
-                np.empty(0),
-                np.empty((0, dimension)),
-            )
-        rule = Rule.join(rules)
-        names, level_sets, may_end = (
-            np.concatenate([getattr(own, key) for own in parts])
-            for key in ("names", "level_sets", "may_end")
-        )
+        geometry, parts = self._geometry, [self._no_borders(), *self._borders()]
+        rule = Rule.join([own.rule for own in parts])
+        names, level_sets, may_end = map(np.concatenate, zip(*(p[:3] for p in parts), strict=True))
         owners = rule.owners[:, 0]
         # All ranks take the rule from the same one of the two panels.
-        order = np.lexsort(
-            (geometry.background.serial_numbers(geometry.elements.cells[owners]), names)
-        )
+        serial = geometry.background.serial_numbers(geometry.elements.cells[owners])
+        order = np.lexsort((serial, names))
         _, starts, counts = np.unique(names[order], return_index=True, return_counts=True)
         first, second = order[starts[counts == 2]], order[starts[counts == 2] + 1]
         partners = np.full(len(rule), VOID)
         partners[first], partners[second] = owners[second], owners[first]
         is_loose = (partners == VOID) & ~may_end & geometry.elements.is_owned[owners]
-        self._require_smooth(
-            bool(is_loose.any() or (level_sets[first] != level_sets[second]).any())
-        )
+        is_corner = level_sets[first] != level_sets[second]
+        self._require_smooth(bool(is_loose.any() or is_corner.any()))
         pairs, is_kept = np.column_stack([owners, partners]), np.zeros(len(rule), dtype=bool)
         is_kept[first] = (owners != partners)[first] & geometry.on_surface[pairs[first]].all(axis=1)
         rule = replace(rule, owners=pairs).of_pieces(is_kept)
@@ -161,6 +149,12 @@ class Surface:
         self._require_smooth(bool((is_missed & geometry.elements.is_owned).any()))
         return band, found
 
+    def _no_borders(self) -> _Borders:
+        none, points = np.empty(0, dtype=np.int64), np.empty((0, self._domain.dimension))
+        return _Borders(
+            none, none, none > 0, Rule(none[:, None], none, points, np.empty(0), points)
+        )
+
     def _borders(self) -> Iterator[_Borders]:
         band, found = self._panels
         dimension, on_wall = self._domain.dimension, band.simplices.on_wall(band.cutting.mesh)
@@ -187,15 +181,10 @@ class Surface:
                     conormals.reshape(-1, dimension),
                 )
                 walls = on_wall[panels.rows, panels.order[:, face]]
-                yield _Borders(
-                    row_keys(np.sort(keys, axis=1))[is_kept],
-                    band.crossings.operands[panels.rows[is_kept], 0].clip(min=0),
-                    (
-                        walls
-                        | (is_on_vertices & self._are_on_wall(corners.points[:, facet.inner :]))
-                    )[is_kept],
-                    rule.of_pieces(is_kept),
-                )
+                walls |= is_on_vertices & self._are_on_wall(corners.points[:, facet.inner :])
+                names = row_keys(np.sort(keys[is_kept], axis=1))
+                level_sets = band.crossings.operands[panels.rows[is_kept], 0].clip(min=0)
+                yield _Borders(names, level_sets, walls[is_kept], rule.of_pieces(is_kept))
 
     def _conormals(
         self, jets: Floats, weights: Floats, corners: Floats, outwards: Floats

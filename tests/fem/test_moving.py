@@ -162,6 +162,10 @@ def test_an_animation_has_a_frame_for_each_function(tmp_path):
         (lambda m: m.recut(Space(m.recut(-1)).function(np.arange(384.0))), "continuous=True"),
         (lambda m: Space(m).transfer(Space(CutMesh(**BALL)).interpolate(0)), "another dimension"),
         (lambda m: Space(m).interpolate(Space(m.recut(MOVED)).interpolate(0)), r"V\.transfer"),
+        (
+            lambda m: Space(m).transfer(Space(CutMesh(**DISC | {"cells": 80})).interpolate(0)),
+            "small",
+        ),
         (lambda m: animate([], "none.gif"), "a list of functions"),
     ],
 )
