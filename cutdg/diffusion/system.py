@@ -87,8 +87,15 @@ def assemble(problem: Problem, geometry: Geometry, ranks: Ranks = SERIAL) -> Sys
     return assemble_family([problem], problem.on(problem.mesh_of(geometry, ranks)))[0]
 
 
-def assemble_family(problems: Sequence[Problem], regions: Regions) -> list[System]:
-    """Assemble problems that differ only in their ghost penalty, and so can mostly share a_h."""
+def assemble_family(
+    problems: Sequence[Problem],
+    regions: Regions,
+    ghost_penalty: Callable[[Method], Matrix] | None = None,
+) -> list[System]:
+    """Assemble problems that differ only in their ghost penalty, and so can mostly share a_h.
+
+    A caller that may already have g_h passes a function ``ghost_penalty`` that returns it.
+    """
     terms, systems, forms = problems[0].terms, [], None
     with collected() as common:
         regions.prepare()
@@ -102,7 +109,8 @@ def assemble_family(problems: Sequence[Problem], regions: Regions) -> list[Syste
         if forms is None or not _have_same_penalties(method, forms.method):
             forms = _PhysicalForms.of(method, terms, is_shared=len(problems) > 1)
         with collected() as own:
-            system = _system(forms, terms, method.V.ghost_penalty() + floor)
+            ghost = ghost_penalty(method) if ghost_penalty else method.V.ghost_penalty()
+            system = _system(forms, terms, ghost + floor)
         systems.append(replace(system, warnings=(*common, *own), raised=raised))
     return systems
 

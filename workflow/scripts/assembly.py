@@ -5,6 +5,7 @@ from typing import Any
 from pipeline.batch import Batch
 from pipeline.calling import naming_case, problems_of
 from pipeline.jobs import run
+from pipeline.penalties import SweepPenalties
 
 from cutdg.diffusion.system import System, assemble_family
 from cutdg.io.storage import load, save
@@ -15,10 +16,12 @@ def main(job: Any) -> None:
     geometries = load(job.input.geometries, batch.geometry.label)
     problems = problems_of(batch)
     systems: dict[int, System] = {}
-    for (domain, _), runs in batch.related_runs().items():
+    penalties = {case: SweepPenalties() for case in range(len(problems)) if len(batch.shifts) > 1}
+    for (domain, first), runs in batch.related_runs().items():
         own = [problems[case] for case in runs.values()]
         with naming_case(batch, min(runs)):
-            family = assemble_family(own, own[0].on(own[0].mesh_of(geometries[domain])))
+            regions = own[0].on(own[0].mesh_of(geometries[domain]))
+            family = assemble_family(own, regions, penalties.get(first))
         systems |= dict(zip(runs, family, strict=True))
     save(job.output.systems, [systems[run] for run in sorted(systems)], batch.label)
 
