@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT
+from pipeline.calling import at_shift
 from pipeline.claims import judge
 from pipeline.configuration import load_settings
 from pipeline.methods import method_sources
@@ -207,6 +208,15 @@ def test_a_rate_takes_any_column_as_its_abscissa(project):
     config = {"paper": False, "studies": {"a": {"problem": "disc.yaml", "measure": "condition"}}}
     (warning,) = plan_of(json.dumps(config | {"claims": {"c": claim}})).settings["warnings"]
     assert "one value of h" in warning
+
+
+def test_a_method_sees_the_level_set_that_was_cut(project):
+    study = "a: {problem: disc.yaml, method: moment, shifts: 5, set: {shift: [0.01, 0]}}"
+    (batch,) = plan_of(f"paper: false\nstudies: {{{study}}}").studies["a"].batches.values()
+    problem = cutdg.Problem(**batch.cases[0]["keys"])
+    for run, domain in enumerate(batch.shifted_domains()):
+        assert domain.shift == pytest.approx([0.01 + (run + 1) / 20, (run + 1) / 20])
+        assert at_shift(batch, problem, run).domain.shift == domain.shift
 
 
 def test_a_picture_of_a_shifted_study_has_the_shifted_shape(project):

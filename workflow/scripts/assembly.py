@@ -3,7 +3,7 @@
 from typing import Any
 
 from pipeline.batch import Batch
-from pipeline.calling import naming_case, problems_of
+from pipeline.calling import at_shift, naming_case, problems_of
 from pipeline.jobs import run
 from pipeline.penalties import SweepPenalties
 
@@ -18,7 +18,7 @@ def main(job: Any) -> None:
     systems: dict[int, System] = {}
     penalties = {case: SweepPenalties() for case in range(len(problems)) if len(batch.shifts) > 1}
     for (domain, first), runs in batch.related_runs().items():
-        own = [problems[case] for case in runs.values()]
+        own = [at_shift(batch, problems[case], run) for run, case in runs.items()]
         with naming_case(batch, min(runs)):
             regions = own[0].on(own[0].mesh_of(geometries[domain]))
             family = assemble_family(own, regions, penalties.get(first))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pipeline.answers import RUN_BY
 from pipeline.batch import Batch
-from pipeline.calling import imported, naming_case
+from pipeline.calling import at_shift, imported, naming_case
 from pipeline.jobs import run, write_json
 
 from cutdg._runtime.messages import canonical, quoted
@@ -48,7 +48,7 @@ def main(job: Any) -> None:
     problems = [Problem(**case["keys"]) for case in batch.cases]
     rows, stored = [], []
     for number, (domain, index) in enumerate(batch.runs()):
-        problem, case = problems[index], batch.cases[index]
+        problem, case = at_shift(batch, problems[index], number), batch.cases[index]
         with collected() as warnings, naming_case(batch, number):
             V = Space(problem.mesh_of(geometries[domain]), problem=problem)
             returned = imported(batch.method).run(V, **case["parameters"])

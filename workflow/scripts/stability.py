@@ -3,7 +3,7 @@
 from typing import Any
 
 from pipeline.batch import Batch
-from pipeline.calling import naming_case, problems_of
+from pipeline.calling import at_shift, naming_case, problems_of
 from pipeline.jobs import run, write_json
 
 from cutdg.diffusion.coercivity import smallest_beta
@@ -17,7 +17,7 @@ def main(job: Any) -> None:
     problems = problems_of(batch)
     rows = []
     for number, (domain, case) in enumerate(batch.runs()):
-        problem, geometry = problems[case], geometries[domain]
+        problem, geometry = at_shift(batch, problems[case], number), geometries[domain]
         V = Space(problem.mesh_of(geometry), problem=problem)
         row: dict[str, float] = {"unknowns": V.unknowns}
         with naming_case(batch, number):

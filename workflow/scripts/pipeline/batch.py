@@ -64,10 +64,7 @@ class Batch:
         own = [{k: v for k, v in keys.items() if k != ADAPTED_TO} for keys in self.domains]
         domains = [Domain.read(keys, Path()) for keys in own]
         return [
-            replace(
-                domain,
-                shift=tuple(domain.shift + shift * np.ptp(domain.box, axis=1) / domain.cells),
-            )
+            replace(domain, shift=total_shift(domain, shift))
             for shift in self.shifts
             for domain in domains
         ]
@@ -89,3 +86,8 @@ class Batch:
         for run, (domain, case) in enumerate(self.runs()):
             groups.setdefault((domain, families[case]), {})[run] = case
         return groups
+
+
+def total_shift(domain: Domain, delta: float) -> tuple[float, ...]:
+    """Return the domain's own shift plus ``delta`` times a cube's diagonal."""
+    return tuple(domain.shift + delta * np.ptp(domain.box, axis=1) / domain.cells)

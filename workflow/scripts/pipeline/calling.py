@@ -12,7 +12,7 @@ from typing import Any
 
 from cutdg.diffusion.problem import Problem
 from cutdg.exceptions import InputError
-from pipeline.batch import Batch
+from pipeline.batch import Batch, total_shift
 from pipeline.methods import FOLDER, PENALTY, method_file
 
 
@@ -39,6 +39,16 @@ def problems_of(batch: Batch) -> list[Problem]:
     with naming_case(batch, 0):
         penalty = {PENALTY: getattr(imported(batch.method), PENALTY)} if batch.method else {}
     return [Problem(**case["keys"] | penalty) for case in batch.cases]
+
+
+def at_shift(batch: Batch, problem: Problem, run: int) -> Problem:
+    """Return a case's problem with the shift of one run, if a user's method will see it.
+
+    Such a method may evaluate the level set or cut again. The built-in one reads only the cut.
+    """
+    if batch.method and (delta := batch.shifts[run // len(batch.cases)]):
+        return problem.replace(shift=list(total_shift(problem.domain, delta)))
+    return problem
 
 
 @contextmanager
