@@ -34,7 +34,7 @@ __all__ = [
     "solve_system",
 ]
 
-# Names load on first use, so that a job pays only for the stages that it runs.
+# The module of each name. It is imported on first use, so a job loads only the stages it runs.
 _HOMES = {
     **dict.fromkeys(["CutDGWarning", "InputError", "SolveError"], "exceptions"),
     **dict.fromkeys(["load", "save"], "io.storage"),

@@ -1,9 +1,10 @@
-"""Cell classification: find the cubes of the box, or the cells of a list, that one material fills.
+"""Cell classification: find the cells that one material fills, in a box or an unstructured mesh.
 
-Each level set is given a sign on a cell's bounding box, or none if it may vanish there. A formula's
-sign comes from interval arithmetic and a file's from its search tree. A callable has only its
-vertex values and their slopes to go by. The signs are combined in three-valued logic, so a cell may
-be decided although some are unknown. The other cells are `UNDECIDED`, and go to the cutter.
+Each level set gets a sign on a cell's bounding box: ±1, or 0 if it may vanish there. A formula's
+sign comes from interval arithmetic, and a file's from its search tree. A callable's sign is
+estimated from its values and slopes at the vertices. The signs are combined in three-valued logic,
+so a cell's material may be known although some signs are not. The other cells are `UNDECIDED`, and
+go to the cutter.
 """
 
 import numpy as np
@@ -16,14 +17,14 @@ from cutdg.mesh.unstructured import Unstructured
 from cutdg.shapes.layout import UNDECIDED, Layout
 from cutdg.shapes.level_set import LevelSet
 
-# Cubes along the edge of a block. Most blocks are far from Γ, and are decided as a whole.
+# Cubes along the edge of a block. Most blocks are far from Γ, and are classified as a whole.
 _BLOCK = 4
-# In cells: a cube this near to Γ touches it.
+# A cube counts as touching Γ if it is within this fraction of a cell from Γ.
 TOUCHING = 1e-6
 
 
 def cube_materials(layout: Layout, background: Background, layers: tuple[int, int]) -> Ints:
-    """Return the material of each cube in some layers along x, or `UNDECIDED`."""
+    """Return the material, or `UNDECIDED`, of each cube in the ``layers`` (start, stop) along x."""
     shape = (layers[1] - layers[0], *background.cells[1:])
     start = np.array([layers[0], *[0] * (len(shape) - 1)])
     sampled = {
@@ -71,7 +72,8 @@ def cell_materials(layout: Layout, mesh: Unstructured) -> Ints:
         lower, upper = mesh.corners[part].min(axis=1), mesh.corners[part].max(axis=1)
         signs = np.empty((len(layout.level_sets), len(lower)), dtype=np.int8)
         for index, level_set in enumerate(layout.level_sets):
-            # Beside a file, a curved formula is interpolated on a lattice that ignores these cells.
+            # If any shape comes from a file, curved formulas are interpolated on a lattice that is
+            # independent of these cells. They then need a margin of one lattice spacing.
             on_lattice = has_facets and not (level_set.faceted or level_set.is_plane)
             margin = mesh.spacing if on_lattice else TOUCHING * (upper - lower)
             ends = (end.clip(*level_set.box.T) for end in (lower - margin, upper + margin))
@@ -80,13 +82,16 @@ def cell_materials(layout: Layout, mesh: Unstructured) -> Ints:
         return _materials(layout, signs, np.any(mesh.across[part] == WALL, axis=1))
 
     found = np.concatenate(thread_map(decide, chunks(len(mesh), 1 + len(layout.level_sets) / 8)))
-    # Cells that nothing claims are kept for now, since their faces bound the domain.
+    # Cells that no group or shape claims are kept for now: their faces bound the domain.
     claimed = mesh.claimed(np.arange(len(mesh)), found, layout.void)
     return np.where(claimed == layout.void, found, claimed)
 
 
 def _materials(layout: Layout, signs: Ints, at_wall: Mask) -> Ints:
-    """A wall is cut where a condition's part ends on it."""
+    """Return each cell's material, or `UNDECIDED`, from the ``signs`` (level sets, cells).
+
+    A cell at a wall is also undecided if the edge of a boundary condition's part may cross it.
+    """
     materials = layout.materials(signs)
     is_marked = at_wall & (signs[layout.markers] == 0).any(axis=0)
     materials[is_marked & (materials != layout.void)] = UNDECIDED
@@ -102,8 +107,8 @@ def any_corner(vertices: Mask) -> Mask:
 
 
 def _sampled_signs(level_set: LevelSet, background: Background, layers: tuple[int, int]) -> Ints:
-    """Return each cube's sign, or zero if φ at its local slope could vanish in the cube."""
-    # One more plane on each side makes the slopes the same on whichever rank computes them.
+    """Return φ's sign on each cube, or 0 if the vertex values and slopes allow a zero in it."""
+    # An extra plane of vertices at each end makes the slopes independent of the partition.
     start, stop = max(layers[0] - 1, 0), min(layers[1] + 1, background.cells[0])
     shape = (stop - start + 1, *(n + 1 for n in background.cells[1:]))
     values = np.empty(shape)
@@ -124,7 +129,7 @@ def _sampled_signs(level_set: LevelSet, background: Background, layers: tuple[in
 
 
 def _sampled_cell_signs(level_set: LevelSet, mesh: Unstructured) -> Ints:
-    """Return the same for each cell of a list."""
+    """Return φ's sign on each cell of an unstructured mesh, estimated as in `_sampled_signs`."""
     _, first, vertices = np.unique(mesh.keys, return_index=True, return_inverse=True)
     points, vertices = (
         mesh.corners.reshape(-1, mesh.dimension)[first],
@@ -139,7 +144,7 @@ def _sampled_cell_signs(level_set: LevelSet, mesh: Unstructured) -> Ints:
 
 
 def _steepest_steps(values: Floats) -> Floats:
-    """Return, at each vertex, the largest change along one of its edges of the grid."""
+    """Return, for each vertex, the largest change of ``values`` along a grid edge at it."""
     slope = np.zeros(values.shape)
     for axis in range(values.ndim):
         steps, along = np.abs(np.diff(values.swapaxes(0, axis), axis=0)), slope.swapaxes(0, axis)

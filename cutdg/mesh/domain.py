@@ -32,33 +32,36 @@ DOMAIN_KEYS = (
     *("order", "geometry", "safeguards", "max_unknowns"),
 )
 MATERIAL_KEYS = ("name", "level_set", "part")
-# In roundings of a coordinate: how far from their face the points of a rule may lie.
+# How far a quadrature point may lie from its face, in units in the last place of a coordinate.
 _ROUNDINGS = 1024
 
 
 @dataclass(frozen=True)
 class Domain:
-    """A mesh, and the shapes that divide it among some ``sides``: the materials.
+    """A background mesh, and the shapes that divide it into materials.
 
     Attributes
     ----------
     box, cells
-        With a mesh file: its bounds, and how many of its mean cells would span them.
+        The bounds (d, 2), and the number of cubes along each axis. For a mesh file, ``cells`` is
+        the number of cells of mean size that would span the box.
     mesh
         A file's mesh, `UNSTRUCTURED` for a random one of the box, or else ``None``.
     shape
-        The outer boundary; or the interface, if there are two sides and no ``materials``.
+        The outer boundary; or the interface, if ``sides`` is 2 and ``materials`` is empty.
     materials
         The shape of each listed material, if it has one.
     groups
-        The mesh file's group of cells that each takes in place of a shape, if any. The last
-        material may have neither, and take the rest.
+        For each material, the mesh file's group of cells that replaces its shape, if any. The last
+        material may have neither a group nor a shape, and then fills the rest.
     parts
         The labels of the mesh file's faces that are selected.
     selections
         The formulas that select parts of the boundary. The edges of those parts are cut too.
     geometry
         "linear", "curved", or "auto": linear unless that would lose a feature.
+    sides
+        The number of materials.
     margin
         The distance from a material up to which cells are active. Unless it is ``None``, the mesh
         also keeps its cells in the void, so that it can be cut again.
@@ -85,9 +88,9 @@ class Domain:
     def read(
         cls, given: Mapping[str, Any], folder: Path, selecting: str = "boundary: where"
     ) -> "Domain":
-        """Read the `DOMAIN_KEYS`, and those that a problem or a `CutMesh` derives from its own.
+        """Read the `DOMAIN_KEYS`, and the internal keys that a problem or a `CutMesh` adds.
 
-        Errors in the ``selections`` are blamed on the key ``selecting``.
+        An error in the ``selections`` is reported under the key ``selecting``.
         """
         keys = Keys(
             given,
@@ -122,13 +125,13 @@ class Domain:
 
     @property
     def spacing(self) -> Floats:
-        """The sides of a cube of the mesh, or of a file's mean cell."""
+        """The edge lengths (d,) of a cube of the mesh, or of a mesh file's mean cell."""
         if isinstance(self.mesh, MeshFile):
             return self.mesh.spacing
         return np.ptp(self.box, axis=1) / self.cells
 
     def unit_size(self, keys: Keys) -> float:
-        """Return the h of a cell of that size, as the key ``mesh_size`` defines it."""
+        """Return h for a cell of the size `spacing`, as the key ``mesh_size`` defines h."""
         spacing = self.spacing.tolist()
         by_side = keys.get("mesh_size", one_of("spacing", "diameter"), "spacing") == "spacing"
         return min(spacing) if by_side else math.hypot(*spacing)
@@ -146,13 +149,13 @@ class Domain:
 
     @property
     def ungrouped(self) -> int:
-        """The material of what no group and no shape claims: the last one, or the void."""
+        """The material of cells that no group and no shape claims: the last one, or the void."""
         takes_rest = self.materials[-1] is None and not any(self.groups[-1:])
         return self.sides - takes_rest
 
     @property
     def inner_materials(self) -> int:
-        """How many of the materials, from the first on, lie where the level set is negative."""
+        """The number of materials that lie where the level set is negative. They come first."""
         return len(self.materials) or 1
 
     @cached_property
@@ -173,7 +176,7 @@ class Domain:
         return (materials != self.layout.void) | (self.margin is not None)
 
     def with_shapes(self, level_set: Any, materials: list[Any] | None, folder: Path) -> "Domain":
-        """Return the domain with other values of ``level_set``. ``None`` keeps a shape."""
+        """Return the domain with new level sets. Where ``None`` is given, the old shape stays."""
 
         def read(key: str, given: Any, old: Shape | None) -> Shape | None:
             with blaming(key):
@@ -191,7 +194,7 @@ class Domain:
         return replace(self, shape=shape, materials=shapes)
 
     def level_set(self, points: Floats) -> Floats:
-        """Evaluate φ at ``points`` (..., d). Without one it is −1."""
+        """Evaluate φ at ``points`` (..., d). If the domain has no level set, φ = −1."""
         if self.shape is None:
             return np.full(points.shape[:-1], -1.0)
         return self.shape.level_set(points - np.array(self.shift) if any(self.shift) else points)
@@ -209,7 +212,7 @@ def material_entries(materials: Any, known: Collection[str]) -> list[dict[str, A
 
 
 def material_shapes(entries: list[dict[str, Any]]) -> dict[str, Any]:
-    """Return the keys by which `Domain.read` learns of these materials."""
+    """Return the keys that describe these materials to `Domain.read`."""
     return {
         "shapes": [own.get("level_set") for own in entries],
         "sides": len(entries),
@@ -218,7 +221,7 @@ def material_shapes(entries: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def material_names(entries: list[dict[str, Any]]) -> tuple[str, ...]:
-    """Return each material's name, which is its number unless it has another."""
+    """Return each material's name. The default is its number, from 1."""
     names = []
     with blaming("materials"):
         for number, entry in enumerate(entries, 1):
@@ -255,7 +258,10 @@ def _read_selections(
 def _read_shapes(
     keys: Keys, folder: Path, mesh: MeshFile | str | None
 ) -> tuple[Shape | None, tuple[Shape | None, ...], Box, tuple[int, ...]]:
-    """Read the shapes, and the box and the cells, which files may leave out."""
+    """Return the outer shape, the materials' shapes, the box and the numbers of cells.
+
+    The keys ``box`` and ``cells`` are optional if a shape comes from a file.
+    """
     materials = keys.values.get("shapes", [])
     if not materials and (mesh is None or keys.values["sides"] == 2):
         keys.need("level_set", lambda value: value)
@@ -288,7 +294,7 @@ def _read_shapes(
 
 
 def _grid(keys: Keys, given: Box | None, bodies: list[Body]) -> tuple[Box, tuple[int, ...]]:
-    """Return the box and the cells: as given, or else to suit the bodies."""
+    """Return the box and the numbers of cells: as given, or else fitted to the ``bodies``."""
     if len({len(body.box) for body in bodies}) > 1:
         raise InputError("materials: some of the files are 2D and some 3D")
     box = given or _around(bodies)
@@ -308,7 +314,10 @@ def _around(bodies: list[Body]) -> Box:
 
 
 def _cells(value: Any, box: Box, is_fitted: bool) -> tuple[int, ...]:
-    """One number serves every axis of a given box, and the longest side of a fitted one."""
+    """Return the number of cells along each axis.
+
+    A single number applies to every axis of a given box, but to the longest axis of a fitted box.
+    """
     cells = tuple(count(item) for item in listed(value))
     if len(cells) not in (1, len(box)):
         raise InputError(f"expected one number or {len(box)}, got {len(cells)}")

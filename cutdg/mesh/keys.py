@@ -1,6 +1,6 @@
-"""Names for vertices and faces that depend on nothing but what they were made from.
+"""Keys: hashes that identify a vertex or a face, computed from the keys of its defining vertices.
 
-Ranks, and neighbouring simplices, thus agree on a name without talking to each other.
+Ranks, and neighbouring simplices, therefore agree on a key without communication.
 """
 
 from functools import reduce
@@ -11,7 +11,7 @@ from cutdg._runtime.arrays import Ints
 
 
 def joint_key(*keys: Ints) -> Ints:
-    """Return a 63-bit hash of some keys, in whichever order they come."""
+    """Return a 63-bit hash of some keys that is independent of their order."""
     return _finished(reduce(np.add, (_scrambled(key.astype(np.uint64)) for key in keys)))
 
 
@@ -24,15 +24,15 @@ def row_keys(rows: Ints) -> Ints:
 
 
 def face_keys(keys: Ints) -> Ints:
-    """Return the `joint_key` of each local face of simplices (n, v)."""
+    """Return the `joint_key` of each local face (n, v), given the simplices' vertex keys (n, v)."""
     scrambled = _scrambled(keys.astype(np.uint64))
     return _finished(scrambled.sum(axis=1, keepdims=True) - scrambled)
 
 
 def twin_faces(keys: Ints) -> Ints:
-    """Return, for each local face of simplices (n, v), the same face of another, or −1.
+    """Return, for each local face (n, v), its number in the neighbouring simplex, or −1 if none.
 
-    Local face i of simplex s has the number s v + i.
+    ``keys`` (n, v) are the vertex keys. Local face i of simplex s has the number s v + i.
     """
     scrambled = _scrambled(keys.astype(np.uint64))
     names = (scrambled.sum(axis=1, keepdims=True) - scrambled).ravel()
@@ -49,7 +49,7 @@ def _finished(total: np.ndarray) -> Ints:
 
 
 def _scrambled(values: np.ndarray) -> np.ndarray:
-    """The output function of Steele, Lea and Flood's SplitMix64."""
+    """Apply the output function of Steele, Lea and Flood's SplitMix64."""
     values = values + np.uint64(0x9E3779B97F4A7C15)
     values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     values = (values ^ (values >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

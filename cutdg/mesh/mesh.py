@@ -1,8 +1,8 @@
-"""The mesh stage: on one rank's part of the mesh, tell whole cells from those that Γ may cut.
+"""The mesh stage: partition the mesh, and find the cells that Γ may cut.
 
-A `Domain` goes in and a `Mesh` comes out. Ranks get stretches of about equal cost along a Hilbert
-curve. Each also holds a halo of its neighbours' cells, as deep as the forms and the safeguards
-look.
+A `Domain` goes in and a `Mesh` comes out. The ranks get segments of a Hilbert curve through the
+cells, of about equal cost. Each rank also holds a halo of its neighbours' cells, with as many
+layers as the forms and the safeguards need.
 """
 
 import math
@@ -35,8 +35,8 @@ from cutdg.mesh.unstructured import Unstructured
 from cutdg.shapes.layout import UNDECIDED
 
 _COARSE_CELLS = 24
-# In cubes: the longest walk that the safeguards seek between two pieces. It strays from them by
-# half its length at most.
+# The longest path between two elements that the safeguards search for, in cubes. No point of such a
+# path is more than half of that length from one of its ends.
 NEARBY_CUBES = 4
 
 
@@ -47,15 +47,15 @@ class Mesh:
     Attributes
     ----------
     materials
-        The material that fills each, or `UNDECIDED` where Γ may pass through it or touch it.
+        The material that fills each cell, or `UNDECIDED` if Γ may cut or touch the cell.
     owned
-        The (start, stop) of those that are this rank's own; the others are its halo.
+        The (start, stop) of the cells that this rank owns. The others are its halo.
     numbers
-        Their ascending numbers over all ranks, if there are several.
+        The cells' global numbers, ascending, or ``None`` on a single rank.
     grading
-        How many cells, on all ranks, grading around small features has added.
+        The number of cells, on all ranks, that grading around small features has added.
     is_adaptive
-        Whether the error estimate chooses its cells, so that no later stage need add any.
+        Whether the error estimate drives the refinement, so that no later stage need add cells.
     """
 
     background: SimplexMesh
@@ -74,7 +74,7 @@ class Mesh:
         return (cells >= self.owned[0]) & (cells < self.owned[1])
 
     def numbers_of_parts(self, cells: Ints, ranks: Ranks) -> Ints | None:
-        """Return such `numbers` for the parts of cells, given each part's cell, ascending."""
+        """Return global numbers for parts of cells. ``cells`` has each part's cell, ascending."""
         if self.numbers is None:
             return None
         firsts = np.searchsorted(cells, np.arange(len(self.numbers) + 1))
@@ -84,7 +84,7 @@ class Mesh:
         return (numbers - firsts[:-1])[cells] + np.arange(len(cells))
 
     def subdivided(self, simplices: Subdivision, ranks: Ranks) -> "Mesh":
-        """Return the mesh whose cells are ``simplices``, which fill all but some void cells."""
+        """Return the mesh whose cells are ``simplices``. They may omit cells in the void."""
         simplices = simplices[np.argsort(simplices.cells, kind="stable")]
         start, stop = np.searchsorted(simplices.cells, self.owned).tolist()
         cells, listed = simplices.cells, simplices.as_mesh(self.background)
@@ -97,7 +97,10 @@ class Mesh:
 
 @collective
 def build_mesh(domain: Domain, ranks: Ranks = SERIAL, halo: int = 1) -> Mesh:
-    """Give each rank cells of about the same cost, and ``halo`` layers around them."""
+    """Return this rank's part of the mesh, with ``halo`` layers of cells around it.
+
+    The ranks get parts of about equal cost.
+    """
     if domain.mesh is None:
         return _part_of_box(domain, ranks, halo)
     with collected() as warnings:
@@ -106,7 +109,7 @@ def build_mesh(domain: Domain, ranks: Ranks = SERIAL, halo: int = 1) -> Mesh:
 
 
 def listed_mesh(domain: Domain, ranks: Ranks) -> Unstructured:
-    """Return all the cells of a domain's file, or of its unstructured box."""
+    """Return the whole unstructured mesh of a domain: its file's, or a random one of its box."""
     if isinstance(domain.mesh, MeshFile):
         from cutdg.mesh.conformity import conforming  # SciPy's search trees are slow to load
 
@@ -120,9 +123,9 @@ def listed_mesh(domain: Domain, ranks: Ranks) -> Unstructured:
 def part_of(
     whole: Unstructured, domain: Domain, ranks: Ranks, halo: int
 ) -> tuple[Mesh, Unstructured]:
-    """Return this rank's stretch of a Hilbert curve through the cells that the mesh keeps.
+    """Return this rank's part of an unstructured mesh: a segment of a Hilbert curve.
 
-    Also return all those cells, in the order of their numbers.
+    Also return all cells that the domain keeps, in the order of their global numbers.
     """
     materials = cell_materials(domain.layout, whole)
     require_domain(bool((materials < domain.inner_materials).any()))
@@ -171,7 +174,7 @@ def materials_of(background: SimplexMesh, domain: Domain) -> Ints:
 
 
 def halo_layers(domain: Domain, halo: int) -> int:
-    """Return the layers of cubes that hold ``halo`` layers of cells, and the safeguards' walks."""
+    """Return how many layers of cubes cover ``halo`` layers of cells and the safeguards' paths."""
     return halo * (NEARBY_CUBES // 2 if domain.safeguards else 1)
 
 
@@ -203,7 +206,7 @@ def require_domain(found: bool) -> None:
 
 
 def check_size(domain: Domain, ranks: Ranks) -> None:
-    """Refuse a mesh that cannot fit, judging its active share from a coarse sample."""
+    """Refuse a mesh that is too large for the memory. A coarse grid estimates its active part."""
     elements = math.factorial(domain.dimension) * math.prod(map(float, domain.cells))
     if not memory_shortage(solve_bytes(elements, domain.dimension, domain.order), ranks):
         return

@@ -1,8 +1,9 @@
-"""Share the implicit box among ranks, without any of them looking at all its cubes.
+"""Partition the structured mesh of a box, without any rank visiting all of its cubes.
 
-Cubes are grouped in *blocks*, a few hundred for each rank. Each rank classifies a slab of blocks,
-and all learn what each block costs. The blocks are then shared as a list of cells is, and each slab
-sends its cubes to the ranks that own them or need them for a halo.
+Cubes are grouped in *blocks*, a few hundred for each rank. Each rank classifies one slab of blocks,
+and all ranks learn the cost of each block. The blocks are then partitioned along a Hilbert curve,
+like the cells of an unstructured mesh. Finally each rank sends the cubes of its slab to the ranks
+that own them or need them for a halo.
 """
 
 import math
@@ -31,7 +32,7 @@ class Slab:
     indices, materials, blocks
         Each cube's grid indices (n, d), its material or `UNDECIDED`, and its block.
     census
-        A row for each block that has such cubes: its number, their count and their cost.
+        A row for each block with kept cubes: the block's number, their count and their total cost.
     """
 
     indices: Ints
@@ -42,7 +43,7 @@ class Slab:
 
 @dataclass(frozen=True)
 class Blocks:
-    """The blocks of a ``domain``'s box, for so many ``ranks``."""
+    """The division of a ``domain``'s box into blocks, for a given number of ``ranks``."""
 
     domain: Domain
     ranks: int
@@ -53,7 +54,7 @@ class Blocks:
 
     @cached_property
     def width(self) -> int:
-        """The cubes along an edge."""
+        """The number of cubes along an edge of a block."""
         most = math.prod(self.box.cells) / (_BLOCKS_PER_RANK * self.ranks)
         return 2 ** max(int(math.log2(most) / self.box.dimension), 0)
 
@@ -75,12 +76,15 @@ class Blocks:
 
 @dataclass(frozen=True)
 class Partition:
-    """Cubes are numbered rank by rank, and then in the box's order, in which matrices' rows repeat.
+    """The assignment of blocks to ranks, and the global numbering of the cubes.
+
+    Cubes are numbered rank by rank. Within a rank they keep the box's order, because in that order
+    the rows of a matrix repeat.
 
     Attributes
     ----------
     census
-        That of all slabs.
+        The rows of `Slab.census` of all slabs.
     owners
         Each block's rank.
     bounds
@@ -95,7 +99,8 @@ class Partition:
     @classmethod
     def of(cls, blocks: Blocks, census: Ints) -> "Partition":
         places = np.column_stack(np.unravel_index(census[:, 0], blocks.shape))
-        # The curve halves space. Sides in ratios of powers of two let it halve the body too.
+        # The Hilbert curve halves its bounding cube recursively. Scale the body's extents to ratios
+        # that are powers of two, so that the curve halves the body too.
         sides = np.ptp(places, axis=0).clip(min=1)
         scales = 2 ** np.round(np.log2(sides / sides.max())) / sides
         names, counts, totals = census[hilbert_order(places * scales)].T
@@ -105,13 +110,13 @@ class Partition:
         return cls(blocks, census, owners, starts[ends])
 
     def parcels(self, slab: Slab, halo: int) -> list[Ints]:
-        """Return a slab's cubes within ``halo`` layers of each rank's blocks.
+        """Return, for each rank, the slab's cubes within ``halo`` layers of that rank's blocks.
 
-        A row has a cube's number over all ranks, its number in the box, and its material.
+        A row has a cube's global number, its number in the box, and its material.
         """
         blocks, count = self.blocks, len(slab.blocks)
         steps = np.array([*range(-halo, halo, blocks.width), halo])[:, None]
-        # What each of those steps along each axis adds to a block's number.
+        # For each axis and step: that axis's term in the number of the block that the step reaches.
         summands = [
             ((np.arange(cells) + steps).clip(0, cells - 1) // blocks.width * stride)[:, indices]
             for cells, stride, indices in zip(
@@ -129,7 +134,7 @@ class Partition:
         return np.split(table, np.searchsorted(ranks, np.arange(1, blocks.ranks)))
 
     def _numbers(self, slab: Slab) -> Ints:
-        """A rank's cubes in this slab follow those that it has in the earlier ones."""
+        """Return the global numbers of a slab's cubes. Each rank's are numbered slab by slab."""
         is_earlier = self.census[:, 0] < slab.blocks.min(initial=len(self.owners))
         names, counts, _ = self.census[is_earlier].T
         firsts = self.bounds.copy()

@@ -33,7 +33,7 @@ class Selection:
 
     @classmethod
     def named(cls, given: Any, mesh: MeshFile | str | None) -> "Selection":
-        """Return the surface or group of a name. Groups win, since many are called "walls"."""
+        """Return the surface or group with this name. Groups come first: many are named "walls"."""
         if not isinstance(mesh, MeshFile):
             return cls(one_of(*SURFACES)(given))
         if labels := mesh.group(given):
@@ -69,7 +69,7 @@ def read_selection(
 ) -> Field:
     """Return a field that is one where the condition holds, and zero elsewhere.
 
-    An equation counts as holding within the distance ``precision`` of its solutions.
+    An equation such as ``x == 1`` holds up to the distance ``precision`` from its solutions.
     """
     if callable(given):
         return Field.read(key, lambda *x: _as_mask(np.asarray(given(*x))), dimension)
