@@ -1,4 +1,4 @@
-"""Count a symmetric matrix's eigenvalues by Cholesky's method, as long as that can tell.
+"""Count a symmetric matrix's eigenvalues below σ by Cholesky factorisation, where that suffices.
 
 If A − σI has a Cholesky factor then no eigenvalue is below σ, and if σI − A has one then all are.
 The condition number of a definite matrix needs no other count. CHOLMOD factorises a small matrix
@@ -29,13 +29,13 @@ _NOT_DEFINITE = 81  # PETSc's error code
 def factorised(
     matrix: Sparse, pivoted: Callable[[Sparse], AbstractContextManager[Factors]]
 ) -> Iterator[Factors]:
-    """Provide factors that change to ``pivoted`` ones at the first indefinite A − σI."""
+    """Provide Cholesky factors, which change to ``pivoted`` ones once an A − σI is indefinite."""
     with temporary_scope(_OPTIONS) as scope, ExitStack() as stack:
         yield _Factors(matrix, scope, lambda: stack.enter_context(pivoted(matrix)))
 
 
 class _Factors:
-    """The matrix ±(A − σI) is changed in place, so that CHOLMOD keeps its ordering."""
+    """CHOLMOD's factors of ±(A − σI). The matrix is changed in place, to keep the ordering."""
 
     def __init__(self, matrix: Sparse, scope: Scope, make_pivoted: Callable[[], Factors]) -> None:
         rows = matrix.tocsr()
@@ -63,7 +63,7 @@ class _Factors:
         return self._pivoted.eigenvalues_below(shift)
 
     def _is_definite(self, shift: float) -> bool:
-        """Factorise whichever of ±(A − σI) has a positive first entry."""
+        """Return whether A − σI is definite, by factorising it with a positive first entry."""
         sign = 1 if self._diagonal[0] > shift else -1
         self._matrix.scale(sign * self._sign)
         self._work.array[:], self._sign = sign * (self._diagonal - shift), sign

@@ -12,7 +12,7 @@ _ABSENT = "petsc4py is not installed"
 
 
 def solver_library(name: str = "auto", ranks: Ranks = SERIAL) -> Library:
-    """Return PETSc if it loads and is not declined, and otherwise SciPy."""
+    """Return PETSc if it loads and ``name`` is not "scipy", and otherwise SciPy."""
     fault = "'scipy' was chosen" if name == "scipy" else petsc_fault()
     if fault is None:
         from cutdg.linalg.backends import petsc
@@ -31,7 +31,7 @@ def solver_library(name: str = "auto", ranks: Ranks = SERIAL) -> Library:
 
 @cache
 def petsc_fault() -> str | None:
-    """Start PETSc, or say why that cannot be done."""
+    """Start PETSc. Return ``None`` on success, and otherwise the reason for the failure."""
     if importlib.util.find_spec("petsc4py") is None:
         return _ABSENT
     from cutdg._runtime.petsc import start_petsc

@@ -1,4 +1,4 @@
-"""Our PETSc options, and how they give way to a user's."""
+"""Our default PETSc options, and how a user's options override them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,15 +8,15 @@ from cutdg.linalg.interface import MAX_ITERATIONS
 
 Options = Mapping[str, Any]
 FACTORISATIONS = ("lu", "cholesky", "qr", "svd")
-# Of GMRES on a saddle point problem, which stalls if it restarts too early.
+# The restart length of GMRES on a saddle point problem. With a short one, GMRES stalls.
 _RESTART = 200
 
 
 @dataclass(frozen=True)
 class Part:
-    """A part of a solver: options that only suit one another, and the parts inside it.
+    """Default options that only work together, and the groups of options nested in them.
 
-    A user who sets one of ``choices`` to something else gets PETSc's defaults for the whole part.
+    A user who gives one of the ``choices`` another value gets PETSc's defaults for the whole group.
     """
 
     choices: tuple[str, ...]
@@ -40,7 +40,7 @@ FACTORISATION = Part(
     {
         "pc_type": "cholesky",  # for MUMPS this is a pivoted LDLᵀ, so it may be indefinite
         "pc_factor_mat_solver_type": "mumps",
-        "mat_mumps_icntl_13": 1,  # ScaLAPACK would not count its share of the negative pivots
+        "mat_mumps_icntl_13": 1,  # no ScaLAPACK, whose negative pivots MUMPS does not count
         "mat_mumps_icntl_14": 200,  # room for the pivots that tiny cuts delay
     },
 )
@@ -49,7 +49,7 @@ _ALGEBRAIC_SMOOTHER = Part(
     ("mg_coarse_mg_levels_ksp_type", "mg_coarse_mg_levels_pc_type"),
     {
         "mg_coarse_mg_levels_ksp_type": "richardson",
-        "mg_coarse_mg_levels_ksp_max_it": 2,  # cheap beside a sweep over V_h, and saves iterations
+        "mg_coarse_mg_levels_ksp_max_it": 2,  # cheaper than a sweep over V_h, and saves iterations
         "mg_coarse_mg_levels_pc_type": "sor",
     },
 )
@@ -73,7 +73,7 @@ MULTILEVEL = Part(
 
 
 def field_split(are_factorised: list[bool]) -> Part:
-    """Return block Gauss–Seidel over some fields. "none" stands for our cycle on a field."""
+    """Return the options of block Gauss–Seidel over the fields. "none" stands for our cycle."""
     options = {**MULTILEVEL.options, "pc_type": "fieldsplit", "ksp_gmres_restart": _RESTART}
     for number, is_factorised in enumerate(are_factorised):
         own = {"ksp_type": "preonly", **(LU.options if is_factorised else {"pc_type": "none"})}
@@ -84,7 +84,7 @@ def field_split(are_factorised: list[bool]) -> Part:
 def solver_defaults(
     preconditioners: tuple[Part, ...], given: Options, krylov: str = "cg"
 ) -> dict[str, Any]:
-    """Complete a user's options, with the first of our preconditioners that they leave in place."""
+    """Return the defaults to add to a user's options, from the first preconditioner they allow."""
     ours = next(filter(None, (part.defaults(given) for part in preconditioners)), {})
     is_exact = given.get("pc_type", ours.get("pc_type")) in FACTORISATIONS
     defaults = {"ksp_type": "preonly" if is_exact else krylov, "ksp_atol": 0} | ours
@@ -95,12 +95,12 @@ def adjusted(defaults: Options, given: Options, dimension: int, ranks: int) -> d
     """Return the defaults that depend on the dimension, or on the number of ranks."""
     options: dict[str, Any] = {}
     if defaults.get("pc_factor_mat_solver_type") == "mumps" and dimension == 2:
-        options["mat_mumps_icntl_7"] = 2  # dissecting a plane takes longer than it saves
+        options["mat_mumps_icntl_7"] = 2  # in 2D, nested dissection costs more time than it saves
     if defaults.get("mg_coarse_mg_levels_ksp_type") == "richardson":
         if ranks > 1:
-            # Each rank's SOR ignores the others, and undamped can diverge where three of them meet.
+            # SOR is local to each rank. Without damping it can diverge where three ranks meet.
             options["mg_coarse_mg_levels_ksp_richardson_scale"] = 0.7
-            options["mg_coarse_mg_levels_ksp_max_it"] = 3  # which do as much as two undamped
+            options["mg_coarse_mg_levels_ksp_max_it"] = 3  # as effective as two undamped sweeps
         if dimension == 3:
-            options["mg_coarse_mg_levels_ksp_max_it"] = 1  # there the sweeps over V_h set the pace
+            options["mg_coarse_mg_levels_ksp_max_it"] = 1  # the sweeps over V_h limit convergence
     return {name: value for name, value in options.items() if name not in given}

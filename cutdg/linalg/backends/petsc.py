@@ -77,7 +77,7 @@ def _factorisation(system: BlockSystem) -> list[Part]:
 
 
 def factor_share(options: str, ranks: Ranks) -> float:
-    if "pc_type" in given_options(options):  # then nothing is factorised unasked
+    if "pc_type" in given_options(options):  # the user has chosen the preconditioner
         return 0
     return 1 / ranks.size if HAS_MUMPS else _stand_in().factor_share(options, ranks)
 
@@ -88,7 +88,7 @@ def factorised(matrix: Sparse) -> AbstractContextManager[Factors]:
 
 
 def largest_eigenvalue(operator: "Sparse | Operator", size: int, basis: int) -> float:
-    """Use SLEPc, or ARPACK where PETSc came without it."""
+    """Return the largest |λ|, by SLEPc if it is installed, and otherwise by ARPACK."""
     library: Any = slepc if start_slepc() else _stand_in()
     return library.largest_eigenvalue(operator, size, basis)
 
@@ -99,7 +99,7 @@ def nearest_eigenpairs(pencil: Pencil, count: int) -> tuple[Floats, Floats]:
 
 
 def _stand_in() -> Library:
-    """PETSc's own factorisations do not pivot, so without MUMPS we take SuperLU from SciPy."""
+    """Return the SciPy backend, for use without MUMPS or SLEPc. PETSc's own LU does not pivot."""
     from cutdg.linalg.backends import scipy  # slow to load
 
     return scipy
@@ -131,7 +131,7 @@ def _definite_inverse(ranks: Ranks, scope: Scope, blocks: BlockMatrix) -> Operat
 
 @dataclass
 class _MumpsFactors:
-    """The ``matrix`` is shifted in place, so that MUMPS keeps its ordering."""
+    """MUMPS's factors of A − σI. The ``matrix`` is shifted in place, to keep the ordering."""
 
     ksp: Any
     matrix: Any
@@ -159,12 +159,12 @@ class _MumpsFactors:
             self.matrix.setDiagonal(self.work)
         (pc := self.ksp.getPC()).setUp()
         if pc.getFailedReason():
-            self.solve(self.diagonal.array_r)  # which says why
+            self.solve(self.diagonal.array_r)  # raises an error with the reason
         return _negative_pivots(pc)
 
 
 class _KspInverse(Inverse):
-    """A KSP with the first of our ``preconditioners`` that the user's options leave in place."""
+    """A KSP with the first of our ``preconditioners`` that the user's options do not override."""
 
     def __init__(
         self,
@@ -248,7 +248,10 @@ class _KspInverse(Inverse):
 
 @contextmanager
 def _final_if(is_chosen: bool) -> Iterator[None]:
-    """A solver that the user chose is not replaced, and its breakdown may be its own fault."""
+    """If the user chose the solver, turn an `IndefiniteError` into a final `SolveError`.
+
+    No other method is then tried. The breakdown may be due to that solver, and not to the matrix.
+    """
     try:
         yield
     except IndefiniteError as error:
@@ -298,7 +301,7 @@ def _require_memory(ksp: Any) -> None:
 
 
 def _require_small_residual(ksp: Any, load: Any, unknown: Any) -> None:
-    """Check a method that measures no residual, and so reports success whatever it did."""
+    """Check the residual of a method that computes none, and so always reports success."""
     if ksp.getConvergedReason() != PETSc.KSP.ConvergedReason.CONVERGED_ITS:
         return
     operator = ksp.getOperators()[0]

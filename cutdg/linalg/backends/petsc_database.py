@@ -49,7 +49,7 @@ def _parsed(options: str) -> dict[str, Any]:
 class Scope:
     """The options and the objects of one solver. The options last as long as the scope does.
 
-    A problem's ``options`` come first, then PETSc's global ones, and then our ``defaults``.
+    A problem's ``options`` override PETSc's global options, which override our ``defaults``.
     """
 
     def __init__(self, defaults: Options, options: str = "", ranks: Ranks = SERIAL) -> None:
@@ -103,10 +103,11 @@ class Scope:
 
     @postponed_interrupts()
     def close(self) -> None:
-        """Destroy the objects. All ranks must do that together.
+        """Destroy the objects. All ranks must call this together.
 
-        Another error than `SolveError` may be one rank's alone, so during one the objects are left
-        to PETSc's next garbage collection.
+        An exception other than `SolveError` may have been raised on one rank only. While such an
+        exception is being handled, the objects are therefore left to PETSc's next garbage
+        collection.
         """
         if self._ranks.size > 1 and not isinstance(sys.exception(), SolveError | None):
             self._objects.clear()

@@ -48,7 +48,7 @@ def shell(function: Callable[[Floats, Floats], Any], rows: int, ranks: Ranks) ->
 def set_preconditioner(
     pc: Any, function: Callable[[Floats, Floats], Any], inner: Any = None
 ) -> None:
-    """Let a function be the preconditioner. ``-ksp_view`` shows the ``inner`` KSP for it."""
+    """Make ``function`` the preconditioner. ``-ksp_view`` shows the ``inner`` KSP in its place."""
     pc.setType("python")
     pc.setPythonContext(_Shell(function, inner))
 
@@ -56,7 +56,7 @@ def set_preconditioner(
 def set_cycle(
     pc: Any, system: BlockSystem, ranks: Ranks, factorise: Factorise, on_stars: bool, scope: Scope
 ) -> None:
-    """Let our cycle be the preconditioner. PETSc's part takes the options ``-mg_coarse_*``."""
+    """Make our cycle the preconditioner. Its algebraic levels take the options ``-mg_coarse_*``."""
     cycle, coarse = _cycle(system, ranks, factorise, on_stars, scope)
     set_preconditioner(pc, callback(cycle, ranks), coarse)
 
@@ -64,7 +64,7 @@ def set_cycle(
 def set_field_split(
     pc: Any, system: BlockSystem, ranks: Ranks, factorise: Factorise, on_stars: bool, scope: Scope
 ) -> None:
-    """Give a field split its fields, each with our cycle unless the options name another."""
+    """Set up the fields of a field split. Each gets our cycle, unless the options say otherwise."""
     first, comm, lead = ranks.offset(system.rows), communicator(ranks), None
     for number, field in enumerate(system.fields):
         rows = field.rows.stop - field.rows.start
@@ -134,7 +134,7 @@ def as_vector(values: Floats, system: BlockSystem, comm: Any) -> Iterator[Any]:
 
 
 def serial(matrix: Sparse) -> Any:
-    """Return a whole symmetric matrix."""
+    """Return a symmetric SciPy matrix as a PETSc matrix on one rank."""
     size = matrix.shape[0]
     csr = indices(matrix.indptr), indices(matrix.indices), matrix.data.reshape(-1)
     side = matrix.data.shape[1] if matrix.format == "bsr" else 1

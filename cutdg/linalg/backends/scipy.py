@@ -1,4 +1,4 @@
-"""Solve without PETSc, on one rank: the same cycle with PyAMG at its bottom, or SuperLU."""
+"""Solve without PETSc, on one rank: by our multigrid cycle with PyAMG on P1, or by SuperLU."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -33,8 +33,8 @@ from cutdg.linalg.rigid_motions import rigid_motions
 from cutdg.linalg.superlu import superlu
 from cutdg.linalg.system import BlockSystem
 
-_SUPERLU_OVER_MUMPS = 5  # in memory: it stores both triangles, and orders them less well
-_RESTART = 30  # of GMRES, as in PETSc
+_SUPERLU_OVER_MUMPS = 5  # the ratio of memory: SuperLU stores both triangles, and orders worse
+_RESTART = 30  # GMRES restarts after this many iterations, as in PETSc
 
 
 class _Function(Inverse):
@@ -48,7 +48,7 @@ class _Function(Inverse):
 
 
 def direct(system: BlockSystem, options: str, ranks: Ranks) -> Inverse:
-    """Factorise. Several ranks, whose PETSc lacks MUMPS, each factorise the whole matrix."""
+    """Factorise with SuperLU. Under MPI without MUMPS, each rank factorises the whole matrix."""
     _ignore(options, ranks)
     matrix = _whole(system.operator, ranks)
     inverse, negative_pivots = (
@@ -59,7 +59,7 @@ def direct(system: BlockSystem, options: str, ranks: Ranks) -> Inverse:
 
 
 def exact_inverse(blocks: BlockMatrix, ranks: Ranks = SERIAL) -> Operator:
-    """Factorise a definite matrix, in the same way."""
+    """Return b ↦ A⁻¹ b for a definite matrix. Each rank factorises all of it, as in `direct`."""
     return _on_own_rows(_inverse(_whole(blocks, ranks), 0), blocks, ranks)
 
 
@@ -73,7 +73,11 @@ def _on_own_rows(inverse: Operator, blocks: BlockMatrix, ranks: Ranks) -> Operat
 
 
 def iterative(system: BlockSystem, options: str, ranks: Ranks, on_stars: bool) -> Inverse:
-    """PyAMG's methods stop on the preconditioned residual, as PETSc's do and SciPy's do not."""
+    """Set up CG or GMRES, preconditioned with the multigrid cycle.
+
+    We use PyAMG's methods, since they stop on the preconditioned residual, as PETSc's do. SciPy's
+    do not.
+    """
     from pyamg.krylov import cg, gmres  # slow to load
 
     if system.fields:
@@ -104,7 +108,7 @@ def iterative(system: BlockSystem, options: str, ranks: Ranks, on_stars: bool) -
 
 
 def _definite(apply: Callable[[Floats, Floats], object], size: int) -> LinearOperator:
-    """Return an operator that raises an error where PyAMG would only warn."""
+    """Return an operator that raises `IndefiniteError` if xᵀ A x < 0. PyAMG would only warn."""
 
     def checked(vector: Floats) -> Floats:
         apply(vector, image := np.empty(size))
@@ -134,7 +138,7 @@ class _SuperLUFactors:
 
 
 def largest_eigenvalue(operator: "Sparse | Operator", size: int, basis: int) -> float:
-    """Use ARPACK."""
+    """Return the largest |λ| of a symmetric matrix or operator, by ARPACK."""
     if callable(operator):
         operator = LinearOperator((size, size), operator, dtype=float)
     start = np.random.default_rng(0).standard_normal(size)
@@ -148,7 +152,10 @@ def largest_eigenvalue(operator: "Sparse | Operator", size: int, basis: int) -> 
 
 
 def nearest_eigenpairs(pencil: Pencil, count: int) -> tuple[Floats, Floats]:
-    """Use ARPACK. Several ranks each run it on whole vectors, and share the products."""
+    """Return the eigenpairs of K x = λ M x that are nearest zero, by ARPACK.
+
+    Under MPI every rank runs ARPACK on whole vectors, and only the products are distributed.
+    """
     ranks, size = pencil.ranks, pencil.ranks.sum(pencil.rows)
     own = slice(*ranks.span(pencil.rows))
 
@@ -174,12 +181,13 @@ def _inverse(matrix: sparse.csr_array, pivot_threshold: float = 0.01) -> Operato
 def _inverse_and_inertia(matrix: sparse.csr_array) -> tuple[Operator, int]:
     """Return b ↦ A⁻¹ b and the number of negative eigenvalues.
 
-    Pivots from the diagonal have the eigenvalues' signs, but are safe only if all are positive.
+    With diagonal pivots, the pivots have the signs of the eigenvalues. But that factorisation is
+    stable only if all are positive, so an indefinite matrix is factorised again with pivoting.
     """
     inverse, factors = superlu(matrix, pivot_threshold=0)
     if not (negative := _negative_pivots(factors)):
         return inverse, 0
-    del inverse, factors  # make room for the next
+    del inverse, factors  # free memory for the second factorisation
     return _inverse(matrix), negative
 
 
