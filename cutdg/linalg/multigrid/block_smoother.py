@@ -16,17 +16,19 @@ from cutdg.linalg.block_operator import BlockOperator, BlockRows, read_only
 from cutdg.linalg.blocks import BlockMatrix
 from cutdg.linalg.interface import IndefiniteError
 
-# The distinct blocks of D⁻¹, and each row's block of those and slot on the diagonal.
+# The distinct blocks of D⁻¹, each row's index into them, and each row's diagonal slot.
 _Diagonal = tuple[Floats, Ints, Ints]
-# Two slabs that both correct the jump between them would swap it, and not damp it.
+# The damping of rows at a slab's border. Without it, two slabs would each correct the whole jump
+# between them, which would change the jump's sign but not its size.
 _AT_BORDER = 0.7
 
 
 class DiscontinuousLevel(BlockOperator):
-    """V_h in the multigrid cycle. Each unknown lies at one of the ``coarser`` space's ``nodes``.
+    """The level V_h of the multigrid cycle. ``nodes`` has each unknown's continuous node.
 
-    A = L + D + U, with one block of D for each element. Each rank and each thread sweeps its own
-    slab, so L and U end at the slab's borders, and the held vector has the entries there.
+    A = L + D + U, with one block of D for each element. Each thread of each rank sweeps its own
+    slab of rows, so the sweeps use only the parts of L and U within a slab. Values at the slabs'
+    borders pass between slabs through the held vector.
     """
 
     def __init__(self, blocks: BlockMatrix, nodes: Ints, coarser: Halo) -> None:
@@ -64,7 +66,10 @@ class DiscontinuousLevel(BlockOperator):
 
 @kernel
 def _invert(blocks: Floats, start: int, stop: int) -> None:
-    """Gauss–Jordan without pivoting, whose pivots are positive exactly for definite blocks."""
+    """Invert blocks in place, by Gauss–Jordan elimination without pivoting.
+
+    All pivots are positive exactly if a block is positive definite. Any other block gets NaN.
+    """
     size = blocks.shape[1]
     row = np.empty(size)
     for n in range(start, stop):
@@ -90,7 +95,7 @@ def _is_inside(matrix: BlockRows, row: int, start: int, stop: int) -> bool:
 
 @inlined
 def _less(rest: Floats, matrix: BlockRows, x: Floats, slot: Any, offset: int) -> Floats:
-    """Subtract one block's product with ``x``, whose first entries are of the column ``offset``."""
+    """Return ``rest`` minus one slot's block times x, where x starts at block column ``offset``."""
     blocks, which, columns, _, width, _ = matrix
     at = np.uint64(slot)
     return rest - product(blocks, which[at], load(x, (columns[at] - offset) * len(width), width))
@@ -136,7 +141,10 @@ def _summed_residual(
     start: int,
     stop: int,
 ) -> Floats:
-    """After `_forward`, b − A x is what that left out of A, times −x."""
+    """Return a slab's part of Pᵀ (b − A x) after `_forward`.
+
+    `_forward` has solved M x = b for a part M of A. So b − A x = (M − A) x, which needs no b.
+    """
     _, _, columns, indptr, width, first = matrix
     size = len(width)
     sums, residual = np.zeros(count), np.empty(size)
@@ -189,7 +197,7 @@ def _backward(
     for row in range(stop - 1, start - 1, -1):
         rest, at = load(b, row * size, width), np.uint64(row)
         if _is_inside(matrix, row, start, stop):
-            later = zeros(width)  # all in descending order, which the processor can foresee
+            later = zeros(width)  # descending throughout, which the prefetcher can follow
             for slot in range(indptr[at + np.uint64(1)] - 1, middles[at], -1):
                 later = _less(later, matrix, x, slot, first)
             for slot in range(middles[at] - 1, indptr[at] - 1, -1):

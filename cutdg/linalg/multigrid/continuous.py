@@ -33,7 +33,7 @@ class Nodes:
     owned
         The (start, stop) of the numbers that this rank owns.
     halo
-        The exchange for their values.
+        The `Halo` that communicates the nodes' values between ranks.
     """
 
     of_element: Ints
@@ -75,7 +75,7 @@ class ActiveMesh(Protocol):
 
 
 def continuous_nodes(mesh: ActiveMesh, order: int, ranks: Ranks) -> Nodes:
-    """Return the Lagrange nodes of an order. Each belongs to the rank with its lowest unknown."""
+    """Return the Lagrange nodes of an order. The owner of a node's lowest unknown owns the node."""
     elements, faces = mesh.elements, mesh.faces
     matches = shared_nodes(mesh.background, order)
     count = len(elements) * matches.shape[1]
@@ -89,7 +89,8 @@ def continuous_nodes(mesh: ActiveMesh, order: int, ranks: Ranks) -> Nodes:
     count = int(is_first.sum())
     start = ranks.offset(count)
     numbers = (start - 1 + is_first.cumsum()).reshape(lowest.shape)
-    # The lowest unknown may be in the halo, and a halo element's beyond it: ask the owners twice.
+    # An owned element's lowest unknown may lie in the halo, and a halo element's outside the halo.
+    # So the numbers are fetched from their owners twice.
     numbers = elements.with_halo(elements.with_halo(numbers, ranks).ravel()[lowest], ranks)
     held, of_element = held_numbers(owned := (start, start + count), numbers.ravel())
     return Nodes.of(of_element.reshape(lowest.shape), held, owned, ranks)

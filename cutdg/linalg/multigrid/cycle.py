@@ -32,7 +32,7 @@ class Level(Protocol):
 
 
 def v_cycle(levels: Sequence[Level], coarsest: Operator, b: Floats, x: Floats) -> None:
-    """Overwrite x with an approximation of A⁻¹ b. Below the last level, ``coarsest`` gives one."""
+    """Overwrite x with an approximation of A⁻¹ b. ``coarsest`` solves below the last level."""
     if not levels:
         x[:] = coarsest(b)
         return

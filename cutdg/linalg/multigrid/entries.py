@@ -1,4 +1,4 @@
-"""Matrices that the cycle hands to a library, to add up over ranks."""
+"""Matrices in coordinate format, which the cycle hands to a library to sum over the ranks."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +15,7 @@ class Entries:
     Attributes
     ----------
     rows, columns, values
-        Its entries, by their numbers over all ranks. Those in one place add up.
+        The entries, with global row and column numbers. Duplicates are summed.
     owned
         The (start, stop) of the numbers that this rank owns.
     components, positions
@@ -30,7 +30,7 @@ class Entries:
     positions: Floats | None = None
 
     def to_petsc(self, ranks: Ranks) -> Any:
-        """Add up the ranks' summands."""
+        """Return the sum over all ranks, as a PETSc matrix."""
         size = self.owned[1] - self.owned[0], None
         matrix = start_petsc().Mat().create(communicator(ranks))
         matrix.setSizes((size, size), self.components)

@@ -2,7 +2,7 @@
 
 P copies a node's value to all the unknowns at that node, so the product only adds up rows and
 columns of A. It is formed row by row in a dense accumulator, as in Gustavson's sparse product. Away
-from Γ a box's rows repeat, and equal ones share their values.
+from Γ the rows of a structured mesh repeat, and equal rows share their values.
 """
 
 from dataclasses import replace
@@ -18,14 +18,15 @@ from cutdg.linalg.blocks import BlockMatrix
 from cutdg.linalg.multigrid.continuous import Nodes
 from cutdg.linalg.multigrid.rows import Part, Rows, grouped
 
-# Jump terms cancel on continuous functions; what rounding leaves of them would only cost time.
+# Entries below this fraction of the diagonal are dropped. They are the rounding errors of jump
+# terms, which cancel on continuous functions, and would only cost time.
 _CANCELLED = 1e-13
-# So many rows are remembered, in case their translates follow.
+# The size of the hash table that finds an earlier row with the same values.
 _REMEMBERED = 1021
 
 
 def restricted(blocks: BlockMatrix, interpolation: Floats) -> BlockMatrix:
-    """Return the matrix of the polynomials whose coefficients are ``interpolation``'s columns."""
+    """Return the matrix with each block B replaced by Pᵀ B P, where P is ``interpolation``."""
     parts = thread_map(
         lambda part: interpolation.T @ blocks.distinct[part] @ interpolation,
         chunks(len(blocks.distinct), blocks.size),
@@ -64,7 +65,7 @@ def _merge(
     first: int,
     last: int,
 ) -> Part:
-    """Return some rows, without the entries below the ``scales``."""
+    """Return rows ``first`` to ``last`` of Pᵀ A P, dropping |aᵢⱼ| ≤ scales[i] · scales[j]."""
     size, room = blocks.shape[1], 0
     for unknown in members[starts[first] : starts[last]]:
         room += size * (indptr[unknown // size + 1] - indptr[unknown // size])

@@ -1,11 +1,11 @@
 """The preconditioner: one multigrid cycle through V_h, continuous P_k and continuous P1.
 
 An assembled system goes in, and a symmetric approximation of A⁻¹ comes out. The penalties give
-every jump a high energy, so block Gauss–Seidel damps the discontinuous part of the error well. What
-it leaves is nearly continuous, and on P1 that is an ordinary problem for algebraic multigrid. A
-continuous coarse space for interior penalty methods is that of Dobrev, Lazarov, Vassilevski and
-Zikatanov (2006). A vector's components are smoothed together, and algebraic multigrid is given the
-rigid motions. For a continuous space the cycle starts at its second level.
+every jump a high energy, so block Gauss–Seidel damps the discontinuous part of the error well. The
+remaining error is nearly continuous, and on P1 it poses an ordinary problem for algebraic
+multigrid. The continuous coarse space for interior penalty methods follows Dobrev, Lazarov,
+Vassilevski and Zikatanov (2006). A vector's components are smoothed together, and algebraic
+multigrid is given the rigid motions. For a continuous space the cycle starts at its second level.
 """
 
 from collections.abc import Callable
@@ -41,8 +41,9 @@ def multigrid(
 ) -> Callable[[Floats, Floats], None]:
     """Set up all levels, and return the cycle, which writes into its second argument.
 
-    Given H, ``algebraic`` approximates the inverse of H + Hᵀ. The smoother on P_k solves
-    ``on_stars`` of cut elements, or else will ``factorise`` all of them at once.
+    Given a triangle H of the P1 matrix H + Hᵀ, ``algebraic`` returns an approximate inverse of that
+    matrix. With ``on_stars``, the smoother on P_k solves on stars of cut elements. Otherwise it
+    solves on all cut elements at once, using ``factorise``.
     """
     elements, count = system.elements, system.components
     points = continuous_nodes(system, 1, ranks)
@@ -66,9 +67,9 @@ def multigrid(
 def _on_vertices(system: BlockSystem, vertices: Nodes, points: Nodes) -> Entries:
     """Return the lower triangle of P1's matrix, with half of the diagonal.
 
-    Rounding leaves some entries whose mirror images cancel, and PETSc trusts a symmetric matrix's
-    pattern. So the upper triangle is left to be mirrored. The ``vertices`` number the unknowns,
-    and the ``points`` their positions.
+    Rounding can keep an entry (i, j) while (j, i) cancels and is dropped, but PETSc assumes that a
+    symmetric matrix has a symmetric pattern. So the caller forms the upper triangle by
+    transposition. ``vertices`` numbers the unknowns, and ``points`` numbers their positions.
     """
     linear = restricted(system.blocks, _corners(system)) if system.order > 1 else system.blocks
     matrix = summand(linear, system.elements, vertices)

@@ -13,8 +13,9 @@ from cutdg.linalg.multigrid.rows import Rows
 def completed(summand: Rows, nodes: Nodes, wanted: Ints) -> tuple[Rows, Halo]:
     """Return a matrix in which the owned and the ``wanted`` rows are the sum over all ranks.
 
-    They may reach beyond the ``nodes``, so a longer halo follows. Only the rows that several ranks
-    add to or want pass through PETSc; the others stay as they are, and share their values.
+    Also return the matrix's halo, which is larger than that of the ``nodes`` if the rows have
+    further columns. Only the rows that several ranks add to or want pass through PETSc. The other
+    rows are unchanged, so equal rows still share their values.
     """
     if (halo := nodes.halo).ranks.size == 1:
         return summand, halo

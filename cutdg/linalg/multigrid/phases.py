@@ -1,9 +1,10 @@
-"""Run a Gauss–Seidel sweep on several ranks and threads, as if one did all of it.
+"""Run a Gauss–Seidel sweep on several ranks and threads, with the result of a sequential sweep.
 
-A sweep takes *items* in turn: rows, or blocks of rows. Each *worker*, a thread of some rank, has
-its own. They are sorted into phases, so that no two workers' items in one phase are coupled, and
-the halo is exchanged after each. An item at a border waits for those of higher workers beside it,
-and the items inside fill the time that would be idle. This follows Adams (2001).
+A sweep takes *items* in turn: rows, or blocks of rows. Each item belongs to a *worker*, a thread of
+some rank. The items are sorted into phases, such that the items of different workers in one phase
+are not coupled. The halo is updated after each phase. An item that is coupled to items of
+higher-numbered workers comes in a later phase than those. The interior items, which are coupled to
+no other worker's, fill the time in which a worker would be idle. This follows Adams (2001).
 """
 
 from collections.abc import Callable
@@ -16,13 +17,13 @@ from cutdg._runtime.halo import Halo
 from cutdg._runtime.threads import slabs, thread_map
 from cutdg.linalg.multigrid.rows import Matrix, row_maxima
 
-# Improves x for the load b, in one direction or the other.
+# ``step(b, x, forwards)`` improves x in place for the load b.
 Step = Callable[[Floats, Floats, bool], None]
 
 
 @dataclass(frozen=True)
 class Items:
-    """Item ``of_member[i]`` solves for row ``members[i]``. Each item takes some ``work``."""
+    """Item ``of_member[i]`` solves for row ``members[i]``. ``work`` is each item's cost."""
 
     of_member: Ints
     members: Ints
@@ -30,7 +31,7 @@ class Items:
 
 
 def in_phases(matrix: Matrix, items: Items, halo: Halo, step_on: Callable[[Ints], Step]) -> Step:
-    """Return the sweep over all items, given how to make one worker's step on some of them."""
+    """Return the sweep over all items. ``step_on(items)`` returns one worker's step on some."""
     threads, count = _threads(items)
     phases, total = _phases(matrix, items, threads, count, halo)
     steps = [
@@ -47,7 +48,7 @@ def in_phases(matrix: Matrix, items: Items, halo: Halo, step_on: Callable[[Ints]
 
 
 def _threads(items: Items) -> tuple[Ints, int]:
-    """Return each item's thread, and their number. Each has a run of rows, and equal work."""
+    """Return each item's thread, and the number of threads. Each gets a range of equal work."""
     count = len(slabs(len(items.work), 4 * items.work.sum()))
     threads = np.zeros(len(items.work), dtype=np.int64)
     if count > 1:
@@ -67,7 +68,7 @@ def _phases(
     workers, everything = threads + ranks.offset(count), np.ones(len(threads), dtype=bool)
 
     def is_outranked(chosen: Mask, labels: Ints) -> Mask:
-        """Return which of some items are coupled to one of them with a higher label."""
+        """Return which ``chosen`` items are coupled to a chosen item with a higher label."""
         own, rows = (a[chosen[items.of_member]] for a in (items.of_member, items.members))
         marks, is_row = np.full(halo.size, -np.inf), np.zeros(halo.size, dtype=bool)
         np.maximum.at(marks, rows, labels[own].astype(float))

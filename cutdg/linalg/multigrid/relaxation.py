@@ -1,10 +1,10 @@
 """The smoother on continuous P_k: Gauss–Seidel on each node, and a solve on the cut elements.
 
-Above order 1 the cut elements hold functions of very low energy, which neither a sweep over single
-nodes nor P1 removes. Beside a resolved Γ they reach over a few cells, and exact solves on small
-overlapping *blocks* remove them (`stars`). In thin bodies and stretched cells they reach far, and
-take one sparse direct solve on the nodes of all cut elements, the *band*. Neither stops at a rank's
-border.
+Above order 1, the cut elements support functions of very low energy, which neither pointwise sweeps
+nor the P1 correction remove. Where the mesh resolves Γ, these functions extend over a few cells,
+and exact solves on small overlapping *blocks* remove them (`stars`). In thin bodies and stretched
+cells they extend far, and need one sparse direct solve on the nodes of all cut elements, the
+*band*. Both the blocks and the band extend across the borders between ranks.
 """
 
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ from cutdg.linalg.multigrid.stars import factorised, relax_blocks
 
 @dataclass(frozen=True)
 class Relaxation:
-    """Sweeps over a ``matrix``, for vectors whose ``halo`` is filled. They leave it so."""
+    """Sweeps over a ``matrix``. The vectors' ``halo`` must be up to date, and is kept so."""
 
     matrix: Rows
     halo: Halo
@@ -32,26 +32,29 @@ class Relaxation:
 
     @classmethod
     def on_blocks(cls, matrix: Rows, halo: Halo, starts: Ints, members: Ints) -> "Relaxation":
-        """Relax the rows that no rank has in a block, and then the blocks."""
+        """Return the smoother that relaxes the rows outside all blocks, and then the blocks."""
         is_member = halo.joined(np.bincount(members, minlength=halo.size)) > 0
         points = np.flatnonzero(~is_member[halo.own]) + halo.own.start
         return cls(matrix, halo, [_sweep(matrix, halo, points, starts, members)])
 
     @classmethod
     def on_band(cls, matrix: Rows, halo: Halo, band: Ints, factorise: Factorise) -> "Relaxation":
-        """Relax all rows twice, and then solve on all the ranks' own rows in the ``band``."""
+        """Return the smoother that relaxes all rows twice, and then solves on the band.
+
+        ``band`` lists this rank's own rows in the band. The solve couples those of all ranks.
+        """
         own = np.arange(halo.own.start, halo.own.stop)
         points = _sweep(matrix, halo, own, np.zeros(1, dtype=np.int64), own[:0])
         exact = [_exact(matrix, halo, band, factorise)] if halo.ranks.sum(len(band)) else []
         return cls(matrix, halo, [points, points, *exact])
 
     def sweep(self, b: Floats, x: Floats, forwards: bool) -> None:
-        """A sweep backwards is the transpose of one forwards."""
+        """Improve x in place. The backward sweep is the transpose of the forward sweep."""
         for step in self.steps if forwards else reversed(self.steps):
             step(b, x, forwards)
 
     def residual(self, b: Floats, x: Floats) -> Floats:
-        """Return it in the owned rows."""
+        """Return b − A x in the owned rows."""
         return residual(self.matrix.arrays, b, x, self._own)
 
     @cached_property

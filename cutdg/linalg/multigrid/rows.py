@@ -12,7 +12,8 @@ from cutdg._runtime.threads import slabs, thread_map
 
 # The arrays of `Rows`.
 Matrix = tuple[Floats, Ints, Ints, Ints]
-# Some rows' distinct values, their places in those, their columns and their lengths.
+# Consecutive rows: their distinct values, each row's start in those, the columns, the rows'
+# lengths.
 Part = tuple[Floats, Ints, Ints, Ints]
 
 
@@ -20,7 +21,7 @@ Part = tuple[Floats, Ints, Ints, Ints]
 class Rows:
     """A sparse matrix in CSR, whose rows need not be sorted.
 
-    A row's values lie in ``distinct`` from its place in ``starts`` on. Translates share theirs.
+    Row i's values begin at ``distinct[starts[i]]``. Rows with equal values may share them.
     """
 
     distinct: Floats
@@ -34,7 +35,7 @@ class Rows:
 
     @classmethod
     def stacked(cls, parts: list[Part]) -> "Rows":
-        """Put parts below one another. The list is emptied, so that they can be freed."""
+        """Stack the ``parts`` vertically. The list is emptied, so that their memory is freed."""
         values, places, columns, lengths = map(list, zip(*parts, strict=True))
         parts.clear()
         offsets = np.cumsum([0, *map(len, values)])
@@ -57,7 +58,7 @@ class Rows:
         return chosen.astype(columns.dtype).repeat(lengths), columns, values
 
     def replaced(self, chosen: Ints, others: "Rows", count: int) -> "Rows":
-        """Return the matrix with ``others`` in some rows, and empty ones up to ``count``."""
+        """Return the matrix with ``others`` as its ``chosen`` rows, padded to ``count`` rows."""
         own = self.starts, self.indptr[:-1], np.diff(self.indptr)
         starts, firsts, lengths = (np.pad(array, (0, count - len(self))) for array in own)
         starts[chosen] = len(self.distinct) + others.starts.astype(np.int64)
@@ -98,7 +99,7 @@ def _drained(parts: list[np.ndarray]) -> np.ndarray:
 
 @kernel
 def _runs(source: np.ndarray, firsts: Ints, lengths: Ints) -> np.ndarray:
-    """Put some runs of an array one after another."""
+    """Concatenate the slices ``source[first : first + length]``."""
     out, at = np.empty(lengths.sum(), source.dtype), 0
     for run in range(len(firsts)):
         for step in range(lengths[run]):
@@ -109,7 +110,7 @@ def _runs(source: np.ndarray, firsts: Ints, lengths: Ints) -> np.ndarray:
 
 @kernel
 def grouped(labels: Ints, count: int) -> tuple[Ints, Ints]:
-    """Return where each label's run starts, and the positions in the order of their labels."""
+    """Sort by label. Return each label's start in the sorted order, and the sorting permutation."""
     starts = np.zeros(count + 2, dtype=np.int64)
     for label in labels:
         starts[label + 2] += 1
@@ -126,7 +127,7 @@ def row_residual(matrix: Matrix, b: Floats, x: Floats, row: int) -> float:
     values, starts, columns, indptr = matrix
     one, two, own = np.uint64(1), np.uint64(2), np.uint64(row)
     entry, stop, at = np.uint64(indptr[own]), np.uint64(indptr[own + one]), np.uint64(starts[own])
-    first, second = b[own], 0.0  # sums that need not wait for each other
+    first, second = b[own], 0.0  # two independent sums, which the processor can overlap
     while entry + one < stop:
         first -= values[at] * x[np.uint32(columns[entry])]
         second -= values[at + one] * x[np.uint32(columns[entry + one])]

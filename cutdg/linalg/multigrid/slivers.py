@@ -1,8 +1,9 @@
 """An exact solve on all slivers, before and after the multigrid cycle.
 
-Under a weak ghost penalty, a polynomial that a few slivers share and their neighbours do not has
-almost no energy. It is neither continuous nor one element's own, so no level of the cycle holds it.
-The slivers are few and form small clusters, which factorise with little fill.
+Under a weak ghost penalty, a function that is one polynomial on a few slivers and zero on their
+neighbours has almost no energy. It is neither continuous nor confined to one element, so no level
+of the cycle reduces it. The slivers are few and form small clusters, which factorise with little
+fill.
 """
 
 from collections.abc import Callable
@@ -22,7 +23,7 @@ Cycle = Callable[[Floats, Floats], None]
 def around(
     cycle: Cycle, system: BlockSystem, slivers: Ints, factorise: Factorise, ranks: Ranks
 ) -> Cycle:
-    """Return the cycle between two solves on some owned elements, which keeps it symmetric."""
+    """Return the cycle with a solve on the ``slivers`` before and after it, for symmetry."""
     if not (count := ranks.sum(len(slivers))):
         return cycle
     blocks, elements, size = system.blocks, system.elements, system.blocks.size

@@ -15,23 +15,25 @@ from cutdg._runtime.routines import inlined
 from cutdg._runtime.threads import chunks, thread_map
 from cutdg.linalg.multigrid.rows import Matrix, grouped, row_residual
 
-# Added to a block's unit diagonal, so that single precision holds its inverse factor.
+# Added to a block's unit diagonal, so that its inverse factor can be stored in single precision.
 _SHIFT = 1e-10
-# The most stars in a block. Above order 3 there are fewer, or its factor would be too large.
+# The most stars in a block, and a bound on stars × unknowns per element. Above order 3 that bound
+# leaves fewer stars, since the block's factor would otherwise be too large.
 _STARS, _STARS_TIMES_SIZE = 4, 80
 
-# The blocks' starts and rows, the starts of their factors and those, and each row's scale.
+# Each block's start, the blocks' rows, each factor's start, the factors, and each row's scale.
 Blocks = tuple[Ints, Ints, Ints, Floats, Floats]
 
 
 def find_stars(is_cut: Mask, vertices: Ints, nodes: Ints, halo: Halo) -> tuple[Ints, Ints]:
     """Return the blocks as ``starts, members``: block i is ``members[starts[i]:starts[i + 1]]``.
 
-    The arrays have a row for each element, and ``halo`` is that of the vertices.
+    ``is_cut``, ``vertices`` and ``nodes`` have a row for each element. ``halo`` is the vertices'.
 
-    Functions of low energy gather around the outer vertices, which no uncut element has. Those are
-    the stars' centres, and so are all vertices of an element that has no outer one. A block joins a
-    few stars of one rank, since it then reaches further and has fewer rows than they have apart.
+    Functions of low energy concentrate around the *outer* vertices, which belong to no uncut
+    element. The stars are centred on the outer vertices, and on all vertices of a cut element that
+    has no outer one. A block joins a few stars of one rank: their union reaches further than one
+    star, and has fewer rows than the separate stars have in total.
     """
     is_outer, is_own = np.ones(halo.size, dtype=bool), np.zeros(halo.size, dtype=bool)
     is_outer[vertices[~is_cut]], is_own[halo.own] = False, True
@@ -50,10 +52,10 @@ def find_stars(is_cut: Mask, vertices: Ints, nodes: Ints, halo: Halo) -> tuple[I
 
 @kernel
 def _clusters(vertices: Ints, starts: Ints, incidences: Ints, is_centre: Mask, most: int) -> Ints:
-    """Group the centres greedily, up to ``most`` in a cluster. Label each by its cluster's first.
+    """Group the centres greedily into clusters of up to ``most``, and return each vertex's label.
 
-    A cluster grows by the free centre that shares the most elements with its members. A vertex that
-    is no centre gets −1.
+    The label is the cluster's first centre, or −1 for a vertex that is no centre. A cluster grows
+    by the unassigned centre that shares the most elements with the cluster's members.
     """
     clusters, shared = np.full(len(is_centre), -1), np.zeros(len(is_centre), dtype=np.int64)
     size, members = vertices.shape[1], np.empty(most, dtype=np.int64)
@@ -92,7 +94,7 @@ def factorised(
 
 @inlined
 def _add_projection(rows: Floats, at: int, length: int, vector: Floats, out: Floats) -> float:
-    """Add (r · vector) r to ``out``, for the row r ``at`` some place. Return r · vector."""
+    """Add (r · vector) r to ``out``, where r starts at ``rows[at]``. Return r · vector."""
     products = zeros(EIGHT)
     for j in range(0, length, WIDTH):
         products += load(rows, at + j, EIGHT) * load(vector, j, EIGHT)
