@@ -14,13 +14,16 @@ from cutdg._runtime.ranks import SERIAL, Ranks
 from cutdg._runtime.threads import slabs, thread_map
 from cutdg.linalg.blocks import BlockMatrix
 
-# The blocks, each slot's block and column, the rows' slots, a block's side, and the first row's
-# own column.
+# The kernels' view of a `BlockMatrix`: the distinct blocks, each slot's block and column, the row
+# pointers, the block size, and the column of the first row's diagonal block.
 BlockRows = tuple[Floats, Ints, Ints, Ints, Width, int]
 
 
 class BlockOperator:
-    """Each thread takes a slab of rows. A *held* vector has room for the halo's entries."""
+    """The product x ↦ A x. Each thread computes a *slab*, a range of consecutive rows.
+
+    A *held* vector has this rank's own entries and those of its halo.
+    """
 
     def __init__(self, blocks: BlockMatrix, ranks: Ranks = SERIAL) -> None:
         self.blocks, self.ranks = blocks, ranks
@@ -57,7 +60,7 @@ class BlockOperator:
 
 
 def read_only(vector: Floats) -> Floats:
-    """PETSc's input is; with ours alike, each kernel is compiled once."""
+    """Return a read-only view, as PETSc's input vectors are, so that each kernel compiles once."""
     view = np.ascontiguousarray(vector).view()
     view.flags.writeable = False
     return view

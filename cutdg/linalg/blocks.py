@@ -19,14 +19,16 @@ if TYPE_CHECKING:
 class BlockMatrix:
     """A rank's rows of a matrix in block CSR, with one block row for each element.
 
+    A *slot* is a position in the sparsity pattern. Several slots may refer to one stored block.
+
     Attributes
     ----------
     distinct
-        The blocks, each by columns. Away from Γ a box has only a few dozen.
+        The stored blocks, each by columns. Away from Γ, a structured mesh has only a few dozen.
     which
-        The block in each slot.
+        For each slot, the index of its block in ``distinct``.
     indices, block_columns
-        Each slot's column, ascending in a row, of so many over all ranks.
+        Each slot's block column, ascending within a row; and the global number of block columns.
     """
 
     distinct: Floats
@@ -37,7 +39,7 @@ class BlockMatrix:
 
     @property
     def size(self) -> int:
-        """The side of a block."""
+        """The number of rows, and of columns, in a block."""
         return self.distinct.shape[1]
 
     @property
@@ -61,7 +63,7 @@ class BlockMatrix:
         return all(np.array_equal(*pair) for pair in pairs)
 
     def diagonal(self, first: int) -> Ints:
-        """Return the slots on the diagonal, if ``first`` is the first row's number."""
+        """Return each row's diagonal slot. ``first`` is the global number of the first row."""
         return _diagonal_slots(self.indices, self.indptr, first)
 
     def scaled(self, factors: Floats) -> "BlockMatrix":
@@ -74,7 +76,7 @@ class BlockMatrix:
         return replace(self, distinct=distinct, which=which.astype(self.which.dtype))
 
     def plus(self, slots: Ints, blocks: Floats) -> "BlockMatrix":
-        """Return the matrix with blocks, each by columns, added in some different slots."""
+        """Return the matrix with ``blocks``, stored by columns, added in distinct ``slots``."""
         which = self.which.copy()
         which[slots] = len(self.distinct) + np.arange(len(slots))
         distinct = np.concatenate([self.distinct, self.distinct[self.which[slots]] + blocks])
@@ -103,12 +105,12 @@ class BlockMatrix:
         return self.only(self.indices >= self.rows + first)
 
     def only(self, kept: Mask) -> "BlockMatrix":
-        """Return the blocks in some of the slots."""
+        """Return the matrix with only the slots that the mask ``kept`` selects."""
         indptr = np.append(0, kept.cumsum())[self.indptr].astype(self.indptr.dtype)
         return replace(self, which=self.which[kept], indices=self.indices[kept], indptr=indptr)
 
     def by_rows(self) -> Floats:
-        """Return every slot's block, as other libraries store them."""
+        """Return every slot's block in row-major order, as SciPy and PETSc store blocks."""
         return np.ascontiguousarray(self.distinct.transpose(0, 2, 1))[self.which]
 
     def to_scipy(self) -> "sparse.bsr_array":
@@ -118,7 +120,7 @@ class BlockMatrix:
         return sparse.bsr_array((self.by_rows(), self.indices, self.indptr), shape=shape)
 
     def to_petsc(self, ranks: Ranks, is_symmetric: bool = False) -> Any:
-        """Return it with all its entries, or by its upper blocks, which MUMPS orders faster."""
+        """Return a PETSc matrix: AIJ, or if symmetric SBAIJ, which MUMPS orders faster."""
         first, stop = ranks.span(len(self.indptr) - 1)
         own, petsc = self.upper(first) if is_symmetric else self, start_petsc()
         size = (stop - first) * self.size, self.block_columns * self.size
@@ -135,7 +137,7 @@ class BlockMatrix:
 
 @kernel
 def _diagonal_slots(indices: Ints, indptr: Ints, first: int) -> Ints:
-    """Every row has a block on the diagonal."""
+    """Return the slot of each row's diagonal block, which every row must have."""
     slots = np.empty(len(indptr) - 1, dtype=np.int64)
     for row in range(len(slots)):
         slots[row] = indptr[row]

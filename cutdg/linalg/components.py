@@ -13,14 +13,14 @@ from cutdg.linalg.blocks import BlockMatrix
 
 @dataclass(frozen=True)
 class Components:
-    """``labels`` holds the part, of ``count`` in all, of each owned element; or −1 for none."""
+    """``count`` connected parts. ``labels`` has each owned element's part, or −1 if it has none."""
 
     count: int
     labels: Ints
 
     @classmethod
     def connected(cls, elements: Elements, links: Ints, ranks: Ranks) -> "Components":
-        """Join elements along ``links``, among which are all those of the owned ones."""
+        """Return the parts that ``links`` (n, 2) join. No owned element's link may be missing."""
         lowest = components(len(elements), links)
         is_lowest = lowest == np.arange(len(elements))
         held = int(is_lowest.sum())
@@ -36,7 +36,7 @@ class Components:
         return cls(len(names), np.searchsorted(names, own))
 
     def only(self, kept: Mask) -> "Components":
-        """Return some of the parts, numbered anew."""
+        """Return the parts that the mask ``kept`` selects, renumbered from 0."""
         numbers = np.append(np.where(kept, kept.cumsum() - 1, -1), -1)
         return Components(int(kept.sum()), numbers[self.labels])
 
@@ -45,11 +45,11 @@ class Components:
         return ranks.sum(np.bincount(self.labels + 1, values, self.count + 1)[1:])
 
     def spread(self, values: np.ndarray, elsewhere: float = 0) -> Floats:
-        """Repeat one value for each part on its elements."""
+        """Return each owned element's value, given one value for each part."""
         return np.append(values, elsewhere)[self.labels]
 
     def leaders(self, merits: Floats, ranks: Ranks) -> Ints:
-        """Return this rank's share of the elements with the most merit, one from each part."""
+        """Find the element of largest merit in each part, and return those that this rank owns."""
         order = np.lexsort((-merits, self.labels))
         firsts = order[np.diff(self.labels[order], prepend=-1) > 0]
         best = np.full(self.count, -np.inf)

@@ -1,9 +1,10 @@
 """Condition numbers, from the extreme eigenvalues or singular values.
 
 For a symmetric matrix, definite or not, Lanczos iteration on A and on A⁻¹ gives a largest and a
-smallest |λ|. Where two eigenvalues nearly tie, it can settle on the lesser. So each is verified by
-inertia: the signs of the pivots of A − σI count the eigenvalues below σ. If one lies beyond,
-bisection on σ finds it. This is spectrum slicing (Parlett, *The Symmetric Eigenvalue Problem*).
+smallest |λ|. If two eigenvalues nearly coincide, the iteration can converge to the less extreme
+one. So each result is verified by Sylvester's law of inertia: the number of negative pivots of
+A − σI is the number of eigenvalues below σ. If a more extreme eigenvalue exists, bisection on σ
+finds it. This is spectrum slicing (Parlett, *The Symmetric Eigenvalue Problem*).
 """
 
 import math
@@ -23,27 +24,28 @@ from cutdg.thresholds import DENSE_EIGENVALUE_ROWS
 _EPSILON = float(np.finfo(float).eps)
 # Rounding the entries moves each eigenvalue by about ε max|λ|: at this limit, 1% of the smallest.
 RESOLVED_BELOW = 0.01 / _EPSILON
-# The share of each extreme eigenvalue by which no other lies beyond it.
+# The relative accuracy to which each extreme eigenvalue is verified.
 _ACCURACY = 4e-7
 
 
 @dataclass(frozen=True)
 class ConditionNumber:
-    """max|λ| / min|λ|. If it is not ``resolved``, all that is known is that it is huge."""
+    """max|λ| / min|λ|. If it is not ``resolved``, rounding shows only that the value is huge."""
 
     value: float
     resolved: bool
 
 
 def condition_number(matrix: Any, library: str = "auto") -> ConditionNumber:
-    """Return σ_max / σ_min of a `cutdg.fem.Matrix` or a SciPy array, to 1e-6 plus its rounding.
+    """Return the condition number σ_max / σ_min of a `cutdg.fem.Matrix` or a SciPy array (n, n).
 
-    A singular matrix gives 1/ε, unresolved.
+    The relative error is at most 1e-6, plus the effect of rounding the entries. A singular matrix
+    gives the ``value`` 1/ε, with ``resolved`` false.
 
     >>> round(condition_number(sparse.diags_array([-8.0, 2.0, 4.0])).value)
     4
     """
-    is_symmetric = isinstance(matrix, BlockMatrix)  # that of an assembled `System`
+    is_symmetric = isinstance(matrix, BlockMatrix)  # an assembled `System`'s is symmetric
     matrix = matrix.bordered() if hasattr(matrix, "bordered") else matrix
     matrix = matrix.to_scipy() if hasattr(matrix, "to_scipy") else matrix
     if not is_symmetric:
@@ -76,7 +78,7 @@ def _checked(matrix: sparse.sparray) -> Sparse:
 
 
 def _singular_values(matrix: Sparse, library: Library) -> tuple[float, float]:
-    """Return σ_min and σ_max over A's largest entry, by Lanczos iteration on A⁻¹A⁻ᵀ and AᵀA."""
+    """Return σ_min and σ_max of A / max|aᵢⱼ|, by Lanczos iteration on A⁻¹A⁻ᵀ and AᵀA."""
     from scipy.sparse.linalg import splu  # slow to load
 
     size, matrix = matrix.shape[0], matrix / (abs(matrix).max() or 1)  # the squares stay in range
@@ -120,7 +122,10 @@ def _extremes(matrix: Sparse, library: Library) -> tuple[float, float]:
 def _verified(
     found: float, bound: float, rounding: float, has_beyond: Callable[[float], bool]
 ) -> float:
-    """Return the last |λ| on the way from one that was ``found`` to a ``bound`` on them all."""
+    """Return the extreme |λ|, which lies between an estimate ``found`` and a ``bound``.
+
+    ``has_beyond(r)`` says whether any |λ| lies between r and the bound. If so, bisection finds it.
+    """
 
     def slack(value: float) -> float:
         return _ACCURACY * value + rounding

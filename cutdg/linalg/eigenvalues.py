@@ -2,7 +2,7 @@
 
 A Krylov space holds only one vector of each eigenspace, so the iteration can miss a copy of a
 multiple eigenvalue. It is therefore repeated in the M-orthogonal complement of the vectors found,
-until that holds no nearer eigenvalue.
+until that complement has no eigenvalue nearer to the target.
 """
 
 from dataclasses import replace
@@ -13,7 +13,7 @@ from cutdg._runtime.arrays import Floats
 from cutdg.exceptions import SolveError
 from cutdg.linalg.interface import Library, Pencil
 
-# Eigenvalues that agree to this share count as equally near.
+# Eigenvalues whose magnitudes agree to this relative tolerance count as equally near.
 _TIE = 1e-7
 
 

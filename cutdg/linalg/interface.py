@@ -1,4 +1,4 @@
-"""What a solver library offers. The modules `petsc` and `scipy` both fit `Library`."""
+"""The interface of a solver library. The modules `petsc` and `scipy` both implement `Library`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -16,15 +16,16 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 MAX_ITERATIONS = 1000
-# After so many iterations, the smoother's blocks of stars give way to the whole band.
+# After this many iterations, the smoother changes from blocks of stars to one solve on all cut
+# elements (see `multigrid.relaxation`).
 MAX_ON_STARS = 70
-# Of the residual in Lanczos iteration. The eigenvalue's error is about its square over the gap.
+# The tolerance on the Lanczos residual r. The eigenvalue's error is about r² / spectral gap.
 LANCZOS_TOLERANCE = 1e-6
-# The same where the eigenvectors are wanted too.
+# The tolerance on that residual if the eigenvectors are wanted too.
 EIGENPAIR_TOLERANCE = 1e-9
 
 Operator = Callable[[Floats], Floats]
-# From a symmetric, positive definite matrix to its inverse, both on the owned rows.
+# Maps a symmetric, positive definite matrix to its inverse. Both act on the owned rows.
 Factorise = Callable[[BlockMatrix], Operator]
 Sparse: TypeAlias = "sparse.csr_array | sparse.bsr_array"
 
@@ -43,12 +44,13 @@ class SingularError(SolveError):
 
 @dataclass(frozen=True)
 class LinearSolution:
-    """This rank's coefficients, what computed them in how many iterations, and its warnings.
+    """This rank's coefficients, with the solver's name, its iteration count and its warnings.
 
     Attributes
     ----------
     outflows
-        The value of each of the system's, from before u's level was added and rounded its digits.
+        The heat flow through each of the system's ``outflows``. It is evaluated before the constant
+        level is added to u, since that addition loses digits.
     """
 
     coefficients: Floats
@@ -76,7 +78,7 @@ class Inverse(ABC):
         """Solve for this rank's part of a load, to a relative tolerance."""
 
     def update(self, system: BlockSystem) -> bool:
-        """Take a matrix with the same pattern if that saves work, and return whether it did."""
+        """Reuse the set-up for a matrix with the same pattern. Return whether that was done."""
         return False
 
     def close(self) -> None:  # noqa: B027
@@ -85,7 +87,7 @@ class Inverse(ABC):
 
 @dataclass(frozen=True)
 class Pencil:
-    """Symmetric matrices K and M, as their products and K⁻¹'s with a rank's so many ``rows``."""
+    """Symmetric K and M, as the maps x ↦ K x, M x and K⁻¹ x. This rank has ``rows`` entries."""
 
     stiffness: Operator
     mass: Operator
@@ -98,10 +100,10 @@ class Factors(Protocol):
     """The factorisation of A − σI for one shift σ after another. The first is zero."""
 
     def solve(self, vector: Floats) -> Floats:
-        """Return A⁻¹ ``vector``, before any other shift."""
+        """Return A⁻¹ ``vector``. This is valid only until a non-zero shift is factorised."""
 
     def eigenvalues_below(self, shift: float) -> int:
-        """Count them by the signs of the pivots, which is Sylvester's law of inertia."""
+        """Count the eigenvalues below ``shift`` from the pivots' signs (Sylvester's law)."""
 
 
 class Library(Protocol):
@@ -119,7 +121,7 @@ class Library(Protocol):
     def factorised(self, matrix: Sparse) -> AbstractContextManager[Factors]: ...
 
     def largest_eigenvalue(self, operator: "Sparse | Operator", size: int, basis: int) -> float:
-        """Return the largest |λ| that Lanczos iteration with so many vectors finds."""
+        """Return the largest |λ| that Lanczos iteration with ``basis`` vectors finds."""
 
     def nearest_eigenpairs(self, pencil: Pencil, count: int) -> tuple[Floats, Floats]:
         """Return the eigenvalues of K x = λ M x that are nearest zero, and the vectors in rows."""

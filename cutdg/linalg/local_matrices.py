@@ -12,12 +12,13 @@ from cutdg._runtime.threads import chunks, thread_map
 
 @dataclass(frozen=True)
 class LocalMatrices:
-    """Adds ``scale[i] * blocks[which[i]]`` on the unknowns of the elements ``owners[i]``.
+    """A term of a matrix: piece i adds ``scale[i] * blocks[which[i]]`` on elements ``owners[i]``.
 
     A block is stored by columns, as in `BlockMatrix`: its first index is the trial function's.
-    Translates of one another share one. If ``factored``, a block Q stands for Q Qᵀ, on the
-    diagonal. Owners are padded at the end with −1. A block may cover only some consecutive unknowns
-    of each owner, such as one component's. ``starts`` has its first row and its first column.
+    Pieces that are translates of one another share a block. If ``factored``, a block Q stands for Q
+    Qᵀ, and its rows and columns belong to the same unknowns. Owners are padded at the end with −1.
+    A block may cover only some consecutive unknowns of each owner, such as one component's.
+    ``starts`` then gives the first row and the first column within an element.
     """
 
     owners: Ints
@@ -54,16 +55,16 @@ class LocalMatrices:
         return replace(self, starts=(self.starts[0] + step, self.starts[1] + step))
 
     def plain(self) -> "LocalMatrices":
-        """Return the term with the kinds of array that the kernels are compiled for."""
+        """Return the term with contiguous arrays of the types that the kernels are compiled for."""
         owners, which = (np.ascontiguousarray(a, np.int64) for a in (self.owners, self.which))
         blocks, scale = (np.ascontiguousarray(a, float) for a in (self.blocks, self.scale))
         return LocalMatrices(owners, blocks, which, scale, self.factored, self.starts)
 
     def energies(self, coefficients: Floats, is_centred: bool) -> Floats:
-        """Return the quadratic form of u_h on each piece.
+        """Return uᵀ A u for the local matrix A of each piece.
 
-        If the form vanishes on constants it ``is_centred``: u_h's first coefficient on each piece
-        is then subtracted, which loses less to rounding.
+        ``is_centred`` states that the form vanishes on constants. The first coefficient of u on
+        each piece is then subtracted from the others, which reduces the rounding error.
         """
         term = self.plain()
         v, u = (np.ascontiguousarray(coefficients[:, s : s + self.size]) for s in self.starts)
@@ -95,7 +96,7 @@ class LocalMatrices:
 
 @dataclass(frozen=True)
 class Deferred:
-    """Local matrices with a block for each piece. Those are large, and made only to be added."""
+    """Local matrices with a block for each piece. To save memory, they are computed on demand."""
 
     owners: Ints
     blocks: Callable[[], Floats]
@@ -120,7 +121,7 @@ def all_made(terms: Sequence[LocalMatrices | Deferred]) -> list[LocalMatrices]:
 def _energies(
     owners: Ints, which: Ints, blocks: Floats, us: Floats, vs: Floats, factored: bool, share: float
 ) -> Floats:
-    """Return vᵀ A u on each piece, after subtracting a ``share`` of the first coefficient."""
+    """Return vᵀ A u on each piece, after subtracting ``share`` times u's first coefficient."""
     size = us.shape[1]
     energies, u, v = np.zeros(len(owners)), np.zeros(blocks.shape[1]), np.zeros(blocks.shape[1])
     image = np.empty(blocks.shape[2])

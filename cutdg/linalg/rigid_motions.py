@@ -8,7 +8,7 @@ from cutdg._runtime.arrays import Floats
 
 
 def rigid_motions(points: Floats, components: int) -> Floats:
-    """Return their values (motions, ..., components) at some points (..., d).
+    """Return the rigid motions' values (motions, ..., components) at ``points`` (..., d).
 
     A constant in each component comes first. Rotations follow if there are d components.
     """

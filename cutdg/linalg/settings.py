@@ -31,5 +31,5 @@ class SolverSettings:
 
 
 def default_tolerance(order: int, dimension: int) -> float:
-    """Return a tolerance that leaves the errors' first four digits to the discretisation."""
+    """Return a solver tolerance that does not affect the first four digits of the errors."""
     return 1e-9 if order == 1 else 1e-12 if dimension == 2 else 1e-10  # 3D meshes are coarser

@@ -30,9 +30,9 @@ logger = logging.getLogger("cutdg")
 # multigrid cycle, whose smoother solves on stars of cut elements or on all cut elements at once.
 _STARS, _BAND, _DIRECT = "stars", "band", "direct"
 _MOST_REFINEMENTS = 3
-# As a share of a direct solution: the most that refinement may change it.
+# The largest relative change that iterative refinement may make to a direct solution.
 _LARGEST_STEP = 1e-4
-# The share of |A| |x| that rounding leaves in a residual.
+# Rounding alone can leave a residual of this fraction of |A| |x|.
 _ROUNDING = 20 * np.finfo(float).eps
 
 
@@ -44,10 +44,10 @@ class LinearSolver:
     Parameters
     ----------
     remedy
-        For a matrix that should be positive definite: what to advise if it is not. Without one,
-        the matrix may be indefinite or nearly singular.
+        The advice to give if the matrix turns out not to be positive definite. If it is ``None``,
+        the matrix is allowed to be indefinite or nearly singular.
     is_stabilised
-        Whether its condition number is bounded, so that iterating is worth a try.
+        Whether a ghost penalty bounds the condition number, so that iterating is worth a try.
     """
 
     def __init__(
@@ -68,7 +68,7 @@ class LinearSolver:
         self._inverse: Inverse | None = None
         self._methods = [] if settings.method == "cg" else [_DIRECT]
         if settings.method == "cg" or (self._is_large and is_stabilised):
-            # Factorising the cut elements is cheap in 2D. In 3D it is kept for when the stars fail.
+            # Factorising all cut elements is cheap in 2D. In 3D it is done only if the stars fail.
             self._methods[:0] = [_STARS] * (system.order > 1 and dimension == 3) + [_BAND]
         self._with_inverse(lambda _: None)
 
@@ -165,7 +165,7 @@ class LinearSolver:
         """Solve, and refine until the true residual is small.
 
         A Krylov method stops on the preconditioned residual. If the matrix is nearly singular, one
-        huge mode dominates that, and the rest of the solution can still be wrong.
+        huge mode dominates that residual, and the rest of the solution can still be wrong.
         """
         solution = inverse.solve(load, tolerance)
         if self.system.fields and self._methods[0] == _DIRECT:
@@ -193,8 +193,8 @@ class LinearSolver:
     ) -> LinearSolution:
         """Return a direct solution after one step of iterative refinement, which must be small.
 
-        A saddle point problem can be singular in ways that no test of constants finds. Its
-        residual is then small all the same, but the step is as large as the solution.
+        A saddle point problem can be singular in ways that no test of constants finds. Its residual
+        is then still small, but the refinement step is as large as the solution.
         """
         x = solution.coefficients
         step = inverse.solve(load - self._operator.times(x), tolerance).coefficients
@@ -216,7 +216,7 @@ class LinearSolver:
         return self._remedy or "if it should be definite, raise its penalties"
 
     def _require_room(self) -> None:
-        """Refuse a factorisation that nobody asked for, unless it fits the memory."""
+        """Raise `SolveError` if an automatically chosen factorisation would exceed the memory."""
         system = self.system
         size = system.blocks.block_columns, system.background.dimension, system.order
         share = self.library.factor_share(self._settings.options, self.ranks)

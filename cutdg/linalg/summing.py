@@ -1,6 +1,7 @@
-"""Sum local matrices straight into a block matrix, and find its equal blocks without making them.
+"""Sum local matrices directly into a block matrix, and compute equal blocks only once.
 
-A slot's *recipe* is a hash of what is added there. Only the first slot with each recipe is summed.
+Each slot gets a hash of the contributions that are added to it. Slots with equal hashes share one
+block, which is summed only for the first of them.
 """
 
 import math
@@ -18,9 +19,10 @@ from cutdg._runtime.threads import slabs, thread_count, thread_map
 from cutdg.linalg.blocks import BlockMatrix
 from cutdg.linalg.local_matrices import Deferred, LocalMatrices, all_made
 
-# The recipe of a slot that has a term's own block in it. All others are even.
+# The lowest bit of a slot's hash. It is set if the slot gets a local matrix that no other piece
+# shares, so that the slot needs a block of its own.
 _OWN = 1
-# Deferred terms are made so many at a time.
+# Each thread computes this many deferred terms at a time.
 _TERMS_PER_THREAD = 6
 
 
@@ -69,7 +71,7 @@ def sum_terms(
 
 
 def add_at(total: Floats, rows: Ints, values: Floats) -> None:
-    """Do what `np.add.at` does, which is slow where a row has more than one entry."""
+    """Add ``values`` to ``total[rows]``, like `np.add.at`, which is slow for wide rows."""
     _add_at(total.reshape(-1), rows.astype(np.int64), values.ravel(), math.prod(total.shape[1:]))
 
 
@@ -81,9 +83,9 @@ def _add_at(total: Floats, rows: Ints, values: Floats, size: int) -> None:
 
 
 def _pattern(owners: list[Ints], rows: tuple[int, int]) -> tuple[Ints, Ints]:
-    """Couple each element with itself, and every two that share a piece.
+    """Return the sparsity pattern of some block ``rows``: their lengths, and their columns.
 
-    Return the rows' lengths, and their columns.
+    Each element is coupled with itself, and with every element with which it shares a piece.
     """
     room, highest = np.ones(rows[1] - rows[0] + 1, dtype=np.int64), rows[1]
     room[0] = 0
@@ -100,7 +102,7 @@ def _pattern(owners: list[Ints], rows: tuple[int, int]) -> tuple[Ints, Ints]:
 
 @kernel
 def _count(owners: Ints, first: int, last: int, counts: Ints) -> int:
-    """Also return the highest element."""
+    """Add each row's number of couplings to ``counts``, and return the highest element number."""
     highest = 0
     for piece in range(len(owners)):
         width = 0
@@ -125,7 +127,7 @@ def _list(owners: Ints, first: int, last: int, ends: Ints, listed: Ints) -> None
 
 @kernel
 def _sorted_sets(starts: Ints, listed: Ints, highest: int) -> Ints:
-    """Move each row's different columns to the front of ``listed``, and return the new starts."""
+    """Sort each row of ``listed`` and drop its duplicates, in place. Return the new row starts."""
     seen_in, indptr, used = np.full(highest, -1), np.zeros(len(starts), dtype=np.int64), 0
     for row in range(len(starts) - 1):
         for entry in range(starts[row], starts[row + 1]):
@@ -149,7 +151,7 @@ def _scrambled(value: Any) -> Any:
 
 @routine
 def _slot(indices: Ints, indptr: Ints, row: int, column: int) -> int:
-    """Return the place of a block that the pattern is known to have."""
+    """Return the slot of the block (``row``, ``column``), which must be in the pattern."""
     slot: int = indptr[row]
     while indices[slot] != column:
         slot += 1
@@ -169,7 +171,7 @@ def _mix(
     scales: np.ndarray,
     name: int,
 ) -> None:
-    """Add a term to the recipes. One with a block for each piece has no ``name``."""
+    """Add a term to the slots' hashes. ``name`` is its number, or −1 if it shares no blocks."""
     width = owners.shape[1]
     for piece in range(len(owners)):
         for a in range(width):
@@ -192,9 +194,10 @@ def _mix(
 
 @kernel
 def _distinguish(recipes: np.ndarray, indptr: Ints) -> tuple[Ints, Mask, Mask]:
-    """Return each slot's block, whether it is the first with that, and which rows have a first.
+    """Return each slot's block, a mask of each block's first slot, and a mask of rows with one.
 
-    The table keeps only the latest recipe at each place: a block that is made twice does no harm.
+    On a collision the hash table keeps only the latest hash. A block may then be stored twice,
+    which does no harm.
     """
     which, is_first = np.empty(len(recipes), dtype=np.int32), np.zeros(len(recipes), dtype=np.bool_)
     is_needed = np.zeros(len(indptr) - 1, dtype=np.bool_)
@@ -251,7 +254,7 @@ def _add(
 
 @routine
 def _add_products(column: Floats, factor: float, rows: Floats, first: int, other: int) -> None:
-    """Add the products of some ``rows``, from the ``first`` on, with one ``other``."""
+    """Add ``factor`` · (rows[first + i] · rows[other]) to each ``column[i]``."""
     for i in range(len(column)):
         total = 0.0
         for k in range(rows.shape[1]):

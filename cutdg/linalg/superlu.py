@@ -9,7 +9,7 @@ from cutdg.linalg.interface import Operator, SingularError
 
 def superlu(matrix: sparse.csr_array, pivot_threshold: float) -> tuple[Operator, SuperLU]:
     """Return b ↦ A⁻¹ b, and the factors."""
-    # Equilibrating lets SuperLU keep to the diagonal, and so to its symmetric ordering.
+    # After equilibration SuperLU can pivot on the diagonal, and so keep its symmetric ordering.
     scale = 1 / np.sqrt(np.where(matrix.diagonal() == 0, 1, np.abs(matrix.diagonal())))
     scaled = sparse.csc_array(matrix * scale[:, None] * scale)
     try:

@@ -18,11 +18,11 @@ class BlockSystem:
     Attributes
     ----------
     blocks
-        The matrix. If it is not symmetric, this is its symmetric part, which preconditions it.
+        The matrix, or its symmetric part if it is not symmetric. The preconditioner uses this.
     faces
         The faces across which the coarse spaces are continuous.
     slivers
-        The owned elements that a weak ghost penalty leaves to the preconditioner.
+        With a weak ghost penalty: the owned slivers, on which the preconditioner solves exactly.
     unsymmetric
         The matrix itself, if it is not symmetric.
     components, is_continuous
@@ -66,21 +66,22 @@ class BlockSystem:
 
     @property
     def scalars(self) -> float:
-        """How many times as many unknowns it has as a broken scalar space of its order."""
+        """The number of unknowns, divided by that of a broken scalar space of the same order."""
         size = math.comb(self.order + self.background.dimension, self.order)
         return self.unknowns / (size * self.blocks.block_columns)
 
 
 @dataclass(frozen=True)
 class Field:
-    """One factor of a product space, which has some of a rank's ``rows``.
+    """One factor of a product space. ``rows`` is its range among this rank's rows.
 
     Attributes
     ----------
     diagonal
-        Given an approximate inverse of the first field's diagonal block, or ``None`` for that field
-        itself, it returns a definite matrix D and a sign s. Then s D approximates this field's
-        Schur complement. Without this function, the field's diagonal block is factorised.
+        A function that returns a definite matrix D and a sign s, such that s D approximates this
+        field's Schur complement. Its argument is an approximate inverse of the first field's
+        diagonal block, or ``None`` for the first field itself. If ``diagonal`` is ``None``, the
+        field's diagonal block is factorised.
     """
 
     rows: slice
