@@ -14,12 +14,12 @@ import numpy as np
 
 from cutdg.exceptions import InputError
 
-# A form gets at least so many points, so that their axis cannot be mistaken for a vector's.
+# A form gets at least this many points, so that their axis cannot be mistaken for a vector's.
 FEWEST_POINTS = 11
 
 
 class Batch(NamedTuple):
-    """The points on which a form is being called. ``sides`` is 0 in cells and 1 on the boundary."""
+    """The size of the batch that a form is called on. ``sides`` is as in `points.Points`."""
 
     sides: int
     points: int
@@ -148,7 +148,7 @@ class PointArray(np.ndarray):
 
 
 def _at_each_point(function: Callable[..., Any], arguments: Any, options: Any) -> Any:
-    """Apply one of NumPy's functions of the last axes to the tensors at each point."""
+    """Apply a NumPy function that acts on the last axes to the tensor at each point."""
     if any(key.startswith("axis") for key in options):
         return _wrapped(function(*_plain(arguments), **options))
     tensors = [as_tensor(own) for own in arguments]

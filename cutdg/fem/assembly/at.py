@@ -1,4 +1,4 @@
-"""What a form gets beside u and v: the points ``at``, known functions, and values by element."""
+"""A form's other arguments: the points ``at``, known functions, and values for each element."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -20,7 +20,9 @@ from cutdg.fem.assembly.symbols import checked_order, require_divergence, trace
 class At:
     """A batch of quadrature points. Its arrays end in the axes (sides, points).
 
-    The form sees only the given ``rows`` of the points, some of which may be repeated.
+    A scalar has the shape (sides, points), and a vector (d, sides, points). The axis "sides" has
+    length 2 where a value differs between the two elements at a face, and otherwise length 1. The
+    form sees only the given ``rows`` of the points, some of which may be repeated.
     """
 
     def __init__(self, points: Points, basis: Basis, rows: Ints | None) -> None:
@@ -28,12 +30,12 @@ class At:
 
     @cached_property
     def x(self) -> Any:
-        """The position, a vector."""
+        """The position, (d, 1, points)."""
         return self._shown(self._points.x)
 
     @cached_property
     def n(self) -> Any:
-        """The unit normal, which points out of the first element.
+        """The unit normal (d, 1, points), which points out of the first element.
 
         On the regions ``surface`` and ``edges``, and in a surface space's ``cut_cells``, it is the
         normal of the level set.
@@ -42,41 +44,44 @@ class At:
 
     @cached_property
     def conormal(self) -> Any:
-        """On each side of an edge: the unit vector along Γ out of the first element."""
+        """On an edge: Γ's unit tangent that points out of the first element, (d, 2, points)."""
         return self._shown(self._points.conormal)
 
     @cached_property
     def h(self) -> Any:
-        """The size of the cell, or of the smaller of two."""
+        """The size of the cell, or of the smaller of two cells, (1, points)."""
         return self._shown(self._points.h)
 
     @cached_property
     def material(self) -> Any:
-        """The index of the material, from 0. On an interface there is one for each side."""
+        """The index of the material, from 0: (1, points), or on an interface (2, points)."""
         return self._shown(self._points.material)
 
     @cached_property
     def depth(self) -> Any:
-        """How far each side's cell extends along the normal."""
+        """The extent of each side's cell along the normal, (sides, points)."""
         return self._shown(self._points.depths())
 
     @property
     def sign(self) -> Any:
-        """The sign of the quadrature weight. It is −1 on slivers that curving has turned over."""
+        """The sign of the quadrature weight: (1, points), or the number 1 if none is negative.
+
+        It is −1 on thin simplices that were inverted when Γ was curved.
+        """
         return self._shown(self._points.signs)
 
     @property
     def is_physical(self) -> Any:
-        """Whether the level sets themselves put the point in the element's material.
+        """Whether the exact level sets put the point in the element's material, (1, points).
 
         That can fail near Γ, since the integrated surface only approximates the true one.
         """
         return self._shown(self._points.is_physical())
 
     def to_surface(self, longest: Any) -> Any:
-        """Return the step from a point of the integrated Γ to the true one, up to some length.
+        """Return the vector (d, 1, points) from each point of the integrated Γ to the true Γ.
 
-        It is ``None`` where the integrated surface is exact.
+        Its length is at most ``longest``. If the integrated Γ is exact, the result is ``None``.
         """
         steps = self._points.steps_to_surface(self._at_all_points(longest)[0])
         return None if steps is None else self._shown(steps)
@@ -91,16 +96,18 @@ class At:
     ) -> Any:
         """Evaluate a formula, a number or a callable, or a list with one for each material.
 
+        The result has the shape (sides, points), or is a number if it is the same everywhere.
+
         Parameters
         ----------
         side
             On an interface: take only the first (0) or the second (1) element's material.
         interpolated
-            Take its nodal interpolant in the first element's cell.
+            Take the formula's nodal interpolant in the first element's cell.
         shift
             A vector that is added to the position.
         strict
-            Whether a value that is not finite is an error. If not, it is NaN.
+            Whether a value that is not finite raises an error. Otherwise the value becomes NaN.
         """
         domain = self._points.mesh.domain
         key = tuple(formula) if isinstance(formula, list) else formula
@@ -112,7 +119,7 @@ class At:
         return self._shown(self._points.field(fields, side, steps, strict))
 
     def _shown(self, values: Any) -> Any:
-        """Return values at all points as the form sees them. It must not change them in place."""
+        """Return the form's ``rows`` of values at all points, as a read-only `PointArray`."""
         if not isinstance(values, np.ndarray):
             return values
         shown = (values if self._rows is None else values.take(self._rows, -1)).view(PointArray)
@@ -120,7 +127,7 @@ class At:
         return shown
 
     def _at_all_points(self, shown: Any) -> Floats:
-        """Return a tensor that the form has made as a plain array at all points."""
+        """Invert `_shown`: return a tensor on the form's ``rows`` as an array at all points."""
         tensor = np.atleast_2d(as_tensor(shown))
         values = np.ones((*tensor.shape[:-1], self._points.count))
         values[..., slice(None) if self._rows is None else self._rows] = tensor
@@ -135,7 +142,11 @@ _cached_fields = lru_cache(maxsize=64)(_fields)
 
 
 class Known:
-    """A known function at a batch of points. It has the attributes of u and v, as arrays."""
+    """A known function at a batch of points. It has the attributes of u and v, as arrays.
+
+    For a scalar, ``value`` is (sides, points), ``grad`` (d, sides, points), and ``hessian``
+    (d, d, sides, points). A vector has a further first axis for its components.
+    """
 
     def __init__(self, at: At, traces: list[Trace], components: int | None) -> None:
         self._at, self._traces, self._components = at, traces, components
@@ -166,7 +177,7 @@ class Known:
         return self._stacked(lambda own: own.derivative(checked_order(j)))
 
     def shifted(self, shift: Any) -> Any:
-        """Return the value of each element's polynomial at the position plus a vector."""
+        """Return the value of each element's polynomial at the position x + ``shift``."""
         return self._stacked(lambda own: own.shifted(self._at._at_all_points(shift)))
 
     def _stacked(self, evaluate: Callable[[Trace], Floats]) -> Any:

@@ -47,7 +47,7 @@ class Basis:
     def at(
         self, cells: Ints, counts: Ints, points: Floats, along: Floats | None = None
     ) -> tuple[Floats, Floats]:
-        """Tabulate each cell's basis at its next ``counts`` points.
+        """Tabulate the cells' bases at ``points`` (n, d), of which cell i has ``counts[i]``.
 
         Return values (n, size), and gradients (n, d, size) or, given one direction for each
         point, the derivatives along it (n, 1, size).
@@ -57,7 +57,7 @@ class Basis:
         return tabulate(self.indices, slopes, mesh.origins(cells), counts, points, along)
 
     def values_at(self, cells: Ints, counts: Ints, points: Floats) -> Floats:
-        """Return only the values."""
+        """Return the values (n, size) of `at`, without the derivatives."""
         mesh = self.background
         slopes = mesh.barycentric_gradients.take(mesh.shape_of(cells), axis=0)
         return tabulate(self.indices, slopes, mesh.origins(cells), counts, points, points[:, :0])[0]
@@ -79,7 +79,7 @@ class Basis:
 
     @cached_property
     def differentiation(self) -> Floats:
-        """The derivative by λₐ of each basis function at each node, (d, function, node)."""
+        """The derivative ∂/∂λₐ of each basis function at each node, (d, function, node)."""
         return np.ascontiguousarray(self.reference(self.indices / self.order)[1].transpose(1, 2, 0))
 
     def values(self, barycentric: Floats) -> Floats:
@@ -87,7 +87,7 @@ class Basis:
         return self.reference(barycentric)[0]
 
     def reference(self, barycentric: Floats) -> tuple[Floats, Floats]:
-        """Return values (m, size), and derivatives by λ₁ to λ_d (m, d, size)."""
+        """Return values (m, size), and derivatives with respect to λ₁ to λ_d (m, d, size)."""
         dimension = self.background.dimension
         slopes = np.vstack([-np.ones(dimension), np.eye(dimension)])[None]
         counts, origin = np.array([len(barycentric)]), np.zeros((1, dimension))
@@ -95,14 +95,14 @@ class Basis:
         return np.ascontiguousarray(tables[0]), np.ascontiguousarray(tables[1])
 
     def extension(self, cells: Ints, onto: Ints) -> Floats:
-        """Return the maps from each cell's coefficients to the same polynomial's on another."""
+        """Return matrices (n, size, size) that extend polynomials from ``cells`` to ``onto``."""
         nodes = self.nodes(onto).reshape(-1, self.background.dimension)
         values = self.values_at(cells, np.full(len(cells), self.size), nodes)
         return values.reshape(-1, self.size, self.size)
 
     @cached_property
     def unit_mass(self) -> Floats:
-        """The mass matrix of any cell, over the cell's volume."""
+        """The mass matrix of any cell, divided by the cell's volume."""
         points, weights = simplex_rule(self.background.dimension + 1, self.order + 1)
         values = self.values(points)
         return values.T @ (weights[:, None] * values)

@@ -17,13 +17,16 @@ from cutdg.linalg.summing import sum_terms
 from cutdg.mesh.domain import Domain
 from cutdg.quadrature.geometry import Geometry
 
-# The share of its cell by which an element may differ in two cuts that count as the same.
+# Two cuts count as the same if their vertices and volumes differ by at most this part of a cell.
 _SAME = 1e-9
 
 
 @dataclass(frozen=True)
 class BrokenSpace:
-    """Element e has the unknowns ``e * basis.size + node``. The default order is the geometry's."""
+    """The space V_h. Element e has the unknowns ``e * basis.size + node``.
+
+    The default ``order`` is the geometry's.
+    """
 
     geometry: Geometry
     ranks: Ranks = SERIAL
@@ -39,7 +42,7 @@ class BrokenSpace:
 
     @property
     def own(self) -> slice:
-        """Where this rank's own elements lie among those that it holds."""
+        """The range of the owned elements among the held ones, which include the halo."""
         return slice(*self.elements.owned)
 
     def element_values(self, fields: Sequence[Field], chosen: slice = slice(None)) -> Floats:
@@ -50,7 +53,7 @@ class BrokenSpace:
         return by_side(fields, sides, self.geometry.inner_points[chosen])
 
     def matrix(self, terms: Sequence[LocalMatrices | Deferred], width: int) -> BlockMatrix:
-        """Return this rank's rows of the sum of ``terms``, with so many for each element."""
+        """Return this rank's rows of the sum of ``terms``, with ``width`` rows for each element."""
         owned = self.elements.owned
         columns = self.ranks.sum(owned[1] - owned[0])
         return sum_terms(terms, width, owned, self.elements.numbers_of, columns)

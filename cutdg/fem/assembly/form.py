@@ -18,9 +18,9 @@ from cutdg.fem.assembly.symbols import NO_SIDE, Argument, Integrand, parts_of
 from cutdg.fem.assembly.variable import Variable
 
 TWO_VALUES = "on a face {} two values; take their jump or mean, or the first or the second"
-# On so many batches a form is called a second time, to see whether it mixes the points.
+# On this many batches a form is called a second time, to check that it acts point by point.
 _CHECKED_BATCHES = 4
-# What NumPy's errors say when arrays do not fit, and when one stands for a single number.
+# Words in NumPy's errors when shapes do not match, and when an array is used as one number.
 _MISFIT = re.compile("broadcast|dimension|shape|aligned|square|out of bounds for array")
 _NOT_SINGLE = re.compile("truth value|converted to Python scalars|scalar index")
 
@@ -34,15 +34,16 @@ class Given:
 
 
 class Form:
-    """A function that is linear in ``rank`` of u and v, which are some ``variables``.
+    """A user's function of u and v (``rank`` 2), of v alone (1), or of neither (0).
 
-    It also gets some ``known`` functions, each alone or in a tuple.
+    u and v belong to the space of the ``variables``. The function also gets the ``known``
+    functions, each alone or in a tuple.
 
     Attributes
     ----------
     bases, starts
         The basis of each scalar component, and where its coefficients start in an element. A last
-        start is their number, which is also the ``width``.
+        entry of ``starts`` is the number of coefficients in an element, the ``width``.
     basis
         The basis of the highest order.
     """
@@ -140,7 +141,7 @@ class Form:
 
 
 def _side(variable: Variable, points: Points) -> int:
-    """Return the side of an interface that has a function on the surface: the first."""
+    """Return 0 for a surface variable on Γ, which has only the first side, and else `NO_SIDE`."""
     return 0 if variable.on_surface and points.is_on_surface else NO_SIDE
 
 
@@ -175,7 +176,7 @@ def _one_row(coefficient: Any, batch: Batch) -> Floats:
 
 
 def _require_pointwise(whole: dict[Any, Floats], part: dict[Any, Floats], rows: Ints) -> None:
-    """Raise `InputError` unless a form has given the same at some ``rows`` alone as among all."""
+    """Raise `InputError` unless a form's values on ``rows`` alone match the whole batch's."""
     for key in whole.keys() | part.keys():
         among_all = np.asarray(whole.get(key, 0.0))
         rounding = 1e-9 * np.abs(among_all).max() + 1e-13

@@ -12,7 +12,7 @@ from cutdg.fem.assembly.form import TWO_VALUES, Form, require_finite
 from cutdg.fem.assembly.points import Points
 from cutdg.fem.assembly.symbols import NO_SIDE, PARTIAL, PROJECTION, Factor
 
-# The points whose values `sum_products` keeps in the nearest cache at one time.
+# The number of points whose values `sum_products` keeps in the L1 cache at one time.
 _BATCH = 64
 
 
@@ -46,7 +46,7 @@ def _between_components(
 
     A basis of a lower order than the form's highest is padded with functions that are zero.
     """
-    # A symmetric form is a half plus its transpose, which takes fewer products.
+    # A symmetric matrix is computed as H + Hᵀ, since H takes fewer products.
     if is_symmetric:
         terms = {(u, v): own / 2 if u == v else own for (u, v), own in terms.items() if v <= u}
     pairs, basis = sorted(terms, key=lambda pair: pair[::-1]), form.basis
@@ -73,7 +73,7 @@ def _between_components(
 
 
 def local_vectors(form: Form, at: Points) -> Floats:
-    """Return (pieces, test unknowns)."""
+    """Return the local vector of each piece, (pieces, test unknowns)."""
     sums = np.zeros((*at.owners.shape, form.width))
     for (_, v), coefficient in sorted(
         _sided(form, at).items(), key=lambda t: t[0][1], reverse=True
@@ -130,7 +130,8 @@ def sum_products(
 ) -> Floats:
     """Sum weights × trial table ⊗ test table over each piece's points and over the ``pairs``.
 
-    Those are sorted by their test table, and all with the same one make a single product.
+    The pairs (trial, test) are sorted by their test table, and all pairs with the same test table
+    are combined into one matrix product. If ``is_half``, each block H is returned as H + Hᵀ.
     """
     size = tables.shape[1]
     padded = -(-size // WIDTH) * WIDTH

@@ -8,14 +8,15 @@ from cutdg._runtime.arrays import Ints
 from cutdg.cut.topology.faces import at_either_end
 from cutdg.fem.assembly.broken import MeshData
 
-# By dimension: the most faces between a cut cell and a fat one, where the mesh resolves Γ.
+# By dimension: the most faces between a cut element and a fat one, where the mesh resolves Γ.
 _MOST_HOPS = {2: 3, 3: 6}
 
 
 def neighbourhoods(data: MeshData, centres: Ints, guarded: bool) -> Ints:
-    """Return ω(T) for each of ``centres``: itself first, then outwards, padded with −1.
+    """Return ω(T) for each T in ``centres``: T first, then by distance, padded with −1.
 
-    If ``guarded``, each cell gives only the piece that the material joins nearest to the centre.
+    If ``guarded``, each cell contributes only the element with the shortest path to T through the
+    material, and none if there is no short path.
     """
     rows, members = _touching(data, centres)
     if guarded:
@@ -40,7 +41,8 @@ def neighbourhoods(data: MeshData, centres: Ints, guarded: bool) -> Ints:
 def agglomerates(data: MeshData, fat_fraction: float, guarded: bool) -> Ints:
     """Return 𝒫₃, (n, 2): each element that is not fat, with the nearest fat one in its ω(T).
 
-    Where none is fat, the fattest one serves.
+    An element is fat if its volume fraction exceeds ``fat_fraction``. If ω(T) has no fat element,
+    the one with the largest fraction is taken.
     """
     # Rounding must not break ties, or ranks that share an element could choose differently.
     fractions = data.geometry.fatness.round(12)
@@ -54,10 +56,11 @@ def agglomerates(data: MeshData, fat_fraction: float, guarded: bool) -> Ints:
 
 
 def macro_faces(data: MeshData, fat_fraction: float) -> tuple[Ints, Ints]:
-    """Return one face for each element that is not fat, and the pairs of it and its neighbour.
+    """Return one face for each element that is not fat, and the pairs (element, neighbour) there.
 
     The faces join the elements into trees with fat roots, along the shortest paths: the macro
-    elements of Larson and Zahedi (2023). In a thin body a tree's root is the fattest one nearby.
+    elements of Larson and Zahedi (2023). In a thin body, a tree's root is the nearby element with
+    the largest volume fraction.
     """
     geometry, elements, ranks = data.geometry, data.elements, data.ranks
     # Rounding must not break ties, or the choice would depend on the number of ranks.
@@ -77,7 +80,7 @@ def macro_faces(data: MeshData, fat_fraction: float) -> tuple[Ints, Ints]:
     rows = rows[np.lexsort((*ties, *merits, own[rows]))]
     rows = rows[np.diff(own[rows], prepend=-1) > 0]
 
-    # An element of the halo has neighbours that only its owner knows.
+    # Only its owner knows all neighbours of a halo element, so take the owner's choice.
     partners = np.full(len(elements), -1)
     partners[own[rows]] = elements.numbers_of(other[rows])
     is_tied = elements.with_halo(partners, ranks)[own] == elements.numbers_of(other)
@@ -85,7 +88,7 @@ def macro_faces(data: MeshData, fat_fraction: float) -> tuple[Ints, Ints]:
 
 
 def _touching(data: MeshData, centres: Ints) -> tuple[Ints, Ints]:
-    """Return pairs of a position in ``centres`` and an element that touches it."""
+    """Return pairs (index into ``centres``, element of the same material that shares a vertex)."""
     from scipy import sparse  # slow to load
 
     elements = data.elements

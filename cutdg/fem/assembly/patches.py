@@ -1,8 +1,9 @@
 """Patches of elements as a region, with the L² projection π_P onto polynomials on each.
 
 As π_P is orthogonal, (π_P u, v) = (u, π_P v) = (π_P u, π_P v). So any form in the values and their
-projections is a multiple of the mass matrix M plus one of the projection's, Q Qᵀ, and needs no
-quadrature. On a patch of two, a form may instead compare their polynomials by `jump`.
+projections has a matrix a M + b Q Qᵀ, where M is the mass matrix and Q Qᵀ is the matrix of
+(π_P u, π_P v). It needs no quadrature. On a patch of two elements, a form may instead compare their
+polynomials by `jump`.
 """
 
 from dataclasses import dataclass, replace
@@ -24,9 +25,10 @@ from cutdg.mesh.reference import monomials
 
 @dataclass(frozen=True)
 class Patches(WholePieces):
-    """The ``items`` are each patch's elements, padded with −1. The first gives it its h.
+    """Patches whose ``items`` list each patch's elements, padded with −1.
 
-    Two elements around a face have that face's ``face_kinds``, and the smaller h.
+    A patch takes the h of its first element. But the patch of the two elements at a face takes the
+    smaller h, and has that face's kind in ``face_kinds``.
     """
 
     face_kinds: Ints | None = None
@@ -55,7 +57,7 @@ class Patches(WholePieces):
         return super().chunks(order, 2 * cost, rough)
 
     def points(self, pieces: Ints | slice, count: int) -> Points:
-        """Each of the two polynomials is extended over both cells."""
+        """Return Gauss points on both cells of each pair. Both polynomials extend over both."""
         mesh, pairs = self.mesh.geometry.background, self.items[pieces]
         origins = mesh.origins(self.mesh.elements.cells[pairs].ravel()).reshape(len(pairs), 2, -1)
         offsets = origins - origins[:, :1]
@@ -80,7 +82,7 @@ class Patches(WholePieces):
             )
         if any(u.component != v.component for u, v in found):
             raise InputError("with projections, a form may not couple different components")
-        # a M + b Q Qᵀ = (a + b) M − b (M − Q Qᵀ), and the last vanishes on polynomials.
+        # a M + b Q Qᵀ = (a + b) M − b (M − Q Qᵀ), and M − Q Qᵀ vanishes on polynomials.
         whole, projected = np.zeros((2, len(form.bases), len(self.items)))
         densities = self.mesh.geometry.densities[self.items[:, 0]]
         for (u, v), coefficient in found.items():
@@ -105,7 +107,10 @@ class Patches(WholePieces):
         return self.mesh.unit * scales.min(axis=1)
 
     def _mass(self, basis: Basis, scale: Floats) -> LocalMatrices:
-        """Each member is paired with its patch's first element, whose κ a ghost penalty takes."""
+        """Return the mass matrices of the patches' members, times each patch's ``scale``.
+
+        Each member is paired with its patch's first element, so that a ghost penalty takes its κ.
+        """
         size = basis.size
         mass = np.zeros((1, 2 * size, 2 * size))
         mass[0, size:, size:] = basis.unit_mass
@@ -115,7 +120,7 @@ class Patches(WholePieces):
         return LocalMatrices(members, mass, np.zeros(len(rows), dtype=int), scale[rows] * volumes)
 
     def _fluctuation(self, basis: Basis, scale: Floats) -> list[LocalMatrices]:
-        """Return M − Q Qᵀ. Formed, it would take megabytes for one node patch in 3D."""
+        """Return M − Q Qᵀ, factored except on pairs: a 3D node patch would take megabytes."""
         chosen, which = representatives(self.kinds)
         cells = np.where(self.items >= 0, self.mesh.elements.cells[self.items], -1)[chosen]
         parts = chunks(len(cells), cells.shape[1] * basis.size)

@@ -1,7 +1,8 @@
 """The pieces that a region of integration consists of, and a form's local matrices on them.
 
-A cut quadrature rule's pieces each need a local matrix of their own. Among whole cells, faces and
-patches, translates share their matrix, unless the form reads something in which they differ.
+A *piece* is a cell, a face or a patch, or the part of one that a cut quadrature rule covers. Each
+cut piece needs a local matrix of its own. Whole pieces that are translates of one another share
+their matrix, unless the form reads a quantity in which they differ.
 """
 
 from abc import ABC, abstractmethod
@@ -24,7 +25,7 @@ from cutdg.mesh.selection import Selection
 from cutdg.mesh.simplices import face_vertices
 from cutdg.quadrature.rule import Rule
 
-# Some pieces' owners, and how to make their points.
+# The elements of some pieces, and a function that returns their quadrature points.
 Chunk = tuple[Ints, Callable[[], Points]]
 
 
@@ -44,21 +45,22 @@ class Pieces(ABC):
 
     @abstractmethod
     def chunks(self, order: int, cost: float, rough: bool = False) -> list[Chunk]:
-        """Split the pieces for work of some cost for each point, with a rule for this order.
+        """Split the pieces into chunks of work, with a quadrature rule for this ``order``.
 
-        A ``rough`` rule has few points. Its errors cancel over many pieces.
+        ``cost`` is the relative work for each point. A ``rough`` rule has few points, and its
+        errors cancel over many pieces.
         """
 
     def touching(self, elements: Mask) -> Self:
-        """Return the pieces that have any of some elements."""
+        """Return the pieces that have an element which the mask ``elements`` selects."""
         return self.only(across(np.logical_or, elements[self.owners]))
 
     def owned(self) -> Self:
-        """Return the pieces that matter to this rank. The data may have no value in its halo."""
+        """Return the pieces with an owned element. On the others, the data may be undefined."""
         return self.touching(self.mesh.elements.is_owned)
 
     def shared_matrices(self, form: Form, most: float = np.inf) -> LocalMatrices | None:
-        """Return the local matrices if translates share them, and at ``most`` so many differ."""
+        """Return shared local matrices, or ``None`` if more than ``most`` would be needed."""
         return None
 
     def matrices(self, form: Form) -> list[LocalMatrices | Deferred]:
@@ -80,9 +82,9 @@ class CutPieces(Pieces):
     Attributes
     ----------
     source
-        The name of the geometry's rule that it is taken from.
+        The name of the `Geometry`'s rule from which ``rule`` is taken.
     selected
-        The selections that have narrowed that rule, each with whether its inside was kept.
+        The selections that have restricted that rule, each with whether its inside was kept.
     """
 
     rule: Rule
@@ -121,7 +123,7 @@ class CutPieces(Pieces):
 
 @dataclass(frozen=True)
 class SurfacePieces(Pieces):
-    """Other ``pieces``, on which the ``normals`` of a level set replace their own."""
+    """A wrapper of ``pieces`` that replaces their normals by a level set's ``normals``."""
 
     pieces: Pieces
     normals: Callable[[Floats], Floats]
@@ -145,33 +147,40 @@ class SurfacePieces(Pieces):
 
 @dataclass(frozen=True)
 class WholePieces(Pieces):
-    """``items`` number its pieces: they are elements, or faces."""
+    """Uncut pieces. ``items`` has their numbers, as elements or as faces."""
 
     items: Ints
 
     @property
     @abstractmethod
     def kinds(self) -> Ints:
-        """Small numbers that only translates share."""
+        """A small integer for each piece. Pieces with the same one are translates of each other."""
 
     @abstractmethod
     def points(self, pieces: Ints | slice, count: int) -> Points:
-        """Return a rule of degree 2 count − 1."""
+        """Return the Gauss points of a rule of degree 2 · ``count`` − 1 on some pieces."""
 
     def only(self, pieces: Mask) -> Self:
         return self if pieces.all() else replace(self, items=take_rows(self.items, pieces))
 
     def chunks(self, order: int, cost: float, rough: bool = False) -> list[Chunk]:
-        """Use one more Gauss point each way than a mass matrix needs, for the coefficients.
+        """Split the pieces into chunks of work, with Gauss rules.
 
-        A rough rule is exact for the square of a value on faces, and of a gradient in cells.
+        To allow for variable coefficients, the rule has one more point in each direction than a
+        mass matrix needs. A rough rule is exact for the square of a value on faces, and of a
+        gradient in cells.
         """
         count = order + (self.owners.shape[1] - 1 if rough else 2)
         parts = chunks(len(self.items), cost * count**self.mesh.geometry.background.dimension)
         return [(self.owners[p], partial(self.points, p, count)) for p in parts if p.stop]
 
     def shared_matrices(self, form: Form, most: float = np.inf) -> LocalMatrices | None:
-        """Integrate one of each set of translates, and split the sets by what the form reads."""
+        """Integrate over one piece from each set of translates, and share its local matrix.
+
+        If the form reads an array of values for each element, the sets are split so that the array
+        is constant on each, and the integration restarts. If it reads the position, return
+        ``None``.
+        """
         kinds, alike = self.kinds, list[np.ndarray]()
         while len(kinds):
             chosen, which = representatives(kinds)
@@ -210,10 +219,10 @@ class WholePieces(Pieces):
 
 
 def representatives(kinds: Ints) -> tuple[Ints, Ints]:
-    """Return one piece of each kind, and each piece's place among those."""
+    """Return one piece of each kind, and for each piece the index of its representative."""
     if kinds.max() > 4 * len(kinds):
         return np.unique(kinds, return_index=True, return_inverse=True)[1:]
-    chosen = np.full(kinds.max() + 1, -1)  # which needs no sorting
+    chosen = np.full(kinds.max() + 1, -1)  # a lookup table avoids sorting
     chosen[kinds] = np.arange(len(kinds))
     return chosen[chosen >= 0], ((chosen >= 0).cumsum() - 1)[kinds]
 

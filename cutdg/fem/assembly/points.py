@@ -20,12 +20,12 @@ from cutdg.mesh.simplices import measure
 from cutdg.quadrature.deviation import steps_to_surface
 from cutdg.quadrature.rule import Rule
 
-# In place of a kind of factor: no derivatives are tabulated.
+# A further kind of factor, which means that no derivatives are tabulated.
 _VALUES_ONLY = -1
 
 
 class Varies(Exception):
-    """A form has asked for what differs between translates: some elements' ``values``, or x."""
+    """Raised if a form reads what differs between translates: elements' ``values``, or else x."""
 
     def __init__(self, values: np.ndarray | None) -> None:
         self.values = values
@@ -39,13 +39,13 @@ class Points:
     sides
         0 in cells, 1 on the boundary, and 2 between elements.
     alike
-        If each piece stands for all its translates, the elements' arrays in which those agree.
-        Reading any other, or the position, then raises `Varies`.
+        If each piece represents a set of translates: the arrays over the elements that are constant
+        on each set. Reading another array, or the position, then raises `Varies`.
     is_on_surface
         Whether the pieces lie on Γ.
     level_set_normals
-        If given, it maps positions (n, d) to the normals (d, n), in place of the rule's own. On
-        edges, the rule's own are then the conormals.
+        If given, a map from positions (n, d) to normals (d, n), which replace the rule's normals.
+        On edges, the rule's normals are then the conormals.
     """
 
     is_on_surface = False
@@ -60,7 +60,7 @@ class Points:
 
     @property
     def rule(self) -> Rule:
-        """Its points are measured from the same place as `origins`."""
+        """The quadrature rule. Its points are in the same coordinates as `origins`."""
         raise NotImplementedError
 
     @property
@@ -77,7 +77,7 @@ class Points:
 
     @property
     def signs(self) -> Floats | float:
-        """Of the weights, which are negative on a sliver that curving has turned over."""
+        """The signs of the weights: −1 on thin simplices that were inverted when Γ was curved."""
         return 1.0
 
     def origins(self, side: int) -> Floats:
@@ -122,12 +122,12 @@ class Points:
         return both if (both[0] != both[-1]).any() else both[:1]
 
     def require_own_pieces(self) -> None:
-        """Raise `Varies` if the pieces stand for their translates."""
+        """Raise `Varies` if each piece represents a set of translates."""
         if self.alike is not None:
             raise Varies(None)
 
     def per_element(self, values: np.ndarray) -> np.ndarray:
-        """Return a number that each element has, on each side, (sides, points)."""
+        """Return ``values`` (held elements,) at the points, on each side, (sides, points)."""
         if self.alike is not None and not any(values is known for known in self.alike):
             raise Varies(values)
         return values[self.owners.T].repeat(self.counts, axis=1)
@@ -156,7 +156,7 @@ class Points:
     def field(
         self, fields: Sequence[Field], side: int | None, shift: Floats | None, strict: bool
     ) -> Any:
-        """Evaluate each material's own field, on every side that differs or on one."""
+        """Evaluate each material's field on one ``side``, or else on each side if they differ."""
         constants = [field.constant if len(field.components) == 1 else None for field in fields]
         if None not in constants and len(set(constants)) == 1:
             return constants[0]
@@ -233,7 +233,7 @@ class Points:
         return self.geometry.background.barycentric_gradients.take(shapes, axis=0)
 
     def _second_derivative(self, basis: Basis, i: int, j: int, side: int) -> Floats:
-        """Return ∂ᵢ∂ⱼφ: the derivative ∂ⱼ of ∂ᵢφ, which is a combination of the basis itself."""
+        """Return ∂ᵢ∂ⱼφ, by expanding ∂ᵢφ in the basis and applying ∂ⱼ to that expansion."""
         by_reference = basis.differentiation @ self.table(basis, Factor(PARTIAL, j), side)
         slopes = self._slopes(side)[:, 1:, i].repeat(self.counts, axis=0)
         return np.einsum("pa,asp->sp", slopes, by_reference)
@@ -290,12 +290,12 @@ class CutPoints(Points):
 
 
 class WholePoints(Points):
-    """Gauss points on whole simplices. They count from the first cell, where rounding is least.
+    """Gauss points on whole simplices, relative to the first cell's vertex 0 to reduce rounding.
 
     Parameters
     ----------
     simplices
-        The vertices of one or more for each piece, (pieces, simplices, vertices, d).
+        The vertices of each piece's simplices, (pieces, simplices, vertices, d).
     offsets
         Each owner's vertex 0, (pieces, owners, d).
     """
@@ -345,7 +345,7 @@ class WholePoints(Points):
 
 
 class CellPoints(WholePoints):
-    """The same in single cells, which all share one table of values."""
+    """Gauss points in whole cells, which all share one table of the basis's values."""
 
     def __init__(self, mesh: MeshData, elements: Ints, count: int) -> None:
         corners = mesh.geometry.background.shape_corners.take(mesh.geometry.shapes[elements], 0)
@@ -382,7 +382,7 @@ class CellPoints(WholePoints):
 class Trace:
     """A known function on each side of some points, given its coefficients (elements, size).
 
-    If the ``side`` is 0, it is evaluated only on the first.
+    If ``side`` is 0, the function is evaluated only on the first side.
     """
 
     def __init__(self, points: Points, basis: Basis, coefficients: Floats, side: int) -> None:

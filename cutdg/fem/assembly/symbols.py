@@ -42,7 +42,7 @@ _UFUNCS: dict[Any, str] = {
 
 
 class _Symbol:
-    """What scalars and vectors of symbols share: NumPy hands its arithmetic over to them."""
+    """The base of symbolic scalars and tensors. NumPy defers its arithmetic to them."""
 
     def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
         if ufunc is np.negative:
@@ -195,7 +195,7 @@ class Tensor(_Symbol):
 
 
 def parts_of(value: Any) -> Sequence[Any] | None:
-    """Return the parts of a vector or the rows of a matrix, and ``None`` for a scalar."""
+    """Return the components of a vector or the rows of a matrix, and ``None`` for a scalar."""
     if isinstance(value, Tensor | tuple | list):
         return tuple(value)
     if isinstance(value, np.ndarray) and as_tensor(value).ndim > 2:
@@ -269,7 +269,7 @@ class Argument:
         return self._entries(ALONG_NORMAL, checked_order(j))
 
     def _entries(self, kind: int, which: Any) -> Any:
-        """Return the factors with some nested numbers ``which``, for each component in turn."""
+        """Return the factors of a ``kind``, nested like the list ``which``, for each component."""
 
         def of(component: int, own: Any) -> Any:
             if isinstance(own, list):
@@ -351,7 +351,7 @@ def outer(first: Any, second: Any) -> Any:
 
 
 def jump(value: Any) -> Any:
-    """Return [w]: w on the first element less w on the second. On the boundary it is w."""
+    """Return [w]: w on the first element minus w on the second. On the boundary it is w."""
     return _across("jump", value, (1.0, -1.0))
 
 

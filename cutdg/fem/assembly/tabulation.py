@@ -1,4 +1,4 @@
-"""The Lagrange basis at many points, eight at a time.
+"""Evaluate the Lagrange basis at many points, eight at a time in SIMD lanes.
 
 φ_α = ∏ᵢ ℓ_{αᵢ}(λᵢ), where ℓ_m(λ) = ∏_{j<m} (kλ − j) / (j + 1). A triangle has a fourth α of zero.
 """
@@ -24,9 +24,10 @@ def tabulate(
 ) -> tuple[Floats, Floats]:
     """Return values (n, size) and derivatives (n, rows, size), stored with the points innermost.
 
-    Each piece has ∇λ, a vertex 0 and so many points. The derivatives are the gradient's parts, or
-    the one ``along`` a direction (n, d), or none if that is (n, 0). With ``coefficients`` for each
-    piece, only the sum over the nodes is returned, and the size is one.
+    For each piece, ``slopes`` has ∇λ, ``origins`` has vertex 0, and ``counts`` has the number of
+    points. The derivatives are the gradient's components if ``along`` is ``None``, the derivative
+    along it if it is (n, d), and none if it is (n, 0). With ``coefficients`` for each piece, that
+    polynomial is evaluated in place of the basis, and size = 1.
     """
     count, dimension = points.shape
     rows = dimension if along is None else min(along.shape[1], 1)
@@ -46,7 +47,10 @@ def tabulate(
 
 @routine
 def _put(table: Floats, at: int, lanes: Floats, room: int, spare: Floats) -> None:
-    """The next piece overwrites the lanes beyond this one's end, but a row must not overrun."""
+    """Store ``lanes`` at ``table[at]``, but no more than the ``room`` that is left in the row.
+
+    Lanes beyond the end of a piece do no harm, since the next piece overwrites them.
+    """
     if room >= WIDTH:
         store(table, at, lanes)
         return

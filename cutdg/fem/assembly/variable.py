@@ -1,4 +1,4 @@
-"""What distinguishes the spaces on one cut mesh."""
+"""The settings that distinguish the spaces on one cut mesh."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,12 +14,12 @@ from cutdg.quadrature.geometry import Geometry
 class Variable:
     """A scalar or vector unknown function. A product space has one for each factor.
 
-    Within an element, the coefficients of one component follow those of another.
+    Within an element, the coefficients are stored component by component.
 
     Attributes
     ----------
     components
-        Their number, or ``None`` for a scalar.
+        The number of components, or ``None`` for a scalar.
     on_surface
         Whether it is defined only in the cells that Γ cuts.
     """
@@ -62,5 +62,5 @@ class Variable:
 
     @property
     def kind(self) -> tuple[Any, ...]:
-        """What must agree if two spaces on the same elements are to be equal."""
+        """The settings that must agree for two spaces on the same elements to be equal."""
         return self.basis.order, self.components, self.continuous, self.zero_mean, self.on_surface
