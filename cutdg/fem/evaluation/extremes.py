@@ -18,13 +18,14 @@ from cutdg.mesh.reference import simplex_rule
 from cutdg.quadrature.rule import Rule
 from cutdg.shapes.layout import Layout
 
-# The elements that are searched for each extreme, and the parts that their edges are cut into.
+# How many elements are searched for each extreme, and by dimension into how many segments the
+# search divides their edges.
 _CANDIDATES, _SEARCH_PIECES = 8, {2: 12, 3: 6}
 
 
 @collective
 def extremes(*solutions: DiscreteFunction) -> list[tuple[float, float]]:
-    """Return the least and the greatest value of each of some functions of one space."""
+    """Return the pair (minimum, maximum) of each of some scalar functions of one space."""
     space, geometry, domain = solutions[0].space, solutions[0].space.geometry, solutions[0].domain
     if not isinstance(domain, Domain):
         raise InputError("extremes: a function from a file lacks its shapes; use V.function(uh)")
@@ -62,7 +63,7 @@ def _sampled_ranges(domain: Domain, solutions: Sequence[DiscreteFunction]) -> Fl
     basis, elements, geometry = space.basis, space.elements, space.geometry
     ranges = np.full((2, len(solutions), len(solutions[0].coefficients)), np.inf)
     ranges[1] = -np.inf
-    # Slivers that cancel each other have points outside their piece, where u_h means nothing.
+    # Where a rule has negative weights, some points lie outside their element. Skip those points.
     cutter, has_slivers = choose_cutter(domain), (geometry.cut_cells.weights < 0).any()
 
     def on_uncut(rows: Ints) -> None:
@@ -97,7 +98,7 @@ def _sampled_ranges(domain: Domain, solutions: Sequence[DiscreteFunction]) -> Fl
 def _at_corners(
     layout: Layout, space: BrokenSpace, solutions: Sequence[DiscreteFunction], chosen: Mask
 ) -> Floats:
-    """Return linear solutions at the corners of what one plane leaves of some owned elements."""
+    """Return linear solutions at the corners of ``chosen`` elements that one plane each cuts."""
     rows = np.flatnonzero(chosen)
     elements = rows + space.elements.owned[0]
     vertices = space.geometry.background.vertices(space.elements.cells[elements])
@@ -117,7 +118,7 @@ def _at_corners(
 def _searched(
     space: BrokenSpace, solutions: Sequence[DiscreteFunction], scores: list[Floats], pieces: int
 ) -> Floats:
-    """Return the solutions on the elements with the least scores, up to their edges and corners."""
+    """Return the solutions' values on a sub-triangulation of the elements with the least scores."""
     is_cut = space.elements.is_cut[slice(*space.elements.owned)]
     candidates = [
         group[_is_among_least(own[group], space.ranks)]
@@ -132,7 +133,7 @@ def _searched(
 
 
 def _is_among_least(scores: Floats, ranks: Ranks) -> Mask:
-    """Return which scores are among the few least of all ranks."""
+    """Return which scores are among the `_CANDIDATES` least on all ranks."""
     limit = np.partition(scores, _CANDIDATES)[_CANDIDATES] if len(scores) > _CANDIDATES else np.inf
     own = np.flatnonzero(scores <= limit)
     own = own[np.argsort(scores[own], kind="stable")[:_CANDIDATES]]

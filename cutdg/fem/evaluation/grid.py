@@ -17,7 +17,7 @@ from cutdg.mesh.simplices import determinant
 
 
 def active_grid(solution: DiscreteFunction, side: int = 0, pieces: int = 1) -> Any:
-    """Return u on one side's whole active mesh, with each edge cut into ``pieces``."""
+    """Return u on the whole active mesh of material ``side``, with edges cut into ``pieces``."""
     elements = solution.space.elements
     owners = np.flatnonzero(elements.is_owned & (elements.sides == side))
     return _grid(solution, owners, *_whole_cells(solution, owners, pieces), physical=False)
@@ -51,7 +51,7 @@ def physical_grid(solution: DiscreteFunction, side: int = 0) -> Any:
 
 
 def whole_domain(solution: DiscreteFunction) -> Any:
-    """Return the physical grids of all sides and ranks as one, on rank 0; elsewhere ``None``."""
+    """Return one grid of all materials and ranks on rank 0, and ``None`` on the other ranks."""
     grid = merged([physical_grid(solution, side) for side in range(len(solution.names))])
     (ranks := solution.space.ranks).check()
     grids = [grid] if ranks.comm is None else ranks.comm.gather(grid)
@@ -80,7 +80,7 @@ def merged(grids: list[Any]) -> Any:
 
 
 def hull(grid: Any) -> Any:
-    """Return the faces that can be seen. No two cells share points, so VTK would draw them all."""
+    """Return the outer faces. Cells share no points, so VTK would draw the inner faces too."""
     faces = grid.extract_surface(algorithm="dataset_surface", pass_pointid=False, pass_cellid=False)
     centres = np.asarray(faces.cell_centers(vertex=False).points)
     names = row_keys(np.rint((centres - grid.center) * (1e8 / grid.length)).astype(np.int64))
@@ -112,7 +112,7 @@ def _whole_cells(solution: DiscreteFunction, owners: Ints, pieces: int) -> tuple
 def _grid(
     solution: DiscreteFunction, owners: Ints, points: Floats, local: Ints, physical: bool = True
 ) -> Any:
-    """Each owner has its own ``points`` (n, m, d), which the same ``local`` simplices join."""
+    """Return u on a grid of each owner's ``points`` (n, m, d), which ``local`` simplices join."""
     elements, (count, each, dimension) = solution.space.elements, points.shape
     flat = points.reshape(-1, dimension)
     simplices = (local + each * np.arange(count)[:, None, None]).reshape(-1, local.shape[1])

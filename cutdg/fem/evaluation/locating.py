@@ -1,4 +1,4 @@
-"""Find the material, and the piece of it, that a point lies in."""
+"""Find the material and the element that contain a point."""
 
 import numpy as np
 
@@ -8,19 +8,19 @@ from cutdg.cut.cutters import Cutter
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.quadrature.geometry import Geometry
 
-# As a share of a cell: how far outside a cell, or a material, rounding may put a point. It
+# How far rounding may put a point outside a cell or a material, as a fraction of a cell. This
 # allows for surfaces that were stored in single precision.
 SLACK = 1e-6
-# As a share of a cell: how far a curved Γ may lie from its nearest tangent plane.
+# How far a curved Γ may lie from its nearest tangent plane, as a fraction of a cell.
 _ON_SURFACE = 0.02
 
 
 def materials_in(
     cutter: Cutter, mesh: SimplexMesh, curved: bool, cells: Ints, points: Floats, slack: float
 ) -> Ints:
-    """Return the material at one point in each cell, as it was integrated.
+    """Return the material at one point in each cell, according to the integrated Γ.
 
-    It is `UNDECIDED` within the share ``slack`` of a cell from Γ.
+    The material is `UNDECIDED` within the fraction ``slack`` of a cell from Γ.
     """
     layout = cutter.domain.layout
     signs = np.ones((len(layout.level_sets), len(points)), dtype=np.int8)
@@ -36,13 +36,16 @@ def materials_in(
 
 
 def deepest(geometry: Geometry, rows: Ints, elements: Ints, points: Floats) -> Ints:
-    """Of the pairs of a point's row and an element, return for each point the one that holds it."""
+    """Choose for each point the element that contains it, among candidates (row, element).
+
+    Return the indices of the chosen candidates.
+    """
     is_contested = np.bincount(rows, minlength=len(points))[rows] > 1
     heights = np.zeros(len(rows))
     chosen = np.flatnonzero(is_contested & geometry.elements.is_cut[elements])
     if len(chosen):
         heights[chosen] = _distances(geometry, elements[chosen], points[rows[chosen]])
-    # On Γ itself, the lower material is to answer.
+    # On Γ itself, the material with the lower index is chosen.
     outside = heights * (heights > _ON_SURFACE * geometry.background.spacing.min())
     sides = geometry.elements.sides[elements]
     heights[geometry.elements.is_alone[elements]] = 0
@@ -51,7 +54,7 @@ def deepest(geometry: Geometry, rows: Ints, elements: Ints, points: Floats) -> I
 
 
 def first_of_each(rows: Ints, *criteria: np.ndarray) -> Ints:
-    """Return one position for each distinct row: the least by the last criterion, and so on."""
+    """Return the index of each distinct row's first entry, sorted by ``criteria`` as in lexsort."""
     order = np.lexsort((*criteria, rows))
     return order[np.diff(rows[order], prepend=-1) > 0]
 

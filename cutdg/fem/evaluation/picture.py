@@ -13,7 +13,7 @@ from cutdg.fem.evaluation.grid import hull, whole_domain
 from cutdg.fem.function import DiscreteFunction
 
 _WIDTH, _HEIGHT = 1400, 1100
-# About so many arrows show a vector in 2D.
+# The approximate number of arrows that show a vector field in 2D.
 _ARROWS = 400
 
 
@@ -60,9 +60,9 @@ def draw_animation(solutions: Sequence[DiscreteFunction], path: Path) -> None:
 
 
 def visible_grid(solution: DiscreteFunction) -> Any:
-    """Return the grid to draw on rank 0, with the array ``shown``: u, or the size of a vector.
+    """Return the grid to draw on rank 0, with the array ``shown``: u, or |u| for a vector.
 
-    Of a body in 3D the near quarter is cut away, up to the centroid.
+    In 3D, the quarter of the body that faces the camera is cut away, up to the centroid.
     """
     if (grid := whole_domain(solution)) is None:
         return None
@@ -90,7 +90,7 @@ def add_function(plotter: Any, grid: Any, solution: DiscreteFunction, **colours:
     """Add a `visible_grid` to a scene. A vector in 2D also gets arrows."""
     is_flat = solution.space.geometry.background.dimension == 2
     style = {"lighting": not is_flat, "ambient": 0 if is_flat else 0.3}
-    width = {"line_width": plotter.window_size[0] / 80}  # of a curve
+    width = {"line_width": plotter.window_size[0] / 80}  # for a function on a curve
     plotter.add_mesh(grid, scalars="shown", reset_camera=False, **style | colours | width)
     has_arrows = is_flat and solution.components == 2 and not solution.on_surface
     if has_arrows and (largest := grid["shown"].max()):
@@ -124,7 +124,7 @@ def _framed(grids: Sequence[Any], solution: DiscreteFunction) -> Iterator[tuple[
         plotter.enable_parallel_projection()
         view = plotter.view_xy if is_flat else plotter.view_isometric
         view(bounds=bounds.ravel())
-        if is_flat:  # half the height in view, with room for the bar
+        if is_flat:  # half the height in view, with room for the colour bar
             plotter.camera.parallel_scale = max(0.52 * height, 0.64 * width * pixels / _WIDTH)
         plotter.camera.SetWindowCenter(0.15 if is_flat else 0.1, 0)
         plotter.camera_set = True

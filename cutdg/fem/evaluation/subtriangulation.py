@@ -17,7 +17,7 @@ from cutdg.quadrature.geometry import Geometry
 
 @dataclass(frozen=True)
 class Subtriangulation:
-    """Simplices (n, d + 1, d), by ascending element."""
+    """Simplices with ``vertices`` (n, d + 1, d), sorted by their elements, the ``owners`` (n,)."""
 
     owners: Ints
     vertices: Floats
@@ -27,7 +27,7 @@ class Subtriangulation:
         return Subtriangulation(self.owners[chosen], self.vertices[chosen])
 
     def depths(self, elements: Ints, points: Floats) -> Floats:
-        """Return about how far each point lies inside one element's simplices; negative outside."""
+        """Estimate each point's depth inside its element's simplices. It is negative outside."""
         starts, stops = (np.searchsorted(self.owners, elements, side) for side in ("left", "right"))
         rows = np.arange(len(points)).repeat(stops - starts)
         vertices = self.vertices[starts[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)]
@@ -35,7 +35,7 @@ class Subtriangulation:
         weights = np.einsum("nvd,nd->nv", gradients, points[rows] - vertices[:, 0])
         weights[:, 0] += 1
         heights = (weights / np.linalg.norm(gradients, axis=2)).min(axis=1)
-        # The faces of a sliver meet far away, but its bounding box does not.
+        # A point far from a sliver can be near all its face planes, so test the bounding box too.
         margins = np.minimum(
             points[rows] - vertices.min(axis=1), vertices.max(axis=1) - points[rows]
         )
