@@ -59,14 +59,15 @@ class CutMesh:
     Parameters
     ----------
     comm
-        An mpi4py communicator, whose ranks then all make every call.
+        An mpi4py communicator. All of its ranks must then make every call.
     folder
-        Where relative paths of files start.
+        The folder against which relative file paths are resolved.
     **keys
-        A problem's geometric keys, and ``parts``: names for parts of the boundary, each with a
-        condition like that of ``where``. ``mesh`` may also be arrays of points and simplices, and
-        ``level_set`` a continuous function on the uncut mesh. With a ``margin``, all cells within
-        that distance of a material are active, and the ghost penalty extends a solution to them.
+        A problem's geometric keys, and ``parts``, which maps names to conditions like that of
+        ``where``. Each condition selects a part of the boundary. ``mesh`` may also be arrays of
+        points (n, d) and simplices (m, d + 1), and ``level_set`` a continuous function on the uncut
+        mesh. With a ``margin``, all cells within that distance of a material are active, and the
+        ghost penalty extends a solution to them.
 
     Examples
     --------
@@ -75,11 +76,11 @@ class CutMesh:
     (16, 0.3)
     """
 
-    # The layers of cells around a rank's own that the widest patches reach.
+    # The layers of halo cells that the widest patches need.
     HALO = 2
-    # The share of a part that may lie in pieces which are not cut along its edge.
+    # A warning is given if a part's measure may be wrong by more than this fraction.
     MOST_UNCERTAIN = 0.05
-    # The mesh before it was cut, if that has all of its cells in the void too.
+    # The mesh before it was cut, or ``None`` if that mesh lacks the cells in the void.
     _uncut: Mesh | None
 
     @collective
@@ -112,7 +113,7 @@ class CutMesh:
     def from_geometry(
         cls, domain: Domain, geometry: Geometry, ranks: Ranks, h: float, materials: tuple[str, ...]
     ) -> Self:
-        """Return the mesh that `cutdg.cut_mesh` has cut, given its ``h`` and materials' names."""
+        """Wrap the result of `cutdg.cut_mesh`, given the mesh size and the materials' names."""
         mesh = cls.__new__(cls)
         mesh._set_up(MeshData(domain, geometry, ranks, h), materials, {})
         return mesh
@@ -137,12 +138,12 @@ class CutMesh:
 
     @property
     def follows_level_sets(self) -> bool:
-        """Whether curved panels follow Γ everywhere, to a higher order than the elements have."""
+        """Whether curved panels approximate all of Γ, to a higher order than the elements'."""
         return self.geometry.curved and not self.geometry.unresolved and not self.lattice_spacing
 
     @cached_property
     def lattice_spacing(self) -> float | None:
-        """The spacing of the lattice on which formulas are interpolated beside files, if any."""
+        """The spacing of the lattice on which formulas are interpolated, if shapes have files."""
         return choose_cutter(self.domain).lattice_spacing
 
     @collective
@@ -153,9 +154,11 @@ class CutMesh:
         part: str | None = None,
         fat_fraction: float = FAT_FRACTION,
     ) -> Region:
-        """Return one of the `REGIONS`, or patches given as rows of element numbers.
+        """Return the region with a name from `REGIONS`, or a region of your own patches.
 
-        It may be narrowed to a ``material``, and the boundary to a ``part``.
+        Patches are given as element numbers (patches, most members), padded with −1. ``material``
+        restricts the region to one material, and ``part`` restricts the boundary to one of its
+        parts.
         """
         if part is not None and not (isinstance(name, str) and name == "boundary"):
             raise InputError("part: only the region 'boundary' has parts")
@@ -170,13 +173,13 @@ class CutMesh:
         else:
             region = Region(self.data, tuple(self._pieces(name, fat_fraction)))
             region = region if part is None else self._part_of(region, str(part))
-            # The lists of all cells and faces are large, and quick to make again.
+            # The regions of all cells and faces are large and quick to rebuild, so are not cached.
             self._regions |= {} if name in ("cells", "faces", "active_cells") else {key: region}
         return region if material is None else region.in_material(self._material(material))
 
     @collective
     def piecewise(self, values: Any) -> Piecewise:
-        """Return a number for each element as a function of ``at``, for use in forms."""
+        """Return ``values`` (elements,) as a function of ``at``, for use in forms."""
         array = np.array(values)
         if array.dtype.kind not in "biuf" or array.shape != (len(self.elements),):
             raise InputError(
@@ -188,8 +191,8 @@ class CutMesh:
     def refine(self, marked: Any) -> "CutMesh":
         """Return a new mesh, in which the cells of the ``marked`` elements are bisected.
 
-        ``marked`` is a mask or a list of element numbers. Further cells are bisected so that no
-        vertex hangs.
+        ``marked`` is a mask (elements,) or a list of element numbers. Further cells are bisected to
+        avoid hanging vertices.
         """
         is_marked = self._checked_marks(marked)
         is_smallest = is_marked & (bisections_left(self.domain, self.elements.vertices) == 0)
@@ -204,7 +207,8 @@ class CutMesh:
     ) -> "CutMesh":
         """Return a new cut of the same background mesh, with the same partition among the ranks.
 
-        A key that is not given stays as it is. ``materials`` gives each a new ``level_set``.
+        An argument that is not given keeps its old value. ``materials`` is a list with an entry for
+        each material, which may give it a new ``level_set``.
         """
         if materials is not None:
             with blaming("materials"):
@@ -225,7 +229,7 @@ class CutMesh:
     def _refined(self, domain: Domain, is_marked: Mask) -> Refinable:
         background, corners = self.geometry.background, self.elements.vertices
         volumes = background.volumes(self.data.elements.cells[slice(*self.data.elements.owned)])
-        # A mesh that was graded or refined elsewhere is first made again from the domain's own.
+        # A mesh that `refine` did not make is first rebuilt by refining the domain's initial mesh.
         start = self._refinable if domain is self.domain else None
         kept = is_marked | (not start and isinstance(background, Unstructured))
         goals = corners[kept].mean(axis=1), (volumes / (1 + is_marked))[kept]
@@ -233,7 +237,7 @@ class CutMesh:
         return start.refined_at(*(np.concatenate(self.ranks.gather(own)) for own in goals))
 
     def _cut(self, domain: Domain, uncut: Mesh, refinable: Refinable | None) -> "CutMesh":
-        """Return a mesh with the same materials and parts."""
+        """Cut the mesh ``uncut`` by ``domain``, keeping this mesh's materials and parts."""
         mesh = type(self).__new__(type(self))
         data = replace(self.data, domain=domain, geometry=cut_mesh(domain, uncut, self.ranks))
         mesh._set_up(data, self.materials, self.parts)
@@ -243,7 +247,7 @@ class CutMesh:
 
     @collective
     def cell_sides(self, points: Floats) -> Floats:
-        """Return the sides (n, d) of a box as large as the largest cell at each of ``points``."""
+        """Return the edge lengths (n, d) of a box as large as the largest cell at each point."""
         background, sizes = self.geometry.background, np.zeros(len(points))
         rows, cells = background.cells_holding(points, SLACK)
         np.maximum.at(sizes, rows, background.shape_sizes[background.shape_of(cells)])
@@ -251,9 +255,11 @@ class CutMesh:
 
     @collective
     def quadrature_errors(self, formula: Any, sizes: Floats, loads: Floats) -> Floats:
-        """Estimate the error of a formula's integral over some ``sizes`` within each element.
+        """Estimate each element's quadrature error in the integral of a formula f, (elements,).
 
-        ``loads`` are the integrals of its magnitude, which bound the error at a resolved peak.
+        ``sizes`` (elements,) is the volume or area that is integrated over in each element.
+        ``loads`` (elements,) is ∫ |f| there, which bounds the error at a peak that the rule
+        resolves.
         """
         errors, start = np.zeros(len(sizes)), self.data.elements.owned[0]
         fields = per_side("formula", formula, self.dimension, len(self.materials))

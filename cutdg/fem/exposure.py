@@ -6,18 +6,20 @@ from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.graphs import within_hops
 from cutdg.fem.assembly.broken import MeshData
 
-# Beside a resolved Γ, every cut cell is this many faces from one that is this full, by dimension.
+# Where Γ is resolved, a cut cell is at most _HOPS_TO_FAT[d] faces from a cell whose volume fraction
+# exceeds _FAT. (The patches use a lower threshold, `penalties.FAT_FRACTION`.)
 _FAT, _HOPS_TO_FAT = 0.9, {2: 3, 3: 6}
-# And this many h below Γ, the cell is more than half full.
+# Where Γ is resolved, the material fills over half of the cell at the depth _DEPTH · h below Γ.
 _DEPTH = 1.2
-# In h^(d − 1): more of Γ than one smooth branch can put into a cell, by dimension.
+# By dimension: a bound on the area of one smooth branch of Γ in a cell, in units of h^(d − 1).
 _MOST_SURFACE = {2: 1.6, 3: 0.9}
-# The ghost penalty weighs all directions with the shortest side, so is weak in a longer one.
+# The largest aspect ratio. The ghost penalty's h is the shortest edge, so the penalty is too weak
+# along much longer edges.
 _MOST_STRETCH = 1.3
 
 
 def exposed_elements(data: MeshData) -> Mask:
-    """Return which held elements are cut, and lie at a thin, sharp or stretched place."""
+    """Return which held elements are cut where the body is thin, Γ sharp or the mesh stretched."""
     geometry, elements, mesh = data.geometry, data.elements, data.geometry.background
     if mesh.spacing.max() > _MOST_STRETCH * mesh.spacing.min():
         return elements.is_cut.copy()
@@ -44,7 +46,7 @@ def _largest_of_each(owners: Ints, sizes: Floats) -> Ints:
 
 
 def _is_solid(data: MeshData, owners: Ints, points: Floats) -> Mask:
-    """Return whether each owner's material fills most of the cell at one point."""
+    """Return whether each owner's material fills over half of the cell that contains its point."""
     geometry, elements, mesh = data.geometry, data.elements, data.geometry.background
     rows, cells = mesh.cells_holding(points.clip(*np.transpose(mesh.box)), slack=1e-9)
     which, pieces = elements.pieces_in(cells, elements.sides[owners[rows]])

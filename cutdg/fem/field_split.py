@@ -1,11 +1,12 @@
 """The blocks with which a field split preconditions a matrix on a product space.
 
-The split is block Gauss–Seidel over the factors. The first is the one with the most unknowns, such
-as the velocity, and has the diagonal block A. Another factor has the Schur complement
-S = C − B A⁻¹ Bᵀ. For Stokes flow B A⁻¹ Bᵀ is spectrally equivalent to the mass matrix M of the
-pressure, divided by the viscosity (Elman, Silvester and Wathen, *Finite Elements and Fast Iterative
-Solvers*). So S is replaced by C − λ M. The viscosity's variation is read off the diagonal of A,
-and a few steps of the power method give λ. Where C is itself elliptic, λ M hardly changes it.
+The split is block Gauss–Seidel over the factors. The leading factor is the one with the most
+unknowns, such as the velocity, and has the diagonal block A. Each other factor, with the diagonal
+block C, has the Schur complement S = C − B A⁻¹ Bᵀ. For Stokes flow B A⁻¹ Bᵀ is spectrally
+equivalent to the mass matrix M of the pressure, divided by the viscosity (Elman, Silvester and
+Wathen, *Finite Elements and Fast Iterative Solvers*). So S is replaced by C − λ M. The viscosity's
+variation in space is estimated from the diagonal of A, and a few steps of the power method give λ.
+Where C is itself elliptic, λ M hardly changes it.
 """
 
 from dataclasses import replace
@@ -25,7 +26,7 @@ _WHOLE_CELLS = 0.01
 
 
 def fields(matrix: Matrix) -> tuple[Field, ...]:
-    """Return the factors of a product. One on the surface is small, and is factorised."""
+    """Return a `Field` for each factor of a product. Surface factors are small, and factorised."""
     W = matrix.space
     variables = W.variables
     order = sorted(
@@ -43,7 +44,7 @@ def fields(matrix: Matrix) -> tuple[Field, ...]:
 def _diagonal(
     matrix: Matrix, lead: int, index: int, lead_inverse: Operator | None
 ) -> tuple[BlockSystem, float]:
-    """Return ±(C − λ M) for one factor, or ±A for the leading one, and the sign that was taken."""
+    """Return s (C − λ M), or s A for the leading factor, and the sign s that makes it positive."""
     W = matrix.space
     V, ranks = W[index], W.ranks
     blocks = (matrix if matrix.is_symmetric else (matrix + matrix.T) / 2).by_element
@@ -72,7 +73,7 @@ def _diagonal(
 
 
 def _weighted_mass(matrix: Matrix, lead: int, index: int) -> Matrix:
-    """Return a factor's mass matrix, divided in each element by about its viscosity."""
+    """Return a factor's mass matrix, divided in each element by an estimate of the viscosity."""
     W: Any = matrix.space
     diagonal = W.numbering.expanded(np.abs(matrix.diagonal()))[:, W[lead].columns].mean(axis=1)
     viscosity = diagonal * W.mesh.elements.h**2 / W.mesh.elements.cell_volume

@@ -18,36 +18,36 @@ from cutdg.mesh.domain import Domain
 from cutdg.quadrature.surface import Surface
 from cutdg.shapes.layout import UNDECIDED
 
-# As a share of a cell: how far a curved Γ may bulge beyond a stored sub-triangulation.
+# How far a curved Γ may bulge beyond a stored sub-triangulation, as a fraction of a cell.
 _BULGE = 0.02
 _STORED_PIECES = {2: 16, 3: 4}
-# As a share of a cell: the distance from Γ at which rounding hides a point's side.
+# Within this fraction of a cell from Γ, rounding hides which material a point is in.
 _EXACTLY = 1e-13
-# The share of their range by which a piece's values may exceed those at its stored vertices.
+# An element's values may exceed their range at the stored vertices by this fraction of that range.
 _BETWEEN_VERTICES = 0.1
 
 
 @dataclass(frozen=True)
 class DiscreteFunction:
-    """u_h: ``coefficients`` (owned elements, size) are its values at the Lagrange nodes.
+    """A function u_h, given by its ``coefficients``: the values at the Lagrange nodes.
 
-    For a vector they are (owned elements, components, size).
+    Their shape is (owned elements, nodes), or for a vector (owned elements, components, nodes).
 
     Attributes
     ----------
     names
         The materials' names.
     domain
-        A stored solution must do without its formulas, callables and files, and has instead a
-        sub-triangulation of its cut elements.
+        The `Domain`. A stored solution has no formulas, callables or files, and has a
+        sub-triangulation of its cut elements instead.
     flux_coefficients
-        C in the flux −C∇u that is written for ParaView: none for the identity, one for a scalar,
-        or a matrix's entries row by row. Each has a field for each material, or if it is stored a
-        number for each element.
+        The entries of C in the flux −C∇u that is written for ParaView: none for the identity, one
+        for a scalar, or a matrix's row by row. Each entry is a field for each material, or in a
+        stored solution a number for each element.
     error_shares
         Each owned element's share of the squared error estimate.
     on_surface
-        Whether it is defined only in the cells that Γ cuts. Its other coefficients are zero.
+        Whether u_h is defined only in the cells that Γ cuts. Its other coefficients are zero.
     undefined
         The owned elements in the margin for which a transfer found no polynomial.
     """
@@ -63,20 +63,24 @@ class DiscreteFunction:
 
     @property
     def components(self) -> int | None:
-        """Their number, or ``None`` for a scalar."""
+        """The number of components of a vector, or ``None`` for a scalar."""
         return self.coefficients.shape[1] if self.coefficients.ndim == 3 else None
 
     def __call__(self, points: ArrayLike, side: int | None = None) -> Floats:
-        """Evaluate at ``points`` (..., d). The value is NaN outside the domain.
+        """Return u_h at ``points`` (..., d), with the shape (...) or (..., components).
 
-        With a ``side``, evaluate that material's solution anywhere on its active mesh, as is
-        needed on Γ. Under MPI, each rank answers for its own elements. A vector's components are
-        the last axis. A function on the surface has values in all of the cells that Γ cuts.
+        The value is NaN outside the domain. ``side`` is the index of a material: if it is given,
+        that material's polynomials are evaluated anywhere on its active mesh, as is needed on Γ.
+        Under MPI, each rank has values only in its own elements. A function on the surface has
+        values throughout the cells that Γ cuts.
         """
         return self._evaluate(points, side)[..., 0]
 
     def gradient(self, points: ArrayLike, side: int | None = None) -> Floats:
-        """Evaluate ∇u_h at ``points`` (..., d), in the same way. The derivative's axis is last."""
+        """Return ∇u_h at ``points`` (..., d), with the shape (..., d) or (..., components, d).
+
+        ``side`` and the values outside the domain are as in a call of u_h itself.
+        """
         return self._evaluate(points, side)[..., 1:]
 
     def in_elements(self, elements: Ints, points: Floats) -> tuple[Floats, Floats]:
@@ -163,7 +167,11 @@ class DiscreteFunction:
         return result.reshape(*points.shape[:-1], *result.shape[1:])
 
     def _within_range(self, stored: Subtriangulation, elements: Ints, values: Floats) -> Floats:
-        """Keep values near their elements' own: a thin, curved layer's chords run outside it."""
+        """Clip each of the ``values`` to about the range of u_h on its element.
+
+        The stored straight simplices stick out of a thin, curved layer, and there the layer's
+        polynomial would be extrapolated.
+        """
         owners, starts = np.unique(stored.owners, return_index=True)
         if not len(owners):
             return values
@@ -181,7 +189,10 @@ class DiscreteFunction:
         return rows[is_owned], elements[is_owned]
 
     def _holders(self, points: Floats, side: int | None) -> tuple[Ints, Ints]:
-        """The halo competes too, so that one rank answers for a point on a face."""
+        """Return the rows of the points that lie in held elements, and one element for each.
+
+        Halo elements are candidates too, so that only one rank evaluates a point on a face.
+        """
         geometry, held = self.space.geometry, self.space.elements
         rows, cells = geometry.background.cells_holding(points, SLACK)
         pairs = [
@@ -214,7 +225,8 @@ class DiscreteFunction:
             is_wrong = np.zeros(len(rows), dtype=bool)
             is_wrong[cut] = (found != UNDECIDED) & (found != held.sides[elements[cut]])
             # Within the slack a point counts as inside. The second, exact test only decides between
-            # materials, so that a very thin layer does not give the values on either side of it.
+            # materials, so that a very thin layer's polynomial is not used in the adjacent
+            # materials.
             is_wrong &= (slack == SLACK) | np.isin(rows, rows[~is_wrong])
             rows, elements = rows[~is_wrong], elements[~is_wrong]
         best = deepest(geometry, rows, elements, points)

@@ -1,4 +1,4 @@
-"""The functions of a space: how they are made, and how they turn into unknowns."""
+"""The functions of a space: interpolation, and conversion to and from vectors of unknowns."""
 
 import copy
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ class PlacedProblem(Protocol):
         """The factor on the ghost penalty, for each element."""
 
     def named(self, name: str, condition: str | None) -> Region | None:
-        """Return a region, if the problem's conditions narrow or change it."""
+        """Return the region ``name`` as the problem's conditions change it, or else ``None``."""
 
 
 class ProblemLike(Protocol):
@@ -44,7 +44,7 @@ class ProblemLike(Protocol):
     flux_coefficients: tuple[tuple[Field, ...], ...]
 
     def discretised(self, comm: Any) -> tuple["ProblemLike", CutMesh]:
-        """Return the problem for a user's own forms, and its mesh."""
+        """Return the problem, prepared for a user's own forms, and its cut mesh."""
 
     def on(self, mesh: CutMesh) -> PlacedProblem: ...
 
@@ -55,7 +55,7 @@ class FunctionSpace:
     Attributes
     ----------
     shape
-        That of this rank's coefficients, (elements, coefficients in each).
+        The shape of this rank's coefficients, (elements, coefficients in each).
     """
 
     def __init__(self, mesh: CutMesh, variable: Variable, problem: ProblemLike | None) -> None:
@@ -73,7 +73,7 @@ class FunctionSpace:
         self.on_surface = all(own.on_surface for own in variables)
         self.broken = BrokenSpace(self.mesh.geometry, self.ranks, self.order)
         self.shape = len(self.mesh.elements), sum(own.width for own in variables)
-        # Where its coefficients lie among those of an element in the `whole` space.
+        # The range of this space's coefficients among an element's in the `whole` space.
         self.columns = slice(start, start + self.shape[1])
         for name in ("numbering", "unknowns", "means"):
             vars(self).pop(name, None)
@@ -112,7 +112,7 @@ class FunctionSpace:
 
     @property
     def whole(self) -> "FunctionSpace":
-        """The product that it is a factor of, or else the space itself."""
+        """The product of which this space is a factor, or else the space itself."""
         return self._product or self
 
     @cached_property
@@ -122,21 +122,25 @@ class FunctionSpace:
     @cached_property
     @collective
     def unknowns(self) -> int:
-        """Their number on all ranks."""
+        """The number of unknowns on all ranks."""
         return self.ranks.sum(self.numbering.size)
 
     @collective
     def function(self, unknowns: Any) -> Any:
-        """Return the function with a copy of this rank's ``unknowns``; in a product, a tuple."""
+        """Return the function with a copy of ``unknowns`` (this rank's unknowns,).
+
+        A product space returns a tuple of functions.
+        """
         return self._function(self.coefficients_of(unknowns))
 
     @collective
     def interpolate(self, function: Any) -> Any:
         """Return the nodal interpolant of a formula or a callable, or of one for each material.
 
-        It also takes a function of any order on the same cut mesh. A vector takes a list with an
-        entry for each component, and a product a list with one for each factor. A continuous space
-        takes the mean of the elements' values at each node. A zero mean is imposed by subtraction.
+        ``function`` may also be a function of any order on the same cut mesh. A vector space takes
+        a list with an entry for each component, and a product a list with one for each factor. A
+        continuous space takes the mean of the elements' values at each node. A space with
+        ``zero_mean`` subtracts the interpolant's mean.
         """
         if len(self.variables) > 1:
             return tuple(map(type(self).interpolate, self.factors, self._by_factor(function)))
@@ -165,9 +169,10 @@ class FunctionSpace:
 
     @collective
     def point_load(self, point: Any, direction: Any = None) -> Floats:
-        """Return the vector of v ↦ v(point), or for a vector that of v ↦ v(point) · direction.
+        """Return the load vector of v ↦ v(point), or in a vector space v ↦ v(point) · direction.
 
-        It is zero if the point is outside the domain.
+        ``point`` has the shape (d,), ``direction`` (components,), and the result
+        (this rank's unknowns,). The result is zero if the point is outside the domain.
         """
         points, load = np.reshape(point, (1, -1)).astype(float), np.zeros(self.shape)
         if points.shape[1] != self.dimension:
@@ -184,14 +189,14 @@ class FunctionSpace:
         return self.restricted(load)
 
     def restricted(self, by_element: Floats) -> Floats:
-        """Return the `whole` space's load vector, given its summands in the space's ``shape``."""
+        """Return the `whole` space's load vector Pᵀ b, for b in this space's ``shape``."""
         if self._product:
             before, after = self.columns.start, self._product.shape[1] - self.columns.stop
             by_element = np.pad(by_element, ((0, 0), (before, after)))
         return self.whole.numbering.restricted(by_element)
 
     def on_this_mesh(self, function: Solution) -> Solution:
-        """Return a function, or raise `InputError` if it belongs to another cut mesh."""
+        """Return ``function``, or raise `InputError` if it belongs to another cut mesh."""
         if not self.broken.has_cut_of(function.space):
             raise InputError(
                 "the function belongs to another space, on another cut mesh; bring it to this "
@@ -216,9 +221,10 @@ class FunctionSpace:
 
     @collective
     def unknowns_of(self, function: Any) -> Floats:
-        """Return this rank's unknowns of a function, as a vector. It is the inverse of `function`.
+        """Return a function's unknowns, (this rank's unknowns,). This inverts `function`.
 
-        A vector of unknowns is only checked. A factor takes and returns those of its product.
+        A vector of unknowns is checked and returned. A factor of a product takes the product's
+        functions, and returns the product's unknowns.
         """
         numbering = self.whole.numbering
         if is_function(function):
@@ -240,7 +246,7 @@ class FunctionSpace:
             raise InputError(f"{caller}: it takes a scalar, discontinuous space, as Space(mesh) is")
 
     def equals(self, other: "FunctionSpace") -> bool:
-        """Return whether the same unknowns mean the same function in both."""
+        """Return whether the same unknowns mean the same function in both spaces."""
         ours, theirs = ([own.kind for own in space.variables] for space in (self, other))
         return other is self or (ours == theirs and self.broken.has_cut_of(other.broken))
 
@@ -266,7 +272,7 @@ class FunctionSpace:
 
     @staticmethod
     def _of_kind(function: Any, variable: Variable) -> Solution:
-        """Return a function, or raise `InputError` unless it can stand for a variable."""
+        """Return ``function``, or raise `InputError` unless it is of the ``variable``'s kind."""
         if not isinstance(function, Solution):
             raise InputError(f"expected one function, not a {type(function).__name__}")
         if function.components != variable.components:
@@ -280,7 +286,7 @@ class FunctionSpace:
         return function
 
     def held(self, values: np.ndarray) -> np.ndarray:
-        """Return values on the owned elements, with those on the halo around them."""
+        """Extend ``values`` on the owned elements by their owners' values on the halo."""
         return self.broken.elements.extended(values, self.mesh.ranks)
 
     def shared_out(self, parts: list[tuple[np.ndarray, Floats]]) -> Floats:
@@ -295,12 +301,12 @@ class FunctionSpace:
 
 
 def is_function(given: Any) -> bool:
-    """Return whether it is a function, or a tuple of them as a product space has."""
+    """Return whether ``given`` is a function, or a product space's tuple of functions."""
     return isinstance(given[0] if isinstance(given, tuple | list) and given else given, Solution)
 
 
 def _by_component(given: Any, components: int | None) -> Sequence[Any]:
-    """Return a formula for each component. One number serves all, and a callable returns all."""
+    """Return a formula for each component, from a list, a number or a vector-valued callable."""
     if components is None or isinstance(given, Real):
         return [given] * (components or 1)
     if callable(given):

@@ -1,4 +1,4 @@
-"""A finite element function as a level set, so that a shape can be computed."""
+"""Use a finite element function as a level set, so that a computed shape can cut a mesh."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,12 +15,12 @@ from cutdg.mesh.background import Background
 from cutdg.mesh.simplices import SimplexMesh
 from cutdg.mesh.unstructured import Unstructured
 
-# As a share of a cell: how far beyond the mesh the polynomials are extended, for differences.
+# The polynomials are extended this fraction of a cell beyond the mesh, for finite differences.
 _BEYOND = 1e-2
 
 
 def level_set_of(function: DiscreteFunction) -> Callable[..., Floats]:
-    """Return a callable of the coordinates. Each rank gets a copy of the whole function.
+    """Return ``function`` as a callable of the coordinates. Each rank gets a whole copy.
 
     Outside the mesh, and in cells that the function does not cover, the value is positive.
     """

@@ -1,4 +1,4 @@
-"""The matrix of a bilinear form, as users add and scale it."""
+"""The matrix of a bilinear form, with its arithmetic and its conversions."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -22,9 +22,9 @@ from cutdg.linalg.system import BlockSystem
 if TYPE_CHECKING:
     from scipy import sparse
 
-# The share of its cell below which an element is a sliver.
+# An element is a sliver if its volume fraction is below this.
 _SLIVER = 0.05
-# As a share of the sum of a row's magnitudes: the rounding of its sum.
+# The rounding error of a row's sum, relative to the sum of its entries' magnitudes.
 _ROUNDING = 1e-10
 
 
@@ -32,15 +32,16 @@ _ROUNDING = 1e-10
 class Matrix:
     """A sum of local matrices. A row belongs to a test function. ``Matrix(V)`` is zero.
 
-    Matrices of one space add, and numbers scale them. The local matrices are summed when that is
-    first needed, so under MPI all ranks must use a matrix together.
+    Matrices of one space can be added, and multiplied by numbers. The local matrices are summed
+    only when the sum is first needed, so under MPI all ranks must use a matrix together.
 
     Attributes
     ----------
     entries
-        This rank's rows of a summand that was given entry by entry.
+        This rank's rows of the summand that came from `from_scipy`, if any.
     has_weak_penalty
-        Whether it holds a ghost penalty that leaves the slivers to the preconditioner.
+        Whether the sum includes a weak ghost penalty, so that the preconditioner must solve exactly
+        on the slivers.
     """
 
     space: FunctionSpace
@@ -48,7 +49,7 @@ class Matrix:
     entries: "sparse.csr_array | None" = None
     has_weak_penalty: bool = False
 
-    __array_ufunc__ = None  # so that NumPy's numbers leave their products with it to us
+    __array_ufunc__ = None  # so that a NumPy scalar times a matrix calls __rmul__
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "space", self.space.whole)
@@ -60,9 +61,10 @@ class Matrix:
     @classmethod
     @collective
     def from_scipy(cls, space: FunctionSpace, matrix: Any) -> "Matrix":
-        """Return a copy of a SciPy array, numbered as by `to_scipy`.
+        """Return a copy of a SciPy array (unknowns, unknowns), numbered as by `to_scipy`.
 
-        Under MPI it has all rows or this rank's, and may couple only elements two cells apart.
+        Under MPI, the array may have all rows or only this rank's. It may then couple only elements
+        that are at most two cells apart.
         """
         from scipy import sparse  # slow to load
 
@@ -85,7 +87,7 @@ class Matrix:
     @classmethod
     @collective
     def block_diagonal(cls, space: FunctionSpace, elements: Ints, blocks: Floats) -> "Matrix":
-        """Return the matrix with a block (size, size) on the unknowns of each of some elements."""
+        """Return the block diagonal matrix with ``blocks`` (n, m, m) on ``elements`` (n,)."""
         owners, size = np.asarray(elements, dtype=int)[:, None], space.shape[1]
         is_known = (owners >= 0) & (owners < space.shape[0])
         if np.shape(blocks) != (len(owners), size, size) or not is_known.all():
@@ -135,7 +137,7 @@ class Matrix:
 
     @collective
     def __matmul__(self, function: Any) -> Floats:
-        """Return the product with a function, or with this rank's unknowns."""
+        """Return A u (this rank's unknowns,), for a function u or its vector of unknowns."""
         return self._operator.times(self.space.unknowns_of(function))
 
     @property
@@ -145,20 +147,21 @@ class Matrix:
 
     @collective
     def to_scipy(self) -> "sparse.csr_array":
-        """Return it as a SciPy array; under MPI, this rank's rows."""
+        """Return this rank's rows as a SciPy CSR array, (this rank's unknowns, all unknowns)."""
         return self.blocks.to_scipy().tocsr()
 
     @collective
     def to_petsc(self) -> Any:
-        """Return it as a new ``petsc4py.PETSc.Mat`` of the type AIJ."""
+        """Return the matrix as a new ``petsc4py.PETSc.Mat`` of the type AIJ."""
         return self.blocks.to_petsc(self.space.mesh.ranks)
 
     @collective
     def bordered(self) -> "sparse.csr_array":
-        """Return it with a further row and column for each constant that a zero mean excludes.
+        """Return the SciPy array [[A, Z], [Zᵀ, 0]], where Z has a column for each zero mean.
 
-        Those have the norm of its largest entry. If it vanishes on the constants, the result has
-        its other singular values, and so the condition number that it has on the space.
+        Each column of Z is a constant on one part, with the norm max|aᵢⱼ|. If A Z = 0, the result
+        has all the non-zero singular values of A, and so A's condition number on the functions of
+        zero mean. Without zero means, or on several ranks, the result is `to_scipy`'s.
         """
         from scipy import sparse
 
@@ -173,17 +176,18 @@ class Matrix:
 
     @collective
     def diagonal(self) -> Floats:
-        """Return this rank's part of its diagonal."""
+        """Return this rank's part of the diagonal, (this rank's unknowns,)."""
         blocks = self.blocks
         slots = blocks.diagonal(self.ranks.offset(len(blocks.indptr) - 1))
         return np.einsum("nii->ni", blocks.distinct)[blocks.which[slots]].ravel()
 
     @collective
     def weighted(self, weights: Floats) -> "Matrix":
-        """Return the matrix with each local one multiplied by its first element's weight.
+        """Return the matrix with each local matrix multiplied by its first element's weight.
 
-        What was given entry by entry takes the mean weight of its row's material. Weights that
-        varied within a material would change the functions on which it vanishes.
+        ``weights`` has the shape (elements,). Each row of ``entries`` is multiplied by the mean
+        weight of its material, since weights that varied within a material would change the null
+        space.
         """
         held, materials = (
             self.space.held(np.asarray(weights, float)),
@@ -201,14 +205,14 @@ class Matrix:
 
     @collective
     def between(self, labels: Ints) -> "Matrix":
-        """Return the local matrices of those pairs of elements that have different ``labels``."""
+        """Return only the terms on pairs of elements whose ``labels`` (elements,) differ."""
         held = self.space.held(np.asarray(labels))
         pairs = [term for term in self.terms if term.owners.shape[1] == 2]
         return Matrix(self.space, [t[held[t.owners[:, 0]] != held[t.owners[:, 1]]] for t in pairs])
 
     @collective
     def row_sums(self, absolute: bool = False) -> Floats:
-        """Return A times a vector of ones, without summing the matrix.
+        """Return the row sums (this rank's unknowns,), without summing the local matrices.
 
         If ``absolute``, the magnitudes of the local matrices' entries are summed instead.
         """
@@ -230,10 +234,11 @@ class Matrix:
 
     @collective
     def energy(self, function: Any) -> Floats:
-        """Return each element's part of uᵀ A u.
+        """Return each element's part of uᵀ A u, (elements,).
 
-        Two elements share a local matrix's part equally. With larger patches it is the first
-        element's. The part of what was given entry by entry is shared in proportion to |A u|².
+        A local matrix on two elements gives half of its energy to each. If any patch is larger,
+        every local matrix gives all to its first element. The energy of ``entries`` is divided
+        among the elements in proportion to |A u|².
         """
         V, ranks = self.space, self.space.mesh.ranks
         own, local = V.coefficients_of(function), Matrix(V, self.terms)
@@ -254,7 +259,7 @@ class Matrix:
 
     @collective
     def system(self, is_symmetric: bool | None = None) -> BlockSystem:
-        """Return it as `cutdg.linalg` solves with it. Stating ``is_symmetric`` saves a check."""
+        """Return the system that `cutdg.linalg` solves. Giving ``is_symmetric`` saves a test."""
         geometry, slivers = self.space.mesh.geometry, None
         is_symmetric = self.is_symmetric if is_symmetric is None else is_symmetric
         V, variable = self.space, self.space.variables[0]
@@ -277,7 +282,7 @@ class Matrix:
 
     @cached_property
     def terms(self) -> list[LocalMatrices]:
-        """The local matrices, including those that were left to be made when they are summed."""
+        """The local matrices. Those of lazy forms are computed now."""
         return all_made(self.summands)
 
     @cached_property
@@ -289,7 +294,7 @@ class Matrix:
 
     @property
     def by_element(self) -> BlockMatrix:
-        """The matrix on the coefficients of each element, in which multigrid starts."""
+        """The matrix A on the elements' coefficients, before Pᵀ A P. Multigrid starts from it."""
         return self.blocks if self.space.numbering.is_identity else self._summed
 
     @cached_property
@@ -302,7 +307,7 @@ class Matrix:
     @cached_property
     @collective
     def is_symmetric(self) -> bool:
-        """Whether xᵀ A y = yᵀ A x to rounding, for random vectors that even out the rows' sizes."""
+        """Whether xᵀ A y = yᵀ A x to rounding, for random x and y scaled by the rows' sizes."""
         ranks, sizes = self.space.mesh.ranks, self.blocks.row_sizes
         random = np.random.default_rng(ranks.rank).standard_normal((2, len(sizes)))
         x, y = random / np.sqrt(np.where(sizes > 0, sizes, np.inf))

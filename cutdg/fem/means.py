@@ -1,10 +1,11 @@
 """Impose a zero mean on each connected part of the domain, by Lagrange multipliers.
 
-Let a column of Z be a constant on one part, and that of C be its product with the mass matrix.
-The problem is A u + C λ = b with Cᵀ u = 0. These dense rows and columns would suit neither a
-factorisation nor multigrid. So one unknown of each part is pinned by a spring, which gives the
-regular matrix Â = A + E α Eᵀ, and the formula of Sherman, Morrison and Woodbury takes the springs
-out again. That needs two further solves for each part, and none if A Z = 0 and Zᵀ A = 0.
+Let each column of Z be the constant 1 on one part, and let C = M Z with the mass matrix M. The
+problem is A u + C λ = b with Cᵀ u = 0. These dense rows and columns would suit neither a
+factorisation nor multigrid. So we add a diagonal entry α, a *spring*, at one unknown of each part.
+That gives the regular matrix Â = A + E α Eᵀ, where E selects those unknowns. The
+Sherman–Morrison–Woodbury formula then removes the springs again. This needs two further solves for
+each part, and none if A Z = 0 and Zᵀ A = 0.
 """
 
 from collections.abc import Callable
@@ -26,7 +27,7 @@ class Means:
     Attributes
     ----------
     count
-        Their number.
+        The number of constraints.
     labels
         The constraint in which each of this rank's unknowns takes part, or −1.
     integrals
@@ -36,7 +37,7 @@ class Means:
     def __init__(self, V: Any) -> None:
         self.space, self.ranks, self.count = V, V.ranks, 0
         labels, self.integrals = np.full(V.shape, -1.0), np.zeros(V.numbering.size)
-        # For each constrained component: its place in an element, and its parts.
+        # For each constrained component: its first coefficient in an element, and its parts.
         self._components: list[tuple[int, Components]] = []
         for factor in V.factors:
             if not (variable := factor.variables[0]).zero_mean:
@@ -62,11 +63,11 @@ class Means:
         return Components(self.count, self.labels).spread(values)
 
     def subtracted(self, unknowns: Floats) -> Floats:
-        """Return a function less its means."""
+        """Return the unknowns of a function minus its mean on each part."""
         return unknowns - self.spread(self.totals(self.integrals * unknowns) / self._volumes)
 
     def balanced(self, load: Floats) -> Floats:
-        """Return the load less that of constants, so that it vanishes on constants."""
+        """Return b − C λ, with λ such that this load vanishes on each part's constant."""
         return load - self.integrals * self.spread(self.totals(load) / self._volumes)
 
     def springs(self, matrix: Matrix) -> tuple[Matrix, Floats]:
@@ -104,7 +105,7 @@ class ConstrainedInverse:
         self._responses: Floats | None = None
 
     def solve(self, load: Floats, inverse: Callable[[Floats], Floats]) -> Floats:
-        """Return u, given the ``inverse`` of the pinned matrix."""
+        """Return u, given the map ``inverse``: b ↦ Â⁻¹ b."""
         means = self._means
         if self._is_singular:
             return means.subtracted(inverse(means.balanced(load)))

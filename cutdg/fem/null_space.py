@@ -15,10 +15,10 @@ from cutdg.linalg.block_operator import BlockOperator
 from cutdg.linalg.components import Components, coupled_pairs
 from cutdg.linalg.rigid_motions import rigid_motions
 
-# As a share of the magnitudes in a row: the rounding of its sum.
+# The rounding error of a row's sum, relative to the magnitudes of its entries.
 _ROUNDING = 1e-12
-# The same in the rows of another factor. There a constant pressure gives zero by the divergence
-# theorem, which the rules on curved cells satisfy only approximately.
+# The relative tolerance in the rows of another factor. There a constant pressure gives zero by the
+# divergence theorem, which the rules on curved cells satisfy only approximately.
 _QUADRATURE = 1e-5
 
 
@@ -87,7 +87,7 @@ def _coupled_parts(matrix: Matrix, V: FunctionSpace) -> Components:
     if any(own.continuous for own in whole.variables):
         links.append(geometry.faces.elements)
     parts = Components.connected(geometry.elements, np.vstack(links), V.ranks)
-    if matrix.entries is not None and not whole.numbering.is_identity:  # those may join any parts
+    if matrix.entries is not None and not whole.numbering.is_identity:  # they may join any parts
         parts = Components(1, np.zeros_like(parts.labels))
     if V.variables[0].on_surface:
         return parts.only(parts.totals(geometry.on_surface[V.broken.own], V.ranks) > 0)
@@ -95,7 +95,7 @@ def _coupled_parts(matrix: Matrix, V: FunctionSpace) -> Components:
 
 
 def _motions(V: FunctionSpace, parts: Components) -> Floats:
-    """Return the coefficients of the rigid motions about each part's centre, of a size near 1."""
+    """Return the coefficients of the rigid motions about each part's centre, scaled to about 1."""
     (variable,), ranks = V.variables, V.ranks
     if variable.count == 1:
         return np.ones((1, *V.shape))

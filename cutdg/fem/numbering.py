@@ -1,9 +1,9 @@
 """The map P from a space's unknowns to the coefficients of each element's polynomials.
 
-Forms are always assembled by element, into a matrix A and a vector b. The space's own are then
-Pᵀ A P and Pᵀ b. For a scalar or a vector of broken polynomials, P is the identity. Otherwise it
-copies a node's value to all elements at that node, leaves out the elements that Γ does not cut,
-or puts the factors of a product one after another on each rank.
+Forms are always assembled by element, into a matrix A and a vector b. The space's own matrix and
+vector are then Pᵀ A P and Pᵀ b. For a scalar or a vector of broken polynomials, P is the identity.
+Otherwise it copies a node's value to all elements at that node, leaves out the elements that Γ does
+not cut, or puts the factors of a product one after another on each rank.
 """
 
 from collections.abc import Sequence
@@ -21,19 +21,19 @@ from cutdg.linalg.blocks import BlockMatrix
 from cutdg.linalg.multigrid.continuous import Nodes, continuous_nodes
 from cutdg.linalg.multigrid.galerkin import summand
 
-# In place of the number of a coefficient that is no unknown, and so is zero.
+# The number given to a coefficient that is not an unknown, and so is zero.
 _ABSENT = -1
-# As a share of its largest value: the jump that rounding may leave in a continuous function.
+# The jump that rounding may leave in a continuous function, relative to its largest value.
 _CONTINUOUS = 1e-9
 
 
 class Numbering:
-    """The identity map.
+    """The map P. This base class is the identity.
 
     Attributes
     ----------
     shape
-        That of this rank's coefficients, (elements, coefficients in each).
+        The shape of this rank's coefficients, (elements, coefficients in each).
     size, spans
         The number of this rank's unknowns, and where those of each variable lie among them.
     """
@@ -82,7 +82,8 @@ class _Renumbering(Numbering):
         super().__init__(broken, variables)
         ranks = broken.ranks
         parts, sizes = zip(*(_numbers(broken, own) for own in variables), strict=True)
-        # By rank and variable: how many unknowns there are, and their first number before and now.
+        # By rank and variable: the count of unknowns, their first number within the variable
+        # (``before``), and their first number within the product (``now``).
         counts = np.array(ranks.gather(sizes))
         before, now = counts.cumsum(axis=0) - counts, counts.cumsum().reshape(counts.shape) - counts
         for numbers, old, new in zip(parts, before.T, now.T, strict=True):
@@ -114,7 +115,7 @@ class _Renumbering(Numbering):
         return self.restricted(coefficients) / self.restricted(np.ones(self.shape))
 
     def matrix(self, blocks: BlockMatrix) -> BlockMatrix:
-        """Return it with blocks of side 1, which is the format CSR."""
+        """Return Pᵀ A P with 1 × 1 blocks, which is the CSR format."""
         from scipy import sparse  # slow to load
 
         nodes, ranks, (first, stop) = self._nodes, self._broken.ranks, self._nodes.owned

@@ -1,4 +1,4 @@
-"""The penalty forms: SIPG on faces, and the ghost penalties g_h with their key."""
+"""The penalty forms: SIPG on faces, and the ghost penalties g_h with the key ``ghost_penalty``."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from cutdg.fem.assembly.at import At
 from cutdg.fem.assembly.symbols import Argument, dot, inner, jump, mean, projection
 
 PAPERS_BETA = 50.0
-# The share of its cell above which an element needs no patch.
+# An element is *fat*, and needs no patch, if its volume fraction exceeds this.
 FAT_FRACTION = 0.6
 PENALTY_KINDS = ("face", "gradient", "none", "face_patch", "node_patch", "agglomerated", "local")
 
@@ -63,7 +63,7 @@ def fluctuations(gamma: Weights) -> Callable[..., Any]:
 
 
 def gradient_jumps(gamma: Weights) -> Callable[..., Any]:
-    """Return γ₁ h ([∇u], [∇v]). It does not extend the L² norm."""
+    """Return γ₁ h ([∇u], [∇v]). It does not control the L² norm on the active mesh (EP3)."""
     return lambda u, v, at: gamma[1] * at.h * dot(jump(u.grad), jump(v.grad))
 
 
@@ -90,10 +90,11 @@ def default_weights(kind: str, order: int, dimension: int) -> Weights:
 
 @dataclass(frozen=True)
 class GhostPenalty:
-    """A value of the key ``ghost_penalty``. A user's own ``kind`` is a function of the space.
+    """A checked value of the key ``ghost_penalty``.
 
-    With one that ``is_weak``, each cut element needs a β of its own, and the preconditioner needs
-    an exact solve on the slivers.
+    ``kind`` is the name of a built-in penalty, or a function that maps a space to a `Matrix`. If
+    the penalty ``is_weak``, each cut element needs a β of its own, and the preconditioner needs an
+    exact solve on the slivers.
     """
 
     kind: str | Callable[..., Any]
@@ -104,7 +105,7 @@ class GhostPenalty:
 
     @classmethod
     def read(cls, given: Any, order: int, dimension: int, default: str = "face") -> "GhostPenalty":
-        """Check a value of the key, and fill in its defaults. Weights alone are those of `face`."""
+        """Check a value of the key, and fill in defaults. ``gamma`` alone implies kind "face"."""
         known = "kind", "gamma", "fat_fraction", "times_kappa", "weak"
         keys = Keys(as_mapping(given, "kind"), known)
         kind = keys.get(
@@ -133,12 +134,12 @@ class GhostPenalty:
         return self.kind not in ("none", "gradient") and min(self.gamma) > 0
 
     def has_defaults(self, order: int, dimension: int) -> bool:
-        """Return whether it is a built-in one with its default weights, which stabilise."""
+        """Return whether this is a stabilising built-in penalty with its default settings."""
         if callable(self.kind) or not self.stabilises or self.is_weak != (self.kind == "local"):
             return False
         return self.gamma == default_weights(self.kind, order, dimension) and self.times_kappa
 
     @property
     def reach(self) -> int:
-        """How many layers of cells around its own a rank needs to assemble this penalty."""
+        """The number of layers of halo cells that a rank needs to assemble this penalty."""
         return 2 if callable(self.kind) or self.kind in ("node_patch", "agglomerated") else 1

@@ -18,13 +18,16 @@ from cutdg.quadrature.geometry import Geometry
 from cutdg.quadrature.peaks import find_peaks, may_peak
 from cutdg.quadrature.rule import Rule
 
-# What a `Selection` calls each of a geometry's rules on a surface.
+# For each surface rule of a `Geometry`: the name of that surface in a `Selection`.
 _SURFACES = {"walls": "walls", "boundary": "surface", "interface": "inner"}
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """What `CutMesh.region` returns. Regions add. Under MPI all ranks must make each call."""
+    """A region of integration, as `CutMesh.region` returns it.
+
+    Regions can be added. Under MPI all ranks must make each call.
+    """
 
     data: MeshData
     pieces: tuple[Pieces, ...]
@@ -52,7 +55,7 @@ class Region:
 
     @cached_property
     def measure(self) -> float:
-        """Its length, area or volume."""
+        """The region's length, area or volume."""
         total, is_owned = 0.0, self.data.elements.is_owned
         for pieces in self.owned:
             for owners, points in pieces.chunks(1, 1):
@@ -62,12 +65,12 @@ class Region:
 
     @property
     def uncertainty(self) -> float:
-        """The error that `split` may have made in pieces that are not cut along its edge."""
+        """The measure that `split` may have misassigned, in pieces that a part's edge crosses."""
         return float(self.data.ranks.sum(self._own_uncertainty))
 
     @collective
     def touching(self, elements: Mask) -> "Region":
-        """Return the pieces that have any of the elements which a mask selects."""
+        """Return the pieces that touch an element selected by the mask ``elements`` (elements,)."""
         held = self.data.elements.extended(np.asarray(elements, dtype=bool), self.data.ranks)
         return self._changed(lambda pieces: pieces.touching(held))
 
@@ -90,7 +93,7 @@ class Region:
 
     @collective
     def split(self, part: Selection) -> tuple["Region", "Region"]:
-        """Return what lies in one of the mesh's `parts`, and the rest."""
+        """Return the region inside ``part``, one of the mesh's `parts`, and the region outside."""
         inside, outside, uncertain = list[Pieces](), list[Pieces](), 0.0
         for own in self._surfaces("split"):
             chosen = _selected(part, own.source, own.rule, self.data.geometry)
@@ -108,7 +111,7 @@ class Region:
 
     @collective
     def one_sided(self) -> "Region":
-        """Return interfaces as a boundary of the elements on each of their two sides."""
+        """Return each interface twice: as a boundary of the element on either side of it."""
         sides: list[Pieces] = []
         for own in self._surfaces("one_sided"):
             for owners, sign in zip(own.owners.T, (1, -1), strict=False):
@@ -120,8 +123,9 @@ class Region:
     def with_peaks(self, *formulas: Any) -> "Region":
         """Return the region with finer rules where some formulas have narrow peaks.
 
-        Each may be a list with one for each material. The region must be ``cells``, ``boundary``
-        or ``interfaces``, narrowed by nothing but `split`. It takes the key ``safeguards``.
+        Each formula may be a list with one for each material. The region must be ``cells``,
+        ``boundary`` or ``interfaces``, restricted by nothing but `split`. If the key ``safeguards``
+        is false, the region is returned unchanged.
         """
         domain, region = self.data.domain, self
         data = [per_side("with_peaks", own, domain.dimension, domain.sides) for own in formulas]

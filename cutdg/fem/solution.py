@@ -17,13 +17,13 @@ from cutdg.fem.level_set import level_set_of
 
 
 class Solution(DiscreteFunction):
-    """u_h, as ``result.solution`` and ``V.solve`` give it. Call it on points for its values.
+    """A function u_h, as ``result.solution`` and ``V.solve`` return it. Call it to evaluate it.
 
-    Functions on one cut mesh add and subtract, whatever their orders, and numbers scale them.
-    ``uh[i]`` is a component of a vector.
+    Functions on one cut mesh can be added and subtracted, whatever their orders, and multiplied by
+    numbers. ``uh[i]`` is a component of a vector.
     """
 
-    __array_ufunc__ = None  # so that NumPy's numbers leave their products with it to us
+    __array_ufunc__ = None  # so that a NumPy scalar times a function calls __rmul__
 
     @property
     def ranks(self) -> Ranks:
@@ -77,26 +77,26 @@ class Solution(DiscreteFunction):
         return self._with(self.coefficients[:, operator.index(index)].copy())
 
     def at_nodes_of(self, basis: Basis) -> Floats:
-        """Return its values at the nodes of a basis of any order, like its ``coefficients``."""
+        """Return u_h at the nodes of a basis of any order, in the layout of ``coefficients``."""
         if basis.order == self.space.basis.order:
             return self.coefficients
         return self.coefficients @ self.space.basis.values(basis.indices / basis.order).T
 
     @collective
     def as_level_set(self) -> Callable[..., Floats]:
-        """Return it as a function of the coordinates that each rank can evaluate everywhere."""
+        """Return u_h as a callable of the coordinates that each rank can evaluate everywhere."""
         return level_set_of(self)
 
     @collective
     def write_vtu(self, path: str | Path) -> None:
-        """Write it on the physical domain, for ParaView."""
+        """Write u_h on the physical domain to a VTU file, for ParaView."""
         from cutdg.fem.evaluation.grid import write_vtu  # VTK is slow to load
 
         write_vtu(self, Path(path))
 
     @collective
     def plot(self, path: str | Path) -> None:
-        """Draw it to a PNG file, with no display. A vector shows its size, and in 2D arrows."""
+        """Draw u_h to a PNG file, off screen. A vector is shown as |u_h|, with arrows in 2D."""
         from cutdg.fem.evaluation.picture import draw_solution
 
         draw_solution(self, Path(path))
@@ -116,7 +116,7 @@ def animate(functions: Sequence[Solution], path: str | Path) -> None:
 
 
 def checked_factor(number: Any) -> float:
-    """Return a number that scales a matrix or a function, if it is finite."""
+    """Return a factor for a matrix or a function, or raise `InputError` if it is not finite."""
     if not math.isfinite(number):
         raise InputError(f"a matrix or a function is combined with {number}; use a finite number")
     return float(number)

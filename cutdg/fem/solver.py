@@ -23,24 +23,24 @@ from cutdg.linalg.system import BlockSystem
 
 logger = logging.getLogger("cutdg")
 
-# The shift lies this share of Σ|A| / Σ|M| below the target, which may itself be an eigenvalue.
+# The shift is σ = target − _OFFSET · Σ|A| / Σ|M|, since the target may itself be an eigenvalue.
 _OFFSET = 1e-10
-# The share of |A| |x| that an eigenpair may leave as its residual.
+# The largest residual of an eigenpair, relative to |A| |x|.
 _RESIDUAL = 1e-7
 
 
 class Solver:
     """The factors or the preconditioner of a matrix, set up once for any number of loads.
 
-    It takes the keys of ``solver``. Those that are not given are the problem's, if the matrix's
-    space has one. A small matrix is factorised. A large one gets CG with multigrid, or GMRES if it
-    is not symmetric. On a product space it gets GMRES with a field split. It is factorised after
-    all if it does not suit those, unless ``method="cg"`` asks for the iteration.
+    The ``keys`` are those of a problem's ``solver``. They default to the problem's values, if the
+    matrix's space has a problem. A small matrix is factorised. A large one gets CG with multigrid,
+    or GMRES if it is not symmetric. On a product space it gets GMRES with a field split. If the
+    iteration fails, the matrix is factorised after all, unless ``method="cg"`` was given.
 
     Attributes
     ----------
     method, iterations
-        What the last solve used, and how many iterations it took.
+        The method of the last solve, and its number of iterations.
     """
 
     @collective
@@ -53,7 +53,8 @@ class Solver:
     def solve(self, load: Any) -> Any:
         """Return the function u with A u = ``load``, or raise `SolveError`.
 
-        In a product space it is a tuple of functions.
+        ``load`` has the shape (this rank's unknowns,). In a product space, u is a tuple of
+        functions.
         """
         V = self._space
         b = V.unknowns_of(load)
@@ -66,7 +67,7 @@ class Solver:
 
     @collective
     def update(self, matrix: Matrix) -> None:
-        """Take another matrix of the same space. MUMPS keeps its analysis if the pattern stays."""
+        """Set up for a new matrix of the space. MUMPS keeps its analysis if the pattern stays."""
         if not self._space.equals(_checked(matrix, "update").space):
             raise InputError("update: the matrix must come from the same space; make a new Solver")
         self._inverse.update(matrix)
@@ -82,8 +83,9 @@ def eigenpairs(
 ) -> tuple[Floats, list[Any]]:
     """Return the ``count`` eigenvalues of A u = λ M u that are nearest to ``near``, and their u.
 
-    The eigenvalues ascend, and the functions are M-orthonormal. Both matrices must be symmetric,
-    and M positive definite. The ``keys`` are those of a `Solver`, for A − σM.
+    The eigenvalues are an ascending array (count,), and the u are a list of M-orthonormal
+    functions. Both matrices must be symmetric, and M positive definite. The ``keys`` configure the
+    `Solver` of the shifted matrix A − σM.
     """
     V, ranks = _checked(A, "eigenpairs").space, A.space.mesh.ranks
     if not V.equals(_checked(M, "eigenpairs").space):
@@ -121,7 +123,7 @@ def eigenpairs(
 
 
 class _Inverse:
-    """The map from a load to the unknowns, with any zero means.
+    """The map from a load to the unknowns, which imposes the space's zero means.
 
     A matrix that ``is_shifted`` for an eigenproblem is symmetric, and may be nearly singular.
     """
@@ -146,7 +148,7 @@ class _Inverse:
         self.linear.update(self._system(matrix))
 
     def balanced(self, residual: Floats) -> Floats:
-        """Return a residual without the part that the means' multipliers make up for."""
+        """Return a residual minus the term C λ of the zero means' Lagrange multipliers."""
         return self._means.balanced(residual) if self._means else residual
 
     def _solve(self, load: Floats) -> Floats:

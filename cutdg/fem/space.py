@@ -32,7 +32,7 @@ from cutdg.linalg.summing import add_at
 
 Function = Callable[..., Any]
 
-# Sharing local matrices pays in `energy` if there are so many pieces for each that differs.
+# `energy` uses shared local matrices only if this many pieces share each one, on average.
 _TRANSLATES = 8
 
 
@@ -44,20 +44,21 @@ class Space(FunctionSpace):
     Parameters
     ----------
     comm
-        With a problem: an mpi4py communicator, whose ranks then all make every call.
+        With a problem: an mpi4py communicator. All of its ranks must then make every call.
     order
         The polynomials' degree. The mesh's own is the default, and the highest.
     components
-        How many a vector has. By default the functions are scalars.
+        The number of components of a vector. By default the functions are scalars.
     continuous
-        Whether it is the subspace of the functions that are continuous in each material.
+        Whether to take the subspace of the functions that are continuous in each material.
     zero_mean
-        Whether it is the subspace with a zero mean on each connected part of the domain.
+        Whether to take the subspace with a zero mean on each connected part of the domain.
     on
         ``"surface"`` gives the polynomials on the cells that Γ cuts.
     problem
-        It gives the ghost penalty with its κ, the solver and the names of conditions. Given in
-        place of a mesh it gives that too, refined for its own equation if it has an ``accuracy``.
+        A problem that supplies the ghost penalty with its κ, the solver settings and the names of
+        conditions. A problem that is given in place of a mesh supplies the mesh too. If the problem
+        has an ``accuracy``, that mesh is refined for the problem's own equation.
     checked
         Whether forms are called a second time to find mistakes. That takes about 1 ms a form.
 
@@ -102,10 +103,11 @@ class Space(FunctionSpace):
     def matrix(
         self, form: Function, region: Any, *known: Any, lazy: bool = False, **narrowing: Any
     ) -> Matrix:
-        """Integrate ``form(u, v, *known, at)``, which is linear in u and in v.
+        """Return the matrix of ``form(u, v, *known, at)``, which is linear in u and in v.
 
-        The ``known`` functions may be of any order. ``material``, ``part`` or ``condition`` narrows
-        the region. A ``lazy`` matrix calls its form only when it is summed, which saves memory.
+        The ``known`` functions may be of any order. ``material``, ``part`` or ``condition``
+        restricts the region. A ``lazy`` matrix calls its form only when it is summed, which saves
+        memory.
         """
         own, pieces = self.form(form, 2, known), self.region(region, **narrowing).owned
         summands = [
@@ -115,7 +117,7 @@ class Space(FunctionSpace):
 
     @collective
     def vector(self, form: Function, region: Any, *known: Any, **narrowing: Any) -> Floats:
-        """Integrate ``form(v, *known, at)``, which is linear in v. Each rank gets its own rows."""
+        """Return the vector (this rank's unknowns,) of ``form(v, *known, at)``, linear in v."""
         own, pieces = self.form(form, 1, known), self.region(region, **narrowing).owned
         chunks = self._chunks(own, pieces, rough=False)
         total = np.zeros((len(self.broken.elements), self.shape[1]))
@@ -134,10 +136,11 @@ class Space(FunctionSpace):
         rough: bool = False,
         **narrowing: Any,
     ) -> Any:
-        """Integrate ``form(*known, at)`` over all ranks. A vector gives an array.
+        """Return the integral of ``form(*known, at)`` over all ranks: a number, or an array.
 
-        ``per_element`` returns an entry for each element instead, of which two share a face's
-        integral equally. A ``rough`` integral takes only a few points of each piece.
+        A vector or a matrix gives an array of its own shape. ``per_element`` adds a last axis
+        (elements,), and gives half of a face's integral to each of its two elements. A ``rough``
+        integral uses only a few quadrature points on each piece.
         """
         own, pieces = self.form(form, 0, known), self.region(region, **narrowing).owned
         ranks, is_owned = self.mesh.ranks, self.broken.elements.is_owned
@@ -153,10 +156,11 @@ class Space(FunctionSpace):
     def energy(
         self, form: Function, region: Any, function: Any, rough: bool = False, **narrowing: Any
     ) -> Floats:
-        """Return each element's part of a(w, w), for a bilinear ``form(u, v, at)`` and a function.
+        """Return each element's part of a(w, w), (elements,), for a bilinear ``form(u, v, at)``.
 
-        That is ``V.integral(form, region, w, w, per_element=True)``, but several times as fast
-        where translates share their local matrices.
+        With w = ``function``, this equals ``V.integral(form, region, w, w, per_element=True)``. It
+        is several times as fast where pieces are translates of one another, and share their local
+        matrices.
         """
         pointwise = self.form(lambda w, at: form(w, w, at), 0, [own := self.function(function)])
         bilinear, held, parts = self.form(form, 2, ()), self.held(self.coefficients_of(own)), []
@@ -173,9 +177,9 @@ class Space(FunctionSpace):
     def ghost_penalty(self, kind: Any = None, weighted: bool = True) -> Matrix:
         """Return the ghost penalty g_h for a value of the key ``ghost_penalty``.
 
-        The default is the problem's, and without one or inside a user's own penalty it is the
-        paper's g¹. A problem's κ multiplies it, unless it is not to be ``weighted``. It acts on
-        each component of a vector, and on each factor of a product.
+        The default is the problem's penalty. Without a problem, or inside a user's own penalty, it
+        is the paper's g¹. If ``weighted``, the problem's κ multiplies the penalty. The penalty acts
+        on each component of a vector, and on each factor of a product.
         """
         if len(self.variables) > 1:
             return sum((own.ghost_penalty(kind, weighted) for own in self.factors), Matrix(self))
@@ -213,7 +217,10 @@ class Space(FunctionSpace):
 
     @collective
     def solve(self, matrix: Matrix, load: Any, **keys: Any) -> Any:
-        """Return the u with A u = b, by a `Solver` that is used once; in a product, a tuple."""
+        """Return the function u with A u = ``load``, or in a product space a tuple of functions.
+
+        ``load`` is (this rank's unknowns,). The ``keys`` go to a `Solver` that is used once.
+        """
         if not isinstance(matrix, Matrix) or not self.equals(matrix.space):
             raise InputError("solve: the matrix must come from this space")
         load = self.unknowns_of(load)
@@ -227,9 +234,9 @@ class Space(FunctionSpace):
     def transfer(self, function: Any) -> Any:
         """Return a function of another cut of the mesh, or of a coarser mesh, as one of this space.
 
-        Each element takes the polynomial that the function has in its cell, or in the larger cell
-        that holds it. Only elements in the margin may lack one. They get zero, and a later transfer
-        does not use them.
+        Each element takes the polynomial that the function has in its cell, or in the coarser cell
+        that contains it. Only elements in the margin may lack such a polynomial. They get zero, and
+        a later transfer does not use them.
         """
         if len(self.variables) > 1:
             return tuple(map(Space.transfer, self.factors, self._by_factor(function)))
@@ -275,11 +282,11 @@ class Space(FunctionSpace):
         return settings
 
     def form(self, function: Function, rank: int, known: Sequence[Any]) -> Form:
-        """Return a function that is linear in ``rank`` of u and v, ready to be integrated."""
+        """Return a function as a `Form` of ``rank`` 2 (matrix), 1 (vector) or 0 (integral)."""
         return Form(function, rank, self.variables, [*map(self._given, known)], self._is_checked)
 
     def member(self, coefficients: Floats) -> Any:
-        """Return the function of some coefficients, less its mean if that must be zero."""
+        """Return the function with these coefficients, minus its mean if the mean must be zero."""
         function = super().member(coefficients)
         if not self.variables[0].zero_mean:
             return function
@@ -289,7 +296,7 @@ class Space(FunctionSpace):
     @cached_property
     @collective
     def means(self) -> Means:
-        """The means that must be zero."""
+        """The constraints that ``zero_mean`` imposes."""
         return Means(self)
 
     def _given(self, known: Any) -> Given | tuple[Given, ...]:

@@ -17,7 +17,7 @@ _NORMAL_WEIGHT = 1.0
 
 
 def surface_region(mesh: CutMesh, name: str) -> Region | None:
-    """Return a region of the cells that Γ cuts, or ``None`` if the mesh's own region serves."""
+    """Return a region of the cells that Γ cuts, or ``None`` if the mesh's own region applies."""
     data, geometry = mesh.data, mesh.geometry
     faces = np.flatnonzero(geometry.on_surface[geometry.faces.elements].all(axis=1))
     pieces: Pieces

@@ -1,6 +1,6 @@
 """The constants of the paper's assumptions EP1 to EP4 on a space's ghost penalty.
 
-They take dense eigenvalues, and are meant for coarse meshes on one rank.
+They come from dense eigenvalue problems, and are meant for coarse meshes on one rank.
 """
 
 import math
@@ -17,10 +17,10 @@ from cutdg.fem.space import Space
 from cutdg.mesh.reference import simplex_rule
 from cutdg.thresholds import DENSE_CONSTANTS_UNKNOWNS
 
-# Added to each denominator, since EP1's vanishes on constants. It caps the constants near 1e12.
+# Regularises each denominator, since EP1's vanishes on constants. It caps each C near 1e12.
 _REGULARISATION = 1e-12
-# As shares of the penalty's largest eigenvalue: up to the first an eigenvalue is a rounded zero,
-# and from the second on it is not.
+# Relative to the penalty's largest eigenvalue: an eigenvalue up to _ZERO is a rounded zero, and one
+# from _NONZERO on is not zero. Between the two, rounding leaves this open.
 _ZERO, _NONZERO = 3e-14, 1e-12
 
 
@@ -31,10 +31,11 @@ def extension_constants(
 
     ‖∇v‖²_𝒯 ≤ C (‖∇v‖²_Ω + |v|²_g),  ‖v‖²_𝒯 ≤ C (‖v‖²_Ω + |v|²_g),  |v|²_g ≤ C h⁻² ‖v‖²_𝒯.
 
-    The penalty is multiplied by ``scale``. If ``capped``, the constants of EP1 and EP3 are too low
-    where the penalty is 1e12 times the other terms, or C is that large. Otherwise a large penalty
-    does no harm, and a C beyond about 1e12 is infinite. It is NaN if rounding hides on which
-    functions the penalty vanishes.
+    The result has the keys ``ep1``, ``ep3`` and ``ep4``. The penalty is multiplied by ``scale``.
+    With ``capped``, the constants of EP1 and EP3 come out too low if the penalty is 1e12 times the
+    other terms, or if C is that large. Without ``capped``, a large penalty does no harm, and a C
+    above about 1e12 is returned as infinite. C is then NaN if rounding hides the penalty's null
+    space.
     """
     V.require_scalar("extension_constants")
     if V.mesh.ranks.size > 1:
@@ -87,7 +88,8 @@ def _resolved(active: Floats, physical: Floats, ghost: Floats) -> float:
     """Return the constant from matrices in the basis of the penalty's eigenvectors.
 
     ``ghost`` holds the eigenvalues. Those of the penalty's kernel are set to zero, since their
-    rounding grows with the weight, and would outweigh the ``physical`` norm on the kernel.
+    rounding error grows with the penalty's weight, and would outweigh the ``physical`` norm on the
+    kernel.
     """
     largest = np.abs(ghost).max()
     ghost = np.where(np.abs(ghost) <= _ZERO * largest, 0, ghost)
@@ -99,7 +101,7 @@ def _resolved(active: Floats, physical: Floats, ghost: Floats) -> float:
 
 
 def _largest_quotient(numerator: Floats, denominator: Floats) -> tuple[float, Floats]:
-    """Also return the vector that attains it, scaled to a denominator of one."""
+    """Return the maximum of xᵀ N x / xᵀ D x, and a maximiser x with xᵀ D x = 1."""
     from scipy import linalg  # slow to load
 
     last = len(numerator) - 1

@@ -5,9 +5,11 @@ a fat element nearby. Where there is none, we compute the best constant C in
 
     Σ_F ω ‖∂ₙv‖²_F ≤ C S(v),
 
-over the faces that have a flux term, with ω the element's share of the average there. S is energy
-that no other element counts on: most of its own, and what the ghost penalty lends it from its
-neighbours. A penalty above C on those faces then makes the matrix definite.
+The sum is over the faces that have a flux term, and ω is the element's weight in the average {·}
+there. S is a part of the total energy that no other element's inequality uses: most of the
+element's own energy, plus a part of its neighbours' energy, which the ghost penalty transfers. We
+call the element the *borrower*, and such a neighbour a *lender*. A penalty above C on those faces
+then makes the matrix definite.
 """
 
 from collections.abc import Sequence
@@ -27,10 +29,10 @@ from cutdg.fem.space import Function, Space
 from cutdg.linalg.local_matrices import Deferred
 from cutdg.linalg.summing import add_at
 
-# The share of its energy that an element lends. One whose constant is not asked for has more to
-# spare, the lower the order: it lends `_SPARE` over the order.
+# An element whose constant is computed lends the fraction _LENT of its energy. Any other element
+# lends _SPARE / order, since it needs less of its own energy at a low order.
 _LENT, _SPARE = 0.25, 0.75
-# As a share of a cell's stiffness: less energy than this is lost in the rounding of the penalties.
+# An energy below this fraction of a cell's stiffness is lost in the rounding of the penalties.
 _ROUNDING = 1e-13
 
 
@@ -41,9 +43,10 @@ class TraceConstants:
     Attributes
     ----------
     values
-        C for each element, in the unit of β / h. It is zero where it was not asked for.
+        C for each element, (elements,), in the unit of β / h. It is zero where not asked for.
     floor
-        A tiny matrix, to be added, that keeps the energy of the thinnest elements above rounding.
+        A tiny matrix to add to the system. It keeps the energy of the thinnest elements above the
+        rounding error.
     """
 
     values: Floats
@@ -58,19 +61,19 @@ def trace_constants(
     traces: Sequence[tuple[Function, Any]] | None = None,
     energy: Function = lambda u, v, at: dot(u.grad, v.grad),
 ) -> TraceConstants:
-    """Return the least β / h with which SIPG is definite, for each of some elements.
+    """Return, for each of some elements, the least β / h that guarantees a definite SIPG matrix.
 
     Parameters
     ----------
     elements
-        A mask of the elements. By default they are the cut ones.
+        A mask (elements,). By default the cut elements are taken.
     ghost_penalty
-        The value of that key with which the matrix is stabilised, if it is not V's default.
+        The value of the key ``ghost_penalty`` that stabilises the matrix, if not V's default.
     traces
-        The forms on the inequality's left, each with its region. The default is {∂ₙu ∂ₙv} on
-        all faces, interfaces and boundaries.
+        The pairs (form, region) on the left of the inverse trace inequality. By default the form is
+        {∂ₙu ∂ₙv}, on all faces, interfaces and boundaries.
     energy
-        The form in the cells on its right.
+        The form on the right of the inequality, which is integrated over the cells.
     """
     V.require_scalar("trace_constants")
     mesh, geometry, basis = V.mesh, V.mesh.geometry, V.broken.basis
@@ -89,7 +92,7 @@ def trace_constants(
         parts = chunks(len(wanted), basis.size)
         found = thread_map(lambda p: _constants(left[p], right[p], units[p]), parts)
         values[wanted], is_faint = map(np.concatenate, zip(*found, strict=True))
-        # A large penalty brings its own, larger rounding.
+        # A large penalty has a larger rounding error, and so needs a higher floor.
         largest = (
             np.einsum("eii->e", left) * values[wanted] * (mesh.h * geometry.scales[wanted]) ** 2
         )
@@ -106,7 +109,7 @@ def _default_traces() -> list[tuple[Function, str]]:
 
 def _constants(traces: Floats, energies: Floats, units: Floats) -> tuple[Floats, Mask]:
     """Return C for each element, and whether a polynomial's energy there is lost in rounding."""
-    # Both forms vanish on constants, which get an energy here to take them out of the running.
+    # Both forms vanish on constants. Give those an energy, so that their quotient is 0, not 0/0.
     levels, modes = np.linalg.eigh(energies + units[:, None, None] / energies.shape[1])
     floors = _ROUNDING * units[:, None]
     modes /= np.sqrt(levels.clip(min=0) + floors)[:, None]
@@ -130,10 +133,10 @@ def _own_blocks(V: Space, form: Function, region: Any, wanted: Mask) -> Floats:
 
 
 class _Loans:
-    """The ``pairs`` of a borrower and a lender that a ghost penalty ties together.
+    """The ``pairs`` (borrower, lender) of elements that a ghost penalty couples.
 
-    It penalises the difference of their polynomials. So half of it, and some of the lender's
-    energy, together bound the borrower's polynomial on the lender's cell.
+    The penalty acts on the difference of their two polynomials. So half of the penalty, plus a part
+    of the lender's energy, bounds the energy of the borrower's polynomial on the lender's cell.
     """
 
     def __init__(self, V: Space, settings: GhostPenalty, wanted: Mask) -> None:
@@ -154,7 +157,7 @@ class _Loans:
             self._take_blocks(V.ghost_penalty(settings, weighted=False), wanted)
 
     def blocks(self, part: slice, pairs: Ints, extension: Floats) -> Floats:
-        """Return half of g_h on a ``part`` of the wanted borrowers' pairs."""
+        """Return half of g_h on ``pairs``, the slice ``part`` of the wanted borrowers' pairs."""
         if self._blocks is not None:
             return self._blocks[part] / 2
         # A node patch holds many pairs, but a pair lies in as many node patches.
@@ -167,9 +170,10 @@ class _Loans:
         return weights[:, None, None] * _in_series(first, second)
 
     def _take_blocks(self, penalty: Matrix, wanted: Mask) -> None:
-        """Sum the penalty's local matrices for the wanted borrowers, and drop the untied pairs.
+        """Sum the penalty's local matrices for the wanted borrowers, and drop uncoupled pairs.
 
-        Only a local matrix that vanishes on a common polynomial is a form in the difference.
+        A local matrix is used only if it vanishes when both elements have the same polynomial,
+        since only then is it a form in the difference of their polynomials.
         """
         basis, elements = self._V.broken.basis, self._V.broken.elements
         size, names = basis.size, self.pairs @ [len(elements), 1]
@@ -198,7 +202,7 @@ class _Loans:
 
 
 def _energies(V: Space, form: Function, wanted: Mask, shares: Floats, loans: _Loans) -> Floats:
-    """Return S for the wanted elements. Each borrower gets a lender's ``shares`` of its energy."""
+    """Return S for the wanted elements. A lender gives each borrower ``shares`` of its energy."""
     basis, cells = V.broken.basis, V.broken.elements.cells
     pairs, involved = loans.pairs[wanted[loans.pairs[:, 0]]], wanted.copy()
     involved[pairs[:, 1]] = True
@@ -214,8 +218,8 @@ def _energies(V: Space, form: Function, wanted: Mask, shares: Floats, loans: _Lo
 
 
 def _in_series(first: Floats, second: Floats) -> Floats:
-    """Return the least of first(v − w) + second(w) over w, as for two springs."""
-    # Both may vanish on constants, so the sum gets a floor of the size of its rounding.
+    """Return the matrix of v ↦ min over w of first(v − w) + second(w): the parallel sum."""
+    # Both may vanish on constants, so their sum is regularised at the level of its rounding error.
     floor = 1e-15 * np.einsum("nii->n", first)[:, None, None] * np.eye(first.shape[1])
     result = first @ np.linalg.solve(first + second + floor, second)
     return (result + result.transpose(0, 2, 1)) / 2

@@ -15,7 +15,7 @@ _FURTHEST = 3
 
 
 def transferred(function: Solution, variable: Variable, mesh: CutMesh) -> tuple[Floats, Mask]:
-    """Return the coefficients on a mesh's own elements, and which of those the function covers."""
+    """Return ``function``'s coefficients on a mesh's owned elements, and which ones it covers."""
     geometry, ranks, own = mesh.geometry, mesh.ranks, slice(*mesh.geometry.elements.owned)
     background = function.space.geometry.background
     if (background.dimension, len(function.names)) != (mesh.dimension, len(mesh.materials)):
@@ -53,7 +53,10 @@ def transferred(function: Solution, variable: Variable, mesh: CutMesh) -> tuple[
 def _answer(
     function: Solution, nodes: Floats, materials: Ints, points: Floats, nearest: bool
 ) -> tuple[Ints, Floats, Floats]:
-    """Return the rows for which this rank has a polynomial, its distance, and its nodal values."""
+    """Return the rows for which this rank has a polynomial, its distance, and its nodal values.
+
+    With ``nearest``, a row takes the polynomial of the nearest cell that has its material.
+    """
     background, elements = function.space.geometry.background, function.space.elements
     centres = nodes.mean(axis=1)
     if nearest and len(centres):
@@ -83,9 +86,10 @@ def _answer(
 def _sources(
     function: Solution, rows: Ints, cells: Ints, materials: Ints, points: Floats
 ) -> tuple[Ints, Ints]:
-    """Return the function's own element for some rows, given pairs of a row and one of its cells.
+    """Return the rows for which ``function`` has a polynomial, and the element that carries it.
 
-    Among several pieces of a material in one cell, it is the one that holds the row's point.
+    ``rows`` and ``cells`` list each row's candidate cells. If a cell has several elements of the
+    row's material, the one that contains the row's point is taken.
     """
     which, sources = function.space.elements.pieces_in(cells, materials[rows])
     rows, is_usable = rows[which], _is_usable(function)[sources]
