@@ -50,17 +50,17 @@ def sum_terms(
                 name, which, scales = number, term.which, term.scale.view(np.uint64)
             else:
                 name, which, scales = -1, np.empty(0, np.int64), np.empty(0, np.uint64)
-            _mix(recipes, *pattern, *span, term.owners, which, scales, name)
+            _mix(hashes, *pattern, *span, term.owners, which, scales, name)
 
     def add(made: list[LocalMatrices], span: tuple[int, int]) -> None:
         for t in made:
             term = t.owners, t.blocks, t.which, t.scale, t.factored, *t.starts
             _add((distinct, which, is_first, is_needed), *pattern, *span, term, (0,) * t.size)
 
-    recipes = np.zeros(len(indices), dtype=np.uint64)
+    hashes = np.zeros(len(indices), dtype=np.uint64)
     thread_map(mix, spans)
-    which, is_first, is_needed = _distinguish(recipes, indptr)
-    recipes = recipes[:0].copy()
+    which, is_first, is_needed = _distinguish(hashes, indptr)
+    hashes = hashes[:0].copy()
     distinct = aligned_zeros(int(np.count_nonzero(is_first)), size, size)
     at_once = _TERMS_PER_THREAD * thread_count()
     for first in range(0, len(terms), at_once):
@@ -160,7 +160,7 @@ def _slot(indices: Ints, indptr: Ints, row: int, column: int) -> int:
 
 @kernel
 def _mix(
-    recipes: np.ndarray,
+    hashes: np.ndarray,
     indices: Ints,
     indptr: Ints,
     first: int,
@@ -187,32 +187,32 @@ def _mix(
                     break
                 slot = _slot(indices, indptr, owners[piece, a] - first, owners[piece, b])
                 if name < 0:
-                    recipes[slot] |= np.uint64(_OWN)
+                    hashes[slot] |= np.uint64(_OWN)
                 else:
-                    recipes[slot] += _scrambled(base + np.uint64(a * width + b)) & ~np.uint64(_OWN)
+                    hashes[slot] += _scrambled(base + np.uint64(a * width + b)) & ~np.uint64(_OWN)
 
 
 @kernel
-def _distinguish(recipes: np.ndarray, indptr: Ints) -> tuple[Ints, Mask, Mask]:
+def _distinguish(hashes: np.ndarray, indptr: Ints) -> tuple[Ints, Mask, Mask]:
     """Return each slot's block, a mask of each block's first slot, and a mask of rows with one.
 
     On a collision the hash table keeps only the latest hash. A block may then be stored twice,
     which does no harm.
     """
-    which, is_first = np.empty(len(recipes), dtype=np.int32), np.zeros(len(recipes), dtype=np.bool_)
+    which, is_first = np.empty(len(hashes), dtype=np.int32), np.zeros(len(hashes), dtype=np.bool_)
     is_needed = np.zeros(len(indptr) - 1, dtype=np.bool_)
-    bits = min(int(np.log2(len(recipes) + 1)) + 4, 18)
+    bits = min(int(np.log2(len(hashes) + 1)) + 4, 18)
     known, blocks = np.full(2**bits, _OWN, dtype=np.uint64), np.empty(2**bits, dtype=np.int64)
     count = 0
     for row in range(len(indptr) - 1):
         for slot in range(indptr[row], indptr[row + 1]):
-            recipe = recipes[slot]
-            place, is_own = recipe >> np.uint64(64 - bits), recipe & np.uint64(_OWN)
-            if not is_own and known[place] == recipe:
+            digest = hashes[slot]
+            place, is_own = digest >> np.uint64(64 - bits), digest & np.uint64(_OWN)
+            if not is_own and known[place] == digest:
                 which[slot] = blocks[place]
                 continue
             if not is_own:
-                known[place], blocks[place] = recipe, count
+                known[place], blocks[place] = digest, count
             which[slot], is_first[slot], is_needed[row] = count, True, True
             count += 1
     return which, is_first, is_needed
