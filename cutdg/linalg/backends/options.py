@@ -13,7 +13,7 @@ _RESTART = 200
 
 
 @dataclass(frozen=True)
-class Part:
+class OptionGroup:
     """Default options that only work together, and the groups of options nested in them.
 
     A user who gives one of the ``choices`` another value gets PETSc's defaults for the whole group.
@@ -21,7 +21,7 @@ class Part:
 
     choices: tuple[str, ...]
     options: Options
-    parts: tuple["Part", ...] = ()
+    parts: tuple["OptionGroup", ...] = ()
 
     def is_replaced(self, given: Options) -> bool:
         return any(name in given and given[name] != self.options.get(name) for name in self.choices)
@@ -35,7 +35,7 @@ class Part:
         return options
 
 
-FACTORISATION = Part(
+FACTORISATION = OptionGroup(
     ("pc_type",),
     {
         "pc_type": "cholesky",  # for MUMPS this is a pivoted LDLᵀ, so it may be indefinite
@@ -44,8 +44,8 @@ FACTORISATION = Part(
         "mat_mumps_icntl_14": 200,  # room for the pivots that tiny cuts delay
     },
 )
-LU = Part(("pc_type",), {**FACTORISATION.options, "pc_type": "lu", "mat_mumps_icntl_13": 0})
-_ALGEBRAIC_SMOOTHER = Part(
+LU = OptionGroup(("pc_type",), {**FACTORISATION.options, "pc_type": "lu", "mat_mumps_icntl_13": 0})
+_ALGEBRAIC_SMOOTHER = OptionGroup(
     ("mg_coarse_mg_levels_ksp_type", "mg_coarse_mg_levels_pc_type"),
     {
         "mg_coarse_mg_levels_ksp_type": "richardson",
@@ -53,7 +53,7 @@ _ALGEBRAIC_SMOOTHER = Part(
         "mg_coarse_mg_levels_pc_type": "sor",
     },
 )
-_ALGEBRAIC = Part(
+_ALGEBRAIC = OptionGroup(
     ("mg_coarse_pc_type",),
     {
         "mg_coarse_pc_type": "gamg",
@@ -65,24 +65,24 @@ _ALGEBRAIC = Part(
     (_ALGEBRAIC_SMOOTHER,),
 )
 # "mg" stands for our own cycle, of which PETSc runs the algebraic part.
-MULTILEVEL = Part(
+MULTILEVEL = OptionGroup(
     ("pc_type",),
     {"pc_type": "mg", "mg_coarse_ksp_type": "preonly", "ksp_max_it": MAX_ITERATIONS},
     (_ALGEBRAIC,),
 )
 
 
-def field_split(are_factorised: list[bool]) -> Part:
+def field_split(are_factorised: list[bool]) -> OptionGroup:
     """Return the options of block Gauss–Seidel over the fields. "none" stands for our cycle."""
     options = {**MULTILEVEL.options, "pc_type": "fieldsplit", "ksp_gmres_restart": _RESTART}
     for number, is_factorised in enumerate(are_factorised):
         own = {"ksp_type": "preonly", **(LU.options if is_factorised else {"pc_type": "none"})}
         options |= {f"fieldsplit_{number}_{name}": value for name, value in own.items()}
-    return Part(("pc_type",), options, MULTILEVEL.parts)
+    return OptionGroup(("pc_type",), options, MULTILEVEL.parts)
 
 
 def solver_defaults(
-    preconditioners: tuple[Part, ...], given: Options, krylov: str = "cg"
+    preconditioners: tuple[OptionGroup, ...], given: Options, krylov: str = "cg"
 ) -> dict[str, Any]:
     """Return the defaults to add to a user's options, from the first preconditioner they allow."""
     ours = next(filter(None, (part.defaults(given) for part in preconditioners)), {})

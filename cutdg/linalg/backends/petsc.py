@@ -20,7 +20,7 @@ from cutdg.linalg.backends.options import (
     FACTORISATIONS,
     LU,
     MULTILEVEL,
-    Part,
+    OptionGroup,
     adjusted,
     field_split,
     solver_defaults,
@@ -66,13 +66,13 @@ def iterative(system: BlockSystem, options: str, ranks: Ranks, on_stars: bool) -
     return _KspInverse(system, preconditioners, options, ranks, on_stars)
 
 
-def _multilevel(system: BlockSystem) -> Part:
+def _multilevel(system: BlockSystem) -> OptionGroup:
     if not system.fields:
         return MULTILEVEL
     return field_split([field.diagonal is None for field in system.fields])
 
 
-def _factorisation(system: BlockSystem) -> list[Part]:
+def _factorisation(system: BlockSystem) -> list[OptionGroup]:
     return [FACTORISATION if system.is_symmetric else LU] * HAS_MUMPS
 
 
@@ -169,7 +169,7 @@ class _KspInverse(Inverse):
     def __init__(
         self,
         system: BlockSystem,
-        preconditioners: tuple[Part, ...],
+        preconditioners: tuple[OptionGroup, ...],
         options: str,
         ranks: Ranks,
         on_stars: bool = False,

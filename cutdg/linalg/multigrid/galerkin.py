@@ -16,7 +16,7 @@ from cutdg._runtime.threads import chunks, thread_map
 from cutdg.cut.topology.elements import Elements
 from cutdg.linalg.blocks import BlockMatrix
 from cutdg.linalg.multigrid.continuous import Nodes
-from cutdg.linalg.multigrid.rows import Part, Rows, grouped
+from cutdg.linalg.multigrid.rows import RowChunk, Rows, grouped
 
 # Entries below this fraction of the diagonal are dropped. They are the rounding errors of jump
 # terms, which cancel on continuous functions, and would only cost time.
@@ -64,7 +64,7 @@ def _merge(
     scales: Floats,
     first: int,
     last: int,
-) -> Part:
+) -> RowChunk:
     """Return rows ``first`` to ``last`` of Pᵀ A P, dropping |aᵢⱼ| ≤ scales[i] · scales[j]."""
     size, room = blocks.shape[1], 0
     for unknown in members[starts[first] : starts[last]]:

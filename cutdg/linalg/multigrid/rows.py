@@ -14,7 +14,7 @@ from cutdg._runtime.threads import slabs, thread_map
 Matrix = tuple[Floats, Ints, Ints, Ints]
 # Consecutive rows: their distinct values, each row's start in those, the columns, the rows'
 # lengths.
-Part = tuple[Floats, Ints, Ints, Ints]
+RowChunk = tuple[Floats, Ints, Ints, Ints]
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Rows:
         return cls(values, indptr[:-1], columns, indptr)
 
     @classmethod
-    def stacked(cls, parts: list[Part]) -> "Rows":
+    def stacked(cls, parts: list[RowChunk]) -> "Rows":
         """Stack the ``parts`` vertically. The list is emptied, so that their memory is freed."""
         values, places, columns, lengths = map(list, zip(*parts, strict=True))
         parts.clear()
