@@ -2,7 +2,7 @@
 
 P copies a node's value to all the unknowns at that node, so the product only adds up rows and
 columns of A. It is formed row by row in a dense accumulator, as in Gustavson's sparse product. Away
-from Γ a box's rows repeat, and equal ones share their values.
+from Γ the rows of a structured mesh repeat, and equal rows share their values.
 """
 
 from dataclasses import replace
@@ -16,16 +16,17 @@ from cutdg._runtime.threads import chunks, thread_map
 from cutdg.cut.topology.elements import Elements
 from cutdg.linalg.blocks import BlockMatrix
 from cutdg.linalg.multigrid.continuous import Nodes
-from cutdg.linalg.multigrid.rows import Part, Rows, grouped
+from cutdg.linalg.multigrid.rows import RowChunk, Rows, grouped
 
-# Jump terms cancel on continuous functions; what rounding leaves of them would only cost time.
+# Entries below this fraction of the diagonal are dropped. They are the rounding errors of jump
+# terms, which cancel on continuous functions, and would only cost time.
 _CANCELLED = 1e-13
-# So many rows are remembered, in case their translates follow.
+# The size of the hash table that finds an earlier row with the same values.
 _REMEMBERED = 1021
 
 
 def restricted(blocks: BlockMatrix, interpolation: Floats) -> BlockMatrix:
-    """Return the matrix of the polynomials whose coefficients are ``interpolation``'s columns."""
+    """Return the matrix with each block B replaced by Pᵀ B P, where P is ``interpolation``."""
     parts = thread_map(
         lambda part: interpolation.T @ blocks.distinct[part] @ interpolation,
         chunks(len(blocks.distinct), blocks.size),
@@ -63,8 +64,8 @@ def _merge(
     scales: Floats,
     first: int,
     last: int,
-) -> Part:
-    """Return some rows, without the entries below the ``scales``."""
+) -> RowChunk:
+    """Return rows ``first`` to ``last`` of Pᵀ A P, dropping |aᵢⱼ| ≤ scales[i] · scales[j]."""
     size, room = blocks.shape[1], 0
     for unknown in members[starts[first] : starts[last]]:
         room += size * (indptr[unknown // size + 1] - indptr[unknown // size])
