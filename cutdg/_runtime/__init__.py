@@ -1,1 +1,1 @@
-"""What every stage runs on: threads, ranks, compiled kernels, files and messages."""
+"""Infrastructure for all stages: threads, MPI ranks, compiled kernels, files and messages."""

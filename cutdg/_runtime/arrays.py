@@ -1,4 +1,4 @@
-"""Names for the array types that pass between stages, and quicker ways with short rows."""
+"""Aliases for the array types that pass between stages, and fast operations on short rows."""
 
 import math
 from collections.abc import Callable
@@ -14,18 +14,18 @@ Mask = NDArray[np.bool_]
 
 
 def aligned_zeros(*shape: int) -> Floats:
-    """Return zeros that start on a line of the cache, so that small blocks lie on the fewest."""
+    """Return zeros aligned to a cache line, so that each small block spans the fewest lines."""
     memory = np.zeros(math.prod(shape) + 8)
     return memory[-memory.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
 def across(join: Callable[..., Any], array: np.ndarray) -> np.ndarray:
-    """Reduce along axis 1. Where that is short, NumPy's own reductions take ten times as long."""
+    """Reduce along axis 1. If that axis is short, NumPy's own reductions are ten times slower."""
     return reduce(join, array.swapaxes(0, 1))
 
 
 def take_rows(array: np.ndarray, rows: Ints | Mask | slice) -> np.ndarray:
-    """Return ``array[rows]``, more quickly."""
+    """Return ``array[rows]``, faster than NumPy's indexing does."""
     if isinstance(rows, slice):
         return array[rows]
     return array.compress(rows, axis=0) if rows.dtype == bool else array.take(rows, axis=0)

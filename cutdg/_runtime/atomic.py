@@ -25,8 +25,9 @@ _unfinished: set[Path] = set()
 def atomic(path: str | Path) -> Iterator[Path]:
     """Provide a scratch path that replaces ``path`` if, and only if, the block succeeds.
 
-    Each writer has its own, so two jobs that make one file cannot mix their bytes. SIGTERM and
-    SIGHUP remove it before they end the process, unless the program has its own handlers.
+    Each writer has its own scratch file, so two jobs that write one path cannot mix their bytes.
+    SIGTERM and SIGHUP remove the scratch file before they end the process, unless the program has
+    its own handlers.
     """
     path = Path(path)
     _remove_abandoned(path)
@@ -59,7 +60,7 @@ def _terminate(number: int, _: object) -> None:
 
 
 def _remove_abandoned(path: Path) -> None:
-    """Remove what killed writers left. Of one on another node, only its silence tells."""
+    """Remove the scratch files of killed writers. Those of other nodes are judged by age alone."""
     for scratch in path.parent.glob(f".{glob.escape(path.stem)}.partial-*"):
         if writer := _WRITER.search(scratch.name):
             has_ended = writer["host"] == _host() and not psutil.pid_exists(int(writer["process"]))

@@ -1,4 +1,4 @@
-"""A cached property that threads can compute side by side."""
+"""A cached property that several threads can compute at the same time."""
 
 import functools
 from collections.abc import Callable
@@ -11,7 +11,7 @@ else:
     class cached_property:
         """Like `functools.cached_property`, for objects that only one thread uses.
 
-        Python 3.11's holds one lock for all instances, so threads would compute it in turns.
+        Python 3.11's version has one lock for all instances, so threads would wait for each other.
         """
 
         def __init__(self, compute: Callable[[Any], Any]) -> None:

@@ -19,7 +19,7 @@ _raised = ContextVar[list[BaseException]]("raised")
 
 @contextmanager
 def raising_from_callbacks() -> Iterator[None]:
-    """Raise what a `callback` inside the block has raised, in place of the library's own error."""
+    """Re-raise an exception from a `callback` inside the block, in place of the library's error."""
     raised: list[BaseException] = []
     with postponed_interrupts():
         token = _raised.set(raised)
@@ -32,17 +32,17 @@ def raising_from_callbacks() -> Iterator[None]:
 
 
 def callback(function: Product, ranks: Ranks, stops_on_nan: bool = True) -> Product:
-    """Return a function that writes into its second argument, made safe for a library to call.
+    """Wrap ``function``, which writes into its second argument, so that a library can call it.
 
-    After an exception it writes NaN, on which a KSP stops. NaN would leave SLEPc unable to free its
-    objects, so there it acts as the identity.
+    After an exception the wrapper writes NaN, on which a KSP stops. NaN would leave SLEPc unable to
+    free its objects, so without ``stops_on_nan`` the wrapper acts as the identity instead.
     """
 
     def call(vector: Floats, image: Floats) -> None:
         raised, token = _raised.get(), IS_IN_CALLBACK.set(True)
         try:
             with ranks.sharing_errors():
-                if ranks.size == 1:  # other ranks would wait in a halo
+                if ranks.size == 1:  # else other ranks would wait in a halo update
                     deliver_interrupt()
                 if not raised:
                     function(vector, image)

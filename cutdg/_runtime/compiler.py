@@ -1,9 +1,9 @@
 """Compile a kernel with Numba, or load it from Numba's cache.
 
-That cache looks only at the kernel's own file, and so misses a change in a routine or a constant
-from another. Jobs that store one function at the same moment, for different signatures or
-processors, can overwrite each other's code. It keeps functions apart by their qualified names, so
-we give each version a name of its own, which changes with all that goes into its code.
+Numba's cache has two faults. It checks only the kernel's own file, and so misses a change to a
+routine or a constant in another file. And jobs that store one function at the same moment, for
+different signatures or processors, can overwrite each other's code. The cache keeps functions apart
+by their qualified names, so each version's name ends in a hash of all that determines its code.
 """
 
 import hashlib
@@ -61,9 +61,9 @@ def _target() -> list[Any]:
 
 @contextmanager
 def _verified(folder: Path, key: str) -> Iterator[None]:
-    """Delete a kernel's cached files unless they have their checksum, and store it after the block.
+    """Delete a kernel's cached files if their checksum is wrong, and record it after the block.
 
-    Numba has no checksum, and would run damaged machine code.
+    Numba keeps no checksum, and would run damaged machine code.
     """
     record, found = folder / f"{key}.sha256", None
 

@@ -8,20 +8,21 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
-# Gives the context in which a rank with an error waits for the others. The command sets a timeout.
+# Maps an error to the context manager in which the failed rank waits for the others. The command
+# line sets one with a timeout.
 WAITING = ContextVar[Callable[[BaseException], Any]]("waiting", default=nullcontext)
 
 
 class FailedElsewhere(BaseException):
-    """Leaves a block in which another rank has failed. Handlers of errors do not catch it."""
+    """Raised to leave a block in which another rank has failed. ``except Exception`` misses it."""
 
 
 @dataclass(frozen=True)
 class Failure:
     """What a failed rank contributes to a collective operation.
 
-    ``pickles`` holds its error and then the error's classes, as far as they can be pickled. It is
-    empty if the rank has only heard of another's error.
+    ``pickles`` holds the error and then its class and base classes, omitting any that cannot be
+    pickled. It is empty if the rank stopped only because another rank failed.
     """
 
     pickles: tuple[bytes, ...] = ()

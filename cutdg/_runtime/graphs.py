@@ -1,4 +1,4 @@
-"""Walks on a graph that is given by its ``links``: pairs of nodes, (m, 2)."""
+"""Searches in an undirected graph that is given by its ``links``: pairs of nodes, (m, 2)."""
 
 import numpy as np
 
@@ -8,12 +8,12 @@ from cutdg._runtime.routines import accumulate
 
 
 def components(size: int, links: Ints) -> Ints:
-    """Return, for each node, the lowest one that it is connected to."""
+    """Return, for each node, the lowest node of its connected component."""
     return _lowest(size, _plain(links))
 
 
 def hops_between(size: int, links: Ints, pairs: Ints, limit: int) -> Ints:
-    """Return the length of the shortest walk between each of ``pairs``, or ``limit`` + 1."""
+    """Return the length of the shortest path for each of ``pairs``, capped at ``limit`` + 1."""
     hops = np.empty(len(pairs), dtype=np.int64)
     if len(pairs):
         order = np.argsort(pairs[:, 0], kind="stable")
@@ -22,7 +22,7 @@ def hops_between(size: int, links: Ints, pairs: Ints, limit: int) -> Ints:
 
 
 def within_hops(selected: Mask, links: Ints, limit: int) -> Mask:
-    """Return the nodes from which a walk of ``limit`` links at most reaches a selected one."""
+    """Return a mask of the nodes that are at most ``limit`` links from a ``selected`` node."""
     reached = selected.copy()
     for _ in range(limit):
         ends = reached[links]
@@ -68,7 +68,7 @@ def _adjacency(size: int, links: Ints) -> tuple[Ints, Ints]:
 
 @kernel
 def _hops(starts: Ints, neighbours: Ints, pairs: Ints, limit: int) -> Ints:
-    """Search breadth first, and only as far as the pairs with one first node need."""
+    """Return the path lengths. Consecutive pairs with one source share a breadth-first search."""
     hops = np.empty(len(pairs), dtype=np.int64)
     depth = np.full(len(starts), limit + 1)
     queue = np.empty(len(starts), dtype=np.int64)

@@ -1,4 +1,4 @@
-"""Arrays that hold a rank's own rows, and copies of some of the other ranks'."""
+"""Arrays that hold a rank's own rows, and copies of some rows of other ranks."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,15 +14,16 @@ from cutdg._runtime.ranks import Ranks
 
 
 class Halo:
-    """The exchange, by PETSc's star forest, for arrays whose rows have ``numbers`` over all ranks.
+    """Communicates the rows of a distributed array between ranks, through PETSc's star forest.
 
-    The ``owned`` ones, a (start, stop), lie together and ascend, and each rank's follow on from the
-    last one's. Every rank must make each call.
+    ``numbers`` has the global number of each local row. ``owned`` is the (start, stop) of this
+    rank's global numbers, and begins where the previous rank's range ends. The owned rows are
+    stored together, in ascending order. Every rank must make each call.
 
     Attributes
     ----------
     size, own, copies
-        The number of rows, and where the owned ones and the others lie among them.
+        The number of local rows, the slice of the owned rows, and the positions of the copies.
     """
 
     def __init__(self, numbers: Ints, owned: tuple[int, int], ranks: Ranks) -> None:
@@ -52,7 +53,7 @@ class Halo:
                 self._forest.bcastEnd(unit, own, rows, MPI.REPLACE)
 
     def collect(self, values: np.ndarray, by: str = "SUM") -> None:
-        """Join the copies' doubles to their owners', ``by`` one of MPI's operations."""
+        """Reduce the copies' float64 values into their owners', ``by`` the named MPI operation."""
         if self.ranks.size > 1:
             from mpi4py import MPI
 
@@ -64,7 +65,7 @@ class Halo:
 
     @contextmanager
     def merging(self, values: np.ndarray) -> Iterator[None]:
-        """Let each rank change any of its filled doubles, and then add up the changes."""
+        """Sum the changes that all ranks make to ``values`` in the block. Call `fill` first."""
         before = values[self.copies]
         yield
         values[self.copies] -= before
@@ -72,26 +73,26 @@ class Halo:
         self.fill(values)
 
     def joined(self, values: np.ndarray, by: str = "SUM") -> np.ndarray:
-        """Return, in each place, the result of `collect` on a value and all its copies."""
+        """Return ``values`` reduced by `collect`, with the result in the copies as well."""
         self.collect(values := values.astype(float), by)
         self.fill(values)
         return values
 
     def _check(self) -> None:
-        """Raise if a rank has failed. An iteration skips this, to wait only for neighbours."""
+        """Raise if a rank has failed. Solver callbacks skip this, to wait only for neighbours."""
         if not IS_IN_CALLBACK.get():
             self.ranks.check()
 
 
 def held_numbers(owned: tuple[int, int], wanted: Ints) -> tuple[Ints, Ints]:
-    """Return the ``owned`` numbers and the ``wanted`` ones, ascending, and where those lie."""
+    """Return the sorted union of ``owned`` and ``wanted``, and where ``wanted`` lies in it."""
     below, above = np.unique(wanted[wanted < owned[0]]), np.unique(wanted[wanted >= owned[1]])
     numbers = np.concatenate([below, np.arange(*owned), above])
     return numbers, positions(numbers, slice(len(below), len(numbers) - len(above)), wanted)
 
 
 def positions(numbers: Ints, own: slice, wanted: Ints) -> Ints:
-    """Return where some of the ascending ``numbers`` lie. Those in ``own`` are consecutive."""
+    """Return the positions of ``wanted`` in sorted ``numbers``. ``numbers[own]`` has no gaps."""
     found = wanted - (int(numbers[own.start]) - own.start if own.stop > own.start else 0)
     copies = np.flatnonzero((found < own.start) | (found >= own.stop))
     found[copies] = np.searchsorted(numbers, wanted[copies])

@@ -17,7 +17,7 @@ _loading = threading.Lock()
 def kernel(function: Function) -> Function:
     """Run a function as machine code, without the GIL.
 
-    Its arguments are arrays, numbers and tuples of those. It may call routines, but no kernel.
+    The arguments are arrays, numbers and tuples of both. A kernel may call routines, but no kernel.
     """
     if os.environ.get("NUMBA_DISABLE_JIT", "") not in ("", "0"):
         return function
@@ -40,7 +40,7 @@ def kernel(function: Function) -> Function:
 
 
 def _kinds(values: tuple[Any, ...]) -> Hashable:
-    """Tell apart all values that need different machine code. This runs at every call."""
+    """Return a key that differs for arguments that need different code. Runs at every call."""
     kinds: list[Any] = []
     for value in values:
         if number := _NUMBERS.get(type(value)):

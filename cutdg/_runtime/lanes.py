@@ -1,12 +1,13 @@
 """Short vectors that kernels keep in the processor's registers.
 
-Numba vectorises long loops, but not the products of small blocks that most of our time goes into.
-A value from `load` or `zeros` has +, − and *, also with a number on the right. Its width is the
-length of a tuple, and so part of a kernel's type. LLVM maps any width onto any processor.
+Numba vectorises long loops, but not the products of small blocks, which take most of our time. A
+vector from `load` or `zeros` supports +, − and *, also with a number on the right. Its width is
+given as the length of a tuple, and so is part of a kernel's type. LLVM supports any width on any
+processor.
 
-Positions count through a C-contiguous array of doubles, and are not checked; `load` also takes
-single precision. The functions here say what is meant, in NumPy; `cutdg._runtime.lowering` says it
-to the compiler.
+Positions are flat indices into a C-contiguous array of doubles, and are not checked; `load` also
+accepts single precision. The functions here define the behaviour in NumPy, and
+`cutdg._runtime.lowering` implements it for the compiler.
 """
 
 import numpy as np
@@ -36,5 +37,5 @@ def total(lanes: Floats) -> float:
 
 
 def product(blocks: Floats, which: int, lanes: Floats) -> Floats:
-    """Return a square block, which is stored by columns, times a vector."""
+    """Return the square block ``blocks[which]``, stored by columns, times the vector ``lanes``."""
     return lanes @ blocks[which]

@@ -7,10 +7,11 @@ from typing import Any
 
 from cutdg.exceptions import InputError
 
-# What a launcher's process manager leaves in the environment, for MPI to find it by.
+# Prefixes of the environment variables by which MPI finds a launcher's process manager.
 _MANAGER = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_")
 _SURROUNDINGS = (*_MANAGER, "SLURM_", "OMPI_MCA_ess", "OMPI_MCA_orte", "OMPI_MCA_pmix")
-# Spares Open MPI a search for networks and UCX's watch on memory: 0.4 s each, or far more.
+# These skip Open MPI's search for networks and UCX's memory hooks, which take 0.4 s each, or far
+# more.
 _ON_ONE_NODE = {
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_btl": "self,vader",
@@ -65,9 +66,9 @@ def world() -> Any:
 
 @contextmanager
 def alone() -> Iterator[None]:
-    """Hide launchers from an MPI that starts inside the block.
+    """Hide the launchers' environment variables from an MPI that starts inside the block.
 
-    A process manager may be of another MPI's kind, and admits only one start in each job step.
+    The process manager may belong to another MPI, and lets MPI start only once in each job step.
     """
     names = [name for name in os.environ if name.startswith(_SURROUNDINGS)]
     hidden = {name: os.environ.pop(name) for name in names}
@@ -82,7 +83,7 @@ def alone() -> Iterator[None]:
 
 
 def _in_interactive_step() -> bool:
-    """Whether this runs in the shell of ``srun --pty``, which the step's other tasks do not."""
+    """Return whether this runs in the shell of ``srun --pty``, which only one task runs."""
     if "SLURM_PTY_PORT" not in os.environ:
         return False
     try:  # steps started from that shell inherit the variable, but not the terminal

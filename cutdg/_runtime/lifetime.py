@@ -9,7 +9,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def collect_rarely() -> None:
-    """Stop the garbage collector from walking all that was imported: with Numba, 0.3 s at exit."""
+    """Keep the garbage collector from scanning imported objects: with Numba, 0.3 s at exit."""
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
 
@@ -24,6 +24,6 @@ def keep_freed_memory() -> None:
 
 
 def return_freed_memory() -> None:
-    """Hand back what glibc has kept, before arrays are made that are too large to use it."""
+    """Release the freed memory that glibc has kept, before making arrays too large to reuse it."""
     with suppress(OSError, AttributeError):
         ctypes.CDLL(None).malloc_trim(0)

@@ -1,7 +1,7 @@
-"""Teach Numba the short vectors of `cutdg._runtime.lanes`.
+"""Implement the short vectors of `cutdg._runtime.lanes` for Numba.
 
-LLVM takes a vector apart at every branch unless its width is a power of two. So lanes are a
-structure of such *parts*: ten are eight and two.
+LLVM splits a vector into scalars at every branch unless its width is a power of two. So a vector is
+stored as a structure of *parts* with such widths, for example 10 = 8 + 2.
 """
 
 import operator
@@ -53,14 +53,14 @@ type_callable(product)(lambda _: lambda blocks, which, lanes: lanes if _is_plain
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, scale: int = 1) -> Any:
-    """Return the address of the position in the second argument, within the first."""
+    """Return the address of entry ``scale * arguments[1]`` of the array ``arguments[0]``."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     start = context.cast(builder, arguments[1], signature.args[1], types.intp)
     return builder.gep(array.data, [builder.mul(start, start.type(scale))])
 
 
 def _places(builder: Any, address: Any, kind: _Lanes, number: Any) -> Iterable[Any]:
-    """Yield each part's pointer, in memory that holds this type of ``number``."""
+    """Yield a pointer to each part of the vector at ``address``, whose entries are ``number``."""
     for start, width in zip(kind.starts, kind.parts, strict=True):
         pointer = ir.VectorType(number, width).as_pointer()
         yield builder.bitcast(builder.gep(address, [_INDEX(start)]), pointer)
@@ -101,7 +101,7 @@ def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @lower_builtin(total, _Lanes)
 def _total(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Fold each part in halves, which takes few instructions."""
+    """Sum a vector by adding the halves of each part repeatedly, which takes few instructions."""
     sums = []
     for part in _parts(builder, arguments[0]):
         while half := part.type.count // 2:
@@ -130,7 +130,7 @@ def _product(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     def added(left: list[Any], right: list[Any]) -> list[Any]:
         return [builder.fadd(*pair, flags=["contract"]) for pair in zip(left, right, strict=True)]
 
-    sums: list[list[Any]] = []  # two of them, so that one need not wait for the other
+    sums: list[list[Any]] = []  # two partial sums, which the processor can overlap
     for column, factor in enumerate(_numbers(builder, arguments[2])):
         address = builder.gep(first, [_INDEX(column * kind.width)])
         terms = [

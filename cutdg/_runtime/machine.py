@@ -1,4 +1,4 @@
-"""The memory and cores that this process may use: the node's, less what control groups withhold."""
+"""The memory and cores that this process may use, given the node and its control groups."""
 
 import math
 import os
@@ -15,7 +15,7 @@ PROCESS = Path("/proc/self")
 
 @cache
 def memory_limits(process: Path = PROCESS) -> dict[str, float]:
-    """Return each limit in bytes, under a name that all processes bound by it share."""
+    """Return each limit in bytes, under a name that is the same for all processes that share it."""
     host = socket.gethostname()
     limits = {host: float(psutil.virtual_memory().total)}
     for group in _groups("memory", process):
@@ -25,7 +25,7 @@ def memory_limits(process: Path = PROCESS) -> dict[str, float]:
 
 
 def usable_cores(process: Path = PROCESS) -> int:
-    """Count the cores that this process may run on, or the fewer that a CPU quota pays for."""
+    """Return the number of cores that this process may run on, or its CPU quota if that is less."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min([cores or 1, *_quotas(process)])
 
@@ -43,7 +43,10 @@ def _quotas(process: Path) -> list[int]:
 
 @cache
 def _groups(controller: str, process: Path) -> list[Path]:
-    """Return the folders of the process's groups and their ancestors, whose limits bind it too."""
+    """Return the folders of the process's control groups and of their ancestors.
+
+    The limits of all these groups apply to the process.
+    """
     memberships: dict[str, Path] = {}
     for line in _text(process / "cgroup").splitlines():
         _, controllers, group = line.split(":", 2)
@@ -57,7 +60,7 @@ def _groups(controller: str, process: Path) -> list[Path]:
 
 
 def _mounts(controller: str, process: Path) -> Iterator[tuple[str, str, Path]]:
-    """Yield a hierarchy's key in the file ``cgroup``, the group that is mounted, and where."""
+    """Yield each hierarchy's key in the file ``cgroup``, its mounted group and its mount point."""
     for line in _text(process / "mountinfo").splitlines():
         mount, _, file_system = (part.split(" ") for part in line.partition(" - "))
         root, mount_point = map(_unescaped, mount[3:5])

@@ -1,4 +1,4 @@
-"""Word the complaints about a user's input."""
+"""Helpers for error messages about a user's input."""
 
 import difflib
 import re

@@ -1,4 +1,4 @@
-"""Warnings that travel with a result, as well as being shown."""
+"""Warnings that are both shown and recorded, so that they can be stored with a result."""
 
 import threading
 import warnings
@@ -20,7 +20,7 @@ _filtering = threading.RLock()
 
 @contextmanager
 def collected() -> Iterator[list[str]]:
-    """Provide the list of what this thread warns of inside the block, whatever the filters say."""
+    """Provide a list that collects this thread's warnings in the block, even filtered ones."""
     texts: list[str] = []
     token = _listeners.set((*_listeners.get(), texts))
     try:
@@ -31,7 +31,7 @@ def collected() -> Iterator[list[str]]:
 
 @contextmanager
 def muted() -> Iterator[None]:
-    """Show no warning inside the block, and tell none to the blocks around it."""
+    """Show no warning inside the block, and hide them from enclosing `collected` blocks too."""
     listeners, is_muted = _listeners.set(()), _is_muted.set(True)
     try:
         yield
@@ -44,7 +44,7 @@ def muted() -> Iterator[None]:
 def filtered(
     action: Literal["ignore", "error"], category: type[Warning] = Warning
 ) -> Iterator[None]:
-    """Filter warnings inside the block. Threads take turns, or one's filter could outlast it."""
+    """Filter warnings in the block. A lock keeps one thread from restoring another's filter."""
     with _filtering, warnings.catch_warnings(action=action, category=category):
         yield
 
@@ -59,12 +59,12 @@ def warn(text: str, ranks: Ranks = SERIAL) -> None:
 
 
 def place(point: Sequence[float]) -> str:
-    """Return a point as a message names it."""
+    """Format a point for a message."""
     return f"({', '.join(f'{x:.6g}' for x in point)})"
 
 
 def first_place(points: Floats, ranks: Ranks) -> str:
-    """Name the first of all ranks' points, or return "" if there is none."""
-    slant = np.pi ** -np.arange(points.shape[1])  # along which mirror images do not tie
+    """Format the first of all ranks' points, or return "" if there are none."""
+    slant = np.pi ** -np.arange(points.shape[1])  # oblique, so mirror images do not tie
     found = np.concatenate(ranks.gather(points[np.argsort(points @ slant)[:1]]))
     return place(found[(found @ slant).argmin()]) if len(found) else ""

@@ -16,13 +16,13 @@ from cutdg._runtime.signals import postponed_interrupts
 from cutdg.exceptions import SolveError
 
 OLDEST_PETSC = 3, 23
-# PETSc is not thread-safe, and its options are global. Whoever uses it holds this.
+# PETSc is not thread-safe, and its options are global. Hold this lock while using PETSc.
 PETSC_LOCK = threading.RLock()
 _BLAS_BUFFER = 136 << 20
 
 
 def start_petsc() -> Any:
-    """Return ``petsc4py.PETSc``. A lone process starts MPI as one, whatever surrounds it."""
+    """Return ``petsc4py.PETSc``. A lone process starts MPI on its own, ignoring any launcher."""
     with PETSC_LOCK:
         if "petsc4py.PETSc" not in sys.modules:
             _initialise()
@@ -38,7 +38,7 @@ def start_petsc() -> Any:
 
 @postponed_interrupts()
 def _initialise() -> None:
-    """Leave signals to Python: PETSc's handler would take a closed pipe for a crash."""
+    """Start PETSc without its signal handler, which would report a closed pipe as a crash."""
     import petsc4py
 
     is_alone = "mpi4py.MPI" not in sys.modules and launched_processes() == 1
@@ -72,7 +72,7 @@ def indices(array: np.ndarray) -> np.ndarray:
 
 @cache
 def require_room_for_blas() -> None:
-    """Under a limit on virtual memory, OpenBLAS would ask for its first buffer for ever."""
+    """Raise `MemoryError` if OpenBLAS's first buffer cannot be mapped. It would retry for ever."""
     try:
         mmap.mmap(-1, _BLAS_BUFFER, mmap.MAP_PRIVATE).close()
     except OSError:

@@ -1,7 +1,7 @@
 """The few collective operations that the stages need, with or without MPI.
 
-A rank that fails joins the others' next `Ranks.gather`, which then raises on all of them. For that
-reason `Ranks.check` precedes every other kind of collective operation, such as PETSc's.
+A rank that fails takes part in the other ranks' next `Ranks.gather`, which then raises on all of
+them. So `Ranks.check` must precede every other kind of collective operation, such as PETSc's.
 """
 
 from collections.abc import Callable, Iterator
@@ -24,7 +24,7 @@ _is_entered: dict[int, bool] = {}
 
 @dataclass(frozen=True)
 class Ranks:
-    """The processes that share a problem: an mpi4py communicator, or ``None`` for this one."""
+    """The processes that share a problem. ``comm`` is an mpi4py communicator, or ``None``."""
 
     comm: Any = None
 
@@ -71,7 +71,7 @@ class Ranks:
     def together(self, is_ours: bool = False) -> Iterator[None]:
         """Raise on all ranks if the block raises on any. All ranks must enter it.
 
-        If the block ``is_ours`` and not a user's, `collective` functions in it are plain calls.
+        ``is_ours`` marks a block of cutdg's own code. `collective` functions in it add no checks.
         """
         if self.size == 1:
             yield
@@ -87,7 +87,7 @@ class Ranks:
 
     @contextmanager
     def sharing_errors(self) -> Iterator[None]:
-        """Pass an error to the other ranks, if they all fail or `gather` before the block ends."""
+        """Raise one rank's error on all. Each other rank must fail or `gather` in the block."""
         try:
             yield
         except FailedElsewhere:
@@ -101,7 +101,7 @@ class Ranks:
             raise
 
     def _failures(self, own: Failure) -> list[Failure]:
-        """Join each `gather` of the other ranks until all have failed, and return how they have."""
+        """Take part in each `gather` until all ranks have failed, and return their failures."""
         while set(map(type, values := self.comm.allgather(own))) != {Failure}:
             pass
         return values
@@ -111,9 +111,9 @@ SERIAL = Ranks()
 
 
 def collective(function: Function) -> Function:
-    """Let a function that all ranks call raise on all of them if it raises on any.
+    """Decorate a function that all ranks call, so that it raises on all if it raises on any.
 
-    The ranks are those of the first argument that is a communicator, or is or has `Ranks`.
+    The ranks come from the first argument that is a communicator, a `Ranks`, or has ``ranks``.
     """
 
     @wraps(function)

@@ -21,13 +21,13 @@ def routine(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Make a routine that is copied into its callers, since passing it arrays costs too much."""
+    """Make a routine that is always inlined, for cases where passing arrays costs too much."""
     vars(function)["is_inlined"] = True
     return routine(function)
 
 
 @routine
 def accumulate(counts: Ints) -> None:
-    """Sum up in place."""
+    """Replace ``counts`` by its cumulative sum, in place."""
     for index in range(1, len(counts)):
         counts[index] += counts[index - 1]

@@ -1,4 +1,4 @@
-"""Handle Ctrl-C and SIGTERM where Python's defaults would lose the one or leave files behind."""
+"""Signal handling, for cases where Python's defaults lose Ctrl-C or leave files after SIGTERM."""
 
 import signal
 import threading
@@ -15,7 +15,7 @@ _postponed: list[Callable[[], Any]] = []
 
 @contextmanager
 def handling(number: int, handler: Handler, instead_of: Any) -> Iterator[None]:
-    """Replace a signal's handler inside the block, if it is ``instead_of`` and this thread may."""
+    """Replace a signal's handler in the block, if it is ``instead_of``. Main thread only."""
     if not _is_main_thread() or signal.getsignal(number) != instead_of:
         yield
         return
@@ -50,9 +50,9 @@ def deliver_interrupt() -> None:
 
 @contextmanager
 def repeated_interrupts() -> Iterator[None]:
-    """After Ctrl-C, raise `KeyboardInterrupt` every second until the block ends, and then again.
+    """After Ctrl-C, raise `KeyboardInterrupt` every second in the block, and again at its end.
 
-    Python drops one that it raises in a finaliser, and an import may turn it into another error.
+    One is not enough: Python drops it in a finaliser, and an import may turn it into another error.
     """
     timers: list[threading.Timer] = []
 

@@ -1,4 +1,4 @@
-"""Decode text files as people save them."""
+"""Detect the encoding of a text file: UTF-8, UTF-16 or UTF-32."""
 
 import codecs
 

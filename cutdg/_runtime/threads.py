@@ -34,7 +34,7 @@ def thread_count() -> int:
 def thread_map(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
     """Return ``[work(item) for item in items]``, computed in parallel.
 
-    The caller takes items too, so it never waits for a helper that is slow to wake.
+    The calling thread works on items too, so it never waits for a worker that is slow to start.
     """
     if len(items) < 2 or _is_mapping.get() or (threads := thread_count()) == 1:
         return [work(item) for item in items]
@@ -63,21 +63,22 @@ def thread_map(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Val
 
 @cache
 def _pool(size: int, _process: int) -> ThreadPoolExecutor:
-    """A solver maps thousands of short tasks, so the threads stay. A fork needs its own."""
+    """Return a cached pool, since a solver maps thousands of short tasks. A fork gets its own."""
     return ThreadPoolExecutor(size, "cutdg-worker")
 
 
 def slabs(count: int, work: float) -> list[tuple[int, int]]:
-    """Split ``count`` items evenly among the threads, if so many operations are worth that."""
+    """Split ``count`` items evenly among as many threads as ``work`` operations justify."""
     parts = int(max(1, min(work // WORK_PER_THREAD, thread_count())))
     return [(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Keep BLAS and OpenMP to one thread, so that theirs neither multiply with ours nor spin.
+    """Limit BLAS and OpenMP to one thread, so that they neither oversubscribe the cores nor spin.
 
-    OpenMP's limit is each thread's own. BLAS has one for all, which the last to leave lifts.
+    OpenMP's limit applies to the calling thread. BLAS's limit is global, and the last thread to
+    leave the block lifts it.
     """
     libraries = _libraries("petsc4py.PETSc" in sys.modules)
     with _limiting:
@@ -94,7 +95,7 @@ def serial_blas() -> Iterator[None]:
 def _limited(libraries: list[Any], api: str) -> list[tuple[Any, int]]:
     """Limit the libraries of an API to one thread. Return those that had more, with their counts.
 
-    threadpoolctl's own ``limit`` describes every library first, which outlasts a small solve.
+    threadpoolctl's ``limit`` first describes every library, which takes longer than a small solve.
     """
     counts = [(own, own.get_num_threads()) for own in libraries if own.user_api == api]
     changed = [(library, count) for library, count in counts if count not in (None, 1)]
@@ -105,7 +106,7 @@ def _limited(libraries: list[Any], api: str) -> list[tuple[Any, int]]:
 
 @cache
 def _libraries(with_petsc: bool) -> list[Any]:
-    """Find the loaded BLAS libraries. The search is slow, so repeat it only for PETSc's own."""
+    """Return the loaded BLAS and OpenMP libraries. The slow search reruns once PETSc is loaded."""
     return ThreadpoolController().lib_controllers
 
 

@@ -1,4 +1,4 @@
-"""Read YAML as people save it."""
+"""Read YAML files in any common encoding, with clear errors for common mistakes."""
 
 import re
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ _UNDECODED = "\N{REPLACEMENT CHARACTER}"
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
-    """Read a mapping whose scalars, but for null, stay text: YAML's typing misreads ``1e6``."""
+    """Read a mapping. Scalars other than null stay text, since YAML's typing misreads ``1e6``."""
     try:
         with path.open("rb") as stream:
             raw = stream.read(MAX_BYTES + 1)
@@ -85,7 +85,7 @@ def _is_bare(node: yaml.Node, *words: str) -> bool:
 
 
 def _with_merged(own: dict[str, Any], merged: list[Any]) -> dict[str, Any]:
-    """Apply ``<<``: a mapping's own keys win, in any spelling, and then the earlier mappings'."""
+    """Apply ``<<``. The mapping's own keys win, in any spelling, then those of earlier mappings."""
     inherited: dict[str, Any] = {}
     for mapping in merged:
         if not isinstance(mapping, dict):
@@ -96,7 +96,7 @@ def _with_merged(own: dict[str, Any], merged: list[Any]) -> dict[str, Any]:
 
 
 def _refuse_split_value(node: yaml.MappingNode) -> None:
-    """In ``{source: 0,5}`` YAML ends the value at the comma, and takes the rest for a key."""
+    """Raise if a comma has split a value, as in ``{source: 0,5}``, where YAML takes 5 for a key."""
     for (key, value), (rest, nothing) in pairwise(node.value):
         if nothing.value == "" and isinstance(value.value, str) and isinstance(rest.value, str):
             if value.value.count("(") > value.value.count(")"):
@@ -107,7 +107,7 @@ def _refuse_split_value(node: yaml.MappingNode) -> None:
 
 
 def _items(node: yaml.SequenceNode, values: list[Any]) -> list[Any]:
-    """Undo what commas do to formulas in ``[atan2(y, x), 1]``, and catch ``[50, 0,1]``."""
+    """Rejoin formulas split at commas, as in ``[atan2(y, x), 1]``, and refuse ``[50, 0,1]``."""
     if not node.flow_style or not all(isinstance(value, str) for value in values):
         return values
     commas = [
