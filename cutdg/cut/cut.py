@@ -1,8 +1,8 @@
 """The cut stage: from a mesh to its elements, and the faces between them.
 
-A cutter divides the cells near Γ into fragments, and says which of them are adjacent. The rest is
-the same for either cutter, and needs no coordinates: adjacent fragments of one material in one
-cell form an element, and every other adjacency is part of a face, a wall or Γ.
+A cutter divides the cells near Γ into fragments, and says which of them are adjacent. The remaining
+steps are the same for either cutter, and need no coordinates. Adjacent fragments of one material in
+one cell form an element. Every other adjacency is part of a face, a wall or Γ.
 """
 
 from dataclasses import dataclass, replace
@@ -36,7 +36,7 @@ class Cut(CutCells):
 
 
 def cut(domain: Domain, mesh: Mesh, ranks: Ranks) -> Cut:
-    """Dissect the cells, join their fragments into elements, and find the faces between those."""
+    """Dissect the cells, join their fragments into elements, and find the elements' faces."""
     cutter = choose_cutter(domain)
     cells = cutter.dissect(mesh, ranks)
     mesh, fragments, void = cells.mesh, cells.dissection.fragments, domain.layout.void

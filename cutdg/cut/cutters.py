@@ -31,20 +31,20 @@ from cutdg.shapes.level_set import LevelSet
 
 @dataclass(frozen=True)
 class CutCells:
-    """What a cutter makes of a mesh.
+    """The result of dissecting the cells of a mesh.
 
     Attributes
     ----------
     mesh
         The given mesh, or a finer one. Its undecided cells are those that were dissected.
     dissection
-        Their ``fragments``, with the cutter's own record of each one's shape.
+        The ``fragments`` of those cells, with the cutter's own record of each fragment's shape.
     curved
-        Whether Γ is the shapes' own, rather than their interpolants'.
+        Whether Γ follows the shapes themselves, rather than their linear interpolants.
     unresolved
-        In how many cells, on all ranks, curved geometry fell back to flat panels.
+        The number of cells, on all ranks, in which curved geometry fell back to flat panels.
     misdrawn
-        The owned cells in which a feature is known to be lost.
+        The owned cells in which a feature of a shape is known to be lost.
     """
 
     mesh: Mesh
@@ -75,16 +75,16 @@ class Cutter(ABC):
 
     @abstractmethod
     def undivided(self, mesh: Mesh, elements: Elements, faces: Faces, ranks: Ranks) -> Ints:
-        """Return the cells whose several pieces of a material should be one element after all."""
+        """Return the cells in which the separate pieces of a material should form one element."""
 
     @abstractmethod
     def triangulate(
         self, mesh: SimplexMesh, elements: Elements, chosen: Ints, curved: bool, divisions: int
     ) -> tuple[Floats, Ints, Ints]:
-        """Return straight simplices (n, d + 1, d) that fill the ``chosen`` cut elements, or more.
+        """Return straight simplices (n, d + 1, d) that fill at least the ``chosen`` cut elements.
 
-        Pairs of a simplex's row and an element that may hold it follow, as two arrays. A
-        ``curved`` Γ is followed to about 1 / ``divisions`` of a cell, or better.
+        Two more arrays follow, which pair the index of a simplex with an element that may contain
+        it. A ``curved`` Γ is followed to about 1 / ``divisions`` of a cell, or better.
         """
 
 
@@ -143,7 +143,7 @@ class PolyhedralCutter(Cutter):
 
 
 def choose_cutter(domain: Domain) -> Cutter:
-    """Clip if any shape has triangles of its own, unless the linear geometry was asked for."""
+    """Return the polyhedral cutter if a shape has facets, unless linear geometry is requested."""
     has_triangles = any(level_set.faceted for level_set in domain.layout.level_sets)
     if has_triangles and domain.geometry != "linear":
         return PolyhedralCutter(domain)

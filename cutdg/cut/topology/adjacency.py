@@ -1,9 +1,9 @@
-"""What each adjacency between fragments is to the elements: a face, a wall, or a part of Γ.
+"""Classify each adjacency between fragments as part of a face, a wall or Γ.
 
-The two sides decide. Within one element it is nothing, and between two elements of one material it
-is a face. Between two materials it is the interface, as it is on a mesh's face that a condition
-holds on. Against the void it is the boundary. A face is whole if all adjacencies between its two
-cells join the same two elements; it then needs no cut quadrature.
+An adjacency within one element has no role. Between two elements of one material it is a face.
+Between two materials it is the interface, and so is a face of the mesh that carries a condition.
+Next to the void it is the boundary. A face is *whole* if all adjacencies between its two cells join
+the same two elements; it then needs no cut quadrature.
 """
 
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Adjacencies:
         The element on either side, or `VOID`, (m, 2). The lower material comes first, and within
         one material the cell with the lower serial number.
     is_turned
-        Whether that order is the opposite of the fragments'.
+        Whether the order of ``elements`` is opposite to the order of the two fragments.
     """
 
     roles: Ints
@@ -83,11 +83,11 @@ def find_adjacencies(
 
 
 def _all_alike(cells: Ints, values: Ints) -> Mask:
-    """Return whether all adjacencies between the same two ``cells`` (m, 2) have one value."""
+    """Return, for each pair of ``cells`` (m, 2), whether all its adjacencies have one value."""
     names = np.minimum(*cells.T) * (cells.max(initial=0) + 1) + np.maximum(*cells.T)
     return all_alike(names, values)
 
 
 def pair_names(pairs: Ints, count: int) -> Ints:
-    """Return numbers that sort like pairs of numbers below ``count``."""
+    """Encode pairs of integers below ``count`` as single integers that sort in the same order."""
     return pairs[:, 0] * count + pairs[:, 1]

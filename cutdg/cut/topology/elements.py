@@ -1,9 +1,9 @@
 """Join fragments into elements: the connected pieces of one material in one cell.
 
 The pieces are the connected components of the graph of fragments that are adjacent within a cell.
-Each gets its own polynomial, so that the two banks of a gap are not coupled. This is how Hansbo and
-Hansbo (2004) double the unknowns of a cell that a crack divides. Cells that one material fills are
-elements as they are.
+Each piece gets its own polynomial, so that the material on the two sides of a gap is not coupled.
+Hansbo and Hansbo (2004) double the unknowns of a cell that a crack divides in the same way. A cell
+that one material fills is one element.
 """
 
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from cutdg.cut.topology.fragments import INSIDE, Fragments
 from cutdg.mesh.mesh import Mesh
 from cutdg.shapes.layout import MOST_MATERIALS, UNDECIDED
 
-# In place of an element.
+# The element index that means "no element".
 VOID = -1
 
 
@@ -30,15 +30,15 @@ class Elements:
     Attributes
     ----------
     cells, sides
-        Each one's cell and material.
+        Each element's cell and material.
     is_cut
-        Whether it has less than its whole cell.
+        Whether each element fills only a part of its cell.
     owned
         The (start, stop) of this rank's own elements; the others are its halo.
     offset
-        What turns an owned element's index here into its number over all ranks.
+        The global number of an owned element minus its local index.
     numbers
-        All the elements' numbers, if there are several ranks.
+        The global number of each element, if there are several ranks.
     """
 
     cells: Ints
@@ -59,7 +59,7 @@ class Elements:
 
     @cached_property
     def is_alone(self) -> Mask:
-        """Whether each is the only piece of its material in its cell."""
+        """Whether each element is the only piece of its material in its cell."""
         differs = np.diff(self._keys, prepend=-1, append=-1) != 0
         return differs[:-1] & differs[1:]
 
@@ -82,7 +82,7 @@ class Elements:
         return elements if self.numbers is None else self.numbers.take(elements)
 
     def numbered(self, numbers: Ints) -> Ints:
-        """Return the held elements that have some numbers over all ranks."""
+        """Return the local indices of the elements with the global ``numbers``."""
         if self.numbers is None:
             return numbers
         return positions(self.numbers, slice(*self.owned), numbers)
@@ -95,7 +95,7 @@ class Elements:
         return values
 
     def extended(self, owned: np.ndarray, ranks: Ranks) -> np.ndarray:
-        """Return values on the owned elements, with those on the halo around them."""
+        """Extend values on the owned elements to all local elements, by fetching the halo's."""
         if ranks.size == 1:
             return owned
         held = np.empty((len(self), *owned.shape[1:]), dtype=owned.dtype)
@@ -112,8 +112,8 @@ def find_pieces(
 ) -> tuple[Elements, Ints]:
     """Return the elements, and the one that each fragment belongs to.
 
-    The fragments fill the mesh's undecided cells. In a cell whose fragments are ``undivided``, all
-    of a material is one element, as in the paper.
+    The fragments fill the mesh's undecided cells. In a cell whose fragments are marked as
+    ``undivided``, all fragments of a material form one element, as in the paper.
     """
     is_cut = ~all_alike(fragments.cells, fragments.materials)
     solid = np.flatnonzero(fragments.materials != void)
@@ -153,7 +153,7 @@ def _key(cells: Ints, sides: Ints | int) -> Ints:
 
 
 def all_alike(names: Ints, values: Ints) -> Mask:
-    """Return whether all items with each one's name have one value."""
+    """Return, for each item, whether all the items with the same name have the same value."""
     order = np.argsort(names, kind="stable")
     names, values = names[order], values[order]
     is_next = names[1:] == names[:-1]

@@ -1,9 +1,9 @@
 """The faces across which elements of one material are coupled.
 
 Elements that touch share a *physical* face, which carries the interior penalty terms. The paper's
-ghost penalty also acts on faces of the active mesh that lie wholly outside the material. Across a
-narrow gap such a face would conduct. With the safeguards it is therefore kept only if a short walk
-over physical faces joins its two elements.
+ghost penalty also acts on faces of the active mesh that lie wholly outside the material. Such a
+face would conduct heat across a narrow gap. So with the safeguards it is kept only if a short path
+through physical faces joins its two elements.
 """
 
 from dataclasses import dataclass, fields
@@ -31,7 +31,7 @@ class Faces:
     kinds
         Each face's kind in the mesh.
     is_whole, is_physical
-        Whether its elements touch on all of it, and whether on any of it.
+        Whether the two elements touch on the entire face, and whether they touch on any of it.
     """
 
     elements: Ints
@@ -44,9 +44,10 @@ class Faces:
         return Faces(*(getattr(self, field.name).take(rows, axis=0) for field in fields(self)))
 
     def hops(self, elements: Elements, pairs: Ints, dimension: int) -> Ints:
-        """Return how many faces lie between ``pairs`` of elements; −1 unless joined nearby.
+        """Return the number of physical faces on the shortest path between each pair of elements.
 
-        A walk that is *nearby* goes round the bottom of a notch, but not round the end of a slit.
+        The result is −1 if that number exceeds ``NEARBY_CUBES * dimension``. The limit admits a
+        path round the bottom of a notch, but not one round the end of a slit.
         """
         limit = NEARBY_CUBES * dimension
         hops = hops_between(len(elements), self.elements[self.is_physical], pairs, limit)
@@ -62,7 +63,7 @@ def find_faces(
 ) -> Faces:
     """List the faces with a physical part, and the empty ones that a ghost penalty may use.
 
-    If ``guarded``, those are the ones whose elements the material joins nearby; else all.
+    If ``guarded``, an empty face is kept only if a short physical path joins its two elements.
     """
     parts = thread_map(partial(_adjacent, mesh, elements), chunks(len(elements)))
     touching = _touching(mesh, elements, adjacencies)
@@ -80,7 +81,7 @@ def find_faces(
 
 
 def with_faces_of(faces: Faces, mesh: SimplexMesh, elements: Elements, chosen: Mask) -> Faces:
-    """Return the faces together with all those of some cut elements that have no physical part."""
+    """Return ``faces`` and all faces of the ``chosen`` elements, which have no physical part."""
     found = _join(
         *(cut for _, cut in thread_map(partial(_adjacent, mesh, elements), chunks(len(elements))))
     )
@@ -90,9 +91,10 @@ def with_faces_of(faces: Faces, mesh: SimplexMesh, elements: Elements, chosen: M
 
 
 def _adjacent(mesh: SimplexMesh, elements: Elements, chunk: slice) -> tuple[Faces, Faces]:
-    """Pair some elements with the first of their material in each higher cell beside them.
+    """Return the faces of a chunk of elements: those between uncut elements, and the others.
 
-    Return the faces between uncut elements, and the others.
+    An element is paired with the first piece of its material in each neighbouring cell that has a
+    higher serial number.
     """
     cells = elements.cells[chunk]
     beside = mesh.neighbours(cells)
@@ -112,7 +114,7 @@ def _adjacent(mesh: SimplexMesh, elements: Elements, chunk: slice) -> tuple[Face
 
 
 def _touching(mesh: SimplexMesh, elements: Elements, adjacencies: Adjacencies) -> Faces:
-    """Return the faces of cut elements that have a physical part, by ascending pairs."""
+    """Return the faces of cut elements that have a physical part, sorted by pair of elements."""
     chosen = np.flatnonzero((adjacencies.roles == CUT_FACE) | (adjacencies.roles == WHOLE_FACE))
     chosen = chosen[at_either_end(elements.is_cut, take_rows(adjacencies.elements, chosen))]
     names = pair_names(take_rows(adjacencies.elements, chosen), len(elements))

@@ -1,13 +1,13 @@
-"""What any way of cutting cells finds: fragments of one material, and where they touch."""
+"""The output of either cutter: fragments of one material each, and their adjacencies."""
 
 from dataclasses import dataclass, replace
 
 from cutdg._runtime.arrays import Ints
 from cutdg.mesh.simplices import SimplexMesh
 
-# As the second fragment of an adjacency: a wall, or a cell that was not handed to the cutter.
+# In place of an adjacency's second fragment: a wall, or a cell that the cutter was not given.
 BEYOND = -1
-# As the face of an adjacency: it lies inside a cell.
+# In place of an adjacency's face: the adjacency lies inside a cell.
 INSIDE = -1
 
 
@@ -32,5 +32,5 @@ class Fragments:
     faces: Ints
 
     def claimed(self, mesh: SimplexMesh, void: int) -> "Fragments":
-        """Return them with the materials that the mesh's groups of cells make of theirs."""
+        """Return the fragments with materials that also respect the mesh's groups of cells."""
         return replace(self, materials=mesh.claimed(self.cells, self.materials, void))
