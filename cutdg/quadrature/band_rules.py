@@ -1,8 +1,8 @@
 """Quadrature for the level-set cutter: on a band's fragments, and on the facets between them.
 
-This gathers three kinds of rule into one. Simplices and faces that Γ does not cut get a plain Gauss
-rule, those with one level set get the rules of `cutdg.cut.levelset.sweeps`, and those with several
-get `subcell_rules`.
+Three kinds of rule are joined into one. Simplices and faces that Γ does not cut get a plain Gauss
+rule. Those that one level set cuts get the rules of `cutdg.cut.levelset.sweeps`, and those that
+several cut get `subcell_rules`.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -23,7 +23,7 @@ _UNWANTED = -1
 
 
 def volume_rule(dissection: Dissection, wanted: Mask) -> Rule:
-    """Return a rule on some fragments, which are its owners."""
+    """Return a rule on the ``wanted`` fragments. Its ``owners`` are indices of fragments."""
     band, rules = dissection.band, []
     owners = dissection.fragment(uncut := np.flatnonzero(band.crossings.counts == 0), 0)
     if (chosen := wanted[owners]).any():
@@ -46,7 +46,7 @@ def volume_rule(dissection: Dissection, wanted: Mask) -> Rule:
 
 
 def adjacency_rule(dissection: Dissection, wanted: Mask) -> Rule:
-    """Return a rule on some adjacencies, which are its owners, with normals out of their first."""
+    """Return a rule owned by the ``wanted`` adjacencies. Normals leave the first fragment."""
     band, counts = dissection.band, dissection.facet_counts
     if not wanted.any():
         return _joined([], band, has_normals=True)
@@ -63,7 +63,7 @@ def adjacency_rule(dissection: Dissection, wanted: Mask) -> Rule:
 
 
 def rule_bytes(dissection: Dissection) -> float:
-    """Estimate the memory that making all the rules takes."""
+    """Estimate the memory, in bytes, that is needed to build all the rules."""
     band = dissection.band
     layout, operands = band.cutting.layout, band.crossings.operands
     uses = np.bincount(operands[operands >= 0], minlength=len(layout.level_sets))

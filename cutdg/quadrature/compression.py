@@ -1,9 +1,9 @@
-"""Thin out positive rules: keep a few of their points, with new weights and the same moments.
+"""Compress positive rules: keep a few of their points, with new weights and the same moments.
 
-By Carathéodory's theorem, m moments need m points at most. Among more points, some change of the
-weights leaves all moments as they are, and it can be followed until one weight is zero. Doing that
-to the means of 2m clusters removes half of the points at once, so that the cost grows only linearly
-with their number. This is the recombination of Litterer and Lyons (2012).
+By Carathéodory's theorem, m moments need at most m points. With more points, there is a direction
+in which the weights can change without changing any moment, and we follow it until one weight is
+zero. Applied to the means of 2m clusters, this removes half of the points at once, so the cost is
+linear in the number of points. This is the recombination of Litterer and Lyons (2012).
 """
 
 from functools import cache
@@ -14,14 +14,14 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg._runtime.routines import routine
 
-# Of the largest moment: what is left after elimination is rounding.
+# After elimination, an entry below this fraction of the largest moment is a rounding error.
 _NEGLIGIBLE = 1e-13
 
 Workspace = tuple[Floats, Floats, Floats, Floats, Floats, Ints, Ints]
 
 
 def workspace(points: int, moments: int) -> Workspace:
-    """Return room to compress rules with up to this many points and moments."""
+    """Return work arrays for compressing rules with up to this many points and moments."""
     masses, shares, total = np.empty((3, 2 * moments))
     numbers = np.empty(points, dtype=np.int64), np.empty(moments, dtype=np.int64)
     values, means = np.empty((points, moments)), np.empty((moments, 2 * moments))
@@ -30,18 +30,21 @@ def workspace(points: int, moments: int) -> Workspace:
 
 @routine
 def allowed_points(moments: int) -> int:
-    """Return up to how many points a rule is left alone.
+    """Return the largest number of points for which a rule is not compressed further.
 
-    A round costs the cube of the moments, which at high order exceeds all later work on its points.
+    A round of compression costs O(moments³), which at high order exceeds all later work on the
+    points that it would remove.
     """
     return moments * max(2, moments // 4)
 
 
 @cache
 def monomial_moments(coordinates: int, degree: int, normals: int = 0) -> Ints:
-    """Describe the polynomials of a degree, and those of one less times each of some ``normals``.
+    """Return a recurrence for the monomials whose integrals compression preserves.
 
-    Row i says which earlier monomial, times which variable, gives monomial i; the first is 1.
+    These are the monomials up to ``degree``, and those up to ``degree`` − 1 times each of the
+    ``normals`` components of the normal. Row i is (j, k) if monomial i is monomial j times variable
+    k. Monomial 0 is the constant 1.
     """
     powers = [p for p in product(range(degree + 1), repeat=coordinates) if sum(p) <= degree]
     rows = [(0, 0)]
@@ -56,10 +59,10 @@ def monomial_moments(coordinates: int, degree: int, normals: int = 0) -> Ints:
 def compress(
     variables: Floats, axes: Ints, weights: Floats, count: int, moments: Ints, work: Workspace
 ) -> None:
-    """Change the first ``count`` weights, all but `allowed_points` or fewer to zero.
+    """Change the first ``count`` weights in place, so that at most `allowed_points` are non-zero.
 
-    They still integrate the ``moments`` of the columns ``axes`` of ``variables``, which this
-    shifts and scales.
+    The integrals of the monomials ``moments``, in the columns ``axes`` of ``variables``, are
+    preserved. Those columns are shifted and scaled in place.
     """
     values, means, masses, shares, total, alive, basis = work
     size = len(moments)
@@ -101,10 +104,11 @@ def compress(
 
 @routine
 def _recombine(table: Floats, weights: Floats, basis: Ints, rows: int) -> None:
-    """Move weight between the columns of ``table``, keeping its sums, until a basis has it all.
+    """Change ``weights`` until only basic columns have any, keeping ``table @ weights`` fixed.
 
-    Gauss–Jordan elimination writes every column in terms of a basis. Each other column then hands
-    its weight to the basis. If a weight there runs out first, another column takes its place.
+    Gauss–Jordan elimination expresses every column in a basis of columns. The weight of each other
+    column is then moved to the basis. If a basic weight reaches zero first, another column replaces
+    that basic column.
     """
     columns = 2 * rows
     for row in range(rows):
@@ -135,7 +139,7 @@ def _recombine(table: Floats, weights: Floats, basis: Ints, rows: int) -> None:
 def _enter(
     table: Floats, weights: Floats, basis: Ints, rows: int, row: int, first: int, least: float
 ) -> None:
-    """Pivot on a row's largest entry among the columns, from ``first`` on, that have weight."""
+    """Pivot on the row's largest entry in the columns from ``first`` on with positive weight."""
     start, stop = np.uint64(first), np.uint64(2 * rows)  # unsigned loops are vectorised
     column, largest = -1, least
     for index in range(first, 2 * rows):

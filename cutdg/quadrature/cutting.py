@@ -1,8 +1,8 @@
-"""The quadrature stage: cut a mesh, and lay rules on all that is not a whole cell or face.
+"""The quadrature stage: cut a `Mesh`, and return a `Geometry` with quadrature rules.
 
-A `Mesh` goes in and a `Geometry` comes out. Rules are laid on the cutter's fragments and on the
-facets between them, and are then handed to the elements that those belong to. No later stage can
-tell from a rule which cutter made it.
+Rules are built for everything but whole cells and whole interior faces. They are built on the
+cutter's fragments and on the facets between fragments, and are then assigned to the elements. The
+rules have the same form for either cutter, so later stages do not depend on which one was used.
 """
 
 from collections.abc import Callable
@@ -34,7 +34,7 @@ from cutdg.shapes.layout import UNDECIDED
 
 @dataclass(frozen=True)
 class _Rules:
-    """How to lay rules on some of the fragments and of the adjacencies, and what all would take."""
+    """Functions that build rules on chosen fragments or adjacencies, and the memory for all."""
 
     volume: Callable[[Mask], Rule]
     adjacency: Callable[[Mask], Rule]
@@ -54,7 +54,7 @@ def cut_mesh(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
 
 
 def cut_part(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
-    """Cut some cells, which need not hold all of the domain, nor any of it."""
+    """Cut a mesh that may cover only a part of the domain, or none of it."""
     pieces = cut(domain, mesh, ranks)
     rules = _rules(pieces.dissection, domain.order)
     check_memory(rules.bytes, "the cut quadrature", ranks)
@@ -84,7 +84,7 @@ def cut_part(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
 
 @singledispatch
 def _rules(dissection: object, order: int) -> _Rules:
-    """Each cutter has its own record of the fragments' shapes, and a module to integrate it."""
+    """Return the rule builders that suit a cutter's own record of the fragments' shapes."""
     raise NotImplementedError(type(dissection))
 
 
@@ -127,7 +127,7 @@ def _on_adjacencies(pieces: Cut, rules: _Rules, role: int, owners: int) -> Rule:
 
 
 def _on_seams(pieces: Cut, count: int) -> tuple[Rule, Rule]:
-    """Return the boundary and the interface on the faces between cells that were not dissected."""
+    """Return rules for the boundary and the interface on faces between undissected cells."""
     mesh, elements = pieces.mesh, pieces.elements
     beside = mesh.background.neighbours(elements.cells)
     materials = np.where(beside >= 0, mesh.materials[beside.clip(0)], UNDECIDED)
@@ -142,7 +142,7 @@ def _on_seams(pieces: Cut, count: int) -> tuple[Rule, Rule]:
 
 
 def _on_walls(pieces: Cut, rules: _Rules, count: int) -> Rule:
-    """The walls of the cells that were not dissected get ``count`` Gauss points each way."""
+    """Return the rule on the walls. Undissected cells get ``count`` Gauss points per direction."""
     mesh, cells = pieces.mesh, pieces.elements.cells
 
     def whole_in(part: slice) -> Ints:
@@ -161,7 +161,7 @@ def _on_walls(pieces: Cut, rules: _Rules, count: int) -> Rule:
 
 
 def _onto_walls(background: SimplexMesh, cells: Ints, rule: Rule) -> Rule:
-    """Give points on a level wall its exact coordinate, so that ``x == 1`` selects them."""
+    """Snap points on an axis-aligned wall to its exact coordinate, so ``x == 1`` selects them."""
     corners = face_vertices(background.dimension + 1)[local_faces(background, cells, rule)]
     faces = np.take_along_axis(background.vertices(cells), corners[..., None], axis=1)
     extents, levels = np.ptp(faces, axis=1), faces[:, 0]

@@ -14,7 +14,7 @@ from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.simplices import SimplexMesh, face_vertices
 from cutdg.quadrature.rule import Rule
 
-# As a share of a cell: how far rounding may put a point from its face.
+# How far rounding may move a point off its face, as a fraction of the cell's height.
 _ON_FACE = 1e-5
 _RULES = ("cut_cells", "cut_faces", "walls", "boundary", "interface")
 
@@ -26,25 +26,25 @@ class Geometry:
     Attributes
     ----------
     order
-        The order of the elements that the rules are accurate for.
+        The polynomial order for which the rules are accurate.
     cut_cells, cut_faces
         Rules on the physical parts of cut elements, and of faces that are not whole.
     walls, boundary
-        Rules on the mesh's boundary, and on the part of Γ that has the void behind it.
+        Rules on the mesh's boundary, and on the part of Γ that borders the void.
     interface
-        A rule on the part of Γ between two materials, of which the lower is the first owner.
+        A rule on the part of Γ between two materials. The first owner has the lower material.
     curved
-        Whether Γ is the level sets' own, rather than their interpolants'.
+        Whether Γ follows the level sets themselves, rather than their linear interpolants.
     unresolved
-        In how many cells, on all ranks, curved geometry fell back to flat panels.
+        The number of cells, on all ranks, in which curved geometry fell back to flat panels.
     misdrawn
-        The owned cells in which a feature is known to be lost.
+        The owned cells in which a feature of a shape is known to be lost.
     graded
         The mesh, if grading around small features has changed it.
     revolved
-        The stored form of the `measure`.
+        Whether the domain is a body of revolution. This is how `measure` is stored.
     layers
-        With a margin: how many faces lie between each element and one with a physical part.
+        With a margin: the number of faces from each element to the nearest with a physical part.
     """
 
     background: SimplexMesh
@@ -66,7 +66,7 @@ class Geometry:
 
     @property
     def surface(self) -> Rule:
-        """Γ: the interface where there is one, and else the boundary."""
+        """The rule on Γ: the interface if there is one, and otherwise the boundary."""
         return self.interface if len(self.interface) else self.boundary
 
     @cached_property
@@ -86,13 +86,13 @@ class Geometry:
         return self.measure.density(self.background.vertices(self.elements.cells)).mean(axis=1)
 
     def weighted(self, rule: Rule) -> Rule:
-        """Return a rule for dx as one for the measure."""
+        """Return a rule for dx with its weights multiplied by the density of the measure."""
         if self.measure.is_uniform:
             return rule
         return replace(rule, weights=rule.weights * self.measure.density(rule.points))
 
     def in_measure(self, measure: Measure, precision: float) -> "Geometry":
-        """Return the geometry with rules for a measure. A boundary of measure zero is dropped."""
+        """Return the geometry with rules for ``measure``, less boundary points of density zero."""
         if measure.is_uniform:
             return self
         body = replace(self, **vars(measure))
@@ -116,7 +116,7 @@ class Geometry:
 
     @cached_property
     def scales(self) -> Floats:
-        """Each element's h, over that of a cell with the mesh's spacing."""
+        """Each element's h, divided by the h of a cell with the mesh's spacing."""
         return self.background.shape_scales[self.shapes]
 
     @cached_property
@@ -131,7 +131,7 @@ class Geometry:
 
     @cached_property
     def on_surface(self) -> Mask:
-        """Which elements have a piece of Γ, on its inner side."""
+        """Which elements have a piece of Γ and lie on the inner side of that piece."""
         owners = np.append(self.boundary.owners[:, 0], self.interface.owners[:, 0])
         return np.bincount(owners, minlength=len(self.elements)) > 0
 
@@ -142,11 +142,11 @@ class Geometry:
 
     @cached_property
     def fatness(self) -> Floats:
-        """Each element's physical share of its cell. In the margin it is minus its layer."""
+        """Each element's physical volume fraction. In the margin, minus the element's layer."""
         return self.volumes / self.cell_volumes - (0 if self.layers is None else self.layers)
 
     def with_elements(self, elements: Elements, places: Ints) -> "Geometry":
-        """Return it with more elements, given the new place of each of its own among those."""
+        """Return the geometry with more ``elements``. ``places`` maps old indices to new ones."""
         rules: dict[str, Any] = {name: getattr(self, name) for name in _RULES}
         rules = {name: replace(rule, owners=places[rule.owners]) for name, rule in rules.items()}
         faces = replace(self.faces, elements=places[self.faces.elements])
@@ -160,7 +160,7 @@ class Geometry:
         return points
 
     def all_cells(self) -> Rule:
-        """Return a rule on all elements, which takes far more memory than forms need."""
+        """Return a rule on all elements. It takes far more memory than the forms need."""
         uncut = np.flatnonzero(~self.elements.is_cut)
         vertices = self.background.vertices(self.elements.cells[uncut])
         return Rule.join(
@@ -171,7 +171,7 @@ class Geometry:
         )
 
     def faces_under(self, rule: Rule) -> Ints:
-        """Return the first owner's local face that each piece of a surface lies on, or −1."""
+        """Return the local face of the first owner on which each piece of a rule lies, or −1."""
         cells = self.elements.cells[rule.owners[:, 0]]
         local = local_faces(self.background, cells, rule)
         heights = self.background.barycentric(cells, rule.points[rule.middles])
@@ -189,7 +189,7 @@ class Geometry:
 
 
 def local_faces(mesh: SimplexMesh, cells: Ints, rule: Rule) -> Ints:
-    """Return the local face of one cell that each piece of a rule lies on, by its normal."""
+    """Return the local face of ``cells[i]`` on which piece i of a rule lies, from the normals."""
     normals = mesh.face_normals[mesh.shape_of(cells)]
     return np.linalg.norm(normals - rule.normals[rule.middles, None], axis=2).argmin(axis=1)
 

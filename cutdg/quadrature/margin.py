@@ -1,8 +1,9 @@
 """Extend the active meshes by the cells within some distance of each material.
 
-The new elements have no physical part. They count as cut, so the ghost penalty acts on their faces,
-and extends a solution to where a moving domain will need it (Lehrenfeld and Olshanskii, 2019). The
-distance is measured to the quadrature points on Γ, so the level set need not be a distance.
+The new elements have no physical part. They count as cut, so the ghost penalty acts on their faces
+and extends the solution to where a moving domain will need it (Lehrenfeld and Olshanskii, 2019).
+Distances are measured to the quadrature points on Γ, so the level set need not be a signed distance
+function.
 """
 
 from dataclasses import replace
@@ -17,9 +18,9 @@ from cutdg.mesh.mesh import Mesh
 from cutdg.mesh.refine.uniform import divided
 from cutdg.quadrature.geometry import Geometry
 
-# By dimension, in diameters of a cell: how far a point of Γ may be from a quadrature point.
+# By dimension: how far a point of Γ may be from the nearest quadrature point, in cell diameters.
 _GAP = {2: 0.2, 3: 0.3}
-# By dimension: the parts into which a cell's edges are divided to bound its distance.
+# By dimension: into how many parts a cell's edges are divided to bound its distance from Γ.
 _PARTS = {2: 3, 3: 2}
 _UNREACHED = np.iinfo(np.int32).max - 1
 
@@ -32,14 +33,14 @@ def with_margin(
     cells, materials = np.concatenate(near), np.arange(count).repeat([*map(len, near)])
     wider, places = _extended(geometry, mesh, cells, materials, ranks)
     assert wider.layers is not None
-    # A cell that no faces join to its material would have nothing to fix its polynomial.
+    # Drop elements that no path of faces joins to their material. Nothing would determine u there.
     if ranks.sum(not (is_joined := wider.layers[places] < _UNREACHED).all()):
         return _extended(geometry, mesh, cells[is_joined], materials[is_joined], ranks)[0]
     return wider
 
 
 def _near_cells(geometry: Geometry, mesh: Mesh, margin: float, material: int, ranks: Ranks) -> Ints:
-    """Return the cells without a material that may be within the margin of it."""
+    """Return the cells that do not contain ``material`` but may lie within the margin of it."""
     from scipy.spatial import KDTree  # slow to load
 
     elements, background, own = geometry.elements, geometry.background, []
@@ -74,7 +75,7 @@ def _near_cells(geometry: Geometry, mesh: Mesh, margin: float, material: int, ra
 def _extended(
     geometry: Geometry, mesh: Mesh, cells: Ints, materials: Ints, ranks: Ranks
 ) -> tuple[Geometry, Ints]:
-    """Return the geometry with elements of some materials in some cells, and their places."""
+    """Add an element of ``materials[i]`` in ``cells[i]``. Also return the new elements' indices."""
     old = geometry.elements
     cells, sides = np.append(old.cells, cells), np.append(old.sides, materials.astype(np.int8))
     order = np.lexsort((sides, cells))

@@ -14,10 +14,10 @@ from cutdg.mesh.simplices import measure
 
 @dataclass(frozen=True)
 class Rule:
-    """Points and weights, piece after piece.
+    """Quadrature points and weights on many pieces, stored one piece after another.
 
-    Weights are positive, except where curved surfaces meet in a cell: there slivers may overlap,
-    and cancel.
+    Weights are positive, except where curved surfaces meet in a cell. There slivers may overlap,
+    and negative weights cancel the overlap.
 
     Attributes
     ----------
@@ -46,9 +46,9 @@ class Rule:
         normals: Floats | None = None,
         signed: bool = False,
     ) -> "Rule":
-        """Build from (pieces, points, ...) arrays, without the points that have no weight.
+        """Build a rule from arrays of shape (pieces, points, ...), omitting points of weight zero.
 
-        Unless the rule is ``signed``, a negative weight is the rounding of none.
+        Unless the rule is ``signed``, negative weights are rounding errors, and are omitted too.
         """
         if normals is None:
             normals = np.empty((len(points), 1, 0))
@@ -99,9 +99,10 @@ class Rule:
         return self if kept.all() else self.select(self.spread(kept))
 
     def thinned(self, count: int) -> "Rule":
-        """Return ``count`` points of each piece, drawn by their weights, which share its measure.
+        """Return a rule with ``count`` points on each piece, sampled in proportion to the weights.
 
-        This serves a rough integral, whose errors cancel over many pieces.
+        The new weights are equal and sum to the piece's measure. This suffices for a rough
+        integral, whose errors cancel over many pieces.
         """
         starts = self.counts.cumsum() - self.counts
         chosen, weights = _draw(starts, self.counts, self.weights, count)
@@ -133,7 +134,7 @@ class Rule:
 
 @kernel
 def _draw(starts: Ints, counts: Ints, weights: Floats, count: int) -> tuple[Ints, Floats]:
-    """Take one point from each of ``count`` equal shares of a piece's weights."""
+    """Return ``count`` points of each piece, chosen by stratified sampling, and their weights."""
     chosen, shares = np.empty(len(starts) * count, dtype=np.int64), np.empty(len(starts) * count)
     for piece in range(len(starts)):
         point, last = starts[piece], starts[piece] + counts[piece] - 1
@@ -142,7 +143,7 @@ def _draw(starts: Ints, counts: Ints, weights: Floats, count: int) -> tuple[Ints
             gross, net = gross + abs(weights[p]), net + weights[p]
         passed = abs(weights[point])
         for draw in range(count):
-            # Steps of the golden ratio keep clear of the period of a product rule.
+            # Golden-ratio offsets avoid aliasing with the period of a tensor-product rule.
             goal = gross * (draw + (0.4 + draw * 0.6180339887) % 1) / count
             while passed < goal and point < last:
                 point += 1

@@ -1,8 +1,8 @@
 """Gauss rules on sub-cells, straight or curved.
 
-The reference simplex's rule is carried over by each sub-cell's isoparametric map. Jacobians keep
-their signs: a sliver that curving turns over gets negative weights, which cancel its overlap with
-its neighbours.
+Each sub-cell's isoparametric map transforms the rule of the reference simplex. Jacobians keep their
+signs: a sliver that curving inverts gets negative weights, which cancel its overlap with its
+neighbours.
 """
 
 import math
@@ -20,7 +20,7 @@ from cutdg.quadrature.rule import Rule
 
 
 def rules_on_subcells(owners: Ints, subcells: Subcells, parents: Parents, order: int) -> list[Rule]:
-    """Return rules on volumes, or on facets with normals to their front."""
+    """Return rules on volumes, or on facets with normals that point to the facets' front."""
     if not len(subcells):
         return []
     size = subcells.keys.shape[1]
@@ -34,10 +34,10 @@ def rules_on_subcells(owners: Ints, subcells: Subcells, parents: Parents, order:
 
 
 def _count(order: int, degree: int, dimension: int) -> int:
-    """Gauss points in each direction: enough for the forms, and one more for the data.
+    """Return the Gauss points per direction: enough for the forms, and one more for the data.
 
-    A curved tetrahedron would need thousands to be exact. Its map is nearly affine, so the terms
-    of the highest degrees are far below the geometry's own error.
+    An exact rule on a curved tetrahedron would need thousands of points. The map is nearly affine,
+    so the terms of the highest degrees are far smaller than the geometry's own error.
     """
     exact = math.ceil(((2 * order - 1) * degree + dimension * (degree - 1) + 1) / 2)
     return max(order + 2, exact if dimension < 3 else min(exact, 2 * order + 1))
@@ -49,7 +49,7 @@ def _rule(owners: Ints, subcells: Subcells, parents: Parents, degree: int, count
     subcells, maps = curved(subcells, parents, degree, points)
     weights = np.outer(subcells.orientation, weights / math.factorial(size - 1))
     tangents = maps[:, :, 1:]
-    # Between planes nothing turns over.
+    # Sub-cells that are bounded only by planes are never inverted.
     signed = bool(parents.bending[subcells.rows].any())
     if size > maps.shape[3]:
         weights *= determinant(tangents)

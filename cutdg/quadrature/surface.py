@@ -1,9 +1,10 @@
 """A smooth Γ as a domain of its own: its normal, and a rule on its edges Γ ∩ F.
 
-A `Geometry` keeps no panels, so the cells along Γ are cut once more. Each panel is bounded by
-curves on the faces of its simplex, or by two points in 2D. Two panels meet where such curves have
-the same name, which is made of the vertices of the face. If Γ runs through vertices of the mesh,
-the curve is named by those alone, and its two elements need not share a face.
+A `Geometry` keeps no panels, so the cells along Γ are cut again. Each panel is bounded by curves on
+the faces of its simplex, or by two points in 2D. A curve's *name* is a key computed from the
+vertices of its face, and two panels meet where their curves have the same name. If Γ passes through
+vertices of the mesh, those vertices alone give the name, and the curve's two elements need not
+share a face.
 """
 
 from collections.abc import Iterator
@@ -34,17 +35,17 @@ from cutdg.quadrature.geometry import Geometry
 from cutdg.quadrature.rule import Rule
 from cutdg.shapes.layout import UNDECIDED
 
-# As a share of a cell: the step of the differences that give the gradient of a callable.
+# The step of the finite differences for a callable's gradient, as a fraction of the spacing.
 _STEP = 1e-4
-# As a share of a cell's side to the power d − 1: a piece of Γ that is too small to matter.
+# A piece of Γ is negligible if its area is below this fraction of h^(d − 1).
 _NEGLIGIBLE = 1e-3
 
 
 class _Borders(NamedTuple):
     """The curves that bound some panels.
 
-    Each has a name and its panel's level set, and ``may_end`` Γ if it lies on a wall. The normals
-    of the ``rule`` are the outward conormals.
+    Each curve has a name and the index of its panel's level set. ``may_end`` marks the curves on a
+    wall, where Γ may end. The normals of the ``rule`` are the outward conormals.
     """
 
     names: Ints
@@ -54,7 +55,7 @@ class _Borders(NamedTuple):
 
 
 class Surface:
-    """The zero set of a domain's only level set. All ranks must ask for its parts together."""
+    """The zero set of a domain's only level set. `edges` and `simplices` are collective."""
 
     def __init__(self, domain: Domain, geometry: Geometry, ranks: Ranks) -> None:
         shapes = [shape for shape in (domain.shape, *domain.materials) if shape]
@@ -73,7 +74,7 @@ class Surface:
         self._gradient = tuple(derivative(level_set, i, step) for i in range(domain.dimension))
 
     def normals(self, points: Floats) -> Floats:
-        """Return ∇φ / |∇φ| at ``points`` (n, d), as (d, n). It is zero where it has no value."""
+        """Return ∇φ / |∇φ| at ``points`` (n, d), as (d, n), with zero where it is undefined."""
         with np.errstate(all="ignore"):
             gradients = evaluate(self._gradient, points - np.array(self._domain.shift))
             normals = gradients / np.hypot.reduce(gradients, axis=0)
@@ -81,12 +82,12 @@ class Surface:
 
     @cached_property
     def edges(self) -> Rule:
-        """A rule between elements. Its normals are the conormals, out of the first element."""
+        """A rule on the edges Γ ∩ F. Its normals are the conormals out of the first element."""
         geometry, parts = self._geometry, [self._no_borders(), *self._borders()]
         rule = Rule.join([own.rule for own in parts])
         names, level_sets, may_end = map(np.concatenate, zip(*(p[:3] for p in parts), strict=True))
         owners = rule.owners[:, 0]
-        # All ranks take the rule from the same one of the two panels.
+        # Sort by serial number, so that all ranks take an edge's rule from the same panel.
         serial = geometry.background.serial_numbers(geometry.elements.cells[owners])
         order = np.lexsort((serial, names))
         _, starts, counts = np.unique(names[order], return_index=True, return_counts=True)
@@ -104,7 +105,7 @@ class Surface:
     def simplices(self, pieces: int) -> tuple[Ints, Floats]:
         """Return the elements and the vertices (n, d, d) of flat simplices that follow Γ.
 
-        The edges of each panel are divided into so many ``pieces``.
+        Each edge of a panel is divided into ``pieces`` segments.
         """
         dimension = self._domain.dimension
         weights, local = lattice(dimension - 1, pieces)
@@ -191,8 +192,8 @@ class Surface:
     ) -> tuple[Floats, Floats]:
         """Return a curve's weights, and the unit vectors that are normal to it and tangent to Γ.
 
-        ``jets`` has its points and its tangents, ``corners`` the vertices of its face from an inner
-        to an outer one, and ``outwards`` that face's normal.
+        ``jets`` has the curve's points and tangents. ``corners`` has the vertices of the curve's
+        face, the first inside Γ and the last outside. ``outwards`` is that face's outward normal.
         """
         points, dimension = jets[:, :, 0], jets.shape[3]
         n = self.normals(points.reshape(-1, dimension)).T.reshape(points.shape)
