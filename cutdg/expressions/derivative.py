@@ -46,7 +46,7 @@ _PARTIALS: dict[Any, Callable[..., tuple[Expression, ...]]] = {
 
 
 def _differences(node: Expression, step: float) -> tuple[Expression, ...]:
-    """Fourth-order central differences, for a Python callable that we cannot look into."""
+    """Return the partial derivatives of a Python callable, by fourth-order central differences."""
     assert callable(node.head)
     partials = []
     for position, argument in enumerate(node.arguments):
@@ -61,7 +61,7 @@ def _differences(node: Expression, step: float) -> tuple[Expression, ...]:
 
 @lru_cache(maxsize=256)
 def derivative(expression: Expression, axis: int, step: float) -> Expression:
-    """Differentiate along ``axis``; ``step`` serves only the differences of Python callables."""
+    """Differentiate along ``axis``. ``step`` is only for finite differences of Python callables."""
     slopes: dict[Expression, Expression] = {}
     for node in in_order([expression]):
         if not callable(node.head):

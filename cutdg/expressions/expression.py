@@ -10,7 +10,8 @@ import numpy as np
 
 from cutdg._runtime.arrays import Floats
 
-# The most values that a long formula holds at once, if each node holds one for each point.
+# A formula with at least _LONG nodes is evaluated in batches, so that nodes · points ≤
+# _MOST_VALUES.
 _MOST_VALUES, _LONG = 2**25, 1000
 
 
@@ -74,7 +75,7 @@ def coordinate(axis: int) -> Expression:
 
 
 def apply(function: Callable[..., Any], *arguments: Expression) -> Expression:
-    """Return ``function(*arguments)``. Constants fold in floating point, so never take long."""
+    """Return ``function(*arguments)``. Constants are folded as floats, which is always fast."""
     values = [argument.value for argument in arguments]
     if None in values:
         return _node(function, arguments)

@@ -1,4 +1,4 @@
-"""A function of position that knows which key it came from."""
+"""A function of position, with the name of the problem's key that defined it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -17,10 +17,10 @@ TINY = 1e-150
 
 @dataclass(frozen=True)
 class Field:
-    """One expression, or the components of a vector, with the key to blame for bad values.
+    """One expression, or the components of a vector, with the key to name in error messages.
 
-    A ``positive`` one may vanish on the boundary, and is raised to a tiny value wherever it is
-    less. Whoever knows the domain checks its sign inside, with `require_positive`.
+    A ``positive`` field may vanish on the boundary, so its values are clipped from below at `TINY`.
+    Callers that know the domain check the sign inside it, with `require_positive`.
     """
 
     key: str
@@ -44,7 +44,7 @@ class Field:
         return cls(key, (expression,), positive)
 
     def at_least_zero(self) -> "Field":
-        """Return it as a field that refuses to be negative."""
+        """Return a copy of the field that raises `InputError` on negative values."""
         if (self.constant or 0) < 0:
             raise InputError(f"{self.key}: must not be negative, got {self.constant:g}")
         return replace(self, nonnegative=True)

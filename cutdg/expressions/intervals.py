@@ -1,6 +1,6 @@
-"""Bound a formula on boxes by interval arithmetic, which no feature is too small for.
+"""Bound a formula on boxes by interval arithmetic, which misses no feature, however small.
 
-Rounding is not directed: a bound may be off by as much as the formula's own value is.
+Rounding is not directed, so a bound has the same rounding error as a value of the formula.
 """
 
 from collections.abc import Callable
@@ -22,14 +22,14 @@ def has_bounds(expression: Expression) -> bool:
 
 
 def bounds(expression: Expression, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """Return the least and the greatest value that a formula can take in boxes (n, d)."""
+    """Return a lower and an upper bound of a formula in each of the boxes (n, d)."""
     nodes = in_order([expression])
     if len(parts := batches(2 * len(nodes), len(lower))) > 1:
         low, high = np.hstack([bounds(expression, lower[part], upper[part]) for part in parts])
         return low, high
     if sum(node.head is np.arctan2 for node in nodes) != 1:
         return _bounds(nodes, lower, upper, _RULES)
-    # An angle jumps, but what is made of it seldom does: take each side of the jump on its own.
+    # atan2 jumps at ±π, but a formula of it seldom does. So bound each side of the jump separately.
     halves = [_RULES | {np.arctan2: partial(_half_angle, sign)} for sign in (-1.0, 1.0)]
     lows, highs = zip(*(_bounds(nodes, lower, upper, rules) for rules in halves), strict=True)
     return np.minimum(*lows), np.maximum(*highs)
@@ -98,7 +98,7 @@ def _cosine(a: Interval) -> Interval:
 
 
 def _half_angle(sign: float, y: Interval, x: Interval) -> Interval:
-    """Bound the angle; in a box that meets its jump, only where y has this sign."""
+    """Bound atan2(y, x). In a box that meets the branch cut, use only y with this ``sign``."""
     meets_jump = (x[0] <= 0) & (y[0] <= 0) & (y[1] >= 0)
     ends = [np.where(meets_jump, sign * np.abs(np.maximum(sign * end, 0)), end) for end in y]
     return _hull(*(np.arctan2(b, a) for b in ends for a in x))

@@ -1,7 +1,7 @@
 """Which material lies where, as a function of the signs of several level sets.
 
-Signs are −1, +1, or 0 where unknown. The least and the greatest of such signs are then exactly
-"or" and "and" in Kleene's logic of three values.
+Signs are −1, +1, or 0 where unknown. With −1 as "true", the minimum and the maximum of such signs
+are "or" and "and" in Kleene's three-valued logic.
 """
 
 import math
@@ -19,21 +19,21 @@ from cutdg.shapes.operands import Operand, Tree, is_smooth, is_total, leaves, sm
 
 UNDECIDED = -1
 MOST_MATERIALS = 100
-# In place of a material: what no shape claims, and a mesh file's groups of cells may.
+# In place of a material: no shape claims the point, so a mesh file's groups of cells may claim it.
 UNCLAIMED = MOST_MATERIALS + 1
 _INEQUALITIES = (np.less, np.less_equal, np.greater, np.greater_equal)
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """Where the least, or the greatest, of some signed level sets and ``parts`` is negative."""
+    """The set where the minimum (if ``least``) or maximum of ±level sets and ``parts`` is < 0."""
 
     least: bool
     level_sets: tuple[tuple[int, int], ...]
     parts: tuple["Region", ...]
 
     def sign(self, signs: Ints, seen: dict["Region", Ints]) -> Ints:
-        """Return the region's sign from the level sets' (count, n), and note it in ``seen``."""
+        """Return the region's sign from the level sets' signs (count, n). Store it in ``seen``."""
         result = np.full(signs.shape[1], 1 if self.least else -1, dtype=np.int8)
         join = np.minimum if self.least else np.maximum
         for index, factor in self.level_sets:
@@ -44,7 +44,7 @@ class Region:
         return result
 
     def mark_open(self, among: Mask, seen: dict["Region", Ints], marks: Mask) -> None:
-        """Mark the level sets that are reached through regions of unknown sign alone."""
+        """Mark the level sets whose enclosing regions, up to this one, all have unknown signs."""
         among = among & (seen[self] == 0)
         if among.any():
             for index, _ in self.level_sets:
@@ -55,7 +55,7 @@ class Region:
 
 @dataclass(frozen=True)
 class Claim:
-    """A material takes the points, not yet taken, at which ``shape`` has this ``sign``."""
+    """Assigns to ``material`` the points, not yet claimed, where ``shape`` has this ``sign``."""
 
     material: int
     shape: Field
@@ -69,11 +69,12 @@ class Layout:
     Attributes
     ----------
     claims
-        Each material, its region and the region's sign in it. The first that holds wins.
+        Triples of a material, a region and a sign. A point belongs to the first material whose
+        region has that sign there.
     rest
-        The material of what is not claimed.
+        The material of the points that no claim covers.
     shapes, markers
-        Which level sets bound a material, and which the part of the boundary that a condition
+        Which level sets bound a material, and which bound a part of the boundary that a condition
         selects.
     """
 
@@ -122,7 +123,7 @@ class Layout:
         return materials
 
     def materials_at(self, points: Floats) -> Ints:
-        """Return the material at ``points`` (n, d). On a zero set it is either side's."""
+        """Return the material at ``points`` (n, d). On a zero set, it is either adjacent one."""
         signs = np.ones((len(self.level_sets), len(points)), dtype=np.int8)
         for index in np.flatnonzero(self.shapes):
             signs[index, self.level_sets[index](points) < 0] = -1
@@ -156,12 +157,12 @@ class _Catalogue:
                 regions.append(self.region(part, key, shift))
             elif part.value is None:
                 level_sets.append(self.add(part, key, shift))
-            else:  # the greatest of nothing is negative, and the least of nothing positive
+            else:  # max ∅ = −∞ and min ∅ = +∞, so an empty region has a constant sign
                 regions.append(Region(part.value >= 0, (), ()))
         return Region(least, tuple(level_sets), tuple(regions))
 
     def add(self, operand: Operand, key: str, shift: Floats) -> tuple[int, int]:
-        """Return the number of an operand's level set, and its sign relative to that."""
+        """Return the index of an operand's level set, and −1 if their signs are opposite, or 1."""
         candidates = self._known.setdefault((frozenset(operand.terms), *shift), [])
         lead = next(term for term in operand.terms if term is not ONE)
         for terms, index in candidates:
@@ -185,12 +186,12 @@ def _edges_of(condition: Expression) -> list[Operand]:
     ]
     operands = [leaf for difference in differences for leaf in leaves(smooth_operands(difference))]
     operands = [line for operand in operands for line in _without_angle(operand)]
-    # A selection need only be defined on the boundary, but a level set is asked all around it.
+    # A selection need only be defined on the boundary, but a level set is evaluated off it too.
     return [o for o in operands if o.value is None and is_total(o.expression)]
 
 
 def _without_angle(operand: Operand) -> list[Operand]:
-    """An angle jumps at ±π, and so is replaced by the two lines that it changes sign on."""
+    """Replace atan2(y, x) − c, which jumps at ±π, by the two lines on which it changes sign."""
     angle, *others = [term for term in operand.terms if term is not ONE] or [ONE]
     if others or angle.head is not np.arctan2:
         return [operand]

@@ -13,15 +13,15 @@ from cutdg.expressions.intervals import bounds, has_bounds
 from cutdg.shapes.body import Faceted
 from cutdg.shapes.operands import is_smooth
 
-# A point this many roundings of a coordinate from the zero set, or fewer, lies on it.
+# A point lies on the zero set if it is within this many rounding errors of a coordinate from it.
 SNAP_ROUNDINGS = 16
-# As a share of the box: the step of difference quotients.
+# The step of difference quotients, as a fraction of the box's width.
 _STEP = 2.0**-24
 
 
 @dataclass(frozen=True, eq=False)
 class LevelSet:
-    """``field``, moved by ``shift``. It is asked only about points in the ``box``."""
+    """The function ``field``, translated by ``shift``. It is evaluated only inside the ``box``."""
 
     field: Field
     is_plane: bool
@@ -38,7 +38,7 @@ class LevelSet:
 
     @cached_property
     def is_smooth(self) -> bool:
-        """Whether it is a formula with no kink."""
+        """Whether the level set is a formula with no kink."""
         return self.has_bounds and is_smooth(self.field.expression)
 
     @property
@@ -48,7 +48,7 @@ class LevelSet:
         return head if isinstance(head, Faceted) else None
 
     def sign_within(self, lower: Floats, upper: Floats) -> Ints:
-        """Return the sign that it is known to keep in each box (n, d), or else zero."""
+        """Return the level set's sign in each box (n, d), or zero if it may change there."""
         if self.faceted:
             return self.faceted.sign_within(lower - self.shift, upper - self.shift)
         if not self.has_bounds:
@@ -57,7 +57,7 @@ class LevelSet:
         return (low >= 0).astype(np.int8) - ((high <= 0) & (low < 0))
 
     def rises_within(self, lower: Floats, upper: Floats, directions: Floats) -> Mask:
-        """Return whether a formula is known to rise along one direction in each box (n, d)."""
+        """Return whether the formula provably increases along ``directions`` in each box (n, d)."""
         least = np.zeros(len(lower))
         for axis, along in enumerate(directions.T):
             partial = derivative(self.field.expression, axis, 0)
@@ -66,7 +66,7 @@ class LevelSet:
         return least > 0
 
     def has_pole_within(self, lower: Floats, upper: Floats) -> Mask:
-        """Return whether each box may meet the axis of an angle, which has no value there."""
+        """Return whether each box may contain a point with x = y = 0 for some ``atan2(y, x)``."""
         found = np.zeros(len(lower), dtype=bool)
         for node in in_order([self.field.expression]) if self.has_bounds else []:
             if node.head is np.arctan2:
@@ -99,7 +99,7 @@ class LevelSet:
 
     @cached_property
     def _small(self) -> float:
-        """A value far above rounding, and far below most others."""
+        """A threshold for |φ|, far above rounding errors and far below typical values."""
         shares = np.random.default_rng(0).random((16, len(self.box)))
         samples = self(self.box[:, 0] + shares * np.ptp(self.box, axis=1))
         return 1e-4 * float(np.abs(samples).max())

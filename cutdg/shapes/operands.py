@@ -1,7 +1,8 @@
-"""Take a formula apart into smooth operands, of which its region is made by ∪ and ∩.
+"""Split a formula into smooth operands, whose regions combine by ∪ and ∩ to the formula's.
 
-The operands of ``min``, ``max`` and ``abs`` are smooth where the formula has a kink. Cutting by
-each of them makes edges sharp, and layers exact however thin they are.
+A function's *region* is the set where it is negative. The operands of ``min``, ``max`` and ``abs``
+are smooth where the formula has a kink. Cutting by each operand keeps edges sharp, and resolves
+layers exactly however thin they are.
 """
 
 from collections.abc import Callable
@@ -12,9 +13,9 @@ import numpy as np
 
 from cutdg.expressions.expression import ONE, ZERO, Expression, in_order, replaced
 
-# A sum multiplies the numbers of its terms' operands. Beyond this it is left whole.
+# A sum of terms with m and n operands has m · n operands. Above this limit it is not split.
 _MOST_IN_A_SUM = 64
-# Each factor of a product doubles its operands. Beyond this many it is left whole.
+# Each factor of a product doubles the operands. A product with more factors is not split.
 _MOST_FACTORS = 14
 _MOST_MIRRORS = 3
 _KINKS = (np.absolute, np.minimum, np.maximum, np.sign)
@@ -43,7 +44,7 @@ class Operand:
 
 @dataclass(frozen=True)
 class Extreme:
-    """The least of ``parts``, whose region is their union, or the greatest: their intersection."""
+    """The minimum of ``parts`` (a union) if ``least``, and else their maximum (an intersection)."""
 
     least: bool
     parts: tuple["Tree", ...]
@@ -54,7 +55,7 @@ Tree = Operand | Extreme
 
 @lru_cache(maxsize=256)
 def smooth_operands(expression: Expression) -> Tree:
-    """Return a tree that is negative where the formula is, with leaves as smooth as can be had."""
+    """Return a tree that is negative where the formula is, with leaves as smooth as possible."""
     trees: dict[Expression, Tree] = {}
     for node in in_order([expression]):
         trees[node] = _tree(node, [trees[argument] for argument in node.arguments])
@@ -79,7 +80,7 @@ def is_smooth(expression: Expression) -> bool:
 
 
 def is_total(expression: Expression) -> bool:
-    """Return whether a formula is surely finite everywhere, whatever sign its ``abs`` take."""
+    """Return whether a formula is certainly finite everywhere, even with any |a| replaced by ±a."""
     return all(map(_is_total, in_order([expression])))
 
 
@@ -136,7 +137,7 @@ def _scaled(tree: Tree, factor: float) -> Tree:
 
 
 def _sum(first: Tree, second: Tree) -> Tree | None:
-    """Add inside every min and max, unless that gives too many operands, or none that is smooth."""
+    """Distribute a sum over min and max. Return ``None`` for too many or non-smooth operands."""
     ours, theirs = leaves(first), leaves(second)
     if min(len(ours), len(theirs)) > 1 and len(ours) * len(theirs) > _MOST_IN_A_SUM:
         return None
@@ -152,7 +153,7 @@ def _sum(first: Tree, second: Tree) -> Tree | None:
 
 
 def _by_sign(operand: Operand) -> Tree:
-    """Take an operand apart in the ways that keep its sign, though not its value."""
+    """Split an operand's products and ``abs`` by rules that keep its sign, but not its value."""
     (term, factor), *others = operand.terms.items() or [(ONE, 0.0)]
     if not others and term.head is np.multiply and _has_few_factors(term):
         a, b = map(smooth_operands, term.arguments)
@@ -169,7 +170,7 @@ def _by_sign(operand: Operand) -> Tree:
         for branch in (inner, -inner)
     )
     switch = smooth_operands(inner)
-    # The last part changes no sign, but decides it where only that of the switch is unknown.
+    # The third case is redundant, but decides the sign where only the sign of `switch` is unknown.
     cases = (above, _scaled(switch, -1)), (below, switch), (above, below)
     return _extreme(True, *(_extreme(False, *case) for case in cases))
 

@@ -1,4 +1,4 @@
-"""Tell a file from a formula, and find the files that a shape's value names."""
+"""Distinguish file names from formulas, and find the files that a shape refers to."""
 
 import re
 from collections.abc import Mapping
@@ -31,7 +31,7 @@ def level_set_file(given: Any, folder: Path = Path()) -> dict[str, Any] | None:
 
 
 def with_absolute_paths(given: Any, folder: Path) -> Any:
-    """Return a shape's value in a form that means the same from any folder."""
+    """Return a shape's value with absolute paths, so that it means the same from any folder."""
     if (source := level_set_file(given, folder)) is None:
         return given
     paths = {key: str(locate(source[key], folder).resolve()) for key in PATH_KEYS if key in source}
@@ -39,7 +39,7 @@ def with_absolute_paths(given: Any, folder: Path) -> Any:
 
 
 def shape_files(given: Any, folder: Path = Path()) -> list[Path]:
-    """Return the files that a shape's value names: none for a formula, and a folder's slices."""
+    """Return the files that a shape refers to: none for a formula, and the slices for a folder."""
     source = level_set_file(given, folder) or {}
     paths = [locate(source[key], folder) for key in PATH_KEYS if key in source]
     return [file for path in paths for file in (slices(path) if path.is_dir() else [path])]
@@ -61,13 +61,13 @@ def slices(folder: Path) -> list[Path]:
 
 
 def stamp(path: Path) -> tuple[tuple[str, int, int], ...]:
-    """Return what changes when a file, or one of a folder's slices, is written anew."""
+    """Return the name, modification time and size of a file, or of each slice in a folder."""
     files = slices(path) if path.is_dir() else [path]
     return tuple((file.name, file.stat().st_mtime_ns, file.stat().st_size) for file in files)
 
 
 def _names_folder(given: str | Path, folder: Path) -> bool:
-    """A formula wins over a folder of the same name, which ``x/`` then names."""
+    """Return whether ``given`` names a folder. If ``x`` is a formula too, only ``x/`` does."""
     if isinstance(given, str) and not given.strip():
         return False
     try:

@@ -1,4 +1,4 @@
-"""A hierarchy of boxes around triangles, for casting rays and finding the nearest point."""
+"""A bounding volume hierarchy of triangles, for casting rays and finding the nearest point."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from cutdg._runtime.vectors import Vector, along, cross, dot, minus, row
 
 _LEAF = 4
 _DEEPEST = 64
-# A triple product below this share of its factors' sizes may have the wrong sign.
+# A triple product below this fraction of its factors' norms may have the wrong sign.
 _ROUNDING = 1e-14
 
 
@@ -44,7 +44,7 @@ class Tree:
     corners
         The corners of the triangles, one after another, (3n, 3).
     members
-        The triangles of each leaf, filled up with −1.
+        The triangles of each leaf, padded with −1.
     boxes
         The lower and upper corner of each node, (nodes, 2, 3).
     """
@@ -83,7 +83,7 @@ class Tree:
             capacity = count
 
     def meeting(self, lower: Floats, upper: Floats) -> tuple[Ints, Ints]:
-        """Return pairs of a box (n, d) and a triangle; among them are all that meet."""
+        """Return pairs of a box (n, d) and a triangle, which include all pairs that intersect."""
         middles, halves = _in_space((lower + upper) / 2), _in_space((upper - lower) / 2)
         capacity = 16 * len(middles)
         while True:
@@ -94,7 +94,7 @@ class Tree:
             capacity = count
 
     def nearest(self, points: Floats) -> tuple[Floats, Ints]:
-        """Return the distance from each of ``points`` (n, d) to the nearest triangle, and that."""
+        """Return the distance to, and the index of, the nearest triangle to each point (n, d)."""
         return _nearest(self.corners, self.members, self.boxes, _in_space(points))
 
 
@@ -111,7 +111,10 @@ def _in_space(points: Floats) -> Floats:
 
 
 def _median_order(centres: Floats, levels: int) -> Ints:
-    """Halve the points ``levels`` times along their widest axis. Numbers past the last repeat."""
+    """Return the points of each leaf, after ``levels`` median splits along the widest axis.
+
+    The leaves are padded to equal sizes with indices i ≥ n, which stand for the points i mod n.
+    """
     size = -(-len(centres) >> levels)
     slots = np.arange(size << levels)[None]
     coordinates = np.ascontiguousarray(centres[slots[0] % len(centres)].T)
@@ -174,7 +177,7 @@ def _cast(
 
 @routine
 def passage(a: Vector, b: Vector, c: Vector, step: Vector) -> tuple[int, bool]:
-    """Return how the segment from 0 to ``step`` crosses a triangle, and whether it grazes it."""
+    """Return the sign of the segment 0 → ``step`` crossing a triangle, and whether it grazes."""
     u, v, w = dot(step, cross(b, c)), dot(step, cross(c, a)), dot(step, cross(a, b))
     doubt = _ROUNDING * np.sqrt(dot(step, step)) * max(dot(a, a), dot(b, b), dot(c, c))
     least, most = min(u, v, w), max(u, v, w)
@@ -281,7 +284,7 @@ def _to_box(boxes: Floats, node: int, point: Vector) -> float:
 
 @routine
 def _to_triangle(a: Vector, b: Vector, c: Vector) -> float:
-    """Return the squared distance from the origin."""
+    """Return the squared distance from the origin to the triangle abc."""
     ab, bc, ca = minus(b, a), minus(c, b), minus(a, c)
     normal = cross(ab, bc)
     is_sliver = dot(normal, normal) <= 1e-20 * dot(ab, ab) * dot(bc, bc)
