@@ -27,7 +27,7 @@ _QUIET_SECONDS = 2
 
 def run(command: Callable[[Namespace, Any], None], options: Namespace) -> int:
     """Call a command with the launcher's communicator, if there is one, and return the status."""
-    # Three BLAS libraries would each start threads that spin.
+    # Otherwise each of three BLAS libraries would start threads that busy-wait.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     collect_rarely()
     keep_freed_memory()

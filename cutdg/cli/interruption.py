@@ -14,7 +14,8 @@ def interruptible(run: Callable[[], int]) -> int:
     """Return ``run()``, or the status `INTERRUPTED` after Ctrl-C.
 
     The jobs receive the signal too, and print a traceback if they have not yet opened their logs.
-    So what other processes write to the standard error is shown at the end, unless interrupted.
+    So the standard error of other processes is held back, and shown at the end only if there was no
+    interruption.
     """
     terminal, interruptions = os.dup(2), []
 

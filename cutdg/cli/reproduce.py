@@ -82,7 +82,7 @@ def _provide_cache() -> Path:
 
 
 def _restart_through_link(cache: Path, arguments: list[str]) -> None:
-    """Restart through a link whose path needs no quotes, since Snakemake does not quote it."""
+    """Restart Python through a link whose path needs no quotes, since Snakemake adds none."""
     for folder in (cache / "cutdg", Path(tempfile.gettempdir())):
         if shlex.quote(str(folder)) == str(folder):
             folder.mkdir(parents=True, exist_ok=True)

@@ -49,7 +49,7 @@ def solve(
         raise InputError("the condition number is computed on one rank; run without mpiexec")
 
     if error_bars:
-        next_order(problem)  # which may refuse
+        next_order(problem)  # raises early if there is no next order
     if problem.solver.library == "petsc" or ranks.size > 1:
         solver_library(problem.solver.library, ranks)  # if it is missing, say so before the work
     if problem.refinement:

@@ -17,7 +17,7 @@ from cutdg.linalg.solver import LinearSolver
 
 logger = logging.getLogger("cutdg")
 
-# The factors on the conductors' scales that are tried in turn.
+# Factors on the conductors' scales, tried in turn until iterative refinement converges quickly.
 _LESS_SCALING = 1, 1e2, 1e4
 
 
@@ -56,7 +56,7 @@ def solve_sweep(
 
 
 def _with_levels(system: System, solution: LinearSolution, ranks: Ranks) -> LinearSolution:
-    """Return the solution with u's level added, and with the flows from before that."""
+    """Add the level back to u. The heat flows are computed first, from u − level."""
     logger.info(
         "%s: %d unknowns, %d iterations", solution.solver, system.unknowns, solution.iterations
     )

@@ -18,7 +18,7 @@ from cutdg.quadrature.cutting import cut_mesh
 
 @dataclass(frozen=True)
 class Solved:
-    """A problem's result on one mesh, with what refinement and error bars go on from."""
+    """A problem's result on one mesh, with the data that refinement and error bars need."""
 
     problem: Problem
     mesh: Mesh

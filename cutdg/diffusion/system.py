@@ -26,7 +26,7 @@ from cutdg.quadrature.geometry import Geometry
 if TYPE_CHECKING:
     from scipy import sparse
 
-# Up to this ratio of κ, no part is worth a search for floating conductors.
+# Up to this contrast in κ, the search for floating conductors is skipped.
 _MILD_CONTRAST = 100
 
 
@@ -34,9 +34,10 @@ _MILD_CONTRAST = 100
 class System(BlockSystem):
     """One rank's rows of A u = b, with what the later stages need to know of the space.
 
-    A floating part's matrix is made definite by a penalty on one of its unknowns. If the
-    safeguards ``raised`` any element's β, this is the factor for each. It is solved for u less a
-    ``level``, which is one constant or one for each element. The load is then the ``remainder``.
+    A floating part's matrix is made definite by a penalty on one of its unknowns. ``raised`` is the
+    factor on each element's β, or ``None`` if the safeguards have changed none. The solver computes
+    u − ``level``, where the level is one constant or one for each element. The right-hand side is
+    then ``remainder`` = b − A level.
     """
 
     load: Floats
@@ -68,7 +69,7 @@ class _PhysicalForms:
 
     @classmethod
     def of(cls, method: Method, terms: Sequence[Term], is_shared: bool) -> "_PhysicalForms":
-        """If several systems share them, lazy matrices are made now, and so only once."""
+        """Assemble the terms. If ``is_shared``, evaluate lazy matrices now, and so only once."""
         parts = []
         for term in (term for term in terms if term.is_present(method)):
             matrix = term.matrix(method)
@@ -166,9 +167,10 @@ def _may_contrast(kappas: Sequence[Field]) -> bool:
 
 
 def _pinned(system: BlockSystem, parts: Components, method: Method) -> tuple[BlockSystem, Matrix]:
-    """Double one diagonal entry in each part, and also return what that added.
+    """Double one diagonal entry in each floating part. Return the system and the added matrix.
 
-    It is where the part conducts best, since a weak pin would be lost in the rounding there.
+    The entry is chosen where the part conducts best. A smaller penalty, from elsewhere, would be
+    lost in the rounding errors of the large entries.
     """
     blocks, elements, mesh = system.blocks, system.elements, method.V.mesh
     merits = method.regions.kappa * mesh.elements.share.round(6).clip(min=1e-6)

@@ -89,7 +89,7 @@ def load(path: str | Path, label: str | None = None) -> Any:
 class _Writer:
     def __init__(self) -> None:
         self.arrays: list[np.ndarray] = []
-        # By its id, each object that was described, and its number. That keeps the id its own.
+        # Maps an id to the described object and its number. The reference prevents reuse of the id.
         self._objects: dict[int, tuple[Any, int]] = {}
 
     def described(self, data: Any) -> Any:
@@ -144,7 +144,7 @@ class _Reader:
                     released = importlib.import_module("cutdg.io.released")
                     values = released.upgraded(name, values, self._version)
                 made = kind(**values)
-                # Equal boxes become one, which computes its tables once.
+                # Equal background meshes share one object, so that its tables are computed once.
                 made = self._boxes.setdefault(made, made) if name == "Background" else made
                 return self._objects.setdefault(len(self._objects), made)
             case dict():
