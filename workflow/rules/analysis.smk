@@ -62,7 +62,7 @@ rule approximation:
     priority: priority_of
     conda:
         ENVIRONMENT
-    # It reads the same geometries as assembly, and keeps less.
+    # This rule reads the same geometries as assembly, and keeps less in memory.
     threads: threads_of("assembly")
     resources:
         mem_mb=memory_of("assembly"),

@@ -25,7 +25,7 @@ collect_rarely()
 give_jobs_this_package(ROOT)
 
 DEFAULTS = ROOT / "config" / "config.yaml"
-# Once the defaults are merged in, a given value that equals its default cannot be told from it.
+# Copy the given values now: after the merge with the defaults, the two cannot be told apart.
 # Snakemake lists the command line's files first, although it merges them last.
 given = deepcopy(config)
 files = sorted(workflow.configfiles, key=workflow.overwrite_configfiles.__contains__)
@@ -40,8 +40,8 @@ report: "../report/workflow.rst"
 if not given:  # a module without `config:` has only now received the command line's values
     given, files = config, [DEFAULTS, *workflow.overwrite_configfiles]
 
-# `load_settings` reads the files again, because their paths start at their own folders. It checks
-# each with Snakemake's `validate()`, against schemas/config.schema.yaml.
+# `load_settings` reads the files again, because the paths in each file are relative to its folder.
+# It checks each file with Snakemake's `validate()`, against schemas/config.schema.yaml.
 try:
     require_plain_interpreter()
     plan = Plan(load_settings(DEFAULTS, *given_configuration(given, files)))
@@ -81,7 +81,7 @@ onerror:
 
 
 def shown_at_end(target):
-    """An input of no files, which has the progress display end on the target's summary."""
+    """Return an empty input that tells the progress display to end with the target's summary."""
 
     def announce(wildcards):
         path = f"{RESULTS}/summary/{target}.txt"
@@ -103,7 +103,7 @@ def mesh_code_digest(wildcards):
 
 
 def method_digest(wildcards):
-    """A digest of a batch's method, if it has one, and of the package, all of which it may use."""
+    """A digest of a batch's method, if it has one, and of the whole package, which it may use."""
     files = plan.method_files(wildcards)
     return digest(files) + source_digest(sorted(ROOT.glob("cutdg/**/*.py"))) if files else ""
 
@@ -113,7 +113,7 @@ def level_set_digest(wildcards):
 
 
 def figure_files_of(wildcards):
-    """What a figure reads besides results: printed values, or its own problem's level set."""
+    """The files that a figure reads besides results: printed values, or its problem's files."""
     figure = plan.figures[wildcards.name]
     return [figure["printed"]] if "printed" in figure else problem_files(figure.get("keys"))
 
@@ -132,7 +132,7 @@ def batch_file(stage, suffix):
 
 
 def geometry_of(wildcards):
-    """The parameters of a batch without β, γ or data, which therefore do not rerun it."""
+    """A batch's parameters without β, γ or data, so that changing those reruns no geometry."""
     return plan.batch(wildcards).geometry.to_json()
 
 

@@ -24,7 +24,7 @@ rule comparison:
 
 
 rule guard:
-    """Fail on drift, once the figures are there to show it. For `all`, the rule `check` does."""
+    """Fail on drift, after the figures that show it are drawn. For `all`, `check` does this."""
     input:
         drift=rules.comparison.output.drift,
         figures=lambda wildcards: plan.files_for(wildcards.scope),

@@ -1,4 +1,4 @@
-# The figures are committed. Their `made` markers are not, so a fresh clone still computes them.
+# The figures are committed, but their `made` markers are not, so a fresh clone recomputes them.
 
 
 rule plot:

@@ -1,5 +1,5 @@
 rule quadrature:
-    """Find the active meshes, and integrate over what Γ cuts."""
+    """Find the active meshes, and build quadrature rules on the cells and faces that Γ cuts."""
     input:
         meshes=rules.mesh.output.meshes,
         level_sets=plan.level_set_files,

@@ -67,7 +67,7 @@ rule distributed:
         tasks=plan.settings["ranks"],
         cpus_per_task=1,
         mem_mb=memory_of("solve", plan.settings["ranks"]),
-        # Slurm's executor prefers this one. It would ask for mem_mb on every node.
+        # Slurm's executor prefers this key. Without it, every node would be asked for mem_mb.
         mem_mb_per_cpu=lambda wildcards, attempt: requests.rank_memory_mb(
             plan.studies[wildcards.study], wildcards.batch, attempt, plan.settings["ranks"]
         ),

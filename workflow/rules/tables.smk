@@ -17,7 +17,7 @@ rule collect:
 
 
 rule table:
-    """Set a table, with the paper's values beside ours."""
+    """Typeset a table, with the paper's values beside ours."""
     input:
         tables=tables_of,
         printed=lambda wildcards: plan.figures[wildcards.name].get("printed", []),

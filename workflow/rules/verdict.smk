@@ -1,5 +1,5 @@
 rule judge:
-    """Hold each claim against its criterion."""
+    """Check each claim against its criterion."""
     input:
         tables=plan.tables([{"study": name} for name in plan.studies]),
         printed=plan.printed_files,
@@ -48,7 +48,7 @@ rule report:
 
 
 rule check:
-    """Fail on drift or an unexpected difference, once the report is there to explain it."""
+    """Fail on drift or an unexpected difference, after the report that explains it is written."""
     input:
         verdicts=rules.judge.output.verdicts,
         drift=rules.judge.input.drift,

@@ -1,4 +1,4 @@
-"""Sum up a run, and fail if a number drifted or a claim differs for no known reason."""
+"""Summarise a run, and fail if a number drifted or a claim differs for no known reason."""
 
 from itertools import chain
 from typing import Any

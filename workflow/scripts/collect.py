@@ -19,7 +19,7 @@ def variant_of(row: dict[str, Any]) -> tuple[str, ...]:
 
 
 def joined(row: dict[str, Any], measured: dict[str, Any]) -> dict[str, Any]:
-    """A column of ``vary`` keeps its labels, even if an answer has its name."""
+    """Add measurements to a row. A ``vary`` column keeps its label if an answer has its name."""
     return row | flattened(measured) | dict(zip(row, variant_of(row), strict=False))
 
 

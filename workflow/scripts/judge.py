@@ -19,7 +19,7 @@ FORMAT_VERSION = 1
 
 
 def uncounted(claim: dict[str, Any], table: pd.DataFrame, printed: str | None) -> list[Check]:
-    """Return the checks of one of the package's claims on an altered study, with no verdicts."""
+    """Return the checks of a packaged claim on an altered study, marked as not counted."""
     try:
         checks = judge(claim, table, printed)
     except InputError:  # the study no longer has the claim's rows

@@ -16,12 +16,12 @@ from cutdg.exceptions import InputError
 from cutdg.fem import Solution, Space
 from cutdg.io.storage import load, save
 
-# The other names that have a meaning of their own in a study's table.
+# Further column names that a study's table reserves.
 _RESERVED = ("shift", "warnings", "solver", "fluxes", "contacts", "probes", "materials", RUN_BY)
 
 
 def sorted_results(returned: Any, taken: set[str]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the numbers and the functions of what ``run`` returned, by their columns' names."""
+    """Split the result of ``run`` into numbers and functions, each keyed by its column's name."""
     if not isinstance(returned, Mapping) or not returned:
         raise InputError(f"run must return a dict of numbers and functions, not {quoted(returned)}")
     numbers, functions, taken = {}, {}, set(taken)

@@ -52,7 +52,7 @@ def long_form(panel: dict[str, Any], frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def series_of(panel: dict[str, Any], frame: pd.DataFrame) -> dict[str, str]:
-    """Return the name of each of a panel's series, by its text, in the order of its `where`."""
+    """Map the label of each of a panel's series to its name, in the order of `where`."""
     if (hue := panel.get("hue")) is None:
         return {}
     listed = [series_name(hue, value) for value in panel.get("where", {}).get(hue, [])]
@@ -61,7 +61,7 @@ def series_of(panel: dict[str, Any], frame: pd.DataFrame) -> dict[str, str]:
 
 
 def axis_name(quantities: list[str]) -> str:
-    """Several quantities go by their first word, such as "error" or "flux", if they share it."""
+    """Return an axis label. Several quantities get their common first word, or else "value"."""
     if len(quantities) == 1:
         return typeset(quantities[0], literal)
     words = {quantity.partition("_")[0] for quantity in quantities}
@@ -136,7 +136,7 @@ def draw_printed(axes: Any, panel: dict[str, Any], frame: pd.DataFrame, printed:
 
 
 def panels_of(panel: dict[str, Any], frame: pd.DataFrame) -> list[dict[str, Any]]:
-    """Return a panel, or for the default plot of a user's method one for each of its columns."""
+    """Return a list of one panel, or one for each column in the default plot of a user's method."""
     panel = completed(panel, frame)
     if not panel.get("with_returned"):
         return [panel]
@@ -154,7 +154,7 @@ def main(job: Any) -> None:
     height = rows * (2.0 if columns > 2 else 2.65 if rows == 1 else 2.4) + 0.45
     figure, all_axes = new_figure(rows, columns, height, WIDTH if columns > 1 else 0.6 * WIDTH)
     frames = [selected(studies[panel["study"]], panel.get("where", {})) for panel in spec["panels"]]
-    # The plan has coloured all series but those that a measured column tells apart.
+    # The plan has coloured all series, except those whose `hue` is a measured column.
     series = [name for one in map(series_of, spec["panels"], frames) for name in one.values()]
     colours = assign_colours([series], spec["colours"])
     numbers = []

@@ -17,7 +17,7 @@ from cutdg.io.storage import load, save
 
 
 def cg_iterations(problem: Problem, system: System) -> int | None:
-    """Count the iterations to 1e-8. A breakdown has no count."""
+    """Return the number of CG iterations to a tolerance of 1e-8, or ``None`` if CG fails."""
     solver = {"method": "cg", "tolerance": 1e-8, "library": problem.solver.library}
     try:
         return solve_system(problem.replace(solver=solver), system).iterations
@@ -35,7 +35,7 @@ def main(job: Any) -> None:
     solutions = list(chain(*zip(*sweeps, strict=True)))
     rows: dict[int, dict[str, Any]] = {}
     for (domain, case), runs in batch.related_runs().items():
-        # The paper's method, without the safeguards, is left as it is unless a study asks.
+        # Without the safeguards, as in the paper, the error is estimated only if the study asks.
         with_estimate = job.params.estimate or cases[case].domain.safeguards
         measured = measure(
             [problems[run] for run in runs],

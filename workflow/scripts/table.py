@@ -19,13 +19,14 @@ from pipeline.frames import (
 from pipeline.jobs import run, write_text
 from pipeline.table_text import latex_table
 
-# Their limit is not zero, so they have no rate; nor has a bound over a changing set of cells.
+# These get no rate: the answers do not tend to zero, and the bounds are taken over a set of cells
+# that changes with the mesh.
 _ANSWERS = ("integral", "energy", "minimum", "maximum", "flux_", "probe_", "mean_", "volume_")
 _VALUES = (*_ANSWERS, "lower_bound", "best_l2", "best_h1")
 
 
 def panel_table(panel: dict[str, Any], frame: pd.DataFrame, printed: str | None) -> pd.DataFrame:
-    """The column `warnings` counts them, and is left out if there are none."""
+    """Return a panel's table. The column `warnings` counts them, and is omitted if empty."""
     frame = selected(frame, panel.get("where", {}))
     keys = [*variant_columns(frame), *["order"] * (frame["order"].nunique() > 1), "cells"]
     table = numbers(panel | {"y": [y for y in panel["y"] if y != "warnings"]}, frame, keys, printed)

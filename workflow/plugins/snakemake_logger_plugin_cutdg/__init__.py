@@ -59,7 +59,7 @@ class LogHandler(LogHandlerBase):
         self._draw()
 
     def close(self) -> None:
-        """End on what went wrong, or on the summaries of the targets."""
+        """Print the errors of the run, or else the summaries of its targets."""
         if self.is_line_open:
             print(file=sys.stderr)
             self.is_line_open = False
@@ -75,7 +75,7 @@ class LogHandler(LogHandlerBase):
         super().close()
 
     def _explain(self, job: Any) -> None:
-        """A job's error is the last paragraph of its log, and says more than Snakemake's."""
+        """Print the last paragraph of a failed job's log, which says more than Snakemake does."""
         self._say(f"failed: {_name(job)}")
         for path in job.log or []:
             if text := _text_of(Path(path)):
@@ -83,7 +83,7 @@ class LogHandler(LogHandlerBase):
                 self.is_explained = True
 
     def _draw(self) -> None:
-        """Redraw the line on a terminal; elsewhere add one for each tenth of the jobs."""
+        """Redraw the progress line on a terminal. Elsewhere, print it at each 10% of the jobs."""
         if not self.total:
             return
         minutes, seconds = divmod(int(time.monotonic() - self.start), 60)

@@ -10,7 +10,7 @@ cluster-generic-submit-cmd: >-
   sbatch --parsable --job-name=cutdg-{rule} --output=.snakemake/cluster_logs/%j.log
   $shape --time={resources.runtime}
 # squeue forgets a job minutes after its end; sacct remembers, where accounting is set up.
-# This is no script of its own, since Snakemake would not quote that file's path.
+# The command is inline, since Snakemake would not quote the path of a script.
 cluster-generic-status-cmd: |-
   sh -c 'exec 2>/dev/null
   case $(squeue --noheader --states=all --jobs="${1%%;*}" --format=%T | grep . ||

@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Reference:
-    """What comparing a study with its accepted numbers needs, as plain data.
+    """The data needed to compare a study with its accepted numbers.
 
     Attributes
     ----------
@@ -27,16 +27,16 @@ class Reference:
     settings
         The study's `fingerprint`.
     files
-        Where accepted numbers may be, in order of precedence.
+        The files that may hold accepted numbers, in order of precedence.
     destination
-        Where newly accepted ones go.
+        The file to which newly accepted numbers are written.
     unstabilised
         The labels, order and cells of each case whose ghost penalty does not bound its
         condition number.
     is_adaptive
-        Whether some of its meshes are refined to an accuracy.
+        Whether some of the study's meshes are refined adaptively.
     packaged
-        Where the package would keep this study's numbers, or None without the paper.
+        The package's own file for this study's numbers, or None with ``paper: false``.
     """
 
     table: str
@@ -59,9 +59,9 @@ class Reference:
 
     @property
     def is_altered(self) -> bool:
-        """Whether this is one of the package's studies, with other settings than its own.
+        """Whether this is one of the package's studies, but with changed settings.
 
-        Accepting the numbers of such a study into the user's folder does not change that.
+        A study stays altered even after its numbers are accepted into the user's folder.
         """
         return self.packaged in self.existing and not self._has_same_settings(str(self.packaged))
 
@@ -89,10 +89,10 @@ def references_of(job: Any) -> dict[str, Reference]:
 
 
 def fingerprint(study: Study) -> str:
-    """Hash the cases as they are configured, however they are batched, solved or located.
+    """Hash a study's cases as configured, ignoring batches, solver library and file locations.
 
-    The keys are those written, not their defaults: a changed default must show as drift.
-    So must a change in the code of a method.
+    Only the keys that are written count, and not the defaults or the code of a method. A change to
+    either of those must show as drift.
     """
     cases = {
         json.dumps([case["columns"], _spelling(_settings_of(case))], sort_keys=True)
@@ -112,7 +112,7 @@ def _settings_of(case: dict[str, Any]) -> dict[str, Any]:
 
 
 def _spelling(value: Any, key: str = "") -> Any:
-    """Spell alike what differs only in spaces, a key's case, a number's format or a file's path."""
+    """Normalise spaces, the case of keys and number formats. Replace paths by content hashes."""
     if key in PATH_KEYS:
         return list(map(file_digest, shape_files({key: value})))
     if key == "mesh" and (path := mesh_path(value, Path())):

@@ -1,4 +1,4 @@
-"""Refine a case's mesh to its ``accuracy``. This runs every stage, so it is loaded only then."""
+"""Refine a case's mesh to its ``accuracy``. Imported only if needed, as it loads every stage."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from cutdg.mesh.mesh import Mesh
 
 
 def adapted_mesh(keys: dict[str, Any], shift: tuple[float, ...]) -> Mesh:
-    """A study's later stages keep the case's order, so ``precision`` may not raise it."""
+    """Return the refined mesh. The order is fixed, since later stages use the case's own order."""
     problem = Problem(**keys)
     problem = problem.replace(shift=shift, order=problem.domain.order)
     return solve_adaptively(problem, SERIAL, Stopwatch()).mesh

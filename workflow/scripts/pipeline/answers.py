@@ -1,4 +1,4 @@
-"""The columns of a study's table that come from a solve's answers, and bear users' names."""
+"""The columns of a study's table that hold a solve's answers, under names that users chose."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ RUN_BY = "run_by"  # the column that names the method whose `run` returned a row
 
 
 def column(quantity: str, name: object) -> str:
-    """Spell a column as a configuration's reference to it is read."""
+    """Return a column's name, in the canonical spelling in which configurations are read."""
     return f"{quantity}_{canonical(name)}"
 
 
@@ -21,7 +21,7 @@ def flattened(measured: dict[str, Any]) -> dict[str, Any]:
     row = dict(measured)
     if "fluxes" in row:
         fluxes = row.pop("fluxes")
-        fluxes.setdefault(REST, 0.0)  # the conditions may leave no rest
+        fluxes.setdefault(REST, 0.0)  # the conditions may cover the whole boundary
         row |= {column("flux", name): flux for name, flux in fluxes.items()}
     row |= {column("contact", name): heat for name, heat in row.pop("contacts", {}).items()}
     row |= {column("probe", n): value for n, value in enumerate(row.pop("probes", []), 1)}
@@ -33,7 +33,7 @@ def flattened(measured: dict[str, Any]) -> dict[str, Any]:
 
 
 def main_answers(problem: Problem) -> list[str]:
-    """Return the answers that the problem asks for. They are shown by default, and guarded."""
+    """Return the answers that the problem asks for, which are shown and checked for drift."""
     probes = range(0 if problem.probes is None else len(problem.probes))
     materials = problem.names if problem.domain.materials else ()
     return [

@@ -11,18 +11,18 @@ import numpy as np
 
 from cutdg.mesh.domain import Domain
 
-# Among a domain's keys: those of the problem to whose accuracy its mesh is refined.
+# The key, among a domain's keys, that holds the problem for which the mesh is refined adaptively.
 ADAPTED_TO = "adapted_to"
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Every case at every shift. Files hold them shift by shift, and then in the order here.
+    """Some cases, each at every shift. Files are ordered by shift, and then by case.
 
     Attributes
     ----------
     domains
-        The distinct geometries: the keys that fix one.
+        The keys that define each distinct geometry.
     shifts
         δ for each position; the level set moves by δ times a cube's diagonal.
     cases
@@ -43,12 +43,12 @@ class Batch:
 
     @property
     def geometry(self) -> "Batch":
-        """The part that meshes and quadrature depend on."""
+        """The batch without its cases, which is all that meshes and quadrature depend on."""
         return replace(self, cases=[])
 
     @property
     def label(self) -> str:
-        """What a stage's file is stamped with, so that an outdated one is noticed."""
+        """A hash of the batch. It is stored in each stage's file, to detect outdated files."""
         return hashlib.sha256(self.to_json().encode()).hexdigest()
 
     @property
@@ -79,9 +79,10 @@ class Batch:
                 yield position * len(self.domains) + case["domain"], index
 
     def related_runs(self) -> dict[tuple[int, int], dict[int, int]]:
-        """Group the runs that differ in their ghost penalty at most.
+        """Group the runs that differ at most in their ghost penalty.
 
-        A group's key is its shifted domain and its first case. It maps each run to its case.
+        A group's key is the index of its shifted domain and of its first case. Its value maps each
+        run to its case.
         """
         rest = [case["keys"] | {"ghost_penalty": None} for case in self.cases]
         families = [rest.index(keys) for keys in rest]

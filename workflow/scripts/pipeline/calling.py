@@ -18,7 +18,7 @@ from pipeline.methods import FOLDER, PENALTY, method_file
 
 @cache
 def imported(name: str) -> Any:
-    """Return a method's module. It can import its neighbours plainly, or from ``methods``."""
+    """Return a method's module. It may import sibling files directly or from ``methods``."""
     folder, package = str(FOLDER.absolute()), ModuleType(FOLDER.name)
     package.__path__ = [folder]
     sys.modules[FOLDER.name] = package
@@ -59,9 +59,9 @@ def naming_case(batch: Batch, run: int) -> Iterator[None]:
 
 
 def _own_traceback(error: BaseException) -> str:
-    """Return an exception with those frames of its traceback that are in the user's files.
+    """Format an exception, with only the frames of its traceback that are in the user's files.
 
-    It has no empty line, because the progress display shows only a log's last paragraph.
+    The text has no empty line, because the progress display shows only a log's last paragraph.
     """
     frames = traceback.extract_tb(error.__traceback__)
     folder = FOLDER.absolute()

@@ -18,11 +18,11 @@ class Case:
     Attributes
     ----------
     labels
-        Its value in each column of ``vary`` and of ``parameters``.
+        The case's value in each column of ``vary`` and of ``parameters``.
     keys
-        Those of its problem.
+        The keys of the case's problem.
     method, function
-        The user's method and the function of it that is called, or "" for the built-in method.
+        The user's method and the function to call in it, or "" for the built-in method.
     parameters
         The keyword arguments of ``run``.
     """
@@ -74,7 +74,7 @@ def _check_parameters(parameters: Settings, taken: set[str]) -> None:
 
 
 def _method_of(entry: Settings, variants: list[Settings]) -> tuple[str, str]:
-    """Return a case's method and its function. A variant's choice comes before the study's."""
+    """Return a case's method and its function. A variant's method overrides the study's."""
     chosen: list[Any] = [variant["method"] for variant in variants if "method" in variant]
     if (name := [entry.get("method"), *chosen][-1]) is None:
         return "", ""

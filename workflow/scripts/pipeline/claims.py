@@ -102,7 +102,7 @@ def _criterion(claim: dict[str, Any], offset: int = 0) -> Criterion:
 def _share(
     claim: dict[str, Any], criterion: Criterion, rows: pd.DataFrame, table: pd.DataFrame, y: str
 ) -> tuple[float, str, Criterion]:
-    """Return the share of the variations that meet a criterion, as text too, and its criterion."""
+    """Return the fraction of variations that meet ``criterion``, its text, and its own bound."""
     variations = rows.groupby(claim["over"], sort=False)
     values = [_relative_statistic(claim, group, table, y) for _, group in variations]
     met = sum(map(criterion.admits, values))
@@ -117,7 +117,7 @@ def _against_printed(claim: dict[str, Any], table: pd.DataFrame, printed: str) -
     for y in claim["y"]:
         column, form = (rate_column(y), ".2f") if is_rate else (y, ".2e")
         computed = frame["h"].notna()
-        if is_rate:  # it is the paper's rate only if it starts from the paper's mesh
+        if is_rate:  # comparable only if the previous mesh is the paper's too
             computed &= computed.shift(fill_value=False) & frame[f"paper_{y}"].shift().notna()
         for index, row in frame.dropna(subset=f"paper_{column}").iterrows():
             ours, paper = row[column], row[f"paper_{column}"]
@@ -130,7 +130,7 @@ def _against_printed(claim: dict[str, Any], table: pd.DataFrame, printed: str) -
 
 
 def _against_bound(claim: dict[str, Any], table: pd.DataFrame, printed: str) -> Iterator[Check]:
-    """Could any discrete function have the printed energy errors?"""
+    """Yield checks of whether any discrete function could have the printed energy errors."""
     frame = beside_printed(table, claim["study"], printed, ["error_energy"])
     for index, row in frame.dropna(subset="paper_error_energy").iterrows():
         bound, paper = row["lower_bound"], row["paper_error_energy"]

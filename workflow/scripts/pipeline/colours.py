@@ -10,7 +10,7 @@ PALETTE += ["#59298c", "#8c0026", "#738c1a"]
 
 
 def series_name(column: str, value: Any) -> str:
-    """Text names a series by itself, and a number together with its column."""
+    """Return the name of a series: a text as it is, and a number with its column's name."""
     if str(value).lower() in ("true", "false"):
         return str(value).lower()
     try:
@@ -20,7 +20,7 @@ def series_name(column: str, value: Any) -> str:
 
 
 def assign_colours(plots: list[list[str]], fixed: dict[str, str]) -> dict[str, str]:
-    """Colour the plots' series, in order, unlike every series that shares a plot with them."""
+    """Colour the series in order, so that series which share a plot differ where possible."""
     colours = dict(fixed)
     for name in (name for plot in plots for name in plot if name not in colours):
         neighbours = {other for plot in plots if name in plot for other in plot}

@@ -104,7 +104,7 @@ def _missing_keys(earlier: Settings, later: Settings, nested: bool) -> list[str]
 
 
 def problem_of(entry: Settings) -> Settings:
-    """Return the keys of an entry's problem file, under those of its ``set``."""
+    """Return the keys of an entry's problem file, overridden by the entry's ``set``."""
     if "problem" not in entry:
         raise InputError("problem: this key is required")
     path = Path(entry["problem"])
@@ -113,7 +113,7 @@ def problem_of(entry: Settings) -> Settings:
 
 
 def overridden(keys: Settings, changes: Settings) -> Settings:
-    """Replace keys, or drop them for None; two mappings of the ghost penalty or solver combine."""
+    """Replace keys, or drop them for None. Mappings for the ghost penalty or solver are merged."""
     merged = keys | changes
     for key in ("ghost_penalty", "solver"):
         if isinstance(keys.get(key), dict) and isinstance(changes.get(key), dict):

@@ -1,8 +1,8 @@
-"""Make jobs depend on what files contain, whatever their dates.
+"""Make jobs depend on the contents of files, regardless of their modification times.
 
-Snakemake looks at a file's content only if its date is newer than the output's, which `mv`,
-`cp -p` and `rsync` defeat. It does rerun a job whose parameters have changed, so each rule has a
-digest of its code and of its data files among its parameters.
+Snakemake looks at a file's content only if the file is newer than the output, and `mv`, `cp -p` and
+`rsync` keep old times. It does rerun a job whose parameters have changed, so each rule has a digest
+of its code and of its data files among its parameters.
 """
 
 import ast
@@ -65,7 +65,7 @@ def _digest_of_version(path: str | Path, inode: int, changed: int) -> str:
 
 
 def problem_files(keys: Any) -> list[str]:
-    """Return the files that some problems read, wherever among their keys those stand."""
+    """Return the shape and mesh files that problems' ``keys`` name, at any depth."""
     if isinstance(keys, Mapping):
         if any(isinstance(keys.get(name), str) for name in PATH_KEYS):
             return list(map(str, shape_files(keys)))

@@ -61,7 +61,7 @@ def compare(reference: Reference) -> Comparison:
 
 
 def accept(reference: Reference) -> bool:
-    """Store a study's numbers and return True, unless its destination has all of them already."""
+    """Store a study's numbers and return True, or return False if they are all stored already."""
     table = _read(reference.table)
     columns = list(dict.fromkeys(reference.columns + returned_columns(read_csv(reference.table))))
     try:

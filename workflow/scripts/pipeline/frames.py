@@ -15,7 +15,7 @@ from pipeline.spreadsheet import guarded, unguarded
 
 
 def read_csv(path: str | Path) -> pd.DataFrame:
-    """Only an empty field is missing; "None" may be a label."""
+    """Read a table. Only an empty field counts as missing, since "None" may be a label."""
     return _map_text(pd.read_csv(path, keep_default_na=False, na_values=[""]), unguarded)
 
 
@@ -30,7 +30,7 @@ def csv_text(frame: pd.DataFrame, digits: int) -> str:
 
 
 def write_csv(path: str, frame: pd.DataFrame) -> None:
-    # Six digits are all that the solver's tolerance vouches for, and keep reruns byte for byte.
+    # The solver's tolerance justifies only six digits, and with six, reruns write identical files.
     write_text(path, csv_text(frame, digits=6))
 
 
@@ -73,7 +73,7 @@ def returned_columns(frame: pd.DataFrame) -> list[str]:
 
 
 def completed(panel: dict[str, Any], frame: pd.DataFrame) -> dict[str, Any]:
-    """Return a checked panel. A default one gains the columns that a user's method returned."""
+    """Check a panel's columns. Add those that a user's method returned to a default panel."""
     if panel.get("with_returned"):
         returned = returned_columns(frame) or ["unknowns"]
         panel = panel | {"y": list(dict.fromkeys([*returned, *panel["y"]]))}

@@ -62,7 +62,10 @@ def _are_mappings(*values: Any) -> bool:
 
 
 def give_jobs_this_package(root: Path) -> None:
-    """Jobs must run the sources whose changes rerun them, even if another cutdg is installed."""
+    """Put ``root`` first on PYTHONPATH, so that jobs run the sources that Snakemake tracks.
+
+    Otherwise they might import another installed cutdg.
+    """
     if Path(cutdg.__file__).parent.parent == root:
         paths = [str(root), *os.environ.get("PYTHONPATH", "").split(os.pathsep)]
         os.environ["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(filter(None, paths)))

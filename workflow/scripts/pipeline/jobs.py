@@ -1,4 +1,4 @@
-"""What every script does around its own work."""
+"""Code shared by the job scripts: logging, error messages, and reading and writing files."""
 
 import json
 import logging

@@ -43,7 +43,7 @@ def end_run() -> None:
 
 
 def _cancel(jobs: set[str]) -> None:
-    """Wait until they are gone, since a job that is ending removes its outputs."""
+    """Cancel jobs and wait until they are gone, since a job removes its outputs as it ends."""
     listed = ", ".join(sorted(jobs))
     print(f"cutdg: cancelling the jobs of a killed run: {listed}", file=sys.stderr)
     subprocess.run(["scancel", *jobs], check=False)

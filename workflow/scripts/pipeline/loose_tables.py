@@ -1,4 +1,4 @@
-"""Guard the tables of a run that asked for single files, and so had no `comparison` job."""
+"""Check for drift after a run that asked for single files, and so had no `comparison` job."""
 
 import json
 import sys
@@ -12,7 +12,7 @@ from pipeline.summary import DRIFTED, run_notes, with_status
 
 
 def guard_loose_tables(plan: Plan, started: float, logger: Logger) -> None:
-    """Compare the tables that this run made and nothing compared; exit if one drifted."""
+    """Compare the new tables that no job has compared, and exit if one of them drifted."""
     results = Path(plan.results)
 
     def is_new(path: Path) -> bool:

@@ -1,4 +1,4 @@
-"""How columns are called in print: in LaTeX and on axes, and in plain text."""
+"""The display names of columns: in LaTeX and on axes, and in plain text."""
 
 from collections.abc import Callable
 
@@ -29,7 +29,7 @@ _NAMES = {
 
 
 def typeset(column: str, escape: Callable[[str], str]) -> str:
-    """Other columns may bear a user's name, which ``escape`` keeps from being read as markup."""
+    """Return a column's LaTeX name. ``escape`` keeps a user's name from being read as markup."""
     return _NAMES[column][0] if column in _NAMES else escape(plain(column))
 
 

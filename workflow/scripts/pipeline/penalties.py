@@ -1,7 +1,7 @@
 """Assemble a sweep's ghost penalties once for each active mesh.
 
 A penalty on whole faces does not depend on where Γ cuts the cells, and most small shifts leave the
-active mesh as it is.
+active mesh unchanged.
 """
 
 from dataclasses import replace
@@ -14,7 +14,7 @@ _ON_WHOLE_FACES = ("face", "gradient")
 
 
 class SweepPenalties:
-    """Called with a method, it returns g_h. It keeps the last matrix of each penalty."""
+    """A callable that returns g_h for a `Method`, and caches the last matrix of each penalty."""
 
     def __init__(self) -> None:
         self._last: dict[GhostPenalty, tuple[Any, Matrix]] = {}

@@ -1,4 +1,4 @@
-"""All that the rules ask about: which studies, batches and figures there are, and their files."""
+"""The plan that the rules query: the studies, batches and figures, and their files."""
 
 import os
 import re
@@ -42,7 +42,7 @@ class Plan:
             with blaming(settings["origins"]["studies", name]):
                 entry = _with_needed_bounds(name, entry, settings)
                 self.studies[name] = plan_study(entry, settings["large"], settings["ranks"])
-        # By the content of a geometry: the batches that have it. The first one's job cuts it.
+        # Maps a geometry's hash to the batches that share it. The first batch's job cuts it.
         self._sharing: dict[str, list[tuple[str, str]]] = {}
         for name, study in self.studies.items():
             for own, batch in study.batches.items():
@@ -76,9 +76,10 @@ class Plan:
         return f"{self.results}/quadrature/{study}/{batch}.{suffix}"
 
     def _is_kept(self, study: str, name: str) -> bool:
-        """Return whether a batch's quadrature stays after its jobs have read it.
+        """Return whether a batch's quadrature file is kept after its jobs have read it.
 
-        Cutting again would rerun all that reads the file, so it stays for a method or a picture.
+        Cutting again would rerun every job that reads the file, so it is always kept for a user's
+        method or a picture.
         """
         batch = self.studies[study].batches[name]
         panels = [panel for figure in self.figures.values() for panel in figure["panels"]]
@@ -112,7 +113,7 @@ class Plan:
     def accepted_files(self, name: str) -> list[str]:
         """Return where a study's accepted numbers may be. New ones go to the first of these files.
 
-        That is the package's file only if the package alone defines the study.
+        The first file is the package's only if the user's configuration does not change the study.
         """
         own = [self.settings["accepted"]] * (name in self.settings["own_studies"])
         return [f"{folder}/{name}.csv" for folder in own + self.settings["packaged_accepted"]]
@@ -304,7 +305,7 @@ class Plan:
             raise InputError("y: this statistic is of the column lower_bound")
 
     def _check_abscissa(self, name: str, claim: Settings) -> None:
-        """Warn before the run of a fit against a column that has only one value."""
+        """Warn, before the run, if a claim fits against a column that has only one value."""
         is_fit, x = claim["statistic"] in ("rate", "scatter"), claim.get("x", "h")
         if "x" in claim and not is_fit:
             raise InputError("x: only the statistics rate and scatter take it")

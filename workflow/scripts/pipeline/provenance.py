@@ -1,4 +1,4 @@
-"""What a run was made with."""
+"""Describe the commit, packages, solvers and hardware of a run, and the time that it took."""
 
 import json
 import platform

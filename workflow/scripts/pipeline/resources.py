@@ -24,12 +24,12 @@ _SECONDS = {
     "method": 3e-4,  # what a user's method does is unknown; this allows for 50 solves
 }
 _SLOWDOWN = 4
-# The solves of full size that refinement takes.
+# Adaptive refinement costs about as much as this many solves on the final mesh.
 _ROUNDS = 6
 
 
 def threads(stage: str, study: Study, batch: str) -> int:
-    """Below millions of unknowns, cores do more good running jobs side by side."""
+    """Return a job's threads. Below millions of unknowns, cores are better used for more jobs."""
     largest = max(size.unknowns for size in study.sizes[batch])
     return min(1 + int(largest / 4e6), 16) if stage in (*_THREADED, "method") else 1
 
@@ -58,7 +58,7 @@ def memory_mb(stage: str, study: Study, batch: str, attempt: int, ranks: int = 1
 
 
 def rank_memory_mb(study: Study, batch: str, attempt: int, ranks: int) -> int:
-    """Return the memory of each task of an MPI job. One may share its node with only Snakemake."""
+    """Return the memory of each task of an MPI job. Any task may have Snakemake on its node."""
     shared = memory_mb("solve", study, batch, attempt, ranks) - SNAKEMAKE_MB
     return math.ceil(shared / ranks) + SNAKEMAKE_MB
 
@@ -68,7 +68,7 @@ def runtime_minutes(stage: str, study: Study, batch: str, attempt: int) -> int:
 
 
 def priority(study: Study, batch: str) -> int:
-    """Return the seconds of a batch's longest job. Started last, it would leave cores idle."""
+    """Return the seconds of a batch's longest job. Long jobs start first, to keep cores busy."""
     stages = ["solve", *(rule for rule in study.rules(batch) if rule in _SECONDS)]
     return round(max(_seconds(stage, study, batch) for stage in stages))
 
@@ -103,6 +103,6 @@ def _matrix_bytes(size: Size) -> float:
 
 
 def _factor_bytes(size: Size) -> float:
-    """The fill of nested dissection."""
+    """Estimate the bytes of a sparse factorisation, from the fill-in of nested dissection."""
     fill = 10 * math.log2(size.unknowns) if size.dimension == 2 else 20 * size.unknowns ** (1 / 3)
     return 8 * size.unknowns * fill

@@ -1,4 +1,4 @@
-"""Give a config file's text the types and spellings of the schema, and validate it."""
+"""Convert a config file's text to the schema's types and spellings, and validate it."""
 
 import math
 import re
@@ -43,7 +43,7 @@ def problem_keys(given: Any, folder: Path, also: Sequence[str] = ()) -> dict[str
         keys["mesh"] = str(path.resolve())
     if "materials" in keys:
         keys["materials"] = [_located(entry, folder) for entry in listed(keys["materials"])]
-    # A null stays, to undo the key of the problem file that these are laid over.
+    # Keep nulls, which remove the same key from the problem file that these keys override.
     return keys | {canonical(key): None for key, value in (given or {}).items() if value is None}
 
 

@@ -13,7 +13,8 @@ from cutdg.mesh.mesh_files import MeshFile
 from cutdg.shapes.layout import UNDECIDED
 
 _SURVEY_CELLS = 24
-# What refinement is taken to make of a mesh, unless `max_unknowns` says. It keeps to its memory.
+# Without `max_unknowns`, assume that refinement multiplies the unknowns by _GROWTH, and reaches at
+# least _LEAST_REFINED_UNKNOWNS. Refinement itself stops before it runs out of memory.
 _GROWTH, _LEAST_REFINED_UNKNOWNS = 10, 500_000
 _survey = cache(build_mesh)
 
@@ -22,8 +23,8 @@ _survey = cache(build_mesh)
 class Size:
     """Estimated counts of a geometry, from a coarse survey of its level set.
 
-    A mesh that ``is_listed`` cell by cell takes more memory than the box. The counts of a
-    refined one are ``guessed`` to be so many times those of its first mesh.
+    A mesh that ``is_listed`` is stored cell by cell, and takes more memory than a structured box.
+    For an adaptive mesh, ``guessed`` is the assumed factor of growth that the counts include.
     """
 
     dimension: int
@@ -43,7 +44,7 @@ class Size:
 
 
 def size_of(problem: Problem) -> Size:
-    """Survey a mesh, which also finds an empty domain or bad data."""
+    """Estimate a problem's size on a survey mesh, and raise for an empty domain or bad data."""
     domain, d = problem.domain, problem.domain.dimension
     active, cut = _in_file(problem) if isinstance(domain.mesh, MeshFile) else _in_box(problem)
     is_curved = domain.geometry == "curved"
@@ -68,7 +69,7 @@ def _in_file(problem: Problem) -> tuple[float, float]:
 
 
 def _in_box(problem: Problem) -> tuple[float, float]:
-    """Return the same, from a coarser box."""
+    """Estimate the number of elements, and of cut cells, from a coarser mesh of the box."""
     domain = problem.domain
     cells = tuple(min(n, _SURVEY_CELLS) for n in domain.cells)
     survey = replace(domain, cells=cells, order=1, geometry="linear", mesh=None)

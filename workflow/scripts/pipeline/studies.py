@@ -1,4 +1,4 @@
-"""Expand a study into its cases, and pack them into batches worth a job each."""
+"""Expand a study into its cases, and pack them into batches that are each worth a job."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from pipeline.configuration import Settings
 from pipeline.methods import PENALTY, RUN
 from pipeline.sizes import Size, size_of
 
-# In unknowns: what setting up one geometry costs, and the work that fills a batch.
+# Work, measured in unknowns: the cost of setting up one geometry, and the capacity of a batch.
 _OVERHEAD, _BATCH_WORK = 600, 1_500_000
 _ERRORS = ("error_l2", "error_h1", "error_energy")
 # The measures that bound the errors from below. They need the exact solution, and no solve.
@@ -41,7 +41,7 @@ MEASURES = {
 class Study:
     """A study's batches by name, with the size of each of their domains.
 
-    Of its table's ``columns``, the ``results`` are the numbers that are guarded against drift.
+    Of the table's ``columns``, the ``results`` are the numbers that are checked for drift.
     The batches in ``own_runs`` call a user's ``run``, whose columns are known only afterwards.
     """
 
@@ -67,7 +67,7 @@ class Study:
 
 
 def plan_study(entry: Settings, large: int, ranks: int) -> Study:
-    """Return a study's batches. Each method has its own, so that editing it reruns no other.
+    """Return a study's batches. Each method has its own, so editing one reruns no other.
 
     A geometry with more than ``large`` unknowns gets jobs of its own, on ``ranks`` ranks.
     """

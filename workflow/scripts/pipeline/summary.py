@@ -15,7 +15,7 @@ OUTCOMES = {
     "unchecked": NOT_CHECKED,
     "uncounted": NOT_COUNTED,
 }
-# Claims are counted apart, by whose they are.
+# Claims are counted separately for the paper, the extras and the user.
 GROUPS = {"paper": "of the paper", "extras": "of the extras", "own": "of your own"}
 _FINDINGS_SHOWN = 25
 
@@ -41,7 +41,7 @@ def tally(checks: list[dict[str, str]]) -> dict[str, int]:
 
 
 def tallies_by_group(claims: list[dict[str, Any]]) -> dict[str, dict[str, int]]:
-    """Return the outcomes of the checks that count, by the words for their group."""
+    """Count the outcomes of the counted checks, keyed by the description of their group."""
     tallies = {}
     for group, words in GROUPS.items():
         checks = [check for claim in claims if claim["group"] == group for check in claim["checks"]]
@@ -75,7 +75,7 @@ def with_status(studies: dict[str, dict[str, Any]], status: str) -> list[str]:
 
 
 def run_notes(studies: dict[str, dict[str, Any]]) -> list[list[str]]:
-    """Return what every run says of its studies. Each note is a heading and its further lines."""
+    """Return the notes on a run's studies. Each note is a heading followed by further lines."""
     notes = _altered_lines, drift_lines, _solver_lines, _warning_lines
     return [lines for note in notes if (lines := note(studies))]
 
