@@ -43,7 +43,7 @@ class CutCells:
         Whether Γ follows the shapes themselves, rather than their linear interpolants.
     unresolved
         The number of cells, on all ranks, in which curved geometry fell back to flat panels.
-    misdrawn
+    cells_with_lost_features
         The owned cells in which a feature of a shape is known to be lost.
     """
 
@@ -51,7 +51,7 @@ class CutCells:
     dissection: Dissection | Clipping
     curved: bool
     unresolved: int
-    misdrawn: Ints
+    cells_with_lost_features: Ints
 
 
 @dataclass(frozen=True)
@@ -96,8 +96,8 @@ class LevelSetCutter(Cutter):
         return None
 
     def dissect(self, mesh: Mesh, ranks: Ranks) -> CutCells:
-        mesh, band, unresolved, misdrawn = choose_band(self.domain, mesh, ranks)
-        return CutCells(mesh, Dissection.of(band), band.cutting.curved, unresolved, misdrawn)
+        mesh, band, unresolved, lost = choose_band(self.domain, mesh, ranks)
+        return CutCells(mesh, Dissection.of(band), band.cutting.curved, unresolved, lost)
 
     def undivided(self, mesh: Mesh, elements: Elements, faces: Faces, ranks: Ranks) -> Ints:
         if not ranks.sum(not elements.is_alone.all()):
@@ -126,9 +126,9 @@ class PolyhedralCutter(Cutter):
         return level_set(points) if level_set.faceted else Interpolant.of(level_set, mesh)(points)
 
     def dissect(self, mesh: Mesh, ranks: Ranks) -> CutCells:
-        misdrawn = lost_beside_files(self.domain, mesh, ranks)
+        lost = lost_beside_files(self.domain, mesh, ranks)
         mesh, clipping = clip_mesh(self.domain.layout, mesh)
-        return CutCells(mesh, clipping, curved=True, unresolved=0, misdrawn=misdrawn)
+        return CutCells(mesh, clipping, curved=True, unresolved=0, cells_with_lost_features=lost)
 
     def undivided(self, mesh: Mesh, elements: Elements, faces: Faces, ranks: Ranks) -> Ints:
         return elements.cells[:0]

@@ -75,7 +75,7 @@ class Floating:
         return self.parts.spread(net / np.where(totals > 0, totals, np.inf))[:, None] * shift
 
 
-def unanchored(parts: Components, fixed: Ints, ranks: Ranks) -> Components:
+def floating_parts(parts: Components, fixed: Ints, ranks: Ranks) -> Components:
     """Return the components that contain none of the ``fixed`` owned elements."""
     is_fixed = np.zeros(len(parts.labels))
     is_fixed[fixed] = 1

@@ -72,7 +72,7 @@ class Loads:
     ----------
     load
         The sum b of the loads, (elements, size).
-    anchored
+    fixed_elements
         The owned elements in which a term fixes the constant in u.
     """
 
@@ -89,7 +89,7 @@ class Loads:
                 self._inner += own
         self.load = sum((own for _, own, _ in self._external), self._inner)
         self._stiffness = sum((w.sum(axis=1) for _, _, w in self._external), zero[:, 0])
-        self.anchored = np.flatnonzero(self._stiffness)
+        self.fixed_elements = np.flatnonzero(self._stiffness)
 
     @cached_property
     def uniform(self) -> Levelled:

@@ -10,7 +10,7 @@ from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import collected
 from cutdg._runtime.ranks import SERIAL, Ranks, collective
 from cutdg.diffusion.problem import Problem
-from cutdg.diffusion.safeguards.rescaling import moderated, refined, rescaled
+from cutdg.diffusion.safeguards.rescaling import refined, rescaled, scaled_system
 from cutdg.diffusion.system import System
 from cutdg.linalg.interface import LinearSolution
 from cutdg.linalg.solver import LinearSolver
@@ -43,7 +43,7 @@ def solve_sweep(
         for system in systems:
             with collected() as warnings:
                 for factor in _LESS_SCALING:
-                    matrix = moderated(own := rescaled(system, factor))
+                    matrix = scaled_system(own := rescaled(system, factor))
                     if not (solver and solver.refactorise(matrix)):
                         solver = LinearSolver(matrix, problem.solver, ranks, remedy, is_stabilised)
                     if solution := refined(own, solver, is_patient=factor == _LESS_SCALING[-1]):

@@ -10,7 +10,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import collected
 from cutdg._runtime.ranks import SERIAL, Ranks, collective
-from cutdg.diffusion.floating import Floating, unanchored
+from cutdg.diffusion.floating import Floating, floating_parts
 from cutdg.diffusion.outflows import Assembled, Loads, Outflow
 from cutdg.diffusion.problem import Problem
 from cutdg.diffusion.regions import Regions
@@ -105,19 +105,21 @@ def assemble_family(
             term.check(first)
     for problem in problems:
         method = problem.method(regions)
-        raised, floor = fitted_penalties(method, terms, problem.ghost_penalty)
-        method = replace(method, raised=raised)
+        beta_factors, floor = fitted_penalties(method, terms, problem.ghost_penalty)
+        method = replace(method, beta_factors=beta_factors)
         if forms is None or not _have_same_penalties(method, forms.method):
             forms = _PhysicalForms.of(method, terms, is_shared=len(problems) > 1)
         with collected() as own:
             ghost = ghost_penalty(method) if ghost_penalty else method.V.ghost_penalty()
             system = _system(forms, terms, ghost + floor)
-        systems.append(replace(system, warnings=(*common, *own), raised=raised))
+        systems.append(replace(system, warnings=(*common, *own), raised=beta_factors))
     return systems
 
 
 def _have_same_penalties(one: Method, other: Method) -> bool:
-    factors = [np.array(1 if own.raised is None else own.raised) for own in (one, other)]
+    factors = [
+        np.array(1 if own.beta_factors is None else own.beta_factors) for own in (one, other)
+    ]
     return one.is_weak == other.is_weak and not one.V.mesh.ranks.sum(
         (factors[0] != factors[1]).any()
     )
@@ -126,25 +128,25 @@ def _have_same_penalties(one: Method, other: Method) -> bool:
 def _system(forms: _PhysicalForms, terms: Sequence[Term], ghost: Matrix) -> System:
     method, loads, V = forms.method, forms.loads, forms.method.V
     system = (forms.matrix() + ghost).system(is_symmetric=True)
-    anchors = forms.matrix(lambda term: term.fixes_constants)
+    fixing_terms = forms.matrix(lambda term: term.fixes_constants)
 
     levelled, shift, floating = loads.uniform, np.zeros(1), Floating.none()
     if any(term.selection and not term.fixes_constants for term in terms):
         links = coupled_pairs(system.blocks, system.elements)
         parts = Components.connected(system.elements, links, V.mesh.ranks)
-        if (parts := unanchored(parts, loads.anchored, V.mesh.ranks)).count:
+        if (parts := floating_parts(parts, loads.fixed_elements, V.mesh.ranks)).count:
             floating = Floating(parts, V.vector(lambda v, at: v.value, "cells").reshape(V.shape))
             shift = floating.shift(method, terms, loads.load)
             system, pins = _pinned(system, parts, method)
-            anchors += pins
+            fixing_terms += pins
 
     conductors: tuple[Conductors, ...] = ()
-    is_held_weakly = any(term.may_hold_weakly for term in terms)
-    if V.mesh.domain.safeguards and (is_held_weakly or _may_contrast(method.conductivity.scalars)):
+    is_fixed_weakly = any(term.may_fix_weakly for term in terms)
+    if V.mesh.domain.safeguards and (is_fixed_weakly or _may_contrast(method.conductivity.scalars)):
         couplings = forms.matrix(lambda term: term.joins_materials)
         weak = sum(filter(None, (term.weak_links(method) for term in terms)), Matrix(V))
         kappa = method.regions.kappa
-        conductors = find_conductors(system, kappa, anchors, couplings, weak, is_held_weakly)
+        conductors = find_conductors(system, kappa, fixing_terms, couplings, weak, is_fixed_weakly)
         if len(V.mesh.materials) > 1 and not floating.count:
             levelled = loads.by_body(system, couplings.blocks)
     has_level = np.ndim(levelled.level) or levelled.level

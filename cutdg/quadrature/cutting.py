@@ -76,7 +76,7 @@ def cut_part(domain: Domain, mesh: Mesh, ranks: Ranks = SERIAL) -> Geometry:
         interface=interface,
         curved=pieces.curved,
         unresolved=pieces.unresolved,
-        misdrawn=pieces.misdrawn,
+        misdrawn=pieces.cells_with_lost_features,
         graded=pieces.mesh if pieces.mesh.grading else None,
     )
     return geometry.in_measure(domain.measure, domain.precision)

@@ -29,7 +29,7 @@ _ROUNDING = 1e-5
 _LEVEL = 1e-8
 
 
-def moderated(system: System) -> System:
+def scaled_system(system: System) -> System:
     """Return the system with each conductor's inner terms scaled down."""
     blocks = system.blocks
     for conductors in system.conductors:

@@ -111,7 +111,7 @@ def face_jumps(method: Method, w: Solution, of_flux: float, of_value: float) -> 
 
     def jumps(u: Any, v: Any, at: At) -> Any:
         h, factor = mean(at.depth), method.factor(at)
-        factor = factor if method.raised is None else of_both_sides(method, factor)
+        factor = factor if method.beta_factors is None else of_both_sides(method, factor)
         in_flux = (
             jump(K.slope(u, at))
             * jump(K.slope(v, at))

@@ -59,7 +59,7 @@ class Contact(Interface):
         return contacts
 
     @property
-    def may_hold_weakly(self) -> bool:
+    def may_fix_weakly(self) -> bool:
         return True
 
     def narrowed(self, interfaces: Region) -> Region:

@@ -40,7 +40,7 @@ class Method:
         Whether f, g and g_D are replaced by their nodal interpolants.
     is_weak
         Whether the ghost penalty is so weak that each cut element needs its own β, as ``local`` is.
-    raised
+    beta_factors
         The factor on each element's β, or ``None`` if the safeguards have changed none.
     element_kappa
         A function of ``at`` that gives the κ of each side's element.
@@ -57,7 +57,7 @@ class Method:
     interface_weights: str
     is_interpolated: bool
     is_weak: bool
-    raised: Floats | None = None
+    beta_factors: Floats | None = None
 
     @property
     def conductivity(self) -> Conductivity:
@@ -128,10 +128,10 @@ class Method:
     def __post_init__(self) -> None:
         """Create the functions of ``at`` now, since all ranks must do so together."""
         mesh, shares = self.V.mesh, self.regions.weak_shares
-        factors = 1 if self.raised is None else self.raised
+        factors = 1 if self.beta_factors is None else self.beta_factors
         self.element_kappa = mesh.piecewise(self.regions.kappa)
         self._penalties = mesh.piecewise(self.beta * factors / mesh.elements.h)
-        self._factors = None if self.raised is None else mesh.piecewise(self.raised)
+        self._factors = None if self.beta_factors is None else mesh.piecewise(self.beta_factors)
         self._weak_shares = None if shares is None else mesh.piecewise(shares)
         if self.interface_weights == "cut_volume":
             areas = self.V.vector(lambda v, at: first(v.value), mesh.region("interfaces"))
@@ -177,7 +177,7 @@ class Term:
         return bool(self.name)
 
     @property
-    def may_hold_weakly(self) -> bool:
+    def may_fix_weakly(self) -> bool:
         """Whether the term may alone fix a body's constant, and be far weaker than conduction."""
         return self.fixes_constants and not self.is_essential
 
