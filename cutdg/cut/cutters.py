@@ -31,27 +31,27 @@ from cutdg.shapes.level_set import LevelSet
 
 @dataclass(frozen=True)
 class CutCells:
-    """What a cutter makes of a mesh.
+    """The result of dissecting the cells of a mesh.
 
     Attributes
     ----------
     mesh
         The given mesh, or a finer one. Its undecided cells are those that were dissected.
     dissection
-        Their ``fragments``, with the cutter's own record of each one's shape.
+        The ``fragments`` of those cells, with the cutter's own record of each fragment's shape.
     curved
-        Whether Γ is the shapes' own, rather than their interpolants'.
+        Whether Γ follows the shapes themselves, rather than their linear interpolants.
     unresolved
-        In how many cells, on all ranks, curved geometry fell back to flat panels.
-    misdrawn
-        The owned cells in which a feature is known to be lost.
+        The number of cells, on all ranks, in which curved geometry fell back to flat panels.
+    cells_with_lost_features
+        The owned cells in which a feature of a shape is known to be lost.
     """
 
     mesh: Mesh
     dissection: Dissection | Clipping
     curved: bool
     unresolved: int
-    misdrawn: Ints
+    cells_with_lost_features: Ints
 
 
 @dataclass(frozen=True)
@@ -75,16 +75,16 @@ class Cutter(ABC):
 
     @abstractmethod
     def undivided(self, mesh: Mesh, elements: Elements, faces: Faces, ranks: Ranks) -> Ints:
-        """Return the cells whose several pieces of a material should be one element after all."""
+        """Return the cells in which the separate pieces of a material should form one element."""
 
     @abstractmethod
     def triangulate(
         self, mesh: SimplexMesh, elements: Elements, chosen: Ints, curved: bool, divisions: int
     ) -> tuple[Floats, Ints, Ints]:
-        """Return straight simplices (n, d + 1, d) that fill the ``chosen`` cut elements, or more.
+        """Return straight simplices (n, d + 1, d) that fill at least the ``chosen`` cut elements.
 
-        Pairs of a simplex's row and an element that may hold it follow, as two arrays. A
-        ``curved`` Γ is followed to about 1 / ``divisions`` of a cell, or better.
+        Two more arrays follow, which pair the index of a simplex with an element that may contain
+        it. A ``curved`` Γ is followed to about 1 / ``divisions`` of a cell, or better.
         """
 
 
@@ -96,8 +96,8 @@ class LevelSetCutter(Cutter):
         return None
 
     def dissect(self, mesh: Mesh, ranks: Ranks) -> CutCells:
-        mesh, band, unresolved, misdrawn = choose_band(self.domain, mesh, ranks)
-        return CutCells(mesh, Dissection.of(band), band.cutting.curved, unresolved, misdrawn)
+        mesh, band, unresolved, lost = choose_band(self.domain, mesh, ranks)
+        return CutCells(mesh, Dissection.of(band), band.cutting.curved, unresolved, lost)
 
     def undivided(self, mesh: Mesh, elements: Elements, faces: Faces, ranks: Ranks) -> Ints:
         if not ranks.sum(not elements.is_alone.all()):
@@ -126,9 +126,9 @@ class PolyhedralCutter(Cutter):
         return level_set(points) if level_set.faceted else Interpolant.of(level_set, mesh)(points)
 
     def dissect(self, mesh: Mesh, ranks: Ranks) -> CutCells:
-        misdrawn = lost_beside_files(self.domain, mesh, ranks)
+        lost = lost_beside_files(self.domain, mesh, ranks)
         mesh, clipping = clip_mesh(self.domain.layout, mesh)
-        return CutCells(mesh, clipping, curved=True, unresolved=0, misdrawn=misdrawn)
+        return CutCells(mesh, clipping, curved=True, unresolved=0, cells_with_lost_features=lost)
 
     def undivided(self, mesh: Mesh, elements: Elements, faces: Faces, ranks: Ranks) -> Ints:
         return elements.cells[:0]
@@ -143,7 +143,7 @@ class PolyhedralCutter(Cutter):
 
 
 def choose_cutter(domain: Domain) -> Cutter:
-    """Clip if any shape has triangles of its own, unless the linear geometry was asked for."""
+    """Return the polyhedral cutter if a shape has facets, unless linear geometry is requested."""
     has_triangles = any(level_set.faceted for level_set in domain.layout.level_sets)
     if has_triangles and domain.geometry != "linear":
         return PolyhedralCutter(domain)

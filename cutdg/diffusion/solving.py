@@ -10,14 +10,14 @@ from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import collected
 from cutdg._runtime.ranks import SERIAL, Ranks, collective
 from cutdg.diffusion.problem import Problem
-from cutdg.diffusion.safeguards.rescaling import moderated, refined, rescaled
+from cutdg.diffusion.safeguards.rescaling import refined, rescaled, scaled_system
 from cutdg.diffusion.system import System
 from cutdg.linalg.interface import LinearSolution
 from cutdg.linalg.solver import LinearSolver
 
 logger = logging.getLogger("cutdg")
 
-# The factors on the conductors' scales that are tried in turn.
+# Factors on the conductors' scales, tried in turn until iterative refinement converges quickly.
 _LESS_SCALING = 1, 1e2, 1e4
 
 
@@ -43,7 +43,7 @@ def solve_sweep(
         for system in systems:
             with collected() as warnings:
                 for factor in _LESS_SCALING:
-                    matrix = moderated(own := rescaled(system, factor))
+                    matrix = scaled_system(own := rescaled(system, factor))
                     if not (solver and solver.refactorise(matrix)):
                         solver = LinearSolver(matrix, problem.solver, ranks, remedy, is_stabilised)
                     if solution := refined(own, solver, is_patient=factor == _LESS_SCALING[-1]):
@@ -56,7 +56,7 @@ def solve_sweep(
 
 
 def _with_levels(system: System, solution: LinearSolution, ranks: Ranks) -> LinearSolution:
-    """Return the solution with u's level added, and with the flows from before that."""
+    """Add the level back to u. The heat flows are computed first, from u − level."""
     logger.info(
         "%s: %d unknowns, %d iterations", solution.solver, system.unknowns, solution.iterations
     )

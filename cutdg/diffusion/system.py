@@ -10,7 +10,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats
 from cutdg._runtime.notices import collected
 from cutdg._runtime.ranks import SERIAL, Ranks, collective
-from cutdg.diffusion.floating import Floating, unanchored
+from cutdg.diffusion.floating import Floating, floating_parts
 from cutdg.diffusion.outflows import Assembled, Loads, Outflow
 from cutdg.diffusion.problem import Problem
 from cutdg.diffusion.regions import Regions
@@ -26,7 +26,7 @@ from cutdg.quadrature.geometry import Geometry
 if TYPE_CHECKING:
     from scipy import sparse
 
-# Up to this ratio of κ, no part is worth a search for floating conductors.
+# Up to this contrast in κ, the search for floating conductors is skipped.
 _MILD_CONTRAST = 100
 
 
@@ -34,9 +34,10 @@ _MILD_CONTRAST = 100
 class System(BlockSystem):
     """One rank's rows of A u = b, with what the later stages need to know of the space.
 
-    A floating part's matrix is made definite by a penalty on one of its unknowns. If the
-    safeguards ``raised`` any element's β, this is the factor for each. It is solved for u less a
-    ``level``, which is one constant or one for each element. The load is then the ``remainder``.
+    A floating part's matrix is made definite by a penalty on one of its unknowns. ``raised`` is the
+    factor on each element's β, or ``None`` if the safeguards have changed none. The solver computes
+    u − ``level``, where the level is one constant or one for each element. The right-hand side is
+    then ``remainder`` = b − A level.
     """
 
     load: Floats
@@ -68,7 +69,7 @@ class _PhysicalForms:
 
     @classmethod
     def of(cls, method: Method, terms: Sequence[Term], is_shared: bool) -> "_PhysicalForms":
-        """If several systems share them, lazy matrices are made now, and so only once."""
+        """Assemble the terms. If ``is_shared``, evaluate lazy matrices now, and so only once."""
         parts = []
         for term in (term for term in terms if term.is_present(method)):
             matrix = term.matrix(method)
@@ -104,19 +105,21 @@ def assemble_family(
             term.check(first)
     for problem in problems:
         method = problem.method(regions)
-        raised, floor = fitted_penalties(method, terms, problem.ghost_penalty)
-        method = replace(method, raised=raised)
+        beta_factors, floor = fitted_penalties(method, terms, problem.ghost_penalty)
+        method = replace(method, beta_factors=beta_factors)
         if forms is None or not _have_same_penalties(method, forms.method):
             forms = _PhysicalForms.of(method, terms, is_shared=len(problems) > 1)
         with collected() as own:
             ghost = ghost_penalty(method) if ghost_penalty else method.V.ghost_penalty()
             system = _system(forms, terms, ghost + floor)
-        systems.append(replace(system, warnings=(*common, *own), raised=raised))
+        systems.append(replace(system, warnings=(*common, *own), raised=beta_factors))
     return systems
 
 
 def _have_same_penalties(one: Method, other: Method) -> bool:
-    factors = [np.array(1 if own.raised is None else own.raised) for own in (one, other)]
+    factors = [
+        np.array(1 if own.beta_factors is None else own.beta_factors) for own in (one, other)
+    ]
     return one.is_weak == other.is_weak and not one.V.mesh.ranks.sum(
         (factors[0] != factors[1]).any()
     )
@@ -125,25 +128,25 @@ def _have_same_penalties(one: Method, other: Method) -> bool:
 def _system(forms: _PhysicalForms, terms: Sequence[Term], ghost: Matrix) -> System:
     method, loads, V = forms.method, forms.loads, forms.method.V
     system = (forms.matrix() + ghost).system(is_symmetric=True)
-    anchors = forms.matrix(lambda term: term.fixes_constants)
+    fixing_terms = forms.matrix(lambda term: term.fixes_constants)
 
     levelled, shift, floating = loads.uniform, np.zeros(1), Floating.none()
     if any(term.selection and not term.fixes_constants for term in terms):
         links = coupled_pairs(system.blocks, system.elements)
         parts = Components.connected(system.elements, links, V.mesh.ranks)
-        if (parts := unanchored(parts, loads.anchored, V.mesh.ranks)).count:
+        if (parts := floating_parts(parts, loads.fixed_elements, V.mesh.ranks)).count:
             floating = Floating(parts, V.vector(lambda v, at: v.value, "cells").reshape(V.shape))
             shift = floating.shift(method, terms, loads.load)
             system, pins = _pinned(system, parts, method)
-            anchors += pins
+            fixing_terms += pins
 
     conductors: tuple[Conductors, ...] = ()
-    is_held_weakly = any(term.may_hold_weakly for term in terms)
-    if V.mesh.domain.safeguards and (is_held_weakly or _may_contrast(method.conductivity.scalars)):
+    is_fixed_weakly = any(term.may_fix_weakly for term in terms)
+    if V.mesh.domain.safeguards and (is_fixed_weakly or _may_contrast(method.conductivity.scalars)):
         couplings = forms.matrix(lambda term: term.joins_materials)
         weak = sum(filter(None, (term.weak_links(method) for term in terms)), Matrix(V))
         kappa = method.regions.kappa
-        conductors = find_conductors(system, kappa, anchors, couplings, weak, is_held_weakly)
+        conductors = find_conductors(system, kappa, fixing_terms, couplings, weak, is_fixed_weakly)
         if len(V.mesh.materials) > 1 and not floating.count:
             levelled = loads.by_body(system, couplings.blocks)
     has_level = np.ndim(levelled.level) or levelled.level
@@ -166,9 +169,10 @@ def _may_contrast(kappas: Sequence[Field]) -> bool:
 
 
 def _pinned(system: BlockSystem, parts: Components, method: Method) -> tuple[BlockSystem, Matrix]:
-    """Double one diagonal entry in each part, and also return what that added.
+    """Double one diagonal entry in each floating part. Return the system and the added matrix.
 
-    It is where the part conducts best, since a weak pin would be lost in the rounding there.
+    The entry is chosen where the part conducts best. A smaller penalty, from elsewhere, would be
+    lost in the rounding errors of the large entries.
     """
     blocks, elements, mesh = system.blocks, system.elements, method.V.mesh
     merits = method.regions.kappa * mesh.elements.share.round(6).clip(min=1e-6)
