@@ -84,7 +84,7 @@ studies:
     set:
       box: [[0, 0.5], [0, 0.5], [0, 0.5]]
       cells: 8
-      level_set: (3*0.125/(4*pi))^(1/3) - sqrt(x^2 + y^2 + z^2)
+      level_set: (3*0.125/(4*pi))^(1/3) - sqrt(x^2 + y^2 + (z - 0.5)^2)
     method: arrays
   cylinder:
     problem: disc.yaml
@@ -122,7 +122,7 @@ studies:
       level_set: hypot(hypot(x, y) - 1, z) - 0.4
     method: laplace_beltrami
     parameters: {shape: torus}
-    cells: [16, 24, 36]
+    cells: [24, 36, 54]
     orders: [1, 2]
   sphere:
     problem: disc.yaml
@@ -141,7 +141,7 @@ studies:
   surface_condition:
     problem: disc.yaml
     method: surface_condition
-    cells: [6, 12, 24]
+    cells: [16, 32, 64]
     vary: &surfaces
       shape:
         circle at order 1: {<<: *circle, order: 1}
@@ -158,7 +158,7 @@ studies:
     problem: disc.yaml
     set: *sphere
     method: bulk_surface
-    cells: [10, 15, 22]
+    cells: [16, 24, 36]
     orders: [1, 2]
   interface: {problem: interface.yaml, cells: [12, 24, 48]}
   capacitor: {problem: capacitor.yaml}
@@ -521,7 +521,7 @@ claims:
     needs: {cells: 33}
   cylinder_pressure:
     <<: *benchmark
-    statement: So is the difference in pressure between the disc's front and back.
+    statement: The difference in pressure between the disc's front and back is the benchmark's, within 0.5%.
     paper: 0.117520
     y: pressure_difference
     min: 0.117520 * 0.995
@@ -601,14 +601,14 @@ claims:
     each: order
   sphere:
     <<: *surface
-    statement: So it does on the sphere.
+    statement: On the sphere the L² error falls like h^(k + 1).
     study: sphere
     needs: {cells: 27}
   torus:
     <<: *surface
-    statement: So it does on the torus.
+    statement: On the torus the L² error falls like h^(k + 1).
     study: torus
-    needs: {cells: 36}
+    needs: {cells: 54}
   surface_condition:
     figure: surface_condition
     statement: The condition number grows no faster than h⁻².
@@ -617,6 +617,7 @@ claims:
     y: condition
     statistic: rate
     min: -2.2
+    needs: {cells: 64}
   surface_shifts:
     figure: surface_condition
     statement: The cut changes it by less than a factor of 10.
@@ -639,4 +640,4 @@ claims:
     statement: Both L² errors fall like h^(k + 1).
     study: bulk_surface
     y: [error_bulk, error_surface]
-    needs: {cells: 22}
+    needs: {cells: 36}

@@ -32,7 +32,10 @@ class Solution(DiscreteFunction):
     @collective
     def __add__(self, other: Any) -> "Solution":
         if isinstance(other, Real):
-            return self._with(self.coefficients + checked_factor(other))
+            total = self.coefficients + checked_factor(other)
+            if self.on_surface:
+                total[~self.space.geometry.on_surface[self.space.own]] = 0
+            return self._with(total)
         if not isinstance(other, Solution):
             return NotImplemented
         if not self.space.has_cut_of(other.space):
@@ -44,9 +47,9 @@ class Solution(DiscreteFunction):
             )
         higher = max(self, other, key=lambda own: own.space.basis.order)
         basis = higher.space.basis
-        total = higher._with(self.at_nodes_of(basis) + other.at_nodes_of(basis))
+        both = higher._with(self.at_nodes_of(basis) + other.at_nodes_of(basis))
         masks = [own.undefined for own in (self, other) if own.undefined is not None]
-        return replace(total, undefined=masks[0] | masks[-1] if masks else None)
+        return replace(both, undefined=masks[0] | masks[-1] if masks else None)
 
     @collective
     def __mul__(self, factor: Any) -> "Solution":

@@ -150,6 +150,12 @@ def test_a_function_on_the_surface_is_stored_and_written_there(dimension, tmp_pa
         assert grid["u"] == pytest.approx(grid.points[:, :2].prod(axis=1), abs=1e-12)
 
 
+def test_adding_a_number_keeps_a_function_on_the_surface():
+    S = Space(unit_sphere(2, 8), on="surface")
+    total, expected = S.interpolate("x") + 2, S.interpolate("x + 2")
+    assert total.coefficients == pytest.approx(expected.coefficients)
+
+
 def test_an_axisymmetric_circle_is_a_sphere():
     mesh = unit_sphere(2, [12, 24], 2, box=[[0, 1.5], [-1.5, 1.5]], axisymmetric=True)
     values, _ = eigenpairs(*laplace_beltrami(Space(mesh, on="surface")), 3)

@@ -32,6 +32,8 @@ def label(column: str, value: Any) -> str:
     text = f"{value:g}" if isinstance(value, float) else literal(value)
     if column in ("order", "cells"):
         return f"${'k' if column == 'order' else 'N'} = {text}$"
+    if isinstance(value, bool | np.bool_):
+        return "not " * (not value) + literal(plain(column))
     return text if isinstance(value, str) else f"{literal(plain(column))} {text}"
 
 

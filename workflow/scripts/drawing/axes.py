@@ -58,11 +58,11 @@ def draw_slopes(axes: Any, slopes: list[float], data: pd.DataFrame, x: str) -> N
         values = gap * group.loc[group["x"] == end, "y"].min() * (ends / end) ** slope
         axes.plot(ends, values, color="0.25", lw=0.7, ls="--")
         place = {
-            "xytext": (3, -2) if slope > 0 else (-12, -6),
+            "xytext": (3, -2) if slope > 0 else (-12 if symbol else -28, -6),
             "textcoords": "offset points",
             "va": "top",
             "size": 7,
         }
         power = Fraction(slope).limit_denominator(6) if x == "unknowns" else f"{slope:g}"
         middle = math.sqrt(span) * end, math.sqrt(values.prod())
-        axes.annotate(f"${symbol}^{{{power}}}$" if symbol else f"slope {power}", middle, **place)
+        axes.annotate(f"${symbol}^{{{power}}}$" if symbol else f"slope ${power}$", middle, **place)

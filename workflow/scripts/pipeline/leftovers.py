@@ -19,7 +19,7 @@ _PATIENCE_SECONDS = 300
 # What the profiles `cluster-generic` and `slurm` call their jobs.
 _RULES = (
     "mesh quadrature temporary_quadrature assembly solve distributed condition stability "
-    "approximation method picture"
+    "approximation method picture animation"
 )
 _JOB_NAME = re.compile(rf"cutdg(-({_RULES.replace(' ', '|')})|_[0-9a-f-]{{36}})")
 
