@@ -103,10 +103,11 @@ def add_function(plotter: Any, grid: Any, solution: DiscreteFunction, **colours:
         arrow = pv.Arrow(start=(-0.5, 0, 0), tip_length=0.35, tip_radius=0.13, shaft_radius=0.035)
         arrows = tails.glyph(orient="u", scale="shown", factor=0.95 * step / largest, geom=arrow)
         plotter.add_mesh(arrows, color="white", lighting=False, reset_camera=False)
+    plotter.reset_camera_clipping_range()  # the view may have been set while the scene was empty
 
 
 def _bar(solution: DiscreteFunction) -> dict[str, Any]:
-    title = "|u|\n" if solution.components else "u\n"
+    title = "size\n" if solution.components else "u\n"  # VTK does not draw the bars of |u|
     bar = {"title": title, "vertical": True, "color": "black", "fmt": "%.3g", "n_labels": 5}
     bar |= {"position_x": 0.88, "position_y": 0.2, "height": 0.6}
     return bar | {"label_font_size": 24, "title_font_size": 30}
