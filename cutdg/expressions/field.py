@@ -88,9 +88,11 @@ def per_side(key: str, given: Any, dimension: int, sides: int) -> tuple[Field, .
     """Read one function for all materials, or one for each."""
     fields = tuple(Field.read(key, item, dimension) for item in listed(given))
     if len(fields) not in (1, sides):
-        expected = {1: "one (an interface needs two values of kappa)", 2: "one or two"}.get(
-            sides, f"one or {sides}"
-        )
+        expected = {1: "one", 2: "one or two"}.get(sides, f"one or {sides}")
+        if key in ("evaluate", "interpolate"):
+            expected += "; a list has an entry for each material, not for each component"
+        elif sides == 1:
+            expected += " (an interface needs two values of kappa)"
         raise InputError(f"got {len(fields)} values, expected {expected}")
     return fields * (sides // len(fields))
 

@@ -27,7 +27,7 @@ _EXACTLY = 1e-13
 _BETWEEN_VERTICES = 0.1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class DiscreteFunction:
     """A function u_h, given by its ``coefficients``: the values at the Lagrange nodes.
 
@@ -60,6 +60,11 @@ class DiscreteFunction:
     error_shares: Floats | None = None
     on_surface: bool = False
     undefined: Mask | None = None
+
+    def __repr__(self) -> str:
+        place = " on the surface" * self.on_surface
+        shape = f"coefficients of the shape {self.coefficients.shape}"
+        return f"<function of order {self.space.order}{place}, with {shape}>"
 
     @property
     def components(self) -> int | None:

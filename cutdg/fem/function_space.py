@@ -9,7 +9,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from cutdg._runtime.arrays import Floats
+from cutdg._runtime.arrays import Floats, Mask
 from cutdg._runtime.ranks import collective
 from cutdg.exceptions import InputError
 from cutdg.expressions.field import Field, by_side, per_side
@@ -146,9 +146,11 @@ class FunctionSpace:
             return tuple(map(type(self).interpolate, self.factors, self._by_factor(function)))
         (variable,), elements = self.variables, self.broken.elements
         if isinstance(function, Solution):
-            return self.member(self._checked(function, variable).at_nodes_of(variable.basis))
+            values = self._checked(function, variable).at_nodes_of(variable.basis)
+            return self._member_without(values, function.undefined)
         basis = variable.basis
         values = np.zeros((self.shape[0], variable.count, basis.size))
+        undefined = np.zeros(len(values), dtype=bool)
         is_member: Any = slice(None)
         if variable.on_surface:
             is_member = self.mesh.geometry.on_surface[self.broken.own]
@@ -157,10 +159,22 @@ class FunctionSpace:
         for component, own in enumerate(_by_component(function, variable.components)):
             if isinstance(own, Solution):
                 values[:, component] = self._checked(own, Variable(basis)).at_nodes_of(basis)
+                undefined |= False if own.undefined is None else own.undefined
                 continue
             fields = per_side("interpolate", own, self.dimension, len(self.mesh.materials))
             values[is_member, component] = by_side(fields, elements.sides[chosen], nodes).T
-        return self.member(values)
+        return self._member_without(values, undefined)
+
+    def _member_without(self, values: Floats, undefined: Mask | None) -> Any:
+        """Return `member` of ``values``, of which those on ``undefined`` elements mean nothing."""
+        if undefined is None:
+            undefined = np.zeros(len(values), dtype=bool)
+        if self.continuous and self.ranks.sum(bool(undefined.any())):
+            # A node that has a value gives it to all of its elements.
+            numbering, is_known = self.numbering, (~undefined).repeat(self.shape[1]).astype(float)
+            sums, shares = map(numbering.averaged, (is_known * values.ravel(), is_known))
+            values = numbering.expanded(sums / np.where(shares, shares, 1))
+        return replace(self.member(values), undefined=undefined if undefined.any() else None)
 
     def member(self, coefficients: Floats) -> Any:
         """Return the function whose value at each node is the mean of the coefficients there."""
@@ -237,7 +251,8 @@ class FunctionSpace:
         if self.components and numbering.is_identity:
             shapes.append((self.shape[0], self.components, self.broken.basis.size))
         if array.dtype.kind not in "iuf" or array.shape not in shapes:
-            raise InputError(f"expected a solution, or a vector of {size} real numbers")
+            advice = "; in a product W, take it from W or W[i]" * (len(self.whole.variables) > 1)
+            raise InputError(f"expected a solution, or a vector of {size} real numbers{advice}")
         return array.astype(float, copy=False).ravel()
 
     def require_scalar(self, caller: str) -> None:

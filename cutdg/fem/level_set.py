@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +20,11 @@ from cutdg.mesh.unstructured import Unstructured
 _BEYOND = 1e-2
 
 
-def level_set_of(function: DiscreteFunction) -> Callable[..., Floats]:
+def level_set_of(function: DiscreteFunction, box: Any) -> Callable[..., Floats]:
     """Return ``function`` as a callable of the coordinates. Each rank gets a whole copy.
 
-    Outside the mesh, and in cells that the function does not cover, the value is positive.
+    Its mesh must span the ``box`` that it is to cut. A shift reaches beyond that mesh's box, where
+    the value is that of the nearest point of the box. Elsewhere outside the mesh it is positive.
     """
     space, ranks, elements = function.space, function.space.ranks, function.space.elements
     if function.components or len(function.names) > 1 or ranks.sum(bool(elements.is_cut.any())):
@@ -35,6 +37,11 @@ def level_set_of(function: DiscreteFunction) -> Callable[..., Floats]:
     background, cells = space.geometry.background, elements.cells[space.own]
     coefficients = np.concatenate(ranks.gather(function.coefficients))
     whole: SimplexMesh = getattr(background, "whole", background)
+    lower, upper = np.transpose(whole.box)
+    if box is not None:
+        corners, slack = np.transpose(box), 1e-9 * (upper - lower).max()
+        if len(box) != len(lower) or np.abs(corners - corners.clip(lower, upper)).max() > slack:
+            raise InputError("the function's mesh does not span the box that it is to cut")
     if isinstance(whole, Background):
         serial = np.concatenate(ranks.gather(background.serial_numbers(cells)))
         table = np.full((np.prod(whole.cells) * whole.shapes, space.basis.size), np.nan)
@@ -46,8 +53,7 @@ def level_set_of(function: DiscreteFunction) -> Callable[..., Floats]:
         table = coefficients
     basis, outside = replace(space.basis, background=whole), np.abs(coefficients).max() or 1.0
 
-    def level_set(*coordinates: Floats) -> Floats:
-        points = np.column_stack([np.ravel(x) for x in coordinates])
+    def in_mesh(points: Floats) -> Floats:
         rows, found = whole.cells_near(points)
         depths = whole.barycentric(found, points[rows]).min(axis=1)
         best = first_of_each(rows, -depths)
@@ -55,6 +61,12 @@ def level_set_of(function: DiscreteFunction) -> Callable[..., Floats]:
         values = np.full(len(points), np.nan)
         at = basis.values_at(found, np.ones(len(rows), dtype=np.int64), points[rows])
         values[rows] = np.einsum("pn,pn->p", at, table[found])
+        return values
+
+    def level_set(*coordinates: Floats) -> Floats:
+        values = in_mesh(points := np.column_stack([np.ravel(x) for x in coordinates]))
+        if (is_beyond := np.isnan(values)).any():
+            values[is_beyond] = in_mesh(points[is_beyond].clip(lower, upper))
         return np.where(np.isnan(values), outside, values).reshape(np.shape(coordinates[0]))
 
     return level_set

@@ -86,9 +86,9 @@ class Solution(DiscreteFunction):
         return self.coefficients @ self.space.basis.values(basis.indices / basis.order).T
 
     @collective
-    def as_level_set(self) -> Callable[..., Floats]:
+    def as_level_set(self, box: Any = None) -> Callable[..., Floats]:
         """Return u_h as a callable of the coordinates that each rank can evaluate everywhere."""
-        return level_set_of(self)
+        return level_set_of(self, box)
 
     @collective
     def write_vtu(self, path: str | Path) -> None:

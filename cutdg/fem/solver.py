@@ -117,7 +117,9 @@ def eigenpairs(
         residual, size = inverse.balanced(shifted @ x - value * (M @ x)) / scales, x * scales
         if not ranks.sum(residual @ residual) <= _RESIDUAL**2 * ranks.sum(size @ size):
             raise SolveError(
-                f"eigenpairs: the one at {value + shift:.6g} did not converge; use method='direct'"
+                f"eigenpairs: the one at {value + shift:.6g} did not converge; use "
+                "method='direct', and if the second matrix is singular, add a small multiple of "
+                "the ghost penalty to it"
             )
     return found + shift, list(map(V.function, vectors))
 

@@ -240,12 +240,9 @@ class Space(FunctionSpace):
         """
         if len(self.variables) > 1:
             return tuple(map(Space.transfer, self.factors, self._by_factor(function)))
-        (variable,), numbering = self.variables, self.numbering
+        (variable,) = self.variables
         values, is_found = transferred(self._of_kind(function, variable), variable, self.mesh)
-        if variable.continuous:  # a node that has a value gives it to all of its elements
-            shares = numbering.averaged(is_found.repeat(self.shape[1]).astype(float))
-            values = numbering.expanded(numbering.averaged(values) / np.where(shares, shares, 1))
-        return replace(self.member(values), undefined=None if is_found.all() else ~is_found)
+        return self._member_without(values, ~is_found)
 
     @collective
     def region(

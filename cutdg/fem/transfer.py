@@ -42,10 +42,16 @@ def transferred(function: Solution, variable: Variable, mesh: CutMesh) -> tuple[
     if function.domain is mesh.domain:  # finer cells can find a part of Γ that coarser ones missed
         ask_all_ranks(np.flatnonzero(is_missing & is_needed), nearest=True)
     if count := ranks.sum(int((lacking := is_missing & is_needed).sum())):
+        advice = (
+            "a 'margin' does not extend a function on the surface, so first solve for one on the "
+            "domain that equals it on Γ, and transfer that"
+            if function.on_surface
+            else "give the function's mesh a larger 'margin', at least as far as the boundary "
+            "moves, or take shorter steps"
+        )
         raise InputError(
             f"transfer: the new domain reaches {count} elements that the function does not cover, "
-            f"such as near {first_place(points[lacking], ranks)}; give the function's mesh a "
-            "larger 'margin', at least as far as the boundary moves, or take shorter steps"
+            f"such as near {first_place(points[lacking], ranks)}; {advice}"
         )
     return values, ~is_missing
 

@@ -8,6 +8,7 @@ import dataclasses
 import importlib
 import io
 import json
+import os
 import zipfile
 from functools import cache
 from pathlib import Path
@@ -48,6 +49,8 @@ _STORED_NAMES = {f"cutdg.{place}": name for name, place in _CLASSES.items()}
 
 def save(path: str | Path, data: Any, label: str = "") -> None:
     """Store a stage's result, or lists and dicts of them. ``label`` says what it was made from."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"save: the path comes first, not a {type(path).__name__}")
     writer = _Writer()
     description = {"version": FORMAT_VERSION, "label": label, "data": writer.described(data)}
     with atomic(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:

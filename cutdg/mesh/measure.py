@@ -39,6 +39,10 @@ class Measure:
         """Return ∂ₐρ / ρ, for the divergence div w = Σₐ (∂ₐwₐ + wₐ ∂ₐρ / ρ)."""
         return ONE / coordinate(0) if self.revolved and axis == 0 else ZERO
 
+    def radial_log_slope(self, x: Floats) -> Floats:
+        """Return ∂ₓρ / ρ at the first coordinates ``x``. It is 0 where ρ = 0."""
+        return self.revolved / np.where(x == 0, np.inf, x)
+
     def vanishes(self, points: Floats, precision: float) -> Mask:
         """Return which ``points`` (n, d) lie within ``precision`` of where ρ = 0."""
         return (points[:, 0] <= precision) & self.revolved

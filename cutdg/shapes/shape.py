@@ -28,7 +28,7 @@ def read_shape(key: str, given: Any, box: Box | None, folder: Path) -> Shape:
     Without a ``box`` the value must name a file, and ``body.box`` is then the box to use.
     """
     if hasattr(given, "as_level_set"):  # a function of `cutdg.fem`
-        given = given.as_level_set()
+        given = given.as_level_set(box)
     source = level_set_file(given, folder)
     if source is None:
         if box is None:

@@ -144,6 +144,26 @@ def test_a_function_as_a_level_set_cuts_like_its_formula(keys):
     assert found[:2] == pytest.approx([found[2]] * 2, rel=1e-6)
 
 
+def test_a_function_as_a_level_set_can_be_shifted_but_must_span_the_box():
+    keys = {"box": [[-1, 1], [-1, 1]], "cells": 16, "order": 2}
+    phi = Space(CutMesh(**keys | WHOLE), continuous=True).interpolate("0.49 - x^2 - y^2")
+    area = CutMesh(**keys, level_set=phi, shift=[0.1, 0]).region("cells").measure
+    assert area == pytest.approx(4 - 0.49 * np.pi, rel=1e-5)
+    with pytest.raises(cutdg.InputError, match="does not span the box"):
+        CutMesh(**keys | {"box": [[-2, 2], [-1, 1]]}, level_set=phi)
+
+
+@pytest.mark.parametrize("continuous", [False, True])
+def test_an_interpolant_lacks_the_elements_that_its_function_lacks(continuous):
+    mesh = CutMesh(box=[[-1, 1], [-1, 1]], cells=16, level_set="hypot(x, y) - 0.5", margin=0.15)
+    near, far = (mesh.recut(f"hypot(x - {x}, y) - 0.5") for x in (0.15, 0.3))
+    moved = Space(near).transfer(Space(mesh).interpolate(1))
+    again = Space(near, continuous=continuous).interpolate(moved)
+    assert cutdg.fem.extremes(again)[0] == pytest.approx((1, 1))
+    with pytest.raises(cutdg.InputError, match="margin"):
+        Space(far).transfer(again)
+
+
 def test_an_animation_has_a_frame_for_each_function(tmp_path):
     mesh = CutMesh(**DISC)
     frames = [Space(mesh.recut(f"hypot(x - {x}, y) - 0.4")).interpolate("y") for x in (0, 0.2, 0.4)]

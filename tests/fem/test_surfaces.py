@@ -189,3 +189,16 @@ def test_other_mistakes_with_surfaces_are_named(tmp_path):
         S.integral(lambda at: at.conormal, "surface")
     with pytest.raises(cutdg.InputError, match="only on the surface"):
         Space(S.mesh).interpolate(S.interpolate("x"))
+
+
+def test_a_function_on_the_surface_is_refused_where_it_has_no_values():
+    mesh = unit_sphere(2, 8, margin=0.5)
+    V, S = Space(mesh), Space(mesh, on="surface")
+    with pytest.raises(cutdg.InputError, match="cells that Γ does not cut"):
+        V.integral(lambda s, at: s.value, "cells", S.interpolate(1))
+    with pytest.raises(cutdg.InputError, match="cells that Γ does not cut"):
+        (V * S).vector(lambda test, at: test[1].value, "cells")
+    area = (V * S).vector(lambda test, at: test[0].value, "cells").sum()
+    assert area == pytest.approx(mesh.region("cells").measure)
+    with pytest.raises(cutdg.InputError, match="does not extend a function on the surface"):
+        Space(mesh.recut("hypot(x - 0.3, y) - 1"), on="surface").transfer(S.interpolate(1))

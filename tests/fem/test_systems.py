@@ -330,9 +330,25 @@ def test_a_vector_is_stored_drawn_and_written_for_paraview(disc, tmp_path):
         (lambda V, Q: (V * Q).ghost_penalty() + Q.ghost_penalty(), r"W\[0\]"),
         (lambda V, Q: (V * Q).ghost_penalty() @ V.interpolate(0), "each of 2 factors"),
         (lambda V, Q: V.point_load([0, 0]), "direction"),
+        (lambda V, Q: V.vector(lambda v, at: v.value[2], "cells"), "part 2 of a vector of 2"),
+        (lambda V, Q: V.vector(lambda v, at: dot(["x", "y"], v.value), "cells"), "at.evaluate"),
+        (lambda V, Q: V.vector(lambda v, at: v[0].value, "cells"), "u or v itself"),
+        (lambda V, Q: V.vector(lambda v, at: dot(v, [1, 0]), "cells"), "u or v itself"),
+        (lambda V, Q: V.integral(lambda at: at.evaluate(["x", "y"]), "cells"), "each component"),
+        (lambda V, Q: (V * Q).function(np.zeros(V.unknowns)), r"from W or W\[i\]"),
+        (lambda V, Q: cutdg.save(V.interpolate(0), "u.zip"), "the path comes first"),
         (lambda V, Q: cutdg.fem.trace_constants(V), "scalar, discontinuous"),
     ],
 )
 def test_mistakes_with_systems_are_named(disc, mistake, complaint):
     with pytest.raises(cutdg.InputError, match=complaint):
         mistake(Space(disc, components=2), Space(disc))
+
+
+def test_the_divergence_theorem_holds_in_a_body_of_revolution():
+    keys = {"box": [[0, 1], [-1, 1]], "cells": [10, 20], "level_set": "hypot(x, y) - 0.73"}
+    V = Space(CutMesh(**keys, order=2, axisymmetric=True), components=2)
+    wh, flux = V.interpolate(["x + x*y", "y - x^2"]), 4 * np.pi * 0.73**3
+    assert V.integral(lambda w, at: dot(w.value, at.n), "boundary", wh) == pytest.approx(flux, 1e-4)
+    assert V.integral(lambda w, at: w.div, "cells", wh) == pytest.approx(flux, 1e-4)
+    assert V.vector(lambda v, at: v.div, "cells") @ V.unknowns_of(wh) == pytest.approx(flux, 1e-4)

@@ -19,10 +19,14 @@ FEWEST_POINTS = 11
 
 
 class Batch(NamedTuple):
-    """The size of the batch that a form is called on. ``sides`` is as in `points.Points`."""
+    """The size of the batch that a form is called on. ``sides`` is as in `points.Points`.
+
+    If the measure is ρ dx with a varying ρ, ``log_slope`` returns ∂ₓρ / ρ at the points.
+    """
 
     sides: int
     points: int
+    log_slope: Callable[[], Any] | None = None
 
 
 BATCH = ContextVar("batch", default=Batch(0, -1))  # noqa: B039 (it is immutable)

@@ -14,7 +14,7 @@ from cutdg.fem.assembly.arrays import PointArray, as_tensor
 from cutdg.fem.assembly.basis import Basis
 from cutdg.fem.assembly.broken import MeshData
 from cutdg.fem.assembly.points import Points, Trace
-from cutdg.fem.assembly.symbols import checked_order, require_divergence, trace
+from cutdg.fem.assembly.symbols import checked_order, divergence
 
 
 class At:
@@ -165,8 +165,7 @@ class Known:
 
     @property
     def div(self) -> Any:
-        require_divergence(self._components, len(self._traces[0].grad()))
-        return trace(self.grad)
+        return divergence(self, self._components, len(self._traces[0].grad()))
 
     @property
     def dn(self) -> Any:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, islice
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -95,11 +95,12 @@ class Form:
             Trace(points, variable.basis, c, _side(variable, points)) for c in given.coefficients
         ]
 
-    def _symbol(self, is_test: bool, points: Points) -> Argument | tuple[Argument, ...]:
+    def _symbol(self, is_test: bool, points: Points) -> Any:
         dimension = self.basis.background.dimension
         starts = accumulate((own.count for own in self.variables), initial=0)
         symbols = tuple(
-            Argument(is_test, dimension, start, own.components, _side(own, points))
+            _off_surface(own, points)
+            or Argument(is_test, dimension, start, own.components, _side(own, points))
             for own, start in zip(self.variables, starts, strict=False)
         )
         return symbols if len(symbols) > 1 else symbols[0]
@@ -110,13 +111,15 @@ class Form:
         at = At(points, self.basis, rows)
         symbols = [self._symbol(is_test, points) for is_test in (False, True)[2 - self.rank :]]
         each = (
-            Known(at, own, given.variable.components)
+            _off_surface(given.variable, points) or Known(at, own, given.variable.components)
             for own, given in zip(traces, self._given, strict=True)
         )
         known = [
             tuple(islice(each, len(k))) if isinstance(k, tuple) else next(each) for k in self.known
         ]
-        batch = Batch(points.sides, points.count if rows is None else len(rows))
+        measure = points.geometry.measure
+        log_slope = None if measure.is_uniform else lambda: measure.radial_log_slope(at.x[0])
+        batch = Batch(points.sides, points.count if rows is None else len(rows), log_slope)
         token = BATCH.set(batch)
         try:
             value = self.function(*symbols, *known, at)
@@ -143,6 +146,22 @@ class Form:
 def _side(variable: Variable, points: Points) -> int:
     """Return 0 for a surface variable on Γ, which has only the first side, and else `NO_SIDE`."""
     return 0 if variable.on_surface and points.is_on_surface else NO_SIDE
+
+
+class _OffSurface:
+    """Takes the place of a function on the surface in a region where it has no values."""
+
+    def __getattr__(self, _: str) -> NoReturn:
+        raise InputError(
+            "the form uses a function on the surface in cells that Γ does not cut; integrate it "
+            "over 'surface' or 'edges', or over a region of the surface's own space"
+        )
+
+
+def _off_surface(variable: Variable, points: Points) -> _OffSurface | None:
+    if not variable.on_surface or points.is_on_surface:
+        return None
+    return None if points.geometry.on_surface[points.owners].all() else _OffSurface()
 
 
 def require_finite(values: Any) -> None:
@@ -198,6 +217,8 @@ def _explained(message: str) -> str | None:
             "on a product space a form gets tuples, as in (u, p), (v, q) = trial, test; unpack "
             f"them, or integrate it on one factor, such as W[0] ({message})"
         )
+    if message.startswith("can't multiply sequence"):
+        return f"the form multiplies by a text or a list; use at.evaluate(formula) ({message})"
     if _NOT_SINGLE.search(message):
         return (
             "the form uses an array of points as one number or condition; choose with "

@@ -121,9 +121,10 @@ class Integrand(_Symbol):
         if parts_of(value) is not None:
             if any(isinstance(part, Argument) for part in value):
                 raise InputError("the form uses a product's trial or test tuple itself; unpack it")
-            raise InputError("the form has a vector where a number belongs; use dot or inner")
-        if isinstance(value, Argument):
-            raise InputError("the form uses u or v itself; take its .value, .grad or .dn")
+            raise InputError(
+                "the form has a vector or a matrix where a number belongs; use dot or inner for "
+                "two vectors, and inner for two matrices"
+            )
         if value is None:
             raise InputError("the form returns nothing")
         return cls([((None, None), np.asarray(value))] if np.any(value) else [])
@@ -140,8 +141,6 @@ class Integrand(_Symbol):
             )
         if (parts := parts_of(other)) is not None:
             return Tensor(self * part for part in parts)
-        if isinstance(other, Argument):
-            Integrand.of(other)
         if isinstance(other, float) and other == 0:  # as off the diagonal of an identity matrix
             return Integrand([])
         other = np.asarray(other) if isinstance(other, np.ndarray) else other
@@ -171,7 +170,13 @@ class Tensor(_Symbol):
             if isinstance(index[0], slice):
                 return Tensor(row[index[1]] for row in self._parts[index[0]])
             return self[index[0]][index[1]]
-        return Tensor(self._parts[index]) if isinstance(index, slice) else self._parts[index]
+        if isinstance(index, slice):
+            return Tensor(self._parts[index])
+        if not -len(self) <= index < len(self):
+            raise InputError(
+                f"the form takes part {index} of a vector of {len(self)}; the first is 0"
+            )
+        return self._parts[index]
 
     @property
     def T(self) -> "Tensor":
@@ -196,6 +201,8 @@ class Tensor(_Symbol):
 
 def parts_of(value: Any) -> Sequence[Any] | None:
     """Return the components of a vector or the rows of a matrix, and ``None`` for a scalar."""
+    if isinstance(value, Argument):
+        raise InputError("the form uses u or v itself; take its .value, .grad or .dn")
     if isinstance(value, Tensor | tuple | list):
         return tuple(value)
     if isinstance(value, np.ndarray) and as_tensor(value).ndim > 2:
@@ -257,8 +264,7 @@ class Argument:
 
     @property
     def div(self) -> Any:
-        require_divergence(self.components, self.dimension)
-        return trace(self.grad)
+        return divergence(self, self.components, self.dimension)
 
     @property
     def dn(self) -> Any:
@@ -285,12 +291,15 @@ class Argument:
         return Integrand.of(self)
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __pow__ = _is_no_number
-    __array_ufunc__ = None
+    __getitem__, __array_ufunc__ = _is_no_number, None
 
 
-def require_divergence(components: int | None, dimension: int) -> None:
+def divergence(w: Any, components: int | None, dimension: int) -> Any:
+    """Return ρ⁻¹ Σᵢ ∂ᵢ(ρ wᵢ) for the measure ρ dx. In a body of revolution it includes w₀ / x."""
     if components != dimension:
         raise InputError(f"the form uses .div of a function that has not {dimension} components")
+    log_slope = BATCH.get().log_slope
+    return trace(w.grad) + log_slope() * w.value[0] if log_slope else trace(w.grad)
 
 
 def checked_order(j: Any) -> int:
