@@ -390,6 +390,7 @@ claims:
     y: deviation
     statistic: largest
     max: 1e-4
+    needs: {cells: 14}
   interface_rate:
     figure: interface
     statement: The L² error falls like h³.
@@ -557,6 +558,7 @@ claims:
     y: error_l2
     statistic: rate
     max: -1.8
+    needs: {cells: 20}
   drops_apart: &drops
     figure: merging_drops
     statement: While they are apart, each drop keeps its value.

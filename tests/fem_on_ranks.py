@@ -11,7 +11,7 @@ from mpi4py import MPI
 from test_forms import mass, poisson
 
 import cutdg
-from cutdg.fem import CutMesh, Matrix, Solver, Space, eigenpairs, jump, trace, trace_constants
+from cutdg.fem import CutMesh, Matrix, Solver, Space, eigenpairs, jump, mean, trace, trace_constants
 
 
 def numbers(keys, comm):
@@ -19,7 +19,7 @@ def numbers(keys, comm):
     mesh = mesh.refine(mesh.elements.centre[:, 1] > 0.3)
     V, total = Space(mesh), mesh.ranks.sum
     A, M = poisson(V), V.matrix(mass, "cells")
-    wind = V.matrix(lambda u, v, at: jump(u.value) * jump(v.dn), "faces")
+    wind = V.matrix(lambda u, v, at: jump(u.value) * mean(v.dn), "faces")
     B = A + 0.1 * Matrix.from_scipy(V, wind.to_scipy()).T
     b = V.vector(lambda v, at: v.value, "boundary", part="left") + V.point_load(
         mesh.dimension * [0.11]

@@ -14,6 +14,7 @@ def example(name):
     return cutdg.solve(cutdg.Problem.from_file(ROOT / "examples" / f"{name}.yaml"))
 
 
+@pytest.mark.slow
 def test_the_thermal_bridge_meets_iso_10211():
     result = example("thermal_bridge")
     assert (result.fluxes["warm"], result.fluxes["cold"]) == pytest.approx((0.54, -0.54), rel=0.01)

@@ -83,6 +83,7 @@ def test_refinement_on_the_l_shape_restores_the_optimal_rate(in_gallery):
     assert table["efficiency"].max() < 1.5 * table["efficiency"].min()
 
 
+@pytest.mark.slow
 def test_both_drums_have_driscolls_eigenvalues(in_gallery):
     published = [2.53794399980, 3.65550971352, 5.17555935622, 6.53755744376]
     found = results_of("drums").filter(like="eigenvalue").to_numpy()

@@ -79,6 +79,7 @@ def test_refinement_finds_a_tiny_electrode():
     assert abs(result.integral - 0.27804) < result.error_bars["integral"] < 0.003
 
 
+@pytest.mark.slow
 def test_refinement_finds_a_pinhole():
     result = solved(CASES["a pinhole"][0], cells=16, precision=0.02)
     assert abs(result.contacts["1-2"] - 0.1957) < result.error_bars["contacts"]["1-2"] < 0.004

@@ -107,6 +107,7 @@ def test_the_constant_tends_to_that_of_the_penaltys_kernel():
         assert (found["ep1"], found["ep3"]) == pytest.approx((4, ep3), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_what_rounding_hides_is_undecided(tmp_path):
     text = 'def ghost_penalty(V):\n    return V.ghost_penalty({"gamma": [50, 1e-10]})'
     (tmp_path / "mine.py").write_text(text)

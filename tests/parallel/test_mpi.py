@@ -52,7 +52,8 @@ def test_problems_with_several_algebraic_levels_have_the_serial_errors(ranks, co
         assert {key: shared[key] for key in serial} == pytest.approx(serial, rel=1e-5), case
 
 
-@pytest.mark.parametrize("ranks", [4, pytest.param(8, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("ranks", [4, 8])
 def test_the_cycle_on_ranks_is_symmetric_and_as_good_as_on_one(ranks):
     cases = list(map(json.loads, mpi_python(ranks, ROOT / "tests/solver_on_ranks.py")))
     assert len(cases) == 5
@@ -141,6 +142,7 @@ for keys in (
 """
 
 
+@pytest.mark.slow
 def test_a_users_forms_on_ranks_give_what_one_gives():
     differences = list(map(float, mpi_python(3, "-c", FORMS)))
     assert differences == pytest.approx([0, 0, 0], abs=1e-5)

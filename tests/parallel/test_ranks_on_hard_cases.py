@@ -12,19 +12,11 @@ from cutdg.diffusion.error_bars import answers
 QUICK = [
     *SMOOTH,
     "slit, oblique",
-    "three at a point, 2D",
     "pure Neumann with contrast",
     "thin body",
-    "levels behind a contact",
-    "tiny electrode",
-    "grazed cells",
-    "linear slit",
     "local, with no cut on a rank",
     "refined",
-    "refined for answers",
-    "refined on one layer",
     "mesh file",
-    "wire, unstructured",
     "floating conductors, unstructured",
 ]
 

@@ -205,7 +205,13 @@ def test_every_claim_has_a_fault():
     assert sorted([*SOLVED, *CONFUSED, *ALTERED]) == sorted(PLAN.claims)
 
 
-@pytest.mark.parametrize("name", SOLVED)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name == "balls_and_cylinder_l2_order"))
+        for name in SOLVED
+    ],
+)
 def test_a_faulty_method_fails_where_the_sound_one_passes(name):
     study, (settings, fault) = PLAN.claims[name]["study"], SOLVED[name]
     assert outcomes(name, sound(study, json.dumps(settings))) in (
@@ -245,6 +251,7 @@ def test_a_known_difference_is_known_only_within_its_bounds(name):
     assert "known" not in outcomes(name, moved)
 
 
+@pytest.mark.slow
 def test_an_altered_study_is_named_and_its_checks_are_not_counted(tmp_path):
     """Only one figure and its claims are kept, so that the run is short."""
     for folder in ("workflow", "config", "envs"):

@@ -10,6 +10,7 @@ import time
 from contextlib import contextmanager
 
 import numpy as np
+import pytest
 from conftest import ROOT, run
 from pipeline.configuration import load_settings, problem_of
 from pipeline.contents import problem_files
@@ -36,6 +37,7 @@ SCHEDULER = {
 }
 
 
+@pytest.mark.slow
 def test_a_file_that_is_replaced_by_an_older_one_reruns_what_reads_it(tmp_path):
     def write_inputs(radius, printed=1.5):
         np.save(tmp_path / "scan.npy", np.hypot(*np.mgrid[-1:1:20j, -1:1:20j]) - radius)
@@ -97,6 +99,7 @@ def killed_at_the_end(command, **options):
                 os.killpg(process.pid, signal.SIGKILL)
 
 
+@pytest.mark.slow
 def test_a_killed_runs_job_is_cancelled_before_it_is_submitted_again(tmp_path):
     folder = tmp_path / "my work"
     shutil.copytree(ROOT / "workflow/profiles/cluster-generic", folder / "my profile")

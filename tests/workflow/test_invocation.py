@@ -163,6 +163,7 @@ def test_jobs_run_the_checkout_though_another_cutdg_is_installed(tmp_path, study
     assert process.returncode == 0, process.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.prefix == sys.base_prefix, reason="needs a virtual environment")
 def test_an_interpreter_with_spaces_in_its_path(tmp_path, study):
     (tmp_path / "my python").symlink_to(sys.prefix)
@@ -177,6 +178,7 @@ def test_an_interpreter_with_spaces_in_its_path(tmp_path, study):
     assert pd.read_csv(tmp_path / "results/tables/a.csv")["volume"][0] == pytest.approx(2.6)
 
 
+@pytest.mark.slow
 def test_the_display_ends_on_the_summary_or_on_the_failed_jobs_own_words(tmp_path, study):
     def reproduce():
         options = "drift", "--configfile", study

@@ -85,6 +85,7 @@ def plan_of(text):
     return Plan(load_settings(ROOT / "config/config.yaml", [Path("study.yaml")], {}))
 
 
+@pytest.mark.slow
 def test_a_new_project_ends_with_a_figure_and_a_verdict(tmp_path):
     def new():
         command = [sys.executable, "-m", "cutdg", "new", "my paper"]

@@ -46,6 +46,7 @@ def config(tmp_path):
     return folder / "study.yaml"
 
 
+@pytest.mark.slow
 def test_answers_and_warnings_reach_the_tables_from_one_rank_or_two(tmp_path, config):
     ranks = 2 if importlib.util.find_spec("petsc4py") and os.cpu_count() > 1 else 1
     as_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
@@ -82,6 +83,7 @@ def test_names_that_would_share_a_column_are_refused(config):
         Plan(load_settings(ROOT / "config/config.yaml", [config], {}))
 
 
+@pytest.mark.slow
 def test_a_mesh_file_is_an_input_and_is_refined_in_the_mesh_rule(tmp_path):
     shutil.copy(ROOT / "tests/mesh/gmsh/l_shape_4.1.msh", tmp_path / "my mesh.msh")
     (tmp_path / "l.yaml").write_text("mesh: my mesh.msh\nsource: 1\norder: 2")

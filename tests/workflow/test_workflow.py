@@ -108,6 +108,7 @@ def project(tmp_path):
     return Project(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_then_only_what_changed_reruns(project):
     project.kill_during("assembly")
     meshes = {path: path.stat().st_mtime_ns for path in project.folder.glob("results/mesh/*/*.zip")}
@@ -144,7 +145,7 @@ def test_a_killed_run_resumes_and_then_only_what_changed_reruns(project):
         restore = project.edit(name, "\n\n\n", "\n\nUNUSED = 1\n\n")
         assert project.planned() == expected | pages, name
         restore()
-    project.edit("cutdg/thresholds.py", '"""Every', '# A comment.\n"""Nearly every')
+    project.edit("cutdg/thresholds.py", '"""The problem', '# A comment.\n"""Some problem')
     assert project.planned() == set()
 
     geometry = project.folder / "results/quadrature/ball/small.zip"
@@ -189,8 +190,8 @@ def test_a_broken_method_changes_the_verdict_and_fails_the_run(project):
     project.configure("ghost_penalty: face", "ghost_penalty: none")
     project.edit(
         "cutdg/fem/penalties.py",
-        "- mean(flux(u)) * jump_v",
-        "+ mean(u.value * v.value) / at.h**2 - mean(flux(u)) * jump_v",
+        "return penalised",
+        "return mean(u.value * v.value) / at.h**2 + penalised",
     )
     process = project.run()
     assert process.returncode != 0
@@ -199,6 +200,7 @@ def test_a_broken_method_changes_the_verdict_and_fails_the_run(project):
     assert "differs, unexpectedly: 2" in (project.folder / "figures/index.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_example_studies_get_figures_tables_and_a_guard(tmp_path):
     def reproduce(*arguments):
         example = ROOT / "examples/study.yaml"
