@@ -16,6 +16,7 @@ from kernel_rates import kernel_rates
 from on_ranks import iterations_on_ranks, plan, two_ranks
 from on_systems import elasticity, moving_disc
 from processes import Run, in_turns, measure
+from time_steps import time_steps
 
 import cutdg
 
@@ -73,6 +74,11 @@ def against_release(folder: Path, paper: bool) -> None:
         targets = (f"results/smoke/tables/{name}.csv" for name in tables)
         on_both(1, "reproduce", *targets, "--profile", "smoke")  # to compile the kernels
         compare("the paper from nothing", 1, "reproduce", "paper")
+        sizes = [
+            sum(path.stat().st_size for path in (folder / f"run {number}").rglob("*")) / 1e9
+            for number in (0, 1)
+        ]
+        print("\nOn disk: {:.2f} GB now, and {:.2f} GB in the release.".format(*sizes))
         return
     compare("a small 2D solve", 9, "solve", problem_file(folder, "flower_2d", safeguards=None))
     for label, (name, changes) in AT_EQUAL_ERROR.items():
@@ -134,6 +140,7 @@ def main() -> None:
         "rank_iterations": iterations_on_ranks,
         "plan": plan,
         # These come last, since they start MPI in this process.
+        "steps": lambda _: time_steps(),
         "kernels": lambda _: kernel_rates(),
         "iterations": lambda _: iterations(),
     }

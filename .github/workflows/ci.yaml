@@ -21,6 +21,16 @@ jobs:
       - uses: actions/upload-pages-artifact@v4
         with:
           path: docs/_build
+  slow:
+    if: github.event_name == 'push' && github.ref == 'refs/heads/main'
+    runs-on: ubuntu-24.04
+    timeout-minutes: 90
+    steps:
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: ./run test -m slow
   # To publish the site, choose "GitHub Actions" as the source of Pages in the repository's
   # settings, and set the repository variable PUBLISH_DOCS to true.
   publish:

@@ -18,7 +18,7 @@ def main(job: Any) -> None:
     summary = "\n".join([*lines, job.params.pointer])
     faults = []
     if any("unexpected" in tally(claim["checks"]) for claim in claims):
-        faults.append("unexpected differences from the paper")
+        faults.append("unexpected differences from the claims")
     if with_status(studies, DRIFTED):
         faults.append("numbers drifted from the accepted ones")
     if faults:
