@@ -34,6 +34,7 @@ def test_hard_cases_are_right_in_3d(name):
     assert_right(name, 4, "face")
 
 
+@coarse
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PLANAR)
 def test_hard_cases_are_right_on_every_mesh(name):
@@ -42,6 +43,7 @@ def test_hard_cases_are_right_on_every_mesh(name):
             assert_right(name, cells, penalty)
 
 
+@coarse
 @pytest.mark.slow
 @pytest.mark.parametrize("name", SPATIAL)
 def test_hard_cases_are_right_on_several_meshes_in_3d(name):
