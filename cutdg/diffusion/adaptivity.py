@@ -18,7 +18,7 @@ from cutdg.diffusion.estimator.marking import LEAST_GROWTH, Marking
 from cutdg.diffusion.problem import Problem
 from cutdg.diffusion.stages import Solved, solve_on
 from cutdg.diffusion.validation import validate_data
-from cutdg.exceptions import TooLargeError
+from cutdg.exceptions import SolveError, TooLargeError
 from cutdg.mesh.limits import PROVED_ORDER, most_elements
 from cutdg.mesh.refine.adaptive import Refinable
 from cutdg.mesh.refine.bisection import bisected
@@ -106,6 +106,8 @@ def solve_adaptively(problem: Problem, ranks: Ranks, watch: Stopwatch) -> Solved
         limit = str(error)
     except TooLargeError:
         limit = _FULL_MEMORY
+    except SolveError as error:  # the last mesh's solve did converge
+        limit = f"on the next mesh, {error}"
 
     with collected() as late:
         for text in last.reported.result.warnings:

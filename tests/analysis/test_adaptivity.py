@@ -9,6 +9,7 @@ from conftest import DISC, ROOT, STABILISING, problem, run, solved
 from hard_cases import CASES, CHECKERBOARD, NARROW_CAPACITOR
 
 import cutdg
+from cutdg.diffusion import adaptivity
 from cutdg.mesh import limits
 
 pytestmark = pytest.mark.filterwarnings("error::cutdg.CutDGWarning")
@@ -98,6 +99,23 @@ def test_by_default_it_stops_at_what_the_memory_holds(monkeypatch):
     monkeypatch.setattr(limits, "memory_limits", lambda: {"small": 3e7})
     with pytest.warns(cutdg.CutDGWarning, match="the memory holds no more"):
         assert solved(L_SHAPE, accuracy=1e-6).refinements > 0
+
+
+def test_if_the_solver_fails_on_a_finer_mesh_the_last_converged_solution_is_kept(monkeypatch):
+    honest, results = adaptivity.solve_on, []
+
+    def solve_twice(*arguments):
+        if len(results) == 2:
+            raise cutdg.SolveError("CG did not converge")
+        results.append(honest(*arguments))
+        return results[-1]
+
+    monkeypatch.setattr(adaptivity, "solve_on", solve_twice)
+    with pytest.warns(cutdg.CutDGWarning, match="was not reached.*on the next mesh, CG did not"):
+        result = solved(L_SHAPE, accuracy=1e-6)
+    assert (result.refinements, result.energy) == (1, results[1].result.energy)
+    with pytest.raises(cutdg.SolveError):  # on the first mesh there is nothing to keep
+        solved(L_SHAPE, accuracy=1e-6)
 
 
 def test_a_solution_of_infinite_energy_ends_with_a_warning():
