@@ -2,6 +2,7 @@
 paper: false
 large: 20000
 studies:
+  own_method: {problem: ../examples/disc.yaml, method: reaction, cells: [8, 16]}
   serial:
     problem: ../config/problems/flower_2d.yaml
     cells: [8, 16]
