@@ -16,7 +16,7 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints
 from cutdg.exceptions import SolveError
 from cutdg.fem.matrix import Matrix
-from cutdg.fem.null_space import vanishes_on_constants
+from cutdg.fem.null_space import vanishes_on_constants, with_unknowns
 from cutdg.linalg.components import Components
 from cutdg.linalg.local_matrices import LocalMatrices
 
@@ -133,8 +133,8 @@ class ConstrainedInverse:
 def _connected_parts(V: Any) -> Components:
     """Return the connected parts of the surface, or of all materials together."""
     geometry = V.mesh.geometry
-    links = np.vstack([geometry.faces.elements, geometry.interface.owners])
-    if not V.variables[0].on_surface:
-        return Components.connected(geometry.elements, links, V.ranks)
-    parts = Components.connected(geometry.elements, V.mesh.surface.edges.owners, V.ranks)
-    return parts.only(parts.totals(geometry.on_surface[V.broken.own], V.ranks) > 0)
+    if V.on_surface:
+        links = V.mesh.surface.edges.owners
+    else:
+        links = np.vstack([geometry.faces.elements, geometry.interface.owners])
+    return with_unknowns(Components.connected(geometry.elements, links, V.ranks), V)

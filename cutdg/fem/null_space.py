@@ -89,9 +89,14 @@ def _coupled_parts(matrix: Matrix, V: FunctionSpace) -> Components:
     parts = Components.connected(geometry.elements, np.vstack(links), V.ranks)
     if matrix.entries is not None and not whole.numbering.is_identity:  # they may join any parts
         parts = Components(1, np.zeros_like(parts.labels))
-    if V.variables[0].on_surface:
-        return parts.only(parts.totals(geometry.on_surface[V.broken.own], V.ranks) > 0)
-    return parts
+    return with_unknowns(parts, V)
+
+
+def with_unknowns(parts: Components, V: FunctionSpace) -> Components:
+    """Return the parts in which a factor has unknowns. On the surface, those are the cut ones."""
+    if not V.on_surface:
+        return parts
+    return parts.only(parts.totals(V.mesh.geometry.on_surface[V.broken.own], V.ranks) > 0)
 
 
 def _motions(V: FunctionSpace, parts: Components) -> Floats:

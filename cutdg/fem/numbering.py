@@ -8,6 +8,7 @@ not cut, or puts the factors of a product one after another on each rank.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -112,7 +113,12 @@ class _Renumbering(Numbering):
         return sums[halo.own]
 
     def averaged(self, coefficients: Floats) -> Floats:
-        return self.restricted(coefficients) / self.restricted(np.ones(self.shape))
+        return self.restricted(coefficients) / self._copies
+
+    @cached_property
+    def _copies(self) -> Floats:
+        """The number of coefficients that each unknown is copied to."""
+        return self.restricted(np.ones(self.shape))
 
     def matrix(self, blocks: BlockMatrix) -> BlockMatrix:
         """Return Pᵀ A P with 1 × 1 blocks, which is the CSR format."""
