@@ -10,18 +10,8 @@
 """
 
 from cutdg.fem.assembly.at import At
-from cutdg.fem.assembly.symbols import (
-    dot,
-    first,
-    inner,
-    jump,
-    mean,
-    outer,
-    projection,
-    second,
-    sym,
-    trace,
-)
+from cutdg.fem.assembly.couplings import first, jump, mean, projection, second
+from cutdg.fem.assembly.symbols import dot, inner, outer, sym, trace
 from cutdg.fem.cut_mesh import CutMesh
 from cutdg.fem.evaluation.extremes import extremes
 from cutdg.fem.matrix import Matrix

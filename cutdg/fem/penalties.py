@@ -8,7 +8,8 @@ from typing import Any
 from cutdg.exceptions import InputError
 from cutdg.expressions.values import Keys, as_mapping, flag, numbers, one_of, positive
 from cutdg.fem.assembly.at import At
-from cutdg.fem.assembly.symbols import Argument, dot, inner, jump, mean, projection
+from cutdg.fem.assembly.couplings import jump, mean, projection
+from cutdg.fem.assembly.symbols import Argument, dot, inner
 
 PAPERS_BETA = 50.0
 # An element is *fat*, and needs no patch, if its volume fraction exceeds this.

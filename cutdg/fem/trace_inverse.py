@@ -21,8 +21,9 @@ import numpy as np
 from cutdg._runtime.arrays import Floats, Ints, Mask
 from cutdg._runtime.ranks import collective
 from cutdg._runtime.threads import chunks, thread_map
+from cutdg.fem.assembly.couplings import mean
 from cutdg.fem.assembly.patch_families import macro_faces
-from cutdg.fem.assembly.symbols import dot, mean
+from cutdg.fem.assembly.symbols import dot
 from cutdg.fem.matrix import Matrix
 from cutdg.fem.penalties import GhostPenalty
 from cutdg.fem.space import Function, Space

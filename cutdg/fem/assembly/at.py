@@ -13,8 +13,9 @@ from cutdg.expressions.field import Field, per_side
 from cutdg.fem.assembly.arrays import PointArray, as_tensor
 from cutdg.fem.assembly.basis import Basis
 from cutdg.fem.assembly.broken import MeshData
-from cutdg.fem.assembly.points import Points, Trace
+from cutdg.fem.assembly.points import Points
 from cutdg.fem.assembly.symbols import checked_order, divergence
+from cutdg.fem.assembly.traces import Trace
 
 
 class At:

@@ -13,8 +13,9 @@ from cutdg._runtime.arrays import Floats, Ints
 from cutdg.exceptions import InputError
 from cutdg.fem.assembly.arrays import BATCH, FEWEST_POINTS, Batch
 from cutdg.fem.assembly.at import At, Known
-from cutdg.fem.assembly.points import Points, Trace
+from cutdg.fem.assembly.points import Points
 from cutdg.fem.assembly.symbols import NO_SIDE, Argument, Integrand, parts_of
+from cutdg.fem.assembly.traces import Trace
 from cutdg.fem.assembly.variable import Variable
 
 TWO_VALUES = "on a face {} two values; take their jump or mean, or the first or the second"

@@ -13,7 +13,7 @@ from cutdg.expressions.expression import evaluate
 from cutdg.expressions.field import Field, by_side
 from cutdg.fem.assembly.basis import Basis
 from cutdg.fem.assembly.broken import MeshData
-from cutdg.fem.assembly.symbols import ALONG_NORMAL, NO_SIDE, PARTIAL, SECOND, VALUE, Factor
+from cutdg.fem.assembly.symbols import ALONG_NORMAL, PARTIAL, SECOND, VALUE, Factor
 from cutdg.fem.assembly.tabulation import tabulate
 from cutdg.mesh.reference import simplex_rule
 from cutdg.mesh.simplices import measure
@@ -21,7 +21,7 @@ from cutdg.quadrature.deviation import steps_to_surface
 from cutdg.quadrature.rule import Rule
 
 # A further kind of factor, which means that no derivatives are tabulated.
-_VALUES_ONLY = -1
+VALUES_ONLY = -1
 
 
 class Varies(Exception):
@@ -193,17 +193,17 @@ class Points:
             return self._higher_derivative(basis, which, side, coefficients)
         if kind == SECOND:
             return self._second_derivative(basis, *divmod(which, 3), side)
-        kind = _VALUES_ONLY if factor[:2] == VALUE[:2] else kind
+        kind = VALUES_ONLY if factor[:2] == VALUE[:2] else kind
         key = basis.order, side, kind
         known = [tables for own, tables in self._tables.items() if own[:2] == key[:2]]
         if coefficients is not None:
             tables = self.tabulated(basis, self.rule.points, side, kind, coefficients)
-        elif kind == _VALUES_ONLY and known:
+        elif kind == VALUES_ONLY and known:
             tables = known[0]
         else:
             tables = self._tables.get(key) or self.tabulated(basis, self.rule.points, side, kind)
             self._tables[key] = tables
-        if kind == _VALUES_ONLY:
+        if kind == VALUES_ONLY:
             return tables[0].T
         return tables[1].T[:, which if kind == PARTIAL else 0]
 
@@ -248,7 +248,7 @@ class Points:
         reach = self.h[0] / 2
         places = (self.rule.points + step * reach[:, None] * normals for step in steps)
         values = [
-            self.tabulated(basis, own, side, _VALUES_ONLY, coefficients)[0].T for own in places
+            self.tabulated(basis, own, side, VALUES_ONLY, coefficients)[0].T for own in places
         ]
         weights = np.linalg.inv(np.vander(steps, increasing=True))[j]
         return np.tensordot(weights, values, axes=1) * (math.factorial(j) / reach**j)
@@ -373,61 +373,7 @@ class CellPoints(WholePoints):
         return self.geometry.background.shape_volumes[self.geometry.shapes[self.owners[:, 0]]]
 
     def _values(self, basis: Basis) -> Floats:
-        key = basis.order, -1, _VALUES_ONLY
+        key = basis.order, -1, VALUES_ONLY
         if key not in self._tables:
             self._tables[key] = basis.reference(self._gauss[0])
         return self._tables[key][0]
-
-
-class Trace:
-    """A known function on each side of some points, given its coefficients (elements, size).
-
-    If ``side`` is 0, the function is evaluated only on the first side.
-    """
-
-    def __init__(self, points: Points, basis: Basis, coefficients: Floats, side: int) -> None:
-        self._points, self._basis, self._coefficients = points, basis, coefficients
-        self._owners = points.owners if side == NO_SIDE else points.owners[:, :1]
-        self._kept: dict[int | str, Floats] = {}
-
-    def derivative(self, j: int) -> Floats:
-        """Return the j-th derivative along n, which for j = 0 is the value."""
-        if j not in self._kept:
-            rows = [
-                self._points.table(self._basis, Factor(ALONG_NORMAL, j), *s) for s in self._sides()
-            ]
-            self._kept[j] = np.vstack(rows) if len(rows) > 1 else rows[0]
-        return self._kept[j]
-
-    def grad(self) -> Floats:
-        if "grad" not in self._kept:
-            values, rows = zip(
-                *(self._points.jet(self._basis, *s) for s in self._sides()), strict=True
-            )
-            self._kept.setdefault(0, np.vstack(values) if len(rows) > 1 else values[0])
-            self._kept["grad"] = np.stack(rows, axis=1) if len(rows) > 1 else rows[0][:, None]
-        return self._kept["grad"]
-
-    def hessian(self) -> Floats:
-        if "hessian" not in self._kept:
-            points, basis = self._points, self._basis
-            rows = [
-                [
-                    points.jet(basis, side, c)[1]
-                    for c in basis.differentiated(points.cells[:, side], own)
-                ]
-                for side, own in self._sides()
-            ]
-            self._kept["hessian"] = np.moveaxis(np.array(rows), 0, 2)
-        return self._kept["hessian"]
-
-    def shifted(self, shift: Floats) -> Floats:
-        points, places = self._points, self._points.rule.points + shift[:, 0].T
-        tables = [
-            points.tabulated(self._basis, places, s, _VALUES_ONLY, c) for s, c in self._sides()
-        ]
-        return np.vstack([values.T for values, _ in tables])
-
-    def _sides(self) -> list[tuple[int, Floats]]:
-        self._points.require_own_pieces()
-        return list(enumerate(self._coefficients.take(self._owners.T, axis=0)))

@@ -216,9 +216,9 @@ def _operand(value: Any) -> Any:
     return value if parts is None else Tensor(parts)
 
 
-def _has_symbols(value: Any) -> bool:
+def has_symbols(value: Any) -> bool:
     if isinstance(value, tuple | list):
-        return any(map(_has_symbols, value))
+        return any(map(has_symbols, value))
     return isinstance(value, _Symbol | Argument)
 
 
@@ -314,7 +314,7 @@ def dot(first: Any, second: Any) -> Any:
     >>> print(dot((1, 2), (3, 4)), dot([[1, 2], [0, 1]], (3, 4)))
     11 [11  4]
     """
-    if not (_has_symbols(first) or _has_symbols(second)):
+    if not (has_symbols(first) or has_symbols(second)):
         return contracted(first, second)
     if isinstance(rows := _operand(first), Tensor) and isinstance(rows[0], Tensor):
         return Tensor(dot(row, second) for row in rows)
@@ -331,7 +331,7 @@ def trace(matrix: Any) -> Any:
 
 def sym(matrix: Any) -> Any:
     """Return the symmetric part (A + Aᵀ) / 2 of a matrix. ``sym(u.grad)`` is the strain."""
-    square = _operand(matrix) if _has_symbols(matrix) else as_tensor(matrix)
+    square = _operand(matrix) if has_symbols(matrix) else as_tensor(matrix)
     rows = parts_of(square) or ()
     if not rows or any(len(parts_of(row) or ()) != len(rows) for row in rows):
         raise InputError("the form takes sym of what is not a square matrix")
@@ -356,66 +356,4 @@ def outer(first: Any, second: Any) -> Any:
     if parts_of(first) is None or parts_of(second) is None:
         raise InputError("the form takes the outer product of what is not a vector")
     rows = [[a * b for b in _operand(second)] for a in _operand(first)]
-    return Tensor(rows) if _has_symbols(rows) else for_form(as_tensor(rows))
-
-
-def jump(value: Any) -> Any:
-    """Return [w]: w on the first element minus w on the second. On the boundary it is w."""
-    return _across("jump", value, (1.0, -1.0))
-
-
-def mean(value: Any) -> Any:
-    """Return {w}: half the sum of w on the two elements. On the boundary it is w."""
-    return _across("mean", value, (0.5, 0.5))
-
-
-def first(value: Any) -> Any:
-    """Return w on the element that n points out of."""
-    return _across("first", value, (1.0, 0.0))
-
-
-def second(value: Any) -> Any:
-    """Return w on the element that n points into."""
-    if BATCH.get().sides == 1:
-        raise InputError("the form uses second on the boundary, which has one side")
-    return _across("second", value, (0.0, 1.0))
-
-
-def _across(name: str, value: Any, weights: tuple[float, float]) -> Any:
-    if not (sides := BATCH.get().sides):
-        raise InputError(f"the form uses {name} on cells; it belongs on faces, which have sides")
-    if isinstance(value, Argument):
-        Integrand.of(value)
-    if sides == 1:
-        return value
-    if not _has_symbols(value):
-        value = as_tensor(value)
-    elif (parts := parts_of(value)) is not None:
-        return Tensor(_across(name, part, weights) for part in parts)
-    summands = [_on_side(value, side) * weight for side, weight in enumerate(weights) if weight]
-    return for_form(sum(summands[1:], summands[0]))
-
-
-def _on_side(value: Any, side: int) -> Any:
-    def placed(factor: Factor | None) -> Factor | None:
-        return factor._replace(side=side) if factor and factor.side == NO_SIDE else factor
-
-    if isinstance(value, Integrand):
-        terms = value.terms.items()
-        return Integrand(((placed(u), placed(v)), _on_side(own, side)) for (u, v), own in terms)
-    has_two = getattr(value, "ndim", 0) > 1 and value.shape[-2] == 2
-    return value[..., side : side + 1, :] if has_two else value
-
-
-def projection(value: Any) -> Any:
-    """Return π_P w, the L² projection of ``u.value`` or ``v.value`` onto a patch's polynomials."""
-
-    def projected(factor: Factor | None) -> Factor | None:
-        return factor and factor._replace(kind=PROJECTION)
-
-    if isinstance(value, Tensor):
-        return Tensor(map(projection, value))
-    terms = Integrand.of(value).terms
-    if not terms or any([factor[:3] for factor in pair if factor] != [VALUE[:3]] for pair in terms):
-        raise InputError("projection: it takes u.value or v.value")
-    return Integrand(((projected(u), projected(v)), own) for (u, v), own in terms.items())
+    return Tensor(rows) if has_symbols(rows) else for_form(as_tensor(rows))
