@@ -1,6 +1,7 @@
 """Compute lower bounds on the error, from the best approximation of the exact solution in V_h."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -50,7 +51,7 @@ def _squared_distance(
         cells = elements.cells[owners]
         places = points @ geometry.background.vertices(cells)
         flat = places.reshape(-1, dimension)
-        values = exact.all_components(flat)[1:] if of_gradient else exact(flat)
+        values = exact.all_components(flat)
         measure = (
             geometry.background.volumes(cells)[:, None] * weights * geometry.measure.density(places)
         )
@@ -59,7 +60,9 @@ def _squared_distance(
         return _least_squares_residual(values.reshape(-1, *measure.shape), polynomials, measure)
 
     jobs = []
-    for index, own in enumerate(zip(problem.exact_jet, problem.conductivity.scalars, strict=True)):
+    for index, jet in enumerate(problem.exact_jet):
+        wanted = jet.components[1:] if of_gradient else jet.components[:1]
+        own = replace(jet, components=wanted), problem.conductivity.scalars[index]
         uncut = np.flatnonzero(~elements.is_cut & (elements.sides == index))
         parts = [part for part in chunks(len(uncut), len(points)) if part.stop]
         jobs += [(*own, uncut[part]) for part in parts]
