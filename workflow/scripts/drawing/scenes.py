@@ -22,6 +22,7 @@ def scene(
 ) -> Iterator[Any]:
     """Yield a plotter, whose picture is afterwards cropped and drawn on ``axes``."""
     with canvas(PIXELS, PIXELS) as plotter:
+        plotter.disable_anti_aliasing()  # Matplotlib smooths the picture as it scales it down
         yield plotter
         plotter.enable_parallel_projection()
         if dimension == 2:
