@@ -28,7 +28,7 @@ _FORMATS |= {"animation": ("pdf", "png", "gif")}
 # The folder of the output that each of the partial targets fills.
 _FOLDERS = {"paper": "", "extras": "extras", "studies": "studies"}
 # A larger quadrature is deleted after use. Cutting it again adds about a third to a rerun.
-_MOST_KEPT_BYTES = 250e6
+_MOST_KEPT_BYTES = 160e6
 
 
 class Plan:

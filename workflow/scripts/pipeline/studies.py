@@ -15,8 +15,9 @@ from pipeline.configuration import Settings
 from pipeline.methods import PENALTY, RUN
 from pipeline.sizes import Size, size_of
 
-# Work, measured in unknowns: the cost of setting up one geometry, and the capacity of a batch.
-_OVERHEAD, _BATCH_WORK = 600, 1_500_000
+# Sizes in unknowns: what each geometry adds to its own, and the capacity of a sweep's batch. A job
+# holds all of its batch's matrices, which for Figure 2.8 then take 0.6 GB.
+_OVERHEAD, _BATCH_WORK = 100, 600_000
 _ERRORS = ("error_l2", "error_h1", "error_energy")
 # The measures that bound the errors from below. They need the exact solution, and no solve.
 BOUNDS = ("lower_bound", "best_approximation")
