@@ -67,7 +67,7 @@ class Solver:
 
     @collective
     def update(self, matrix: Matrix) -> None:
-        """Set up for a new matrix of the space. MUMPS keeps its analysis if the pattern stays."""
+        """Set up for a new matrix of the space. PETSc keeps its ordering if the pattern stays."""
         if not self._space.equals(_checked(matrix, "update").space):
             raise InputError("update: the matrix must come from the same space; make a new Solver")
         self._inverse.update(matrix)

@@ -8,7 +8,8 @@ finds it. This is spectrum slicing (Parlett, *The Symmetric Eigenvalue Problem*)
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +19,7 @@ from scipy import sparse
 from cutdg.exceptions import InputError
 from cutdg.linalg.backends.libraries import solver_library
 from cutdg.linalg.blocks import BlockMatrix
-from cutdg.linalg.interface import Library, SingularError, Sparse
+from cutdg.linalg.interface import Factors, Library, SingularError, Sparse
 from cutdg.thresholds import DENSE_EIGENVALUE_ROWS
 
 _EPSILON = float(np.finfo(float).eps)
@@ -45,20 +46,56 @@ def condition_number(matrix: Any, library: str = "auto") -> ConditionNumber:
     >>> round(condition_number(sparse.diags_array([-8.0, 2.0, 4.0])).value)
     4
     """
+    return condition_numbers([matrix], library)[0]
+
+
+def condition_numbers(matrices: Iterable[Any], library: str = "auto") -> list[ConditionNumber]:
+    """Return each `condition_number`. Consecutive matrices of one pattern share an ordering."""
+    with _Factoriser(solver_library(library)) as factoriser:
+        return [_condition_number(matrix, factoriser) for matrix in matrices]
+
+
+class _Factoriser(ExitStack):
+    """Holds the factors of the last matrix, and reuses them if the next has the same pattern."""
+
+    def __init__(self, library: Library) -> None:
+        super().__init__()
+        self.library = library
+        self._last: tuple[Any, Factors] | None = None
+
+    def factors(self, matrix: Sparse) -> Factors:
+        pattern = matrix.shape, matrix.indptr.tobytes(), matrix.indices.tobytes()
+        if self._last and self._last[0] == pattern:
+            self._last[1].update(matrix)
+        else:
+            self.close()
+            self._last = pattern, self.enter_context(self.library.factorised(matrix))
+        return self._last[1]
+
+    def close(self) -> None:
+        self._last = None
+        super().close()
+
+
+def _condition_number(matrix: Any, factoriser: _Factoriser) -> ConditionNumber:
     is_symmetric = isinstance(matrix, BlockMatrix)  # an assembled `System`'s is symmetric
     matrix = matrix.bordered() if hasattr(matrix, "bordered") else matrix
     matrix = matrix.to_scipy() if hasattr(matrix, "to_scipy") else matrix
     if not is_symmetric:
         matrix = _checked(matrix)
         is_symmetric = abs(matrix - matrix.T).max() <= 1e-8 * abs(matrix).max()
-    chosen = solver_library(library)
+    library = factoriser.library
     if matrix.shape[0] <= DENSE_EIGENVALUE_ROWS:
         sizes = np.linalg.svd(matrix.toarray(), compute_uv=False, hermitian=is_symmetric)
         smallest, largest = float(sizes.min()), float(sizes.max())
     else:
         try:
-            smallest, largest = (_extremes if is_symmetric else _singular_values)(matrix, chosen)
+            if is_symmetric:
+                smallest, largest = _extremes(matrix, factoriser.factors(matrix), library)
+            else:
+                smallest, largest = _singular_values(matrix, library)
         except SingularError:
+            factoriser.close()  # a failed factorisation cannot be reused
             smallest = largest = 0
     value = largest / smallest if smallest else 1 / _EPSILON
     return ConditionNumber(value, value < RESOLVED_BELOW)
@@ -91,31 +128,30 @@ def _singular_values(matrix: Sparse, library: Library) -> tuple[float, float]:
     return 1 / math.sqrt(inverse), math.sqrt(largest)
 
 
-def _extremes(matrix: Sparse, library: Library) -> tuple[float, float]:
+def _extremes(matrix: Sparse, factors: Factors, library: Library) -> tuple[float, float]:
     """Return min|λ| and max|λ|."""
     size, diagonal = matrix.shape[0], matrix.diagonal()
     radii = abs(matrix) @ np.ones(size) - np.abs(diagonal)
     lowest, highest = (diagonal - radii).min(), (diagonal + radii).max()  # Gershgorin's bounds
-    with library.factorised(matrix) as factors:
-        if not factors.eigenvalues_below(0):
-            lowest = 0
-        smallest = 1 / library.largest_eigenvalue(factors.solve, size, basis=8)
-        largest = library.largest_eigenvalue(matrix, size, basis=20)
+    if not factors.eigenvalues_below(0):
+        lowest = 0
+    smallest = 1 / library.largest_eigenvalue(factors.solve, size, basis=8)
+    largest = library.largest_eigenvalue(matrix, size, basis=20)
 
-        def below(shift: float) -> int:
-            if not lowest < shift < highest:
-                return size * bool(shift >= highest)
-            try:
-                return factors.eigenvalues_below(shift)
-            except SingularError:  # the shift is an eigenvalue, to rounding
-                return factors.eigenvalues_below(shift + 8 * _EPSILON * largest)
+    def below(shift: float) -> int:
+        if not lowest < shift < highest:
+            return size * bool(shift >= highest)
+        try:
+            return factors.eigenvalues_below(shift)
+        except SingularError:  # the shift is an eigenvalue, to rounding
+            return factors.eigenvalues_below(shift + 8 * _EPSILON * largest)
 
-        def within(radius: float) -> int:
-            return below(radius) - below(-radius)
+    def within(radius: float) -> int:
+        return below(radius) - below(-radius)
 
-        bound = max(highest, -lowest)
-        largest = _verified(largest, bound, 0, lambda radius: within(radius) < size)
-        smallest = _verified(smallest, 0, _EPSILON * largest, lambda radius: within(radius) > 0)
+    bound = max(highest, -lowest)
+    largest = _verified(largest, bound, 0, lambda radius: within(radius) < size)
+    smallest = _verified(smallest, 0, _EPSILON * largest, lambda radius: within(radius) > 0)
     return float(smallest), float(largest)
 
 

@@ -105,6 +105,9 @@ class Factors(Protocol):
     def eigenvalues_below(self, shift: float) -> int:
         """Count the eigenvalues below ``shift`` from the pivots' signs (Sylvester's law)."""
 
+    def update(self, matrix: Sparse) -> None:
+        """Replace A by a matrix with the same pattern. The next shift must be zero."""
+
 
 class Library(Protocol):
     """The solvers and eigensolvers of one library."""

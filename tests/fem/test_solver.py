@@ -11,6 +11,7 @@ from test_forms import mass, poisson, random_function, sipg, stiffness
 
 import cutdg
 from cutdg.fem import CutMesh, Solver, Space, eigenpairs
+from cutdg.linalg.backends.libraries import solver_library
 
 pytestmark = pytest.mark.filterwarnings("error::cutdg.CutDGWarning")
 
@@ -62,9 +63,32 @@ def test_petsc_factorises_once_for_many_loads_and_analyses_once_for_a_pattern():
 def test_each_solver_has_its_own_options():
     A = poisson(V := Space(CutMesh(**DISC)))
     ours, default = Solver(A, options="-KSP_type gmres -pc_type jacobi"), Solver(A)
-    for solver, name in ((ours, "petsc gmres+jacobi"), (default, "petsc mumps")) * 2:
-        solver.solve(np.ones(V.unknowns))
-        assert solver.method == name
+    for _ in range(2):
+        for solver in (ours, default):
+            solver.solve(np.ones(V.unknowns))
+        assert ours.method == "petsc gmres+jacobi"
+        assert default.method in ("petsc cholmod", "petsc mumps")
+
+
+@needs_petsc
+def test_a_matrix_gets_pivots_only_if_it_is_indefinite_or_the_options_ask(capfd):
+    petsc = solver_library("petsc")
+    if not (petsc.cholmod.HAS_CHOLMOD and petsc.HAS_MUMPS):
+        pytest.skip("this PETSc lacks CHOLMOD or MUMPS")
+    V = Space(CutMesh(**DISC))
+    A, M, u = poisson(V), V.matrix(mass, "cells"), random_function(V)
+
+    def method(solver, B):
+        assert solver.solve(B @ u).coefficients == pytest.approx(u.coefficients, abs=1e-8)
+        return solver.method.removeprefix("petsc ")
+
+    assert method(Solver(A - 60 * M), A - 60 * M) == "mumps"
+    assert method(Solver(A, options="-mat_mumps_icntl_14 50"), A) == "mumps"
+    solver = Solver(A + M)
+    for shift, expected in ((2, "cholmod"), (-60, "mumps"), (3, "mumps")):
+        solver.update(A + shift * M)
+        assert method(solver, A + shift * M) == expected
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize("reaction", [1e-6, 1e-8])

@@ -33,7 +33,7 @@ def patch_test_error(V, speed):
 @pytest.mark.parametrize(
     ("keys", "speed", "methods"),
     [
-        ({"cells": 4}, 0, "mumps superlu"),
+        ({"cells": 4}, 0, "cholmod mumps superlu"),
         ({"cells": 4}, 5, "mumps superlu"),
         ({"cells": 12}, 0, "cg+mg"),
         ({"cells": 12}, 5, "gmres+mg"),

@@ -9,6 +9,7 @@ from scipy import sparse
 
 import cutdg
 from cutdg.linalg.backends.libraries import solver_library
+from cutdg.linalg.condition import condition_numbers
 
 pytestmark = pytest.mark.filterwarnings("error::cutdg.CutDGWarning")
 SWEEP = {
@@ -90,6 +91,21 @@ def test_conditions_beyond_double_precision_say_so(library):
     dot = problem(DISC, level_set="x + y - 1e-9", ghost_penalty="none", solver={"library": library})
     with warnings.catch_warnings(action="ignore"):  # rounding decides the smallest pivots' signs
         assert cutdg.solve(dot, condition=True).summary()["condition_resolved"] is False
+
+
+def test_a_sequence_shares_an_ordering_and_has_each_matrix_s_own_value(library, monkeypatch):
+    chosen, calls = solver_library(library), []
+    honest = chosen.factorised
+    monkeypatch.setattr(chosen, "factorised", lambda A: calls.append(A) or honest(A))
+    base = np.linspace(1, 5, 120)
+    spectra = [base, base + 3, -base, base - 1.1, base - 0.5, base - 4.2]
+    matrices = [with_spectrum(own) for own in spectra]
+    diagonals = [base - 1, base, base - 2.01]  # the first is singular
+    found = condition_numbers([*matrices, *map(sparse.diags_array, diagonals)], library)
+    assert not found.pop(len(matrices)).resolved
+    expected = [abs(own).max() / abs(own).min() for own in (*spectra, *diagonals[1:])]
+    assert [own.value for own in found] == pytest.approx(expected, rel=1e-6)
+    assert len(calls) == 3  # one for each pattern, and one after the failure
 
 
 @pytest.mark.parametrize("entries", [[[1, 2, 3]], [[np.nan]]])

@@ -28,7 +28,8 @@ raise SystemExit(os.waitstatus_to_exitcode(os.wait()[1]))
 
 def test_threads_keep_their_options_to_themselves_and_leave_nothing_behind():
     disc = problem(DISC, cells=24, source=1)
-    system, expected = system_of(disc), {"": "petsc mumps"}
+    system = system_of(disc)
+    expected = {"": cutdg.solve_system(disc, system).solver}
     expected |= {f"-ksp_type cg -pc_type {name}": f"petsc cg+{name}" for name in ("sor", "gamg")}
 
     def solver_with(options):

@@ -158,7 +158,8 @@ def test_petsc_options_pass_through_for_one_solve_only():
         DISC | WAVE, solver={"options": "-ksp_type gmres -pc_type gamg -ksp_rtol 1e-10"}
     )
     default = solved(DISC | WAVE)
-    assert (chosen.solver, default.solver) == ("petsc gmres+gamg", "petsc mumps")
+    assert chosen.solver == "petsc gmres+gamg"
+    assert default.solver in ("petsc cholmod", "petsc mumps")
     assert chosen.error_l2 == pytest.approx(default.error_l2, rel=1e-4)
 
 
@@ -212,6 +213,7 @@ def test_a_petsc_without_mumps_solves_too(monkeypatch, capfd, method, name):
     keys = DISC | WAVE | {"order": 2}
     expected = cutdg.solve(problem(keys), condition=True)
     monkeypatch.setattr(solver_library("petsc"), "HAS_MUMPS", False)
+    monkeypatch.setattr(solver_library("petsc").cholmod, "HAS_CHOLMOD", False)
     solver = {"method": method, "options": "-ksp_view" * (method == "cg")}
     result = cutdg.solve(problem(keys, solver=solver), condition=True)
     assert result.solver == name

@@ -1,7 +1,7 @@
-"""Solve with PETSc: multilevel CG, or MUMPS. Eigenvalues come from SLEPc."""
+"""Solve with PETSc: multilevel CG, CHOLMOD or MUMPS. Eigenvalues come from SLEPc."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,6 +16,7 @@ from cutdg._runtime.threads import serial_blas
 from cutdg.exceptions import InputError, SolveError
 from cutdg.linalg.backends import cholmod, slepc
 from cutdg.linalg.backends.options import (
+    CHOLESKY,
     FACTORISATION,
     FACTORISATIONS,
     LU,
@@ -26,7 +27,14 @@ from cutdg.linalg.backends.options import (
     solver_defaults,
 )
 from cutdg.linalg.backends.petsc_database import Scope, given_options, temporary_scope
-from cutdg.linalg.backends.petsc_objects import as_vector, serial, set_cycle, set_field_split, shell
+from cutdg.linalg.backends.petsc_objects import (
+    as_vector,
+    overwrite,
+    serial,
+    set_cycle,
+    set_field_split,
+    shell,
+)
 from cutdg.linalg.block_operator import BlockOperator
 from cutdg.linalg.blocks import BlockMatrix
 from cutdg.linalg.interface import (
@@ -43,6 +51,7 @@ from cutdg.linalg.interface import (
     Sparse,
 )
 from cutdg.linalg.system import BlockSystem
+from cutdg.thresholds import FACTORISED_UNKNOWNS
 
 PETSc = start_petsc()
 HAS_MUMPS = PETSc.Sys.hasExternalPackage("mumps")
@@ -56,7 +65,15 @@ _MUMPS_OUT_OF_MEMORY = (-5, -7, -8, -9, -11, -13, -14, -15, -17, -19, -20)
 
 
 def direct(system: BlockSystem, options: str, ranks: Ranks) -> Inverse:
-    if not HAS_MUMPS and "pc_type" not in given_options(options):
+    """Factorise by CHOLMOD if the matrix proves to be small and definite, and else by MUMPS."""
+    given = given_options(options)
+    is_chosen = any(name.startswith(("pc_", "mat_", "ksp_type")) for name in given)
+    is_small = system.unknowns <= FACTORISED_UNKNOWNS[system.background.dimension]
+    may_be_definite = system.is_symmetric and not system.fields
+    if cholmod.HAS_CHOLMOD and ranks.size == 1 and is_small and may_be_definite and not is_chosen:
+        with suppress(IndefiniteError):
+            return _KspInverse(system, (CHOLESKY,), options, ranks)
+    if not HAS_MUMPS and "pc_type" not in given:
         return _stand_in().direct(system, options, ranks)
     return _KspInverse(system, (*_factorisation(system), _multilevel(system)), options, ranks)
 
@@ -108,10 +125,7 @@ def _stand_in() -> Library:
 @contextmanager
 def _mumps_factors(matrix: Sparse) -> Iterator[Factors]:
     with temporary_scope(_FACTOR_OPTIONS) as scope:
-        whole = scope.keep(serial(matrix))
-        upper = scope.keep(whole.convert("sbaij", PETSc.Mat()))
-        whole.destroy()
-        yield _MumpsFactors.of(upper, scope)
+        yield _MumpsFactors.of(scope.keep(serial(matrix, "sbaij")), scope)
 
 
 def _definite_inverse(ranks: Ranks, scope: Scope, blocks: BlockMatrix) -> Operator:
@@ -152,6 +166,11 @@ class _MumpsFactors:
         self.ksp.solve(self.work, self.unknown)
         _require_convergence(self.ksp)
         return self.unknown.array.copy()
+
+    def update(self, matrix: Sparse) -> None:
+        overwrite(self.matrix, serial(matrix, "sbaij"))
+        self.matrix.getDiagonal(self.diagonal)
+        self.shift = 0
 
     def eigenvalues_below(self, shift: float) -> int:
         if shift != self.shift:
@@ -201,6 +220,8 @@ class _KspInverse(Inverse):
                     complete = set_cycle if self._is_cycle else set_field_split
                     complete(ksp.getPC(), system, ranks, factorise, on_stars, scope)
                 ranks.check()
+                if preconditioners[0] is CHOLESKY and not cholmod.is_set_up(ksp.getPC()):
+                    raise IndefiniteError("the matrix is not definite")
                 ksp.setUp()
                 self.negative_pivots = _negative_pivots(ksp.getPC())
         except BaseException:
@@ -228,11 +249,9 @@ class _KspInverse(Inverse):
         if self._is_cycle or self._is_split or self._ksp.getPC().getFailedReason():
             return False
         with self._scope.active(), serial_blas():
-            new = self._matrix(system)
-            new.copy(self._ksp.getOperators()[0], PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-            new.destroy()
-            self._ksp.setUp()
-            self._ksp.getPC().setUp()
+            overwrite(self._ksp.getOperators()[0], self._matrix(system))
+            if not cholmod.is_set_up(self._ksp.getPC()):
+                return False
             self._system, self.negative_pivots = system, _negative_pivots(self._ksp.getPC())
         return True
 

@@ -133,11 +133,17 @@ def as_vector(values: Floats, system: BlockSystem, comm: Any) -> Iterator[Any]:
         vector.destroy()
 
 
-def serial(matrix: Sparse) -> Any:
-    """Return a symmetric SciPy matrix as a PETSc matrix on one rank."""
+def serial(matrix: Sparse, kind: str = "baij") -> Any:
+    """Return a symmetric SciPy matrix as a PETSc matrix of the type ``kind``, on one rank."""
     size = matrix.shape[0]
     csr = indices(matrix.indptr), indices(matrix.indices), matrix.data.reshape(-1)
     side = matrix.data.shape[1] if matrix.format == "bsr" else 1
     made = PETSc.Mat().createBAIJ((size, size), side, csr=csr, comm=PETSc.COMM_SELF)
     made.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    return made
+    return made if kind == "baij" else made.convert(kind)
+
+
+def overwrite(matrix: Any, new: Any) -> None:
+    """Copy the entries of ``new`` into a matrix with the same pattern, and destroy ``new``."""
+    new.copy(matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+    new.destroy()

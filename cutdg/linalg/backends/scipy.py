@@ -130,7 +130,10 @@ def factorised(matrix: Sparse) -> Iterator[Factors]:
 
 class _SuperLUFactors:
     def __init__(self, matrix: sparse.csr_array) -> None:
-        self._matrix, self.solve = matrix, _inverse(matrix)
+        self.update(matrix)
+
+    def update(self, matrix: Sparse) -> None:
+        self._matrix, self.solve = (rows := matrix.tocsr()), _inverse(rows)
 
     def eigenvalues_below(self, shift: float) -> int:
         shifted = self._matrix - shift * sparse.eye_array(self._matrix.shape[0])
