@@ -1,7 +1,7 @@
 """Seeded problems whose answers are known in closed form, to try the error bars on.
 
-Run as a script, it counts how many lie within their bars: known_answers.py 1000 1100. The bars'
-constants were chosen on the seeds below 100.
+Run as a script, it counts how many lie within their bars, and compares their errors with the error
+estimate: known_answers.py 1000 1100. The bars' constants were chosen on the seeds below 100.
 """
 
 import sys
@@ -12,6 +12,7 @@ import numpy as np
 
 import cutdg
 from cutdg.diffusion.error_bars import answers
+from cutdg.diffusion.estimator.estimate import DOUBTFUL
 
 BOX = [[-1.07, 1.04], [-1.05, 1.08]]
 
@@ -159,8 +160,22 @@ def errors_and_bars(seed, **changes):
     return {name: (abs(values[name] - known[name]), bars[name]) for name in known}
 
 
+def estimate_and_error(seed):
+    """Return η, and the largest relative error of a problem's integral, energy and fluxes."""
+    keys, known = draw(seed)
+    with warnings.catch_warnings(action="ignore", category=cutdg.CutDGWarning):
+        result = cutdg.solve(cutdg.Problem(**keys))
+    values = {" ".join(map(str, path)): value for path, value in answers(result.summary()).items()}
+    names = [name for name in known if name.startswith(("integral", "energy", "fluxes"))]
+    return result.error_estimate, max(abs(values[name] / known[name] - 1) for name in names)
+
+
 if __name__ == "__main__":
     seeds = range(*map(int, sys.argv[1:]))
     errors, bars = np.transpose([pair for seed in seeds for pair in errors_and_bars(seed).values()])
     print(f"{len(errors)} answers, {np.mean(errors <= bars):.1%} within their bars")
     print(f"the median bar is {np.median(bars / errors.clip(min=1e-300)):.2f} times the error")
+    estimates, worst = np.transpose([estimate_and_error(seed) for seed in seeds])
+    print("error / η², 5% and 95% quantiles:", np.quantile(worst / estimates**2, [0.05, 0.95]))
+    for label, chosen in ("above 5%", worst > 0.05), ("below 2.5%", worst < 0.025):
+        print(f"errors {label}: {chosen.sum()}, of which {sum(estimates[chosen] > DOUBTFUL)} warn")
