@@ -10,7 +10,7 @@ $$-\frac{\gamma}{R}\,(n, \{v\})_\Gamma.$$
 
 The pressure's jump lies in the discrete space, so no spurious currents arise.
 
-Literature: the pressure jump is the law of Young and Laplace.
+Literature: The pressure jump is the law of Young and Laplace.
 """
 
 from functools import partial

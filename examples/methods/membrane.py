@@ -10,7 +10,7 @@ $$(\sigma(u),\nabla v) - (\{\sigma(u)n\},[v]) - ([u],\{\sigma(v)n\})
 On the axes it acts on the normal component only. The ghost penalty is $2\mu\,g^1$ plus
 $\lambda\,[\nabla\cdot u][\nabla\cdot v]$ on face patches, which stays stable as $\nu \to 1/2$.
 
-Literature: the benchmark is NAFEMS's, with $\sigma_{yy}(2,0) = 92.7$ MPa as other codes quote it.
+Literature: The benchmark is NAFEMS's, with $\sigma_{yy}(2,0) = 92.7$ MPa as other codes quote it.
 """
 
 import numpy as np

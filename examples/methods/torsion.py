@@ -9,7 +9,7 @@ $$\frac{dT}{dt} = \int_\Gamma (\partial_n u)^2\,\frac{\psi}{|\nabla\phi|}.$$
 Each step takes the $H^1$ gradient of $T$ among the $\psi$ that keep the area, on a cut whose margin
 covers the whole box. It then smooths $\phi$ a little, which rounds corners, and restores the area.
 
-Literature: the optimality of the disc is Saint-Venant's theorem, which Pólya proved in 1948.
+Literature: The optimality of the disc is Saint-Venant's theorem, which Pólya proved in 1948.
 """
 
 import numpy as np
